@@ -1,0 +1,27 @@
+# The order of every scheme, uniformly in epsilon, against independent solutions.
+# `make accuracy` runs these studies; docs/accuracy.md discusses them.
+format_version: 1
+
+studies:
+  uniform-accuracy:
+    description: >-
+      Space and time refined together, with the automatic step. The linear model is compared
+      with its matrix exponential, and the others with a spectral solution.
+    on_demand: true
+    problem: [linear-wave, rw-smooth, cubic-pressure]
+    scheme: &all
+      [Euler, "SG(3,2)", BDF2, CNAB, MCNAB, "TVB(3,3)", BDF3, "BPR(3,5,3)", "ARS(4,4,3)",
+       "TVB(4,4)", BDF4, "TVB(5,5)", BDF5]
+    formulation: [explicit, implicit]
+    epsilon: &epsilons [1, 0.1, 0.01, 1e-3, 1e-4, 1e-6, 1e-8]
+    alpha: [0, 0.5, 1]
+    v0: [equilibrium, 0]
+    start: [graded, rk3]
+    points: [64, 128, 256]
+    final_time: 0.1 - 0.05*alpha
+    weno: linear
+    reference: {scheme: spectral, points: 96}
+    override:
+      - where: {problem: linear-wave}
+        set: {gamma: 0.5, reference: exact}
+    outputs: []

@@ -1,0 +1,45 @@
+"""IMEX multistep methods for hyperbolic systems with multiscale relaxation.
+
+The names in `__all__` are the whole public Python interface; every sub-package is internal.
+They are imported on first use, so that the command line starts quickly.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from imexcore.exceptions import InputError, NumericsWarning, RunError
+
+if TYPE_CHECKING:
+    from imexcore.api import solve, stored_case
+    from imexcore.tables.results import open_study, read_errors
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "NumericsWarning",
+    "RunError",
+    "open_study",
+    "read_errors",
+    "solve",
+    "stored_case",
+]
+
+_HOMES = {
+    "solve": "api",
+    "stored_case": "api",
+    "open_study": "tables.results",
+    "read_errors": "tables.results",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'imexcore' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"imexcore.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

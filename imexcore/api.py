@@ -1,0 +1,40 @@
+"""One run, from Python."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from imexcore.case.case import read_case
+from imexcore.exceptions import NumericsWarning
+from imexcore.runs.dataset import as_dataset, open_run, spec_of
+from imexcore.solver.integrate import integrate
+
+
+def solve(**case: Any) -> xr.Dataset:
+    """Solve one case, and return `u` and `v` on (`time`, `x`).
+
+    The keywords are the keys of a case, listed in config/README.md:
+
+    >>> run = solve(problem="linear-wave", scheme="BDF4", epsilon=1e-3, points=128)
+    >>> run.u.shape
+    (2, 128)
+
+    Raises InputError for a bad case, and RunError if the run blows up. Doubtful settings,
+    such as an unstable step, give a NumericsWarning.
+    """
+    heard: list[str] = []
+    try:
+        return as_dataset(integrate(read_case(case), warn=heard.append))
+    finally:
+        for message in heard:
+            warnings.warn(message, NumericsWarning, stacklevel=2)
+
+
+def stored_case(run: xr.Dataset | str | os.PathLike[str]) -> dict[str, Any]:
+    """The case of a result or a run file. `solve(**stored_case(run))` repeats it bit for bit."""
+    return spec_of(run if isinstance(run, xr.Dataset) else open_run(Path(run)))

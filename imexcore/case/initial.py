@@ -1,0 +1,167 @@
+"""The initial data of a case on its grid, and the checks that need them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.grid import grid, interpolate, slope
+from imexcore.case.samples import Samples
+from imexcore.config.derivative import derivative
+from imexcore.config.formula import Formula
+from imexcore.exceptions import InputError
+
+
+@dataclass(frozen=True)
+class Initial:
+    x: np.ndarray
+    u: np.ndarray
+    v: np.ndarray
+    warnings: tuple[str, ...]
+
+
+def scalings(epsilon: float, alpha: Any) -> tuple[Any, Any]:
+    """e = ε^(1+α) and ν = ε^(1-α). At ε = 0, ν is 1 where α = 1, and 0 elsewhere."""
+    return epsilon ** (1 + alpha), epsilon ** (1 - alpha)
+
+
+def initial_data(case: Case, points: int | None = None) -> Initial:
+    """u and v at t = 0. Raises InputError if the model makes no sense on them."""
+    problem, x = case.problem, grid(case.problem, points or case.points)
+    with np.errstate(all="ignore"):
+        at = {"x": x, "alpha": case.alpha_at(x), **case.constants}
+        if isinstance(case.alpha, Formula):
+            everywhere = np.concatenate([x, problem.domain])
+            alpha = case.alpha(x=everywhere, **case.constants)
+            _require((alpha >= -1e-12) & (alpha <= 1 + 1e-12), "alpha: outside [0, 1]", everywhere)
+        at["u"] = _sample(case, "u0", problem.u0, at)
+        _require(np.isfinite(problem.p.evaluate(at)), "p: NaN or infinite on u0", x)
+        p_u, tau = problem.p_u.evaluate(at), problem.tau.evaluate(at)
+        _require(
+            (p_u >= 0) & (p_u < np.inf),
+            "p: hyperbolicity needs a finite p′(u0) ≥ 0, which fails",
+            x,
+        )
+        _require((tau >= 0) & (tau < np.inf), "tau: negative, NaN or infinite on u0", x)
+        warnings: list[str] = []
+        at["v"] = (
+            _equilibrium_v(case, at, warnings)
+            if problem.v0 is None
+            else _sample(case, "v0", problem.v0, at)
+        )
+        f_u = problem.f_u.evaluate(at)
+        _require(
+            np.isfinite(problem.f.evaluate(at) + f_u),
+            "f: f or f′ is NaN or infinite on the initial data",
+            x,
+        )
+        for end, edge in zip(problem.boundary, problem.domain, strict=True):
+            if end.value is not None:
+                times = np.linspace(0, case.final_time, 65)
+                held = end.value(t=times, alpha=case.alpha_at(edge), **case.constants)
+                _require(
+                    np.isfinite(held),
+                    "boundary: the Dirichlet value is NaN or infinite",
+                    times,
+                    "t",
+                )
+        warnings += _subcharacteristic(case, at, p_u, tau, f_u)
+    return Initial(x, at["u"], at["v"], tuple(warnings))
+
+
+def _require(holds: Any, message: str, x: np.ndarray, name: str = "x") -> None:
+    if not (holds.all() if isinstance(holds, np.ndarray) else holds):
+        raise InputError(f"{message} at {name} = {x[np.argmin(holds)]:.6g}")
+
+
+def _sample(case: Case, key: str, source: Formula | Samples, at: dict[str, Any]) -> np.ndarray:
+    x = at["x"]
+    q: np.ndarray = (
+        source.evaluate(at) + np.zeros(len(x))
+        if isinstance(source, Formula)
+        else _resample(case, key, source, x)
+    )
+    _require(np.isfinite(q), f"{key}: the initial data are NaN or infinite", x)
+    return q
+
+
+def _resample(case: Case, key: str, data: Samples, x: np.ndarray) -> np.ndarray:
+    """Tenth order where the data are smooth; near a jump, linear, so that nothing overshoots."""
+    problem, q = case.problem, data.values
+    known = grid(problem, len(q)) if data.x is None else data.x
+    if len(known) == len(x) and np.abs(known - x).max() < 1e-4 * problem.length / len(x):
+        return q.copy()
+    left, right = problem.domain
+    reach = 1.001 * np.diff(known).max()
+    if known[0] > left + reach or known[-1] < right - reach:
+        raise InputError(
+            f"{key}: the data cover x = {known[0]:g} to {known[-1]:g}, "
+            f"but the domain is [{left:g}, {right:g}]"
+        )
+    period = problem.length if problem.periodic else None
+    if period is not None:
+        once = (known >= left - 1e-9 * period) & (known < right - 1e-9 * period)
+        known, q = known[once], q[once]
+    if len(known) < 4:
+        return np.interp(x, known, q, period=period)
+    smooth, linear = interpolate(q, known, x, period), np.interp(x, known, q, period=period)
+    padded = np.pad(q, 3, "wrap") if period else np.pad(q, 3, "reflect", reflect_type="odd")
+    bends = np.abs(np.diff(padded, 6))
+    rough = np.convolve(bends > 0.1 * np.ptp(q), np.ones(9))[4:-4] > 0
+    return np.where(np.interp(x, known, rough, period=period) > 0, linear, smooth)
+
+
+def _equilibrium_v(case: Case, at: dict[str, Any], warnings: list[str]) -> np.ndarray:
+    """The root of v = f(u, v) - ν p_x."""
+    problem = case.problem
+    if isinstance(problem.u0, Formula):
+        u_x = derivative(problem.u0, "x").evaluate(at)
+        p_x = problem.p_u.evaluate(at) * u_x
+        if isinstance(case.alpha, Formula):
+            p_alpha = problem.p_u.evaluate(at) * derivative(problem.u0, "alpha").evaluate(at)
+            p_alpha = p_alpha + derivative(problem.p, "alpha").evaluate(at)
+            if np.any(p_alpha):
+                p_x = p_x + p_alpha * derivative(case.alpha, "x").evaluate(at)
+    else:
+        p_x = slope(problem.p.evaluate(at) + 0 * at["u"], problem)
+    drive = scalings(case.epsilon, at["alpha"])[1] * p_x
+    v = _relax(case, at, drive)
+    if v is None:
+        v = problem.f.evaluate(at | {"v": 0.0}) - drive + 0 * at["u"]
+        warnings.append("v = f(u, v) - ν p_x has no root on u0, so v0 is f(u, 0) - ν p_x")
+    _require(np.isfinite(v), "v0: the equilibrium f - ν p_x is NaN or infinite", at["x"])
+    return v
+
+
+def _relax(case: Case, at: dict[str, Any], drive: Any) -> np.ndarray | None:
+    """Newton's method for v = f(u, v) - drive, or None if it finds no root."""
+    at, problem = at | {"v": np.zeros(len(at["u"]))}, case.problem
+    for _ in range(30):
+        update = (problem.f.evaluate(at) - drive - at["v"]) / (1 - problem.f_v.evaluate(at))
+        at["v"] = at["v"] + update
+        if not problem.f_v.uses("v") or np.abs(update).max() <= 1e-9 * np.abs(at["v"]).max():
+            return np.asarray(at["v"])
+    return None
+
+
+def _subcharacteristic(case: Case, at: dict[str, Any], p_u: Any, tau: Any, f_u: Any) -> list[str]:
+    """The equilibrium speed must not pass the frozen one: ε^(2α) τ (f_u/(1 - f_v))² ≤ p′."""
+    problem, weight = case.problem, case.epsilon ** (2 * at["alpha"]) * tau
+
+    def fails(state: dict[str, Any], speed: Any) -> Any:
+        return weight * speed**2 > p_u * (1 - problem.f_v.evaluate(state)) ** 2 * (1 + 1e-9)
+
+    failing = fails(at, f_u)
+    if case.epsilon == 0 or not np.any(failing):
+        return []
+    if problem.f.uses("v") and (v := _relax(case, at, 0.0)) is not None:
+        failing = fails(at | {"v": v}, problem.f_u.evaluate(at | {"v": v}))
+    if not np.any(failing):
+        return []
+    return [
+        f"the subcharacteristic condition ε^(2α)·τ·f′² ≤ p′ fails at x = "
+        f"{at['x'][np.argmax(failing)]:.6g}, so the equations themselves may be unstable"
+    ]

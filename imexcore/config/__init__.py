@@ -1,0 +1,1 @@
+"""What users type: YAML files, numbers, names and formulas."""

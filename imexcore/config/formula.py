@@ -1,0 +1,224 @@
+"""Formulas: parsed against a whitelist, and evaluated by walking the tree, never by Python."""
+
+from __future__ import annotations
+
+import ast
+import difflib
+import math
+import re
+import threading
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+
+from imexcore.config import limits
+from imexcore.exceptions import InputError
+
+
+def _special(name: str) -> Callable[[Any], Any]:
+    def function(x: Any) -> Any:
+        import scipy.special  # slow to import, and rarely needed
+
+        return getattr(scipy.special, name)(x)
+
+    return function
+
+
+#: name → (implementation, number of arguments)
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{n: (getattr(np, n), 1) for n in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{n: (getattr(np, n), 1) for n in ("exp", "log", "sqrt", "abs", "sign")},
+    **{n: (getattr(np, f"arc{n[1:]}"), 1) for n in ("asin", "acos", "atan")},
+    **{n: (_special(n), 1) for n in ("erf", "erfc")},
+    "min": (np.minimum, 2),
+    "max": (np.maximum, 2),
+    "where": (np.where, 3),
+}
+_ALIASES = {
+    **{"arcsin": "asin", "arccos": "acos", "arctan": "atan", "ln": "log"},
+    **{"minimum": "min", "maximum": "max", "ε": "epsilon", "α": "alpha", "π": "pi"},
+}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+}
+_TYPOGRAPHY = str.maketrans(
+    {"^": "**", "−": "-", "–": "-", "·": "*", "×": "*", "²": "**2", "³": "**3"}
+)
+_PARSING = threading.Lock()  # ast.parse and catch_warnings are not thread-safe
+
+Evaluator = Callable[[Mapping[str, Any]], Any]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A checked expression. Two formulas are equal when their canonical texts are."""
+
+    text: str
+    tree: ast.expr = field(compare=False, repr=False)
+    names: frozenset[str] = field(compare=False, repr=False)
+    evaluate: Evaluator = field(compare=False, repr=False)
+
+    @classmethod
+    def of(cls, tree: ast.expr) -> Formula:
+        """Wrap a tree that has passed the whitelist."""
+        return cls(ast.unparse(tree), tree, free_names(tree), _evaluator(tree))
+
+    def __call__(self, **values: Any) -> Any:
+        """The value for these numbers or arrays. Callers check for NaN."""
+        with np.errstate(all="ignore"):
+            return self.evaluate(values)
+
+    def __str__(self) -> str:
+        return self.text
+
+    def uses(self, *names: str) -> bool:
+        return not self.names.isdisjoint(names)
+
+
+def parse_formula(value: Any, allowed: Collection[str] | None = None) -> Formula:
+    """Parse text or a number. With `allowed`, any other variable is an error."""
+    if isinstance(value, Formula):
+        formula = value
+    elif isinstance(value, str | int | float | np.number) and not isinstance(value, bool):
+        formula = _parse(str(value))
+    else:
+        kind = "an empty value" if value is None else f"a {type(value).__name__}"
+        raise InputError(f"expected a number or a formula, not {kind}")
+    if allowed is not None and (unknown := formula.names.difference(allowed)):
+        name = min(unknown)
+        if name.lower() in ("nan", "inf"):
+            raise InputError(f"{name} is not a finite number")
+        raise InputError(f"unknown name {name!r} in {formula.text!r}; {_hint(name, allowed)}")
+    return formula
+
+
+def free_names(tree: ast.AST) -> frozenset[str]:
+    """The variables that a tree uses."""
+    names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    return frozenset(names - FUNCTIONS.keys() - {"pi"})
+
+
+def _hint(name: str, options: Collection[str]) -> str:
+    nearest = difflib.get_close_matches(name, options, n=1, cutoff=0.55)
+    known = f"it may use {', '.join(options)}" if options else "it must be a number"
+    return f"did you mean {nearest[0]!r}? Here {known}" if nearest else known
+
+
+@lru_cache(maxsize=4096)
+def _parse(text: str) -> Formula:
+    if len(text) > limits.MAX_FORMULA_CHARACTERS:
+        raise InputError(f"a formula is limited to {limits.MAX_FORMULA_CHARACTERS:,} characters")
+    source = " ".join(text.translate(_TYPOGRAPHY).split())
+    shown = repr(text if len(text) <= 70 else text[:67] + "...")
+    if re.fullmatch(r"[-+]?\d+,\d+(e[-+]?\d+)?", source, re.IGNORECASE):
+        raise InputError(f"{shown}: write decimals with a point, and lists in [brackets]")
+    try:
+        with _PARSING, warnings.catch_warnings():
+            warnings.simplefilter("ignore", SyntaxWarning)
+            tree = ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(f"cannot read {shown} as a formula; check brackets and `*`") from None
+    try:
+        return Formula.of(_checked(tree, 0))
+    except InputError as error:
+        raise InputError(f"in {shown}: {error}") from None
+
+
+def _checked(node: ast.expr, depth: int) -> ast.expr:
+    """A fresh tree built only from whitelisted parts."""
+    if depth > limits.MAX_FORMULA_DEPTH:
+        raise InputError(f"a formula is limited to {limits.MAX_FORMULA_DEPTH} nested operations")
+
+    def each(*nodes: ast.expr) -> list[ast.expr]:
+        return [_checked(child, depth + 1) for child in nodes]
+
+    match node:
+        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+            if abs(value) > 1.7e308:
+                raise InputError("a number is too large")
+            whole = float(value).is_integer() and abs(value) < 1e15
+            return ast.Constant(int(value) if whole else float(value))
+        case ast.Name(id=name) if _ALIASES.get(name, name) not in FUNCTIONS:
+            return ast.Name(_ALIASES.get(name, name))
+        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+            return each(operand)[0]
+        case ast.UnaryOp(op=ast.USub() | ast.Not() as op, operand=operand):
+            return ast.UnaryOp(op, *each(operand))
+        case ast.BinOp(left=left, op=ast.BitAnd() | ast.BitOr() as op, right=right):
+            if not all(isinstance(side, ast.Compare | ast.BinOp) for side in (left, right)):
+                raise InputError("put brackets round the comparisons, or write `and` and `or`")
+            return ast.BoolOp(
+                ast.And() if isinstance(op, ast.BitAnd) else ast.Or(), each(left, right)
+            )
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+            first, second = each(left, right)
+            return ast.BinOp(first, op, second)
+        case ast.BoolOp(op=op, values=values):
+            return ast.BoolOp(op, each(*values))
+        case ast.Compare(left=left, ops=ops, comparators=rest) if _OPERATORS.keys() >= set(
+            map(type, ops)
+        ):
+            terms = each(left, *rest)
+            pairs: list[ast.expr] = [
+                ast.Compare(terms[i], [op], [terms[i + 1]]) for i, op in enumerate(ops)
+            ]
+            return pairs[0] if len(pairs) == 1 else ast.BoolOp(ast.And(), pairs)
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            return _call(_ALIASES.get(name, name), each(*arguments))
+    raise InputError("a formula may hold only numbers, names, + - * / ^, comparisons and functions")
+
+
+def _call(name: str, arguments: list[ast.expr]) -> ast.expr:
+    if name not in FUNCTIONS:
+        raise InputError(f"unknown function {name!r}; {_hint(name, FUNCTIONS)}")
+    if name in ("min", "max") and len(arguments) > 2:
+        if len(arguments) > limits.MAX_FORMULA_DEPTH:
+            raise InputError(f"{name} is limited to {limits.MAX_FORMULA_DEPTH} arguments")
+        return reduce(lambda a, b: _call(name, [a, b]), arguments)
+    if len(arguments) != FUNCTIONS[name][1]:
+        raise InputError(f"{name} takes {FUNCTIONS[name][1]} argument(s), not {len(arguments)}")
+    return ast.Call(ast.Name(name), arguments, [])
+
+
+def _evaluator(node: ast.expr) -> Evaluator:
+    """Nested closures over NumPy functions. A comparison is worth 0.0 or 1.0."""
+    match node:
+        case ast.Constant() | ast.Name(id="pi"):
+            constant = float(getattr(node, "value", math.pi))
+            return lambda values: constant
+        case ast.Name(id=name):
+            return lambda values: values[name]
+        case ast.UnaryOp(op=op, operand=operand):
+            inner = _evaluator(operand)
+            if isinstance(op, ast.Not):
+                return lambda values: np.logical_not(inner(values)) * 1.0
+            return lambda values: -inner(values)
+        case ast.BinOp(left=left, op=op, right=right):
+            function, first, second = _OPERATORS[type(op)], _evaluator(left), _evaluator(right)
+            return lambda values: function(first(values), second(values))
+        case ast.Compare(left=left, ops=[test], comparators=[right]):
+            function, first, second = _OPERATORS[type(test)], _evaluator(left), _evaluator(right)
+            return lambda values: function(first(values), second(values)) * 1.0
+        case ast.BoolOp(op=op, values=operands):
+            function, parts = _OPERATORS[type(op)], [_evaluator(part) for part in operands]
+            return lambda values: reduce(function, [part(values) for part in parts]) * 1.0
+        case ast.Call(func=ast.Name(id=name), args=arguments):
+            function, parts = FUNCTIONS[name][0], [_evaluator(part) for part in arguments]
+            return lambda values: function(*[part(values) for part in parts])
+    raise AssertionError(f"{ast.dump(node)} did not come from the whitelist")

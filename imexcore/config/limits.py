@@ -1,0 +1,13 @@
+"""Sizes past which input is refused. Each is far above real use; config/README.md lists them."""
+
+MIN_POINTS = 8
+MAX_POINTS = 20_000_000
+MAX_STEPS = 1_000_000_000
+MAX_SAVED_VALUES = 250_000_000  # snapshots × points
+MAX_START_STEPS = 100_000
+MAX_RUNS = 500_000
+MAX_SCHEME_STEPS = 8
+MAX_FORMULA_CHARACTERS = 5_000
+MAX_FORMULA_DEPTH = 100
+MAX_CONFIG_BYTES = 2_000_000
+MAX_CONFIG_VALUES = 500_000

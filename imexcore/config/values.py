@@ -1,0 +1,119 @@
+"""Readers for single values. Each accepts what people type, or says what is wrong."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+import re
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from imexcore.config.formula import parse_formula
+from imexcore.exceptions import InputError
+
+
+def number(value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """A finite number in [low, high], from 0.001, `1E-3`, `2/3` or `2^-21`."""
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        raise InputError(f"expected a number, not {describe(value)}")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    except ValueError:
+        formula = parse_formula(value)
+        if formula.names:
+            raise InputError(f"expected a number, not {describe(value)}") from None
+        result = float(formula())
+    if not math.isfinite(result):
+        raise InputError(f"{describe(value)} is not a finite number")
+    if not low <= result <= high:
+        bound = f"at least {low:,.10g}" if result < low else f"at most {high:,.10g}"
+        raise InputError(f"must be {bound}, not {show(result)}")
+    return result + 0.0  # -0.0 and 0.0 are one value
+
+
+def whole(value: Any, low: int, high: int) -> int:
+    """A whole number in [low, high]; `64.0` and `1e3` count."""
+    result = number(value, low, high)
+    if not result.is_integer():
+        raise InputError(f"expected a whole number, not {show(result)}")
+    return int(result)
+
+
+def flag(value: Any) -> bool:
+    """True or false, in any of YAML's spellings."""
+    return choice(str(value), ("true", "false", "yes", "no", "on", "off")) in ("true", "yes", "on")
+
+
+def name(value: Any) -> str:
+    """A label for tables and plots. Spreadsheets would run one that began with = + - or @."""
+    text = str(value)
+    if not (text[:1].isalnum() and text.isprintable() and len(text) <= 100):
+        raise InputError(
+            f"{describe(text)} cannot be a name: start with a letter or a digit, "
+            "and use at most 100 printable characters"
+        )
+    return text
+
+
+def squeeze(text: str) -> str:
+    """A name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", text).lower()
+
+
+def choice(value: Any, options: Collection[str], prefix: str = "") -> str:
+    """The option that `value` spells, whatever its case and punctuation, less a prefix."""
+    if not isinstance(value, str):
+        raise InputError(f"expected one of {', '.join(options)}, not {describe(value)}")
+    if value in options:
+        return value
+    wanted = squeeze(value)
+    for option in options:
+        if squeeze(option) in (wanted, wanted.removeprefix(prefix)):
+            return option
+    raise InputError(f"unknown value {describe(value)}{suggestion(value, options)}")
+
+
+def mapping(value: Any, known: Collection[str] | None = None) -> Mapping[str, Any]:
+    """A mapping whose keys are all known."""
+    if not isinstance(value, Mapping):
+        raise InputError(f"expected a mapping of `key: value`, not {describe(value)}")
+    for key in value:
+        if known is not None and key not in known:
+            raise InputError(f"unknown key {describe(key)}{suggestion(str(key), known)}")
+    return value
+
+
+def as_list(value: Any) -> list[Any]:
+    """A single value counts as a list of one."""
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+_SYNONYMS = {"eps": "epsilon", "ε": "epsilon", "α": "alpha", "n": "points", "t": "final_time"}
+
+
+def suggestion(word: str, options: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest option, or all of them."""
+    by_lower = {option.lower(): option for option in options}
+    word = _SYNONYMS.get(word.lower(), word.lower())
+    nearest = difflib.get_close_matches(word, by_lower, n=1, cutoff=0.6)
+    if nearest:
+        return f"; did you mean {by_lower[nearest[0]]!r}?"
+    return f"; choose from {', '.join(by_lower.values())}"
+
+
+def describe(value: Any) -> str:
+    """A user's value, short enough for a message."""
+    if value is None:
+        return "an empty value"
+    if isinstance(value, list | tuple | Mapping):
+        return "a mapping" if isinstance(value, Mapping) else "a list"
+    text = repr(value)
+    return text if len(text) <= 70 else text[:67] + "..."
+
+
+def show(value: Any) -> str:
+    """The shortest text that reads back as the same value."""
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)

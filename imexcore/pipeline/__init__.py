@@ -1,0 +1,1 @@
+"""What the Snakefile calls: the jobs of a sweep, its products, and their execution."""

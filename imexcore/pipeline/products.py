@@ -1,0 +1,136 @@
+"""What a study can ask for under `outputs`. To add a figure or a table, add an entry here.
+
+Builders are named, not imported, so that planning a workflow never loads matplotlib.
+"""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from imexcore.config import values
+from imexcore.exceptions import located
+from imexcore.files import source_digest
+from imexcore.study.study import Study
+
+_DRAWING = threading.Lock()  # matplotlib is not thread-safe
+
+
+@dataclass(frozen=True)
+class Kind:
+    builder: str  # module:function, called with the study, its folder and the product's files
+    files: tuple[str, ...]  # under the study's folder; with a leading /, under results/
+    caption: str
+
+
+def _figure(stem: str) -> tuple[str, ...]:
+    return f"{stem}.png", f"{stem}.pdf"
+
+
+def _paper_figure(number: int, module: str, caption: str, data: bool = False) -> Kind:
+    files = _figure(f"/figures/figure{number}") + (
+        (f"/figures/figure{number}.csv",) if data else ()
+    )
+    return Kind(f"paper.{module}:figure{number}", files, caption)
+
+
+_TABLES = tuple(f"table{n}.{suffix}" for n in range(2, 6) for suffix in ("csv", "md", "tex"))
+
+KINDS = {
+    "convergence": Kind(
+        "figures.convergence:convergence", _figure("convergence"), "L1 error against resolution."
+    ),
+    "profiles": Kind(
+        "figures.profiles:profiles", _figure("profiles"), "The finest runs at the final time."
+    ),
+    "work-precision": Kind(
+        "pipeline.timing:work_precision",
+        (*_figure("work-precision"), "timings.csv"),
+        "L1 error against the CPU time of a warm solve.",
+    ),
+    "rates": Kind(
+        "figures.rates:rates",
+        _figure("rates"),
+        "The lowest observed rate against ε, on the finest grids.",
+    ),
+    "rate-map": Kind(
+        "figures.rates:rate_map",
+        _figure("rate-map"),
+        "The lowest observed rate in u and v, shaded by its distance from the design order.",
+    ),
+    "multistep-vs-rk": Kind(
+        "figures.rates:multistep_vs_rk",
+        (*_figure("multistep-vs-rk"), "multistep-vs-rk.csv"),
+        "Third-order multistep and Runge-Kutta schemes on v.",
+    ),
+    "paper-tables": Kind(
+        "paper.tables:tables",
+        ("comparison.csv", "agreement.md", *_TABLES),
+        "Tables 2-5, beside the printed values.",
+    ),
+    "figure1": _paper_figure(
+        1, "theory", "Characteristic speeds of the modified system, with γ = 1."
+    ),
+    "figure2": _paper_figure(2, "theory", "Stability regions of AP-explicit IMEX-BDF schemes."),
+    "figure3": _paper_figure(3, "theory", "Stability regions of AP-implicit IMEX-BDF schemes."),
+    "figure4": _paper_figure(
+        4, "orders", "Test 1, AP-explicit: the rates in row N = 256 of Tables 2 and 3."
+    ),
+    "figure5": _paper_figure(
+        5, "orders", "Test 1, AP-implicit: the rates in row N = 256 of Tables 4 and 5."
+    ),
+    "figure6": _paper_figure(
+        6, "solutions", "Test 2: a Riemann problem for the linear model.", True
+    ),
+    "figure7": _paper_figure(
+        7, "solutions", "Test 3: Barenblatt's solution of the porous-medium equation.", True
+    ),
+    "figure8": _paper_figure(
+        8, "solutions", "Test 4a: a Riemann problem for the Ruijgrok-Wu model.", True
+    ),
+    "figure9": _paper_figure(
+        9, "solutions", "Test 4b: a Ruijgrok-Wu square wave between walls.", True
+    ),
+    "figure10": _paper_figure(
+        10, "solutions", "Test 4c: the Ruijgrok-Wu model with α varying in space.", True
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Product:
+    """One entry of a study's `outputs`."""
+
+    name: str
+    study: Study
+    results: Path
+
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.name]
+
+    @property
+    def files(self) -> list[Path]:
+        own = self.results / self.study.name
+        return [
+            self.results / name[1:] if name[0] == "/" else own / name for name in self.kind.files
+        ]
+
+    @property
+    def version(self) -> str:
+        """Snakemake does not watch imported code, so the rule carries its fingerprint."""
+        return source_digest("figures", "paper", "pipeline/timing.py")
+
+    def build(self) -> None:
+        module, function = self.kind.builder.split(":")
+        with _DRAWING:
+            builder = getattr(import_module(f"imexcore.{module}"), function)
+            builder(self.study, self.results / self.study.name, self.files)
+
+
+def products_of(study: Study, results: Path) -> list[Product]:
+    with located(f"{study.file}: studies: {study.name}: outputs"):
+        names = dict.fromkeys(values.choice(name, KINDS) for name in study.outputs)
+    return [Product(name, study, results) for name in names]

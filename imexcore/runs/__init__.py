@@ -1,0 +1,1 @@
+"""Run files: what they hold, where they lie, and how they are made safely."""

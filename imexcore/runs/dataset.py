@@ -1,0 +1,47 @@
+"""A run as an xarray Dataset, and the way back from one to its case."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from imexcore.exceptions import InputError, located
+from imexcore.runs import contents, store
+
+if TYPE_CHECKING:
+    from imexcore.solver.integrate import Solution
+
+
+def as_dataset(solution: Solution) -> xr.Dataset:
+    return xr.Dataset(contents.variables(solution), attrs=contents.attributes(solution))
+
+
+def open_run(path: Path) -> xr.Dataset:
+    """Load a run file, also one that xarray has saved again. A damaged one is refused."""
+    with located(path):
+        try:
+            if store.is_damaged(path):
+                raise InputError("the run file is truncated or damaged")
+            dataset = xr.load_dataset(path, engine="netcdf4")
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot read it as a run file: {cause}") from None
+        spec_of(dataset)
+        return dataset
+
+
+def spec_of(dataset: xr.Dataset) -> dict[str, Any]:
+    """The keys of the case that made a Dataset."""
+    if "case" not in dataset.attrs or "format_version" not in dataset.attrs:
+        raise InputError("this is not an imexcore run: it has no `case` attribute")
+    if dataset.attrs["format_version"] > contents.FORMAT_VERSION:
+        raise InputError(f"format version {dataset.attrs['format_version']} needs a newer imexcore")
+    spec: dict[str, Any] = json.loads(dataset.attrs["case"])
+    for key in ("u0", "v0"):
+        if key in dataset:
+            positions = {"x": dataset[f"{key}_x"].values} if f"{key}_x" in dataset else None
+            spec["problem"][key] = xr.DataArray(dataset[key].values, coords=positions, dims="x")
+    return spec

@@ -1,0 +1,1 @@
+"""The numerics: from a case to arrays. docs/method.md gives the formulas, in the same symbols."""

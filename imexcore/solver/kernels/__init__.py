@@ -1,0 +1,1 @@
+"""The compiled loops. They are generic: a problem enters only through a function pointer."""

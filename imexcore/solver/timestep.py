@@ -1,0 +1,75 @@
+"""`dt: auto`: the largest step that is stable with a margin, up to a Courant number of 1.
+
+The stable steps do not form an interval: AP-implicit schemes above second order have a band of
+unstable ones. So the search walks down a geometric lattice instead of bisecting.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+
+from imexcore.case.case import Case
+from imexcore.case.schemes import Scheme
+from imexcore.config import limits
+from imexcore.exceptions import InputError
+from imexcore.solver.stability import Analysis
+
+LATTICE = 2**0.25
+#: Lattice points round a step that must be stable too. Two above leave it at 0.59-0.71 of a limit.
+MARGIN = (-2, -1, 0, 1)
+
+
+def slack(case: Case, h: float) -> float:
+    """The growth a step that is put up with: a doubling over the whole run, and at most 1%."""
+    return min(math.log(2) * h / case.final_time, 0.01)
+
+
+def choose_steps(case: Case, scheme: Scheme, analysis: Analysis, caution: int = 0) -> int:
+    """The number of steps for a `dt` that uses `auto`. Each unit of caution halves the step.
+
+    On a ladder, one Courant number serves all grids, and the steps are in the grids' exact ratio.
+    """
+    rungs = case.ladder or (
+        (case.points, case.requested_dt(auto=1.0) if _is_multiple(case) else 1.0),
+    )
+    coarsest = min(points for points, _ in rungs)
+    ceiling = min(case.problem.length / coarsest / (analysis.speed or 1.0), case.final_time)
+
+    def stable(auto: float) -> bool:
+        steps = ((auto * factor * coarsest / points, points) for points, factor in reversed(rungs))
+        return all(analysis.stable(scheme, h, points, slack(case, h)) for h, points in steps)
+
+    @cache
+    def stable_at(k: int) -> bool:
+        return stable(ceiling / LATTICE**k)
+
+    k = 0
+    while case.final_time * LATTICE**k / ceiling <= limits.MAX_STEPS:
+        if all(stable_at(k + offset) for offset in MARGIN):
+            if caution:
+                k, caution = k + 4 * caution, 0
+                continue
+            auto = case.final_time / case.steps_for(ceiling / LATTICE**k)
+            if auto > ceiling / LATTICE ** (k + 1) or stable(auto):
+                return case.steps_for(case.requested_dt(auto * coarsest / case.points))
+        k += 1
+    raise InputError(
+        f"dt: no stable step reaches final_time within the limit of {limits.MAX_STEPS:,} steps; "
+        "try `formulation: implicit`, a BDF scheme, fewer points or a shorter time"
+    )
+
+
+def _is_multiple(case: Case) -> bool:
+    """Whether dt is `auto` times a constant, as in `auto/4`."""
+    return case.dt.names == {"auto"} and case.requested_dt(2.0) == 2 * case.requested_dt(1.0)
+
+
+def still_stable(case: Case, scheme: Scheme, analysis: Analysis, dt: float) -> bool:
+    """Whether a running step keeps half its margin, now that the range has grown."""
+    return all(analysis.stable(scheme, h, case.points, slack(case, h)) for h in (dt, dt * LATTICE))
+
+
+def is_unstable(case: Case, scheme: Scheme, analysis: Analysis, steps: int) -> bool:
+    """Whether a user's step amplifies some mode tenfold over the run."""
+    return not analysis.stable(scheme, case.final_time / steps, case.points, 10 ** (1 / steps) - 1)

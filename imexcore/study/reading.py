@@ -1,0 +1,122 @@
+"""Read a config file: its own problems and schemes, and its studies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from imexcore.case.catalogue import read_coefficients
+from imexcore.case.problem import read_problem
+from imexcore.config import limits, values
+from imexcore.config.reading import read_yaml
+from imexcore.exceptions import InputError, located
+from imexcore.study.axes import Definitions, read_axes
+from imexcore.study.expansion import expand
+from imexcore.study.study import FIXED_AXES, Study
+
+FORMAT_VERSION = 1
+OPTIONS = ("description", "refine", "norm", "outputs", "expect_failures", "on_demand", "batch_size")
+RULES = ("exclude", "override")
+DEFAULT_OUTPUTS = ("convergence", "profiles")
+_TAKEN = ("figures", "report.html", "readme.md")
+
+
+def read_studies(*paths: Path) -> dict[str, Study]:
+    """The studies of these files, by name."""
+    studies: dict[str, Study] = {}
+    for path in paths:
+        content = read_yaml(path)
+        with located(path):
+            for study in _read_file(content, path):
+                if study.name.casefold() in map(str.casefold, studies):
+                    raise InputError(f"there is another study called {study.name!r}")
+                studies[study.name] = study
+    return studies
+
+
+def read_definitions(content: Mapping[str, Any], path: Path) -> Definitions:
+    """The file's format version, and the problems and schemes that it names."""
+    with located("format_version"):
+        if values.whole(content.get("format_version", 1), 1, 10**6) > FORMAT_VERSION:
+            raise InputError(f"this imexcore reads up to version {FORMAT_VERSION}; upgrade it")
+    own = Definitions(path.absolute().parent, {}, {})
+    for name, spec in _section(content, "problems").items():
+        with located(f"problems: {name}"):
+            own.problems[name] = read_problem({"name": name, **values.mapping(spec)}, own.folder)
+    for name, spec in _section(content, "schemes").items():
+        with located(f"schemes: {name}"):
+            own.schemes[name] = read_coefficients(spec, name)
+    return own
+
+
+def _section(content: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    with located(key):
+        return values.mapping(content.get(key) or {})
+
+
+def _read_file(content: Mapping[str, Any], path: Path) -> list[Study]:
+    if "problem" in content and "studies" not in content:
+        raise InputError("the key 'studies' is missing; for a single case use `imexcore run`")
+    values.mapping(content, ("format_version", "problems", "schemes", "studies"))
+    own, specs = read_definitions(content, path), _section(content, "studies")
+    if not specs:
+        raise InputError("there is no study under `studies`; `imexcore init` writes an example")
+    studies = []
+    for name, spec in specs.items():
+        with located(f"studies: {name}"):
+            studies.append(_read_study(name, values.mapping(spec), own, path))
+    return studies
+
+
+def _read_study(name: str, spec: Mapping[str, Any], own: Definitions, path: Path) -> Study:
+    if set(name) & set("/\\{}") or not name[:1].isalnum() or name.casefold() in _TAKEN:
+        raise InputError(
+            "a study's name must be a plain folder name inside results/: it starts with a letter "
+            f"or a digit, has none of / \\ {{ }}, and is none of {', '.join(_TAKEN)}"
+        )
+
+    def option(key: str, reader: Any, default: Any) -> Any:
+        with located(key):
+            return reader(spec[key]) if key in spec else default
+
+    axes = read_axes(
+        {k: v for k, v in spec.items() if k not in OPTIONS + RULES}, own, OPTIONS + RULES
+    )
+    if (size := math.prod(map(len, axes.values.values()))) > limits.MAX_RUNS:
+        raise InputError(
+            f"{size:,} combinations are more than the limit of {limits.MAX_RUNS:,} runs"
+        )
+    only_dt = len(axes.values.get("dt", ())) > 1 and len(axes.values.get("points", ())) <= 1
+    refine = option(
+        "refine",
+        partial(values.choice, options=("space-time", "time")),
+        "time" if only_dt else "space-time",
+    )
+    if refine == "time" and "dt" not in axes.swept:
+        raise InputError("refine: refining in time needs a list of steps in `dt`")
+    names = (*FIXED_AXES, *(key for key in axes.swept if key not in FIXED_AXES))
+    refined = "dt" if refine == "time" else "points"
+    rules = {key: values.as_list(spec.get(key) or []) for key in RULES}
+
+    def expanded() -> Any:
+        with located(f"{path}: studies: {name}"):
+            return expand(axes, names, refined, rules["exclude"], rules["override"])
+
+    return Study(
+        name=values.name(name),
+        file=path,
+        description=option("description", str, ""),
+        axes=names,
+        refined=refined,
+        norm=option("norm", partial(values.choice, options=("integral", "coarse-sum")), "integral"),
+        outputs=option(
+            "outputs", lambda value: tuple(map(str, values.as_list(value or []))), DEFAULT_OUTPUTS
+        ),
+        expect_failures=option("expect_failures", values.flag, False),
+        on_demand=option("on_demand", values.flag, False),
+        batch_size=option("batch_size", partial(values.whole, low=1, high=limits.MAX_RUNS), None),
+        expand=expanded,
+    )

@@ -1,0 +1,1 @@
+"""Error tables, built from run files."""
