@@ -17,11 +17,18 @@ studies:
     alpha: [0, 0.5, 1]
     v0: [equilibrium, 0]
     start: [graded, rk3]
-    points: [64, 128, 256]
+    points: [256, 512, 1024]
     final_time: 0.1 - 0.05*alpha
     weno: linear
     reference: {scheme: spectral, points: 96}
     override:
       - where: {problem: linear-wave}
         set: {gamma: 0.5, reference: exact}
-    outputs: []
+      # Here the step goes like dx^2, so the time error is at round-off long before 1,024 points.
+      - where: {<<: &parabolic {formulation: explicit, alpha: 1, epsilon: [1e-3, 1e-4, 1e-6, 1e-8]}, points: 256}
+        set: {points: 64}
+      - where: {<<: *parabolic, points: 512}
+        set: {points: 128}
+      - where: {<<: *parabolic, points: 1024}
+        set: {points: 256}
+    outputs: [rates, rate-map, multistep-vs-rk]

@@ -57,7 +57,7 @@ rw-square:
   domain: [-0.5, 0.5]
   boundary: wall
   f: *ruijgrok-wu
-  u0: where(abs(x) <= 0.125 + 1e-12, 1, 0)  # on 100 cells, centres lie on both jumps
+  u0: where(abs(abs(x) - 1/8) < 1e-12, 0.5, abs(x) < 1/8)  # a point on a jump takes the mean
   v0: 0
   epsilon: 0.7
   points: 100
@@ -68,7 +68,7 @@ rw-transition: &transition
   domain: [-0.5, 0.5]
   boundary: outflow
   f: *ruijgrok-wu
-  u0: where(abs(x) <= 0.125 + 1e-12, 1, 0.5)
+  u0: 0.5 + 0.5*where(abs(abs(x) - 1/8) < 1e-12, 0.5, abs(x) < 1/8)
   v0: 0
   alpha: 1 - 0.5/(1 + exp(x/0.01))
   epsilon: 1e-8

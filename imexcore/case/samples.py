@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -90,6 +91,7 @@ def _pick(names: list[str], variable: str) -> str:
 
 def _read_netcdf(path: Path, variable: str) -> tuple[Any, Any]:
     """A variable with a time dimension gives its last time, so that a run can be continued."""
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # many network file systems refuse it
     import xarray as xr
 
     try:

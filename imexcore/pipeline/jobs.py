@@ -112,7 +112,7 @@ class StudyJobs:
                 run in self.pending for run in job.runs
             )
             if generation:
-                wanted.append(f"{self.folder}/jobs/{job.name}.{generation}.log")
+                wanted.append(f"results/{self.study.name}/jobs/{job.name}.{generation}.log")
         return wanted
 
     def remove_old_logs(self) -> None:

@@ -23,6 +23,7 @@ class Kind:
     builder: str  # module:function, called with the study, its folder and the product's files
     files: tuple[str, ...]  # under the study's folder; with a leading /, under results/
     caption: str
+    needs_runs: bool = True
 
 
 def _figure(stem: str) -> tuple[str, ...]:
@@ -33,7 +34,7 @@ def _paper_figure(number: int, module: str, caption: str, data: bool = False) ->
     files = _figure(f"/figures/figure{number}") + (
         (f"/figures/figure{number}.csv",) if data else ()
     )
-    return Kind(f"paper.{module}:figure{number}", files, caption)
+    return Kind(f"paper.{module}:figure{number}", files, caption, module != "theory")
 
 
 _TABLES = tuple(f"table{n}.{suffix}" for n in range(2, 6) for suffix in ("csv", "md", "tex"))
@@ -117,6 +118,15 @@ class Product:
         return [
             self.results / name[1:] if name[0] == "/" else own / name for name in self.kind.files
         ]
+
+    @property
+    def inputs(self) -> list[str]:
+        return [f"results/{self.study.name}/errors.csv"] * self.kind.needs_runs
+
+    @property
+    def outputs(self) -> list[str]:
+        """The files as Snakemake names them, from its working folder."""
+        return [str(file.relative_to(self.results.parent)) for file in self.files]
 
     @property
     def version(self) -> str:

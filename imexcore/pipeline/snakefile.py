@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,9 +16,10 @@ from imexcore.config import limits, values
 from imexcore.exceptions import InputError, located
 from imexcore.files import digest
 from imexcore.pipeline.products import Product
-from imexcore.pipeline.sweep import Sweep
+from imexcore.pipeline.sweep import Sweep, config_files
 
 RESULTS = Path("results")
+_PLANNING = threading.RLock()  # Snakemake calls input functions from several threads
 #: The sweep that `imexcore sweep` has planned already, when it runs Snakemake in its own process.
 planned: list[Sweep] = []
 
@@ -37,7 +39,6 @@ def load(workflow: Any, config: dict[str, Any], shipped_config: Path) -> Sweep:
     if planned:
         return planned[-1]
     chosen = [Path(config["sweep"])] if "sweep" in config else list(map(Path, workflow.configfiles))
-    everything = sorted(path for path in shipped_config.glob("*.y*ml") if path.name[0] != ".")
     with user_errors():
         with located("batch_size"):
             size = (
@@ -47,7 +48,11 @@ def load(workflow: Any, config: dict[str, Any], shipped_config: Path) -> Sweep:
             )
         cluster = bool(workflow.non_local_exec)
         return Sweep(
-            chosen or everything, RESULTS, everything=bool(chosen), cluster=cluster, batch_size=size
+            chosen or config_files(shipped_config),
+            RESULTS,
+            everything=bool(chosen),
+            cluster=cluster,
+            batch_size=size,
         )
 
 
@@ -55,7 +60,7 @@ def lazily(function: Callable[..., Any], *arguments: Any) -> Callable[[Any], Any
     """An input or params function. Without arguments it is given the job's study."""
 
     def evaluate(wildcards: Any) -> Any:
-        with user_errors():
+        with _PLANNING, user_errors():
             return function(*(arguments or (wildcards.study,)))
 
     return evaluate
@@ -78,9 +83,11 @@ def targets(sweep: Sweep) -> dict[str, Callable[[Any], list[str]]]:
         return [*sweep.outputs([name]), *own_report, f"{RESULTS}/{name}/jobs/passed"]
 
     def of_figure(product: Product) -> list[str]:
-        return [*sweep.logs(product.study.name), *map(str, product.files)]
+        logs = sweep.logs(product.study.name) if product.inputs else []
+        return [*logs, *product.outputs]
 
     reserved = (
+        "default",
         "all",
         "outputs",
         "solve",

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import math
 import sys
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
+
+from threadpoolctl import threadpool_limits
 
 from imexcore.exceptions import InputError
 from imexcore.files import source_digest, write_atomically
@@ -19,6 +23,11 @@ from imexcore.study.reading import read_studies
 from imexcore.study.validation import validate
 
 FAILURES_LISTED = 20
+LAST_SWEEP = ".last-sweep.json"  # which config files made a results folder, for `imexcore status`
+
+
+def config_files(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("*.y*ml") if path.name[0] != ".")
 
 
 class Sweep:
@@ -60,7 +69,7 @@ class Sweep:
         return self.jobs[name].logs
 
     def table(self, name: str) -> str:
-        return str(self.results / name / "errors.csv")
+        return f"results/{name}/errors.csv"
 
     def table_version(self, name: str) -> str:
         return f"{self.studies[name].digest} {numerics_digest()} {source_digest('tables')}"
@@ -68,12 +77,12 @@ class Sweep:
     def outputs(self, names: Iterable[str]) -> list[str]:
         """Logs are listed too, since Snakemake does not remake a missing intermediate file."""
         return [
-            str(file)
+            file
             for name in names
             for file in (
                 *self.logs(name),
                 self.table(name),
-                *(f for p in self.products[name] for f in p.files),
+                *(f for p in self.products[name] for f in p.outputs),
             )
         ]
 
@@ -90,9 +99,13 @@ class Sweep:
         planned = [self.jobs[name] for name in self.checked]
         runs = 0 if self.cluster else sum(len(jobs.pending) for jobs in planned)
         self.session.begin(runs, [jobs.folder for jobs in planned])
+        files = dict.fromkeys(str(jobs.study.file.absolute()) for jobs in planned)
+        record = {"format_version": 1, "files": list(files), "studies": sorted(self.checked)}
+        write_atomically(self.results / LAST_SWEEP, json.dumps(record))
 
     def run_job(self, name: str, job: str, log: str) -> None:
         """Solve a job's pending runs one after another, and write its log."""
+        _single_threaded_blas()
         jobs, lines = self.jobs[name], []
         for path in jobs.job(job).runs:
             self.session.heartbeat()
@@ -152,6 +165,12 @@ class Sweep:
                 f"and {len(failures) - FAILURES_LISTED} more, listed in {self.table(name)}"
             )
         return "\n  ".join(lines)
+
+
+@cache
+def _single_threaded_blas() -> None:
+    """A job is given one core, and the kernels use no more."""
+    threadpool_limits(1)
 
 
 def _exhibit(product: Product) -> tuple[str, str, list[Path]]:

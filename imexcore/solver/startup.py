@@ -18,18 +18,21 @@ from imexcore.solver.stability import Analysis
 from imexcore.solver.stages import stages_of
 
 DOUBLINGS = 22  # the graded start begins at Δt/2²²
-EULER, PAPERS_RK, ROBUST_RK = (SCHEMES[name] for name in ("Euler", "BPR(3,5,3)", "ARS(4,4,3)"))
+EULER, PAPERS_RK = SCHEMES["Euler"], SCHEMES["BPR(3,5,3)"]
 
 
 @dataclass(frozen=True)
 class Leg:
-    """Equal steps of one scheme, `ticks` long. See PHASE for `keep_every` and `thin`."""
+    """Equal steps of one scheme, `ticks` long. PHASE explains the other fields."""
 
     scheme: Scheme
     ticks: int
     steps: int
+    ring: int
     keep_every: int = 1
-    thin: bool = False
+    thin: int = 0
+    stash: int = 0
+    recall: int = 0
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Schedule:
     ticks_per_step: int
     given_levels: int  # levels after the first that the exact solution supplies
     start_steps: int
+    slots: int
     phases: np.ndarray
     stages: np.ndarray
 
@@ -48,11 +52,12 @@ def schedule(
     default = _graded_steps(case) if case.start == "graded" else scheme.levels - 1
     count, dt = default if case.start_steps is None else case.start_steps, case.final_time / steps
     if case.start == "graded":
-        bypass = _levels_to_bypass(case, scheme, dt, count, analysis, initial)
-        return _graded(scheme, steps, count, bypass)
+        band = _band_to_bridge(case, scheme, dt, count, analysis, initial)
+        return _graded(scheme, steps, count, band)
     if case.start == "rk3":
         substeps = _substeps(case, scheme, steps, analysis)
-        legs = [Leg(PAPERS_RK, 1, count * substeps, keep_every=substeps)]
+        ring = scheme.levels + 1 + len(stages_of(PAPERS_RK))
+        legs = [Leg(PAPERS_RK, 1, count * substeps, ring, keep_every=substeps)]
         return _pack(scheme, steps, substeps, 0, count, legs)
     if count >= steps:
         raise InputError(f"start: the exact start would supply all {steps} steps; lower dt")
@@ -72,31 +77,50 @@ def _graded_steps(case: Case) -> int:
 
 
 @lru_cache(maxsize=256)
-def _graded(scheme: Scheme, steps: int, count: int, bypass: frozenset[int]) -> Schedule:
-    """Euler takes s steps, one more than is needed, so that v at t = 0 is never in the history."""
-    legs = [Leg(EULER, 1, scheme.levels), Leg(scheme, 1, 2 * count - scheme.levels, thin=True)]
+def _graded(scheme: Scheme, steps: int, count: int, band: range) -> Schedule:
+    """Level k takes steps of 2^k ticks, until t is 2·count of them.
+
+    Level 0 is IMEX Euler's. Its error is negligible there, and it damps an unresolved layer
+    out of the history, which a scheme like CNAB could not do.
+    """
+    s = scheme.levels
+    ring = max(2 * s - 2, s) + len(stages_of(scheme))
+    legs = [Leg(EULER, 1, 2 * count, ring, thin=s)]
     for k in range(1, DOUBLINGS):
-        legs.append(Leg(ROBUST_RK if k in bypass else scheme, 2**k, count, thin=True))
+        if band and k == band.start - 1:
+            legs += _bridge(scheme, count, k, band.stop)
+        elif k not in band:
+            legs.append(Leg(scheme, 2**k, count, ring, thin=s))
     return _pack(scheme, steps, 2**DOUBLINGS, 0, count, legs)
+
+
+def _bridge(scheme: Scheme, count: int, below: int, above: int) -> list[Leg]:
+    """Keep the last stable step across the band, and set aside the levels that the next needs."""
+    s, ratio = scheme.levels, 2 ** (above - below)
+    ring = s + len(stages_of(scheme))
+    lengths = [(count - s + 1) * ratio - count] + [ratio] * (s - 1)
+    return [
+        Leg(scheme, 2**below, length, ring, stash=ring + j, recall=s * (j == s - 1))
+        for j, length in enumerate(lengths)
+    ]
 
 
 def _pack(
     scheme: Scheme, steps: int, ticks: int, given: int, count: int, start: list[Leg]
 ) -> Schedule:
-    s = scheme.levels
-    members = list(dict.fromkeys([scheme, *(leg.scheme for leg in start)]))
+    legs = [*start, Leg(scheme, ticks, steps, scheme.levels + len(stages_of(scheme)))]
+    members = list(dict.fromkeys(leg.scheme for leg in legs))
     ends = np.cumsum([len(stages_of(member)) for member in members])
     spans = {m: (end - len(stages_of(m)), end) for m, end in zip(members, ends, strict=True)}
-    widest = max(len(stages_of(member)) for member in members)
-    start_ring = max(2 * s - 2, s) + widest if any(leg.thin for leg in start) else s + 1 + widest
     phases, left = [], (steps - given) * ticks
-    for leg in [*start, Leg(scheme, ticks, steps)]:
+    for leg in legs:
         taken = min(leg.steps, left // leg.ticks)
         left -= taken * leg.ticks
-        ring = start_ring if len(phases) < len(start) else s + len(stages_of(scheme))
-        phases.append((*spans[leg.scheme], leg.ticks, taken, ring, leg.keep_every, s * leg.thin))
+        housekeeping = leg.ring, leg.keep_every, leg.thin, leg.stash, leg.recall
+        phases.append((*spans[leg.scheme], leg.ticks, taken, *housekeeping))
+    slots = max(max(leg.ring, leg.stash + 1) for leg in legs)
     stages = np.concatenate([stages_of(member) for member in members]).astype(STAGE)
-    return Schedule(ticks, given, min(count, steps), np.array(phases, PHASE), stages)
+    return Schedule(ticks, given, min(count, steps), slots, np.array(phases, PHASE), stages)
 
 
 def _substeps(case: Case, scheme: Scheme, steps: int, analysis: Analysis) -> int:
@@ -107,29 +131,30 @@ def _substeps(case: Case, scheme: Scheme, steps: int, analysis: Analysis) -> int
     return substeps
 
 
-def _levels_to_bypass(
+def _band_to_bridge(
     case: Case, scheme: Scheme, dt: float, count: int, analysis: Analysis, initial: Initial
-) -> frozenset[int]:
-    """The doublings at which an L-stable Runge-Kutta scheme must stand in.
+) -> range:
+    """The levels of the graded start that must be left out.
 
-    On its way up to Δt, the graded start may cross the band of unstable steps. Smooth data
-    have nothing but round-off in the modes that grow there, and keep the scheme's full order.
+    On its way up to Δt, the start may cross the band of unstable steps. That is harmless, and
+    much cheaper, if the data have nothing but round-off in the modes that grow there.
     """
     if analysis.sound * dt < case.dx or analysis.free_path < 0.02 * case.dx:
-        return frozenset()
-    steps = {k: dt / 2 ** (DOUBLINGS - k) for k in range(1, DOUBLINGS)}
+        return range(0)
+    steps = {k: dt / 2 ** (DOUBLINGS - k) for k in range(2, DOUBLINGS)}
     growth = {
         k: analysis.growth(scheme, h)
         for k, h in steps.items()
         if analysis.sound * h > 0.05 * case.dx
     }
     total = count * sum(growth.values(), np.zeros(1))
-    if np.max(total) < 1:
-        return frozenset()
-    content = _spectrum_above(case, initial, analysis)
-    if np.max(np.where(total > 1, np.log(content + 1e-13) + total, -np.inf)) < math.log(1e-4):
-        return frozenset()
-    return frozenset(k for k, modes in growth.items() if modes.any())
+    if total.max() < 1 or not analysis.stable(scheme, dt, case.points, 0.01):
+        return range(0)
+    amplified = np.log(_spectrum_above(case, initial, analysis) + 1e-15) + total
+    if amplified[total >= 1].max() < math.log(1e-9):
+        return range(0)
+    unstable = [k for k, modes in growth.items() if modes.any()]
+    return range(min(unstable), max(unstable) + 1)
 
 
 def _spectrum_above(case: Case, initial: Initial, analysis: Analysis) -> np.ndarray:

@@ -27,7 +27,7 @@ class Stepper:
     ) -> None:
         problem, n, linearized = case.problem, case.points, choices.linearized
         self.n, self.plan, self.phases = n, plan, plan.phases.copy()
-        self.ring = int(self.phases["ring"].max())
+        self.ring = plan.slots
         self.tick_length = case.final_time / (steps * plan.ticks_per_step)
         alpha_varies = isinstance(case.alpha, Formula)
         self.model = compile_model(problem, alpha_varies, linearized)
@@ -117,7 +117,10 @@ class Stepper:
         level = self._level(self.ring - 1)
         level[0], level[1] = u, v
         march(
-            self.state, np.array([(0, 0, ticks, 1, self.ring, 1, 0)], k.PHASE), self.plan.stages, 1
+            self.state,
+            np.array([(0, 0, ticks, 1, self.ring, 1, 0, 0, 0)], k.PHASE),
+            self.plan.stages,
+            1,
         )
 
     def advance(self, steps: int, bounds: tuple[float, ...]) -> int:

@@ -78,6 +78,7 @@ def _ladder_rows(study: Study, ladder: Ladder, read: RunReader) -> Iterator[Row]
             row = {
                 **cell.labels,
                 "variable": variable,
+                "case": cell.case.digest,
                 **_measure(study, ladder, cell, variable, run, reference, read),
             }
             if row["status"] == "ok" and isinstance(run, Stored):

@@ -17,9 +17,9 @@ FORMAT_VERSION = 1
 #: The columns of errors.csv that follow the axes. docs/files.md explains them.
 COLUMNS = (
     *("variable", "l1_error", "rate", "status", "l2_error", "l2_rate", "linf_error", "linf_rate"),
-    *("round_off", "step", "steps", "reason", "warnings", "file", "format_version"),
+    *("round_off", "step", "steps", "reason", "warnings", "case", "file", "format_version"),
 )
-_TEXT = ("scheme", "problem", "status", "reason", "warnings", "file")
+_TEXT = ("scheme", "problem", "status", "reason", "warnings", "case", "file")
 
 
 def read_errors(study: str | os.PathLike[str]) -> pd.DataFrame:

@@ -34,10 +34,10 @@ for study, products in sweep.products.items():
                 glue.rule_name(product)
             localrule: True
             input:
-                sweep.table(study),
+                product.inputs,
             output:
                 report(
-                    [str(file) for file in product.files],
+                    product.outputs,
                     caption="../report/product.rst",
                     category=study,
                 ),

@@ -14,9 +14,11 @@ from imexcore.solver.kernels.levels import complete_level
 from imexcore.solver.kernels.predictor import face_speeds, predict_u, predict_v
 from imexcore.solver.kernels.state import (
     BLOCK,
+    FIELDS,
     FINISHED,
     NEWTON_FAILED,
     OUT_OF_RANGE,
+    PAD,
     PHASE,
     RHS,
     RUNNING,
@@ -90,6 +92,17 @@ def take_step(s: State, phase: Any, stages: Any) -> int:
     return OUT_OF_RANGE if outside else RUNNING
 
 
+@kernel
+def rearrange(s: State, phase: Any) -> None:
+    """Space the history for the next phase's longer step."""
+    for j in range(1, phase.thin):
+        move_slot(s, j, phase.ring - 1)
+    if phase.stash:
+        copy(shift(level(s, 0, 0), -PAD), shift(level(s, phase.stash, 0), -PAD), FIELDS * s.stride)
+    for j in range(phase.recall):
+        move_slot(s, phase.ring + j, 0)
+
+
 @entry(from_dtype(STATE)[::1], from_dtype(PHASE)[::1], from_dtype(STAGE)[::1], int64)
 def march(states: Any, phases: Any, stages: Any, budget: int) -> int:
     """Take up to `budget` of the steps that remain, and say why it stopped. It can resume."""
@@ -102,8 +115,7 @@ def march(states: Any, phases: Any, stages: Any, budget: int) -> int:
             budget -= 1
             phase.steps -= 1
             if phase.steps == 0:
-                for j in range(1, phase.thin):
-                    move_slot(s, j, phase.ring - 1)
+                rearrange(s, phase)
             if s.tick % s.save_every == 0:
                 saved = shift(pointer(s.saved), 2 * s.n * (s.tick // s.save_every))
                 copy(level(s, 0, U), saved, s.n)

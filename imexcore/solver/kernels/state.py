@@ -88,6 +88,8 @@ PHASE = np.dtype(
         ("ring", "i8"),  # how many slots are in use
         ("keep_every", "i8"),  # a level stays in the history only at these multiples of a tick
         ("thin", "i8"),  # afterwards, keep this many of every second level
+        ("stash", "i8"),  # afterwards, copy the newest level to this place beyond the ring
+        ("recall", "i8"),  # then make this many stashed levels the history
     ],
     align=True,
 )

@@ -1,0 +1,49 @@
+# `make` reproduces the paper into results/, and `make test` runs the tests.
+# Both set up .venv first, from uv.lock. They need only Python 3.11 or later.
+
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+UV := .venv-uv/bin/uv
+READY := .venv/.ready
+SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
+
+.PHONY: all accuracy check test test-slurm lint benchmarks peers
+all: $(READY)
+	$(SNAKEMAKE)
+
+accuracy: $(READY)
+	$(SNAKEMAKE) uniform-accuracy time-order space-order
+
+check: $(READY)
+	$(BIN)/imexcore check
+
+test: $(READY) $(UV)
+	$(BIN)/pytest -n auto
+
+test-slurm: $(READY)
+	$(BIN)/pytest -m slurm
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+
+benchmarks: $(READY)
+	$(BIN)/python -m benchmarks.steps
+	$(BIN)/python -m benchmarks.vectorisation
+	$(BIN)/python -m benchmarks.sweeps
+
+peers: $(READY) $(UV)
+	CC=mpicc $(UV) pip install --python $(BIN)/python --requirement benchmarks/requirements.txt
+	$(BIN)/python -m benchmarks.peers
+
+$(UV):
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "imexcore needs Python 3.11 or later; try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv-uv
+	.venv-uv/bin/python -m pip install --quiet --disable-pip-version-check uv
+
+$(READY): pyproject.toml uv.lock | $(UV)
+	$(UV) sync --frozen --inexact --python .venv-uv/bin/python
+	touch $@

@@ -1,0 +1,1 @@
+"""The convergence regression: rates against theory, and errors against a baseline."""

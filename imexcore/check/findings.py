@@ -1,0 +1,103 @@
+"""Judge a study's error table, cell by cell."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import pandas as pd
+
+from imexcore.config.values import show
+from imexcore.study.study import Study
+from imexcore.tables.orders import TOLERANCE, finest_rates
+
+#: Processors differ by rounding alone, so an error may move by this many times its round-off.
+ROUND_OFFS = 3
+
+
+@dataclass(frozen=True)
+class Finding:
+    gate: Literal["run", "rate", "baseline"]
+    study: str
+    cell: str
+    passed: bool
+    expected: str
+    observed: str
+    #: For a rate, its excess over the order; for an error, its relative change.
+    deviation: float = math.nan
+
+    def __str__(self) -> str:
+        return f"{self.study}: {self.cell}: expected {self.expected}, observed {self.observed}"
+
+
+def cell_name(labels: Mapping[str, Any], variable: str) -> str:
+    """The axes after the fixed four are sorted, so that reordering a config renames nothing."""
+    keys = [*list(labels)[:4], *sorted(list(labels)[4:])]
+    return ", ".join([*(f"{key}={show(labels[key])}" for key in keys), f"variable={variable}"])
+
+
+def named_rows(study: Study, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that belong to the study, each with the `cell` that a baseline knows it by."""
+    labels = {cell.case.digest: cell.labels for cell in study.cells}
+    rows = table[table["case"].isin(labels)]
+    measured_in_u = rows["case"].isin(rows.loc[rows["l1_error"].notna(), "case"])
+    rows = rows[~(measured_in_u & (rows["status"] == "no-reference"))]  # an `exact` without v
+    names = [
+        cell_name(labels[case], q) for case, q in zip(rows["case"], rows["variable"], strict=True)
+    ]
+    return rows.assign(cell=names)
+
+
+def against_theory(study: Study, rows: pd.DataFrame) -> Iterator[Finding]:
+    """Every cell has a number, and the finest rate of each ladder is near its order."""
+    present = set(rows["case"])
+    for ladder in study.ladders:
+        for cell in ladder[:-1] or ladder:  # the finest run may be just the reference
+            if cell.case.digest not in present:
+                yield Finding(
+                    "run", study.name, cell_name(cell.labels, "u"), False, "an error", "no row"
+                )
+    for row in rows[~(rows["l1_error"] < math.inf)].itertuples():
+        yield Finding(
+            "run", study.name, row.cell, False, "an error", f"{row.status}: {row.reason or 'NaN'}"
+        )
+    for row in finest_rates(study, rows).itertuples():
+        expected = f"a rate of at least {row.expected - TOLERANCE:.2f} (order {row.expected:g})"
+        excess = row.rate - row.expected
+        yield Finding(
+            "rate", study.name, row.cell, excess >= -TOLERANCE, expected, f"{row.rate:.2f}", excess
+        )
+
+
+def against_baseline(
+    name: str, rows: pd.DataFrame, baseline: Mapping[str, float], tolerance: float
+) -> Iterator[Finding]:
+    """An error that falls is a change too: the baseline should record it."""
+    for row in rows[rows["l1_error"] < math.inf].itertuples():
+        observed = f"{row.l1_error:.4e}"
+        if row.cell not in baseline:
+            yield Finding(
+                "baseline", name, row.cell, False, "a cell that the baseline has", observed
+            )
+            continue
+        before = baseline[row.cell]
+        allowed = tolerance * before + ROUND_OFFS * row.round_off
+        change = (row.l1_error - before) / (before + ROUND_OFFS * row.round_off or 1.0)
+        expected = f"an L1 error of {before:.4e} ± {allowed:.1e}"
+        yield Finding(
+            "baseline",
+            name,
+            row.cell,
+            abs(row.l1_error - before) <= allowed,
+            expected,
+            observed,
+            change,
+        )
+    present = set(rows["cell"])
+    for cell, before in baseline.items():
+        if cell not in present:
+            yield Finding(
+                "baseline", name, cell, False, f"an L1 error of {before:.4e}", "no such cell"
+            )

@@ -1,0 +1,58 @@
+"""`imexcore list` and `imexcore init`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+
+from imexcore.case.catalogue import SCHEMES, is_built_in
+from imexcore.case.problem import built_in_problems
+from imexcore.case.schemes import Multistep, Scheme, Spectral
+from imexcore.config.reading import read_yaml
+from imexcore.exceptions import InputError, located
+from imexcore.files import write_atomically
+from imexcore.study.reading import read_definitions
+
+
+def listing(arguments: Namespace) -> int:
+    schemes, problems = dict(SCHEMES), dict(built_in_problems())
+    if arguments.config:
+        content = read_yaml(arguments.config)
+        with located(arguments.config):
+            own = read_definitions(content, arguments.config)
+        schemes, problems = schemes | own.schemes, problems | own.problems
+    if arguments.what != "problems":
+        print(f"{'scheme':<14} {'kind':<12} order  stiff damping")
+        for name, scheme in schemes.items():
+            kind = f"{scheme.levels}-step" if isinstance(scheme, Multistep) else "Runge-Kutta"
+            print(f"{name:<14} {kind:<12} {scheme.order:<6} {scheme.stiff_damping:.3f}")
+    if arguments.what is None:
+        print()
+    if arguments.what != "schemes":
+        for name, problem in problems.items():
+            print(f"{name:<15} {problem.description}".rstrip())
+            print(
+                f"{'':<15} p = {problem.p},  f = {problem.f}".replace(" ** ", "^").replace(
+                    " * ", "*"
+                )
+            )
+    return 0
+
+
+def describe_own_schemes(schemes: Iterable[Scheme | Spectral]) -> None:
+    """Tell users what their coefficients amount to."""
+    for scheme in dict.fromkeys(schemes):
+        if isinstance(scheme, Multistep) and not is_built_in(scheme):
+            damping = scheme.stiff_damping
+            doubt = " (not under 1, so a small epsilon may fail)" * (damping > 1 - 1e-9)
+            print(f"scheme {scheme.name}: order {scheme.order}, stiff damping {damping:.3f}{doubt}")
+
+
+def init(arguments: Namespace) -> int:
+    path = arguments.file / "sweep.yaml" if arguments.file.is_dir() else arguments.file
+    if path.exists():
+        raise InputError(f"{path} exists already; name another file")
+    write_atomically(path, Path(__file__).with_name("starter.yaml").read_bytes())
+    print(f"wrote {path}; edit it, and give it to `imexcore sweep`")
+    return 0

@@ -1,0 +1,146 @@
+"""The commands, their options and their help."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from imexcore import __version__
+
+_CASE_KEYS = """\
+keys (config/README.md has them all):
+  problem      a built-in name, or a mapping of formulas      required
+  scheme       BDF2..BDF5, TVB(3,3), ...: see `imexcore list`  BDF3
+  formulation  explicit | implicit                            implicit
+  epsilon      a number >= 0                                  the problem's
+  alpha        a number in [0, 1], or a formula in x          the problem's, or 1
+  points       the grid size                                  the problem's, or 200
+  final_time   a number, or a formula in epsilon              the problem's
+  dt           auto, a number, or a formula in dx, epsilon    auto
+  weno         js | z | linear                                js
+  start        graded | rk3 | exact                           graded
+  snapshots    how many times are saved                       2
+
+examples:
+  imexcore run problem=rw-riemann scheme=BDF4 epsilon=1e-3 -o run.nc
+  imexcore run case.yaml points=800 'dt=0.1*dx' -o fine.nc
+  imexcore run run.nc -o again.nc      # repeat a run from its file"""
+
+
+def parse(argv: list[str]) -> argparse.Namespace:
+    """Whatever follows `--` is kept for Snakemake."""
+    split = argv.index("--") if "--" in argv else len(argv)
+    parser = _parser()
+    arguments, extra = parser.parse_known_args(argv[:split] or ["--help"])
+    if hasattr(arguments, "case") and not any(word.startswith("-") for word in extra):
+        arguments.case += extra  # keys after an option
+    elif extra:
+        parser.error(f"unrecognized arguments: {' '.join(extra)}; put Snakemake's after --")
+    if argv[split + 1 :] and not hasattr(arguments, "cores"):
+        parser.error("only sweep and check take arguments after --")
+    arguments.snakemake = argv[split + 1 :]
+    return arguments
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="imexcore",
+        description="IMEX multistep methods for hyperbolic systems with multiscale relaxation.",
+        epilog="Start with `imexcore init`. Exit status: 0 done, 1 a run or a check failed, 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"imexcore {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str, epilog: str | None = None) -> Any:
+        sub = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog=epilog,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        sub.set_defaults(command=module)
+        return sub.add_argument
+
+    add = command("run", "run:run", "solve one case, and save it as netCDF", _CASE_KEYS)
+    add("case", nargs="*", metavar="CASE.yaml | key=value", help="later keys override the file's")
+    add("-o", "--output", type=Path, required=True, metavar="OUT.nc", help="the run file to write")
+
+    add = command(
+        "sweep",
+        "sweep:sweep",
+        "run a config file's studies, with their tables, plots and report",
+        "Arguments after -- go to Snakemake. Run the same command again to resume.\n\n"
+        "examples:\n  imexcore sweep sweep.yaml -d out\n"
+        "  imexcore sweep sweep.yaml --slurm -- --default-resources slurm_partition=short",
+    )
+    add("config", type=Path, metavar="CONFIG.yaml", help="the studies; `imexcore init` writes one")
+    _execution_options(add)
+    add("-n", "--dry-run", action="store_true", help="count the runs and estimate their cost")
+    add("--slurm", action="store_true", help="submit the runs to Slurm, in batches")
+    add("--batch-size", type=_positive, metavar="N", help="runs in a job (default: automatic)")
+
+    add = command("status", "status:status", "show a sweep's done, failed and pending runs")
+    add("config", type=Path, nargs="?", metavar="CONFIG.yaml", help="default: the last sweep's")
+    add(
+        "-d",
+        "--directory",
+        type=Path,
+        default=Path(),
+        metavar="DIR",
+        help="the folder that holds results/",
+    )
+
+    add = command(
+        "check", "check:check", "gate rates against theory, and errors against a baseline"
+    )
+    add(
+        "config",
+        type=Path,
+        nargs="?",
+        metavar="CONFIG.yaml",
+        help="default: imexcore's own studies",
+    )
+    _execution_options(add)
+    add("--baseline", type=Path, metavar="FILE", help="default: CONFIG.baseline.json")
+    add("--update", action="store_true", help="show the differences, and rewrite the baseline")
+    add("--tolerance", default="0.01", metavar="X", help="relative, on errors (default: 0.01)")
+    add("--junit", type=Path, metavar="FILE", help="default: DIR/results/check.xml")
+    add("--summary", type=Path, metavar="FILE", help="default: DIR/results/check.md")
+    add("--history", type=Path, metavar="FILE", help="append the result, with the commit")
+    add("--plot-history", type=Path, metavar="IMAGE", help="plot the history to a .png or .pdf")
+
+    add = command("plot", "run:plot", "plot a run file")
+    add("run", type=Path, metavar="RUN.nc")
+    add("-o", "--output", type=Path, metavar="IMAGE", help=".png, .pdf or .svg (default: RUN.png)")
+
+    add = command("list", "catalogue:listing", "list the schemes and the problems")
+    add("what", nargs="?", choices=("schemes", "problems"), help="default: both")
+    add("--config", type=Path, metavar="CONFIG.yaml", help="include this file's own")
+
+    add = command("init", "catalogue:init", "write a commented starter config")
+    add("file", type=Path, nargs="?", default=Path("sweep.yaml"), help="default: sweep.yaml")
+    return parser
+
+
+def _execution_options(add: Any) -> None:
+    add(
+        "-d",
+        "--directory",
+        type=Path,
+        default=Path(),
+        metavar="DIR",
+        help="write into DIR/results/ (default: here)",
+    )
+    add("-c", "--cores", type=_cores, metavar="N", help="default: all that are allocated")
+
+
+def _cores(text: str) -> int | None:
+    return None if text == "all" else _positive(text)
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1 up, not {text!r}")
+    return int(text)

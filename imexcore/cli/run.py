@@ -1,0 +1,121 @@
+"""`imexcore run` and `imexcore plot`."""
+
+from __future__ import annotations
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from imexcore.case.case import Case, read_case
+from imexcore.case.catalogue import read_scheme
+from imexcore.case.initial import initial_data
+from imexcore.case.problem import read_problem
+from imexcore.case.samples import is_data
+from imexcore.cli.catalogue import describe_own_schemes
+from imexcore.config.reading import parse_yaml, read_yaml
+from imexcore.exceptions import InputError, located
+from imexcore.runs.store import write_run
+from imexcore.study.reading import read_definitions
+
+IMAGES = (".png", ".pdf", ".svg")
+
+
+def run(arguments: Namespace) -> int:
+    case, output = _read_case(arguments.case), arguments.output
+    check_output(output, (".nc", ".nc4", ".cdf"))
+    describe_own_schemes([case.scheme])
+    from imexcore.solver.integrate import integrate  # after the checks, since numba is slow to load
+
+    layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1.0, delay=1, disable=None, leave=False, bar_format=layout) as bar:
+        solution = integrate(
+            case,
+            warn=lambda message: print(f"warning: {message}", file=sys.stderr),
+            progress=lambda done: bar.update(done - bar.n),
+        )
+    write_run(output, solution)
+    print(
+        f"wrote {output}: {case}; {solution.steps} steps of {case.final_time / solution.steps:.4g}"
+    )
+    return 0
+
+
+def plot(arguments: Namespace) -> int:
+    from imexcore.figures.profiles import plot_run
+    from imexcore.runs.dataset import open_run
+
+    dataset = open_run(arguments.run)
+    output = arguments.output or arguments.run.with_suffix(".png")
+    check_output(output, IMAGES)
+    plot_run(dataset, output)
+    print(f"wrote {output}")
+    return 0
+
+
+def check_output(path: Path, suffixes: tuple[str, ...] = ()) -> None:
+    """Refuse a bad path before the work is done, and never overwrite a file of another kind."""
+    if path.is_dir() or (suffixes and path.suffix not in suffixes):
+        ending = f" that ends in {' or '.join(suffixes)}" if suffixes else ""
+        raise InputError(f"{path}: the output must be a file{ending}")
+    check_folder(path.parent)
+
+
+def check_folder(folder: Path) -> None:
+    existing = next(
+        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
+    )
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"cannot write in {folder}: {existing} is not a writable folder")
+
+
+def _read_case(words: list[str]) -> Case:
+    file = Path(words[0]) if words and ("=" not in words[0] or os.path.isfile(words[0])) else None
+    keys = _read_keys(words[1:] if file else words)
+    spec: dict[str, Any] = {}
+    if file and file.suffix == ".nc":
+        from imexcore.runs.dataset import open_run, spec_of
+
+        spec = spec_of(open_run(file))
+        if keys.keys() & {"points", "dt", "scheme"}:
+            spec |= {"ladder": [], "start_steps": None} if spec["ladder"] else {}
+    elif file:
+        spec = read_yaml(file)
+    with located(file) if file else nullcontext():
+        if "studies" in spec:
+            raise InputError("this file holds studies; use `imexcore sweep`")
+        own = read_definitions(spec, file or Path("case"))
+        spec = {k: v for k, v in spec.items() if k not in ("format_version", "problems", "schemes")}
+        for key, value in keys.items():  # paths on the command line start from where it was typed
+            spec[key] = (
+                Path(value).absolute()
+                if key in ("u0", "v0") and isinstance(value, str) and is_data(value)
+                else value
+            )
+        if isinstance(spec.get("problem"), str | Mapping):
+            with located("problem"):
+                spec["problem"] = read_problem(spec["problem"], own.folder, own.problems)
+        if "scheme" in spec:
+            with located("scheme"):
+                spec["scheme"] = read_scheme(spec["scheme"], own.schemes)
+        case = read_case(spec, own.folder)
+        initial_data(case)
+        return case
+
+
+def _read_keys(words: list[str]) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for word in words:
+        key, equals, text = (part.strip() for part in word.partition("="))
+        if not equals or not key:
+            raise InputError(f"expected key=value, not {word!r}; quote a value that has spaces")
+        if key in keys:
+            raise InputError(f"duplicate key {key!r}")
+        with located(key):
+            keys[key] = parse_yaml(text) if text[:1] in ("", "[", "{", '"', "'") else text
+    return keys

@@ -1,0 +1,30 @@
+# An imexcore sweep. Count its runs with `imexcore sweep FILE -n`, and run it without the -n.
+#
+#     u_t + v_x = 0
+#     epsilon^(1+alpha) tau v_t + epsilon^(1-alpha) p(u)_x = f(u, v) - v
+format_version: 1
+
+studies:
+  my-study:                       # its results go to results/my-study/
+    problem:                      # or a built-in name; see `imexcore list`
+      domain: [0, 1]
+      boundary: periodic          # outflow, wall, {dirichlet: 1}, or [left, right]
+      parameters: {gamma: 0.25}   # a list here is an axis too
+      p: u + u^3/3                # p'(u) must not be negative
+      f: gamma*u^2                # of u, v, x, epsilon, alpha
+      u0: 1 + 0.5*sin(2*pi*x)     # where(x < 0.5, 2, 1) for a jump; or a .csv or .nc file
+      v0: equilibrium             # or a formula in x
+
+    # Each list is an axis, and every combination is run.
+    scheme: [BDF2, BDF4]
+    epsilon: [1, 1e-4]
+    points: [64, 128, 256, 512]
+    formulation: implicit         # or explicit
+    alpha: 1                      # 1 is the diffusive scaling, and 0 the hyperbolic one
+    final_time: 0.05
+    dt: auto                      # or a number, or a formula such as 0.1*dx
+
+    # reference: successive       # exact, finest, or a case: {scheme: BDF5, points: 2048}
+    # outputs: [convergence, profiles, work-precision]
+    # exclude: [{scheme: BDF2, epsilon: 1}]
+    # override: [{where: {epsilon: 1}, set: {final_time: 0.2}}]

@@ -1,0 +1,1 @@
+"""Figures that any study can ask for. They read tables and run files, and never solve."""

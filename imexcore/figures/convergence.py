@@ -1,0 +1,74 @@
+"""Error against resolution, and against CPU time."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import NullFormatter, NullLocator
+
+from imexcore.figures import style
+from imexcore.figures.panels import Panel, note_failures, study_panels
+from imexcore.study.study import Study
+from imexcore.tables.results import read_errors
+
+
+def convergence(study: Study, folder: Path, files: list[Path]) -> None:
+    column, label = (
+        ("points", "grid points $N$") if study.refined == "points" else ("step", r"$\Delta t$")
+    )
+    error_against(study, read_errors(folder), column, label, files)
+
+
+def error_against(
+    study: Study, table: pd.DataFrame, column: str, label: str, files: list[Path]
+) -> None:
+    """Log-log panels of the L1 error against a column of the table."""
+    table = table.set_index(["case", "variable"]).sort_index()
+    with study_panels(study, files) as panels:
+        for panel in panels:
+            _draw(panel, table, column)
+            panel.axes.set(xlabel=label, ylabel=f"$L^1$ error in ${panel.variable}$")
+
+
+def _draw(panel: Panel, table: pd.DataFrame, column: str) -> None:
+    axes, failures, positions = panel.axes, [], set()
+    for series in panel.series:
+        keys = [(cell.case.digest, panel.variable) for cell in series.ladder]
+        rows = table.loc[[key for key in keys if key in table.index]]
+        x, error = (
+            rows[column].to_numpy(float),
+            rows["l1_error"].where(rows["l1_error"] > 0).to_numpy(float),
+        )
+        failed = rows[rows["status"] == "failed"]
+        failures += [(f"{r.scheme}, N = {r.points},", r.reason) for r in failed.itertuples()]
+        if np.isfinite(error).any():
+            axes.loglog(x, error, **series.look)
+            positions.update(x[np.isfinite(x)])
+        if (noise := (rows["status"] == "round-off").to_numpy()).any() and np.isfinite(error).any():
+            axes.plot(
+                x[noise], error[noise], "o", ms=9, mfc="none", mec=style.GREY, label="round-off"
+            )
+    if not positions:
+        axes.text(
+            0.5, 0.6, "no errors to show", transform=axes.transAxes, ha="center", color=style.GREY
+        )
+        axes.set(xticks=[], yticks=[])
+    else:
+        _ticks(axes, sorted(positions), column)
+    note_failures(axes, failures)
+
+
+def _ticks(axes: Any, positions: list[float], column: str) -> None:
+    axes.grid(alpha=0.25, linewidth=0.5)
+    if column != "seconds" and len(positions) <= 6:
+        axes.set_xticks(
+            positions, [f"{x:.0f}" if column == "points" else f"{x:.2g}" for x in positions]
+        )
+        axes.xaxis.set_minor_locator(NullLocator())
+    elif positions[-1] > 4 * positions[0]:
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.tick_params(axis="x", which="both", labelrotation=30)

@@ -1,0 +1,1 @@
+"""One HTML page of a sweep's tables and figures, which opens offline."""
