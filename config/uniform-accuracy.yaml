@@ -32,3 +32,47 @@ studies:
       - where: {<<: *parabolic, points: 1024}
         set: {points: 256}
     outputs: [rates, rate-map, multistep-vs-rk]
+
+  time-order:
+    description: >-
+      The time step alone is refined. The paper's space discretisation depends on the step through
+      θ and Θ, so these runs use the variant that does not: no dissipation, and for AP-explicit
+      the first derivative twice. Each run is compared with the next.
+    on_demand: true
+    problem: [linear-wave, rw-smooth, cubic-pressure]
+    scheme: *all
+    formulation: [explicit, implicit]
+    epsilon: *epsilons
+    alpha: [0, 0.5, 1]
+    v0: [equilibrium, 0]
+    points: 256
+    dt: [auto/2, auto/4, auto/8, auto/16]
+    final_time: 0.1 - 0.05*alpha
+    weno: linear
+    dissipation: 0
+    reference: successive
+    override:
+      - where: {problem: linear-wave}
+        set: {gamma: 0.5}
+      - where: {formulation: explicit}
+        set: {points: 16, diffusion: weno}
+    outputs: [rates, rate-map]
+
+  space-order:
+    description: >-
+      The grid alone matters: BDF5 with an eighth of the automatic step leaves little time error.
+    on_demand: true
+    problem: [linear-wave, rw-smooth, cubic-pressure]
+    scheme: BDF5
+    formulation: [explicit, implicit]
+    epsilon: *epsilons
+    alpha: [0, 0.5, 1]
+    weno: [linear, z, js]
+    points: [32, 64, 128]
+    dt: auto/8
+    final_time: 0.1 - 0.05*alpha
+    reference: {scheme: spectral, points: 96}
+    override:
+      - where: {problem: linear-wave}
+        set: {gamma: 0.5, reference: exact}
+    outputs: [rates]

@@ -93,7 +93,7 @@ def execute(plan: Sweep, arguments: Namespace, targets: list[str], options: list
 
     from imexcore.pipeline import snakefile
 
-    config = next(iter(plan.studies.values())).file.absolute()
+    config = next(iter(plan.files.values()))
     words = [*targets, "--snakefile", str(shipped("workflow") / "Snakefile"), *options]
     words += ["--directory", str(plan.results.parent), "--config", f"sweep={config}"]
     words += [

@@ -77,7 +77,7 @@ def figure1(study: Study, folder: Path, files: list[Path]) -> None:
 
 
 def _regions(formulation: str, study: Study, folder: Path, files: list[Path]) -> None:
-    z_r, z_i = np.meshgrid(np.logspace(-2, 4, 200), np.logspace(-1.5, 2.5, 200))
+    z_r, z_i = np.meshgrid(np.logspace(-2, 4, 150), np.logspace(-1.5, 2.5, 700))
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(SCALINGS)))
     dashes = ("-", "--", "-.", ":", "-")
     with style.drawing(files, 2, 2, (3.5, 2.9), sharex=True, sharey=True) as (figure, grid):

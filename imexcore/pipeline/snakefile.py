@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 import sys
 import threading
@@ -36,6 +37,8 @@ def user_errors() -> Iterator[None]:
 
 def load(workflow: Any, config: dict[str, Any], shipped_config: Path) -> Sweep:
     """The studies of `--config sweep=FILE` or `--configfile FILE`, or else all those in config/."""
+    if workflow.output_settings.quiet:
+        logging.getLogger("snakemake.logging").addFilter(_is_news)
     if planned:
         return planned[-1]
     chosen = [Path(config["sweep"])] if "sweep" in config else list(map(Path, workflow.configfiles))
@@ -54,6 +57,11 @@ def load(workflow: Any, config: dict[str, Any], shipped_config: Path) -> Sweep:
             cluster=cluster,
             batch_size=size,
         )
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Even when told to be quiet, Snakemake prints two lines for each job."""
+    return not re.fullmatch(r"Select jobs to execute\.+|Execute \d+ jobs\.+", str(record.msg))
 
 
 def lazily(function: Callable[..., Any], *arguments: Any) -> Callable[[Any], Any]:

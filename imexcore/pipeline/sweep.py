@@ -43,6 +43,7 @@ class Sweep:
         """Without `everything`, the studies marked `on_demand` are left out of the defaults."""
         self.results, self.cluster = results, cluster
         self.studies = read_studies(*files)
+        self.files = {name: study.file.absolute() for name, study in self.studies.items()}
         self.defaults = [name for name, s in self.studies.items() if everything or not s.on_demand]
         self.jobs = {
             n: StudyJobs(s, results / n, cluster, batch_size) for n, s in self.studies.items()
@@ -99,7 +100,7 @@ class Sweep:
         planned = [self.jobs[name] for name in self.checked]
         runs = 0 if self.cluster else sum(len(jobs.pending) for jobs in planned)
         self.session.begin(runs, [jobs.folder for jobs in planned])
-        files = dict.fromkeys(str(jobs.study.file.absolute()) for jobs in planned)
+        files = dict.fromkeys(str(self.files[name]) for name in sorted(self.checked))
         record = {"format_version": 1, "files": list(files), "studies": sorted(self.checked)}
         write_atomically(self.results / LAST_SWEEP, json.dumps(record))
 

@@ -80,12 +80,13 @@ def _graded_steps(case: Case) -> int:
 def _graded(scheme: Scheme, steps: int, count: int, band: range) -> Schedule:
     """Level k takes steps of 2^k ticks, until t is 2·count of them.
 
-    Level 0 is IMEX Euler's. Its error is negligible there, and it damps an unresolved layer
-    out of the history, which a scheme like CNAB could not do.
+    IMEX Euler takes the first s steps, so that v at t = 0 is never in the history. For a scheme
+    that cannot damp an unresolved layer itself, such as CNAB, it takes all of level 0.
     """
     s = scheme.levels
     ring = max(2 * s - 2, s) + len(stages_of(scheme))
-    legs = [Leg(EULER, 1, 2 * count, ring, thin=s)]
+    first = s if scheme.stiff_damping < 0.9 else 2 * count - 1
+    legs = [Leg(EULER, 1, first, ring), Leg(scheme, 1, 2 * count - first, ring, thin=s)]
     for k in range(1, DOUBLINGS):
         if band and k == band.start - 1:
             legs += _bridge(scheme, count, k, band.stop)

@@ -9,10 +9,12 @@ from scipy.optimize import brentq
 
 from imexcore.case.case import Case
 from imexcore.case.initial import scalings
+from imexcore.case.schemes import Multistep, Spectral
 from imexcore.runs.store import Stored
 
 NORMS = ("l1", "l2", "linf")
 _EPS = float(np.finfo(float).eps)
+_SPECTRAL_ACCURACY = 5e-13
 
 
 def norms(difference: np.ndarray, weight: float) -> dict[str, float]:
@@ -24,16 +26,21 @@ def norms(difference: np.ndarray, weight: float) -> dict[str, float]:
 def round_off(case: Case, run: Stored, variable: str) -> float:
     """The pointwise error below which rounding may have changed a rate.
 
-    Each step rounds u to its last digit, and these errors add up as a random walk. v also
-    takes up the gradient of u's error, through ν p_x, up to the speed of sound.
+    Each step rounds u to its last digit. These errors add up as a random walk, which a multistep
+    scheme magnifies by 1/Σb. v also takes up their gradient through ν p_x, up to the speed of
+    sound. A spectral reference is good to about twelve digits.
     """
     u, v = (max(np.abs(run.fields[q]).max(), np.abs(run.first[q]).max()) for q in "uv")
-    walk = _EPS * (10 + math.sqrt(run.steps))
+    size = u if variable == "u" else u + v
+    if isinstance(case.scheme, Spectral):
+        return _SPECTRAL_ACCURACY * size
+    steps = run.steps + (22 * run.start_steps if case.start == "graded" else 0)
+    magnified = abs(1 / float(sum(case.scheme.b))) if isinstance(case.scheme, Multistep) else 1
+    walk = _EPS * (10 + math.sqrt(steps)) * max(magnified, 5) * size
     if variable == "u":
-        return walk * u
+        return walk
     e, nu = scalings(case.epsilon, np.max(case.alpha_at(run.x)))
-    gain = min(nu / case.dx, math.sqrt(nu / e) if e else math.inf)
-    return walk * (v + u) + 10 * _EPS * gain * u
+    return walk + 10 * _EPS * u * min(nu / case.dx, math.sqrt(nu / e) if e else math.inf)
 
 
 def rate(errors: tuple[float, float], h: tuple[float, ...]) -> float:

@@ -1,0 +1,88 @@
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from imexcore.cli import main
+from imexcore.pipeline.sweep import Sweep
+from imexcore.tables.results import read_errors
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def command():
+    """Run `imexcore …` in a process of its own, as a user does."""
+
+    def run(*words, cwd, status=0, env=None, **options):
+        line = [sys.executable, "-m", "imexcore", *map(str, words)]
+        environment = os.environ | (env or {})
+        done = subprocess.run(line, cwd=cwd, env=environment, capture_output=True, text=True, **options)
+        assert done.returncode == status, done.stdout + done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in this process, in an empty folder. Returns its status and its output."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        status = main(list(map(str, words)))
+        captured = capsys.readouterr()
+        return status, captured.out + captured.err
+
+    return run
+
+
+def _compute(config, folder, names=None):
+    sweep = Sweep([config], folder / "results")
+    for name in names or sweep.studies:
+        sweep.check(name)
+        for job in sweep.jobs[name].partition(1):
+            sweep.run_job(name, job, str(folder / "job.log"))
+        sweep.write_table(name)
+    return sweep
+
+
+@pytest.fixture(scope="session")
+def compute():
+    """A config's runs and error tables, without Snakemake."""
+    return _compute
+
+
+@pytest.fixture
+def config(tmp_path):
+    """Write a config whose one study, `s`, has the given lines."""
+
+    def write(body, head="", name="sweep.yaml"):
+        study = textwrap.indent(textwrap.dedent(body).strip(), "    ")
+        (tmp_path / name).write_text(f"{textwrap.dedent(head)}\nstudies:\n  s:\n{study}\n")
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def errors(config, tmp_path):
+    """The error table of a study with the given lines."""
+
+    def table(body, head=""):
+        _compute(config(body, head), tmp_path)
+        return read_errors(tmp_path / "results" / "s")
+
+    return table

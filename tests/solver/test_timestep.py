@@ -1,0 +1,109 @@
+import re
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from imexcore import NumericsWarning, RunError, solve
+from imexcore.case.case import read_case
+from imexcore.case.catalogue import SCHEMES
+from imexcore.solver.exact import exact_solution
+
+schemes = st.sampled_from(list(SCHEMES))
+formulations = st.sampled_from(["explicit", "implicit"])
+epsilons = st.just(0.0) | st.floats(-4, 0).map(lambda power: 10.0**power) | st.just(1e-8)
+alphas = st.sampled_from([0, 1]) | st.floats(0, 1)
+
+
+def auto_step(**keys):
+    """The step for a run of some 300 steps, which is long enough to show an instability."""
+    keys = {"problem": "linear-wave", **keys}
+    dt = solve(**keys | {"final_time": 0.1 / keys["points"]}).attrs["dt"]
+    run = solve(**keys | {"final_time": min(300 * dt * (10 if dt > 0.099 / keys["points"] else 1), 1)})
+    return run.attrs["dt"], run
+
+
+@settings(max_examples=150)
+@given(scheme=schemes, formulation=formulations, epsilon=epsilons, alpha=alphas, points=st.sampled_from([32, 100, 160, 512, 4096]))
+@example(scheme="BDF4", formulation="implicit", epsilon=0.03, alpha=1, points=160)
+@example(scheme="BDF5", formulation="implicit", epsilon=0.01, alpha=1, points=160)
+@example(scheme="BDF5", formulation="implicit", epsilon=0.003, alpha=1, points=4096)
+def test_auto_follows_the_exact_solution(**keys):
+    _, run = auto_step(weno="linear", **keys)
+    case = read_case({"problem": "linear-wave", **keys})
+    exact = exact_solution(case)(run.attrs["final_time"])["u"]
+    first_order = keys["scheme"] == "Euler"
+    assert np.abs(run.u.values[-1] - exact).max() < (0.5 if first_order else 0.1)
+    spectrum = np.abs(np.fft.rfft(run.u.values[-1], norm="forward"))
+    assert spectrum[2:].max() < 1e-8  # no other mode has grown out of round-off
+
+
+@settings(max_examples=100)
+@given(scheme=schemes, formulation=formulations, epsilon=epsilons, alpha=alphas, points=st.sampled_from([50, 400]), problem=st.sampled_from(["linear-riemann", "rw-square"]))
+def test_auto_keeps_jumps_bounded(**keys):
+    run = solve(final_time=0.1 if keys["points"] == 50 else 0.01, snapshots=5, **keys)
+    first = run.u.values[0]
+    assert np.abs(run.u.values - (first.max() + first.min()) / 2).max() < 0.75 * np.ptp(first)
+
+
+@pytest.mark.parametrize("scheme", ["BDF4", "TVB(5,5)", "BDF5"])
+def test_the_start_bridges_the_unstable_band_on_rough_data(scheme):
+    keys = {"problem": "rw-riemann", "epsilon": 0.004, "points": 4096, "final_time": 0.05}
+    run, safe = solve(scheme=scheme, **keys), solve(scheme="BDF2", dt="0.02*dx", **keys)
+    assert run.attrs["dt"] > 0.1 * 4 / 4096
+    assert float(abs(run.u - safe.u).max()) < 1e-5
+
+
+@settings(max_examples=40)
+@given(scheme=schemes, formulation=formulations, epsilon=epsilons, alpha=alphas, points=st.sampled_from([64, 256]))
+def test_auto_is_not_timid(**keys):
+    """Twice the step is past a Courant number of 1, or else really amplifies noise."""
+    keys |= {"problem": "linear-wave", "gamma": 0.5, "weno": "linear"}
+    dt = auto_step(**keys)[0]
+    if 2 * dt < 1 / keys["points"]:
+        noise = np.random.default_rng(1).normal(size=keys["points"])
+        with warnings.catch_warnings(action="ignore"), pytest.raises(RunError):
+            solve(u0=noise, v0=0, dt=2 * dt, final_time=20000 * dt, **keys)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("points", [64, 4096])
+def test_ap_implicit_steps_like_dx_in_the_diffusive_limit(scheme, points):
+    run = solve(problem="linear-wave", scheme=scheme, points=points, epsilon=1e-6, final_time=0.125)
+    assert run.attrs["dt"] * points > 0.5
+
+
+@pytest.mark.parametrize(("scheme", "r"), [("BDF2", 4 / 3), ("BDF3", 20 / 21), ("BDF4", 32 / 45), ("BDF5", 256 / 465)])
+def test_the_explicit_diffusive_limit_is_the_textbook_one(scheme, r):
+    """r = |ϱ(-1)/σ(-1)|, and the sixth-order stencil's largest eigenvalue is 272/45."""
+    keys = {"problem": "linear-wave", "scheme": scheme, "formulation": "explicit", "epsilon": 0, "gamma": 0, "points": 64}
+    central = solve(**keys).attrs["dt"]
+    assert 0.58 < central * 64**2 / (r * 45 / 272) < 0.72
+    assert 2 < solve(diffusion="weno", **keys).attrs["dt"] / central < 2.9
+
+
+def test_auto_copes_when_the_solution_leaves_its_range():
+    problem = {"p": "u^3", "u0": 0.1, "v0": 0, "f": "2*sin(2*pi*x)*u"}
+    keys = {"problem": problem, "epsilon": 0, "points": 64, "final_time": 0.5}
+    explicit, implicit = solve(formulation="explicit", **keys), solve(dt=1e-3, **keys)
+    assert explicit.u.max() > 0.3  # so p′ has grown ninefold
+    assert float(abs(explicit.u - implicit.u).max()) < 1e-3
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"scheme": "BDF2", "formulation": "explicit", "epsilon": 1e-6, "dt": "0.25*dx^2"},
+        {"scheme": "BDF4", "epsilon": 0.03, "dt": "0.05*dx"},
+        {"scheme": "BDF5", "epsilon": 0.01, "dt": "0.05*dx"},
+    ],
+)
+def test_an_unstable_step_is_told_a_stable_one(keys):
+    keys = {"problem": "linear-wave", "points": 160, "final_time": 0.5, **keys}
+    with pytest.warns(NumericsWarning, match="unstable") as heard, pytest.raises(RunError):
+        solve(**keys)
+    named = re.search(r"dt = (\S+) is stable", str(heard[0].message))[1]
+    with warnings.catch_warnings(action="error"):
+        assert float(abs(solve(**keys | {"dt": named}).u[-1]).max()) < 1e-6
