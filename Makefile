@@ -22,7 +22,7 @@ test: $(READY) $(UV)
 	$(BIN)/pytest -n auto
 
 test-slurm: $(READY)
-	$(BIN)/pytest -m slurm
+	bash tests/workflow/local-slurm.sh $(BIN)/pytest -m slurm
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -29,7 +29,9 @@ def command():
     def run(*words, cwd, status=0, env=None, **options):
         line = [sys.executable, "-m", "imexcore", *map(str, words)]
         environment = os.environ | (env or {})
-        done = subprocess.run(line, cwd=cwd, env=environment, capture_output=True, text=True, **options)
+        done = subprocess.run(
+            line, cwd=cwd, env=environment, capture_output=True, text=True, **options
+        )
         assert done.returncode == status, done.stdout + done.stderr
         return done
 

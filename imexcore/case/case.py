@@ -58,6 +58,10 @@ class Case:
         """ε and the problem's parameters, as formulas name them."""
         return {"epsilon": self.epsilon, **dict(self.problem.parameters)}
 
+    def equations(self, points: int) -> Case:
+        """This case without its method: a key for the work that all schemes can share."""
+        return Case(self.problem, Spectral(), self.epsilon, self.alpha, points, self.final_time)
+
     def alpha_at(self, x: Any) -> Any:
         """α: a number where it is constant, else an array like x."""
         if isinstance(self.alpha, Formula):

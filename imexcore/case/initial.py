@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,20 @@ def scalings(epsilon: float, alpha: Any) -> tuple[Any, Any]:
 
 def initial_data(case: Case, points: int | None = None) -> Initial:
     """u and v at t = 0. Raises InputError if the model makes no sense on them."""
-    problem, x = case.problem, grid(case.problem, points or case.points)
+    equations = case.equations(points or case.points)
+    return _remembered(equations) if equations.points <= 10_000 else _evaluate(equations)
+
+
+@lru_cache(maxsize=64)
+def _remembered(case: Case) -> Initial:
+    initial = _evaluate(case)
+    for array in (initial.x, initial.u, initial.v):
+        array.flags.writeable = False
+    return initial
+
+
+def _evaluate(case: Case) -> Initial:
+    problem, x = case.problem, grid(case.problem, case.points)
     with np.errstate(all="ignore"):
         at = {"x": x, "alpha": case.alpha_at(x), **case.constants}
         if isinstance(case.alpha, Formula):

@@ -24,6 +24,7 @@ FORMAT_VERSION = 1
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]
 
 
+@cache
 def numerics_digest() -> str:
     """The fingerprint of all the code that decides a run file's contents."""
     return source_digest(
@@ -42,7 +43,7 @@ def variables(solution: Solution) -> Variables:
     time = np.arange(case.snapshots) / (case.snapshots - 1) * case.final_time
     found: Variables = {
         "time": (("time",), time, {"long_name": "time", "units": "1"}),
-        "x": (("x",), solution.x, {"long_name": "position", "units": "1", "axis": "X"}),
+        "x": (("x",), solution.x.copy(), {"long_name": "position", "units": "1", "axis": "X"}),
         "u": (("time", "x"), solution.values[:, 0], {"long_name": "density u", "units": "1"}),
         "v": (("time", "x"), solution.values[:, 1], {"long_name": "flux v", "units": "1"}),
     }

@@ -15,8 +15,24 @@ if TYPE_CHECKING:
     from imexcore.solver.integrate import Solution
 
 
+_SKELETONS: dict[tuple[Any, ...], xr.Dataset] = {}
+_KEPT = 32
+_SMALL = 100_000  # values; beyond, the run dwarfs the cost of a new Dataset
+
+
 def as_dataset(solution: Solution) -> xr.Dataset:
-    return xr.Dataset(contents.variables(solution), attrs=contents.attributes(solution))
+    """Building xarray's indexes can cost more than a small run, so runs on one grid share them."""
+    case, variables = solution.case, contents.variables(solution)
+    if len(variables) > 4 or solution.values.size > _SMALL:
+        return xr.Dataset(variables, attrs=contents.attributes(solution))
+    key = case.problem.domain, case.problem.periodic, case.points, case.final_time, case.snapshots
+    if (skeleton := _SKELETONS.get(key)) is None:
+        if len(_SKELETONS) >= _KEPT:
+            _SKELETONS.clear()
+        skeleton = _SKELETONS[key] = xr.Dataset(variables)
+    dataset = skeleton.copy(data={name: variables[name][1] for name in "uv"})
+    dataset.attrs = contents.attributes(solution)
+    return dataset
 
 
 def open_run(path: Path) -> xr.Dataset:

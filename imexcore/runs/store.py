@@ -161,5 +161,11 @@ def read_run(path: Path) -> Stored:
         first, last = ({q: file.variables[q].data[k].astype(float) for q in "uv"} for k in (0, -1))
         x, warnings = file.variables["x"].data.astype(float), file.warnings.decode()
         return Stored(
-            x, last, first, float(file.dt), int(file.steps), int(file.start_steps), "" if warnings == "none" else warnings
+            x,
+            last,
+            first,
+            float(file.dt),
+            int(file.steps),
+            int(file.start_steps),
+            "" if warnings == "none" else warnings,
         )

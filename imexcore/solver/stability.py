@@ -51,7 +51,7 @@ class Analysis:
     def __init__(self, case: Case, known: Range, choices: Choices) -> None:
         self.case, self.range = case, known
         with np.errstate(all="ignore"):
-            states, self.speed = _extreme_states(case, known)
+            states, self.speed = _extreme_states(case.equations(0), known)
         settings = (
             case.dissipation,
             choices.acoustic_courant,
@@ -89,6 +89,7 @@ def _modes(points: int) -> np.ndarray:
     return np.array(modes)
 
 
+@lru_cache(maxsize=256)
 def _extreme_states(case: Case, known: Range) -> tuple[list[list[float]], float]:
     """A few rows (f_u, f_v, νp′, eτ) that bound the rest, and the unscaled speed max(|f′|, √p′)."""
     problem = case.problem

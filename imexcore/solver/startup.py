@@ -58,10 +58,10 @@ def schedule(
         substeps = _substeps(case, scheme, steps, analysis)
         ring = scheme.levels + 1 + len(stages_of(PAPERS_RK))
         legs = [Leg(PAPERS_RK, 1, count * substeps, ring, keep_every=substeps)]
-        return _pack(scheme, steps, substeps, 0, count, legs)
+        return _pack(scheme, steps, substeps, 0, count, *legs)
     if count >= steps:
         raise InputError(f"start: the exact start would supply all {steps} steps; lower dt")
-    return _pack(scheme, steps, 1, count, count, [])
+    return _pack(scheme, steps, 1, count, count)
 
 
 def _graded_steps(case: Case) -> int:
@@ -92,7 +92,7 @@ def _graded(scheme: Scheme, steps: int, count: int, band: range) -> Schedule:
             legs += _bridge(scheme, count, k, band.stop)
         elif k not in band:
             legs.append(Leg(scheme, 2**k, count, ring, thin=s))
-    return _pack(scheme, steps, 2**DOUBLINGS, 0, count, legs)
+    return _pack(scheme, steps, 2**DOUBLINGS, 0, count, *legs)
 
 
 def _bridge(scheme: Scheme, count: int, below: int, above: int) -> list[Leg]:
@@ -106,9 +106,8 @@ def _bridge(scheme: Scheme, count: int, below: int, above: int) -> list[Leg]:
     ]
 
 
-def _pack(
-    scheme: Scheme, steps: int, ticks: int, given: int, count: int, start: list[Leg]
-) -> Schedule:
+@lru_cache(maxsize=256)
+def _pack(scheme: Scheme, steps: int, ticks: int, given: int, count: int, *start: Leg) -> Schedule:
     legs = [*start, Leg(scheme, ticks, steps, scheme.levels + len(stages_of(scheme)))]
     members = list(dict.fromkeys(leg.scheme for leg in legs))
     ends = np.cumsum([len(stages_of(member)) for member in members])

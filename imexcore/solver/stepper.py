@@ -36,7 +36,7 @@ class Stepper:
         first_work = self.ring * k.FIELDS
         first_term = first_work + k.WORK_ROWS + 1
         self.rows, address = _aligned(first_term + len(self.model.fields), stride)
-        self.scratch, scratch_address = _aligned(k.SCRATCH_ROWS, k.SCRATCH_STRIDE)
+        self.scratch, scratch_address = _aligned(k.SCRATCH_ROWS, k.SCRATCH_STRIDE, np.empty)
         self.saved = np.empty((case.snapshots, 2, n))
         with np.errstate(all="ignore"):
             self._fill_constants(case, initial, self.rows[first_work:])
@@ -69,6 +69,7 @@ class Stepper:
             "save_every": steps // (case.snapshots - 1) * plan.ticks_per_step,
             "tick": 0,
             "prepared": 0.0,
+            "reach": 0,
             "edges": _first_edges(case, initial),
             "slots": np.arange(k.MAX_SLOTS),
         }
@@ -142,9 +143,9 @@ class Stepper:
         return float(1 - self.phases["steps"].sum() / self.plan.phases["steps"].sum())
 
 
-def _aligned(rows: int, stride: int) -> tuple[np.ndarray, int]:
-    """Zeroed rows that start on cache lines, and the address of row 0's index 0."""
-    memory = np.zeros(rows * stride + 8 + k.PAD)
+def _aligned(rows: int, stride: int, allocate: Any = np.zeros) -> tuple[np.ndarray, int]:
+    """Rows that start on cache lines, and the address of row 0's index 0."""
+    memory = allocate(rows * stride + 8 + k.PAD)
     address = memory.ctypes.data
     skip = -address % 64 // 8
     return memory[skip : skip + rows * stride].reshape(rows, stride), address + 8 * (skip + k.PAD)

@@ -21,14 +21,29 @@ def test_a_case_reads_back_from_its_spec(name):
 
 
 def test_spellings_share_a_file():
-    clean = {"problem": "linear-wave", "epsilon": 1, "points": 64, "formulation": "explicit", "dt": 0.001}
-    typed = {"problem": "Linear_Wave", "epsilon": "1.0", "points": "64.0", "formulation": "AP-explicit", "dt": "1E-3"}
+    clean = {
+        "problem": "linear-wave",
+        "epsilon": 1,
+        "points": 64,
+        "formulation": "explicit",
+        "dt": 0.001,
+    }
+    typed = {
+        "problem": "Linear_Wave",
+        "epsilon": "1.0",
+        "points": "64.0",
+        "formulation": "AP-explicit",
+        "dt": "1E-3",
+    }
     assert run_path(read_case(typed)) == run_path(read_case(clean))
 
 
 @given(st.floats(1e-9, 1), st.sampled_from(["epsilon", "alpha", "gamma", "final_time", "dt"]))
 def test_neighbouring_numbers_never_share_a_file(value, key):
-    paths = {run_path(read_case({"problem": "linear-wave", key: x})) for x in (value, float(np.nextafter(value, 0)))}
+    paths = {
+        run_path(read_case({"problem": "linear-wave", key: x}))
+        for x in (value, float(np.nextafter(value, 0)))
+    }
     assert len(paths) == 2
 
 
@@ -74,7 +89,9 @@ def test_the_subcharacteristic_condition_warns_only_when_it_fails(recwarn):
 
 
 def test_equilibrium_is_symbolic_and_solves_for_v():
-    data = initial_data(read_case({"problem": "rw-smooth", "v0": "equilibrium", "epsilon": 0.04, "alpha": 0.5}))
+    data = initial_data(
+        read_case({"problem": "rw-smooth", "v0": "equilibrium", "epsilon": 0.04, "alpha": 0.5})
+    )
     u_x = np.pi * np.cos(2 * np.pi * data.x)
     np.testing.assert_allclose(data.v, (data.u**2 - 0.04 * data.v**2) / 2 - 0.2 * u_x, atol=1e-14)
 
@@ -96,17 +113,27 @@ def test_arrays_and_files_give_the_run_that_the_formula_gives(tmp_path):
     x, u, v = expected.x.values, expected.u.values[0], expected.v.values[0]
     rows = [list(map(repr, row)) for row in np.transpose([x, u, v]).tolist()]
     (tmp_path / "clean.csv").write_text("x,u,v\n" + "\n".join(map(",".join, rows)))
-    excel = "My data\r\nX; U; V\r\n" + "".join(";".join(row).replace(".", ",") + "\r\n" for row in rows) + ";;\r\n"
+    excel = (
+        "My data\r\nX; U; V\r\n"
+        + "".join(";".join(row).replace(".", ",") + "\r\n" for row in rows)
+        + ";;\r\n"
+    )
     (tmp_path / "é xcel.csv").write_bytes(excel.encode("utf-16"))
     xr.Dataset({"u": ("x", u), "v": ("x", v)}, {"x": x}).to_netcdf(tmp_path / "data.nc")
-    sources = [(u, v), (list(u), list(v)), *((str(tmp_path / name),) * 2 for name in ("clean.csv", "é xcel.csv", "data.nc"))]
+    sources = [
+        (u, v),
+        (list(u), list(v)),
+        *((str(tmp_path / name),) * 2 for name in ("clean.csv", "é xcel.csv", "data.nc")),
+    ]
     for u0, v0 in sources:
         np.testing.assert_array_equal(solve(problem={"u0": u0, "v0": v0}, **PLAIN).u, expected.u)
 
 
 def test_resampled_data_are_accurate_where_smooth_and_do_not_overshoot_a_jump():
     x = np.arange(100) / 100
-    smooth = initial_data(read_case({"problem": {"u0": np.sin(2 * np.pi * x)}, **PLAIN, "points": 170}))
+    smooth = initial_data(
+        read_case({"problem": {"u0": np.sin(2 * np.pi * x)}, **PLAIN, "points": 170})
+    )
     np.testing.assert_allclose(smooth.u, np.sin(2 * np.pi * smooth.x), atol=1e-13)
     np.testing.assert_allclose(smooth.v, -2 * np.pi * np.cos(2 * np.pi * smooth.x), atol=1e-8)
     jump = initial_data(read_case({"problem": {"u0": 1.0 * (x < 0.5)}, **PLAIN, "points": 170}))

@@ -23,7 +23,8 @@ def test_the_conditions_hold_exactly(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "damping"), [("BDF4", 0), ("SG(3,2)", 2 ** (-1 / 3)), ("CNAB", 1), ("MCNAB", 1 / 3), ("ARS(4,4,3)", 0)]
+    ("name", "damping"),
+    [("BDF4", 0), ("SG(3,2)", 2 ** (-1 / 3)), ("CNAB", 1), ("MCNAB", 1 / 3), ("ARS(4,4,3)", 0)],
 )
 def test_stiff_damping(name, damping):
     assert SCHEMES[name].stiff_damping == pytest.approx(damping, abs=1e-7)
@@ -53,7 +54,16 @@ def test_bad_coefficients(spec, cause):
         read_scheme(spec)
 
 
-@pytest.mark.parametrize(("typed", "name"), [("bdf3", "BDF3"), ("IMEX-BDF3", "BDF3"), ("TVB44", "TVB(4,4)"), ("sg(3, 2)", "SG(3,2)"), ("IMEX Euler", "Euler")])
+@pytest.mark.parametrize(
+    ("typed", "name"),
+    [
+        ("bdf3", "BDF3"),
+        ("IMEX-BDF3", "BDF3"),
+        ("TVB44", "TVB(4,4)"),
+        ("sg(3, 2)", "SG(3,2)"),
+        ("IMEX Euler", "Euler"),
+    ],
+)
 def test_names(typed, name):
     assert read_scheme(typed) is SCHEMES[name]
 
@@ -67,7 +77,20 @@ def test_typed_coefficients_run_like_the_built_in_scheme():
 def test_a_six_step_scheme_converges_faster_than_fifth_order():
     a = [f"{k}/147" for k in (-360, 450, -400, 225, -72, 10)]
     b = [f"{60 * k}/147" for k in (6, -15, 20, -15, 6, -1)]
-    case = {"problem": "linear-wave", "epsilon": 0, "points": 256, "weno": "linear", "start": "exact", "gamma": 0, "final_time": 0.05}
-    runs = [solve(scheme={"a": a, "b": b, "c": ["60/147", *[0] * 6]}, dt=0.05 / n, **case) for n in (20, 40)]
-    errors = [float(abs(r.u[-1] - np.exp(-0.2 * np.pi**2) * np.sin(2 * np.pi * r.x)).max()) for r in runs]
+    case = {
+        "problem": "linear-wave",
+        "epsilon": 0,
+        "points": 256,
+        "weno": "linear",
+        "start": "exact",
+        "gamma": 0,
+        "final_time": 0.05,
+    }
+    runs = [
+        solve(scheme={"a": a, "b": b, "c": ["60/147", *[0] * 6]}, dt=0.05 / n, **case)
+        for n in (20, 40)
+    ]
+    errors = [
+        float(abs(r.u[-1] - np.exp(-0.2 * np.pi**2) * np.sin(2 * np.pi * r.x)).max()) for r in runs
+    ]
     assert np.log2(errors[0] / errors[1]) > 5.6

@@ -72,8 +72,10 @@ def test_an_unknown_name_gets_a_suggestion():
 SMOOTH = sorted(FUNCTIONS.keys() - {"min", "max", "where", "sign", "abs"})
 formulas = st.recursive(
     st.sampled_from(["u", "u", "v", "0.5", "3"]),
-    lambda inner: st.builds("{}({})".format, st.sampled_from(SMOOTH), inner)
-    | st.builds("({} {} {})".format, inner, st.sampled_from(["+", "-", "*", "/", "**"]), inner),
+    lambda inner: (
+        st.builds("{}({})".format, st.sampled_from(SMOOTH), inner)
+        | st.builds("({} {} {})".format, inner, st.sampled_from(["+", "-", "*", "/", "**"]), inner)
+    ),
     max_leaves=5,
 )
 
@@ -88,7 +90,9 @@ def test_derivatives_agree_with_sympy(text):
     assert ours == pytest.approx(float(theirs), rel=1e-8, abs=1e-9)
 
 
-@pytest.mark.parametrize("text", ["u*abs(u)", "max(u, 0)^3", "min(u^2, 1)", "where(u < 0, u, u^2)", "sign(u)*u"])
+@pytest.mark.parametrize(
+    "text", ["u*abs(u)", "max(u, 0)^3", "min(u^2, 1)", "where(u < 0, u, u^2)", "sign(u)*u"]
+)
 def test_piecewise_derivatives_agree_with_differences(text):
     formula, u = parse_formula(text), np.array([-1.7, -0.4, 0.6, 1.9])
     quotient = (formula(u=u + 1e-6) - formula(u=u - 1e-6)) / 2e-6

@@ -7,7 +7,9 @@ from imexcore.config.reading import parse_yaml, read_yaml
 TEXT = "# café\nscheme: [TVB(3,3), BDF2]\nepsilon: 1e-3\n"
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_encodings_and_line_ends(tmp_path, encoding, newline):
     (tmp_path / "a.yaml").write_bytes(TEXT.replace("\n", newline).encode(encoding))
@@ -39,7 +41,9 @@ def test_aliases_cannot_blow_up():
         parse_yaml("a: &a [*a]")
 
 
-@pytest.mark.parametrize("text", ["1e-3", "1E-3", "1.0e-03", ".001", "+0.001", "1/1000", "10^-3", 0.001])
+@pytest.mark.parametrize(
+    "text", ["1e-3", "1E-3", "1.0e-03", ".001", "+0.001", "1/1000", "10^-3", 0.001]
+)
 def test_numbers(text):
     assert values.number(text) == 0.001
 

@@ -22,15 +22,24 @@ def against_spectral(grids, q="u", reference_points=64, **keys):
     """The errors on a ladder of grids, and the last rate."""
     reference = solve(**keys | {"scheme": "spectral", "points": reference_points})[q].values[-1]
     runs = [solve(points=n, ladder=grids, weno="linear", **keys) for n in grids]
-    errors = [error(run.isel(x=slice(None, None, n // reference_points)), reference, q) for n, run in zip(grids, runs, strict=True)]
+    errors = [
+        error(run.isel(x=slice(None, None, n // reference_points)), reference, q)
+        for n, run in zip(grids, runs, strict=True)
+    ]
     return errors, np.log2(errors[-2] / errors[-1])
 
 
-@pytest.mark.parametrize(("epsilon", "alpha", "gamma"), [(1, 1, 1), (0.01, 1, 1), (0.01, 0, 0.5), (1 / (4 * np.pi), 1, 0)])
+@pytest.mark.parametrize(
+    ("epsilon", "alpha", "gamma"),
+    [(1, 1, 1), (0.01, 1, 1), (0.01, 0, 0.5), (1 / (4 * np.pi), 1, 0)],
+)
 def test_the_closed_form_is_the_matrix_exponential(epsilon, alpha, gamma):
     case = read_case({"problem": "linear-wave", "epsilon": epsilon, "alpha": alpha, "gamma": gamma})
     e, nu, ik = epsilon ** (1 + alpha), epsilon ** (1 - alpha), 2j * np.pi
-    modes = scipy.linalg.expm(0.1 * np.array([[0, -ik], [(gamma - ik * nu) / e, -1 / e]])) @ [-1j, -1j - 1]
+    modes = scipy.linalg.expm(0.1 * np.array([[0, -ik], [(gamma - ik * nu) / e, -1 / e]])) @ [
+        -1j,
+        -1j - 1,
+    ]
     expected = np.outer(modes, np.exp(ik * np.arange(128) / 128)).real
     np.testing.assert_allclose(list(exact_solution(case)(0.1).values()), expected, atol=1e-11)
 
@@ -42,7 +51,9 @@ def test_the_spectral_solver_agrees_with_it(epsilon):
     assert max(error(run, exact[q], q) for q in "uv") < 1e-12
 
 
-@pytest.mark.parametrize("keys", [{"u0": "where(x < 0.5, 1, 0)"}, {"f": "sign(u)"}, {"boundary": "wall"}])
+@pytest.mark.parametrize(
+    "keys", [{"u0": "where(x < 0.5, 1, 0)"}, {"f": "sign(u)"}, {"boundary": "wall"}]
+)
 def test_no_exact_solution_is_claimed_where_there_is_none(keys):
     assert exact_solution(read_case({"problem": "linear-wave", **keys})) is None
 
@@ -71,13 +82,25 @@ def test_the_graded_start_beats_the_papers_on_unprepared_data():
 
 
 def test_linearising_keeps_the_step_independent_of_epsilon():
-    keys = {"problem": "rw-smooth", "scheme": "BDF4", "alpha": 0, "epsilon": 1e-5, "final_time": 0.01}
+    keys = {
+        "problem": "rw-smooth",
+        "scheme": "BDF4",
+        "alpha": 0,
+        "epsilon": 1e-5,
+        "final_time": 0.01,
+    }
     assert solve(**keys).attrs["dt"] > 20 * solve(linearize="never", **keys).attrs["dt"]
     assert against_spectral([256, 512], **keys | {"final_time": 0.1, "epsilon": 1e-8})[1] > 3.7
 
 
 def test_the_papers_rusanov_speed_costs_an_order_once_fronts_have_gone():
-    keys = {"problem": "cubic-pressure", "scheme": "BDF5", "formulation": "explicit", "epsilon": 1e-4, "alpha": 0.5}
+    keys = {
+        "problem": "cubic-pressure",
+        "scheme": "BDF5",
+        "formulation": "explicit",
+        "epsilon": 1e-4,
+        "alpha": 0.5,
+    }
     assert against_spectral([128, 256], rusanov="paper", **keys)[1] < 4.3
     assert against_spectral([128, 256], **keys)[1] > 4.7
 
@@ -103,7 +126,17 @@ def test_dirichlet_values_that_move(formulation, epsilon):
     k = float(np.sqrt(1 - epsilon**2))
     ends = [{"dirichlet": f"exp(-t)*cos({k * x!r})"} for x in (0, 1)]
     problem = {"boundary": ends, "u0": f"cos({k!r}*x)", "v0": f"sin({k!r}*x)/{k!r}"}
-    runs = [solve(problem=problem, formulation=formulation, epsilon=epsilon, final_time=0.3, points=n, ladder=[40, 80]) for n in (40, 80)]
+    runs = [
+        solve(
+            problem=problem,
+            formulation=formulation,
+            epsilon=epsilon,
+            final_time=0.3,
+            points=n,
+            ladder=[40, 80],
+        )
+        for n in (40, 80)
+    ]
     errors = [error(run, np.exp(-0.3) * np.cos(k * run.x.values)) for run in runs]
     assert errors[1] < 2e-5
     assert np.log2(errors[0] / errors[1]) > 1.7
@@ -124,13 +157,28 @@ def test_asymptotic_preservation(name, formulation, alpha):
     a, b, (gamma, *c) = (np.array(row, float) for row in (scheme.a, scheme.b, scheme.c))
     z, nu = np.exp(2j * np.pi / n), float(alpha == 1)
     advection = -n * (1 - 1 / z) * (2 / z**2 - 13 / z + 47 + 27 * z - 3 * z**2) / 60
-    diffusion = nu * n**2 * (z ** np.arange(-3, 4)) @ [1 / 90, -3 / 20, 3 / 2, -49 / 18, 3 / 2, -3 / 20, 1 / 90]
+    diffusion = (
+        nu
+        * n**2
+        * (z ** np.arange(-3, 4))
+        @ [1 / 90, -3 / 20, 3 / 2, -49 / 18, 3 / 2, -3 / 20, 1 / 90]
+    )
     y = [np.exp(-(2j * np.pi + nu * 4 * np.pi**2) * dt * k) for k in range(scheme.levels)]
     new, past = (gamma, np.array(c)) if formulation == "implicit" else (0, b)
     while len(y) <= steps:
-        y.append((-a + dt * b * advection + dt * past * diffusion) @ y[: -len(a) - 1 : -1] / (1 - dt * new * diffusion))
+        y.append(
+            (-a + dt * b * advection + dt * past * diffusion)
+            @ y[: -len(a) - 1 : -1]
+            / (1 - dt * new * diffusion)
+        )
     limit = (y[-1] * z ** np.arange(n)).imag
-    keys = {"problem": "linear-wave", "v0": "equilibrium", "scheme": name, "formulation": formulation, "alpha": alpha}
+    keys = {
+        "problem": "linear-wave",
+        "v0": "equilibrium",
+        "scheme": name,
+        "formulation": formulation,
+        "alpha": alpha,
+    }
     keys |= {"points": n, "dt": dt, "final_time": steps * dt, "weno": "linear", "start": "exact"}
     gaps = [error(solve(epsilon=epsilon, **keys), limit) for epsilon in (1e-3, 1e-6, 1e-30, 0)]
     assert gaps[1] < gaps[0] / 10

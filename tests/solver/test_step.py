@@ -35,23 +35,42 @@ def reference_step(scheme, implicit, U, V, dt, epsilon, alpha):
     n, e, nu, c = U.shape[1], epsilon ** (1 + alpha), epsilon ** (1 - alpha), np.array(c)
     theta, w, P = e / (e + dt * gamma), c - gamma * a, c if implicit else b
     F = (U**2 - epsilon ** (2 * alpha) * V**2) / 2
-    (u_face, u_jump), (v_face, v_jump), (f_face, _), (p_face, _) = (np.swapaxes([weno(q) for q in Q], 0, 1) for Q in (U, V, F, 2 * U))
+    (u_face, u_jump), (v_face, v_jump), (f_face, _), (p_face, _) = (
+        np.swapaxes([weno(q) for q in Q], 0, 1) for Q in (U, V, F, 2 * U)
+    )
 
     def d(flux):
         return (flux - np.roll(flux, 1, -1)) * n
 
     def gradient(p):
-        return sum(k * (np.roll(p, -j, -1) - np.roll(p, j - 1, -1)) for j, k in ((1, 245), (2, -25), (3, 2))) * n / 180
+        return (
+            sum(
+                k * (np.roll(p, -j, -1) - np.roll(p, j - 1, -1))
+                for j, k in ((1, 245), (2, -25), (3, 2))
+            )
+            * n
+            / 180
+        )
 
     drift = (1 - theta) * np.maximum(abs(U[0]), abs(np.roll(U[0], -1)))
     speed = (drift + np.sqrt(drift**2 + 4 * theta**2 * 2 * nu / e)) / 2
     speed = np.minimum(speed, np.maximum(drift, 0.1 / n / dt))
-    flux = theta * w @ v_face + (1 - theta) * (b @ f_face - nu * P @ gradient(2 * U)) - speed * (b @ u_jump) / 2
+    flux = (
+        theta * w @ v_face
+        + (1 - theta) * (b @ f_face - nu * P @ gradient(2 * U))
+        - speed * (b @ u_jump) / 2
+    )
     u, p_x = -a @ U - dt * d(flux), P @ d(p_face)
     if implicit:
-        u = np.linalg.solve(np.eye(n) - dt * (1 - theta) * nu * gamma * d(gradient(2 * np.eye(n))).T, u)
+        u = np.linalg.solve(
+            np.eye(n) - dt * (1 - theta) * nu * gamma * d(gradient(2 * np.eye(n))).T, u
+        )
         p_x += gamma * d(weno(2 * u)[0])
-    v = -a @ V - dt * (w @ V - b @ F + nu * p_x) / (e + dt * gamma) + theta * dt * d(speed * (b @ v_jump) / 2)
+    v = (
+        -a @ V
+        - dt * (w @ V - b @ F + nu * p_x) / (e + dt * gamma)
+        + theta * dt * d(speed * (b @ v_jump) / 2)
+    )
     return u, v
 
 
@@ -60,8 +79,19 @@ def reference_step(scheme, implicit, U, V, dt, epsilon, alpha):
 @pytest.mark.parametrize("points", [8, 50, 1100])
 def test_one_step_follows_the_formulas(scheme, formulation, points):
     s, dt = SCHEMES[scheme].levels, 0.02 / points
-    keys = {"scheme": scheme, "formulation": formulation, "points": points, "epsilon": 0.1, "alpha": 0.5}
-    keys |= {"p": "2*u", "u0": "where(x < 0.4, 2, 1) + sin(2*pi*x)/3", "linearize": "never", "start": "rk3"}
+    keys = {
+        "scheme": scheme,
+        "formulation": formulation,
+        "points": points,
+        "epsilon": 0.1,
+        "alpha": 0.5,
+    }
+    keys |= {
+        "p": "2*u",
+        "u0": "where(x < 0.4, 2, 1) + sin(2*pi*x)/3",
+        "linearize": "never",
+        "start": "rk3",
+    }
     run = solve(problem="rw-smooth", dt=dt, final_time=9 * dt, snapshots=10, **keys)
     U, V = (q.values[-2 : -2 - s : -1] for q in (run.u, run.v))
     u, v = reference_step(SCHEMES[scheme], formulation == "implicit", U, V, dt, 0.1, 0.5)
@@ -80,14 +110,22 @@ def test_one_step_follows_the_formulas(scheme, formulation, points):
     points=st.integers(8, 70),
 )
 def test_mass_is_conserved_to_round_off(model, **keys):
-    run = solve(problem="rw-smooth", u0="where(x < 0.3, 1, 0.5)", v0=0, final_time=0.03, **model, **keys)
+    run = solve(
+        problem="rw-smooth", u0="where(x < 0.3, 1, 0.5)", v0=0, final_time=0.03, **model, **keys
+    )
     mass = run.u.mean("x").values
     assert abs(mass[1] - mass[0]) < 2e-14
 
 
 @pytest.mark.parametrize("formulation", ["explicit", "implicit"])
 def test_a_wall_is_a_mirror(formulation):
-    keys = {"epsilon": 0.05, "final_time": 0.01, "dt": 1e-5, "formulation": formulation, "scheme": "TVB(3,3)"}
+    keys = {
+        "epsilon": 0.05,
+        "final_time": 0.01,
+        "dt": 1e-5,
+        "formulation": formulation,
+        "scheme": "TVB(3,3)",
+    }
     model = {"p": "u + u^3", "u0": "1 + cos(pi*x)/2", "v0": "sin(pi*x)"}
     wall = solve(problem={**model, "boundary": "wall"}, points=20, **keys)
     ring = solve(problem={**model, "domain": [0.025, 2.025]}, points=40, **keys)
@@ -130,7 +168,9 @@ def test_newton_fails_clearly():
 
 
 def test_every_function_compiles_to_what_numpy_computes():
-    terms = "sin(u) cos(u) tan(u) sinh(u) cosh(u) tanh(u) exp(u) log(u) sqrt(u) abs(-u) sign(u) asin(u)"
+    terms = (
+        "sin(u) cos(u) tan(u) sinh(u) cosh(u) tanh(u) exp(u) log(u) sqrt(u) abs(-u) sign(u) asin(u)"
+    )
     terms += " acos(u) atan(u) erf(u) erfc(u) min(u,x) max(u,x) where(0.2<u<x,u,2) u^1.5 2^u 1/u (not(u<x))"
     f = "+".join(terms.split())
     keys = {"epsilon": 0, "alpha": 0, "scheme": "Euler", "start": "rk3", "points": 16}

@@ -21,12 +21,20 @@ def auto_step(**keys):
     """The step for a run of some 300 steps, which is long enough to show an instability."""
     keys = {"problem": "linear-wave", **keys}
     dt = solve(**keys | {"final_time": 0.1 / keys["points"]}).attrs["dt"]
-    run = solve(**keys | {"final_time": min(300 * dt * (10 if dt > 0.099 / keys["points"] else 1), 1)})
+    run = solve(
+        **keys | {"final_time": min(300 * dt * (10 if dt > 0.099 / keys["points"] else 1), 1)}
+    )
     return run.attrs["dt"], run
 
 
 @settings(max_examples=150)
-@given(scheme=schemes, formulation=formulations, epsilon=epsilons, alpha=alphas, points=st.sampled_from([32, 100, 160, 512, 4096]))
+@given(
+    scheme=schemes,
+    formulation=formulations,
+    epsilon=epsilons,
+    alpha=alphas,
+    points=st.sampled_from([32, 100, 160, 512, 4096]),
+)
 @example(scheme="BDF4", formulation="implicit", epsilon=0.03, alpha=1, points=160)
 @example(scheme="BDF5", formulation="implicit", epsilon=0.01, alpha=1, points=160)
 @example(scheme="BDF5", formulation="implicit", epsilon=0.003, alpha=1, points=4096)
@@ -41,7 +49,14 @@ def test_auto_follows_the_exact_solution(**keys):
 
 
 @settings(max_examples=100)
-@given(scheme=schemes, formulation=formulations, epsilon=epsilons, alpha=alphas, points=st.sampled_from([50, 400]), problem=st.sampled_from(["linear-riemann", "rw-square"]))
+@given(
+    scheme=schemes,
+    formulation=formulations,
+    epsilon=epsilons,
+    alpha=alphas,
+    points=st.sampled_from([50, 400]),
+    problem=st.sampled_from(["linear-riemann", "rw-square"]),
+)
 def test_auto_keeps_jumps_bounded(**keys):
     run = solve(final_time=0.1 if keys["points"] == 50 else 0.01, snapshots=5, **keys)
     first = run.u.values[0]
@@ -57,7 +72,13 @@ def test_the_start_bridges_the_unstable_band_on_rough_data(scheme):
 
 
 @settings(max_examples=40)
-@given(scheme=schemes, formulation=formulations, epsilon=epsilons, alpha=alphas, points=st.sampled_from([64, 256]))
+@given(
+    scheme=schemes,
+    formulation=formulations,
+    epsilon=epsilons,
+    alpha=alphas,
+    points=st.sampled_from([64, 256]),
+)
 def test_auto_is_not_timid(**keys):
     """Twice the step is past a Courant number of 1, or else really amplifies noise."""
     keys |= {"problem": "linear-wave", "gamma": 0.5, "weno": "linear"}
@@ -75,10 +96,19 @@ def test_ap_implicit_steps_like_dx_in_the_diffusive_limit(scheme, points):
     assert run.attrs["dt"] * points > 0.5
 
 
-@pytest.mark.parametrize(("scheme", "r"), [("BDF2", 4 / 3), ("BDF3", 20 / 21), ("BDF4", 32 / 45), ("BDF5", 256 / 465)])
+@pytest.mark.parametrize(
+    ("scheme", "r"), [("BDF2", 4 / 3), ("BDF3", 20 / 21), ("BDF4", 32 / 45), ("BDF5", 256 / 465)]
+)
 def test_the_explicit_diffusive_limit_is_the_textbook_one(scheme, r):
     """r = |ϱ(-1)/σ(-1)|, and the sixth-order stencil's largest eigenvalue is 272/45."""
-    keys = {"problem": "linear-wave", "scheme": scheme, "formulation": "explicit", "epsilon": 0, "gamma": 0, "points": 64}
+    keys = {
+        "problem": "linear-wave",
+        "scheme": scheme,
+        "formulation": "explicit",
+        "epsilon": 0,
+        "gamma": 0,
+        "points": 64,
+    }
     central = solve(**keys).attrs["dt"]
     assert 0.58 < central * 64**2 / (r * 45 / 272) < 0.72
     assert 2 < solve(diffusion="weno", **keys).attrs["dt"] / central < 2.9

@@ -87,11 +87,16 @@ def factor(s: State) -> None:
         factor_block(s, s.n)
         return
     m, schur = s.n - 3, scratch(s, SCHUR)
+    s.reach = 0
     detach_border(s)
     factor_block(s, m)
     for c in range(3):
         z = work(s, BORDER + c)
         solve_block(s, z, m)
+        for i in range((m + 1) // 2, s.reach, -1):
+            if abs(z[i - 1]) + abs(z[m - i]) > 1e-40:
+                s.reach = i
+                break
         for r in range(3):
             schur[3 * r + c] = diagonal(s, c - r)[m + r] - border_row(s, r, z)
     for k in range(2):
@@ -116,5 +121,6 @@ def solve(s: State, x: Pointer) -> None:
     y0 = (y0 - lu[1] * y1 - lu[2] * y2) / lu[0]
     x[m], x[m + 1], x[m + 2] = y0, y1, y2
     z0, z1, z2 = work(s, BORDER), work(s, BORDER + 1), work(s, BORDER + 2)
-    for i in range(m):
-        x[i] -= z0[i] * y0 + z1[i] * y1 + z2[i] * y2
+    for first, last in ((0, s.reach), (max(m - s.reach, s.reach), m)):
+        for i in range(first, last):
+            x[i] -= z0[i] * y0 + z1[i] * y1 + z2[i] * y2

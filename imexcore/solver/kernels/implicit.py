@@ -8,7 +8,7 @@ from __future__ import annotations
 from imexcore.solver.kernels import banded
 from imexcore.solver.kernels.boundaries import LIKE_U, PARITY
 from imexcore.solver.kernels.evaluate import evaluate_pressure, pressure
-from imexcore.solver.kernels.jit import Pointer, kernel
+from imexcore.solver.kernels.jit import Pointer, kernel, sequence
 from imexcore.solver.kernels.state import DELTA, KAPPA, P_U, PERIODIC, RHS, State, U, level, work
 from imexcore.solver.kernels.stencils import GRADIENT, gradient
 
@@ -59,7 +59,7 @@ def largest(q: Pointer, n: int) -> float:
     return size
 
 
-@kernel
+@sequence
 def solve_diffusion(s: State, stale: bool) -> bool:
     """Improve the guess in the newest level until it solves the system; False if it will not.
 

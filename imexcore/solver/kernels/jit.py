@@ -30,21 +30,38 @@ MODEL = types.void(types.int64, types.int64, types.int64, types.float64, *[POINT
 
 
 def kernel(function: Function) -> Function:
-    """A loop that only other kernels call."""
-    return cast(Function, _without_literals(njit(**_INNER)(function)))
+    """A loop that only other kernels call. One copy of it serves them all."""
+    return cast(Function, _compiled_once(njit(**_INNER)(function), "noinline"))
 
 
 def inline(function: Function) -> Function:
     """A small formula, merged into the loops that use it."""
-    return cast(Function, _without_literals(njit(forceinline=True, **_INNER)(function)))
-
-
-def _without_literals(dispatcher: Any) -> Any:
-    """Numba would compile a copy for each constant argument, which triples the compile time."""
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda arguments, keywords: template(
-        tuple(map(types.unliteral, arguments)), keywords
+    return cast(
+        Function, _compiled_once(njit(forceinline=True, **_INNER)(function), "alwaysinline")
     )
+
+
+def sequence(function: Function) -> Function:
+    """Calls to kernels, pasted into the one place that uses them.
+
+    Numba optimises a function's callees anew with it, so each level of calls costs seconds.
+    """
+    return cast(Function, njit(inline="always", **_INNER)(function))
+
+
+def _compiled_once(dispatcher: Any, attribute: str) -> Any:
+    """Numba would compile a copy for each constant argument, and LLVM one for each caller."""
+    template = dispatcher.get_call_template
+
+    def for_plain_types(arguments: Any, keywords: Any) -> Any:
+        found = template(tuple(map(types.unliteral, arguments)), keywords)
+        for result in dispatcher.overloads.values():
+            result.library.get_function(result.fndesc.mangled_name).add_function_attribute(
+                attribute
+            )
+        return found
+
+    dispatcher.get_call_template = for_plain_types
     return dispatcher
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from imexcore.solver.kernels.boundaries import LIKE_SLOPE, fill_ghosts
 from imexcore.solver.kernels.evaluate import evaluate_pressure, evaluate_source, pressure
-from imexcore.solver.kernels.jit import Pointer, kernel, shift
+from imexcore.solver.kernels.jit import Pointer, kernel, sequence, shift
 from imexcore.solver.kernels.predictor import coefficient
 from imexcore.solver.kernels.state import (
     BLOCK,
@@ -91,7 +91,7 @@ def node_source(s: State, lo: int, cells: int) -> None:
         g[i] -= nu[i] * slope[i]
 
 
-@kernel
+@sequence
 def complete_level(s: State, h_gamma: float) -> int:
     """Fill the newest level from its u and v. Returns how many values are out of bounds."""
     n = s.n

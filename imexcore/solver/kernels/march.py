@@ -9,7 +9,7 @@ from numba import from_dtype, int64
 from imexcore.solver.kernels.coefficients import freeze_model, prepare
 from imexcore.solver.kernels.evaluate import evaluate_edges
 from imexcore.solver.kernels.implicit import solve_diffusion
-from imexcore.solver.kernels.jit import Pointer, entry, inline, kernel, pointer, shift
+from imexcore.solver.kernels.jit import Pointer, entry, kernel, pointer, sequence, shift
 from imexcore.solver.kernels.levels import complete_level
 from imexcore.solver.kernels.predictor import face_speeds, predict_u, predict_v
 from imexcore.solver.kernels.state import (
@@ -47,7 +47,7 @@ def copy(source: Pointer, target: Pointer, count: int) -> None:
         target[i] = source[i]
 
 
-@inline
+@sequence
 def take_stage(s: State, stage: Any, h: float, ring: int, stale: bool) -> bool:
     """Compute a new u and v in the last slot of the ring, and make that the newest level."""
     u = level(s, ring - 1, U)
@@ -63,7 +63,7 @@ def take_stage(s: State, stage: Any, h: float, ring: int, stale: bool) -> bool:
     return not s.implicit or solve_diffusion(s, stale)
 
 
-@inline
+@sequence
 def take_step(s: State, phase: Any, stages: Any) -> int:
     """A phase without stages takes the u and v that the caller has put in the last slot."""
     t, h, outside = s.tick * s.tick_length, phase.ticks * s.tick_length, 0

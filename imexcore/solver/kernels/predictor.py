@@ -14,7 +14,7 @@ from __future__ import annotations
 from typing import Any
 
 from imexcore.solver.kernels.coefficients import rusanov_speed
-from imexcore.solver.kernels.jit import Pointer, inline, kernel, shift
+from imexcore.solver.kernels.jit import Pointer, inline, kernel, sequence, shift
 from imexcore.solver.kernels.state import (
     D_FACE,
     F_U,
@@ -59,13 +59,17 @@ def face_speeds(s: State, h: float, gamma: float, lo: int, faces: int) -> None:
     )
     f_u, p_u = shift(work(s, F_U), lo), shift(work(s, P_U), 0 if s.p_linear and s.uniform else lo)
     out, cap, scale = scratch(s, SPEED), s.acoustic_courant * s.dx / h, 0.5 * s.dissipation
+    if cap == 0:  # the same, without the square root
+        for i in range(faces):
+            out[i] = scale * h * gamma * d[i] * max(abs(f_u[i - 1]), abs(f_u[i]))
+        return
     for i in range(faces):
         drift = h * gamma * d[i] * max(abs(f_u[i - 1]), abs(f_u[i]))
         acoustic_squared = theta[i] * d[i] * nu[i] * max(p_u[i - 1], p_u[i])
         out[i] = scale * rusanov_speed(drift, acoustic_squared, cap)
 
 
-@kernel
+@sequence
 def source_sums(s: State, stage: Any, at_faces: bool, lo: int, count: int) -> None:
     """w·V and S, at the faces or at the nodes."""
     v, g, q = (V_FACE, G_FACE, Q_FACE) if at_faces else (V, G, Q)

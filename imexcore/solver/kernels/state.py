@@ -14,7 +14,7 @@ from imexcore.solver.kernels.jit import Pointer, inline, pointer
 State: TypeAlias = Any  # a record of dtype STATE
 
 PAD = 8  # doubles before index 0: room for the ghosts, and a whole cache line
-BLOCK = 512  # cells worked on at a time, so that the scratch rows stay in the first-level cache
+BLOCK = 2048  # cells at a time: few enough for the cache, and enough for the prefetcher
 SCRATCH_STRIDE = BLOCK + 3 * PAD
 SCRATCH_ROWS = 12
 MAX_SLOTS = 24
@@ -61,6 +61,7 @@ STATE = np.dtype(
         ("save_every", "i8"),
         ("tick", "i8"),
         ("prepared", "f8"),  # the h·c₋₁ that θ and the factors were computed for
+        ("reach", "i8"),  # how far from either end the border columns matter
         ("edges", "f8", (2,)),  # Dirichlet values of u
         ("slots", "i8", (MAX_SLOTS,)),  # slots[j] holds level n - j
     ],

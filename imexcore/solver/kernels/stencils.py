@@ -5,6 +5,7 @@ from __future__ import annotations
 from imexcore.solver.kernels.jit import Pointer, inline, kernel
 from imexcore.solver.kernels.state import JS, State, Z, scratch
 
+Triple = tuple[float, float, float]
 EPSILON = 1e-8  # the paper's
 EPSILON_Z = 1e-20
 #: The weights of p[i-3] … p[i+2] in Δx·p_x at the face left of node i.
@@ -25,20 +26,25 @@ def differences(q: Pointer, i: int) -> tuple[float, float, float, float]:
 
 
 @inline
-def smoothness(a: float, b: float, c: float, d: float) -> tuple[float, float, float]:
-    """Jiang and Shu's β₀, β₁, β₂ for the right, central and left stencils."""
-    beta0 = 13 / 12 * (d - c) ** 2 + 0.25 * (3 * c - d) ** 2
-    beta1 = 13 / 12 * (c - b) ** 2 + 0.25 * (b + c) ** 2
-    beta2 = 13 / 12 * (b - a) ** 2 + 0.25 * (3 * b - a) ** 2
+def smoothness(a: float, b: float, c: float, d: float, epsilon: float) -> Triple:
+    """4(ε + β_r), with Jiang and Shu's β₀, β₁, β₂ for the right, central and left stencils."""
+    beta0 = 4 * epsilon + (3 * c - d) ** 2 + 13 / 3 * (d - c) * (d - c)
+    beta1 = 4 * epsilon + (b + c) ** 2 + 13 / 3 * (c - b) * (c - b)
+    beta2 = 4 * epsilon + (3 * b - a) ** 2 + 13 / 3 * (b - a) * (b - a)
     return beta0, beta1, beta2
 
 
 @inline
-def rise(a: float, b: float, c: float, d: float, w0: float, w1: float, w2: float) -> float:
-    """The value at a cell's right edge less that at its node, with ω_r ∝ d_r·w_r."""
-    w0, w1 = 3 * w0, 6 * w1
-    total = w0 * (4 * c - d) + w1 * (b + 2 * c) + w2 * (5 * b - 2 * a)
-    return total / (6 * (w0 + w1 + w2))
+def edges(q: Pointer, i: int, w0: float, w1: float, w2: float) -> tuple[float, float]:
+    """The values at the left and right edges of cell i, with weights ω_r ∝ d_r·w_r.
+
+    Each is the central stencil's value, corrected by the third differences on either side.
+    """
+    a, b, c, d = differences(q, i)
+    ahead, behind = w0 * ((d - c) - (c - b)), w2 * ((c - b) - (b - a))
+    left = c + 2 * b - (3 * behind + 2 * ahead) / (w0 + 6 * w1 + 3 * w2)
+    right = b + 2 * c - (3 * ahead + 2 * behind) / (w2 + 6 * w1 + 3 * w0)
+    return q[i] - left * (1 / 6), q[i] + right * (1 / 6)
 
 
 @kernel
@@ -46,11 +52,9 @@ def edges_js(q: Pointer, left: Pointer, right: Pointer, cells: int) -> None:
     """w_r = 1/(ε + β_r)², multiplied through by all three denominators."""
     for i in range(cells):
         a, b, c, d = differences(q, i - 1)
-        beta0, beta1, beta2 = smoothness(a, b, c, d)
-        s0, s1, s2 = (EPSILON + beta0) ** 2, (EPSILON + beta1) ** 2, (EPSILON + beta2) ** 2
-        w0, w1, w2 = s1 * s2, s0 * s2, s0 * s1
-        left[i] = q[i - 1] - rise(d, c, b, a, w2, w1, w0)
-        right[i] = q[i - 1] + rise(a, b, c, d, w0, w1, w2)
+        beta0, beta1, beta2 = smoothness(a, b, c, d, EPSILON)
+        w0, w1, w2 = (beta1 * beta2) ** 2, (beta0 * beta2) ** 2, (beta0 * beta1) ** 2
+        left[i], right[i] = edges(q, i - 1, w0, w1, w2)
 
 
 @kernel
@@ -58,12 +62,10 @@ def edges_z(q: Pointer, left: Pointer, right: Pointer, cells: int) -> None:
     """w_r = 1 + (|β₀ - β₂|/(ε + β_r))², multiplied through likewise."""
     for i in range(cells):
         a, b, c, d = differences(q, i - 1)
-        beta0, beta1, beta2 = smoothness(a, b, c, d)
-        s0, s1, s2 = (EPSILON_Z + beta0) ** 2, (EPSILON_Z + beta1) ** 2, (EPSILON_Z + beta2) ** 2
-        gap = (beta0 - beta2) ** 2
+        beta0, beta1, beta2 = smoothness(a, b, c, d, EPSILON_Z)
+        s0, s1, s2, gap = beta0**2, beta1**2, beta2**2, (beta0 - beta2) ** 2
         w0, w1, w2 = (s0 + gap) * s1 * s2, (s1 + gap) * s0 * s2, (s2 + gap) * s0 * s1
-        left[i] = q[i - 1] - rise(d, c, b, a, w2, w1, w0)
-        right[i] = q[i - 1] + rise(a, b, c, d, w0, w1, w2)
+        left[i], right[i] = edges(q, i - 1, w0, w1, w2)
 
 
 @kernel

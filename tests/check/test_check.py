@@ -1,0 +1,121 @@
+import json
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import pandas as pd
+import pytest
+
+from imexcore.check import gate
+
+STUDY = "problem: linear-wave\nscheme: [BDF2, BDF3]\nepsilon: 1e-6\npoints: [128, 256]\ndt: 0.25*dx\noutputs: []\n"
+
+
+@pytest.fixture
+def checked(compute, config, tmp_path):
+    """A computed study with a baseline: (studies, results folder, baseline file)."""
+    sweep = compute(config(STUDY), tmp_path)
+    studies, baseline = list(sweep.studies.values()), tmp_path / "sweep.baseline.json"
+    assert gate.update_baseline(studies, sweep.results, baseline)
+    assert gate.run_check(studies, sweep.results)
+    return studies, sweep.results, baseline
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda t: t.assign(l1_error=t.l1_error * 1.02), "expected an L1 error of"),
+        (lambda t: t.assign(l1_error=t.l1_error * 0.98), "expected an L1 error of"),
+        (
+            lambda t: t.assign(rate=t.rate - 0.5),
+            "expected a rate of at least 2.70 (order 3), observed 2.5",
+        ),
+        (lambda t: t.assign(l1_error=t.l1_error.mask(t.index == 7)), "NaN"),
+        (lambda t: t.assign(l1_error=None, status="failed", reason="blew up"), "failed: blew up"),
+        (lambda t: t.head(7), "no such cell"),
+    ],
+)
+def test_each_kind_of_failure(checked, capsys, change, message):
+    studies, results, _ = checked
+    change(pd.read_csv(results / "s" / "errors.csv")).to_csv(
+        results / "s" / "errors.csv", index=False
+    )
+    assert not gate.run_check(studies, results)
+    output = capsys.readouterr().out
+    assert message in output
+    assert "scheme=BDF3, formulation=implicit, epsilon=1e-06, points=256, variable=v" in output
+    suites = ElementTree.parse(results / "check.xml").getroot()
+    assert int(suites.get("failures")) == len(suites.findall(".//failure")) > 0
+    assert "Convergence check: failed" in (results / "check.md").read_text()
+
+
+def test_an_update_shows_differences_but_cannot_excuse_a_rate(checked, capsys):
+    studies, results, baseline = checked
+    table, before = pd.read_csv(results / "s" / "errors.csv"), baseline.read_text()
+    table.assign(l1_error=2 * table.l1_error, rate=table.rate - 1).to_csv(
+        results / "s" / "errors.csv", index=False
+    )
+    assert not gate.update_baseline(studies, results, baseline)
+    assert baseline.read_text() == before
+    capsys.readouterr()
+    table.assign(l1_error=2 * table.l1_error).to_csv(results / "s" / "errors.csv", index=False)
+    assert gate.update_baseline(studies, results, baseline)
+    assert capsys.readouterr().out.count("changed s:") == 8
+    assert gate.run_check(studies, results)
+
+
+def test_a_users_own_study_with_a_history(command, config, tmp_path):
+    path, git = config(STUDY), ["git", "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for words in (["init"], ["add", "."], ["commit", "-m", "Test"]):
+        subprocess.run([*git, *words], cwd=tmp_path, check=True, capture_output=True)
+    assert "--update" in command("check", path, cwd=tmp_path, status=2).stderr
+    command("check", path, "--update", cwd=tmp_path)
+    command("check", path, "--history", "h.jsonl", cwd=tmp_path)
+    config(STUDY.replace("0.25", "0.3"))
+    command(
+        "check", path, "--history", "h.jsonl", "--plot-history", "h.png", cwd=tmp_path, status=1
+    )
+    entries = [json.loads(line) for line in (tmp_path / "h.jsonl").read_text().splitlines()]
+    commit = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=tmp_path, text=True).strip()
+    assert [(e["passed"], e["commit"]) for e in entries] == [
+        (True, commit),
+        (False, f"{commit}-dirty"),
+    ]
+    assert (tmp_path / "h.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("file", "right", "wrong", "cell"),
+    [
+        ("case/catalogue.py", " 697/24576", " -697/24576", "scheme=TVB(4,4)"),
+        ("solver/kernels/stencils.py", "(b + c) ** 2", "(2 * q + c - b) ** 2", "weno=js"),
+        ("solver/startup.py", "DOUBLINGS = 22", "DOUBLINGS = 1", "scheme=BDF4"),
+        (
+            "solver/integrate.py",
+            "stepper.saved",
+            "np.array([stepper.saved[0], stepper._level(1)])",
+            "scheme=BDF2",
+        ),
+    ],
+    ids=["misprinted TVB(4,4)", "misprinted WENO", "first-order start", "one step short"],
+)
+def test_the_shipped_check_catches_real_regressions(
+    command, root, tmp_path, file, right, wrong, cell
+):
+    for name in ("imexcore", "workflow", "config"):
+        shutil.copytree(root / name, tmp_path / name)
+    source = (tmp_path / "imexcore" / file).read_text()
+    assert right in source
+    source = source.replace(right, wrong)
+    if (
+        "stencils" in file
+    ):  # the misprint, (w[i-1] + w[i+1])², needs the values and not just differences
+        source = source.replace("def smoothness(", "def smoothness(q, ").replace(
+            "= smoothness(", "= smoothness(q[i - 1], "
+        )
+    (tmp_path / "imexcore" / file).write_text(source)
+    cache = {"IMEXCORE_CACHE": str(tmp_path / "cache")} if "kernels" in file else {}
+    command("check", cwd=tmp_path, status=1, env=cache)
+    failures = ElementTree.parse(tmp_path / "results" / "check.xml").findall(".//testcase[failure]")
+    gates = {case.get("classname").split(".")[-1] for case in failures if cell in case.get("name")}
+    assert {"rate", "baseline"} <= gates or "run" in gates

@@ -1,0 +1,39 @@
+from pathlib import Path
+
+
+def test_every_output_draws_with_failures_and_awkward_text(compute, config, tmp_path):
+    path = config(
+        """
+        description: <script>alert(1)</script>
+        problem: linear-wave
+        scheme: ['a $x_{ <b>', BDF3, "ARS(4,4,3)"]
+        formulation: [explicit, implicit]
+        epsilon: [1, 0]
+        points: [16, 32]
+        dt: 0.1*dx
+        outputs: [convergence, profiles, work-precision, rates, rate-map, multistep-vs-rk]
+        """,
+        "schemes: {'a $x_{ <b>': {a: -1, b: 1, c: [1, 0]}}",
+    )
+    sweep = compute(path, tmp_path)
+    for product in sweep.products["s"]:
+        product.build()
+        assert all(Path(file).stat().st_size > 100 for file in product.files)
+    sweep.write_report(["s"], str(tmp_path / "report.html"))
+    page = (tmp_path / "report.html").read_text()
+    assert "<script>" not in page
+    assert "a $x_{ &lt;b&gt;" in page
+    assert "Failed runs: 6" in page
+    assert "the solution blew up" in page
+
+
+def test_a_study_in_which_everything_fails_still_draws(compute, config, tmp_path):
+    outputs = "outputs: [convergence, profiles, work-precision, rates, rate-map, multistep-vs-rk]"
+    sweep = compute(
+        config(f"problem: linear-wave\nformulation: explicit\nepsilon: 0\ndt: 1e-3\n{outputs}"),
+        tmp_path,
+    )
+    for product in sweep.products["s"]:
+        product.build()
+    sweep.write_report(["s"], str(tmp_path / "report.html"))
+    assert "Failed runs: 1" in (tmp_path / "report.html").read_text()

@@ -1,0 +1,92 @@
+import shutil
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+
+import imexcore
+from imexcore.case.case import read_case
+from imexcore.runs import store
+from imexcore.runs.execute import ensure_run
+from imexcore.solver.integrate import integrate
+
+CASE = {"problem": "rw-transition", "points": 40, "snapshots": 3}
+
+
+@pytest.fixture
+def run_file(tmp_path):
+    store.write_run(tmp_path / "run.nc", integrate(read_case(CASE)))
+    return tmp_path / "run.nc"
+
+
+def test_the_file_is_the_dataset(run_file):
+    stored = xr.load_dataset(run_file, engine="netcdf4")
+    del stored.attrs["seal"]
+    xr.testing.assert_identical(stored, imexcore.solve(**CASE))
+    with netCDF4.Dataset(run_file) as file:
+        assert (file.format_version, file.Conventions) == (1, "CF-1.10")
+        assert file["u"].dimensions == ("time", "x")
+        assert file.dt * file.steps == pytest.approx(0.05, rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        CASE,
+        {
+            "problem": "linear-wave",
+            "scheme": {"a": [-1], "b": [1], "c": [0.75, 0.25]},
+            "ladder": [64, 128],
+        },
+        {
+            "problem": {"u0": xr.DataArray(np.sin(np.arange(20)), {"x": np.arange(20) / 20}, "x")},
+            "epsilon": 1 / 3,
+            "final_time": 0.01,
+        },
+    ],
+)
+def test_a_file_repeats_its_run_bit_for_bit(tmp_path, keys):
+    store.write_run(tmp_path / "a.nc", integrate(read_case(keys)))
+    store.write_run(
+        tmp_path / "b.nc", integrate(read_case(imexcore.stored_case(tmp_path / "a.nc")))
+    )
+    assert (tmp_path / "a.nc").read_bytes() == (tmp_path / "b.nc").read_bytes()
+
+
+def test_any_truncation_or_changed_datum_is_noticed(run_file):
+    data = run_file.read_bytes()
+    assert store.state(run_file) == "done"
+    for damaged in [data[:k] for k in (0, 3, 90, len(data) // 2, len(data) - 1)] + [
+        data[:-8] + bytes(8)
+    ]:
+        run_file.write_bytes(damaged)
+        assert store.state(run_file) == "pending"
+    with pytest.raises(imexcore.InputError, match="damaged"):
+        imexcore.stored_case(run_file)
+
+
+@pytest.mark.filterwarnings("ignore::imexcore.NumericsWarning")
+def test_a_failure_leaves_no_run_file(run_file):
+    case = read_case(
+        {"problem": "linear-wave", "formulation": "explicit", "epsilon": 0, "dt": 1e-3}
+    )
+    run_file.write_bytes(b"an outdated result")
+    assert "blew up" in ensure_run(case, run_file, lambda _: None)
+    assert not run_file.exists()
+    assert store.state(run_file) == "failed"
+
+
+def test_files_of_format_version_1_still_open(root, tmp_path):
+    """These were stored by release 0.1.0. They must never be regenerated."""
+    from imexcore.check.baseline import read_baseline
+    from imexcore.check.history import read
+    from imexcore.study.reading import read_studies
+
+    folder = shutil.copytree(root / "tests" / "data" / "format-1", tmp_path / "old")
+    again = imexcore.solve(**imexcore.stored_case(folder / "run.nc"))
+    np.testing.assert_allclose(again.u, xr.load_dataset(folder / "run.nc").u, atol=1e-6)
+    assert len(read_studies(folder / "sweep.yaml")["old"].cells) == 4
+    assert len(read_baseline(folder / "sweep.baseline.json")["old"]) == 8
+    assert read(folder / "history.jsonl")[0]["passed"]
+    assert imexcore.open_study(folder).l1_error.notnull().sum() == 8

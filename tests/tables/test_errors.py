@@ -1,0 +1,120 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import imexcore
+from imexcore.tables.measures import rate
+
+SMOOTH = "scheme: BDF4\nepsilon: 0.5\nweno: linear\n"
+
+
+def test_columns_and_norms(errors):
+    table = errors("problem: linear-wave\ngamma: [0]\nepsilon: 0\npoints: [16, 32]\ndt: 0.001")
+    assert list(table.columns[:9]) == [
+        "scheme",
+        "formulation",
+        "epsilon",
+        "points",
+        "gamma",
+        "variable",
+        "l1_error",
+        "rate",
+        "status",
+    ]
+    run = imexcore.solve(problem="linear-wave", gamma=0, epsilon=0, points=16, dt=0.001)
+    difference = np.abs(run.u[-1] - np.exp(-0.4 * np.pi**2) * np.sin(2 * np.pi * run.x)).values
+    expected = [difference.mean(), np.sqrt((difference**2).mean()), difference.max()]
+    assert table.loc[0, ["l1_error", "l2_error", "linf_error"]].tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "reference",
+    [
+        "exact",
+        "successive",
+        "finest",
+        "{points: 400, dt: 0.02*dx}",
+        "{scheme: spectral, points: 16}",
+    ],
+)
+def test_every_reference_gives_the_order_on_grids_that_do_not_double(errors, reference):
+    table = errors(
+        f"problem: linear-wave\nscheme: BDF2\npoints: [40, 50, 80, 400]\ndt: 0.2*dx\nreference: {reference}"
+    )
+    assert table.query("points == 50").rate.tolist() == pytest.approx([2, 2], abs=0.1)
+
+
+def test_cell_centred_grids_are_compared_at_full_order(errors):
+    table = errors(
+        f"problem: {{boundary: wall, u0: cos(2*pi*x), v0: 0}}\nfinal_time: 0.1\npoints: [30, 45, 60, 100]\ndt: 0.02*dx\n{SMOOTH}"
+    )
+    assert table.rate.dropna().between(4.7, 5.5).all()
+    assert table.rate.count() == 4
+
+
+def test_refining_in_time_alone(errors):
+    table = errors(
+        "problem: linear-wave\nscheme: BDF3\nepsilon: 1e-6\npoints: 256\ndt: [0.0025, 0.01, 0.005]"
+    )
+    assert table.dt.tolist() == [0.01, 0.01, 0.005, 0.005, 0.0025, 0.0025]
+    assert table.rate.dropna().tolist()[-2:] == pytest.approx([3, 3], abs=0.3)
+
+
+def test_a_ladder_has_one_step_rule_even_across_the_unstable_band(errors):
+    table = errors(
+        "problem: linear-wave\nscheme: BDF5\nepsilon: 0.03\npoints: [16, 32, 64, 256]\nweno: linear"
+    )
+    assert (table.step * table.points).round(12).nunique() == 1
+    assert (table.rate.dropna() > 4).all()
+
+
+def test_no_rate_comes_from_round_off(errors):
+    table = errors(
+        f"problem: linear-wave\npoints: [32, 64, 1024, 2048]\nfinal_time: 1e-3\ndt: 0.01*dx\n{SMOOTH}"
+    )
+    fine = table.query("points >= 1024")
+    assert set(fine.status) == {"round-off"}
+    assert fine.rate.isna().all()
+    assert table.query("points == 64").rate.notna().all()
+
+
+def test_no_rate_is_taken_across_a_failure(errors):
+    table = errors("""
+        problem: linear-wave
+        formulation: explicit
+        epsilon: 0
+        points: [16, 24, 32, 48]
+        dt: 0.05*dx^2
+        override: {where: {points: 24}, set: {dt: dx^2}}
+    """).query("variable == 'u'")
+    assert table.status.tolist() == ["ok", "failed", "ok", "ok"]
+    assert table.rate.notna().tolist() == [False, False, False, True]
+    assert "blew up" in table.reason.iloc[1]
+    assert np.isnan(table.l1_error.iloc[1])
+
+
+def test_a_study_opens_as_a_dataset(errors, tmp_path):
+    table = errors(
+        "problem: linear-wave\nscheme: [BDF2, BDF3]\ngamma: [0, 1]\npoints: [16, 32]\nexclude: {scheme: BDF2, gamma: 0}"
+    )
+    study = imexcore.open_study(tmp_path / "results" / "s")
+    assert study.l1_error.dims == (
+        "scheme",
+        "formulation",
+        "epsilon",
+        "points",
+        "gamma",
+        "variable",
+    )
+    assert (
+        study.l1_error.sel(scheme="BDF3", gamma=1, points=32, variable="v").item()
+        == table.l1_error.iloc[-1]
+    )
+    assert study.l1_error.sel(scheme="BDF2", gamma=0).isnull().all()
+
+
+@given(st.floats(0.5, 6), st.floats(1.2, 3), st.floats(1.2, 3))
+def test_the_rate_of_successive_differences_is_exact_for_a_power_law(order, first, second):
+    h = np.array([1, 1 / first, 1 / first / second])
+    assert rate(tuple(-np.diff(h**order)), tuple(h)) == pytest.approx(order, rel=1e-6)

@@ -1,0 +1,32 @@
+import shutil
+import time
+
+import pytest
+
+
+@pytest.fixture
+def run_files():
+    """The time at which each run file under a folder was written."""
+    return lambda folder: {path: path.stat().st_mtime_ns for path in folder.rglob("*.nc")}
+
+
+@pytest.fixture
+def wait_for():
+    def wait(condition, seconds=180):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "timed out"
+            time.sleep(0.02)
+
+    return wait
+
+
+@pytest.fixture
+def checkout(root, tmp_path):
+    """A copy of the project, without its studies, whose source a test may edit."""
+    for name in ("imexcore", "workflow"):
+        shutil.copytree(root / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("Snakefile", "profiles"):
+        shutil.copy(root / name, tmp_path / name, follow_symlinks=False)
+    (tmp_path / "config").mkdir()
+    return tmp_path
