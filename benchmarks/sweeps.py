@@ -51,7 +51,8 @@ def main(scratch: Path) -> None:
             sweep(folder, study, "-c", 2),
         )
         print(
-            f"{count:,} runs: {whole:.1f} s ({1e3 * whole / count:.1f} ms a run, all told), {memory:.0f} MB; "
+            f"{count:,} runs: {whole:.1f} s ({1e3 * whole / count:.1f} ms a run, "
+            f"all told), {memory:.0f} MB; "
             f"dry run {dry:.1f} s; no-op rerun {sweep(folder, study)[0]:.1f} s"
         )
     study = {
@@ -62,7 +63,8 @@ def main(scratch: Path) -> None:
     study |= {"dt": 8e-6, "reference": "none", "outputs": []}
     one, two = (sweep(scratch / f"cores-{cores}", study, "-c", cores)[0] for cores in (1, 2))
     print(
-        f"1,000 runs of {one:.0f} ms: {one:.1f} s on one core, {two:.1f} s on two, {one / two:.2f} times"
+        f"1,000 runs of {one:.0f} ms: {one:.1f} s on one core, "
+        f"{two:.1f} s on two, {one / two:.2f} times"
     )
     for points in (100_000, 1_000_000):
         keys = ["problem=rw-smooth", "epsilon=1e-9", f"points={points}", "final_time=20/1e6"]

@@ -30,7 +30,8 @@ def main() -> int:
             )[0]
             widths = re.findall(r"(?:fmul|fadd|fsub|fcmp)[a-z ]* <(\d+) x double>", body)
             print(
-                f"{name:<16}{len(widths):4} vector operations, up to {max(map(int, widths), default=1)} wide"
+                f"{name:<16}{len(widths):4} vector operations, "
+                f"up to {max(map(int, widths), default=1)} wide"
             )
             scalar += [name] * (not widths)
     if scalar:

@@ -22,6 +22,9 @@ studies:
         set: {dt: dx}
       - where: {epsilon: 1e-8, formulation: explicit}
         set: {alpha: 0, dt: 0.25*dx}
+      # Runge-Kutta schemes are first order in a stiff v. The baseline still pins their errors.
+      - where: {epsilon: 1e-8, scheme: ["BPR(3,5,3)", "ARS(4,4,3)"]}
+        set: {expected_order: 1}
     batch_size: 16
     outputs: []
 
@@ -54,6 +57,10 @@ studies:
     dt: 0.05*dx^2
     final_time: 0.02
     reference: {scheme: spectral, points: 64}
+    override:
+      # This stencil's error and the dissipation's have opposite signs, and would blur the rate.
+      - where: {diffusion: weno}
+        set: {dissipation: 0}
     batch_size: 8
     outputs: []
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.timing import best_of
 
-CAP = 10.0  # seconds that one solve may take
+CAP = 3.0  # seconds that one solve may take
 
 
 class TooSlowError(Exception):
@@ -65,9 +65,8 @@ def contest(title: str, solvers: dict[str, Families], good: Callable[[np.ndarray
     print(title, flush=True)
     for name, entry in winners.items():
         if entry:
-            print(
-                f"  {name:<9}{1e3 * times[name]:9.2f} ms {times[name] / ours:9.2f}×   {entry.settings}"
-            )
+            cost = times[name]
+            print(f"  {name:<9}{1e3 * cost:9.2f} ms {cost / ours:9.2f}×   {entry.settings}")
         else:
             print(f"  {name:<9} over {CAP:.0f} s   > {CAP / ours:.0f}×")
 
@@ -86,7 +85,10 @@ def ours(**keys: object) -> Entry:
             run = imexcore.solve(**keys)
         except imexcore.RunError:
             return 0.0, np.full(keys["points"], np.nan)
-        return time.perf_counter() - start, run["u"].values[-1]
+        elapsed = time.perf_counter() - start
+        if "unstable;" in run.attrs["warnings"]:
+            return 0.0, np.full(keys["points"], np.nan)
+        return elapsed, run["u"].values[-1]
 
     shown = {key: value for key, value in keys.items() if key not in ("problem", "epsilon")}
     return Entry(" ".join(f"{key}={value}" for key, value in shown.items()), solve)

@@ -16,7 +16,7 @@ from benchmarks.peers.contest import Entry, Families, capped, contest, ours
 
 T, LENGTH = 0.25, 4.0
 POINTS = sorted({8 * round(2 ** (k / 3)) for k in range(4, 31)})
-TARGETS = {0.5: (1e-2, 2e-3), 0.01: (1e-3, 1e-5), 1e-6: (1e-3, 1e-5)}
+TARGETS = {0.5: (3e-2, 1e-2), 0.01: (1e-3, 1e-5), 1e-6: (1e-3, 1e-5)}
 
 
 def centres(n: int) -> np.ndarray:
@@ -121,7 +121,10 @@ def solvers(epsilon: float, target: float) -> dict[str, Families]:
         "SciPy": (
             (
                 Entry(
-                    f"{method}, {'upwind' if upwind else 'staggered'}, {n} cells, tolerance {target / k:.0e}",
+                    (
+                        f"{method}, {'upwind' if upwind else 'staggered'}, "
+                        f"{n} cells, tolerance {target / k:.0e}"
+                    ),
                     partial(scipy_solve, epsilon, method, upwind, n, target / k),
                 )
                 for n in POINTS

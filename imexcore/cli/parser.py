@@ -47,7 +47,10 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="imexcore",
         description="IMEX multistep methods for hyperbolic systems with multiscale relaxation.",
-        epilog="Start with `imexcore init`. Exit status: 0 done, 1 a run or a check failed, 2 bad input.",
+        epilog=(
+            "Start with `imexcore init`. Exit status: 0 done, "
+            "1 a run or a check failed, 2 bad input."
+        ),
     )
     parser.add_argument("--version", action="version", version=f"imexcore {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

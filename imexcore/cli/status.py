@@ -36,7 +36,8 @@ def status(arguments: Namespace) -> int:
         }
         if left := on_disk - jobs.states.keys():
             print(
-                f"  {len(left)} more run files have left the config; they are kept, and are in no table"
+                f"  {len(left)} more run files have left the config; "
+                "they are kept, and are in no table"
             )
         failed |= bool(counts["failed"]) and not jobs.study.expect_failures
     return int(failed)

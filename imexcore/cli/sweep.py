@@ -81,7 +81,10 @@ def _forecast(plan: Sweep, name: str) -> str:
     )
     memory = max(map(cost.megabytes, jobs.pending.values()))
     batches = f" in {jobs.batches} batch{'es' * (jobs.batches > 1)}" * bool(jobs.batches)
-    return f"{text}{batches}; estimated {seconds / size:,.1f} {unit} of CPU time, and {memory:,.1f} MB for the largest"
+    return (
+        f"{text}{batches}; estimated {seconds / size:,.1f} {unit} of CPU time, "
+        f"and {memory:,.1f} MB for the largest"
+    )
 
 
 def execute(plan: Sweep, arguments: Namespace, targets: list[str], options: list[str]) -> bool:
@@ -100,7 +103,7 @@ def execute(plan: Sweep, arguments: Namespace, targets: list[str], options: list
         "--local-cores" if plan.cluster else "--cores",
         str(arguments.cores or _allocated_cores()),
     ]
-    words += [] if looking else ["--quiet", "rules", "host"] if plan.cluster else ["--quiet", "all"]
+    words += [] if looking else ["--quiet", "rules", "host", *["progress"] * (not plan.cluster)]
     sys.stdout.flush()
     snakefile.planned.append(plan)
     try:

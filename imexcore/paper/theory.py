@@ -45,7 +45,7 @@ def characteristic_polynomial(
 
 
 def instability(polynomial: np.ndarray) -> np.ndarray:
-    """Schur and Cohn's largest reflection coefficient: under 1 if all roots are in the unit disc."""
+    """Schur and Cohn's largest reflection coefficient: under 1 if all roots have |ζ| < 1."""
     degree = len(polynomial) - 1
     p = (polynomial.T * (1 + 1e-7) ** -np.arange(degree + 1.0)).T
     largest = np.zeros(p.shape[1:])

@@ -30,7 +30,8 @@ class Session:
                 held.enter_context(exclusive(self.results / ".lock", wait=False))
             except BlockingIOError:
                 raise InputError(
-                    f"another sweep is running in {self.results}; wait for it, or use another folder"
+                    f"another sweep is running in {self.results}; "
+                    "wait for it, or use another folder"
                 ) from None
             self.held = held
 

@@ -20,6 +20,9 @@ from imexcore.pipeline.products import Product
 from imexcore.pipeline.sweep import Sweep, config_files
 
 RESULTS = Path("results")
+_CHATTER = re.compile(
+    "Select jobs|Execute [0-9]|Assuming unrestricted|Building DAG|Using shell|Complete log|Elapsed"
+)
 _PLANNING = threading.RLock()  # Snakemake calls input functions from several threads
 #: The sweep that `imexcore sweep` has planned already, when it runs Snakemake in its own process.
 planned: list[Sweep] = []
@@ -60,8 +63,17 @@ def load(workflow: Any, config: dict[str, Any], shipped_config: Path) -> Sweep:
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """Even when told to be quiet, Snakemake prints two lines for each job."""
-    return not re.fullmatch(r"Select jobs to execute\.+|Execute \d+ jobs\.+", str(record.msg))
+    """Even when told to be quiet, Snakemake narrates itself, with two lines for each job."""
+    return not _CHATTER.match(str(record.msg))
+
+
+@contextmanager
+def job_errors() -> Iterator[None]:
+    """A full disk or a Ctrl-C is no bug, and needs no traceback."""
+    try:
+        yield
+    except (OSError, InputError, MemoryError) as error:
+        raise WorkflowError(str(error) or "out of memory") from None
 
 
 def lazily(function: Callable[..., Any], *arguments: Any) -> Callable[[Any], Any]:

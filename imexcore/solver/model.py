@@ -8,10 +8,10 @@ NumPy evaluates before the run. So ε, α and the parameters can change without 
 from __future__ import annotations
 
 import ast
+import functools
 import importlib.util
 import sys
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 from imexcore.case.problem import Problem
@@ -73,7 +73,7 @@ def compile_model(problem: Problem, alpha_varies: bool, linearized: bool) -> Mod
 Outputs = tuple[Formula | None, ...]
 
 
-@lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=1024)
 def _compile(
     pressure: Outputs, source: Outputs, tau: Outputs, edges: Outputs, alpha_varies: bool
 ) -> Model:
@@ -99,7 +99,7 @@ def _compile(
     return Model(_load(text), tuple(writer.scalars), tuple(writer.fields))
 
 
-@lru_cache(maxsize=None)
+@functools.cache
 def _load(text: str) -> Any:
     """Numba caches only what it can find in a file."""
     name = f"imexcore_model_{digest(text)}"
@@ -108,7 +108,8 @@ def _load(text: str) -> Any:
         if not path.is_file() or path.read_text() != text:
             write_atomically(path, text)
         spec = importlib.util.spec_from_file_location(name, path)
-        assert spec is not None and spec.loader is not None
+        assert spec is not None
+        assert spec.loader is not None
         module = sys.modules[name] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(module)
     return module.model
@@ -142,7 +143,8 @@ class _Writer:
             case ast.BinOp(left=left, op=ast.Div(), right=right) if free_names(right).isdisjoint(
                 "uvt"
             ):
-                return f"({self.code(left)} * {self.code(ast.BinOp(ast.Constant(1), ast.Div(), right))})"
+                reciprocal = ast.BinOp(ast.Constant(1), ast.Div(), right)
+                return f"({self.code(left)} * {self.code(reciprocal)})"
             case ast.BinOp(left=left, op=op, right=right):
                 return f"({self.code(left)} {_SIGNS[type(op)]} {self.code(right)})"
             case ast.Compare(left=left, ops=[test], comparators=[right]):

@@ -19,6 +19,9 @@ COLUMNS = (
     *("variable", "l1_error", "rate", "status", "l2_error", "l2_rate", "linf_error", "linf_rate"),
     *("round_off", "step", "steps", "reason", "warnings", "case", "file", "format_version"),
 )
+#: From pandas 3.1 on, floats read back exactly without asking.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 _TEXT = ("scheme", "problem", "status", "reason", "warnings", "case", "file")
 
 
@@ -33,7 +36,7 @@ def read_errors(study: str | os.PathLike[str]) -> pd.DataFrame:
         dtype=dict.fromkeys(_TEXT, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
+        **_EXACT_FLOATS,
     )
     if not set(COLUMNS) <= set(table.columns):
         raise InputError(f"{path} is not an imexcore error table")

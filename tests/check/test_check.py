@@ -8,7 +8,10 @@ import pytest
 
 from imexcore.check import gate
 
-STUDY = "problem: linear-wave\nscheme: [BDF2, BDF3]\nepsilon: 1e-6\npoints: [128, 256]\ndt: 0.25*dx\noutputs: []\n"
+STUDY = (
+    "problem: linear-wave\nscheme: [BDF2, BDF3]\nepsilon: 1e-6\n"
+    "points: [128, 256]\ndt: 0.25*dx\noutputs: []\n"
+)
 
 
 @pytest.fixture

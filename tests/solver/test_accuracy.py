@@ -122,7 +122,7 @@ def test_the_documented_orders_with_variable_coefficients(keys, order):
 @pytest.mark.parametrize("formulation", ["explicit", "implicit"])
 @pytest.mark.parametrize("epsilon", [0.3, 0])
 def test_dirichlet_values_that_move(formulation, epsilon):
-    """u = exp(-t + kx) solves the linear model with f = 0 when k² = ε² - 1; here k is imaginary."""
+    """u = exp(-t + kx) solves the linear model with f = 0 when k² = ε² - 1."""
     k = float(np.sqrt(1 - epsilon**2))
     ends = [{"dirichlet": f"exp(-t)*cos({k * x!r})"} for x in (0, 1)]
     problem = {"boundary": ends, "u0": f"cos({k!r}*x)", "v0": f"sin({k!r}*x)/{k!r}"}
@@ -152,7 +152,7 @@ def test_a_dirichlet_steady_state_with_nonlinear_p():
 @pytest.mark.parametrize("formulation", ["explicit", "implicit"])
 @pytest.mark.parametrize("alpha", [0, 0.5, 1])
 def test_asymptotic_preservation(name, formulation, alpha):
-    """At a fixed step, ε → 0 gives the multistep scheme for u_t + u_x = ν u_xx, written here anew."""
+    """At a fixed step, ε → 0 gives the multistep scheme for u_t + u_x = ν u_xx."""
     n, dt, steps, scheme = 16, 2e-4, 40, SCHEMES[name]
     a, b, (gamma, *c) = (np.array(row, float) for row in (scheme.a, scheme.b, scheme.c))
     z, nu = np.exp(2j * np.pi / n), float(alpha == 1)

@@ -35,7 +35,7 @@ def reference_step(scheme, implicit, U, V, dt, epsilon, alpha):
     n, e, nu, c = U.shape[1], epsilon ** (1 + alpha), epsilon ** (1 - alpha), np.array(c)
     theta, w, P = e / (e + dt * gamma), c - gamma * a, c if implicit else b
     F = (U**2 - epsilon ** (2 * alpha) * V**2) / 2
-    (u_face, u_jump), (v_face, v_jump), (f_face, _), (p_face, _) = (
+    (_, u_jump), (v_face, v_jump), (f_face, _), (p_face, _) = (
         np.swapaxes([weno(q) for q in Q], 0, 1) for Q in (U, V, F, 2 * U)
     )
 
@@ -171,7 +171,8 @@ def test_every_function_compiles_to_what_numpy_computes():
     terms = (
         "sin(u) cos(u) tan(u) sinh(u) cosh(u) tanh(u) exp(u) log(u) sqrt(u) abs(-u) sign(u) asin(u)"
     )
-    terms += " acos(u) atan(u) erf(u) erfc(u) min(u,x) max(u,x) where(0.2<u<x,u,2) u^1.5 2^u 1/u (not(u<x))"
+    terms += " acos(u) atan(u) erf(u) erfc(u) min(u,x) max(u,x)"
+    terms += " where(0.2<u<x,u,2) u^1.5 2^u 1/u (not(u<x))"
     f = "+".join(terms.split())
     keys = {"epsilon": 0, "alpha": 0, "scheme": "Euler", "start": "rk3", "points": 16}
     run = solve(problem={"f": f, "u0": "0.5 + sin(2*pi*x)/4"}, final_time=1e-9, dt=1e-9, **keys)

@@ -12,7 +12,10 @@ from imexcore import read_errors
 
 SMALL = "problem: linear-wave\nepsilon: [1, 0.5, 0.1]\npoints: [16, 32]\noutputs: []\n"
 #: Twelve runs of about 0.3 s.
-SLOW = f"problem: linear-wave\ngamma: {[k / 12 for k in range(12)]}\npoints: 500\ndt: 2.5e-6\noutputs: []\n"
+SLOW = (
+    f"problem: linear-wave\ngamma: {[k / 12 for k in range(12)]}\n"
+    "points: 500\ndt: 2.5e-6\noutputs: []\n"
+)
 
 
 def contents(folder):
@@ -43,7 +46,10 @@ def test_batches_make_the_same_files_and_share_them(command, config, tmp_path, r
 
 
 def test_a_blow_up_stops_neither_its_batch_nor_the_sweep(command, config, tmp_path):
-    body = "problem: linear-wave\nformulation: explicit\nepsilon: [1, 0]\npoints: [32, 64]\ndt: 0.1*dx\nbatch_size: 9\n"
+    body = (
+        "problem: linear-wave\nformulation: explicit\nepsilon: [1, "
+        "0]\npoints: [32, 64]\ndt: 0.1*dx\nbatch_size: 9\n"
+    )
     for _ in range(2):
         assert "2 of 4 runs failed" in command("sweep", config(body), cwd=tmp_path, status=1).stderr
     assert read_errors(tmp_path / "results" / "s").status.tolist() == ["ok"] * 4 + ["failed"] * 4
@@ -88,7 +94,8 @@ def test_a_stopped_sweep_resumes(command, config, tmp_path, run_files, wait_for,
 def test_a_sweep_resumes_after_its_writes_fail(command, config, tmp_path, run_files):
     """A limit on file size stands in for a full disk: the large runs are cut off half written."""
     path = config(
-        "problem: linear-wave\nepsilon: 0\npoints: [16, 32, 8000]\nsnapshots: 30\nfinal_time: 1e-3\noutputs: []"
+        "problem: linear-wave\nepsilon: 0\npoints: [16, 32, "
+        "8000]\nsnapshots: 30\nfinal_time: 1e-3\noutputs: []"
     )
 
     def limit():
@@ -106,7 +113,8 @@ def test_a_sweep_resumes_after_its_writes_fail(command, config, tmp_path, run_fi
 
 def test_many_processes_start_cold_on_one_cache(tmp_path):
     code = (
-        "from imexcore.case.case import read_case; from imexcore.solver.model import compile_model\n"
+        "from imexcore.case.case import read_case; "
+        "from imexcore.solver.model import compile_model\n"
         "from imexcore.solver.kernels.cache import folder\n"
         "model = compile_model(read_case({'problem': 'cubic-pressure'}).problem, False, False)\n"
         "print(folder(), model.function.cache_hits)"

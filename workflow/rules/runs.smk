@@ -1,4 +1,4 @@
-"""Solver jobs. Each writes its runs' netCDF files and a log; imexcore/pipeline/jobs.py says why."""
+# Solver jobs. Each writes its runs' netCDF files and a log; imexcore/pipeline/jobs.py says why.
 
 
 rule solve:
@@ -8,7 +8,8 @@ rule solve:
         runtime=lambda wildcards, attempt: sweep.minutes(wildcards.study, wildcards.job, attempt),
         mem_mb=lambda wildcards, attempt: sweep.megabytes(wildcards.study, wildcards.job, attempt),
     run:
-        sweep.run_job(wildcards.study, wildcards.job, output[0])
+        with glue.job_errors():
+            sweep.run_job(wildcards.study, wildcards.job, output[0])
 
 
 use rule solve as solve_batch with:

@@ -1,12 +1,12 @@
-"""Named targets: each study, each paper figure, and the convergence check."""
+# Named targets: each study, each paper figure, and the convergence check.
 
 
 rule outputs:
-    """Everything, without failing on failed runs: `imexcore sweep` reports those itself."""
-    localrule: True
     input:
         lazily(sweep.outputs, sweep.defaults),
         "results/report.html",
+    """Everything, without failing on failed runs: `imexcore sweep` reports those itself."""
+    localrule: True
 
 
 for target, files in glue.targets(sweep).items():
@@ -14,15 +14,15 @@ for target, files in glue.targets(sweep).items():
     rule:
         name:
             target
-        localrule: True
         input:
             files,
+        localrule: True
 
 
 rule check:
-    localrule: True
-    retries: 0
     input:
         lazily(glue.check_inputs, sweep),
+    retries: 0
+    localrule: True
     run:
         glue.check(sweep)
