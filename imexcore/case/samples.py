@@ -106,14 +106,16 @@ def _read_netcdf(path: Path, variable: str) -> tuple[Any, Any]:
 
 def _read_csv(path: Path, variable: str) -> tuple[Any, Any]:
     """Columns under a header line. Titles above it, comments and empty rows are passed over."""
-    lines = list(enumerate(read_text(path).split("\n"), start=1))
-    lines = [(n, line) for n, line in lines if line.strip(' \t,;|"') and not line.startswith("#")]
+    numbered = enumerate(read_text(path).split("\n"), start=1)
+    lines = [(n, line) for n, line in numbered if line.strip(' \t,;|"')]
     wanted = {variable.lower(), f"{variable.lower()}0"}
-    for position, (_, line) in enumerate(lines[:20]):
+    for position, (_, line) in reversed(list(enumerate(lines[:50]))):
         delimiter = next((mark for mark in ";\t|," if mark in line), " ")
-        header = _cells(line, delimiter)
+        header = _cells(line.removeprefix("#"), delimiter)  # as numpy.savetxt writes it
         if wanted & {name.lower() for name in header}:
-            rows = [(n, _cells(text, delimiter)) for n, text in lines[position + 1 :]]
+            # A spreadsheet's #N/A is a bad value, and no comment.
+            body = [(n, text) for n, text in lines[position + 1 :] if not text.startswith("# ")]
+            rows = [(n, _cells(text, delimiter)) for n, text in body]
             break
     else:
         raise InputError(f"no header line names a column {variable!r}; expected one like `x,u,v`")

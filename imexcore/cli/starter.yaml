@@ -17,7 +17,7 @@ studies:
 
     # Each list is an axis, and every combination is run.
     scheme: [BDF2, BDF4]
-    epsilon: [1, 1e-4]
+    epsilon: [0.1, 1e-4]
     points: [64, 128, 256, 512]
     formulation: implicit         # or explicit
     alpha: 1                      # 1 is the diffusive scaling, and 0 the hyperbolic one
@@ -26,5 +26,5 @@ studies:
 
     # reference: successive       # exact, finest, or a case: {scheme: BDF5, points: 2048}
     # outputs: [convergence, profiles, work-precision]
-    # exclude: [{scheme: BDF2, epsilon: 1}]
-    # override: [{where: {epsilon: 1}, set: {final_time: 0.2}}]
+    # exclude: [{scheme: BDF2, epsilon: 0.1}]
+    # override: [{where: {epsilon: 0.1}, set: {final_time: 0.2}}]

@@ -25,7 +25,7 @@ def _figure(study: Study, folder: Path, files: list[Path], *shape: Any) -> Itera
     write_atomically(files[-1], diagnostics(study, folder).to_csv(index=False))
     with style.drawing(files, *shape) as (figure, grid):
         yield grid
-        style.legend(figure)
+        style.legend(figure, columns=5)
 
 
 def _groups(study: Study, *axes: str) -> list[list[Cell]]:

@@ -72,7 +72,11 @@ def _section(study: Study, exhibits: list[Exhibit], folder: Path) -> dict[str, A
 
 def _figure(name: str, caption: str, files: list[Path]) -> dict[str, Any]:
     number = re.fullmatch(r"figure(\d+)", name)
-    numbers = _table(pd.read_csv(files[-1])) if number and files[-1].suffix == ".csv" else None
+    numbers = (
+        _table(pd.read_csv(files[-1]).drop(columns="dt_rule"))
+        if number and files[-1].suffix == ".csv"
+        else None
+    )
     return {
         "number": int(number[1]) if number else 0,
         "caption": caption,

@@ -120,10 +120,14 @@ def test_arrays_and_files_give_the_run_that_the_formula_gives(tmp_path):
     )
     (tmp_path / "é xcel.csv").write_bytes(excel.encode("utf-16"))
     xr.Dataset({"u": ("x", u), "v": ("x", v)}, {"x": x}).to_netcdf(tmp_path / "data.nc")
+    np.savetxt(tmp_path / "numpy.txt", np.transpose([x, u, v]), header="x u v")
     sources = [
         (u, v),
         (list(u), list(v)),
-        *((str(tmp_path / name),) * 2 for name in ("clean.csv", "é xcel.csv", "data.nc")),
+        *(
+            (str(tmp_path / name),) * 2
+            for name in ("clean.csv", "é xcel.csv", "data.nc", "numpy.txt")
+        ),
     ]
     for u0, v0 in sources:
         np.testing.assert_array_equal(solve(problem={"u0": u0, "v0": v0}, **PLAIN).u, expected.u)
@@ -146,6 +150,7 @@ def test_resampled_data_are_accurate_where_smooth_and_do_not_overshoot_a_jump():
         ("x,u\n0,1\n0.5,nan\n", "line 3: the value is NaN"),
         ("x,u\n0,1\n0.5,\n", "line 3"),
         ("x,u\n0,1\n0,5,2,5\n", "line 3 has 4 values"),
+        ("x,u\n0,1\n#N/A,2\n0.7,1\n", "line 3"),
         ("0,1\n0.5,2\n", "no header"),
         ("x,u\n0,1\n0,2\n", "appears twice"),
         ("x,u\n0,1\n0.1,2\n0.2,1\n", "but the domain is"),
