@@ -20,6 +20,7 @@ studies:
     points: [256, 512, 1024]
     final_time: 0.1 - 0.05*alpha
     weno: linear
+    expect_failures: true  # of the rk3 start, in a nonlinear layer that it cannot resolve
     reference: {scheme: spectral, points: 96}
     override:
       - where: {problem: linear-wave}

@@ -11,7 +11,7 @@ import numpy as np
 from imexcore.case.case import AUTO, Case
 from imexcore.case.initial import Initial, initial_data
 from imexcore.case.schemes import Scheme, Spectral
-from imexcore.exceptions import RunError
+from imexcore.exceptions import InputError, RunError
 from imexcore.solver import timestep
 from imexcore.solver.choices import Choices, choose
 from imexcore.solver.exact import exact_start
@@ -22,6 +22,7 @@ from imexcore.solver.stepper import Stepper
 
 BLOW_UP = 1e6  # growth of u over the scale of the data that ends a run
 BLOW_UP_IF_UNSTABLE = 3.0  # the same, when the analysis has predicted it
+RUNAWAY = 200  # a range that cuts the first automatic step by this factor counts as a blow-up
 RETRIES = 3  # halvings of an automatic step after a failure
 POINT_STEPS_PER_CALL = 10_000_000  # about 0.1 s, between which Ctrl-C and progress are served
 
@@ -77,6 +78,7 @@ class _Run:
         shared = initial if coarsest == case.points else initial_data(case, coarsest)
         self.choices = choose(case, shared)
         self.analysis = Analysis(case, initial_range(case, shared), self.choices)
+        self.first_steps = 0
         self.automatic = case.dt.uses("auto")
         self.limit = BLOW_UP * max(1.0, *map(abs, self.analysis.range.u + self.analysis.range.v))
 
@@ -88,8 +90,11 @@ class _Run:
         if not self.automatic:
             return self.solve_with_given_step()
         first, caution = self.analysis, 0
+        self.first_steps = timestep.choose_steps(self.case, self.scheme, first)
         while True:
-            steps = timestep.choose_steps(self.case, self.scheme, self.analysis, caution)
+            steps = self.first_steps
+            if caution or self.analysis is not first:
+                steps = timestep.choose_steps(self.case, self.scheme, self.analysis, caution)
             try:
                 if solution := self.attempt(steps):
                     return solution
@@ -127,7 +132,7 @@ class _Run:
                 if not (np.abs(u).max() <= self.limit and np.abs(v).max() < 1e100):
                     raise self.failure("the solution blew up", stepper.time, dt)
                 self.analysis = Analysis(case, self.analysis.range.including(u, v), self.choices)
-                if self.outgrown(dt):
+                if self.outgrown(steps, stepper.time):
                     return None
             self.progress(stepper.progress)
         return Solution(
@@ -140,12 +145,20 @@ class _Run:
             tuple(self.warnings),
         )
 
-    def outgrown(self, dt: float) -> bool:
-        """Whether the wider range calls for a smaller step. A fresh choice must agree."""
-        case = self.case
+    def outgrown(self, steps: int, t: float) -> bool:
+        """Whether the wider range calls for more steps. A fresh choice must agree."""
+        case, dt = self.case, self.case.final_time / steps
         if timestep.still_stable(case, self.scheme, self.analysis, dt):
             return False
-        return case.final_time / timestep.choose_steps(case, self.scheme, self.analysis) < dt
+        try:
+            needed: float = timestep.choose_steps(case, self.scheme, self.analysis)
+        except InputError:
+            needed = math.inf
+        if needed > RUNAWAY * self.first_steps:
+            raise self.failure(
+                f"the solution ran away, needing over {RUNAWAY} times the steps,", t, dt
+            )
+        return needed > steps
 
     def bounds(self) -> tuple[float, ...]:
         """Where the loop must stop: at a blow-up, or on leaving the range that chose the step."""
@@ -168,7 +181,8 @@ class _Run:
 
     def failure(self, what: str, t: float, dt: float) -> RunError:
         if self.automatic:
-            remedy = "Smaller steps did not help: check that p′ ≥ 0, f and τ hold as u changes"
+            remedy = "Smaller steps did not help: check p′ ≥ 0, f and τ over the solution's range"
+            remedy += ", or try `start: graded`" * (self.case.start != "graded")
         elif self.warnings and "unstable;" in self.warnings[-1]:
             remedy = f"The step is linearly unstable: {self.advice()}"
         else:

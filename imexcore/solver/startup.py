@@ -53,7 +53,7 @@ def schedule(
     count, dt = default if case.start_steps is None else case.start_steps, case.final_time / steps
     if case.start == "graded":
         band = _band_to_bridge(case, scheme, dt, count, analysis, initial)
-        return _graded(scheme, steps, count, band)
+        return _graded(scheme, steps, count, band, _needs_damping(scheme, dt, analysis))
     if case.start == "rk3":
         substeps = _substeps(case, scheme, steps, analysis)
         ring = scheme.levels + 1 + len(stages_of(PAPERS_RK))
@@ -76,16 +76,25 @@ def _graded_steps(case: Case) -> int:
     return refined_start(longest * case.points / case.requested_dt(auto=1.0))
 
 
+def _needs_damping(scheme: Scheme, dt: float, analysis: Analysis) -> bool:
+    """CNAB never damps a stiff mode. And where f is linearised, Euler's steps are Newton's
+    method for the equilibrium, which a multistep scheme could extrapolate away from.
+    """
+    frozen = analysis.frozen
+    unresolved = frozen["linearized"][0] and frozen["e_tau"].min() < 10 * dt / 2**DOUBLINGS
+    return bool(unresolved or scheme.stiff_damping > 0.9)
+
+
 @lru_cache(maxsize=256)
-def _graded(scheme: Scheme, steps: int, count: int, band: range) -> Schedule:
+def _graded(scheme: Scheme, steps: int, count: int, band: range, damp: bool) -> Schedule:
     """Level k takes steps of 2^k ticks, until t is 2·count of them.
 
-    IMEX Euler takes the first s steps, so that v at t = 0 is never in the history. For a scheme
-    that cannot damp an unresolved layer itself, such as CNAB, it takes all of level 0.
+    IMEX Euler takes the first s steps, so that v at t = 0 is never in the history. To `damp` a
+    layer that even these steps cannot resolve, it takes all of level 0.
     """
     s = scheme.levels
     ring = max(2 * s - 2, s) + len(stages_of(scheme))
-    first = s if scheme.stiff_damping < 0.9 else 2 * count - 1
+    first = 2 * count - 1 if damp else s
     legs = [Leg(EULER, 1, first, ring), Leg(scheme, 1, 2 * count - first, ring, thin=s)]
     for k in range(1, DOUBLINGS):
         if band and k == band.start - 1:
@@ -120,7 +129,7 @@ def _pack(scheme: Scheme, steps: int, ticks: int, given: int, count: int, *start
         phases.append((*spans[leg.scheme], leg.ticks, taken, *housekeeping))
     slots = max(max(leg.ring, leg.stash + 1) for leg in legs)
     stages = np.concatenate([stages_of(member) for member in members]).astype(STAGE)
-    return Schedule(ticks, given, min(count, steps), slots, np.array(phases, PHASE), stages)
+    return Schedule(ticks, given, count, slots, np.array(phases, PHASE), stages)
 
 
 def _substeps(case: Case, scheme: Scheme, steps: int, analysis: Analysis) -> int:

@@ -27,16 +27,17 @@ def round_off(case: Case, run: Stored, variable: str) -> float:
     """The pointwise error below which rounding may have changed a rate.
 
     Each step rounds u to its last digit. These errors add up as a random walk, which a multistep
-    scheme magnifies by 1/Σb. v also takes up their gradient through ν p_x, up to the speed of
-    sound. A spectral reference is good to about twelve digits.
+    scheme magnifies by 1/Σb; in the graded start's tiniest steps they all have one sign. v also
+    takes up their gradient through ν p_x, up to the speed of sound. A spectral reference is good
+    to about twelve digits.
     """
     u, v = (max(np.abs(run.fields[q]).max(), np.abs(run.first[q]).max()) for q in "uv")
     size = u if variable == "u" else u + v
     if isinstance(case.scheme, Spectral):
         return _SPECTRAL_ACCURACY * size
-    steps = run.steps + (22 * run.start_steps if case.start == "graded" else 0)
+    graded = run.start_steps if case.start == "graded" else 0
     magnified = abs(1 / float(sum(case.scheme.b))) if isinstance(case.scheme, Multistep) else 1
-    walk = _EPS * (10 + math.sqrt(steps)) * max(magnified, 5) * size
+    walk = _EPS * (10 + math.sqrt(run.steps + 22 * graded) + graded / 2) * max(magnified, 5) * size
     if variable == "u":
         return walk
     e, nu = scalings(case.epsilon, np.max(case.alpha_at(run.x)))

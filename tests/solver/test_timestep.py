@@ -137,3 +137,23 @@ def test_an_unstable_step_is_told_a_stable_one(keys):
     named = re.search(r"dt = (\S+) is stable", str(heard[0].message))[1]
     with warnings.catch_warnings(action="error"):
         assert float(abs(solve(**keys | {"dt": named}).u[-1]).max()) < 1e-6
+
+
+@pytest.mark.parametrize("scheme", ["BDF3", "TVB(4,4)", "BDF5"])
+def test_an_unresolved_nonlinear_layer_relaxes_to_the_right_shock(scheme):
+    """At α = 0 the limit flux is √(1 + u²) - 1, and v starts far from it."""
+    run = solve(problem="rw-riemann", scheme=scheme, alpha=0, epsilon=0)
+    speed = (np.sqrt(17) - np.sqrt(5)) / 2
+    assert float(run.x[(run.u[-1] > 3).sum()]) == pytest.approx(2 + speed / 4, abs=0.04)
+
+
+def test_a_runaway_fails_instead_of_crawling():
+    with pytest.raises(RunError, match="ran away"):
+        solve(
+            problem={"p": "u + u^9/1e6", "u0": 0, "f": "9000*sin(2*pi*x)"},
+            formulation="explicit",
+            epsilon=0,
+            points=16,
+            final_time=1,
+            v0=0,
+        )

@@ -41,7 +41,7 @@ def test_columns_and_norms(errors):
 def test_every_reference_gives_the_order_on_grids_that_do_not_double(errors, reference):
     table = errors(
         "problem: linear-wave\nscheme: BDF2\npoints: [40, 50, 80, "
-        f"400]\ndt: 0.2*dx\nweno: linear\nreference: {reference}"
+        f"400]\ndt: 0.2*dx\nepsilon: 1e-6\nreference: {reference}"
     )
     assert table.query("points == 50").rate.tolist() == pytest.approx([2, 2], abs=0.1)
 

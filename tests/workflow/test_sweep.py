@@ -95,7 +95,7 @@ def test_a_sweep_resumes_after_its_writes_fail(command, config, tmp_path, run_fi
     """A limit on file size stands in for a full disk: the large runs are cut off half written."""
     path = config(
         "problem: linear-wave\nepsilon: 0\npoints: [16, 32, "
-        "8000]\nsnapshots: 30\nfinal_time: 1e-3\noutputs: []"
+        "8000]\nsnapshots: 30\nfinal_time: 1e-3\nstart: rk3\noutputs: []"
     )
 
     def limit():
