@@ -61,7 +61,7 @@ studies:
 
   space-order:
     description: >-
-      The grid alone matters: BDF5 with an eighth of the automatic step leaves little time error.
+      The grid alone matters: BDF5 with a quarter of the automatic step leaves little time error.
     on_demand: true
     problem: [linear-wave, rw-smooth, cubic-pressure]
     scheme: BDF5
@@ -70,10 +70,10 @@ studies:
     alpha: [0, 0.5, 1]
     weno: [linear, z, js]
     points: [32, 64, 128]
-    dt: auto/8
+    dt: auto/4
     final_time: 0.1 - 0.05*alpha
     reference: {scheme: spectral, points: 96}
     override:
       - where: {problem: linear-wave}
         set: {gamma: 0.5, reference: exact}
-    outputs: [rates]
+    outputs: [rates, rate-map]

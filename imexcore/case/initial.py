@@ -60,7 +60,7 @@ def _evaluate(case: Case) -> Initial:
             x,
         )
         _require((tau >= 0) & (tau < np.inf), "tau: negative, NaN or infinite on u0", x)
-        warnings: list[str] = []
+        warnings = _cropping(case)
         at["v"] = (
             _equilibrium_v(case, at, warnings)
             if problem.v0 is None
@@ -100,6 +100,18 @@ def _sample(case: Case, key: str, source: Formula | Samples, at: dict[str, Any])
     )
     _require(np.isfinite(q), f"{key}: the initial data are NaN or infinite", x)
     return q
+
+
+def _cropping(case: Case) -> list[str]:
+    left, right = case.problem.domain
+    margin = 1e-6 * (right - left)
+    return [
+        f"{key}: the data reach from x = {data.x[0]:g} to {data.x[-1]:g}, and only the part "
+        f"in the domain [{left:g}, {right:g}] is used"
+        for key, data in (("u0", case.problem.u0), ("v0", case.problem.v0))
+        if isinstance(data, Samples) and data.x is not None
+        if data.x[0] < left - margin or data.x[-1] > right + margin
+    ]
 
 
 def _resample(case: Case, key: str, data: Samples, x: np.ndarray) -> np.ndarray:

@@ -47,7 +47,8 @@ def read_samples(value: Any, variable: str, folder: Path) -> Samples:
     if isinstance(value, str | Path):
         value = {"file": value}
     if not isinstance(value, Mapping):
-        return _checked(value, getattr(value, "coords", {}).get("x"))
+        # xarray would make up 0, 1, 2… for a dimension x that has no coordinate.
+        return _checked(value, value["x"] if "x" in getattr(value, "coords", ()) else None)
     values.mapping(value, ("file", "variable"))
     if not value.get("file"):
         raise InputError("the key 'file' is missing")

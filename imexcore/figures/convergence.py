@@ -43,7 +43,9 @@ def _draw(panel: Panel, table: pd.DataFrame, column: str) -> None:
             rows["l1_error"].where(rows["l1_error"] > 0).to_numpy(float),
         )
         failed = rows[rows["status"] == "failed"]
-        failures += [(f"{r.scheme}, N = {r.points},", r.reason) for r in failed.itertuples()]
+        failures += [
+            (f"{r.scheme}, {r.formulation}, N = {r.points},", r.reason) for r in failed.itertuples()
+        ]
         if np.isfinite(error).any():
             axes.loglog(x, error, **series.look)
             positions.update(x[np.isfinite(x)])

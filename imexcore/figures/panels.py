@@ -70,20 +70,10 @@ def study_panels(study: Study, files: list[Path]) -> Iterator[list[Panel]]:
 
 
 def note_failures(axes: Any, failures: list[tuple[str, str]]) -> None:
-    """Say in the panel which runs failed, and why."""
-    lines = [
-        textwrap.fill(style.plain(f"{who} failed: {why.split(', with')[0]}", 100), 52)
-        for who, why in failures[:3]
-    ]
-    lines += [f"and {len(failures) - 3} more"] * (len(failures) > 3)
-    if lines:
-        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-        axes.text(
-            0.02,
-            0.02,
-            "\n".join(lines),
-            transform=axes.transAxes,
-            fontsize=7,
-            color="#B00020",
-            bbox=box,
-        )
+    """Say under the panel which run failed first, and why."""
+    if failures:
+        who, why = failures[0]
+        more = f"; {len(failures) - 1} more failed" * (len(failures) > 1)
+        text = textwrap.fill(style.plain(f"{who} failed: {why.split(', with')[0]}", 110) + more, 52)
+        place = {"xycoords": axes.xaxis.label, "textcoords": "offset points", "xytext": (0, -3)}
+        axes.annotate(text, (0.5, 0), ha="center", va="top", fontsize=8, color="#B00020", **place)

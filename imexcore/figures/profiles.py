@@ -29,7 +29,9 @@ def profiles(study: Study, folder: Path, files: list[Path]) -> None:
                 case = series.ladder[-1].case
                 run = read(case)
                 if isinstance(run, str):
-                    failures.append((f"{case.scheme.name}, N = {case.points},", run))
+                    failures.append(
+                        (f"{case.scheme.name}, {case.formulation}, N = {case.points},", run)
+                    )
                     continue
                 if not backdrop:
                     backdrop = True

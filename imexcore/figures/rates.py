@@ -12,7 +12,7 @@ from imexcore.case.schemes import RungeKutta
 from imexcore.figures import style
 from imexcore.files import write_atomically
 from imexcore.study.study import Study
-from imexcore.tables.orders import TOLERANCE, finest_rates
+from imexcore.tables.orders import TOLERANCE, finest_rates, summary
 from imexcore.tables.results import read_errors
 
 
@@ -63,6 +63,7 @@ def rates(study: Study, folder: Path, files: list[Path]) -> None:
 
 
 def rate_map(study: Study, folder: Path, files: list[Path]) -> None:
+    write_atomically(files[-1], summary(study, read_errors(folder)).to_csv(index=False))
     blocks, schemes = _blocks(study, folder), _levels(study, "scheme")
     epsilons = sorted(_levels(study, "epsilon"), reverse=True)
     size = (1.6 + 0.42 * len(epsilons), 0.9 + 0.22 * len(schemes))
@@ -113,15 +114,15 @@ def multistep_vs_rk(study: Study, folder: Path, files: list[Path]) -> None:
     if "start" in study.axes and (rates["start"] == "graded").any():
         rates = rates[rates["start"] == "graded"]
     by = [rates[axis] for axis in ("formulation", "scheme", "epsilon")]
-    summary = pd.DataFrame(
+    table = pd.DataFrame(
         {
             "lowest_rate": rates["rate"].groupby(by).min(),
             "typical_error": np.exp(np.log(rates["l1_error"]).groupby(by).mean()),
         }
     ).reset_index()
-    write_atomically(files[-1], summary.to_csv(index=False))
+    write_atomically(files[-1], table.to_csv(index=False))
     parts, epsilons = (
-        _split(study, summary, "formulation"),
+        _split(study, table, "formulation"),
         sorted(_levels(study, "epsilon"), reverse=True),
     )
     with style.drawing(files, 2, len(parts)) as (figure, grid):

@@ -58,7 +58,7 @@ KINDS = {
     ),
     "rate-map": Kind(
         "figures.rates:rate_map",
-        _figure("rate-map"),
+        (*_figure("rate-map"), "rate-summary.csv"),
         "The lowest observed rate in u and v, shaded by its distance from the design order.",
     ),
     "multistep-vs-rk": Kind(

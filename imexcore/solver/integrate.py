@@ -79,7 +79,7 @@ class _Run:
         self.choices = choose(case, shared)
         self.analysis = Analysis(case, initial_range(case, shared), self.choices)
         self.first_steps = 0
-        self.automatic = case.dt.uses("auto")
+        self.automatic = timestep.is_automatic(case)
         self.limit = BLOW_UP * max(1.0, *map(abs, self.analysis.range.u + self.analysis.range.v))
 
     def warn(self, message: str) -> None:
@@ -105,7 +105,10 @@ class _Run:
 
     def solve_with_given_step(self) -> Solution:
         case, known = self.case, self.analysis.range
-        steps = case.steps_for(case.requested_dt())
+        if case.dt.uses("auto"):
+            steps = timestep.choose_steps(case, self.scheme, self.analysis)
+        else:
+            steps = case.steps_for(case.requested_dt())
         if timestep.is_unstable(case, self.scheme, self.analysis, steps):
             self.warn(f"dt = {case.final_time / steps:.3g} is linearly unstable; {self.advice()}")
             reach = max(map(abs, known.v)) * min(case.final_time / case.dx, 1.0)
@@ -135,6 +138,7 @@ class _Run:
                 if self.outgrown(steps, stepper.time):
                     return None
             self.progress(stepper.progress)
+        self.check_outflow(stepper.saved[:, 0])
         return Solution(
             case,
             self.initial.x,
@@ -144,6 +148,17 @@ class _Run:
             self.choices,
             tuple(self.warnings),
         )
+
+    def check_outflow(self, u: np.ndarray) -> None:
+        """Zero gradient does not say what an acoustic wave brings in; see docs/method.md."""
+        if self.choices.acoustic and self.analysis.free_path > self.case.dx:
+            for end, (i, j) in zip(self.case.problem.boundary, ((0, 3), (-1, -4)), strict=True):
+                slope = np.abs(u[:, i] - u[:, j]).max() * self.case.points / 3
+                if end.kind == "outflow" and slope > 0.5 * np.ptp(u) > 0:
+                    return self.warn(
+                        "u is not flat at an outflow end while waves travel, so what flows in "
+                        "there depends on the discretisation; try a wider domain"
+                    )
 
     def outgrown(self, steps: int, t: float) -> bool:
         """Whether the wider range calls for more steps. A fresh choice must agree."""

@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from functools import cache
 
+import numpy as np
+
 from imexcore.case.case import Case
 from imexcore.case.schemes import Scheme
 from imexcore.config import limits
@@ -30,11 +32,12 @@ def choose_steps(case: Case, scheme: Scheme, analysis: Analysis, caution: int = 
 
     On a ladder, one Courant number serves all grids, and the steps are in the grids' exact ratio.
     """
-    rungs = case.ladder or (
-        (case.points, case.requested_dt(auto=1.0) if _is_multiple(case) else 1.0),
-    )
-    coarsest = min(points for points, _ in rungs)
-    ceiling = min(case.problem.length / coarsest / (analysis.speed or 1.0), case.final_time)
+    own = (case.points, case.requested_dt(auto=1.0) if _is_multiple(case) else 1.0)
+    # `auto` itself is stable on every grid, and so is each fraction of it that is asked for.
+    rungs = sorted({(n, min(f, 1.0)) for n, factor in case.ladder or (own,) for f in (factor, 1.0)})
+    coarsest = rungs[0][0]
+    crossing = case.problem.length / coarsest / (analysis.speed or 1.0)
+    ceiling = min(crossing, case.final_time, _forcing_step(case))
 
     def stable(auto: float) -> bool:
         steps = ((auto * factor * coarsest / points, points) for points, factor in reversed(rungs))
@@ -63,6 +66,23 @@ def choose_steps(case: Case, scheme: Scheme, analysis: Analysis, caution: int = 
 def _is_multiple(case: Case) -> bool:
     """Whether dt is `auto` times a constant, as in `auto/4`."""
     return case.dt.names == {"auto"} and case.requested_dt(2.0) == 2 * case.requested_dt(1.0)
+
+
+def _forcing_step(case: Case) -> float:
+    """A step in which no Dirichlet value moves by more than a tenth of its range."""
+    step = math.inf
+    for end, edge in zip(case.problem.boundary, case.problem.domain, strict=True):
+        if end.value is not None and end.value.uses("t"):
+            times = np.linspace(0, case.final_time, 4097)
+            held = end.value(t=times, alpha=case.alpha_at(edge), **case.constants)
+            if (fastest := np.abs(np.diff(held)).max()) > 0:
+                step = min(step, 0.1 * np.ptp(held) / fastest * times[1])
+    return step
+
+
+def is_automatic(case: Case) -> bool:
+    """Whether the solver answers for the step. `2*auto` is the user's own risk."""
+    return case.dt.uses("auto") and not (_is_multiple(case) and case.requested_dt(1.0) > 1)
 
 
 def still_stable(case: Case, scheme: Scheme, analysis: Analysis, dt: float) -> bool:

@@ -44,3 +44,12 @@ def finest_rates(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     return finest.assign(
         expected=[expected_order(study, cells[case][1]) for case in finest["case"]]
     )
+
+
+def summary(study: Study, table: pd.DataFrame) -> pd.DataFrame:
+    """For each start, scheme and variable: how many ladders have a rate, and fall short."""
+    rates = finest_rates(study, table)
+    rates = rates.assign(short=rates["rate"] < rates["expected"] - TOLERANCE)
+    keys = [axis for axis in ("start", "scheme") if axis in study.axes]
+    measures = {"rates": ("rate", "size"), "short": ("short", "sum"), "lowest": ("rate", "min")}
+    return rates.groupby([*keys, "variable"], sort=False).agg(**measures).reset_index()

@@ -34,6 +34,7 @@ def test_the_file_is_the_dataset(run_file):
     "keys",
     [
         CASE,
+        {"problem": {"u0": np.sin(np.arange(20))}, "epsilon": 0.1, "final_time": 0.01},
         {
             "problem": "linear-wave",
             "scheme": {"a": [-1], "b": [1], "c": [0.75, 0.25]},

@@ -183,3 +183,21 @@ def test_asymptotic_preservation(name, formulation, alpha):
     gaps = [error(solve(epsilon=epsilon, **keys), limit) for epsilon in (1e-3, 1e-6, 1e-30, 0)]
     assert gaps[1] < gaps[0] / 10
     assert max(gaps[2:]) < 1e-12
+
+
+@pytest.mark.parametrize("name", ["BPR(3,5,3)", "ARS(4,4,3)"])
+@pytest.mark.parametrize("epsilon", [0.1, 1e-3])
+def test_the_order_reduction_is_the_tableaus_own(name, epsilon):
+    """The same numbers come from the plain IMEX Runge-Kutta step on one Fourier mode."""
+    scheme, ik, e, h = SCHEMES[name], 2j * np.pi, epsilon**2, 0.002
+    E, I = np.array([[0, 0], [1 / e, 0]]), np.array([[0, -ik], [-ik / e, -1 / e]])  # noqa: E741
+    y = np.array([-1j, -1j - 1])
+    for _ in range(10):
+        stages = [y]
+        for b, c in zip(scheme.explicit[1:], scheme.implicit[1:], strict=True):
+            known = sum((float(b[j]) * E + float(c[j]) * I) @ Y for j, Y in enumerate(stages))
+            stages.append(np.linalg.solve(np.eye(2) - h * float(c[-1]) * I, y + h * known))
+        y = stages[-1]
+    keys = {"scheme": name, "epsilon": epsilon, "start": "rk3", "weno": "linear", "points": 256}
+    run = solve(problem="linear-wave", dt=h, final_time=10 * h, **keys)
+    assert error(run, (y[1] * np.exp(ik * run.x.values)).real, "v") < 1e-8

@@ -157,3 +157,16 @@ def test_a_runaway_fails_instead_of_crawling():
             final_time=1,
             v0=0,
         )
+
+
+def test_fractions_and_multiples_of_auto():
+    keys = {"problem": "linear-wave", "formulation": "explicit", "epsilon": 0, "points": 32}
+    assert solve(dt="auto/4", **keys).attrs["steps"] == 4 * solve(**keys).attrs["steps"]
+    with pytest.warns(NumericsWarning, match="unstable"), pytest.raises(RunError):
+        solve(dt="3*auto", **keys)
+
+
+def test_auto_follows_a_moving_boundary_value():
+    problem = {"u0": 0, "boundary": [{"dirichlet": "sin(200*t)"}, "wall"]}
+    keys = {"problem": problem, "epsilon": 0, "final_time": 0.5, "points": 32}
+    assert float(abs(solve(**keys).u - solve(dt=1e-5, **keys).u).max()) < 2e-3
