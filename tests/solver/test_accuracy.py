@@ -63,7 +63,10 @@ def test_no_exact_solution_is_claimed_where_there_is_none(keys):
 @pytest.mark.parametrize("q", ["u", "v"])
 def test_design_order_from_unprepared_data(scheme, epsilon, alpha, q):
     keys = {"problem": "rw-smooth", "v0": 0, "scheme": scheme, "epsilon": epsilon, "alpha": alpha}
-    assert against_spectral([256, 512], q, final_time=0.1, **keys)[1] > DESIGN_ORDER[scheme] - 0.3
+    undamped = (scheme, q) == ("CNAB", "v")  # an error in a stiff v alternates for ever
+    assert against_spectral([256, 512], q, final_time=0.1, **keys)[1] > (
+        1 if undamped else DESIGN_ORDER[scheme] - 0.3
+    )
 
 
 @pytest.mark.parametrize("scheme", ["BPR(3,5,3)", "ARS(4,4,3)"])
