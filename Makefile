@@ -11,9 +11,11 @@ SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
 .PHONY: all accuracy check test test-slurm lint benchmarks peers
 all: $(READY)
 	$(SNAKEMAKE)
+	@echo 'Open results/report.html'
 
 accuracy: $(READY)
 	$(SNAKEMAKE) uniform-accuracy time-order space-order
+	@echo 'Open results/uniform-accuracy/report.html'
 
 check: $(READY)
 	$(BIN)/imexcore check

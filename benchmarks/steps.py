@@ -33,6 +33,7 @@ def stepper_for(points: int, **keys: Any) -> Stepper:
     choices = choose(case, initial)
     analysis = Analysis(case, initial_range(case, initial), choices)
     plan = schedule(replace(case, final_time=8 * dt), case.scheme, 8, analysis, initial)
+    plan = replace(plan, phases=plan.phases.copy())
     plan.phases["steps"][-1] = steps
     stepper = Stepper(case, initial, plan, steps, choices)
     stepper.advance(int(plan.phases["steps"][0]) + 8, (-1e9, 1e9) * 2)

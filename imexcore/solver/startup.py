@@ -129,7 +129,9 @@ def _pack(scheme: Scheme, steps: int, ticks: int, given: int, count: int, *start
         phases.append((*spans[leg.scheme], leg.ticks, taken, *housekeeping))
     slots = max(max(leg.ring, leg.stash + 1) for leg in legs)
     stages = np.concatenate([stages_of(member) for member in members]).astype(STAGE)
-    return Schedule(ticks, given, count, slots, np.array(phases, PHASE), stages)
+    table = np.array(phases, PHASE)
+    table.flags.writeable = False  # schedules are shared between runs
+    return Schedule(ticks, given, count, slots, table, stages)
 
 
 def _substeps(case: Case, scheme: Scheme, steps: int, analysis: Analysis) -> int:
