@@ -13,10 +13,13 @@ from scipy.sparse import diags
 
 import imexcore
 from benchmarks.peers.contest import Entry, Families, capped, contest, ours
+from imexcore.case.case import read_case
 
-T, LENGTH = 0.25, 4.0
-POINTS = sorted({8 * round(2 ** (k / 3)) for k in range(4, 31)})
-TARGETS = {0.5: (3e-2, 1e-2), 0.01: (1e-3, 1e-5), 1e-6: (1e-3, 1e-5)}
+# The domain is twice the paper's, so that the solvers' different boundaries do not matter.
+T, LENGTH, JUMP = 0.25, 8.0, 3.5
+PROBLEM = {"problem": "rw-riemann", "domain": [0, LENGTH], "u0": f"where(x < {JUMP}, 4, 2)"}
+POINTS = sorted({16 * round(2 ** (k / 3)) for k in range(3, 31)})
+TARGETS = {0.5: (3e-2, 1e-2), 0.01: (1e-3, 1e-4), 1e-6: (1e-3, 1e-4)}
 
 
 def centres(n: int) -> np.ndarray:
@@ -31,7 +34,7 @@ def acoustics(solver: Any, n: int, epsilon: float) -> Any:
     domain = pyclaw.Domain(pyclaw.Dimension(0, LENGTH, n, name="x"))
     state = pyclaw.State(domain, 2)
     state.problem_data.update(rho=epsilon**2, bulk=1.0, zz=epsilon, cc=1 / epsilon)
-    state.q[0], state.q[1] = np.where(centres(n) < 2, 4, 2), 0
+    state.q[0], state.q[1] = np.where(centres(n) < JUMP, 4, 2), 0
     solution = pyclaw.Solution(state, domain)
     solver.setup(solution)
     return solution
@@ -70,7 +73,7 @@ def scipy_solve(
         u, v, out = y[::2], y[1::2], np.empty_like(y)
         padded = np.concatenate([u[:1], u, u[-1:]])
         source = 0.25 * (padded[1:] ** 2 + padded[:-1] ** 2) - np.diff(padded) / dx
-        out[2::2], out[0] = (v[:-1] - v[1:]) / dx, (source[0] - v[0]) / dx if e < 0.01 else 0
+        out[2::2], out[0] = (v[:-1] - v[1:]) / dx, 0
         out[1::2] = (source[1:] - v) / e - 0.5 * v * v
         return out
 
@@ -82,7 +85,7 @@ def scipy_solve(
         return out
 
     rate, band = (capped(upwinded), 3) if upwind else (capped(staggered), 1)
-    y = np.column_stack([np.where(centres(n) < 2, 4.0, 2.0), np.zeros(n)]).ravel()
+    y = np.column_stack([np.where(centres(n) < JUMP, 4.0, 2.0), np.zeros(n)]).ravel()
     # v is slaved to u when stiff, so only u's error is controlled tightly.
     tolerances = {"rtol": tolerance, "atol": np.tile([tolerance, tolerance / epsilon], n)}
     pattern = diags([1.0] * (2 * band + 1), range(-band, band + 1), shape=(2 * n, 2 * n))
@@ -95,7 +98,7 @@ def scipy_solve(
 
 
 def solvers(epsilon: float, target: float) -> dict[str, Families]:
-    keys = {"problem": "rw-riemann", "epsilon": epsilon}
+    keys = {"problem": read_case(PROBLEM).problem, "epsilon": epsilon}
     rules = ["0.1*dx", "0.15*dx", "0.25*dx", "0.5*dx", "dx", "auto"]
     methods = [("BDF2", 4), ("BDF3", 6), ("BDF4", 8), ("ARS(4,4,3)", 2)]
     forms = ["explicit", "implicit"] if epsilon > 0.1 else ["implicit"]
@@ -111,7 +114,7 @@ def solvers(epsilon: float, target: float) -> dict[str, Families]:
                     dt=dt,
                     points=n,
                 )
-                for n in POINTS[:-4]
+                for n in POINTS[:-6]
             )
             for (scheme, start), form, weno, dt in product(methods, forms, ["linear", "z"], rules)
         ),
@@ -140,9 +143,7 @@ def reference(epsilon: float) -> np.ndarray:
     """Where there are fronts, PyClaw's is the sharper solution; elsewhere imexcore's is."""
     if epsilon > 0.1:
         return pyclaw_solve(epsilon, 16_384)[1]
-    return imexcore.solve(problem="rw-riemann", epsilon=epsilon, points=8192, dt="0.5*dx")[
-        "u"
-    ].values[-1]
+    return imexcore.solve(**PROBLEM, epsilon=epsilon, points=16_384, dt="0.5*dx")["u"].values[-1]
 
 
 def main() -> None:
