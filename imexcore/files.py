@@ -29,7 +29,7 @@ def write_atomically(path: Path, content: bytes | bytearray | str, *, sync: bool
     except BaseException as error:
         partial.unlink(missing_ok=True)
         if isinstance(error, OSError):
-            error.filename, error.filename2 = str(path), None
+            raise OSError(error.errno, error.strerror, str(path)) from None
         raise
 
 
