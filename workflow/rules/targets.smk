@@ -1,11 +1,11 @@
 # Named targets: each study, each paper figure, and the convergence check.
 
 
+# Everything, without failing on failed runs: `imexcore sweep` reports those itself.
 rule outputs:
     input:
         lazily(sweep.outputs, sweep.defaults),
         "results/report.html",
-    """Everything, without failing on failed runs: `imexcore sweep` reports those itself."""
     localrule: True
 
 
