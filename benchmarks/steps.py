@@ -58,8 +58,8 @@ def _reconstruct_only(states: np.ndarray, repeats: int) -> None:
     for _ in range(repeats):
         for lo in range(0, s.n, state.BLOCK):
             for field in (state.U, state.V, state.G):
-                q, cells = jit.shift(state.level(s, 0, field), lo), min(state.BLOCK, s.n - lo)
-                stencils.reconstruct(s, q, state.scratch(s, 2), state.scratch(s, 3), cells)
+                q, cells = state.level(s, 0, field), min(state.BLOCK, s.n - lo)
+                stencils.reconstruct(s, q, state.scratch(s, 2), state.scratch(s, 3), lo, cells)
 
 
 def at_1024_points() -> None:

@@ -78,11 +78,6 @@ class _Run:
         shared = initial if coarsest == case.points else initial_data(case, coarsest)
         self.choices = choose(case, shared)
         self.analysis = Analysis(case, initial_range(case, shared), self.choices)
-        if _waves_reach_an_outflow_end(case, initial, self.analysis):
-            self.warn(
-                "acoustic waves reach an outflow end, which reflects a share of them near their "
-                "Courant number; use a wider domain, or a much smaller dt"
-            )
         self.first_steps = 0
         self.automatic = timestep.is_automatic(case)
         self.limit = BLOW_UP * max(1.0, *map(abs, self.analysis.range.u + self.analysis.range.v))
@@ -196,17 +191,6 @@ class _Run:
         else:
             remedy = "Try `dt: auto`, a smaller dt, or a scheme of lower order"
         return RunError(f"{self.case}: {what} at t = {t:.4g}, with dt = {dt:.3g}. {remedy}.")
-
-
-def _waves_reach_an_outflow_end(case: Case, initial: Initial, analysis: Analysis) -> bool:
-    """Whether the data vary within a wave's journey of an end. It fades over ten free paths."""
-    ends = [k for k, end in enumerate(case.problem.boundary) if end.kind == "outflow"]
-    if not ends or analysis.free_path <= case.dx:
-        return False
-    cells = int(min(analysis.sound * case.final_time, 10 * analysis.free_path) / case.dx) + 2
-    data = np.array([initial.u, initial.v / analysis.sound])
-    near = (data[:, :cells], data[:, -cells:])
-    return any(np.ptp(near[k], axis=1).max() > 1e-3 * np.ptp(data, axis=1).max() for k in ends)
 
 
 def _widened(

@@ -91,7 +91,10 @@ def _modes(points: int) -> np.ndarray:
 
 @lru_cache(maxsize=256)
 def _extreme_states(case: Case, known: Range) -> tuple[list[list[float]], float]:
-    """A few rows (f_u, f_v, νp′, eτ) that bound the rest, and the unscaled speed max(|f′|, √p′)."""
+    """A few rows (f_u, f_v, νp′, eτ) that bound the rest, and the speed for a Courant number.
+
+    That is the larger of |f′| and the speed of sound, which counts only up to √p′.
+    """
     problem = case.problem
     formulas = problem.f_u, problem.f_v, problem.p_u, problem.tau
     in_x = isinstance(case.alpha, Formula) or any(q.uses("x") for q in formulas)
@@ -106,16 +109,18 @@ def _extreme_states(case: Case, known: Range) -> tuple[list[list[float]], float]
     }
     f_u, f_v, p_u, tau = (q.evaluate(at) for q in formulas)
     e, nu = scalings(case.epsilon, at["alpha"])
+    slowing = np.maximum(case.epsilon ** (2 * at["alpha"]) * tau, 1.0)  # eτ/ν
     if problem.linear and not in_x:
-        return [[f_u, f_v, nu * p_u, e * tau]], max(abs(f_u), math.sqrt(p_u))
+        return [[f_u, f_v, nu * p_u, e * tau]], max(abs(f_u), math.sqrt(p_u / slowing))
     table = np.empty((5, *np.broadcast(f_u, f_v, p_u, tau, e).shape))
     table[0], table[1], table[4] = np.abs(f_u), f_v, np.maximum(p_u, 0)
     table[2], table[3] = nu * table[4], e * np.maximum(tau, 0)
+    table[4] /= slowing
     table = table.reshape(5, -1)
     table = table[:, np.isfinite(table).all(axis=0)]
     if table.size == 0:
         return [[0.0, 0.0, 0.0, 0.0]], 0.0
-    f_u, f_v, nu_p, e_tau, p_u = table
+    f_u, f_v, nu_p, e_tau, sound_squared = table
     tie = 1e-9 * f_u / (f_u.max() + 1e-300)  # among equals, take the fastest
     scores = np.array(
         [f_u, f_v, -f_v, nu_p, nu_p / (e_tau + 1e-300), f_u**2 / (nu_p + 1e-300), -nu_p]
@@ -131,7 +136,7 @@ def _extreme_states(case: Case, known: Range) -> tuple[list[list[float]], float]
         chosen.update(
             fastest_first[np.unique(octaves[fastest_first], return_index=True)[1]].tolist()
         )
-    return table[:4, sorted(chosen)].T.tolist(), max(f_u.max(), math.sqrt(p_u.max()))
+    return table[:4, sorted(chosen)].T.tolist(), max(f_u.max(), math.sqrt(sound_squared.max()))
 
 
 _FRACTIONS = np.linspace(0, 1, 17)

@@ -71,6 +71,7 @@ class Stepper:
             "prepared": 0.0,
             "reach": 0,
             "edges": _first_edges(case, initial),
+            "outflow": 0.0,
             "slots": np.arange(k.MAX_SLOTS),
         }
         self.state = np.array([tuple(settings[name] for name in k.STATE.names or ())], k.STATE)

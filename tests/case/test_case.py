@@ -162,9 +162,7 @@ def test_bad_data_files(tmp_path, text, message):
         solve(problem={"u0": str(tmp_path / "u.csv")}, **PLAIN)
 
 
-def test_cropped_data_and_sloping_outflow_ends_warn():
+def test_cropped_data_warn():
     wide = xr.DataArray(np.arange(50.0), {"x": np.arange(50) / 25}, "x")
     with pytest.warns(NumericsWarning, match="only the part"):
         solve(problem={"u0": wide, "boundary": "wall"}, **PLAIN)
-    with pytest.warns(NumericsWarning, match="outflow end"):
-        solve(problem={"u0": "x", "boundary": "outflow"}, **PLAIN)

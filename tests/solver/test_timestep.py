@@ -170,3 +170,10 @@ def test_auto_follows_a_moving_boundary_value():
     problem = {"u0": 0, "boundary": [{"dirichlet": "sin(200*t)"}, "wall"]}
     keys = {"problem": problem, "epsilon": 0, "final_time": 0.5, "points": 32}
     assert float(abs(solve(**keys).u - solve(dt=1e-5, **keys).u).max()) < 2e-3
+
+
+@pytest.mark.parametrize("tau", [1e4, "1e4*(1 + u^2/99)"])
+def test_auto_depends_on_the_speed_of_sound_and_not_on_how_it_is_written(tau):
+    keys = {"problem": "linear-wave", "gamma": 0, "final_time": 1}
+    slow, plain = solve(p="1e4*u", tau=tau, **keys), solve(**keys)
+    assert slow.attrs["dt"] > plain.attrs["dt"] / 2

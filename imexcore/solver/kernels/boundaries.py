@@ -1,6 +1,7 @@
 """Ghost cells. To add a boundary condition, give it a column in PARITY and a name in a problem.
 
 Every boundary but the periodic one mirrors a quantity about the end face, evenly or oddly.
+At an outflow end, `outflow` then tilts the ghosts of u, v and p.
 """
 
 from __future__ import annotations

@@ -11,6 +11,7 @@ from imexcore.solver.kernels.boundaries import (
     place_edges,
 )
 from imexcore.solver.kernels.jit import Pointer, call_model, inline, kernel, pointer
+from imexcore.solver.kernels.outflow import tilt_like_u, tilt_v
 from imexcore.solver.kernels.state import (
     DIRICHLET,
     EDGES,
@@ -62,8 +63,10 @@ def evaluate_pressure(s: State) -> None:
     if not s.p_is_u:
         ask(s, PRESSURE, 0.0, u, u, p, p_u, p_u)
         fill_ghosts(s, p, LIKE_U)
+        tilt_like_u(s, p, True)
         fill_ghosts(s, p_u, LIKE_COEFFICIENT)
     fill_ghosts(s, u, LIKE_U)
+    tilt_like_u(s, u, False)
 
 
 @kernel
@@ -72,8 +75,10 @@ def evaluate_source(s: State) -> None:
     u, v, f = level(s, 0, U), level(s, 0, V), level(s, 0, G)
     place_edges(s, u)
     fill_ghosts(s, v, LIKE_V)
+    tilt_v(s, v)
     ask(s, SOURCE, 0.0, u, v, f, work(s, F_U), work(s, F_V))
     fill_ghosts(s, u, LIKE_U)
+    tilt_like_u(s, u, False)
     fill_ghosts(s, f, LIKE_F)
     fill_ghosts(s, work(s, F_U), LIKE_COEFFICIENT)
 

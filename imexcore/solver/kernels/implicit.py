@@ -9,6 +9,7 @@ from imexcore.solver.kernels import banded
 from imexcore.solver.kernels.boundaries import LIKE_U, PARITY
 from imexcore.solver.kernels.evaluate import evaluate_pressure, pressure
 from imexcore.solver.kernels.jit import Pointer, kernel, sequence
+from imexcore.solver.kernels.outflow import FEEDBACK, end_of
 from imexcore.solver.kernels.state import DELTA, KAPPA, P_U, PERIODIC, RHS, State, U, level, work
 from imexcore.solver.kernels.stencils import GRADIENT, gradient
 
@@ -27,16 +28,22 @@ def assemble(s: State) -> None:
         for i in range(n):
             band[i] = identity + (kappa[i] * left - kappa[i + 1] * right) * p_u[i + k]
     if s.left != PERIODIC:
-        for depth in range(3):
-            for k in range(depth + 1, 4):
-                fold(s, depth, -k, k - 2 * depth - 1, PARITY[LIKE_U][s.left])
-                fold(s, n - 1 - depth, k, 2 * depth + 1 - k, PARITY[LIKE_U][s.right])
+        fold(s, 0, PARITY[LIKE_U][s.left])
+        fold(s, 1, PARITY[LIKE_U][s.right])
 
 
 @kernel
-def fold(s: State, i: int, ghost: int, image: int, sign: float) -> None:
-    banded.diagonal(s, image)[i] += sign * banded.diagonal(s, ghost)[i]
-    banded.diagonal(s, ghost)[i] = 0.0
+def fold(s: State, side: int, sign: float) -> None:
+    """A ghost depends on its mirror image and, at an outflow end, on the outermost node."""
+    end, outward = end_of(s, side)
+    for depth in range(3):
+        i = end - depth * outward
+        for k in range(3 - depth):
+            ghost = banded.diagonal(s, (depth + k + 1) * outward)
+            tilt = (2 * k + 1) * s.outflow[side, FEEDBACK]
+            banded.diagonal(s, (depth - k) * outward)[i] += sign * ghost[i]
+            banded.diagonal(s, depth * outward)[i] -= tilt * ghost[i]
+            ghost[i] = 0.0
 
 
 @kernel

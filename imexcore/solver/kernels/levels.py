@@ -5,6 +5,7 @@ from __future__ import annotations
 from imexcore.solver.kernels.boundaries import LIKE_SLOPE, fill_ghosts
 from imexcore.solver.kernels.evaluate import evaluate_pressure, evaluate_source, pressure
 from imexcore.solver.kernels.jit import Pointer, kernel, sequence, shift
+from imexcore.solver.kernels.outflow import lift_slope
 from imexcore.solver.kernels.predictor import coefficient
 from imexcore.solver.kernels.state import (
     BLOCK,
@@ -47,9 +48,9 @@ def settle(q: Pointer, count: int, low: float, high: float) -> int:
 def pressure_slope(s: State, h_gamma: float, lo: int, cells: int) -> None:
     """[u] and p_x in a block. For AP-implicit also q = ν p_x, and its share of the new v."""
     mean, slope, per_dx = scratch(s, MEAN), shift(work(s, DELTA), lo), 1 / s.dx
-    reconstruct(s, shift(level(s, 0, U), lo), mean, shift(level(s, 0, U_JUMP), lo), cells)
+    reconstruct(s, level(s, 0, U), mean, shift(level(s, 0, U_JUMP), lo), lo, cells)
     if not s.p_is_u:
-        reconstruct(s, shift(pressure(s), lo), mean, scratch(s, UNUSED), cells)
+        reconstruct(s, pressure(s), mean, scratch(s, UNUSED), lo, cells)
     if not s.implicit:
         for i in range(cells):
             slope[i] = (mean[i + 1] - mean[i]) * per_dx
@@ -66,8 +67,8 @@ def face_values(s: State, lo: int, cells: int) -> None:
     """v, [v], g and q at the faces of a block."""
     g_face, unused = shift(level(s, 0, G_FACE), lo), scratch(s, UNUSED)
     v_face, v_jump = shift(level(s, 0, V_FACE), lo), shift(level(s, 0, V_JUMP), lo)
-    reconstruct(s, shift(level(s, 0, V), lo), v_face, v_jump, cells)
-    reconstruct(s, shift(level(s, 0, G), lo), g_face, unused, cells)
+    reconstruct(s, level(s, 0, V), v_face, v_jump, lo, cells)
+    reconstruct(s, level(s, 0, G), g_face, unused, lo, cells)
     p, nu, per_dx = shift(pressure(s), lo), coefficient(s, NU_FACE, lo), 1 / s.dx
     if s.keeps_q:
         q_face = shift(level(s, 0, Q_FACE), lo)
@@ -75,7 +76,7 @@ def face_values(s: State, lo: int, cells: int) -> None:
             q_face[i] = nu[i] * per_dx * gradient(p, i)
     elif s.weno_diffusion:
         slope = scratch(s, MEAN)
-        reconstruct(s, shift(work(s, DELTA), lo), slope, unused, cells)
+        reconstruct(s, work(s, DELTA), slope, unused, lo, cells)
         for i in range(cells + 1):
             g_face[i] -= nu[i] * slope[i]
     elif not s.implicit:
@@ -103,6 +104,7 @@ def complete_level(s: State, h_gamma: float) -> int:
     evaluate_source(s)
     if s.weno_diffusion:
         fill_ghosts(s, work(s, DELTA), LIKE_SLOPE)
+        lift_slope(s, work(s, DELTA))
     for lo in range(0, n + BLOCK, BLOCK):
         if lo < n:
             face_values(s, lo, min(BLOCK, n - lo))

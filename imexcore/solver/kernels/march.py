@@ -11,6 +11,7 @@ from imexcore.solver.kernels.evaluate import evaluate_edges
 from imexcore.solver.kernels.implicit import solve_diffusion
 from imexcore.solver.kernels.jit import Pointer, entry, kernel, pointer, sequence, shift
 from imexcore.solver.kernels.levels import complete_level
+from imexcore.solver.kernels.outflow import aim
 from imexcore.solver.kernels.predictor import face_speeds, predict_u, predict_v
 from imexcore.solver.kernels.state import (
     BLOCK,
@@ -60,6 +61,7 @@ def take_stage(s: State, stage: Any, h: float, ring: int, stale: bool) -> bool:
         if s.implicit:
             copy(shift(level(s, 0, U), lo), shift(u, lo), cells)  # the first guess
     move_slot(s, ring - 1, 0)
+    aim(s, h * stage.gamma if s.implicit else 0.0)
     return not s.implicit or solve_diffusion(s, stale)
 
 
@@ -72,6 +74,7 @@ def take_step(s: State, phase: Any, stages: Any) -> int:
         if k == phase.last_stage:
             evaluate_edges(s, t + h)
             move_slot(s, phase.ring - 1, 0)
+            aim(s, 0.0)
         else:
             stage = stages[k]
             h_gamma = h * stage.gamma

@@ -63,6 +63,7 @@ STATE = np.dtype(
         ("prepared", "f8"),  # the h·c₋₁ that θ and the factors were computed for
         ("reach", "i8"),  # how far from either end the border columns matter
         ("edges", "f8", (2,)),  # Dirichlet values of u
+        ("outflow", "f8", (2, 3)),  # the slopes at each end; see kernels.outflow
         ("slots", "i8", (MAX_SLOTS,)),  # slots[j] holds level n - j
     ],
     align=True,

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from imexcore.solver.kernels.jit import Pointer, inline, kernel
+from imexcore.solver.kernels.jit import Pointer, inline, kernel, shift
+from imexcore.solver.kernels.outflow import NEAR, WEIGHT
 from imexcore.solver.kernels.state import JS, State, Z, scratch
 
 Triple = tuple[float, float, float]
@@ -68,18 +69,38 @@ def edges_z(q: Pointer, left: Pointer, right: Pointer, cells: int) -> None:
         left[i], right[i] = edges(q, i - 1, w0, w1, w2)
 
 
+@inline
+def upwind_edges(q: Pointer, i: int) -> tuple[float, float]:
+    """w_r = 1: the fifth-order upwind values."""
+    a, b, c, d = differences(q, i)
+    return (
+        q[i] - (11 * c + 24 * b - 3 * a - 2 * d) * (1 / 60),
+        q[i] + (11 * b + 24 * c - 3 * d - 2 * a) * (1 / 60),
+    )
+
+
 @kernel
 def edges_linear(q: Pointer, left: Pointer, right: Pointer, cells: int) -> None:
-    """w_r = 1: the fifth-order upwind values."""
     for i in range(cells):
-        a, b, c, d = differences(q, i - 1)
-        left[i] = q[i - 1] - (11 * c + 24 * b - 3 * a - 2 * d) * (1 / 60)
-        right[i] = q[i - 1] + (11 * b + 24 * c - 3 * d - 2 * a) * (1 / 60)
+        left[i], right[i] = upwind_edges(q, i - 1)
 
 
 @kernel
-def reconstruct(s: State, q: Pointer, mean: Pointer, jump: Pointer, cells: int) -> None:
-    """The mean and the jump [q] of the two WENO values at the faces of a block of cells."""
+def straighten(q: Pointer, left: Pointer, right: Pointer, first: int, last: int, by: float) -> None:
+    """Move the edges towards their upwind values, near an outflow end that lets waves out.
+
+    Its ghosts look smooth, so the nonlinear weights would favour the stencils that hold them.
+    """
+    for i in range(first, last):
+        upwind_left, upwind_right = upwind_edges(q, i - 1)
+        left[i] += by * (upwind_left - left[i])
+        right[i] += by * (upwind_right - right[i])
+
+
+@kernel
+def reconstruct(s: State, row: Pointer, mean: Pointer, jump: Pointer, lo: int, cells: int) -> None:
+    """The mean and the jump [q] of the two WENO values at the faces of the block from `lo`."""
+    q = shift(row, lo)
     left, right = scratch(s, 0), scratch(s, 1)  # entry i belongs to cell i - 1
     if s.weno == JS:
         edges_js(q, left, right, cells + 2)
@@ -87,6 +108,10 @@ def reconstruct(s: State, q: Pointer, mean: Pointer, jump: Pointer, cells: int) 
         edges_z(q, left, right, cells + 2)
     else:
         edges_linear(q, left, right, cells + 2)
+    if s.outflow[0, WEIGHT] > 0 and lo == 0:
+        straighten(q, left, right, 0, min(NEAR, cells + 1) + 1, s.outflow[0, WEIGHT])
+    if s.outflow[1, WEIGHT] > 0:
+        straighten(q, left, right, max(s.n - NEAR - lo + 1, 0), cells + 2, s.outflow[1, WEIGHT])
     for i in range(cells + 1):
         minus, plus = right[i], left[i + 1]
         mean[i] = 0.5 * (plus + minus)
