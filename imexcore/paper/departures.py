@@ -13,8 +13,8 @@ DEPARTURES = (
     (
         "Rusanov speed Θ",
         "either eigenvalue (±), unbounded as Δt/Δx is held",
-        "the larger modulus, capped at max((1−θ)|f′|, 0.1·Δx/Δt); only (1−θ)|f′| in a run "
-        "that outlasts its acoustic fronts",
+        "the larger modulus, capped at max((1−θ)|f′|, 0.1·Δx/Δt); only (1−θ)|f′| in a smooth "
+        "periodic run that outlasts its acoustic waves",
     ),
     ("Fluxes of f and p", "f and p of the reconstructed u: second order", "f and p reconstructed"),
     (

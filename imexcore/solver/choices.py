@@ -1,6 +1,7 @@
 """Resolve `linearize: auto` and `rusanov: auto`.
 
-Neither choice looks at Δx or Δt, so all the runs of a convergence study use one method.
+Neither choice looks at Δt, nor at Δx once the data are resolved. So the runs of a convergence study
+use one method.
 """
 
 from __future__ import annotations
@@ -13,10 +14,13 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.case.initial import Initial, scalings
 from imexcore.case.schemes import Multistep
+from imexcore.config.formula import Formula
 from imexcore.solver.stages import stages_of
 
 ACOUSTIC_COURANT = 0.1  # a larger cap on Θ·Δt/Δx would itself limit the step
 FRONT_LIFETIME = 60  # in units of eτ; by then an acoustic front has decayed by exp(-30)
+SMOOTH = 1e-4  # the share of its range that smooth data may have in the shortest wave
+STEEP = 0.05  # a wave breaks if the distance that it lasts has a slope of about 0.5
 
 
 @dataclass(frozen=True)
@@ -36,12 +40,39 @@ def choose(case: Case, initial: Initial) -> Choices:
         case.linearize == "always"
         or (case.linearize == "auto" and e_tau.min() < 0.1 and _diverges(case, initial, at))
     )
-    # The acoustic part of Θ grows like 1/Δt, which costs an order. It serves fronts alone.
-    driven = any(end.value and end.value.uses("t") for end in case.problem.boundary)
-    fronts = driven or case.final_time <= FRONT_LIFETIME * e_tau.max()
-    return Choices(
-        bool(linearized), bool(fronts) if case.rusanov == "auto" else case.rusanov == "paper"
+    acoustic = case.rusanov == "paper" or (
+        case.rusanov == "auto" and not _free_of_fronts(case, initial, e_tau.max())
     )
+    return Choices(bool(linearized), acoustic)
+
+
+def _free_of_fronts(case: Case, initial: Initial, e_tau: float) -> bool:
+    """Whether Θ can do without its acoustic part, which grows like 1/Δt and so costs an order.
+
+    Anything rough needs it. WENO's nonlinear weights would otherwise feed the shortest waves, which
+    no linear analysis shows; and `diffusion: weno` does not damp those at all.
+    """
+    problem = case.problem
+    if (
+        case.final_time <= FRONT_LIFETIME * e_tau
+        or not problem.periodic
+        or case.diffusion == "weno"
+        or isinstance(case.alpha, Formula)
+        or problem.f.uses("x")
+        or problem.tau.uses("u", "x")
+    ):
+        return False
+    if problem.p_u.uses("u"):
+        p_u = problem.p_u(u=initial.u, alpha=case.alpha, **case.constants)
+        free_path = np.sqrt(scalings(case.epsilon, case.alpha)[1] * p_u * e_tau)
+        if np.abs(np.diff(free_path)).max() > STEEP * (initial.x[1] - initial.x[0]):
+            return False
+    return _is_smooth(initial.u) and _is_smooth(initial.v)
+
+
+def _is_smooth(q: np.ndarray) -> bool:
+    shortest = np.abs(np.convolve(np.append(q, q[:6]), (1, -6, 15, -20, 15, -6, 1), "valid")).max()
+    return bool(shortest / 64 <= SMOOTH * np.ptp(q) + 1e-13 * abs(q[0]))
 
 
 def _diverges(case: Case, initial: Initial, at: dict[str, Any]) -> bool:
