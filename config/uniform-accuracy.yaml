@@ -76,4 +76,7 @@ studies:
     override:
       - where: {problem: linear-wave}
         set: {gamma: 0.5, reference: exact}
+      # These runs are short, and their time error would still count.
+      - where: {formulation: implicit, epsilon: 0.01}
+        set: {dt: auto/16}
     outputs: [rates, rate-map]
