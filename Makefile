@@ -47,5 +47,5 @@ $(UV):
 	.venv-uv/bin/python -m pip install --quiet --disable-pip-version-check uv
 
 $(READY): pyproject.toml uv.lock | $(UV)
-	$(UV) sync --frozen --inexact --python .venv-uv/bin/python
+	$(UV) sync --frozen --inexact --compile-bytecode --python .venv-uv/bin/python
 	touch $@

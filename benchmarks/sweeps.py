@@ -7,9 +7,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import yaml
+
+from benchmarks.timing import best_of
 
 
 def measure(folder: Path, *words: object) -> tuple[float, float]:
@@ -61,7 +64,11 @@ def main(scratch: Path) -> None:
         "points": 512,
     }
     study |= {"dt": 8e-6, "reference": "none", "outputs": []}
-    one, two = (sweep(scratch / f"cores-{cores}", study, "-c", cores)[0] for cores in (1, 2))
+
+    def on(cores: int) -> float:
+        return sweep(Path(tempfile.mkdtemp(dir=scratch)), study, "-c", cores)[0]
+
+    one, two = best_of({cores: partial(on, cores) for cores in (1, 2)}, budget=100).values()
     print(
         f"1,000 runs of {one:.0f} ms: {one:.1f} s on one core, "
         f"{two:.1f} s on two, {one / two:.2f} times"
