@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import NullFormatter, NullLocator
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter, NullLocator
 
 from imexcore.figures import style
 from imexcore.figures.panels import Panel, note_failures, study_panels
@@ -65,6 +65,10 @@ def _draw(panel: Panel, table: pd.DataFrame, column: str) -> None:
 
 def _ticks(axes: Any, positions: list[float], column: str) -> None:
     axes.grid(alpha=0.25, linewidth=0.5)
+    low, high = axes.get_ylim()
+    if 4 < high / low < 100:  # here the minor ticks get labels, which would collide
+        axes.yaxis.set_minor_locator(LogLocator(subs=(2, 5)))
+        axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
     if column != "seconds" and len(positions) <= 6:
         axes.set_xticks(
             positions, [f"{x:.0f}" if column == "points" else f"{x:.2g}" for x in positions]
