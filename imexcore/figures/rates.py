@@ -33,9 +33,8 @@ def _epsilon_ticks(axes: Any, epsilons: list[float]) -> None:
     axes.set_xlabel(r"$\varepsilon$")
 
 
-def _blocks(study: Study, folder: Path) -> list[list[tuple[str, pd.DataFrame]]]:
+def _blocks(study: Study, rates: pd.DataFrame) -> list[list[tuple[str, pd.DataFrame]]]:
     """Rows of panels, by start; columns, by formulation."""
-    rates = finest_rates(study, read_errors(folder))
     return [
         [(name + start, rows) for name, rows in _split(study, part, "formulation")]
         for start, part in _split(study, rates, "start")
@@ -43,7 +42,8 @@ def _blocks(study: Study, folder: Path) -> list[list[tuple[str, pd.DataFrame]]]:
 
 
 def rates(study: Study, folder: Path, files: list[Path]) -> None:
-    blocks, epsilons = _blocks(study, folder), sorted(_levels(study, "epsilon"), reverse=True)
+    blocks = _blocks(study, finest_rates(study, read_errors(folder)))
+    epsilons = sorted(_levels(study, "epsilon"), reverse=True)
     size = (3.2, 2.8)
     with style.drawing(files, len(blocks), 2 * len(blocks[0]), size, sharey=True) as (figure, grid):
         for panels, block in zip(grid, blocks, strict=True):
@@ -63,8 +63,9 @@ def rates(study: Study, folder: Path, files: list[Path]) -> None:
 
 
 def rate_map(study: Study, folder: Path, files: list[Path]) -> None:
-    write_atomically(files[-1], summary(study, read_errors(folder)).to_csv(index=False))
-    blocks, schemes = _blocks(study, folder), _levels(study, "scheme")
+    rates = finest_rates(study, read_errors(folder))
+    write_atomically(files[-1], summary(study, rates).to_csv(index=False))
+    blocks, schemes = _blocks(study, rates), _levels(study, "scheme")
     epsilons = sorted(_levels(study, "epsilon"), reverse=True)
     size = (1.6 + 0.42 * len(epsilons), 0.9 + 0.22 * len(schemes))
     with style.drawing(files, len(blocks), len(blocks[0]), size, sharey=True) as (figure, grid):

@@ -46,9 +46,8 @@ def finest_rates(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def summary(study: Study, table: pd.DataFrame) -> pd.DataFrame:
-    """For each start, scheme and variable: how many ladders have a rate, and fall short."""
-    rates = finest_rates(study, table)
+def summary(study: Study, rates: pd.DataFrame) -> pd.DataFrame:
+    """For each start, scheme and variable: how many `finest_rates` there are, and fall short."""
     rates = rates.assign(short=rates["rate"] < rates["expected"] - TOLERANCE)
     keys = [axis for axis in ("start", "scheme") if axis in study.axes]
     measures = {"rates": ("rate", "size"), "short": ("short", "sum"), "lowest": ("rate", "min")}
