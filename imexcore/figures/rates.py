@@ -85,7 +85,7 @@ def rate_map(study: Study, folder: Path, files: list[Path]) -> None:
                 axes.text(
                     j,
                     i,
-                    f"{row.rate:.2f}",
+                    f"{row.rate:z.2f}",
                     ha="center",
                     va="center",
                     fontsize=8,
