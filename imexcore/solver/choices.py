@@ -41,12 +41,12 @@ def choose(case: Case, initial: Initial) -> Choices:
         or (case.linearize == "auto" and e_tau.min() < 0.1 and _diverges(case, initial, at))
     )
     acoustic = case.rusanov == "paper" or (
-        case.rusanov == "auto" and not _free_of_fronts(case, initial, e_tau.max())
+        case.rusanov == "auto" and not _free_of_fronts(case, initial, at, e_tau.max())
     )
     return Choices(bool(linearized), acoustic)
 
 
-def _free_of_fronts(case: Case, initial: Initial, e_tau: float) -> bool:
+def _free_of_fronts(case: Case, initial: Initial, at: dict[str, Any], e_tau: float) -> bool:
     """Whether Θ can do without its acoustic part, which grows like 1/Δt and so costs an order.
 
     Anything rough needs it. WENO's nonlinear weights would otherwise feed the shortest waves, which
@@ -63,8 +63,7 @@ def _free_of_fronts(case: Case, initial: Initial, e_tau: float) -> bool:
     ):
         return False
     if problem.p_u.uses("u"):
-        p_u = problem.p_u(u=initial.u, alpha=case.alpha, **case.constants)
-        free_path = np.sqrt(scalings(case.epsilon, case.alpha)[1] * p_u * e_tau)
+        free_path = np.sqrt(scalings(case.epsilon, case.alpha)[1] * problem.p_u(**at) * e_tau)
         if np.abs(np.diff(free_path)).max() > STEEP * (initial.x[1] - initial.x[0]):
             return False
     return _is_smooth(initial.u) and _is_smooth(initial.v)
