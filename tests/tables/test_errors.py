@@ -40,8 +40,8 @@ def test_columns_and_norms(errors):
 )
 def test_every_reference_gives_the_order_on_grids_that_do_not_double(errors, reference):
     table = errors(
-        "problem: linear-wave\nscheme: BDF2\npoints: [40, 50, 80, "
-        f"400]\ndt: 0.2*dx\nepsilon: 1e-6\nreference: {reference}"
+        "problem: linear-wave\nscheme: BDF2\npoints: [40, 50, 80, 400]\n"
+        f"dt: 0.2*dx\nepsilon: 1e-6\nreference: {reference}"
     )
     assert table.query("points == 50").rate.tolist() == pytest.approx([2, 2], abs=0.1)
 
@@ -73,8 +73,8 @@ def test_a_ladder_has_one_step_rule_even_across_the_unstable_band(errors):
 
 def test_no_rate_comes_from_round_off(errors):
     table = errors(
-        "problem: linear-wave\npoints: [32, 64, 2048, "
-        f"4096]\nfinal_time: 1e-3\ndt: 0.01*dx\n{SMOOTH}"
+        "problem: linear-wave\npoints: [32, 64, 2048, 4096]\n"
+        f"final_time: 1e-3\ndt: 0.01*dx\n{SMOOTH}"
     )
     fine = table.query("points >= 2048")
     assert set(fine.status) == {"round-off"}
@@ -99,8 +99,8 @@ def test_no_rate_is_taken_across_a_failure(errors):
 
 def test_a_study_opens_as_a_dataset(errors, tmp_path):
     table = errors(
-        "problem: linear-wave\nscheme: [BDF2, BDF3]\ngamma: [0, "
-        "1]\npoints: [16, 32]\nexclude: {scheme: BDF2, gamma: 0}"
+        "problem: linear-wave\nscheme: [BDF2, BDF3]\ngamma: [0, 1]\n"
+        "points: [16, 32]\nexclude: {scheme: BDF2, gamma: 0}"
     )
     study = imexcore.open_study(tmp_path / "results" / "s")
     assert study.l1_error.dims == (

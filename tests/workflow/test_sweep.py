@@ -47,8 +47,8 @@ def test_batches_make_the_same_files_and_share_them(command, config, tmp_path, r
 
 def test_a_blow_up_stops_neither_its_batch_nor_the_sweep(command, config, tmp_path):
     body = (
-        "problem: linear-wave\nformulation: explicit\nepsilon: [1, "
-        "0]\npoints: [32, 64]\ndt: 0.1*dx\nbatch_size: 9\n"
+        "problem: linear-wave\nformulation: explicit\nepsilon: [1, 0]\n"
+        "points: [32, 64]\ndt: 0.1*dx\nbatch_size: 9\n"
     )
     for _ in range(2):
         assert "2 of 4 runs failed" in command("sweep", config(body), cwd=tmp_path, status=1).stderr
@@ -94,8 +94,8 @@ def test_a_stopped_sweep_resumes(command, config, tmp_path, run_files, wait_for,
 def test_a_sweep_resumes_after_its_writes_fail(command, config, tmp_path, run_files):
     """A limit on file size stands in for a full disk: the large runs are cut off half written."""
     path = config(
-        "problem: linear-wave\nepsilon: 0\npoints: [16, 32, "
-        "8000]\nsnapshots: 30\nfinal_time: 1e-3\nstart: rk3\noutputs: []"
+        "problem: linear-wave\nepsilon: 0\npoints: [16, 32, 8000]\n"
+        "snapshots: 30\nfinal_time: 1e-3\nstart: rk3\noutputs: []"
     )
 
     def limit():
