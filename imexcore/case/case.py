@@ -48,6 +48,7 @@ class Case:
     linearize: str = "auto"
     #: The (points, multiple of `auto`) pairs on all of which one rule for `auto` must be stable.
     ladder: Ladder = ()
+    start_substeps: int | None = None
 
     @property
     def dx(self) -> float:
@@ -89,6 +90,8 @@ class Case:
     def spec(self) -> dict[str, Any]:
         """The canonical mapping that reads back as this case."""
         spec = {key: getattr(self, key) for key in CASE_KEYS}
+        if self.start_substeps is None:  # so that the cases of older files keep their digests
+            del spec["start_substeps"]
         own = isinstance(self.scheme, Multistep) and not is_built_in(self.scheme)
         return spec | {
             "problem": self.problem.spec,
@@ -132,14 +135,17 @@ READERS: dict[str, Callable[[Any], Any]] = {
     "epsilon": lambda value: values.number(value, 0, 1e6),
     "points": lambda value: values.whole(value, limits.MIN_POINTS, limits.MAX_POINTS),
     "weno": lambda value: values.choice(value, ("js", "z", "linear"), prefix="weno"),
-    "start": lambda value: values.choice(value, ("graded", "rk3", "exact")),
+    "start": lambda value: values.choice(value, ("graded", "rk3", "resolved", "exact")),
     "start_steps": lambda value: (
         None if value is None else values.whole(value, 0, limits.MAX_START_STEPS)
+    ),
+    "start_substeps": lambda value: (
+        None if value is None else values.whole(value, 1, limits.MAX_STEPS)
     ),
     "snapshots": lambda value: values.whole(value, 2, limits.MAX_SAVED_VALUES),
     "diffusion": lambda value: values.choice(value, ("central", "weno")),
     "dissipation": lambda value: values.number(value, 0, 10),
-    "rusanov": lambda value: values.choice(value, ("auto", "paper", "equilibrium")),
+    "rusanov": lambda value: values.choice(value, ("auto", "paper", "weighted", "equilibrium")),
     "linearize": lambda value: values.choice(value, ("auto", "always", "never")),
     "ladder": _read_ladder,
 }
@@ -244,6 +250,13 @@ def _check_together(case: Case) -> None:
         raise InputError(
             f"start_steps: the {case.start} start of {case.scheme.name} needs at least {needed}"
         )
+    if case.start_substeps is not None and case.start not in ("rk3", "resolved"):
+        raise InputError(
+            f"start_substeps: the {case.start} start takes no substeps; "
+            "use `start: rk3` or `start: resolved`, or set `start_substeps: null`"
+        )
+    if case.start == "resolved" and case.epsilon == 0:
+        raise InputError("start: `resolved` follows the relaxation in time, so it needs ε > 0")
     with located("dt"):
         dt = _positive(case.requested_dt(auto=case.dx))
     if not case.dt.uses("auto"):

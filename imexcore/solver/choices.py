@@ -18,6 +18,7 @@ from imexcore.config.formula import Formula
 from imexcore.solver.stages import stages_of
 
 ACOUSTIC_COURANT = 0.1  # a larger cap on Θ·Δt/Δx would itself limit the step
+UNCAPPED = 1e100  # finite, since the kernels are compiled with fast math
 FRONT_LIFETIME = 60  # in units of eτ; by then an acoustic front has decayed by exp(-30)
 SMOOTH = 1e-4  # the share of its range that smooth data may have in the shortest wave
 STEEP = 0.05  # a wave breaks if the distance that it lasts has a slope of about 0.5
@@ -27,9 +28,12 @@ STEEP = 0.05  # a wave breaks if the distance that it lasts has a slope of about
 class Choices:
     linearized: bool
     acoustic: bool  # whether Θ has the paper's acoustic part
+    weighted: bool = False  # whether [u] takes θΘ + (1 - θ)|f′|, with no cap on Θ
 
     @property
     def acoustic_courant(self) -> float:
+        if self.weighted:
+            return UNCAPPED
         return ACOUSTIC_COURANT if self.acoustic else 0.0
 
 
@@ -40,10 +44,10 @@ def choose(case: Case, initial: Initial) -> Choices:
         case.linearize == "always"
         or (case.linearize == "auto" and e_tau.min() < 0.1 and _diverges(case, initial, at))
     )
-    acoustic = case.rusanov == "paper" or (
+    acoustic = case.rusanov in ("paper", "weighted") or (
         case.rusanov == "auto" and not _free_of_fronts(case, initial, at, e_tau.max())
     )
-    return Choices(bool(linearized), acoustic)
+    return Choices(bool(linearized), acoustic, case.rusanov == "weighted")
 
 
 def _free_of_fronts(case: Case, initial: Initial, at: dict[str, Any], e_tau: float) -> bool:

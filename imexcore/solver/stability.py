@@ -58,6 +58,7 @@ class Analysis:
             case.formulation == "implicit",
             case.diffusion == "weno",
             choices.linearized,
+            choices.weighted,
         )
         self.frozen = np.array([(*state, *settings) for state in states], FROZEN)
         #: The fastest wave speed √(νp′/eτ), and the longest distance √(νp′eτ) that a wave lasts.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +12,8 @@ import numpy as np
 from imexcore.case.case import GRADED_STEPS, Case, refined_start
 from imexcore.case.catalogue import SCHEMES
 from imexcore.case.initial import Initial
-from imexcore.case.schemes import Scheme
+from imexcore.case.schemes import RungeKutta, Scheme
+from imexcore.config import limits
 from imexcore.exceptions import InputError
 from imexcore.solver.kernels.state import PHASE, STAGE
 from imexcore.solver.stability import Analysis
@@ -19,6 +21,12 @@ from imexcore.solver.stages import stages_of
 
 DOUBLINGS = 22  # the graded start begins at Δt/2²²
 EULER, PAPERS_RK = SCHEMES["Euler"], SCHEMES["BPR(3,5,3)"]
+_RK4 = [
+    tuple(map(Fraction, row.split())) for row in ("", "1/2", "0 1/2", "0 0 1", "1/6 1/3 1/3 1/6")
+]
+#: Classical Runge-Kutta on both parts. Its diagonal is zero, so θ = 1 and Θ is the speed of sound.
+RK4 = RungeKutta("RK4", tuple(_RK4), tuple((*row, Fraction(0)) for row in _RK4))
+RESOLVED_COURANT = 0.7  # of the speed of sound; RK4 with fifth-order upwinding is stable to 1.7
 
 
 @dataclass(frozen=True)
@@ -54,10 +62,11 @@ def schedule(
     if case.start == "graded":
         band = _band_to_bridge(case, scheme, dt, count, analysis, initial)
         return _graded(scheme, steps, count, band, _needs_damping(scheme, dt, analysis))
-    if case.start == "rk3":
-        substeps = _substeps(case, scheme, steps, analysis)
-        ring = scheme.levels + 1 + len(stages_of(PAPERS_RK))
-        legs = [Leg(PAPERS_RK, 1, count * substeps, ring, keep_every=substeps)]
+    if case.start in ("rk3", "resolved"):
+        starter = PAPERS_RK if case.start == "rk3" else RK4
+        substeps = _substeps(case, scheme, starter, steps, count, analysis) if count else 1
+        ring = scheme.levels + 1 + len(stages_of(starter))
+        legs = [Leg(starter, 1, count * substeps, ring, keep_every=substeps)]
         return _pack(scheme, steps, substeps, 0, count, *legs)
     if count >= steps:
         raise InputError(f"start: the exact start would supply all {steps} steps; lower dt")
@@ -134,12 +143,38 @@ def _pack(scheme: Scheme, steps: int, ticks: int, given: int, count: int, *start
     return Schedule(ticks, given, count, slots, table, stages)
 
 
-def _substeps(case: Case, scheme: Scheme, steps: int, analysis: Analysis) -> int:
-    """Enough that the third-order start is stable, and its error falls at the scheme's order."""
-    substeps, dt = 2 * math.ceil(steps ** (max(scheme.order - 3, 0) / 3)), case.final_time / steps
-    while substeps < 4096 and not analysis.stable(PAPERS_RK, dt / substeps, case.points, 0.01):
+def _substeps(
+    case: Case, scheme: Scheme, starter: Scheme, steps: int, count: int, analysis: Analysis
+) -> int:
+    """Enough that the Runge-Kutta start is stable, and its error falls at the scheme's order."""
+    dt, count = case.final_time / steps, min(count, steps)
+    substeps = 2 * math.ceil(steps ** (max(scheme.order - starter.order, 0) / starter.order))
+    if starter is RK4:
+        substeps = max(substeps, _resolving_substeps(case, dt, count, analysis))
+    if (given := case.start_substeps) is not None:
+        tenfold = 10 ** (1 / (given * count)) - 1
+        if not analysis.stable(starter, dt / given, case.points, tenfold):
+            raise InputError(
+                f"start_substeps: the {case.start} start is unstable with {given} in a step of "
+                f"{dt:.3g}; give more, or leave the key out to have them chosen"
+            )
+        return given
+    while substeps < 4096 and not analysis.stable(starter, dt / substeps, case.points, 0.01):
         substeps *= 2
     return substeps
+
+
+def _resolving_substeps(case: Case, dt: float, count: int, analysis: Analysis) -> int:
+    """Substeps no longer than the relaxation time, and within the acoustic CFL condition."""
+    frozen = analysis.frozen
+    relaxation = float((frozen["e_tau"] / np.maximum(1 - frozen["f_v"], 1)).min())
+    longest = min(relaxation, RESOLVED_COURANT * case.dx / (analysis.sound or 1.0))
+    if count * dt > limits.MAX_STEPS * longest:
+        raise InputError(
+            f"start: `resolved` needs substeps of at most {longest:.3g} here, and so more than "
+            f"the limit of {limits.MAX_STEPS:,}; use `start: graded`"
+        )
+    return math.ceil(dt / longest)
 
 
 def _band_to_bridge(

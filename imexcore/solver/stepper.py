@@ -56,6 +56,7 @@ class Stepper:
             "weno": _WENO[case.weno],
             "dissipation": case.dissipation,
             "acoustic_courant": choices.acoustic_courant,
+            "weighted": choices.weighted,
             "implicit": implicit,
             "weno_diffusion": case.diffusion == "weno",
             "keeps_q": implicit and plan.stages["c"].any(),
@@ -68,7 +69,7 @@ class Stepper:
             "tick_length": self.tick_length,
             "save_every": steps // (case.snapshots - 1) * plan.ticks_per_step,
             "tick": 0,
-            "prepared": 0.0,
+            "prepared": -1.0,  # no stage has this h·c₋₁; an explicit one has 0
             "reach": 0,
             "edges": _first_edges(case, initial),
             "outflow": 0.0,

@@ -29,7 +29,7 @@ def weno(w):
     return (minus + plus) / 2, plus - minus
 
 
-def reference_step(scheme, implicit, U, V, dt, epsilon, alpha):
+def reference_step(scheme, implicit, U, V, dt, epsilon, alpha, rusanov):
     """For p = 2u and f = (u² - ε^2α v²)/2, periodic on [0, 1]."""
     a, b, (gamma, *c) = (np.array(row, float) for row in (scheme.a, scheme.b, scheme.c))
     n, e, nu, c = U.shape[1], epsilon ** (1 + alpha), epsilon ** (1 - alpha), np.array(c)
@@ -54,11 +54,14 @@ def reference_step(scheme, implicit, U, V, dt, epsilon, alpha):
 
     drift = (1 - theta) * np.maximum(abs(U[0]), abs(np.roll(U[0], -1)))
     speed = (drift + np.sqrt(drift**2 + 4 * theta**2 * 2 * nu / e)) / 2
-    speed = np.minimum(speed, np.maximum(drift, 0.1 / n / dt))
+    if rusanov == "weighted":
+        speed_on_u = theta * speed + drift
+    else:
+        speed_on_u = speed = np.minimum(speed, np.maximum(drift, 0.1 / n / dt))
     flux = (
         theta * w @ v_face
         + (1 - theta) * (b @ f_face - nu * P @ gradient(2 * U))
-        - speed * (b @ u_jump) / 2
+        - speed_on_u * (b @ u_jump) / 2
     )
     u, p_x = -a @ U - dt * d(flux), P @ d(p_face)
     if implicit:
@@ -77,7 +80,8 @@ def reference_step(scheme, implicit, U, V, dt, epsilon, alpha):
 @pytest.mark.parametrize("scheme", ["Euler", "SG(3,2)", "BDF3", "TVB(4,4)", "TVB(5,5)"])
 @pytest.mark.parametrize("formulation", ["explicit", "implicit"])
 @pytest.mark.parametrize("points", [8, 50, 1100])
-def test_one_step_follows_the_formulas(scheme, formulation, points):
+@pytest.mark.parametrize("rusanov", ["paper", "weighted"])
+def test_one_step_follows_the_formulas(scheme, formulation, points, rusanov):
     s, dt = SCHEMES[scheme].levels, 0.02 / points
     keys = {
         "scheme": scheme,
@@ -90,11 +94,12 @@ def test_one_step_follows_the_formulas(scheme, formulation, points):
         "p": "2*u",
         "u0": "where(x < 0.4, 2, 1) + sin(2*pi*x)/3",
         "linearize": "never",
+        "rusanov": rusanov,
         "start": "rk3",
     }
     run = solve(problem="rw-smooth", dt=dt, final_time=9 * dt, snapshots=10, **keys)
     U, V = (q.values[-2 : -2 - s : -1] for q in (run.u, run.v))
-    u, v = reference_step(SCHEMES[scheme], formulation == "implicit", U, V, dt, 0.1, 0.5)
+    u, v = reference_step(SCHEMES[scheme], formulation == "implicit", U, V, dt, 0.1, 0.5, rusanov)
     np.testing.assert_allclose(run.u[-1], u, atol=1e-12, rtol=0)
     np.testing.assert_allclose(run.v[-1], v, atol=1e-11, rtol=0)
 

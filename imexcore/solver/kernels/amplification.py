@@ -21,7 +21,7 @@ from imexcore.solver.kernels.state import MAX_LEVELS, STAGE
 #: The model, frozen at one point of its range, and the way it is discretised.
 FROZEN = np.dtype(
     [(name, "f8") for name in ("f_u", "f_v", "nu_p_u", "e_tau", "dissipation", "acoustic_courant")]
-    + [(name, "?") for name in ("implicit", "weno_diffusion", "linearized")],
+    + [(name, "?") for name in ("implicit", "weno_diffusion", "linearized", "weighted")],
     align=True,
 )
 ROUND_OFF = 2e-7  # nearly double roots on the unit circle cannot be placed more finely
@@ -44,19 +44,19 @@ def stage_matrices(z: Any, stage: Any, h: float, dx: float, symbol: Any, out: An
     h_gamma = h * stage.gamma
     d = 1 / (z.e_tau + h_gamma * (1 + mu))
     theta = z.e_tau * d
-    speed = rusanov_speed(
-        h_gamma * d * abs(z.f_u), theta * d * z.nu_p_u, z.acoustic_courant * dx / h
-    )
-    damping *= z.dissipation * speed * h
+    drift = h_gamma * d * abs(z.f_u)
+    speed = rusanov_speed(drift, theta * d * z.nu_p_u, z.acoustic_courant * dx / h)
+    damp_u = damping * z.dissipation * h * (theta * speed + drift if z.weighted else speed)
+    damp_v = damping * z.dissipation * h * theta * speed
     new = h_gamma * d * z.nu_p_u if z.implicit else 0.0
     inverse = 1 / (1 - h_gamma * new * d2)
     for j in range(stage.levels):
         a, b, w = stage.minus_a[j], stage.b[j], stage.w[j]
         q = z.nu_p_u * (stage.c[j] if z.implicit else b)
-        uu = (a - h * h_gamma * d * (b * z.f_u * d1 - q * d2) - b * damping) * inverse
+        uu = (a - h * h_gamma * d * (b * z.f_u * d1 - q * d2) - b * damp_u) * inverse
         uv = -h * d1 * (theta * w + h_gamma * d * b * (z.f_v + mu)) * inverse
         vu = h * d * (b * z.f_u - q * d1) - new * d1 * uu
-        vv = a + h * d * (b * (z.f_v + mu) - (1 + mu) * w) - theta * b * damping - new * d1 * uv
+        vv = a + h * d * (b * (z.f_v + mu) - (1 + mu) * w) - b * damp_v - new * d1 * uv
         out[j, 0], out[j, 1], out[j, 2], out[j, 3] = uu, uv, vu, vv
 
 

@@ -6,6 +6,7 @@ With γ = c₋₁, w = c - γa, and S = b·G + μ b·V - c·Q (Albi, Dimarco and
     u_new = -a·U - h ∂x flux
     v_new = -a·V + hd (S - (1 + μ) w·V) + θ h ∂x(Θ b·[V]/2)
 
+With `rusanov: weighted`, θΘ + (1 - θ)|f′| takes the place of Θ in the flux.
 For AP-implicit, the terms in q = ν p_x at the new level are added afterwards.
 """
 
@@ -40,7 +41,7 @@ from imexcore.solver.kernels.state import (
 )
 from imexcore.solver.kernels.sums import dot, lead
 
-SPEED, W, S, JUMP, LEAD, B_V = range(6)  # scratch rows
+SPEED, W, S, JUMP, LEAD, B_V, WEIGHTED_SPEED = range(7)  # scratch rows
 
 
 @inline
@@ -67,6 +68,11 @@ def face_speeds(s: State, h: float, gamma: float, lo: int, faces: int) -> None:
         drift = h * gamma * d[i] * max(abs(f_u[i - 1]), abs(f_u[i]))
         acoustic_squared = theta[i] * d[i] * nu[i] * max(p_u[i - 1], p_u[i])
         out[i] = scale * rusanov_speed(drift, acoustic_squared, cap)
+    if s.weighted:
+        on_u = scratch(s, WEIGHTED_SPEED)
+        for i in range(faces):
+            drift = h * gamma * d[i] * max(abs(f_u[i - 1]), abs(f_u[i]))
+            on_u[i] = theta[i] * out[i] + scale * drift
 
 
 @sequence
@@ -91,7 +97,8 @@ def predict_u(s: State, stage: Any, h: float, out: Pointer, lo: int, cells: int)
     flux, total, jump, change = scratch(s, W), scratch(s, S), scratch(s, JUMP), scratch(s, LEAD)
     dot(s, jump, stage.b, stage.levels, U_JUMP, lo, cells + 1, False)
     lead(s, change, stage.minus_a, stage.levels, U, lo, cells)
-    theta, d, speed = coefficient(s, THETA_FACE, lo), coefficient(s, D_FACE, lo), scratch(s, SPEED)
+    theta, d = coefficient(s, THETA_FACE, lo), coefficient(s, D_FACE, lo)
+    speed = scratch(s, WEIGHTED_SPEED if s.weighted else SPEED)
     h_gamma, courant, u = h * stage.gamma, h / s.dx, shift(level(s, 0, U), lo)
     for i in range(cells + 1):
         flux[i] = theta[i] * flux[i] + h_gamma * d[i] * total[i] - speed[i] * jump[i]

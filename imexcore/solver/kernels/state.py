@@ -48,6 +48,7 @@ STATE = np.dtype(
         ("weno", "i8"),
         ("dissipation", "f8"),
         ("acoustic_courant", "f8"),  # the acoustic part of Θ is capped at this times Δx/Δt
+        ("weighted", "?"),  # the speed on [u] is θΘ + (1 - θ)|f′| instead of Θ
         ("implicit", "?"),
         ("weno_diffusion", "?"),
         ("keeps_q", "?"),  # some c_j ≠ 0, so q is needed at past faces
