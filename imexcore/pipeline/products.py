@@ -77,10 +77,14 @@ KINDS = {
     "figure2": _paper_figure(2, "theory", "Stability regions of AP-explicit IMEX-BDF schemes."),
     "figure3": _paper_figure(3, "theory", "Stability regions of AP-implicit IMEX-BDF schemes."),
     "figure4": _paper_figure(
-        4, "orders", "Test 1, AP-explicit: the rates in row N = 256 of Tables 2 and 3."
+        4,
+        "orders",
+        "Test 1, AP-explicit: printed and computed rates, row N = 256 of Tables 2 and 3.",
     ),
     "figure5": _paper_figure(
-        5, "orders", "Test 1, AP-implicit: the rates in row N = 256 of Tables 4 and 5."
+        5,
+        "orders",
+        "Test 1, AP-implicit: printed and computed rates, row N = 256 of Tables 4 and 5.",
     ),
     "figure6": _paper_figure(
         6, "solutions", "Test 2: a Riemann problem for the linear model.", True
