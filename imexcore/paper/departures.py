@@ -14,7 +14,8 @@ DEPARTURES = (
         "Rusanov speed Θ",
         "either eigenvalue (±), unbounded as Δt/Δx is held",
         "the larger modulus, capped at max((1−θ)|f′|, 0.1·Δx/Δt); only (1−θ)|f′| in a smooth "
-        "periodic run that outlasts its acoustic waves",
+        "periodic run that outlasts its acoustic waves. Test 1 has no cap, and uses the inferred "
+        "speed θΘ + (1−θ)|f′| on the jump in u",
     ),
     ("Fluxes of f and p", "f and p of the reconstructed u: second order", "f and p reconstructed"),
     (
@@ -34,9 +35,15 @@ DEPARTURES = (
     ),
     (
         "Test 1, settings",
-        "no final time; λ = 0.25; WENO weights; a Runge-Kutta start",
-        "inferred: 20 steps of the coarsest grid, smaller steps, linear weights, 6 exact "
-        "start-up steps, and errors summed over 128 points with no factor Δx",
+        "no final time; λ = 0.25; a third-order Runge-Kutta start",
+        "inferred: 20 steps of the coarsest grid, or up to 100 in the longer rows; other steps, "
+        "except for AP-implicit at ε = 0.001; 6 start-up steps of 10 substeps each, or of RK4 on "
+        "substeps below ε² in that column",
+    ),
+    (
+        "Test 1, rows",
+        "N = 2⁸ … 2¹¹ in the text, and N = 128, 256, 512 in the tables",
+        "inferred: row N compares the grids of 2N and 4N points, by 128 times the mean difference",
     ),
     ("Test 2, boundary", "zero flux", "zero gradient, which its erf solution needs"),
     ("Test 3, scaling", "k = 1/(2u) and α = 0", "multiplied through: τ = 2u, p = u|u|, α = 1"),

@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from imexcore.files import write_atomically
-from imexcore.paper.comparison import INFERRED, TABLES, agreement, compare
+from imexcore.paper import comparison as paper
+from imexcore.paper.comparison import INFERRED, TABLES
 from imexcore.study.study import Study
 from imexcore.tables.markdown import markdown_table
 from imexcore.tables.results import read_errors
@@ -33,15 +34,19 @@ IMEX & $N$ & {heads} \\
 \end{{table}}
 \end{{document}}
 """
-_NOTE = f"{INFERRED} No rate is given from an error at round-off."
+_NOTE = f"{INFERRED} An asterisk marks an error at round-off, from which no rate is taken."
 
 
 def tables(study: Study, folder: Path, files: list[Path]) -> None:
     errors = read_errors(folder)
-    comparison = compare(errors)
+    comparison, errors = paper.compare(errors), paper.as_printed(errors)
     write_atomically(folder / "comparison.csv", comparison.to_csv(index=False))
+    counts = (
+        markdown_table(count(comparison)).rstrip()
+        for count in (paper.agreement, paper.rate_agreement)
+    )
     write_atomically(
-        folder / "agreement.md", f"{INFERRED}\n\n{markdown_table(agreement(comparison))}"
+        folder / "agreement.md", "\n\n".join([f"{INFERRED} {paper.LONGER}", *counts]) + "\n"
     )
     for number, (formulation, variable) in TABLES.items():
         rows = errors[(errors["formulation"] == formulation) & (errors["variable"] == variable)]
@@ -64,7 +69,7 @@ def _layout(rows: pd.DataFrame, epsilons: list[float], text: bool) -> pd.DataFra
         errors, rates = own["l1_error"].tolist(), own["rate"].tolist()
         if text:
             errors = [
-                f"{e:.4e}" if pd.notna(e) else status
+                f"{e:.4e}{'*' if status == 'round-off' else ''}" if pd.notna(e) else status
                 for e, status in zip(errors, own["status"].fillna("--"), strict=True)
             ]
             rates = [f"{rate:.4f}" if pd.notna(rate) else "--" for rate in rates]

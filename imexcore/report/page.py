@@ -92,7 +92,12 @@ def _settings(study: Study) -> dict[str, str]:
         case, problem, reference = cell.case, cell.case.problem, cell.reference
         if isinstance(reference, Case):
             reference = f"{reference.scheme.name} on {reference.points} points"
-        keys = ("formulation", "epsilon", "alpha", "points", "final_time", "dt", "weno", "start")
+        keys = ["formulation", "epsilon", "alpha", "points", "final_time", "dt", "weno", "start"]
+        keys += [
+            key
+            for key in ("start_steps", "start_substeps", "rusanov", "dissipation")
+            if getattr(case, key) != getattr(Case, key)
+        ]
         values = {
             "problem": problem.name,
             **{key: problem.spec[key] for key in ("p", "f", "tau", "u0", "v0", "domain")},
@@ -158,7 +163,10 @@ def _comparison(folder: Path) -> dict[str, Any]:
         )
     return {
         "note": paper.INFERRED,
+        "longer": paper.LONGER if (table["longer"] == "yes").any() else "",
+        "rounding": paper.ROUNDING,
         "agreement": _table(paper.agreement(table)),
+        "rates": _table(paper.rate_agreement(table)),
         "bands": [*paper.BANDS, "none"],
         "tables": tables,
     }

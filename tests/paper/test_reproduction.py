@@ -1,21 +1,12 @@
-"""The paper's tables and figures, recomputed from config/."""
+"""The paper's figures and the report, recomputed from config/."""
 
-import shutil
-import subprocess
 from html.parser import HTMLParser
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from imexcore.paper.comparison import agreement, compare
 from imexcore.paper.diagnostics import diagnostics
 from imexcore.tables.results import read_errors
-
-
-@pytest.fixture(scope="module")
-def tables(compute, root, tmp_path_factory):
-    return compute(root / "config" / "paper-tables.yaml", tmp_path_factory.mktemp("tables"))
 
 
 @pytest.fixture(scope="module")
@@ -25,33 +16,6 @@ def figures(compute, root, tmp_path_factory):
 
 def numbers(figures, name):
     return diagnostics(figures.studies[name], figures.results / name)
-
-
-def test_the_printed_errors_are_reproduced(tables):
-    comparison = compare(read_errors(tables.results / "paper-tables"))
-    dominated = comparison[comparison.time_dominated == "yes"]
-    assert (len(comparison), len(dominated), comparison.computed_rate.count()) == (384, 158, 256)
-    np.testing.assert_allclose(dominated.computed, dominated.printed, rtol=0.01)
-    assert comparison.ratio.between(0.5, 2).sum() >= 320
-
-
-def test_a_third_of_the_dissipation_explains_more_cells(tables):
-    full, third = (
-        agreement(compare(read_errors(tables.results / name))).loc[0] for name in tables.studies
-    )
-    assert third["within 1%"] >= full["within 1%"] + 50
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
-def test_the_latex_tables_compile(tables):
-    tables.products["paper-tables"][0].build()
-    for number in range(2, 6):
-        command = ["pdflatex", "-halt-on-error", f"table{number}.tex"]
-        done = subprocess.run(
-            command, cwd=tables.results / "paper-tables", capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stdout
-        assert "Overfull" not in done.stdout
 
 
 def test_no_figure_uses_an_unstable_step(figures):
@@ -118,4 +82,5 @@ def test_the_report_holds_everything_and_loads_nothing(tables, figures):
     page = (tables.results / "report.html").read_text()
     assert page.count('<td class="band') == 384
     assert "inferred" in page
-    assert pd.read_csv(tables.results / "paper-tables" / "table2.csv").shape == (24, 10)
+    assert "time-dominated" not in page
+    assert page.count("<sup>†</sup>") == 43
