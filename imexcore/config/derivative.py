@@ -25,6 +25,7 @@ _OUTER = {  # the derivative of each function of z
     "sqrt": "0.5/sqrt(z)",
     "abs": "sign(z)",
     "sign": "0",
+    "floor": "0",
     "asin": "1/sqrt(1 - z**2)",
     "acos": "-1/sqrt(1 - z**2)",
     "atan": "1/(1 + z**2)",

@@ -22,7 +22,7 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, max_bytes: int | None = None) -> str:
+def read_text(path: Path, max_bytes: int | None = None, errors: str = "strict") -> str:
     """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     try:
         if max_bytes is not None and path.stat().st_size > max_bytes:
@@ -34,7 +34,7 @@ def read_text(path: Path, max_bytes: int | None = None) -> str:
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, errors)
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise InputError(f"line {line} is not UTF-8 or UTF-16; save the file as UTF-8") from None
@@ -58,6 +58,8 @@ def parse_yaml(text: str) -> Any:
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         hint = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
+        if "block" in str(error.context) and "scalar" in str(error.problem):
+            hint = "; to continue a value after a # comment, start the value with |"
         if "alias" in str(error.context):
             hint = "; a value cannot start with *"
         raise InputError(f"{line}not valid YAML: {error.problem}{hint}") from None
@@ -93,7 +95,7 @@ class _Builder:
             return _rejoin([self.build(item) for item in node.value])
         if isinstance(node, yaml.MappingNode):
             return self.mapping(node)
-        return None if node.tag.endswith(":null") else node.value.strip()
+        return None if node.tag.endswith(":null") else _text(node).strip()
 
     def mapping(self, node: yaml.MappingNode) -> dict[str, Any]:
         merged: dict[str, Any] = {}
@@ -116,6 +118,19 @@ class _Builder:
             else:
                 own[key], last = value, key
         return merged | own
+
+
+def _text(node: yaml.Node) -> str:
+    """A scalar. YAML folds some onto one line, where a # comment would swallow the rest."""
+    start, end = node.start_mark, node.end_mark
+    style = getattr(node, "style", None)
+    if "#" not in node.value or start.line == end.line or style not in (">", '"', "'"):
+        return str(node.value)
+    source = str(start.buffer)[start.pointer : end.pointer]
+    if style == ">":
+        return "\n".join(line.strip() for line in source.split("\n")[1:])
+    quoted = source[source.index(style) :]  # after any anchor
+    return str(yaml.safe_load(quoted.replace("\n", "\n\n")))
 
 
 def _is_open(value: Any) -> bool:

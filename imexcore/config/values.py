@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 import numbers
 import re
@@ -10,6 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from imexcore.config.formula import parse_formula
+from imexcore.config.hints import intended
 from imexcore.exceptions import InputError
 
 
@@ -91,17 +91,16 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-_SYNONYMS = {"eps": "epsilon", "ε": "epsilon", "α": "alpha", "n": "points", "t": "final_time"}
+_SYNONYMS = {"ε": "epsilon", "α": "alpha"} | dict.fromkeys(("n", "nx", "cells"), "points")
+_SYNONYMS |= dict.fromkeys(("t", "tmax", "t_max", "tend", "t_end", "end_time"), "final_time")
 
 
 def suggestion(word: str, options: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest option, or all of them."""
-    by_lower = {option.lower(): option for option in options}
-    word = _SYNONYMS.get(word.lower(), word.lower())
-    nearest = difflib.get_close_matches(word, by_lower, n=1, cutoff=0.6)
-    if nearest:
-        return f"; did you mean {by_lower[nearest[0]]!r}?"
-    return f"; choose from {', '.join(by_lower.values())}"
+    """The end of a message about an unknown word: the option that was meant, or all of them."""
+    options = list(dict.fromkeys(options))
+    if nearest := intended(_SYNONYMS.get(word.lower(), word), options):
+        return f"; did you mean {nearest!r}?"
+    return f"; choose from {', '.join(options)}"
 
 
 def describe(value: Any) -> str:

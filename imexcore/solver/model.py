@@ -33,7 +33,7 @@ def model(what, n, stride, t, terms, us, vs, a, b, c):
 {body}
     return
 """
-_CALLS = {"abs": "abs", "min": "min", "max": "max", "sign": "np.sign"}
+_CALLS = {"abs": "abs", "min": "min", "max": "max", "sign": "np.sign", "floor": "np.floor"}
 _SIGNS = {
     ast.Add: "+",
     ast.Sub: "-",
@@ -147,8 +147,12 @@ class _Writer:
                 return f"({self.code(left)} * {self.code(reciprocal)})"
             case ast.BinOp(left=left, op=op, right=right):
                 return f"({self.code(left)} {_SIGNS[type(op)]} {self.code(right)})"
-            case ast.Compare(left=left, ops=[test], comparators=[right]):
-                return f"(1.0 * ({self.code(left)} {_SIGNS[type(test)]} {self.code(right)}))"
+            case ast.Compare(left=left, ops=ops, comparators=rest):
+                first = self.code(left)
+                links = (
+                    f"{_SIGNS[type(o)]} {self.code(q)}" for o, q in zip(ops, rest, strict=True)
+                )
+                return f"(1.0 * ({first} {' '.join(links)}))"
             case ast.BoolOp(op=op, values=operands):
                 tests = [f"({self.code(operand)} != 0)" for operand in operands]
                 return f"(1.0 * ({_SIGNS[type(op)].join(tests)}))"
