@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from imexcore.case.case import Case
-from imexcore.case.grid import grid, interpolate, slope
-from imexcore.case.samples import Samples
+from imexcore.case.grid import grid, slope
+from imexcore.case.resample import resample
+from imexcore.case.samples import Samples, unused_columns
 from imexcore.config.derivative import derivative
 from imexcore.config.formula import Formula
-from imexcore.exceptions import InputError
+from imexcore.exceptions import InputError, located
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def _evaluate(case: Case) -> Initial:
             x,
         )
         _require((tau >= 0) & (tau < np.inf), "tau: negative, NaN or infinite on u0", x)
-        warnings = _cropping(case)
+        warnings = _cropping(case) + unused_columns({"u0": problem.u0, "v0": problem.v0})
         at["v"] = (
             _equilibrium_v(case, at, warnings)
             if problem.v0 is None
@@ -93,11 +94,12 @@ def _require(holds: Any, message: str, x: np.ndarray, name: str = "x") -> None:
 
 def _sample(case: Case, key: str, source: Formula | Samples, at: dict[str, Any]) -> np.ndarray:
     x = at["x"]
-    q: np.ndarray = (
-        source.evaluate(at) + np.zeros(len(x))
-        if isinstance(source, Formula)
-        else _resample(case, key, source, x)
-    )
+    with located(key):
+        q: np.ndarray = (
+            source.evaluate(at) + np.zeros(len(x))
+            if isinstance(source, Formula)
+            else resample(source, case.problem, x)
+        )
     _require(np.isfinite(q), f"{key}: the initial data are NaN or infinite", x)
     return q
 
@@ -112,32 +114,6 @@ def _cropping(case: Case) -> list[str]:
         if isinstance(data, Samples) and data.x is not None
         if data.x[0] < left - margin or data.x[-1] > right + margin
     ]
-
-
-def _resample(case: Case, key: str, data: Samples, x: np.ndarray) -> np.ndarray:
-    """Tenth order where the data are smooth; near a jump, linear, so that nothing overshoots."""
-    problem, q = case.problem, data.values
-    known = grid(problem, len(q)) if data.x is None else data.x
-    if len(known) == len(x) and np.abs(known - x).max() < 1e-4 * problem.length / len(x):
-        return q.copy()
-    left, right = problem.domain
-    reach = 1.001 * np.diff(known).max()
-    if known[0] > left + reach or known[-1] < right - reach:
-        raise InputError(
-            f"{key}: the data cover x = {known[0]:g} to {known[-1]:g}, "
-            f"but the domain is [{left:g}, {right:g}]"
-        )
-    period = problem.length if problem.periodic else None
-    if period is not None:
-        once = (known >= left - 1e-9 * period) & (known < right - 1e-9 * period)
-        known, q = known[once], q[once]
-    if len(known) < 4:
-        return np.interp(x, known, q, period=period)
-    smooth, linear = interpolate(q, known, x, period), np.interp(x, known, q, period=period)
-    padded = np.pad(q, 3, "wrap") if period else np.pad(q, 3, "reflect", reflect_type="odd")
-    bends = np.abs(np.diff(padded, 6))
-    rough = np.convolve(bends > 0.1 * np.ptp(q), np.ones(9))[4:-4] > 0
-    return np.where(np.interp(x, known, rough, period=period) > 0, linear, smooth)
 
 
 def _equilibrium_v(case: Case, at: dict[str, Any], warnings: list[str]) -> np.ndarray:

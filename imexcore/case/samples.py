@@ -1,24 +1,31 @@
-"""Initial data given as values: an array, or a column of a CSV or netCDF file."""
+"""Initial data given as values: which column of an array or a file they are, and where they lie."""
 
 from __future__ import annotations
 
-import csv
-import math
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from imexcore.case import datafiles
+from imexcore.case.datafiles import Table
+from imexcore.case.textfiles import bare, read_columns
 from imexcore.config import values
-from imexcore.config.reading import read_text
 from imexcore.exceptions import InputError, located
 from imexcore.files import digest
 
-_NETCDF = (".nc", ".nc4", ".cdf")
-_TEXT = (".csv", ".tsv", ".txt")
+_READERS = {
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".dat"), read_columns),
+    **dict.fromkeys((".nc", ".nc4", ".cdf"), datafiles.read_netcdf),
+    **dict.fromkeys((".npy", ".npz"), datafiles.read_numpy),
+    ".mat": datafiles.read_matlab,
+}
+_UNREAD = (".xlsx", ".xls", ".ods", ".h5", ".hdf5", ".json", ".parquet", ".pkl", ".gz", ".zip")
+_POSITIONS = ("x", "position", "pos", "coordinate")
+_MAYBE_POSITIONS = ("y", "z", "r")
+_ROW_NUMBERS = ("", "index", "i", "j", "k", "n", "row", "cell", "node", "point")
 
 
 @dataclass(frozen=True)
@@ -28,46 +35,183 @@ class Samples:
     digest: str
     values: np.ndarray = field(compare=False, repr=False)
     x: np.ndarray | None = field(compare=False, repr=False)
+    column: str = field(default="", compare=False)
+    others: tuple[str, ...] = ()  # the columns of its source that it did not read
+    assumed: bool = False  # whether two nameless columns were taken to be x and these values
 
     def __str__(self) -> str:
         return f"data {self.digest}"
 
 
 def is_data(value: Any) -> bool:
-    """Whether a value of u0 or v0 names data, and is no formula."""
+    """Whether an initial value names data, and is no formula."""
     if isinstance(value, str):
-        return value.lower().endswith(_NETCDF + _TEXT)
+        return "\n" not in value.strip() and value.lower().endswith((*_READERS, *_UNREAD))
     return isinstance(value, Samples | Mapping | Path | list | tuple) or np.ndim(value) > 0
 
 
-def read_samples(value: Any, variable: str, folder: Path) -> Samples:
-    """Read an array, a path, or {file, variable}. Paths are relative to `folder`."""
+def read_samples(
+    value: Any, variable: str, folder: Path, unknowns: Sequence[str] = ("u", "v")
+) -> Samples:
+    """Read an array, a path, or {file, variable, x, columns}. Paths are relative to `folder`.
+
+    `unknowns` are all the problem's unknowns in order, as a file without a header has them.
+    """
     if isinstance(value, Samples):
         return value
     if isinstance(value, str | Path):
         value = {"file": value}
+    unknowns = unknowns if variable in unknowns else (variable,)
     if not isinstance(value, Mapping):
-        # xarray would make up 0, 1, 2… for a dimension x that has no coordinate.
-        return _checked(value, value["x"] if "x" in getattr(value, "coords", ()) else None)
-    values.mapping(value, ("file", "variable"))
+        return _select(datafiles.read_object(value, variable), variable, unknowns, {})
+    values.mapping(value, ("file", "variable", "x", "columns"))
     if not value.get("file"):
         raise InputError("the key 'file' is missing")
-    path = folder / Path(str(value["file"])).expanduser()
+    path, wanted = folder / Path(str(value["file"])).expanduser(), value.get("variable", variable)
     with located(path):
-        reader = _read_netcdf if path.suffix.lower() in _NETCDF else _read_csv
-        return _checked(*reader(path, str(value.get("variable", variable))))
+        if path.suffix.lower() in _UNREAD:
+            raise InputError(f"this format is not read; save the data as {', '.join(_READERS)}")
+        try:
+            table = _READERS.get(path.suffix.lower(), read_columns)(path, str(wanted))
+        except OSError as error:
+            raise InputError(f"cannot read the file: {error.strerror}") from None
+        assumed = table.names is None and len(table.columns) == 2 and "columns" not in value
+        if table.names is None or "columns" in value:
+            table = replace(table, names=_name_columns(table, str(wanted), unknowns, value))
+        return replace(_select(table, str(wanted), unknowns, value), assumed=assumed)
 
 
-def _checked(data: Any, positions: Any) -> Samples:
-    try:
-        if np.iscomplexobj(data):
-            raise TypeError
-        q = np.array(data, dtype=float)
-        x = None if positions is None else np.array(positions, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError("the data must be real numbers") from None
+def unused_columns(sources: Mapping[str, object]) -> list[str]:
+    """Warnings of columns that are not read, or read twice. `sources` may hold formulas too."""
+    data = {key: source for key, source in sources.items() if isinstance(source, Samples)}
+    seen, warnings = {samples.column for samples in data.values()}, []
+    for key, samples in data.items():
+        if unused := [name for name in samples.others if name not in seen]:
+            seen.update(unused)
+            warnings.append(
+                f"{key}: the data also hold {', '.join(map(repr, unused))}, which nothing reads; "
+                f"if that is meant, write {{file: …, variable: {samples.column}}}"
+            )
+    first: dict[str, str] = {}
+    for key, samples in data.items():
+        if samples.assumed and (other := first.setdefault(samples.digest, key)) != key:
+            warnings.append(
+                f"{key}: two columns with no header are read as x and the values, so {other} and "
+                f"{key} are equal; if they are not, name them with {{file: …, columns: […]}}"
+            )
+    return warnings
+
+
+def _name_columns(
+    table: Table, variable: str, unknowns: Sequence[str], options: Mapping[str, Any]
+) -> list[str]:
+    """Without a header, the columns are the values; x and the values; or x and every unknown."""
+    width = len(table.columns)
+    if "columns" in options:
+        names = list(map(str, values.as_list(options["columns"])))
+        if len(names) != width:
+            raise InputError(f"columns: {len(names)} names are given for {width} columns")
+        return names
+    if width == 1:
+        return [variable]
+    if width in (2, len(unknowns) + 1) and _is_monotone(table.columns[0]()):
+        return ["x", variable] if width == 2 else ["x", *unknowns]
+    raise InputError(
+        f"there is no header, and the {width} columns are not plainly a sorted x and then "
+        f"{', '.join(unknowns)}; name them, as in {{file: …, columns: [x, {variable}, …]}}"
+    )
+
+
+def _select(
+    table: Table, variable: str, unknowns: Sequence[str], options: Mapping[str, Any]
+) -> Samples:
+    names = table.names or []
+    chosen = _require(names, variable, f"{variable}0", f"{variable}_0", key="variable")
+    q = table.columns[chosen]()
     if q.ndim != 1 or len(q) < 2:
         raise InputError(f"the data must be a list of two or more numbers, not of shape {q.shape}")
+    others = _other_columns(table, chosen, len(q))
+    if "x" not in options:
+        position = _find_positions(table, chosen, others, unknowns)
+    elif str(options["x"]).lower() == "none":
+        position = None
+    else:
+        position = _require(names, str(options["x"]), key="x")
+    samples = _checked(q, None if position is None else table.columns[position]())
+    is_deliberate = "variable" in options
+    unread = () if is_deliberate else tuple(names[i] for i in others if i != position)
+    return replace(samples, column=names[chosen], others=unread)
+
+
+def _find(names: list[str], *spellings: str) -> int | None:
+    """The column with one of these names. An exact match wins over one in another case or unit."""
+    for wanted in spellings:
+        exact = [i for i, name in enumerate(names) if wanted in (name, bare(name))]
+        loose = [i for i, name in enumerate(names) if bare(name).lower() == wanted.lower()]
+        if len(matches := exact or loose) > 1:
+            raise InputError(f"the column {wanted!r} appears twice")
+        if matches:
+            return matches[0]
+    return None
+
+
+def _require(names: list[str], *spellings: str, key: str) -> int:
+    if (index := _find(names, *spellings)) is None:
+        raise InputError(
+            f"no column or variable {spellings[0]!r}; found {', '.join(names) or 'none'}. "
+            f"Choose one with {{file: …, {key}: NAME}}"
+        )
+    return index
+
+
+def _other_columns(table: Table, chosen: int, length: int) -> dict[int, np.ndarray | None]:
+    """The columns beside the chosen one, but for row numbers. None stands for unreadable values."""
+    others: dict[int, np.ndarray | None] = {}
+    for index, name in enumerate(table.names or ()):
+        if index == chosen:
+            continue
+        try:
+            column = table.columns[index]()
+        except InputError:
+            others[index] = None
+            continue
+        if column.shape == (length,):
+            counts = column[0] in (0, 1) and (np.diff(column) == 1).all()
+            if not (counts and name.lower() in _ROW_NUMBERS):
+                others[index] = column
+    return others
+
+
+def _find_positions(
+    table: Table, chosen: int, others: Mapping[int, np.ndarray | None], unknowns: Sequence[str]
+) -> int | None:
+    """The column of positions. One that might be it is never passed over."""
+    names = [name.partition("/")[0].strip() for name in map(bare, table.names or ())]  # as in x/m
+    names[chosen] = ""
+    if (index := _find(names, *_POSITIONS)) is not None:
+        return index
+    siblings = {f"{unknown}{end}".lower() for unknown in unknowns for end in ("", "0", "_0")}
+    for index, column in others.items():
+        name = (table.names or [])[index]
+        if name == table.coordinate:
+            return index
+        is_sorted = column is not None and _is_monotone(column)
+        if names[index].lower() not in siblings and (is_sorted or names[index] in _MAYBE_POSITIONS):
+            raise InputError(
+                f"no column is called x, but {name!r} may hold the positions. If it does, write "
+                f"{{file: …, x: {name}}}; if the values lie on the grid, write {{file: …, x: none}}"
+            )
+    return None
+
+
+def _is_monotone(column: np.ndarray) -> bool:
+    steps = np.diff(column)
+    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
+
+
+def _checked(q: np.ndarray, x: np.ndarray | None) -> Samples:
+    if x is not None and x.shape != q.shape:
+        raise InputError(f"there are {len(q)} values, but the positions have the shape {x.shape}")
     for array in (q,) if x is None else (q, x):
         if not np.isfinite(array).all():
             raise InputError(f"value {np.argmin(np.isfinite(array)) + 1} is NaN or infinite")
@@ -77,70 +221,3 @@ def _checked(data: Any, positions: Any) -> Samples:
         if (np.diff(x) == 0).any():
             raise InputError(f"x = {x[np.argmin(np.diff(x))]:g} appears twice")
     return Samples(digest(q.tobytes() + (b"" if x is None else x.tobytes())), q, x)
-
-
-def _pick(names: list[str], variable: str) -> str:
-    """The column `u` may also be called `u0`."""
-    for wanted in (variable, f"{variable}0"):
-        matches = [name for name in names if name.lower() == wanted.lower()]
-        if len(matches) > 1:
-            raise InputError(f"the column {wanted!r} appears twice")
-        if matches:
-            return matches[0]
-    raise InputError(f"no column or variable {variable!r}; found {', '.join(names) or 'none'}")
-
-
-def _read_netcdf(path: Path, variable: str) -> tuple[Any, Any]:
-    """A variable with a time dimension gives its last time, so that a run can be continued."""
-    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # many network file systems refuse it
-    import xarray as xr
-
-    try:
-        dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read it as netCDF: {getattr(error, 'strerror', error)}") from None
-    data = dataset[_pick(list(map(str, dataset.data_vars)), variable)]
-    if "time" in data.dims:
-        data = data.isel(time=-1)
-    return data.values, dataset["x"].values if "x" in dataset.variables else None
-
-
-def _read_csv(path: Path, variable: str) -> tuple[Any, Any]:
-    """Columns under a header line. Titles above it, comments and empty rows are passed over."""
-    numbered = enumerate(read_text(path).split("\n"), start=1)
-    lines = [(n, line) for n, line in numbered if line.strip(' \t,;|"')]
-    wanted = {variable.lower(), f"{variable.lower()}0"}
-    for position, (_, line) in reversed(list(enumerate(lines[:50]))):
-        delimiter = next((mark for mark in ";\t|," if mark in line), " ")
-        header = _cells(line.removeprefix("#"), delimiter)  # as numpy.savetxt writes it
-        if wanted & {name.lower() for name in header}:
-            # A spreadsheet's #N/A is a bad value, and no comment.
-            body = [(n, text) for n, text in lines[position + 1 :] if not text.startswith("# ")]
-            rows = [(n, _cells(text, delimiter)) for n, text in body]
-            break
-    else:
-        raise InputError(f"no header line names a column {variable!r}; expected one like `x,u,v`")
-
-    def column(name: str) -> list[float]:
-        index = header.index(_pick(header, name))
-        return [_cell(n, cells, index, len(header), delimiter) for n, cells in rows]
-
-    return column(variable), column("x") if "x" in map(str.lower, header) else None
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    reader = csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True)
-    return [cell.strip() for cell in next(reader)]
-
-
-def _cell(line: int, cells: list[str], index: int, width: int, delimiter: str) -> float:
-    if index >= len(cells) or any(cells[width:]):
-        raise InputError(f"line {line} has {len(cells)} values under {width} column names")
-    text = cells[index].replace("−", "-")
-    try:  # files with semicolons come from locales with a decimal comma
-        value = float(text.replace(",", ".") if delimiter == ";" else text)
-    except ValueError:
-        raise InputError(f"line {line}: {cells[index]!r} is not a number like 1234.5") from None
-    if not math.isfinite(value):
-        raise InputError(f"line {line}: the value is NaN or infinite")
-    return value

@@ -151,7 +151,7 @@ def test_resampled_data_are_accurate_where_smooth_and_do_not_overshoot_a_jump():
         ("x,u\n0,1\n0.5,\n", "line 3"),
         ("x,u\n0,1\n0,5,2,5\n", "line 3 has 4 values"),
         ("x,u\n0,1\n#N/A,2\n0.7,1\n", "line 3"),
-        ("0,1\n0.5,2\n", "no header"),
+        ("0,1\n0.5,2\n0.2,3\n", "no header"),
         ("x,u\n0,1\n0,2\n", "appears twice"),
         ("x,u\n0,1\n0.1,2\n0.2,1\n", "but the domain is"),
     ],
