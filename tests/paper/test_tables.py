@@ -63,6 +63,12 @@ def test_the_stated_counts_of_rates_hold(comparisons, root, name, label):
     assert counts == pytest.approx(expected, abs=BORDERLINE)
 
 
+def test_the_report_quotes_the_counts_without_the_longer_rows(tables, root):
+    _, one, five, _, tenfold = stated(root / "README.md", "one rule for every row")
+    counts = f"{one} of the 384 errors are within 1%, {five} within 5% and {tenfold} within a"
+    assert counts in tables.studies["paper-tables"].description
+
+
 def test_the_readme_quotes_the_computed_cells(comparison, root):
     cells = comparison.query("formulation == 'implicit' and variable == 'u' and epsilon == 0.01")
     for scheme in ("BDF2", "TVB(3,3)", "BDF3", "TVB(4,4)"):
