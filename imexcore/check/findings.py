@@ -11,7 +11,7 @@ import pandas as pd
 
 from imexcore.config.values import show
 from imexcore.study.study import Study
-from imexcore.tables.orders import TOLERANCE, finest_rates
+from imexcore.tables.orders import TOLERANCE, expected_order, finest_rates
 
 #: Processors differ by rounding alone, so an error may move by this many times its round-off.
 ROUND_OFFS = 3
@@ -42,8 +42,8 @@ def named_rows(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     """The rows that belong to the study, each with the `cell` that a baseline knows it by."""
     labels = {cell.case.digest: cell.labels for cell in study.cells}
     rows = table[table["case"].isin(labels)]
-    measured_in_u = rows["case"].isin(rows.loc[rows["l1_error"].notna(), "case"])
-    rows = rows[~(measured_in_u & (rows["status"] == "no-reference"))]  # an `exact` without v
+    measured = rows["case"].isin(rows.loc[rows["l1_error"].notna(), "case"])
+    rows = rows[~(measured & (rows["status"] == "no-reference"))]  # `exact` omits the variable
     names = [
         cell_name(labels[case], q) for case, q in zip(rows["case"], rows["variable"], strict=True)
     ]
@@ -57,18 +57,49 @@ def against_theory(study: Study, rows: pd.DataFrame) -> Iterator[Finding]:
         for cell in ladder[:-1] or ladder:  # the finest run may be just the reference
             if cell.case.digest not in present:
                 yield Finding(
-                    "run", study.name, cell_name(cell.labels, "u"), False, "an error", "no row"
+                    "run", study.name, cell_name(cell.labels, "any"), False, "an error", "no row"
                 )
     for row in rows[~(rows["l1_error"] < math.inf)].itertuples():
         yield Finding(
             "run", study.name, row.cell, False, "an error", f"{row.status}: {row.reason or 'NaN'}"
         )
+    yield from _missing_rates(study, rows)
     for row in finest_rates(study, rows).itertuples():
-        expected = f"a rate of at least {row.expected - TOLERANCE:.2f} (order {row.expected:g})"
+        expected = _at_least(row.expected)
         excess = row.rate - row.expected
         yield Finding(
             "rate", study.name, row.cell, excess >= -TOLERANCE, expected, f"{row.rate:.2f}", excess
         )
+
+
+def _missing_rates(study: Study, rows: pd.DataFrame) -> Iterator[Finding]:
+    """A ladder without a rate cannot pass the rate gate, unless no order is expected of it.
+
+    A variable that is exact to round-off needs none, as long as another variable has one.
+    """
+    ladder_of = {cell.case.digest: k for k, ladder in enumerate(study.ladders) for cell in ladder}
+    for k, own in rows.groupby(rows["case"].map(ladder_of)):
+        order = expected_order(study, study.ladders[k][-1])
+        if order <= 0 or not (own["l1_error"] < math.inf).all():  # the run gate reports those
+            continue
+        for _, series in own.groupby("variable", sort=False):
+            noise = (series["status"] == "round-off").any()
+            if series["rate"].notna().any() or (noise and own["rate"].notna().any()):
+                continue
+            if noise:
+                cause = "its errors are at round-off, so use coarser runs"
+            elif len(series) < 2:
+                cause = f"a rate needs the errors of two runs, so add a value of {study.refined}"
+            else:
+                cause = "no order fits its errors, so use finer runs"
+            observed = f"no rate: {cause}, or set `expected_order: 0` to check the baseline alone"
+            yield Finding(
+                "rate", study.name, series["cell"].iloc[-1], False, _at_least(order), observed
+            )
+
+
+def _at_least(order: float) -> str:
+    return f"a rate of at least {order - TOLERANCE:.2f} (order {order:g})"
 
 
 def against_baseline(

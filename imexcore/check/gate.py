@@ -41,6 +41,13 @@ def run_check(
     return not failed
 
 
+def forget(*reports: Path) -> None:
+    """Remove the last check's reports, so that a check that does not finish leaves no verdict."""
+    for report in reports:
+        if report.is_file() and not report.is_symlink():
+            report.unlink()
+
+
 def update_baseline(
     studies: list[Study], results: Path, path: Path, tolerance: float = TOLERANCE
 ) -> bool:
@@ -56,7 +63,9 @@ def update_baseline(
         [f for study in studies for f in against_theory(study, tables[study.name])],
         LINES_SHOWN,
     ):
-        print(f"{path} is unchanged: a baseline cannot excuse a failed run or a rate below theory")
+        print(
+            f"{path} is unchanged: a baseline cannot excuse a failed run, or a low or missing rate"
+        )
         return False
     new = {
         name: dict(zip(rows["cell"], rows["l1_error"], strict=True))

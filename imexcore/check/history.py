@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import subprocess
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,7 +20,7 @@ FORMAT_VERSION = 1
 def append(path: Path, findings: list[Finding], repository: Path) -> None:
     studies = {}
     for study in dict.fromkeys(finding.study for finding in findings):
-        known = [f for f in findings if f.study == study and f.deviation == f.deviation]
+        known = [f for f in findings if f.study == study and not math.isnan(f.deviation)]
         studies[study] = {
             "lowest_rate_excess": min(
                 (f.deviation for f in known if f.gate == "rate"), default=None

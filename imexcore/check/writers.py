@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -10,11 +11,13 @@ from imexcore.check.findings import Finding
 from imexcore.tables.markdown import markdown_table
 
 ROWS_SHOWN = 100
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")  # not even as an entity
 
 
 def junit(findings: list[Finding]) -> bytes:
     def counts(group: list[Finding]) -> dict[str, str]:
-        return {"tests": str(len(group)), "failures": str(sum(not f.passed for f in group))}
+        failures = sum(not finding.passed for finding in group)
+        return {"tests": str(len(group)), "failures": str(failures), "errors": "0"}
 
     root = ElementTree.Element("testsuites", {"name": "imexcore check", **counts(findings)})
     for study in dict.fromkeys(finding.study for finding in findings):
@@ -28,7 +31,8 @@ def junit(findings: list[Finding]) -> bytes:
                 message = f"expected {finding.expected}, observed {finding.observed}"
                 ElementTree.SubElement(case, "failure", message=message).text = str(finding)
     ElementTree.indent(root)
-    return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True))
+    text = ElementTree.tostring(root, "utf-8", xml_declaration=True).decode()
+    return _NOT_XML.sub("\ufffd", text).encode()
 
 
 def summary(findings: list[Finding]) -> str:

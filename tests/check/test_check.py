@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from imexcore.check import gate
+from imexcore.check.findings import Finding
+from imexcore.check.writers import junit
 
 STUDY = (
     "problem: linear-wave\nscheme: [BDF2, BDF3]\nepsilon: 1e-6\n"
@@ -49,6 +51,7 @@ def test_each_kind_of_failure(checked, capsys, change, message):
     assert "scheme=BDF3, formulation=implicit, epsilon=1e-06, points=256, variable=v" in output
     suites = ElementTree.parse(results / "check.xml").getroot()
     assert int(suites.get("failures")) == len(suites.findall(".//failure")) > 0
+    assert all({"name", "tests", "failures", "errors"} <= suite.attrib.keys() for suite in suites)
     assert "Convergence check: failed" in (results / "check.md").read_text()
 
 
@@ -65,6 +68,46 @@ def test_an_update_shows_differences_but_cannot_excuse_a_rate(checked, capsys):
     assert gate.update_baseline(studies, results, baseline)
     assert capsys.readouterr().out.count("changed s:") == 8
     assert gate.run_check(studies, results)
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("problem: rw-smooth\npoints: [32, 64]\n", "add a value of points"),
+        ("problem: linear-wave\npoints: 32\n", "add a value of points"),
+        ("problem: linear-wave\nu0: 1\nv0: 1\npoints: [16, 32, 64]\n", "at round-off"),
+    ],
+)
+def test_a_gate_without_a_rate_fails(compute, config, tmp_path, capsys, body, cause):
+    def studies(order):
+        sweep = compute(config(f"{body}expected_order: {order}"), tmp_path)
+        return list(sweep.studies.values()), sweep.results
+
+    assert gate.update_baseline(*studies(0), tmp_path / "sweep.baseline.json")
+    assert gate.run_check(*studies(0))
+    assert not gate.run_check(*studies(9))
+    assert cause in capsys.readouterr().out
+    assert not gate.update_baseline(*studies(9), tmp_path / "sweep.baseline.json")
+
+
+def test_any_text_leaves_the_xml_well_formed():
+    finding = Finding("run", "s", "u0=<a & \x1b\x00>", False, "an error", "]]> é")
+    assert "]]> é" in ElementTree.fromstring(junit([finding])).find(".//failure").text
+
+
+def test_a_stale_table_never_passes(cli, config, tmp_path):
+    path = config(STUDY)
+    assert cli("check", path, "--update")[0] == 0
+    assert cli("check", path)[0] == 0
+    config(STUDY + "norm: coarse-sum")
+    shutil.rmtree(tmp_path / ".snakemake")
+    for words in (["-n"], ["--touch"]):
+        status, output = cli("check", path, "--", *words)
+        assert (status, "nothing was checked" in output) == (1, True)
+    status, output = cli("check", path, "--", "--rerun-triggers", "mtime")
+    assert (status, "expected an L1 error of" in output) == (1, True)
+    assert cli("check", path, "--", "--config", "keep_runs=true")[0] == 2
+    assert not (tmp_path / "results" / "check.xml").exists()
 
 
 def test_a_users_own_study_with_a_history(command, config, tmp_path):
