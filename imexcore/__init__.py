@@ -13,15 +13,19 @@ from imexcore.exceptions import InputError, NumericsWarning, RunError
 
 if TYPE_CHECKING:
     from imexcore.api import solve, stored_case
+    from imexcore.files import snakefile
     from imexcore.tables.results import open_study, read_errors
+    from imexcore.tables.solutions import open_solutions
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "NumericsWarning",
     "RunError",
+    "open_solutions",
     "open_study",
     "read_errors",
+    "snakefile",
     "solve",
     "stored_case",
 ]
@@ -29,6 +33,8 @@ __all__ = [
 _HOMES = {
     "solve": "api",
     "stored_case": "api",
+    "snakefile": "files",
+    "open_solutions": "tables.solutions",
     "open_study": "tables.results",
     "read_errors": "tables.results",
 }

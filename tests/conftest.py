@@ -57,7 +57,10 @@ def _compute(config, folder, names=None):
         sweep.check(name)
         for job in sweep.jobs[name].partition(1):
             sweep.run_job(name, job, str(folder / "job.log"))
-        sweep.write_table(name)
+        sweep.table(name).make()
+        if "work-precision" in sweep.studies[name].outputs:
+            for job in sweep.jobs[name].timed:
+                sweep.timings(name, job).make()
     return sweep
 
 

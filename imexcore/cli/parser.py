@@ -76,6 +76,7 @@ def _parser() -> argparse.ArgumentParser:
         "run a config file's studies, with their tables, plots and report",
         "Arguments after -- go to Snakemake. Run the same command again to resume.\n\n"
         "examples:\n  imexcore sweep sweep.yaml -d out\n"
+        "  imexcore sweep sweep.yaml -- --config epsilon=0.5 --forceall\n"
         "  imexcore sweep sweep.yaml --slurm -- --default-resources slurm_partition=short",
     )
     add("config", type=Path, metavar="CONFIG.yaml", help="the studies; `imexcore init` writes one")
@@ -83,6 +84,7 @@ def _parser() -> argparse.ArgumentParser:
     add("-n", "--dry-run", action="store_true", help="count the runs and estimate their cost")
     add("--slurm", action="store_true", help="submit the runs to Slurm, in batches")
     add("--batch-size", type=_positive, metavar="N", help="runs in a job (default: automatic)")
+    add("--keep-runs", action="store_true", help="use the runs that an older solver has made")
 
     add = command("status", "status:status", "show a sweep's done, failed and pending runs")
     add("config", type=Path, nargs="?", metavar="CONFIG.yaml", help="default: the last sweep's")

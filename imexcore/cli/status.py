@@ -6,8 +6,10 @@ import json
 from argparse import Namespace
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 from imexcore.exceptions import InputError
+from imexcore.pipeline import notices, settings
 from imexcore.pipeline.sweep import LAST_SWEEP, Sweep
 
 PENDING_LISTED = 5
@@ -15,17 +17,20 @@ PENDING_LISTED = 5
 
 def status(arguments: Namespace) -> int:
     results = arguments.directory / "results"
-    files, swept = ([arguments.config], []) if arguments.config else _last_sweep(results)
-    sweep, failed = Sweep(files, results, everything=bool(arguments.config)), False
+    files, swept, config = ([arguments.config], [], {}) if arguments.config else _last(results)
+    options = settings.options(config, foreign=config)
+    sweep, failed = Sweep(files, results, everything=bool(arguments.config), **options), False
     for name in dict.fromkeys(
         [*sweep.defaults, *(name for name in swept if name in sweep.studies)]
     ):
         jobs = sweep.jobs[name]
-        counts = Counter(jobs.states.values())
+        counts = Counter(found.state for found in jobs.found.values())
         print(
             f"{name}: {counts['done']} done, {counts['failed']} failed, {counts['pending']} pending"
         )
-        for line in sweep.failures(name):
+        for line in notices.surprises(jobs):
+            print(f"  {line.removeprefix(f'{name}: ')}")
+        for line in notices.failures(jobs):
             print(f"  failed: {line}")
         for case in list(jobs.pending.values())[:PENDING_LISTED]:
             print(f"  pending: {case}")
@@ -34,7 +39,7 @@ def status(arguments: Namespace) -> int:
         on_disk = {
             str(path.relative_to(jobs.folder)) for path in (jobs.folder / "runs").rglob("*.nc")
         }
-        if left := on_disk - jobs.states.keys():
+        if left := on_disk - jobs.found.keys():
             print(
                 f"  {len(left)} more run files have left the config; "
                 "they are kept, and are in no table"
@@ -43,10 +48,11 @@ def status(arguments: Namespace) -> int:
     return int(failed)
 
 
-def _last_sweep(results: Path) -> tuple[list[Path], list[str]]:
+def _last(results: Path) -> tuple[list[Path], list[str], dict[str, Any]]:
+    """The config files of the last sweep, the studies that it ran, and its `--config`."""
     try:
         record = json.loads((results / LAST_SWEEP).read_bytes())
-        return [Path(file) for file in record["files"]], record["studies"]
+        return [Path(file) for file in record["files"]], record["studies"], record.get("config", {})
     except (OSError, ValueError, KeyError):
         raise InputError(
             f"no sweep has run in {results}; name the config file, or use -d"

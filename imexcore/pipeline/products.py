@@ -12,7 +12,6 @@ from pathlib import Path
 
 from imexcore.config import values
 from imexcore.exceptions import located
-from imexcore.files import source_digest
 from imexcore.study.study import Study
 
 _DRAWING = threading.Lock()  # matplotlib is not thread-safe
@@ -24,6 +23,7 @@ class Kind:
     files: tuple[str, ...]  # under the study's folder; with a leading /, under results/
     caption: str
     needs_runs: bool = True
+    needs_timings: bool = False
 
 
 def _figure(stem: str) -> tuple[str, ...]:
@@ -50,6 +50,7 @@ KINDS = {
         "pipeline.timing:work_precision",
         (*_figure("work-precision"), "timings.csv"),
         "L1 error against the CPU time of a warm solve.",
+        needs_timings=True,
     ),
     "rates": Kind(
         "figures.rates:rates",
@@ -122,20 +123,6 @@ class Product:
         return [
             self.results / name[1:] if name[0] == "/" else own / name for name in self.kind.files
         ]
-
-    @property
-    def inputs(self) -> list[str]:
-        return [f"results/{self.study.name}/errors.csv"] * self.kind.needs_runs
-
-    @property
-    def outputs(self) -> list[str]:
-        """The files as Snakemake names them, from its working folder."""
-        return [str(file.relative_to(self.results.parent)) for file in self.files]
-
-    @property
-    def version(self) -> str:
-        """Snakemake does not watch imported code, so the rule carries its fingerprint."""
-        return source_digest("figures", "paper", "pipeline/timing.py")
 
     def build(self) -> None:
         module, function = self.kind.builder.split(":")

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import os
 import signal
 import threading
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from imexcore.exceptions import InputError
-from imexcore.files import PARTIAL, exclusive
+from imexcore.files import exclusive
 
 
 class Session:
@@ -21,6 +21,7 @@ class Session:
         self.held: ExitStack | None = None
         self.bar: Any = None
         self.interrupted = threading.Event()
+        self.handlers: dict[int, Any] = {}  # those that ours have replaced
 
     def lock(self) -> None:
         """The system releases this lock when its holder dies, so it is never stale."""
@@ -35,14 +36,9 @@ class Session:
                 ) from None
             self.held = held
 
-    def begin(self, runs: int, folders: list[Path]) -> None:
-        """Clear away what a killed sweep left half written, and start counting."""
-        self.lock()
-        for folder in folders:
-            for parent, _, names in os.walk(folder):
-                for name in names:
-                    if name.endswith(PARTIAL):
-                        Path(parent, name).unlink(missing_ok=True)
+    def start(self, runs: int) -> None:
+        """Start counting runs, and listening for Ctrl-C."""
+        self.interrupted.clear()
         if runs:
             self.bar = tqdm(total=runs, unit="run", delay=2, disable=None, leave=False, smoothing=0)
         if threading.current_thread() is threading.main_thread():
@@ -60,6 +56,7 @@ class Session:
             previous(number, frame)
 
         signal.signal(number, handler)
+        self.handlers[number] = previous
 
     def heartbeat(self, _: float = 0.0) -> None:
         if self.interrupted.is_set():
@@ -70,8 +67,16 @@ class Session:
             self.bar.update()
 
     def end(self) -> None:
+        while self.handlers:
+            signal.signal(*self.handlers.popitem())
         if self.bar is not None:
             self.bar.close()
         if self.held is not None:
             self.held.close()
         self.bar = self.held = None
+
+
+@cache
+def session_of(results: Path) -> Session:
+    """One for each folder, since a workflow that uses this one may read its Snakefile twice."""
+    return Session(results)

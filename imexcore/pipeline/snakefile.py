@@ -1,4 +1,7 @@
-"""The glue between a Snakefile and a Sweep."""
+"""The glue between a Snakefile and a Sweep: the rules' input functions and their bodies.
+
+An input function also finds out whether its job's files are current, and forces the job if not.
+"""
 
 from __future__ import annotations
 
@@ -6,24 +9,29 @@ import logging
 import re
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from snakemake_interface_common.exceptions import WorkflowError
 
-from imexcore.config import limits, values
-from imexcore.exceptions import InputError, located
-from imexcore.files import digest
+from imexcore.exceptions import InputError, RunError
+from imexcore.files import digest, write_atomically
+from imexcore.pipeline import settings
+from imexcore.pipeline.invocation import SOLVER_RULES, Invocation
+from imexcore.pipeline.jobs import StudyJobs
 from imexcore.pipeline.products import Product
+from imexcore.pipeline.steps import Step
 from imexcore.pipeline.sweep import Sweep, config_files
+from imexcore.runs import store
 
-RESULTS = Path("results")
 _CHATTER = re.compile(
     "Select jobs|Execute [0-9]|Assuming unrestricted|Building DAG|Using shell|Complete log|Elapsed"
 )
 _PLANNING = threading.RLock()  # Snakemake calls input functions from several threads
+_RULES = ("default", "all", "outputs", "errors", "verdict", "report", "study_report", "check")
+_RULES_OF_RUNS = (*SOLVER_RULES, "solve_file", "solve_timed")
 #: The sweep that `imexcore sweep` has planned already, when it runs Snakemake in its own process.
 planned: list[Sweep] = []
 
@@ -38,52 +46,24 @@ def user_errors() -> Iterator[None]:
         raise SystemExit(2) from None
 
 
-def load(workflow: Any, config: dict[str, Any], shipped_config: Path) -> Sweep:
-    """The studies of `--config sweep=FILE` or `--configfile FILE`, or else all those in config/."""
-    if workflow.output_settings.quiet:
-        logging.getLogger("snakemake.logging").addFilter(_is_news)
-    if planned:
-        return planned[-1]
-    chosen = [Path(config["sweep"])] if "sweep" in config else list(map(Path, workflow.configfiles))
-    with user_errors():
-        with located("batch_size"):
-            size = (
-                values.whole(config["batch_size"], 1, limits.MAX_RUNS)
-                if "batch_size" in config
-                else None
-            )
-        cluster = bool(workflow.non_local_exec)
-        return Sweep(
-            chosen or config_files(shipped_config),
-            RESULTS,
-            everything=bool(chosen),
-            cluster=cluster,
-            batch_size=size,
-        )
+@contextmanager
+def logged(log: Any) -> Iterator[None]:
+    """A full disk or a Ctrl-C is no bug, and needs no traceback. The job's log gets the cause."""
+    try:
+        Path(log[0]).touch()
+        try:
+            yield
+        except Exception as error:
+            with open(log[0], "a", encoding="utf-8") as stream:
+                print(f"error: {error}", file=stream)
+            raise
+    except (OSError, InputError, RunError, MemoryError) as error:
+        raise WorkflowError(str(error) or "out of memory") from None
 
 
 def _is_news(record: logging.LogRecord) -> bool:
     """Even when told to be quiet, Snakemake narrates itself, with two lines for each job."""
     return not _CHATTER.match(str(record.msg))
-
-
-@contextmanager
-def job_errors() -> Iterator[None]:
-    """A full disk or a Ctrl-C is no bug, and needs no traceback."""
-    try:
-        yield
-    except (OSError, InputError, MemoryError) as error:
-        raise WorkflowError(str(error) or "out of memory") from None
-
-
-def lazily(function: Callable[..., Any], *arguments: Any) -> Callable[[Any], Any]:
-    """An input or params function. Without arguments it is given the job's study."""
-
-    def evaluate(wildcards: Any) -> Any:
-        with _PLANNING, user_errors():
-            return function(*(arguments or (wildcards.study,)))
-
-    return evaluate
 
 
 def rule_name(product: Product) -> str:
@@ -95,64 +75,231 @@ def rule_name(product: Product) -> str:
     return f"draw_{product.name}_{plain}".replace("-", "_")
 
 
-def targets(sweep: Sweep) -> dict[str, Callable[[Any], list[str]]]:
-    """The input function of each named target: the studies, and the paper's figures."""
+def _run_of(file: str) -> str:
+    """The record of a failure stands for its run."""
+    return re.sub(r"\.failed\.json$", ".nc", file)
 
-    def of_study(name: str) -> list[str]:
-        own_report = [] if name in sweep.defaults else [f"{RESULTS}/{name}/report.html"]
-        return [*sweep.outputs([name]), *own_report, f"{RESULTS}/{name}/jobs/passed"]
 
-    def of_figure(product: Product) -> list[str]:
-        logs = sweep.logs(product.study.name) if product.inputs else []
-        return [*logs, *product.outputs]
+def _read_sweep(invocation: Invocation, config: dict[str, Any]) -> Sweep:
+    """The studies of `--config sweep=FILE` or `--configfile FILE`, or else all those in config/."""
+    with user_errors():
+        chosen = settings.study_files(config, invocation.configfiles)
+        return Sweep(
+            chosen or config_files(invocation.folder.parent / "config"),
+            Path(invocation.path("results/")),
+            everything=bool(chosen),
+            **settings.options(config, invocation.foreign_keys()),
+        )
 
-    reserved = (
-        "default",
-        "all",
-        "outputs",
-        "solve",
-        "solve_batch",
-        "errors",
-        "verdict",
-        "report",
-        "study_report",
-        "check",
-    )
-    named = {
-        n: lazily(of_study, n)
-        for n in sweep.studies
-        if re.fullmatch(r"[\w-]+", n) and n not in reserved
-    }
-    for products in sweep.products.values():
-        named |= {
-            p.name: lazily(of_figure, p) for p in products if re.fullmatch(r"figure\d+", p.name)
+
+class Glue:
+    def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
+        self.invocation = Invocation(workflow)
+        if self.invocation.quiet:
+            logging.getLogger("snakemake.logging").addFilter(_is_news)
+        self.sweep = planned[-1] if planned else _read_sweep(self.invocation, config)
+        self.study_names = "|".join(map(re.escape, self.sweep.studies))
+        self._prepared: set[str] = set()
+        self._markers: dict[str, list[str]] = {}
+
+    def names(self, files: Iterable[Path]) -> list[str]:
+        """Files as the rules name them. Snakemake adds a module's prefix itself."""
+        return [f"results/{file.relative_to(self.sweep.results)}" for file in files]
+
+    # Input functions
+
+    def _lazily(self, function: Callable[..., list[str]]) -> Callable[[Any], list[str]]:
+        """`function` is called with the job's wildcards."""
+
+        def inputs(wildcards: Any) -> list[str]:
+            if not self.invocation.plans:
+                return []
+            with _PLANNING, user_errors():
+                return function(**dict(wildcards.items()))
+
+        return inputs
+
+    def _prepare(self, study: str) -> None:
+        """Check a study's input, and note which of its runs the user has forced."""
+        if study in self._prepared:
+            return
+        self._prepared.add(study)
+        invocation, jobs = self.invocation, self.sweep.jobs[study]
+        jobs.cluster = invocation.cluster
+        self.sweep.check(study)
+        everything = invocation.forces_solver
+        for job in jobs.planned.values():
+            whole = everything or invocation.forces(*self.names([jobs.marker(job.name)]))
+            jobs.forced.update(
+                run for run in job.runs if whole or invocation.forces(f"results/{study}/{run}")
+            )
+        if invocation.executes:
+            self.sweep.begin(study)
+
+    def _solved(self, study: str) -> list[str]:
+        """The markers of a study's solver jobs. A job with nothing to do needs none."""
+        if study not in self._markers:
+            self._prepare(study)
+            jobs = self.sweep.jobs[study]
+            to_do = jobs.to_do
+            busy = {name for name, job in jobs.planned.items() if not to_do.isdisjoint(job.runs)}
+            markers = {name: jobs.marker(name) for name in jobs.planned}
+            self.invocation.force(self.names(markers[name] for name in busy))
+            self._markers[study] = self.names(
+                marker for name, marker in markers.items() if name in busy or marker.exists()
+            )
+            self.sweep.tabulated.add(study)
+        return self._markers[study]
+
+    def _run_files(self, studies: Iterable[str], *options: str) -> list[str]:
+        """The files of the runs, for the options that list or delete a workflow's outputs."""
+        if not self.invocation.asks(*options):
+            return []
+        paths = [self.sweep.results / n / run for n in studies for run in self.sweep.jobs[n].found]
+        return self.names(f for p in paths for f in (p, store.failure_path(p)) if f.exists())
+
+    def _listed(self, studies: Iterable[str]) -> list[str]:
+        return self._run_files(studies, "summary", "detailed_summary", "list_untracked")
+
+    def _inputs(self, step: Step) -> list[str]:
+        if not step.is_current():
+            self.invocation.force(self.names(step.files))
+        return self.names(step.inputs)
+
+    def inputs_of(self, step: Callable[..., Step], *arguments: Any) -> Any:
+        """For the step that `step` returns, given `arguments` and the job's wildcards."""
+
+        def inputs(**wildcards: str) -> list[str]:
+            named = [wildcards[key] for key in ("study", "job") if key in wildcards]
+            return self._inputs(step(*arguments, *named))
+
+        return self._lazily(inputs)
+
+    @property
+    def table_inputs(self) -> Any:
+        def inputs(study: str) -> list[str]:
+            solved = self._solved(study)
+            self._inputs(self.sweep.table(study))
+            return [*solved, *self._run_files([study], "delete_all_output")]
+
+        return self._lazily(inputs)
+
+    @property
+    def run_file_inputs(self) -> Any:
+        def inputs(study: str, file: str) -> list[str]:
+            self._prepare(study)
+            jobs, run = self.sweep.jobs[study], _run_of(file)
+            if run not in jobs.found:
+                raise InputError(
+                    f"{jobs.folder / run} is no run of the study {study}; its runs.csv lists them"
+                )
+            if run in jobs.forced or jobs.found[run].state != "done":
+                self.invocation.force([f"results/{study}/{run}"])
+            return []
+
+        return self._lazily(inputs)
+
+    def _target(self, studies: list[str], steps: Callable[[], list[Step]]) -> Any:
+        """Every file is named, since Snakemake does not remake a missing intermediate one."""
+        return self._lazily(
+            lambda: (
+                self.names(file for step in steps() for file in step.files) + self._listed(studies)
+            )
+        )
+
+    def default_target(self, verdicts: bool) -> Any:
+        sweep = self.sweep
+        return self._target(
+            sweep.defaults,
+            lambda: [
+                *sweep.outputs(sweep.defaults),
+                sweep.report(),
+                *(sweep.verdict(name) for name in sweep.defaults if verdicts),
+            ],
+        )
+
+    def named_targets(self) -> dict[str, Any]:
+        """The input function of each study's target, and of each of the paper's figures."""
+        sweep = self.sweep
+
+        def of_study(name: str) -> Any:
+            reports = [] if name in sweep.defaults else [name]
+            return self._target(
+                [name],
+                lambda: [*sweep.outputs([name]), *map(sweep.report, reports), sweep.verdict(name)],
+            )
+
+        def of_figure(product: Product) -> Any:
+            studies = [product.study.name] if product.kind.needs_runs else []
+            return self._target(studies, lambda: [sweep.product(product.study.name, product.name)])
+
+        named = {
+            name: of_study(name)
+            for name in sweep.studies
+            if re.fullmatch(r"[\w-]+", name) and name not in (*_RULES, *_RULES_OF_RUNS)
         }
-    return named
+        for products in sweep.products.values():
+            named |= {p.name: of_figure(p) for p in products if re.fullmatch(r"figure\d+", p.name)}
+        return named
 
+    @property
+    def checked_studies(self) -> list[str]:
+        """The studies of config/check.yaml, or all those of a file that the user has named."""
+        studies = self.sweep.studies
+        return [n for n, s in studies.items() if s.file.name == "check.yaml"] or self.sweep.defaults
 
-def verdict(sweep: Sweep, name: str, marker: str) -> None:
-    """Fail, once the tables and plots are made, if any run failed unexpectedly."""
-    summary = sweep.failure_summary(name)
-    if summary and not sweep.studies[name].expect_failures:
-        raise WorkflowError(summary)
-    Path(marker).write_text(summary or "No run failed.\n")
+    @property
+    def check_inputs(self) -> Any:
+        names = self.checked_studies
 
+        def tables() -> list[Step]:
+            from imexcore.check.gate import forget
 
-def _checked_studies(sweep: Sweep) -> list[str]:
-    """The studies of config/check.yaml, or all those of a file that the user has named."""
-    return [
-        n for n, study in sweep.studies.items() if study.file.name == "check.yaml"
-    ] or sweep.defaults
+            if self.invocation.executes:
+                self._prepare(names[0])  # which takes the folder's lock
+                forget(self.sweep.results / "check.xml", self.sweep.results / "check.md")
+            return [self.sweep.table(name) for name in names]
 
+        return self._target(names, tables)
 
-def check_inputs(sweep: Sweep) -> list[str]:
-    return [
-        file for name in _checked_studies(sweep) for file in (*sweep.logs(name), sweep.table(name))
-    ]
+    # Resources
 
+    def _runs(self, wildcards: Any) -> tuple[StudyJobs, Sequence[str]]:
+        jobs = self.sweep.jobs[wildcards.study]
+        job = wildcards.get("job")
+        return jobs, jobs.job(job).runs if job else [_run_of(wildcards.file)]
 
-def check(sweep: Sweep) -> None:
-    from imexcore.check.gate import run_check
+    def minutes(self, wildcards: Any, attempt: int) -> int:
+        jobs, runs = self._runs(wildcards)
+        return jobs.minutes(runs) * 2 ** (attempt - 1)
 
-    if not run_check([sweep.studies[name] for name in _checked_studies(sweep)], RESULTS):
-        raise WorkflowError("the convergence check failed")
+    def megabytes(self, wildcards: Any, attempt: int) -> int:
+        jobs, runs = self._runs(wildcards)
+        return jobs.megabytes(runs) * 2 ** (attempt - 1)
+
+    # The bodies of rules
+
+    def make(self, step: Step, log: Any) -> None:
+        with logged(log):
+            step.make()
+            write_atomically(Path(log[0]), "".join(f"wrote {file.name}\n" for file in step.files))
+
+    def solve(self, wildcards: Any, log: Any) -> None:
+        with logged(log):
+            self.sweep.run_job(wildcards.study, wildcards.job, log[0])
+
+    def solve_file(self, wildcards: Any, log: Any) -> None:
+        """A failed run has no file, so here its job fails."""
+        with logged(log):
+            jobs, (run,) = self._runs(wildcards)
+            self.sweep.solve(wildcards.study, [run], log[0])
+            if reason := store.failure(jobs.folder / run):
+                raise RunError(f"{jobs.study.runs[run]}: {reason}")
+
+    def check(self, log: Any) -> None:
+        from imexcore.check.gate import run_check
+
+        with logged(log):
+            studies = self.sweep.vouch_for(self.checked_studies)
+            if not run_check(studies, self.sweep.results):
+                raise RunError("the convergence check failed; check.md has the failures")

@@ -1,26 +1,29 @@
 """CPU times for work-precision diagrams.
 
 Run files hold no timings, so that they are the same wherever they are made. The runs are timed
-here instead: warm, one at a time, and several times over when they are short.
+by jobs of their own instead, which a cluster sends to its nodes: warm, one at a time, and several
+times over when they are short.
 """
 
 from __future__ import annotations
 
+import json
 import time
+from collections.abc import Callable
 from pathlib import Path
 
-import pandas as pd
-
 from imexcore.case.case import Case
-from imexcore.figures.convergence import error_against
 from imexcore.files import write_atomically
-from imexcore.solver.integrate import integrate
+from imexcore.pipeline.jobs import StudyJobs
 from imexcore.study.study import Study
-from imexcore.tables.results import read_errors
+
+FORMAT_VERSION = 1
 
 
 def cpu_seconds(case: Case) -> float:
     """The best of up to five solves. A second one is always made if the first may have compiled."""
+    from imexcore.solver.integrate import integrate
+
     times: list[float] = []
     while len(times) < 5 and (sum(times) < 0.05 or (len(times) < 2 and times[0] < 60)):
         start = time.thread_time()
@@ -29,10 +32,34 @@ def cpu_seconds(case: Case) -> float:
     return min(times)
 
 
-def work_precision(study: Study, folder: Path, files: list[Path]) -> None:
-    table = read_errors(folder)
+def file_of(folder: Path, job: str) -> Path:
+    return folder / "jobs" / f"timing-{job}.json"
+
+
+def time_runs(jobs: StudyJobs, job: str, heartbeat: Callable[[], None]) -> None:
+    """Time those of a job's runs that have an error in the table."""
+    from imexcore.tables.results import read_errors
+
+    table, seconds = read_errors(jobs.folder), {}
     measured = set(table.loc[table["l1_error"].notna(), "case"])
-    seconds = {c.case.digest: cpu_seconds(c.case) for c in study.cells if c.case.digest in measured}
+    for case in (jobs.study.runs[run] for run in jobs.job(job).runs):
+        heartbeat()
+        if case.digest in measured:
+            seconds[case.digest] = cpu_seconds(case)
+    record = {"format_version": FORMAT_VERSION, "seconds": seconds}
+    write_atomically(file_of(jobs.folder, job), json.dumps(record))
+
+
+def work_precision(study: Study, folder: Path, files: list[Path]) -> None:
+    import pandas as pd
+
+    from imexcore.figures.convergence import error_against
+    from imexcore.tables.results import read_errors
+
+    seconds: dict[str, float] = {}
+    for job in StudyJobs(study, folder).timed:
+        seconds |= json.loads(file_of(folder, job).read_bytes())["seconds"]
+    table = read_errors(folder)
     table = table.assign(seconds=pd.to_numeric(table["case"].map(seconds)))
     columns = [*study.axes, "variable", "l1_error", "seconds"]
     write_atomically(files[-1], table[columns].to_csv(index=False))

@@ -27,9 +27,8 @@ Variables = dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]
 @cache
 def numerics_digest() -> str:
     """The fingerprint of all the code that decides a run file's contents."""
-    return source_digest(
-        "solver", "case", "config/formula.py", "config/derivative.py", "runs/contents.py"
-    )
+    formulas = ("equations", "config/formula.py", "config/derivative.py")
+    return source_digest("solver", "case", *formulas, "runs/contents.py")
 
 
 @cache
@@ -42,7 +41,7 @@ def variables(solution: Solution) -> Variables:
     case = solution.case
     time = np.arange(case.snapshots) / (case.snapshots - 1) * case.final_time
     found: Variables = {
-        "time": (("time",), time, {"long_name": "time", "units": "1"}),
+        "time": (("time",), time, {"long_name": "time", "units": "1", "axis": "T"}),
         "x": (("x",), solution.x.copy(), {"long_name": "position", "units": "1", "axis": "X"}),
         "u": (("time", "x"), solution.values[:, 0], {"long_name": "density u", "units": "1"}),
         "v": (("time", "x"), solution.values[:, 1], {"long_name": "flux v", "units": "1"}),

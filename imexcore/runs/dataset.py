@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from imexcore.exceptions import InputError, located
-from imexcore.runs import contents, store
+from imexcore.runs import contents, seal
 
 if TYPE_CHECKING:
     from imexcore.solver.integrate import Solution
@@ -39,7 +39,8 @@ def open_run(path: Path) -> xr.Dataset:
     """Load a run file, also one that xarray has saved again. A damaged one is refused."""
     with located(path):
         try:
-            if store.is_damaged(path):
+            found = seal.inspect(path)
+            if found.numerics and found.condition in ("corrupt", "unreadable"):
                 raise InputError("the run file is truncated or damaged")
             dataset = xr.load_dataset(path, engine="netcdf4")
         except (OSError, ValueError) as error:

@@ -1,30 +1,51 @@
-"""Bring one run file up to date."""
+"""Compute one run file, without losing the result that it replaces."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import count
 from pathlib import Path
 
 from imexcore.case.case import Case
 from imexcore.exceptions import InputError, RunError
-from imexcore.runs import store
+from imexcore.runs import seal, store
+from imexcore.runs.contents import numerics_digest
+
+SUPERSEDED = "superseded"  # the folder of a study that holds the run files that were replaced
 
 
-def ensure_run(case: Case, path: Path, progress: Callable[[float], None]) -> str:
-    """Solve the case unless it is done or has failed already. Returns a line for the log.
+def compute_run(case: Case, folder: Path, progress: Callable[[float], None]) -> str:
+    """Solve the case into its file under a study's folder. Returns a line for the log.
 
     A failure of the numerics would happen again, so it is recorded as the run's outcome. Any
-    other error, such as a full disk, propagates and leaves the run pending.
+    other error, such as a full disk, propagates and leaves the run as it was.
     """
     from imexcore.solver.integrate import integrate  # numba is slow to import
 
-    if (before := store.state(path)) != "pending":
-        return f"already {before}"
+    run = store.run_path(case)
     try:
         solution = integrate(case, progress=progress)
     except (RunError, InputError) as error:
-        store.write_failure(path, case, str(error).removeprefix(f"{case}: "))
+        _set_aside(folder, run, reproduced=False)
+        store.write_failure(folder / run, case, str(error).removeprefix(f"{case}: "))
         return f"failed: {error}"
-    store.write_run(path, solution)
-    store.failure_path(path).unlink(missing_ok=True)
+    _set_aside(folder, run, reproduced=True)
+    store.failure_path(folder / run).unlink(missing_ok=True)
+    store.write_run(folder / run, solution)
     return "; warning: ".join([f"done in {solution.steps} steps", *solution.warnings])
+
+
+def _set_aside(folder: Path, run: str, reproduced: bool) -> None:
+    """Keep the old file, unless it is unreadable or is what the present code has just made."""
+    try:
+        old = seal.inspect(folder / run)
+    except FileNotFoundError:
+        return
+    same = reproduced and (old.condition, old.numerics) == ("intact", numerics_digest())
+    if same or old.condition == "unreadable":
+        return
+    label = old.numerics if old.holds else "changed"
+    shelves = (folder / SUPERSEDED / (f"{label}-{k}" if k > 1 else label) for k in count(1))
+    place = next(shelf / run for shelf in shelves if not (shelf / run).exists())
+    place.parent.mkdir(parents=True, exist_ok=True)
+    (folder / run).replace(place)

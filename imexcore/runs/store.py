@@ -1,21 +1,17 @@
 """Run files on disk: their paths, and how to tell a finished run from any other file.
 
 The files are netCDF in the classic 64-bit format, which has no HDF5 in it: no library lock
-between threads, and no file locks to fail on a network file system. That format cannot tell
-when it has been cut short, so each file opens with a *seal*: an attribute that holds the
-fingerprint of the numerics, the file's size and its CRC. Checking one takes microseconds.
+between threads, and no file locks to fail on a network file system. seal.py vouches for them.
 """
 
 from __future__ import annotations
 
 import io
 import json
-import os
 import re
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -23,17 +19,23 @@ from imexcore.case.case import Case
 from imexcore.case.schemes import Spectral
 from imexcore.config.formula import Formula
 from imexcore.config.values import show
-from imexcore.files import write_atomically
-from imexcore.runs import contents
+from imexcore.files import digest, write_atomically
+from imexcore.runs import contents, seal
 
 if TYPE_CHECKING:
     from imexcore.solver.integrate import Solution
 
 State = Literal["done", "failed", "pending"]
 
-_SEAL = re.compile(rb"numerics=([0-9a-f]{12}) bytes=(\d{16}) crc=([0-9a-f]{8})")
-_HEAD = 1024  # the seal lies within this many bytes
-_LARGE = 4_000_000  # a larger file is synced when written, so that its size alone vouches for it
+
+class Found(NamedTuple):
+    """What lies at a run's path."""
+
+    state: State
+    #: Why a run is pending. An outdated file comes from other numerics; a changed one was edited.
+    cause: Literal["", "missing", "damaged", "outdated", "changed"] = ""
+    numerics: str = ""
+    checksum: str = ""  # of the result, or of the reason for the failure
 
 
 @dataclass(frozen=True)
@@ -74,10 +76,10 @@ def write_run(path: Path, solution: Solution) -> None:
 
     buffer = io.BytesIO()
     file = netcdf_file(buffer, "w", version=2)
-    seal = f"numerics={contents.numerics_digest()} bytes={0:016} crc={0:08x}"
-    for name, value in {"seal": seal, **contents.attributes(solution)}.items():
+    described, variables = contents.attributes(solution), contents.variables(solution)
+    for name, value in {"seal": seal.draft(described, variables), **described}.items():
         setattr(file, name, _typed(value))
-    for name, (dimensions, values, attributes) in contents.variables(solution).items():
+    for name, (dimensions, values, attributes) in variables.items():
         if dimensions[-1] not in file.dimensions:
             file.createDimension(dimensions[-1], values.shape[-1])
         variable = file.createVariable(name, "d", dimensions)
@@ -87,11 +89,8 @@ def write_run(path: Path, solution: Solution) -> None:
     file.flush()
     data = bytearray(buffer.getbuffer())
     buffer.close()  # or closing the file would write it all again
-    found = _SEAL.search(bytes(data[:_HEAD]))
-    assert found is not None
-    data[slice(*found.span(2))] = b"%016d" % len(data)
-    data[slice(*found.span(3))] = b"%08x" % zlib.crc32(memoryview(data)[found.end() :])
-    write_atomically(path, data, sync=len(data) > _LARGE)
+    seal.complete(data)
+    write_atomically(path, data, sync=len(data) > seal.LARGE)
 
 
 def _typed(value: Any) -> Any:
@@ -113,25 +112,6 @@ def write_failure(path: Path, case: Case, reason: str) -> None:
     write_atomically(failure_path(path), json.dumps(record, indent=1, ensure_ascii=False))
 
 
-def _inspect(path: Path | str) -> tuple[str | None, bool]:
-    """The numerics named in a file's seal, if it has one, and whether the file matches the seal."""
-    with open(path, "rb", buffering=0) as stream:
-        size = os.fstat(stream.fileno()).st_size
-        data = stream.read(size if size <= _LARGE else _HEAD)
-    seal = _SEAL.search(data, 0, _HEAD)
-    if seal is None or not data.startswith(b"CDF"):
-        return None, False
-    whole = int(seal[2]) == size and (
-        size > _LARGE or zlib.crc32(data[seal.end() :]) == int(seal[3], 16)
-    )
-    return seal[1].decode(), whole
-
-
-def is_damaged(path: Path) -> bool:
-    numerics, whole = _inspect(path)
-    return numerics is not None and not whole
-
-
 def failure(path: Path) -> str | None:
     """Why the run failed, if it did so under the present numerics."""
     try:
@@ -141,23 +121,30 @@ def failure(path: Path) -> str | None:
         return None
 
 
-def state(path: Path) -> State:
-    """A run is pending if its file is missing, damaged, or from other numerics."""
+def examine(path: Path, keep_outdated: bool = False) -> Found:
+    """A run is done if its seal holds, and names the present numerics or those are waived."""
+    if (reason := failure(path)) is not None:
+        return Found("failed", "", contents.numerics_digest(), digest(reason, 8))
     try:
-        if _inspect(path) == (contents.numerics_digest(), True):
-            return "done"
+        found = seal.inspect(path)
     except FileNotFoundError:
-        pass
-    return "pending" if failure(path) is None else "failed"
+        return Found("pending", "missing")
+    if not found.holds:
+        return Found("pending", "changed" if found.condition == "changed" else "damaged")
+    if keep_outdated or found.numerics == contents.numerics_digest():
+        return Found("done", "", found.numerics, found.checksum)
+    return Found("pending", "outdated", found.numerics)
+
+
+def state(path: Path) -> State:
+    return examine(path).state
 
 
 def read_run(path: Path) -> Stored:
     """Read a finished run, in any thread, without loading the snapshots in between."""
-    from scipy.io import netcdf_file
-
-    if state(path) != "done":
-        raise OSError(f"{path} is missing, damaged or out of date; run the sweep again")
-    with netcdf_file(path, mmap=path.stat().st_size > _LARGE) as file:
+    if examine(path, keep_outdated=True).state != "done":
+        raise OSError(f"{path} is missing or damaged; run the sweep again")
+    with seal.opened(path) as file:
         first, last = ({q: file.variables[q].data[k].astype(float) for q in "uv"} for k in (0, -1))
         x, warnings = file.variables["x"].data.astype(float), file.warnings.decode()
         return Stored(

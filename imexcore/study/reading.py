@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from imexcore.case.catalogue import read_coefficients
 from imexcore.case.problem import read_problem
@@ -22,18 +23,34 @@ OPTIONS = ("description", "refine", "norm", "outputs", "expect_failures", "on_de
 RULES = ("exclude", "override")
 DEFAULT_OUTPUTS = ("convergence", "profiles")
 _TAKEN = ("figures", "report.html", "readme.md")
+FILE_KEYS = ("format_version", "problems", "schemes", "studies")
 
 
-def read_studies(*paths: Path) -> dict[str, Study]:
+class Overrides(NamedTuple):
+    """Keys to set in every study that knows them, as if its file had been edited."""
+
+    changes: Mapping[str, Any]
+    #: Keys that need not be known to any study, since they may be meant for something else.
+    optional: Collection[str] = ()
+
+
+NO_OVERRIDES = Overrides({})
+
+
+def read_studies(*paths: Path, overrides: Overrides = NO_OVERRIDES) -> dict[str, Study]:
     """The studies of these files, by name."""
     studies: dict[str, Study] = {}
+    known = dict.fromkeys(overrides.optional)
     for path in paths:
         content = read_yaml(path)
         with located(path):
-            for study in _read_file(content, path):
+            for study, keys in _read_file(content, path, overrides.changes):
                 if study.name.casefold() in map(str.casefold, studies):
                     raise InputError(f"there is another study called {study.name!r}")
                 studies[study.name] = study
+                known |= dict.fromkeys(keys)
+    with located("--config"):
+        values.mapping(overrides.changes, known)
     return studies
 
 
@@ -57,21 +74,38 @@ def _section(content: Mapping[str, Any], key: str) -> Mapping[str, Any]:
         return values.mapping(content.get(key) or {})
 
 
-def _read_file(content: Mapping[str, Any], path: Path) -> list[Study]:
+def _read_file(
+    content: Mapping[str, Any], path: Path, changes: Mapping[str, Any]
+) -> Iterator[tuple[Study, tuple[str, ...]]]:
+    """Each study, with the keys that `changes` could set in it."""
     if "problem" in content and "studies" not in content:
         raise InputError("the key 'studies' is missing; for a single case use `imexcore run`")
-    values.mapping(content, ("format_version", "problems", "schemes", "studies"))
+    values.mapping(content, FILE_KEYS)
     own, specs = read_definitions(content, path), _section(content, "studies")
     if not specs:
         raise InputError("there is no study under `studies`; `imexcore init` writes an example")
-    studies = []
     for name, spec in specs.items():
         with located(f"studies: {name}"):
-            studies.append(_read_study(name, values.mapping(spec), own, path))
-    return studies
+            keys = _known_keys(values.mapping(spec), own, changes) if changes else ()
+            applied = {key: value for key, value in changes.items() if key in keys}
+            definition = {**content, "studies": {name: {**values.mapping(spec), **applied}}}
+            with located(f"with --config {', '.join(applied)}") if applied else nullcontext():
+                study = _read_study(name, definition, applied, own, path)
+        yield study, keys
 
 
-def _read_study(name: str, spec: Mapping[str, Any], own: Definitions, path: Path) -> Study:
+def _known_keys(
+    spec: Mapping[str, Any], own: Definitions, changes: Mapping[str, Any]
+) -> tuple[str, ...]:
+    """They include the parameters of the problem, which may itself be among the changes."""
+    problem = {key: value for key, value in {**spec, **changes}.items() if key == "problem"}
+    return (*read_axes(problem, own, ()).known, *OPTIONS, *RULES)
+
+
+def _read_study(
+    name: str, definition: dict[str, Any], overrides: dict[str, Any], own: Definitions, path: Path
+) -> Study:
+    spec = definition["studies"][name]
     if set(name) & set("/\\{}") or not name[:1].isalnum() or name.casefold() in _TAKEN:
         raise InputError(
             "a study's name must be a plain folder name inside results/: it starts with a letter "
@@ -118,5 +152,7 @@ def _read_study(name: str, spec: Mapping[str, Any], own: Definitions, path: Path
         expect_failures=option("expect_failures", values.flag, False),
         on_demand=option("on_demand", values.flag, False),
         batch_size=option("batch_size", partial(values.whole, low=1, high=limits.MAX_RUNS), None),
+        definition=definition,
+        overrides=overrides,
         expand=expanded,
     )

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from imexcore.case.case import Case
 from imexcore.files import digest
@@ -44,6 +45,9 @@ class Study:
     expect_failures: bool
     on_demand: bool
     batch_size: int | None
+    #: A config that holds just this study, as it was read, with `overrides` applied.
+    definition: dict[str, Any]
+    overrides: dict[str, Any]
     expand: Callable[[], tuple[Ladder, ...]]  # put off, since a workflow may not need every study
 
     @cached_property

@@ -50,7 +50,7 @@ class RunReader:
 
     def _read_path(self, relative: str) -> Stored | str:
         path = self.folder / relative
-        if not path.exists() and (reason := store.failure(path)):
+        if reason := store.failure(path):
             return reason
         return store.read_run(path)
 

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,13 +25,10 @@ COLUMNS = (
 #: From pandas 3.1 on, floats read back exactly without asking.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
-_TEXT = ("scheme", "problem", "status", "reason", "warnings", "case", "file")
+_TEXT = ("scheme", "problem", "status", "reason", "warnings", "case", "file", "data-checksum")
 
 
-def read_errors(study: str | os.PathLike[str]) -> pd.DataFrame:
-    """A study's error table, from its folder: `read_errors("results/my-study")`."""
-    path = Path(study)
-    path = path if path.is_file() else path / "errors.csv"
+def _read_table(path: Path) -> pd.DataFrame:
     if not path.is_file():
         raise InputError(f"{path} does not exist; give a study's folder, once its sweep has run")
     table = pd.read_csv(
@@ -38,11 +38,37 @@ def read_errors(study: str | os.PathLike[str]) -> pd.DataFrame:
         na_values=[""],
         **_EXACT_FLOATS,
     )
+    if "format_version" in table and (table["format_version"] > FORMAT_VERSION).any():
+        raise InputError(f"{path} has a format that needs a newer imexcore")
+    with suppress(OSError, ValueError, KeyError, TypeError):  # older tables have no provenance
+        text = path.with_name("provenance.json").read_text(encoding="utf-8")
+        record = json.loads(text)
+        if record["sha256"][path.name] == hashlib.sha256(path.read_bytes()).hexdigest():
+            table.attrs = {"citation": record["citation"], "provenance": text}
+    return table
+
+
+def read_errors(study: str | os.PathLike[str]) -> pd.DataFrame:
+    """A study's error table, from its folder: `read_errors("results/my-study")`.
+
+    Its `attrs` hold a `citation`, and the text of provenance.json as `provenance`.
+    """
+    path = Path(study)
+    path = path if path.is_file() else path / "errors.csv"
+    table = _read_table(path)
     if not set(COLUMNS) <= set(table.columns):
         raise InputError(f"{path} is not an imexcore error table")
-    if (table["format_version"] > FORMAT_VERSION).any():
-        raise InputError(f"{path} has a format that needs a newer imexcore")
     return table.fillna(dict.fromkeys(("reason", "warnings", "file"), ""))
+
+
+def read_runs(folder: Path) -> tuple[pd.DataFrame, list[str]]:
+    """A study's runs.csv and its axes. For an older study, the runs that errors.csv names."""
+    if (folder / "runs.csv").is_file():
+        table = _read_table(folder / "runs.csv")
+        return table, list(table.columns[: list(table.columns).index("status")])
+    errors = read_errors(folder).drop_duplicates("case")
+    status = errors["file"].map(lambda file: "done" if file else "failed")
+    return errors.assign(**{"status": status, "data-checksum": ""}), axes_of(errors)
 
 
 def axes_of(table: pd.DataFrame) -> list[str]:
@@ -56,4 +82,4 @@ def open_study(study: str | os.PathLike[str]) -> xr.Dataset:
         name: object for name in table if pd.api.types.is_string_dtype(table[name])
     }
     dataset: xr.Dataset = table.astype(text).set_index([*axes_of(table), "variable"]).to_xarray()
-    return dataset.assign_attrs(format_version=FORMAT_VERSION)
+    return dataset.assign_attrs(table.attrs, format_version=FORMAT_VERSION)

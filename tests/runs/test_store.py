@@ -7,8 +7,9 @@ import xarray as xr
 
 import imexcore
 from imexcore.case.case import read_case
+from imexcore.files import code_digest
 from imexcore.runs import store
-from imexcore.runs.execute import ensure_run
+from imexcore.runs.execute import compute_run
 from imexcore.solver.integrate import integrate
 
 CASE = {"problem": "rw-transition", "points": 40, "snapshots": 3}
@@ -68,14 +69,70 @@ def test_any_truncation_or_changed_datum_is_noticed(run_file):
 
 
 @pytest.mark.filterwarnings("ignore::imexcore.NumericsWarning")
-def test_a_failure_leaves_no_run_file(run_file):
+def test_a_failure_leaves_no_run_file_and_loses_none(run_file, tmp_path):
     case = read_case(
         {"problem": "linear-wave", "formulation": "explicit", "epsilon": 0, "dt": 1e-3}
     )
-    run_file.write_bytes(b"an outdated result")
-    assert "blew up" in ensure_run(case, run_file, lambda _: None)
-    assert not run_file.exists()
-    assert store.state(run_file) == "failed"
+    path, before = tmp_path / store.run_path(case), run_file.read_bytes()
+    path.parent.mkdir(parents=True)
+    run_file.rename(path)
+    assert "blew up" in compute_run(case, tmp_path, lambda _: None)
+    assert not path.exists()
+    assert store.state(path) == "failed"
+    assert [file.read_bytes() for file in (tmp_path / "superseded").rglob("*.nc")] == [before]
+
+
+def add_history(path):
+    with netCDF4.Dataset(path, "a") as file:
+        file.history = "looked at on Tuesday" * 100
+
+
+def saved_again(change=lambda run: run, **options):
+    return lambda path: change(xr.load_dataset(path)).to_netcdf(path, **options)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        add_history,
+        saved_again(engine="scipy"),
+        saved_again(engine="netcdf4"),
+        saved_again(format="NETCDF3_CLASSIC", unlimited_dims=["time"]),
+        saved_again(lambda run: run.assign(square=run.x**2).assign_attrs(year=2024)),
+    ],
+)
+def test_a_file_that_is_saved_again_is_still_its_run(run_file, save):
+    before, stored = store.examine(run_file), store.read_run(run_file)
+    save(run_file)
+    assert store.examine(run_file) == before
+    np.testing.assert_equal(store.read_run(run_file).fields, stored.fields)
+    assert imexcore.stored_case(run_file)["points"] == 40
+    run_file.write_bytes(run_file.read_bytes()[:-200])
+    assert store.examine(run_file).cause == "damaged"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda run: run.assign(u=2 * run.u),
+        lambda run: run.isel(time=[0, 1]),
+        lambda run: run.assign_attrs(steps=1),
+        lambda run: run.drop_vars("v"),
+    ],
+)
+def test_an_edited_file_opens_but_is_not_its_run(run_file, change):
+    saved_again(change, engine="scipy")(run_file)
+    assert store.examine(run_file)[:2] == ("pending", "changed")
+    assert imexcore.stored_case(run_file)["points"] == 40
+
+
+def test_only_code_counts_in_a_fingerprint():
+    code = 'def f(x):\n    return g(x, 1, "# a")\n'
+    same = '"""Text."""\ndef f(x):  # why\n    """More."""\n    return g(\n x, 1, \'# a\',\n)'
+    others = [code.replace(*pair) for pair in [("1", "1.0"), ("1", "0"), ("# a", "# b")]]
+    others += ['def f(x):\n    return g(x(1), "# a")', 'def f(x):\n    return g(x(1, "# a"))']
+    assert code_digest(same) == code_digest(code)
+    assert len({code_digest(text) for text in [code, *others]}) == 6
 
 
 def test_files_of_format_version_1_still_open(root, tmp_path):

@@ -1,8 +1,11 @@
 """Plain `snakemake` in a checkout: what is recomputed, and when."""
 
+import re
+import shutil
 import subprocess
 import sys
 
+import imexcore
 from imexcore import read_errors
 
 STUDY = (
@@ -17,8 +20,8 @@ def snakemake(folder, *words, status=0):
     return done.stdout + done.stderr
 
 
-def append_a_comment(path):
-    path.write_text(path.read_text() + "# edited\n")
+def append(path, line):
+    path.write_text(f"{path.read_text()}{line}\n")
 
 
 def test_only_what_has_changed_is_remade(checkout, run_files):
@@ -27,6 +30,7 @@ def test_only_what_has_changed_is_remade(checkout, run_files):
     assert "(Rule: solve)" in snakemake(checkout)
     first = run_files(results)
     assert len(first) == 2
+    append(checkout / "imexcore" / "solver" / "__init__.py", "# a comment")
     assert "Nothing to be done" in snakemake(checkout)
 
     config.write_text(STUDY % "[1, 0.1]")
@@ -40,14 +44,19 @@ def test_only_what_has_changed_is_remade(checkout, run_files):
     assert (len(second), second[kept]) == (4, first[kept])
 
     drawn = (results / "s" / "convergence.png").stat().st_mtime_ns
-    append_a_comment(checkout / "imexcore" / "figures" / "style.py")
+    append(checkout / "imexcore" / "figures" / "style.py", "EDITED = 1")
+    shutil.rmtree(checkout / ".snakemake")
     snakemake(checkout, "s")
     assert run_files(results) == second
     assert (results / "s" / "convergence.png").stat().st_mtime_ns > drawn
 
     config.write_text(STUDY % "[0.1]")
-    append_a_comment(checkout / "imexcore" / "solver" / "startup.py")
-    snakemake(checkout)
+    append(checkout / "imexcore" / "solver" / "__init__.py", "EDITED = 1")
+    old = {path.read_bytes() for path in second if "epsilon=0.1" in path.name}
+    assert "They are kept" in snakemake(checkout, "--config", "keep_runs=true")
+    assert run_files(results) == second
+    assert "2 of 2 runs were made by another version of the solver" in snakemake(checkout)
+    assert {path.read_bytes() for path in results.glob("s/superseded/**/*.nc")} == old
     third = run_files(results)
     assert {"epsilon=0.1" in path.name for path in second if third[path] != second[path]} == {True}
     assert sum(third[path] != second[path] for path in second) == 2
@@ -75,3 +84,49 @@ def test_each_paper_figure_has_a_target(root, tmp_path):
         "uniform-accuracy",
         "check",
     } <= set(listed)
+
+
+def test_the_slurm_profile_plans_batches_and_times_runs_on_the_nodes(root, tmp_path):
+    (tmp_path / "s.yaml").write_text(STUDY.replace("convergence", "work-precision") % "[1, 0.1]")
+    words = ["--profile", "workflow/profiles/slurm", "-n", "--directory", tmp_path]
+    plan = snakemake(root, *words, "--config", "sweep=s.yaml")
+    assert sorted(re.findall(r"^rule (solve\w*):", plan, re.M)) == ["solve_batch", "solve_timed"]
+
+
+PARENT = """
+import imexcore
+
+configfile: "parent.yaml"
+
+module imex:
+    snakefile: imexcore.snakefile()
+    config: {**config, "epsilon": 0.5}
+    prefix: "sub"
+
+use rule * from imex as imex_*
+
+rule mine:
+    input: "sub/results/s/errors.csv", "sub/results/report.html"
+    output: "mine.csv"
+    shell: "cp {input[0]} {output}"
+"""
+
+
+def test_the_workflow_is_a_module_of_another(tmp_path, run_files):
+    (tmp_path / "s.yaml").write_text(STUDY.replace("convergence", "") % "[1]")
+    (tmp_path / "parent.yaml").write_text("samples: [a, b]\nsweep: s.yaml\nbatch_size: 2")
+    (tmp_path / "Snakefile").write_text(PARENT)
+    snakemake(tmp_path, "mine")
+    assert set(read_errors(tmp_path / "mine.csv").epsilon) == {0.5}
+    assert not (tmp_path / "results").exists()
+    before = run_files(tmp_path / "sub")
+    snakemake(tmp_path, "sub/results/s/errors.csv", "-R", "imex_solve")
+    assert len(before) == 2
+    assert not run_files(tmp_path / "sub").items() & before.items()
+
+    (tmp_path / "Snakefile").write_text(PARENT.replace("epsilon", "epsilom"))
+    assert "unknown key 'epsilom'" in snakemake(tmp_path, "-n", status=2)
+    (tmp_path / "Snakefile").write_text(
+        f'configfile: "parent.yaml"\ninclude: {imexcore.snakefile()!r}'
+    )
+    assert "results/s/errors.csv" in snakemake(tmp_path, "-n", "all")

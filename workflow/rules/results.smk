@@ -3,76 +3,80 @@
 
 rule errors:
     input:
-        lazily(sweep.logs),
+        glue.table_inputs,
     output:
         report("results/{study}/errors.csv", caption="../report/errors.rst", category="{study}"),
+        "results/{study}/runs.csv",
+        "results/{study}/provenance.json",
+    log:
+        "results/{study}/jobs/errors.log",
+    wildcard_constraints:
+        study=glue.study_names,
     localrule: True
-    params:
-        version=lazily(sweep.table_version),
     run:
-        with glue.job_errors():
-            sweep.write_table(wildcards.study)
+        glue.make(sweep.table(wildcards.study), log)
 
 
 rule verdict:
     input:
-        "results/{study}/errors.csv",
+        glue.inputs_of(sweep.verdict),
     output:
         "results/{study}/jobs/passed",
+    log:
+        "results/{study}/jobs/verdict.log",
+    wildcard_constraints:
+        study=glue.study_names,
     retries: 0
     localrule: True
-    params:
-        expected=lambda wildcards: sweep.studies[wildcards.study].expect_failures,
     run:
-        glue.verdict(sweep, wildcards.study, output[0])
+        glue.make(sweep.verdict(wildcards.study), log)
 
 
 for study, products in sweep.products.items():
-    for index, product in enumerate(products):
+    for product in products:
 
         rule:
             name:
-                glue.rule_name(product)
+                rule_name(product)
             input:
-                product.inputs,
+                glue.inputs_of(sweep.product, study, product.name),
             output:
                 report(
-                    product.outputs,
+                    glue.names(product.files),
                     caption="../report/product.rst",
                     category=study,
                 ),
+            log:
+                f"results/{study}/jobs/{product.name}.log",
             localrule: True
             params:
-                study=study,
-                index=index,
+                product=(study, product.name),
                 caption=product.kind.caption,
-                version=product.version,
             run:
-                with glue.job_errors():
-                    sweep.products[params.study][params.index].build()
+                glue.make(sweep.product(*params.product), log)
 
 
 rule report:
     input:
-        lazily(sweep.outputs, sweep.defaults),
+        glue.inputs_of(sweep.report),
     output:
         report("results/report.html", caption="../report/page.rst", category="Report"),
+    log:
+        "results/.report.log",
     localrule: True
-    params:
-        version=sweep.report_version(sweep.defaults),
     run:
-        with glue.job_errors():
-            sweep.write_report(sweep.defaults, output[0])
+        glue.make(sweep.report(), log)
 
 
 rule study_report:
     input:
-        lazily(lambda study: sweep.outputs([study])),
+        glue.inputs_of(sweep.report),
     output:
         "results/{study}/report.html",
+    log:
+        "results/{study}/jobs/report.log",
+    wildcard_constraints:
+        study=glue.study_names,
     localrule: True
-    params:
-        version=lazily(lambda study: sweep.report_version([study])),
     run:
-        with glue.job_errors():
-            sweep.write_report([wildcards.study], output[0])
+        glue.make(sweep.report(wildcards.study), log)

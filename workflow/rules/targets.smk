@@ -4,12 +4,11 @@
 # Everything, without failing on failed runs: `imexcore sweep` reports those itself.
 rule outputs:
     input:
-        lazily(sweep.outputs, sweep.defaults),
-        "results/report.html",
+        glue.default_target(verdicts=False),
     localrule: True
 
 
-for target, files in glue.targets(sweep).items():
+for target, files in glue.named_targets().items():
 
     rule:
         name:
@@ -21,8 +20,10 @@ for target, files in glue.targets(sweep).items():
 
 rule check:
     input:
-        lazily(glue.check_inputs, sweep),
+        glue.check_inputs,
+    log:
+        "results/.check.log",
     retries: 0
     localrule: True
     run:
-        glue.check(sweep)
+        glue.check(log)
