@@ -75,16 +75,19 @@ def against_theory(study: Study, rows: pd.DataFrame) -> Iterator[Finding]:
 def _missing_rates(study: Study, rows: pd.DataFrame) -> Iterator[Finding]:
     """A ladder without a rate cannot pass the rate gate, unless no order is expected of it.
 
-    A variable that is exact to round-off needs none, as long as another variable has one.
+    Errors at round-off show no order and do no harm. They are excused if something else has a
+    rate: on the same ladder where `expected_order` is set, or else anywhere in the study.
     """
     ladder_of = {cell.case.digest: k for k, ladder in enumerate(study.ladders) for cell in ladder}
     for k, own in rows.groupby(rows["case"].map(ladder_of)):
-        order = expected_order(study, study.ladders[k][-1])
+        finest = study.ladders[k][-1]
+        order = expected_order(study, finest)
+        excused = (rows if finest.expected_order is None else own)["rate"].notna().any()
         if order <= 0 or not (own["l1_error"] < math.inf).all():  # the run gate reports those
             continue
         for _, series in own.groupby("variable", sort=False):
             noise = (series["status"] == "round-off").any()
-            if series["rate"].notna().any() or (noise and own["rate"].notna().any()):
+            if series["rate"].notna().any() or (noise and excused):
                 continue
             if noise:
                 cause = "its errors are at round-off, so use coarser runs"
