@@ -7,7 +7,7 @@ import hashlib
 import io
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -22,10 +22,12 @@ TABLE_FILES = ("errors.csv", "runs.csv", "provenance.json")
 #: The columns of runs.csv that follow the axes.
 RUN_COLUMNS = ("status", "file", "data-checksum", "format_version")
 
+_Versions = tuple[tuple[str, str], ...]  # (name, number) pairs
+
 
 @cache
 def versions() -> dict[str, str]:
-    libraries = ("pandas", "matplotlib", "snakemake")
+    libraries = ("llvmlite", "pandas", "matplotlib", "snakemake")
     return contents.versions() | {name: version(name) for name in libraries}
 
 
@@ -37,7 +39,7 @@ def write(study: Study, folder: Path, found: Mapping[str, Found]) -> None:
     record = {
         "format_version": FORMAT_VERSION,
         "study": study.name,
-        "citation": _citation(study, {now.numerics for now in found.values()}),
+        "citation": _citation(study, sorted(makers)),
         "versions": versions(),
         "source": source_digest("."),
         "config_file": study.file.name,
@@ -68,15 +70,20 @@ def _run_table(study: Study, found: Mapping[str, Found]) -> str:
     return stream.getvalue()
 
 
-def _versions_in(path: Path) -> tuple[tuple[str, str], ...]:
+def _versions_in(path: Path) -> _Versions:
     with seal.opened(path) as file:
         return tuple((n, getattr(file, f"{n}_version", b"").decode()) for n in contents.versions())
 
 
-def _citation(study: Study, numerics: set[str]) -> str:
-    used = versions()
+def _citation(study: Study, makers: Sequence[tuple[str, _Versions]]) -> str:
+    """It names the software that made the runs, which may be older than that of the table."""
+    present = contents.numerics_digest(), tuple(contents.versions().items())
+    software = dict.fromkeys(
+        "imexcore {imexcore} (numerics {numerics}) on Python {python}, "
+        "NumPy {numpy} and SciPy {scipy}".format(numerics=numerics, **dict(used))
+        for numerics, used in makers or [present]
+    )
     return (
-        f"Study {study.name} (fingerprint {study.digest}), computed with imexcore "
-        f"{used['imexcore']} (numerics {' and '.join(sorted(numerics))}) "
-        f"on Python {used['python']}, NumPy {used['numpy']} and SciPy {used['scipy']}."
+        f"Study {study.name} (fingerprint {study.digest}), "
+        f"computed with {', and with '.join(software)}."
     )

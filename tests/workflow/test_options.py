@@ -48,6 +48,19 @@ def test_forced_runs_are_computed_again(sweep, written, batch_size):
         assert sorted(f for f, now in written().items() if now != before[f]) == expected, words
 
 
+def test_only_new_and_missing_runs_are_computed(sweep, written, tmp_path):
+    sweep(study=STUDY.replace("[1, 0.1]", "[1]"))
+    first = written()
+    deleted, kept = first
+    deleted.unlink()
+    before = sorted((tmp_path / "out" / "results").rglob("*"))
+    sweep("--dry-run")
+    assert sorted((tmp_path / "out" / "results").rglob("*")) == before
+    assert "s: 4 runs, 3 to do" in sweep()
+    assert (len(written()), written()[kept]) == (4, first[kept])
+    assert "Nothing to be done" in sweep("--dry-run")
+
+
 def test_a_run_file_is_a_target_and_an_output(sweep, written, tmp_path):
     assert "report: " in sweep()
     one = min(written())

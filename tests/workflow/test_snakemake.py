@@ -11,6 +11,7 @@ from imexcore import read_errors
 STUDY = (
     "studies: {s: {problem: linear-wave, epsilon: %s, points: [16, 32], outputs: [convergence]}}"
 )
+BARE = STUDY.replace("convergence", "")
 
 
 def snakemake(folder, *words, status=0):
@@ -24,51 +25,37 @@ def append(path, line):
     path.write_text(f"{path.read_text()}{line}\n")
 
 
-def test_only_what_has_changed_is_remade(checkout, run_files):
+def test_only_what_an_edit_of_the_code_affects_is_remade(checkout, run_files):
     config, results = checkout / "config" / "mine.yaml", checkout / "results"
-    config.write_text(STUDY % "[1]")
-    assert "(Rule: solve)" in snakemake(checkout)
-    first = run_files(results)
-    assert len(first) == 2
-    append(checkout / "imexcore" / "solver" / "__init__.py", "# a comment")
-    assert "Nothing to be done" in snakemake(checkout)
-
     config.write_text(STUDY % "[1, 0.1]")
-    deleted, kept = first
-    deleted.unlink()
-    before = sorted(results.rglob("*"))
-    snakemake(checkout, "--dry-run")
-    assert sorted(results.rglob("*")) == before
-    assert snakemake(checkout).count("(Rule: solve)") == 3
-    second = run_files(results)
-    assert (len(second), second[kept]) == (4, first[kept])
+    assert snakemake(checkout).count("(Rule: solve)") == 4
+    first, drawn = run_files(results), (results / "s" / "convergence.png").stat().st_mtime_ns
 
-    drawn = (results / "s" / "convergence.png").stat().st_mtime_ns
+    append(checkout / "imexcore" / "solver" / "__init__.py", "# a comment")
     append(checkout / "imexcore" / "figures" / "style.py", "EDITED = 1")
     shutil.rmtree(checkout / ".snakemake")
     snakemake(checkout, "s")
-    assert run_files(results) == second
+    assert run_files(results) == first
     assert (results / "s" / "convergence.png").stat().st_mtime_ns > drawn
-
-    config.write_text(STUDY % "[0.1]")
-    append(checkout / "imexcore" / "solver" / "__init__.py", "EDITED = 1")
-    old = {path.read_bytes() for path in second if "epsilon=0.1" in path.name}
-    assert "They are kept" in snakemake(checkout, "--config", "keep_runs=true")
-    assert run_files(results) == second
-    assert "2 of 2 runs were made by another version of the solver" in snakemake(checkout)
-    assert {path.read_bytes() for path in results.glob("s/superseded/**/*.nc")} == old
-    third = run_files(results)
-    assert {"epsilon=0.1" in path.name for path in second if third[path] != second[path]} == {True}
-    assert sum(third[path] != second[path] for path in second) == 2
-    assert set(read_errors(results / "s").epsilon) == {0.1}
 
     snakemake(checkout, "--report", "snakemake.html")
     assert "convergence.png" in (checkout / "snakemake.html").read_text()
 
+    config.write_text(BARE % "[0.1]")
+    append(checkout / "imexcore" / "solver" / "__init__.py", "EDITED = 1")
+    old = {path: path.read_bytes() for path in first if "epsilon=0.1" in path.name}
+    assert "They are kept" in snakemake(checkout, "--config", "keep_runs=true")
+    assert run_files(results) == first
+    assert "2 of 2 runs were made by another version of the solver" in snakemake(checkout)
+    assert {path.read_bytes() for path in results.glob("s/superseded/**/*.nc")} == {*old.values()}
+    last = run_files(results)
+    assert {path for path in first if last[path] != first[path]} == old.keys()
+    assert set(read_errors(results / "s").epsilon) == {0.1}
+
 
 def test_failures_and_bad_input_set_the_exit_status(checkout):
     config = checkout / "config" / "mine.yaml"
-    config.write_text(STUDY % "[1, 0], formulation: explicit, dt: 0.1*dx, final_time: 1")
+    config.write_text(BARE % "[1, 0], formulation: explicit, dt: 0.1*dx, final_time: 1")
     assert "2 of 4 runs failed" in snakemake(checkout, status=1)
     assert (checkout / "results" / "report.html").exists()
     config.write_text(STUDY % "[1], u0: 1/x")
@@ -113,7 +100,7 @@ rule mine:
 
 
 def test_the_workflow_is_a_module_of_another(tmp_path, run_files):
-    (tmp_path / "s.yaml").write_text(STUDY.replace("convergence", "") % "[1]")
+    (tmp_path / "s.yaml").write_text(BARE % "[1]")
     (tmp_path / "parent.yaml").write_text("samples: [a, b]\nsweep: s.yaml\nbatch_size: 2")
     (tmp_path / "Snakefile").write_text(PARENT)
     snakemake(tmp_path, "mine")

@@ -1,5 +1,6 @@
 """`imexcore sweep`: batches, failures, and resuming."""
 
+import json
 import os
 import resource
 import signal
@@ -8,30 +9,44 @@ import sys
 
 import pytest
 
-from imexcore import read_errors
+from imexcore import __version__, read_errors
+from imexcore.runs import contents as run_contents
+from imexcore.tables import provenance
 
 SMALL = "problem: linear-wave\nepsilon: [1, 0.5, 0.1]\npoints: [16, 32]\noutputs: []\n"
-#: Twelve runs of about 0.3 s.
-SLOW = (
-    f"problem: linear-wave\ngamma: {[k / 12 for k in range(12)]}\n"
-    "points: 500\ndt: 2.5e-6\noutputs: []\n"
-)
+#: The command line, but its third run takes hours, so that a signal is sure to find it solving.
+STALLS = """
+import itertools, pathlib, sys
+from imexcore.case.case import read_case
+from imexcore.cli import main
+from imexcore.pipeline import sweep
+
+compute_run, calls = sweep.compute_run, itertools.count()
+endless = read_case({"problem": "linear-wave", "points": 2000, "dt": 1e-9, "final_time": 0.5})
+
+def stalling(case, folder, progress):
+    def report(done):
+        pathlib.Path("stalled").touch()
+        progress(done)
+
+    if next(calls) < 2:
+        return compute_run(case, folder, progress)
+    return compute_run(endless, folder, report)
+
+sweep.compute_run = stalling
+sys.exit(main(sys.argv[1:]))
+"""
 
 
 def contents(folder):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.nc")}
 
 
-def test_batches_make_the_same_files_and_share_them(command, config, tmp_path, run_files):
-    path, single, batched = (
-        config(SMALL, name="é sweep.yaml"),
-        tmp_path / "one by one",
-        tmp_path / "bätched",
-    )
-    command("sweep", path.name, "-d", single.name, cwd=tmp_path)
-    assert (
-        "in 2 batches" in command("sweep", path, "-d", batched, "--batch-size", 3, cwd="/").stdout
-    )
+def test_batches_make_the_same_files_and_share_them(cli, config, tmp_path, run_files):
+    path = config(SMALL, name="é sweep.yaml")
+    single, batched = tmp_path / "one by one", tmp_path / "bätched"
+    assert cli("sweep", path.name, "-d", single.name)[0] == 0
+    assert "in 2 batches" in cli("sweep", path, "-d", batched, "--batch-size", 3)[1]
     assert len(contents(single)) == 6
     assert contents(single) == contents(batched)
     assert sorted(p.name for p in (single / "results").iterdir() if p.is_dir()) == ["s"]
@@ -39,59 +54,81 @@ def test_batches_make_the_same_files_and_share_them(command, config, tmp_path, r
     before = run_files(single)
     truncated = min(before)
     truncated.write_bytes(truncated.read_bytes()[:-100])
-    assert "s: 5 done, 0 failed, 1 pending" in command("status", "-d", single, cwd="/").stdout
-    command("sweep", path, "-d", single, "--batch-size", 4, cwd=tmp_path)
+    assert "s: 5 done, 0 failed, 1 pending" in cli("status", "-d", single)[1]
+    assert cli("sweep", path, "-d", single, "--batch-size", 4)[0] == 0
     assert [file for file, time in run_files(single).items() if time != before[file]] == [truncated]
     assert contents(single) == contents(batched)
 
 
-def test_a_blow_up_stops_neither_its_batch_nor_the_sweep(command, config, tmp_path):
+def test_a_blow_up_stops_neither_its_batch_nor_the_sweep(cli, config, tmp_path):
     body = (
         "problem: linear-wave\nformulation: explicit\nepsilon: [1, 0]\n"
         "points: [32, 64]\ndt: 0.1*dx\nbatch_size: 9\n"
     )
     for _ in range(2):
-        assert "2 of 4 runs failed" in command("sweep", config(body), cwd=tmp_path, status=1).stderr
+        status, output = cli("sweep", config(body))
+        assert (status, "2 of 4 runs failed" in output) == (1, True)
     assert read_errors(tmp_path / "results" / "s").status.tolist() == ["ok"] * 4 + ["failed"] * 4
     assert len(contents(tmp_path)) == 2
     assert "blew up" in (tmp_path / "results" / "report.html").read_text()
-    assert "2 done, 2 failed, 0 pending" in command("status", cwd=tmp_path, status=1).stdout
-    assert (
-        "as the study expects"
-        in command("sweep", config(body + "expect_failures: yes"), cwd=tmp_path).stderr
-    )
+    status, output = cli("status")
+    assert (status, "2 done, 2 failed, 0 pending" in output) == (1, True)
+    status, output = cli("sweep", config(body + "expect_failures: yes\noutputs: []"))
+    assert (status, "as the study expects" in output) == (0, True)
+
+
+def test_a_table_of_kept_runs_cites_the_software_that_made_them(cli, config, tmp_path, monkeypatch):
+    older = run_contents.versions() | {"imexcore": "0.0.1"}
+    with monkeypatch.context() as patch:
+        patch.setattr(run_contents, "numerics_digest", lambda: "0123456789ab")
+        patch.setattr(run_contents, "versions", lambda: older)
+        patch.setattr(provenance, "versions", lambda: older)
+        assert cli("sweep", config(SMALL.replace(", 0.1", "")))[0] == 0
+    assert cli("sweep", config(SMALL), "--keep-runs")[0] == 0
+    attributes = read_errors(tmp_path / "results" / "s").attrs
+    makers = json.loads(attributes["provenance"])["runs"]
+    assert {(m["versions"]["imexcore"], m["count"]) for m in makers} == {
+        ("0.0.1", 4),
+        (__version__, 2),
+    }
+    for maker in makers:
+        named = f"imexcore {maker['versions']['imexcore']} (numerics {maker['numerics']})"
+        assert named in attributes["citation"]
 
 
 @pytest.mark.parametrize(
     ("stop", "batch_size"), [(signal.SIGKILL, 6), (signal.SIGKILL, 1), (signal.SIGINT, 6)]
 )
-def test_a_stopped_sweep_resumes(command, config, tmp_path, run_files, wait_for, stop, batch_size):
-    words = ["sweep", str(config(SLOW)), "--batch-size", str(batch_size)]
+def test_a_stopped_sweep_resumes(
+    cli, config, tmp_path, capsys, run_files, wait_for, stop, batch_size
+):
+    words = ["sweep", str(config(SMALL)), "--batch-size", str(batch_size)]
     live = subprocess.Popen(
-        [sys.executable, "-m", "imexcore", *words, "--cores", "1"],
+        [sys.executable, "-c", STALLS, *words, "--cores", "1"],
         cwd=tmp_path,
         stderr=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
-        wait_for(lambda: len(run_files(tmp_path)) >= 2)
-        live.send_signal(signal.SIGSTOP)
-        assert "another sweep is running" in command(*words, cwd=tmp_path, status=2).stderr
+        wait_for(lambda: (tmp_path / "stalled").exists() or live.poll() is not None)
+        assert live.poll() is None, live.communicate()[1]
+        with pytest.raises(SystemExit, match="2"):
+            cli(*words)
+        assert "another sweep is running" in capsys.readouterr().err
         live.send_signal(stop)
-        live.send_signal(signal.SIGCONT)
         assert "Traceback" not in live.communicate(timeout=60)[1]
     finally:
         live.kill()
     finished = run_files(tmp_path)
     assert live.returncode != 0
-    assert 2 <= len(finished) < 6
-    command(*words, cwd=tmp_path)
+    assert len(finished) == 2
+    assert cli(*words)[0] == 0
     assert run_files(tmp_path).items() > finished.items()
-    assert read_errors(tmp_path / "results" / "s").l1_error.count() == 24
+    assert read_errors(tmp_path / "results" / "s").l1_error.count() == 12
 
 
-def test_a_sweep_resumes_after_its_writes_fail(command, config, tmp_path, run_files):
+def test_a_sweep_resumes_after_its_writes_fail(cli, command, config, tmp_path, run_files):
     """A limit on file size stands in for a full disk: the large runs are cut off half written."""
     path = config(
         "problem: linear-wave\nepsilon: 0\npoints: [16, 32, 8000]\n"
@@ -107,7 +144,7 @@ def test_a_sweep_resumes_after_its_writes_fail(command, config, tmp_path, run_fi
     finished = run_files(tmp_path)
     assert len(finished) == 2
     assert not list(tmp_path.rglob("*.partial"))
-    command("sweep", path, cwd=tmp_path)
+    assert cli("sweep", path)[0] == 0
     assert run_files(tmp_path).items() > finished.items()
 
 
