@@ -8,7 +8,7 @@ UV := .venv-uv/bin/uv
 READY := .venv/.ready
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
 
-.PHONY: all accuracy check test test-slurm lint benchmarks peers
+.PHONY: all accuracy check test test-install test-slurm lint benchmarks peers
 all: $(READY)
 	$(SNAKEMAKE)
 	@echo 'Open results/report.html'
@@ -20,13 +20,17 @@ accuracy: $(READY)
 check: $(READY)
 	$(BIN)/imexcore check
 
-test: $(READY) $(UV)
+test: $(READY)
 	$(BIN)/pytest -n auto
+
+test-install: $(READY) $(UV)
+	$(BIN)/pytest -m install
 
 test-slurm: $(READY)
 	bash tests/workflow/local-slurm.sh $(BIN)/pytest -m slurm
 
-lint: $(READY)
+lint: $(READY) $(UV)
+	$(UV) lock --check --python $(BIN)/python
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

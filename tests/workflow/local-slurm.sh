@@ -17,6 +17,7 @@ mount --bind "$state" /etc/slurm
 ip link set lo up
 ip address add 127.0.0.2/8 dev lo # or getaddrinfo sees no IPv4 at all
 node=$(hostname -s)
+export USER=${USER:-$(id -un)} # a login sets it, and older Slurm plugins rely on it
 cat >"$state/slurm.conf" <<CONF
 ClusterName=test
 SlurmctldHost=$node(127.0.0.1)
