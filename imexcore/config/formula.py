@@ -22,6 +22,10 @@ from imexcore.config.notation import DEFINITIONS, fortran_letters, plain_syntax
 from imexcore.exceptions import InputError
 
 
+def _needs_velocities(_: Any) -> Any:
+    raise InputError("`mean` and `integral` belong in the equations of a problem with `velocities`")
+
+
 def _special(name: str) -> Callable[[Any], Any]:
     def function(x: Any) -> Any:
         import scipy.special  # slow to import, and rarely needed
@@ -43,6 +47,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
 }
 #: Every function that a tree can call. A parameter may still be called `floor`.
 PRIMITIVES = FUNCTIONS | {"floor": (np.floor, 1)}
+#: Sums over the velocities. Only a system's own expressions can evaluate them.
+PRIMITIVES |= dict.fromkeys(("mean", "integral"), (_needs_velocities, 1))
 _ALIASES = {
     **{"arcsin": "asin", "arccos": "acos", "arctan": "atan", "ln": "log"},
     **{"minimum": "min", "maximum": "max", "ε": "epsilon", "α": "alpha", "π": "pi"},

@@ -1,0 +1,80 @@
+"""Which unknown each boundary condition determines."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from imexcore.equations.calculus import derivative
+from imexcore.equations.expr import ZERO, Expr, apply, where
+from imexcore.equations.evaluation import WEIGHT
+from imexcore.equations.split import Split, joined
+from imexcore.equations.system import End
+from imexcore.exceptions import InputError
+
+
+@dataclass(frozen=True)
+class Closure:
+    """At an open end, u_i and its partner v_j are found together, so that `condition` is zero."""
+
+    i: int
+    j: int
+    condition: Expr
+
+
+def closures(split: Split, end: End, outward: int = 1) -> list[Closure]:
+    """Raises InputError for conditions that leave an unknown open, or that fix one twice."""
+    given = dict(end.given)
+    pairs = {i: j for i in range(len(split.u)) if (j := split.partner(i)) is not None}
+    conditions = list(end.conditions)
+    for i, j in pairs.items():
+        u, v = split.u[i], split.v[j]
+        if (u in given) != (v in given):
+            conditions.append(u - given[u] if u in given else v - given[v])
+    for q, distribution, value in end.inflow:
+        if any(u.names <= distribution.names and u not in given for u in split.u):
+            conditions.append(_entering(split, q, outward, distribution - value))
+    found: dict[int, Closure] = {}
+    for condition in conditions:
+        used = condition.names.intersection(split.system.names)
+        owners = [i for i, j in pairs.items() if used <= split.u[i].names | split.v[j].names]
+        if not owners:
+            raise InputError(
+                f"a condition on {' and '.join(sorted(used)) or 'no unknown'} does not fit: it must "
+                "concern one conserved unknown and the relaxing unknown that is its flux"
+            )
+        if owners[0] in found:
+            raise InputError(f"there are two conditions on {split.u[owners[0]].data} at one end")
+        found[owners[0]] = Closure(owners[0], pairs[owners[0]], condition)
+    if end.kind == "open":
+        _check_complete(split, end, found)
+    return list(found.values())
+
+
+def speed_of(split: Split, q: Expr) -> Expr:
+    """The derivative of q's own flux by q. Its sign says which way q travels."""
+    return derivative(joined(split.G[split.v.index(q)]), q)
+
+
+def _entering(split: Split, q: Expr, outward: int, mismatch: Expr) -> Expr:
+    """The mismatch, summed over the velocities that enter.
+
+    The weight s + 3s²/2, for the relative speed s, is close to Chandrasekhar's. So a boundary layer
+    that the grid does not resolve leaves nearly the right density outside it.
+    """
+    velocity = split.system.velocity
+    assert velocity is not None
+    s = abs(velocity) / apply("top", abs(velocity))
+    return apply("sum", where(outward * velocity < 0, WEIGHT * (s + 1.5 * s * s), 0) * mismatch)
+
+
+def _check_complete(split: Split, end: End, found: dict[int, Closure]) -> None:
+    """What diffuses or streams must be told what to do at an open end."""
+    given, entering = dict(end.given), [q for q, _, _ in end.inflow]
+    for v in split.v:
+        if v.wide and v not in entering and speed_of(split, v) is not ZERO:
+            raise InputError(f"{v.data} needs `inflow` or `vacuum` at an end that has values")
+    for i, u in enumerate(split.u):
+        streams = any(A.wide for A in split.A[i])
+        if (split.partner(i) is not None or streams) and i not in found and u not in given:
+            hint = "; if it is part of what flows in, state the `distribution`" if streams else ""
+            raise InputError(f"{u.data} has no condition at an end that has values{hint}")

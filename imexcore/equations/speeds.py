@@ -1,0 +1,115 @@
+"""The speeds of a system's waves, as expressions. Both the step and its analysis use them.
+
+With d = (e + hγσ)⁻¹, the step sees three kinds of wave:
+
+    drift:  F_u + hγ A d R_u, which tends to the Jacobian of the equilibrium flux;
+    sound:  the square root of A d e d k p_u, the acoustic speed times θ = d e;
+    carry:  d k G_v, at which a relaxing unknown transports itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from imexcore.equations.calculus import derivative
+from imexcore.equations.expr import ONE, ZERO, Expr, largest, sqrt, total
+from imexcore.equations.split import Matrix, Parts, Split, joined, summed
+
+Rows = Sequence[Sequence[Expr]]
+
+
+def product(a: Rows, b: Rows) -> Matrix:
+    return tuple(
+        tuple(total(x * row[j] for x, row in zip(line, b, strict=True)) for j in range(len(b[0])))
+        for line in a
+    )
+
+
+def times(matrix: Rows, vector: Sequence[Expr]) -> list[Expr]:
+    return [total(x * y for x, y in zip(line, vector, strict=True)) for line in matrix]
+
+
+def relaxation(e: Sequence[Expr], sigma: Rows, h_gamma: Expr) -> Matrix:
+    """d, by Gauss-Jordan elimination. Zeros cost nothing, and a relaxation needs no pivoting."""
+    n = len(e)
+    rows = [
+        [h_gamma * sigma[j][k] + (e[j] if j == k else ZERO) for k in range(n)]
+        + [ONE if j == k else ZERO for k in range(n)]
+        for j in range(n)
+    ]
+    for j in range(n):
+        pivot = 1 / rows[j][j]
+        rows[j] = [ONE if k == j else q * pivot for k, q in enumerate(rows[j])]
+        for other in range(n):
+            if other != j and (factor := rows[other][j]) is not ZERO:
+                rows[other] = [a - factor * b for a, b in zip(rows[other], rows[j], strict=True)]
+    return tuple(tuple(row[n:]) for row in rows)
+
+
+def radius(matrix: Rows) -> Expr:
+    """A bound on real eigenvalues, from their mean and variance (Laguerre and Samuelson).
+
+    It is exact up to size 2, at most 16% high for Euler's equations, and free of units.
+    """
+    n = len(matrix)
+    if all(matrix[i][j] is ZERO or matrix[j][i] is ZERO for i in range(n) for j in range(i)) and (
+        all(matrix[i][j] is ZERO for i in range(n) for j in range(i))
+        or all(matrix[j][i] is ZERO for i in range(n) for j in range(i))
+    ):  # triangular
+        return largest(ZERO, *(abs(matrix[i][i]) for i in range(n))) if n != 1 else abs(matrix[0][0])
+    mean = total(matrix[i][i] for i in range(n)) / n
+    square = total(matrix[i][j] * matrix[j][i] for i in range(n) for j in range(n)) / n
+    return abs(mean) + sqrt((n - 1) * abs(square - mean * mean))
+
+
+def jacobian(quantities: Sequence[Expr | Parts], unknowns: Sequence[Expr]) -> Matrix:
+    whole = [q if isinstance(q, Expr) else joined(q) for q in quantities]
+    return tuple(tuple(derivative(q, unknown) for unknown in unknowns) for q in whole)
+
+
+def through(A: Rows, columns: Rows, size: int) -> Matrix:
+    """A times a matrix of `size` columns, summed over the velocities."""
+    return tuple(
+        tuple(
+            total(summed(a * row[j]) for a, row in zip(line, columns, strict=True))
+            for j in range(size)
+        )
+        for line in A
+    )
+
+
+def _applied(d: Rows, columns: Rows) -> Rows:
+    return product(d, columns) if columns and columns[0] else columns
+
+
+def drift_matrix(split: Split, A: Rows, d: Rows, h_gamma: Expr) -> Matrix:
+    relaxed = through(A, _applied(d, jacobian(split.R, split.u)), len(split.u))
+    return tuple(
+        tuple(own + h_gamma * other for own, other in zip(*lines, strict=True))
+        for lines in zip(jacobian(split.F, split.u), relaxed, strict=True)
+    )
+
+
+def sound_squared(split: Split, A: Rows, d: Rows, e: Sequence[Expr], k: Sequence[Expr]) -> Expr:
+    push = [[k_j * q for q in row] for k_j, row in zip(k, jacobian(split.p, split.u), strict=True)]
+    kept = [[e_j * q for q in row] for e_j, row in zip(e, _applied(d, push), strict=True)]
+    return radius(through(A, _applied(d, kept), len(split.u)))
+
+
+def carry(split: Split, d: Rows, k: Sequence[Expr]) -> list[Expr]:
+    """For each v. Over the velocities it has its sign; the other unknowns share one bound."""
+    G_v = jacobian(split.G, split.v)
+    plain = [j for j, v in enumerate(split.v) if not v.wide]
+    wide = [j for j, v in enumerate(split.v) if v.wide]
+
+    def block(members: list[int]) -> Rows:
+        return [
+            [total(d[j][m] * k[m] * G_v[m][n] for m in members) for n in members] for j in members
+        ]
+
+    shared = radius(block(plain))
+    coupled = any(G_v[j][n] is not ZERO for j in wide for n in wide if n != j)
+    return [
+        shared if j in plain else radius(block(wide)) if coupled else d[j][j] * k[j] * G_v[j][j]
+        for j in range(len(split.v))
+    ]

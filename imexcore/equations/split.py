@@ -1,0 +1,200 @@
+"""The system in the form that the method takes, for conserved u and relaxing v:
+
+    u_t + (A v + F)_x = g
+    e v_t + k (p(u) + G(u, v))_x = R,        R = f - σ v
+
+A and σ are the derivatives of the conserved fluxes and of -R with respect to v. `A0` and `sigma0`
+are their parts that never change; F and f hold all the rest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+from imexcore.equations.calculus import derivative, through_moments
+from imexcore.equations.expr import ONE, ZERO, Expr, apply, substitute, total, walk
+from imexcore.equations.system import System
+
+#: A sum of coefficient·atom. Coefficients are free of x, t and the unknowns, so they pass through
+#: a reconstruction; each atom is reconstructed.
+Parts = tuple[tuple[Expr, Expr], ...]
+Matrix = tuple[tuple[Expr, ...], ...]
+
+
+@dataclass(frozen=True)
+class Split:
+    """Row i of A belongs to u_i, and column j to v_j. A wide column is summed over velocities."""
+
+    system: System
+    u: tuple[Expr, ...]
+    v: tuple[Expr, ...]
+    A: Matrix
+    A0: Matrix
+    F: tuple[Parts, ...]
+    g: tuple[Expr, ...]
+    e: tuple[Expr, ...]
+    k: tuple[Expr, ...]
+    p: tuple[Parts, ...]
+    G: tuple[Parts, ...]
+    R: tuple[Expr, ...]
+    sigma: Matrix
+    sigma0: Matrix
+    f: tuple[Parts, ...]
+
+    def partner(self, i: int) -> int | None:
+        """The relaxing unknown that carries u_i, and is driven by its gradient."""
+        for j in range(len(self.v)):
+            if self.A[i][j] is not ZERO and self.u[i].names <= joined(self.p[j]).names:
+                return j
+        return None
+
+
+def joined(parts: Parts) -> Expr:
+    return total(coefficient * atom for coefficient, atom in parts)
+
+
+def summed(q: Expr) -> Expr:
+    return apply("sum", q) if q.wide else q
+
+
+@lru_cache(maxsize=256)
+def split(system: System) -> Split:
+    splitter = _Splitter(system)
+    fluxes = [splitter.linear(equation.flux, moments=True) for equation in system.conserved]
+    e, k, p, G, R, sources = [], [], [], [], [], []
+    for equation in system.relaxing:
+        steady, moving = splitter.factors(equation.factor, system.moves)
+        e.append(equation.inertia / moving)
+        k.append(steady)
+        R.append(equation.source / moving)
+        pressure, transport = splitter.pressure(equation.flux)
+        p.append(pressure)
+        G.append(transport)
+        sources.append(splitter.linear(R[-1], moments=False, wide=equation.unknown.wide))
+    return Split(
+        system,
+        tuple(equation.unknown for equation in system.conserved),
+        splitter.v,
+        A=tuple(whole for whole, _, _ in fluxes),
+        A0=tuple(steady for _, steady, _ in fluxes),
+        F=tuple(rest for _, _, rest in fluxes),
+        g=tuple(equation.source for equation in system.conserved),
+        e=tuple(e),
+        k=tuple(k),
+        p=tuple(p),
+        G=tuple(G),
+        R=tuple(R),
+        sigma=tuple(tuple(-q for q in whole) for whole, _, _ in sources),
+        sigma0=tuple(tuple(-q for q in steady) for _, steady, _ in sources),
+        f=tuple(rest for _, _, rest in sources),
+    )
+
+
+class _Splitter:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.v = tuple(equation.unknown for equation in system.relaxing)
+        self.v_names = [str(v.data) for v in self.v]
+        self.at_rest = dict.fromkeys(self.v, ZERO)
+
+    def varies(self, q: Expr) -> bool:
+        return q.uses("x") or self.system.moves(q)
+
+    def factors(self, q: Expr, chosen: Callable[[Expr], bool]) -> tuple[Expr, Expr]:
+        """q as a product: the factors that `chosen` passes over, and those that it picks."""
+        if not chosen(q):
+            return q, ONE
+        if q.op == "neg":
+            rest, picked = self.factors(q.args[0], chosen)
+            return -rest, picked
+        if q.op in ("mul", "div"):
+            (a, b), (c, d) = (self.factors(arg, chosen) for arg in q.args)
+            return apply(q.op, a, c), apply(q.op, b, d)
+        return ONE, q
+
+    def terms(self, q: Expr) -> dict[Expr, Expr]:
+        """q as a sum: each atom, with its coefficient."""
+        found: dict[Expr, Expr] = {}
+        pending = [(ONE, q)]
+        while pending:
+            outer, node = pending.pop()
+            coefficient, atom = self.factors(node, self.varies)
+            coefficient = outer * coefficient
+            if atom.op in ("add", "sub"):
+                second = coefficient if atom.op == "add" else -coefficient
+                pending += [(second, atom.args[1]), (coefficient, atom.args[0])]
+            else:
+                found[atom] = found.get(atom, ZERO) + coefficient
+        return {atom: c for atom, c in found.items() if c is not ZERO}
+
+    def parts(self, q: Expr) -> Parts:
+        """Bare unknowns are reconstructed anyway. Anything else is gathered into few atoms."""
+        groups: dict[Expr | None, list[tuple[Expr, Expr]]] = {}
+        for atom, coefficient in self.terms(q).items():
+            plain, wide = self.factors(coefficient, lambda factor: factor.wide)
+            if atom.wide:
+                groups.setdefault(None, []).append((coefficient, atom))
+            else:
+                groups.setdefault(wide, []).append((plain, atom))
+        found: list[tuple[Expr, Expr]] = []
+        for shared, group in groups.items():
+            if all(atom.op == "symbol" and atom.uses(*self.system.names) for _, atom in group):
+                found += [((shared or ONE) * c, atom) for c, atom in group]
+            else:
+                found.append((shared or ONE, joined(tuple(group))))
+        return tuple(found)
+
+    def linear(
+        self, q: Expr, *, moments: bool, wide: bool = False
+    ) -> tuple[tuple[Expr, ...], tuple[Expr, ...], Parts]:
+        """The derivatives of q by each v, their parts that never change, and what those leave.
+
+        A source is implicit only in the unknowns of its own kind, wide or not.
+        """
+
+        def by(term: Expr, v: Expr) -> Expr:
+            if moments and v.wide:
+                return through_moments(term, v)
+            return derivative(term, v) if v.wide == wide else ZERO
+
+        steady, rest = [ZERO] * len(self.v), ZERO
+        for atom, coefficient in self.terms(q).items():
+            for j, v in enumerate(self.v):
+                slope = by(atom, v)
+                if slope is not ZERO and not self.system.moves(slope) and is_affine(atom, v, moments):
+                    steady[j] += coefficient * slope
+                    atom = substitute(atom, {v: ZERO})
+            rest += coefficient * atom
+        whole = tuple(part + by(rest, v) for part, v in zip(steady, self.v, strict=True))
+        return whole, tuple(steady), self.parts(rest)
+
+    def pressure(self, flux: Expr) -> tuple[Parts, Parts]:
+        """p is the flux at v = 0, as far as that is a product of velocity and the rest."""
+        p, G = ZERO, ZERO
+        for atom, coefficient in self.terms(flux).items():
+            at_rest = substitute(atom, self.at_rest)
+            if at_rest.wide or any(map(_is_singular, walk([at_rest]))):
+                at_rest = ZERO
+            p, G = p + coefficient * at_rest, G + coefficient * (atom - at_rest)
+        pressure = self.parts(p)
+        unsplit = tuple(part for part in pressure if part[1].wide)
+        return tuple(part for part in pressure if part not in unsplit), self.parts(
+            G + joined(unsplit)
+        )
+
+
+def is_affine(term: Expr, v: Expr, moments: bool = False) -> bool:
+    """A constant slope is not enough: v + sign(v) has one too."""
+    for node in walk([term]):
+        if v.names <= node.names and node is not v:
+            tested = node.op == "where" and v.names <= node.args[0].names
+            linear = ("add", "sub", "neg", "mul", "div", "where", *["sum"] * moments)
+            if tested or node.op not in linear:
+                return False
+    return True
+
+
+def _is_singular(node: Expr) -> bool:
+    return node.op in ("div", "log") and node.args[-1] is ZERO
