@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from imexcore.case.catalogue import is_built_in, read_scheme
+from imexcore.case.catalogue import AUTO_ORDER, is_built_in, read_scheme
+from imexcore.case.model import Model, model_of
 from imexcore.case.problem import MODEL_KEYS, Problem, read_problem
-from imexcore.case.samples import Samples
-from imexcore.case.schemes import Multistep, Scheme, Spectral
+from imexcore.case.restart import Restart, read_restart
+from imexcore.case.schemes import Multistep, RungeKutta, Scheme, Spectral
 from imexcore.config import limits, values
 from imexcore.config.formula import Formula, parse_formula
 from imexcore.exceptions import InputError, located
@@ -49,6 +50,43 @@ class Case:
     #: The (points, multiple of `auto`) pairs on all of which one rule for `auto` must be stable.
     ladder: Ladder = ()
     start_substeps: int | None = None
+    tolerance: float | None = None
+    times: tuple[float, ...] = ()
+    restart: Restart | None = None
+    weno_scale: float | None = None
+    positive: tuple[str, ...] = ()
+    save: str = "all"
+
+    @property
+    def model(self) -> Model:
+        return model_of(self.problem, self.alpha if isinstance(self.alpha, Formula) else None)
+
+    @property
+    def start_time(self) -> float:
+        return self.restart.time if self.restart else 0.0
+
+    @property
+    def duration(self) -> float:
+        return self.final_time - self.start_time
+
+    @property
+    def saved_times(self) -> np.ndarray:
+        """The evenly spaced `snapshots`, with the `times` among them."""
+        even = self.start_time + np.arange(self.snapshots) / (self.snapshots - 1) * self.duration
+        even[-1] = self.final_time
+        others = [t for t in self.times if np.abs(even - t).min() > 1e-12 * self.duration]
+        return np.sort(np.append(even, others)) if others else even
+
+    @property
+    def variables(self) -> list[str]:
+        """What the run saves: its unknowns, and then its moments."""
+        kept = [q.name for q in self.problem.unknowns if self.save == "all" or not q.over]
+        return [*kept, *dict(self.problem.moments)]
+
+    @property
+    def width(self) -> int:
+        """The number of values at each point."""
+        return sum(len(self.problem.quadrature[0]) if q.over else 1 for q in self.problem.unknowns)
 
     @property
     def dx(self) -> float:
@@ -61,7 +99,8 @@ class Case:
 
     def equations(self, points: int) -> Case:
         """This case without its method: a key for the work that all schemes can share."""
-        return Case(self.problem, Spectral(), self.epsilon, self.alpha, points, self.final_time)
+        keys = self.problem, Spectral(), self.epsilon, self.alpha, points, self.final_time
+        return Case(*keys, restart=self.restart)
 
     def alpha_at(self, x: Any) -> Any:
         """α: a number where it is constant, else an array like x."""
@@ -77,21 +116,23 @@ class Case:
         return float(self.dt(auto=auto, dx=self.dx, alpha=alpha, **self.constants))
 
     def steps_for(self, dt: float) -> int:
-        """The fewest steps of at most dt that land on every snapshot."""
-        intervals = self.snapshots - 1
-        exact = self.final_time / dt / intervals
-        if exact * intervals > limits.MAX_STEPS:
+        """The fewest equal steps of at most dt that land on the final time."""
+        exact = self.duration / dt
+        if exact > limits.MAX_STEPS:
             raise InputError(
-                f"dt: a step of {dt:.3g} needs {exact * intervals:.3g} steps, "
+                f"dt: a step of {dt:.3g} needs {exact:.3g} steps, "
                 f"above the limit of {limits.MAX_STEPS:,}"
             )
-        return intervals * max(1, math.ceil(exact * (1 - 1e-12)))
+        return max(1, math.ceil(exact * (1 - 1e-12)))
 
     def spec(self) -> dict[str, Any]:
         """The canonical mapping that reads back as this case."""
         spec = {key: getattr(self, key) for key in CASE_KEYS}
-        if self.start_substeps is None:  # so that the cases of older files keep their digests
-            del spec["start_substeps"]
+        for key, default in _OPTIONAL.items():
+            if spec[key] == default:
+                del spec[key]
+        if self.restart:
+            spec["restart"] = str(self.restart)
         own = isinstance(self.scheme, Multistep) and not is_built_in(self.scheme)
         return spec | {
             "problem": self.problem.spec,
@@ -117,6 +158,12 @@ class Case:
 
 
 CASE_KEYS = tuple(field.name for field in fields(Case))
+#: These keys are stored only when they are set, so that the cases of older files keep their digests.
+_OPTIONAL = {field.name: field.default for field in fields(Case)[CASE_KEYS.index("ladder") + 1 :]}
+#: Format version 1 let parameters have these names. Where one does, the key means the parameter.
+_YIELDING = {*_OPTIONAL, *MODEL_KEYS} - {
+    *("domain", "boundary", "parameters", "p", "f", "tau", "u0", "v0", "exact")
+}
 
 
 def refined_start(refinement: float) -> int:
@@ -127,6 +174,15 @@ def refined_start(refinement: float) -> int:
 def _read_ladder(value: Any) -> Ladder:
     pairs = [[*values.as_list(rung), 1] for rung in values.as_list(value)]
     return tuple((READERS["points"](pair[0]), values.number(pair[1], 1e-12)) for pair in pairs)
+
+
+def _listed(value: Any) -> list[Any]:
+    return [] if value is None else value.tolist() if np.ndim(value) == 1 and hasattr(value, "tolist") else values.as_list(value)
+
+
+def _read_scale(value: Any) -> float | None:
+    automatic = value is None or str(value).lower() == "auto"
+    return None if automatic else _positive(values.number(value))
 
 
 #: Readers of the keys that can be checked by themselves.
@@ -148,6 +204,11 @@ READERS: dict[str, Callable[[Any], Any]] = {
     "rusanov": lambda value: values.choice(value, ("auto", "paper", "weighted", "equilibrium")),
     "linearize": lambda value: values.choice(value, ("auto", "always", "never")),
     "ladder": _read_ladder,
+    "tolerance": lambda value: None if value is None else values.number(value, 1e-13, 0.1),
+    "times": lambda value: tuple(sorted(set(map(values.number, _listed(value))))),
+    "weno_scale": _read_scale,
+    "positive": lambda value: tuple(sorted(set(map(str, _listed(value))))),
+    "save": lambda value: values.choice(value, ("all", "moments")),
 }
 
 
@@ -158,9 +219,14 @@ def known_keys(problem: Problem) -> tuple[str, ...]:
 
 def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
     """Check a mapping of keys and make it canonical. Data files are relative to `folder`."""
+    if "restart" in spec and "problem" not in spec:
+        spec = continuing(spec, folder)
     problem = _read_variant(spec, folder)
     given = {"scheme": "BDF3", "alpha": 1, "points": _natural_points(problem), **problem.defaults}
-    given |= {key: value for key, value in spec.items() if key in CASE_KEYS}
+    if "epsilon" not in given and not _needs_epsilon(problem):
+        given["epsilon"] = 1
+    parameters = dict(problem.parameters)
+    given |= {key: q for key, q in spec.items() if key in CASE_KEYS and key not in parameters}
     for key in ("epsilon", "final_time"):
         if key not in given:
             raise InputError(f"the key {key!r} is missing, and the problem has no default for it")
@@ -171,6 +237,10 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
             if key in READERS:
                 settings[key] = READERS[key](given[key])
         constants = {"epsilon": settings["epsilon"], **dict(problem.parameters)}
+        key = "restart"
+        settings[key] = restart = read_restart(given.get(key), folder)
+        if restart and "points" not in spec:
+            settings["points"] = READERS["points"](len(restart.arrays["x"]))
         key = "scheme"
         settings[key] = read_scheme(given[key])
         key = "alpha"
@@ -183,11 +253,25 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     if isinstance(settings["scheme"], Spectral):  # it has no other settings
-        needed = ("problem", "scheme", "epsilon", "alpha", "points", "final_time", "snapshots")
+        needed = {"problem", "scheme", "epsilon", "alpha", "points", "final_time", "snapshots"}
+        needed |= {"times", "restart", "save"}
         settings = {key: value for key, value in settings.items() if key in needed}
     case = Case(**settings)
     _check_together(case)
     return case
+
+
+def continuing(spec: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A restart that names no problem takes the earlier run's keys, but for its times."""
+    with located("restart"):
+        restart = read_restart(spec["restart"], folder)
+    dropped = ("final_time", "times", "snapshots", "ladder", "start", "start_steps", "start_substeps")
+    earlier = restart.keys if restart else {}
+    return {key: q for key, q in earlier.items() if key not in dropped} | {**spec, "restart": restart}
+
+
+def _needs_epsilon(problem: Problem) -> bool:
+    return bool(problem.short) or "epsilon" in json.dumps(problem.spec)
 
 
 def read_dt(value: Any, allowed: list[str] | None = None) -> Formula:
@@ -205,10 +289,11 @@ def _read_variant(spec: Mapping[str, Any], folder: Path) -> Problem:
         raise InputError("the key 'problem' is missing; `imexcore list` shows the built-in ones")
     with located("problem"):
         problem = read_problem(spec["problem"], folder)
-        if clash := dict(problem.parameters).keys() & {*CASE_KEYS, *MODEL_KEYS}:
+        if clash := dict(problem.parameters).keys() & ({*CASE_KEYS, *MODEL_KEYS} - _YIELDING):
             raise InputError(f"parameters: the name {min(clash)!r} is taken by a key")
     values.mapping(spec, known_keys(problem))
-    changes = {key: spec[key] for key in MODEL_KEYS if key in spec}
+    parameters = dict(problem.parameters)
+    changes = {key: spec[key] for key in MODEL_KEYS if key in spec and key not in parameters}
     if swept := {name: spec[name] for name, _ in problem.parameters if name in spec}:
         with located("parameters"):
             changes["parameters"] = {**values.mapping(changes.get("parameters", {})), **swept}
@@ -217,8 +302,8 @@ def _read_variant(spec: Mapping[str, Any], folder: Path) -> Problem:
 
 def _natural_points(problem: Problem) -> int:
     """Data without positions lie on the grid, and so give its size."""
-    u0 = problem.u0
-    return len(u0.values) if isinstance(u0, Samples) and u0.x is None else 200
+    first = problem.samples.get(problem.unknowns[0].name)
+    return len(first.values) if first and first.x is None else 200
 
 
 def _read_alpha(value: Any, constants: Mapping[str, float]) -> float | Formula:
@@ -234,15 +319,22 @@ def _positive(value: Any) -> float:
 
 def _check_together(case: Case) -> None:
     """The conditions that involve more than one key."""
-    if case.snapshots * case.points > limits.MAX_SAVED_VALUES:
-        raise InputError(f"snapshots: snapshots × points is limited to {limits.MAX_SAVED_VALUES:,}")
+    _check_saving(case)
+    _check_tolerance(case)
+    conserved = [q.name for q in case.problem.unknowns if not q.relaxing]
+    for name in case.positive:
+        with located("positive"):
+            if name not in conserved:
+                raise InputError(f"expected conserved unknowns, of {', '.join(conserved)}; not {name!r}")
+    if case.width * case.points > 2 * limits.MAX_POINTS:
+        raise InputError(f"points: unknowns × points is limited to {2 * limits.MAX_POINTS:,}")
     if case.diffusion == "weno" and case.formulation == "implicit":
         raise InputError("diffusion: `weno` is nonlinear, so it needs `formulation: explicit`")
     if isinstance(case.scheme, Spectral) and not (
-        case.problem.periodic and case.epsilon > 0 and case.points <= 1024
+        case.problem.periodic and case.epsilon > 0 and case.width * case.points <= 2048
     ):
         raise InputError(
-            "scheme: `spectral` needs a periodic problem, ε > 0 and at most 1,024 points"
+            "scheme: `spectral` needs a periodic problem, ε > 0, and unknowns × points up to 2,048"
         )
     # A graded start that doubles its step as soon as it could amplifies the parasitic modes.
     needed = 2 * case.scheme.levels if case.start == "graded" else case.scheme.levels - 1
@@ -261,3 +353,34 @@ def _check_together(case: Case) -> None:
         dt = _positive(case.requested_dt(auto=case.dx))
     if not case.dt.uses("auto"):
         case.steps_for(dt)
+
+
+def _check_saving(case: Case) -> None:
+    if case.duration <= 0:
+        raise InputError(
+            f"final_time: it counts from t = 0, so it must lie after the restart's last time, "
+            f"{values.show(case.start_time)}"
+        )
+    if outside := [t for t in case.times if not case.start_time <= t <= case.final_time]:
+        raise InputError(
+            f"times: {values.show(outside[0])} lies outside the run, which goes from "
+            f"{values.show(case.start_time)} to {values.show(case.final_time)}"
+        )
+    if (case.snapshots + len(case.times)) * case.points * case.width > 2 * limits.MAX_SAVED_VALUES:
+        raise InputError(
+            f"snapshots: saved times × unknowns × points is limited to {2 * limits.MAX_SAVED_VALUES:,}"
+        )
+    if not case.variables:
+        raise InputError("save: the problem has no `moments`, so nothing would be saved")
+
+
+def _check_tolerance(case: Case) -> None:
+    if case.tolerance is None:
+        if case.scheme is AUTO_ORDER:
+            raise InputError("scheme: `auto` chooses the order by a `tolerance`; give one, as 1e-6")
+    elif isinstance(case.scheme, RungeKutta):
+        raise InputError(f"tolerance: it needs a multistep scheme, which {case.scheme.name} is not")
+    elif case.start != "graded" or case.start_steps is not None:
+        raise InputError("tolerance: it chooses the first steps too, so leave out the start's keys")
+    elif case.dt.uses("auto") and case.dt != AUTO:
+        raise InputError("dt: beside a `tolerance` it is the longest step, and cannot use `auto`")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -85,14 +86,21 @@ _runge_kutta(
     implicit="0; 0 1/2; 0 1/6 1/2; 0 -1/2 1/2 1/2; 0 3/2 -3/2 1/2 1/2",
 )
 
+#: The BDF schemes by order, from 1.
+BDF = tuple(SCHEMES[name] for name in ("Euler", "BDF2", "BDF3", "BDF4", "BDF5"))
+#: `scheme: auto` moves among them, and needs the room of the last.
+AUTO_ORDER = replace(BDF[-1], name="auto")
+
 
 def is_built_in(scheme: Scheme | Spectral) -> bool:
-    return isinstance(scheme, Spectral) or SCHEMES.get(scheme.name) is scheme
+    return (
+        isinstance(scheme, Spectral) or scheme is AUTO_ORDER or SCHEMES.get(scheme.name) is scheme
+    )
 
 
 def design_order(scheme: Scheme) -> int:
     """The published order of a built-in scheme, or the computed order of a user's."""
-    return DESIGN_ORDER[scheme.name] if is_built_in(scheme) else scheme.order
+    return DESIGN_ORDER.get(scheme.name, scheme.order) if is_built_in(scheme) else scheme.order
 
 
 def read_scheme(value: Any, own: Mapping[str, Scheme] | None = None) -> Scheme | Spectral:
@@ -101,7 +109,8 @@ def read_scheme(value: Any, own: Mapping[str, Scheme] | None = None) -> Scheme |
         return value
     if isinstance(value, Mapping):
         return read_coefficients(value)
-    known: dict[str, Scheme | Spectral] = {**SCHEMES, "spectral": Spectral(), **(own or {})}
+    known: dict[str, Scheme | Spectral] = {**SCHEMES, "spectral": Spectral(), "auto": AUTO_ORDER}
+    known |= own or {}
     return known[values.choice(value, known, prefix="imex")]
 
 

@@ -6,7 +6,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,7 @@ class Table:
     names: list[str] | None  # None if the source names no columns
     columns: list[Column]
     coordinate: str | None = None  # the column that the source itself marks as the positions
+    is_run: bool = False  # whether imexcore wrote it as the result of a run
 
 
 def real(data: Any) -> np.ndarray:
@@ -131,4 +132,5 @@ def read_netcdf(path: Path, variable: str) -> Table:
     times = {name: -1 for name in ("time", "t") if name in dataset.dims}
     dataset = dataset.isel(times).squeeze()
     arrays = {name: q.values for name, q in dataset.variables.items() if q.ndim}
-    return named(arrays, str(next(iter(dataset.dims))) if len(dataset.dims) == 1 else None)
+    table = named(arrays, str(next(iter(dataset.dims))) if len(dataset.dims) == 1 else None)
+    return replace(table, is_run={"case", "format_version"} <= dataset.attrs.keys())

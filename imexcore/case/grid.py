@@ -50,9 +50,9 @@ def transfer(q: np.ndarray, problem: Problem, points: int, *, spectral: bool = F
 def slope(q: np.ndarray, problem: Problem) -> np.ndarray:
     """q_x on the grid: sixth order, and second order in the three cells at an end."""
     dx = problem.length / len(q)
-    near, middle, far = (np.roll(q, -k) - np.roll(q, k) for k in (1, 2, 3))
+    near, middle, far = (np.roll(q, -k, 0) - np.roll(q, k, 0) for k in (1, 2, 3))
     result: np.ndarray = (45 * near - 9 * middle + far) / (60 * dx)
     if not problem.periodic:
         ends = [0, 1, 2, -3, -2, -1]
-        result[ends] = np.gradient(q, dx, edge_order=2)[ends]
+        result[ends] = np.gradient(q, dx, axis=0, edge_order=2)[ends]
     return result

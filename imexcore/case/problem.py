@@ -1,51 +1,51 @@
-"""A problem: the model's functions, its domain and boundaries, and its initial data.
+"""A problem: its equations, domain, boundaries and initial data.
 
-u_t + v_x = 0
-e τ(u) v_t + ν p(u)_x = f(u, v) - v,        e = ε^(1+α),  ν = ε^(1-α)
+It is typed either as a system, under `conserved` and `relaxing`, or in the short form
+
+    u_t + v_x = source
+    ε^(1+α) τ v_t + ε^(1-α) p(u)_x = f(u, v) - v
 """
 
 from __future__ import annotations
 
-import keyword
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
-from imexcore.case.samples import Samples, is_data, read_samples
-from imexcore.config import values
-from imexcore.config.derivative import derivative
-from imexcore.config.formula import FUNCTIONS, Formula, parse_formula
+from imexcore.case.boundary import Boundary, read_boundary
+from imexcore.case.samples import Samples
+from imexcore.case.unknowns import (
+    Unknown,
+    Velocities,
+    check_name,
+    read_initial,
+    read_range,
+    read_unknown,
+    read_velocities,
+    short_form,
+)
+from imexcore.config import limits, values
+from imexcore.config.formula import Formula, parse_formula
 from imexcore.config.reading import read_yaml
 from imexcore.exceptions import InputError, located
 
-BOUNDARIES = ("periodic", "outflow", "wall", "dirichlet")
+SHORT_KEYS = ("p", "f", "tau", "source", "u0", "v0")
+SYSTEM_KEYS = ("conserved", "relaxing", "velocities", "moments", "distribution")
 #: Keys that define the equations and data. A case may override each of them.
-MODEL_KEYS = ("domain", "boundary", "parameters", "p", "f", "tau", "u0", "v0", "exact")
+MODEL_KEYS = (
+    *("domain", "boundary", "parameters", "define"),
+    *SHORT_KEYS,
+    *SYSTEM_KEYS,
+    *("exact", "manufactured"),
+)
 #: Keys of a case for which a problem may give a default.
 DEFAULT_KEYS = ("epsilon", "alpha", "points", "final_time")
-_RESERVED = {"u", "v", "x", "t", "pi", "dx", "auto", "epsilon", "alpha", *FUNCTIONS}
+_SHORT_DEFAULTS = {"p": "u", "f": "0", "tau": "1", "source": "0"}
 
-
-@dataclass(frozen=True)
-class Boundary:
-    """One end. A Dirichlet end holds u at `value`, a formula in t, or else at its first value."""
-
-    kind: str
-    value: Formula | None = None
-
-    def spec(self) -> Any:
-        return self.kind if self.value is None else {self.kind: self.value.text}
-
-
-@dataclass(frozen=True)
-class Exact:
-    """An exact solution in x and t, valid where `when` holds."""
-
-    u: Formula
-    v: Formula | None
-    when: Formula | None
+Named = tuple[tuple[str, Formula], ...]
 
 
 @dataclass(frozen=True)
@@ -54,14 +54,23 @@ class Problem:
     domain: tuple[float, float]
     boundary: tuple[Boundary, Boundary]
     parameters: tuple[tuple[str, float], ...]
-    p: Formula
-    f: Formula
-    tau: Formula
-    u0: Formula | Samples
-    v0: Formula | Samples | None  # None is equilibrium
-    exact: Exact | None
+    define: Named  # each after those that it uses
+    unknowns: tuple[Unknown, ...]  # the conserved ones first
+    short: Named  # p, f, tau and source, if it was typed in the short form
+    velocities: Velocities | None
+    moments: Named
+    distribution: Formula | None
+    exact: Named  # by unknown, with the condition `when`
+    manufactured: Named
     defaults: Mapping[str, Any] = field(compare=False)
     description: str = field(compare=False)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(tuple(getattr(self, f.name) for f in fields(self) if f.compare))
 
     @property
     def periodic(self) -> bool:
@@ -72,20 +81,18 @@ class Problem:
         return self.domain[1] - self.domain[0]
 
     @cached_property
-    def p_u(self) -> Formula:
-        return derivative(self.p, "u")
+    def quadrature(self) -> Any:
+        """The velocities and their weights, or None."""
+        return self.velocities and self.velocities.quadrature(dict(self.parameters))
 
     @cached_property
-    def f_u(self) -> Formula:
-        return derivative(self.f, "u")
+    def samples(self) -> dict[str, Samples]:
+        """The initial data that were given as values, by unknown."""
+        return {q.name: q.initial for q in self.unknowns if isinstance(q.initial, Samples)}
 
-    @cached_property
-    def f_v(self) -> Formula:
-        return derivative(self.f, "v")
-
-    @cached_property
-    def linear(self) -> bool:
-        return not any(q.uses("u", "v") for q in (self.p_u, self.f_u, self.f_v, self.tau))
+    def initial_key(self, name: str) -> str:
+        """How a message refers to an unknown's initial data."""
+        return f"{name}0" if self.short else f"{name}: initial"
 
     @cached_property
     def spec(self) -> dict[str, Any]:
@@ -95,31 +102,70 @@ class Problem:
             "domain": list(self.domain),
             "boundary": [end.spec() for end in self.boundary],
             "parameters": dict(self.parameters),
-            **{key: str(getattr(self, key)) for key in ("p", "f", "tau", "u0")},
-            "v0": "equilibrium" if self.v0 is None else str(self.v0),
         }
-        if self.exact:
-            spec["exact"] = {key: str(q) for key, q in vars(self.exact).items() if q is not None}
+        if self.short:
+            spec |= {key: q.text for key, q in self.short if (key, q.text) != ("source", "0")}
+            spec |= {f"{q.name}0": q.spec()["initial"] for q in self.unknowns}
+        for q in () if self.short else self.unknowns:
+            spec.setdefault("relaxing" if q.relaxing else "conserved", {})[q.name] = q.spec()
+        if self.velocities:
+            spec["velocities"] = self.velocities.spec()
+        if self.distribution:
+            spec["distribution"] = self.distribution.text
+        for key in ("define", "moments", "exact", "manufactured"):
+            if named := getattr(self, key):
+                spec[key] = {name: q.text for name, q in named}
         return spec
 
     def changed(self, changes: Mapping[str, Any], folder: Path = Path()) -> Problem:
         """A variant. Its exact solution is kept only if just the parameters' values change."""
-        with located("parameters"):
-            parameters = {**dict(self.parameters), **values.mapping(changes.get("parameters", {}))}
-            if changes.keys() == {"parameters"}:
-                return replace(self, parameters=_read_parameters(parameters))
-        spec = {**self.spec, **self.defaults, "u0": self.u0, "v0": self.v0 or "equilibrium"}
-        variant = _read_mapping({**spec, **changes, "parameters": parameters}, folder)
-        same = all(
-            variant.spec[k] == self.spec[k] for k in MODEL_KEYS if k not in ("parameters", "exact")
-        )
-        return variant if same or "exact" in changes else replace(variant, exact=None)
+        if changes.keys() == {"parameters"}:
+            with located("parameters"):
+                given = {**dict(self.parameters), **values.mapping(changes["parameters"])}
+                if len(given) == len(self.parameters):
+                    return replace(self, parameters=_read_parameters(given, ()))
+        spec = with_data({**self.spec, **self.defaults}, self.samples)
+        for key, change in changes.items():
+            spec[key] = _merged(spec.get(key), change) if key in _MERGED else change
+        if "manufactured" in changes and "exact" not in changes:
+            spec.pop("exact", None)
+        variant = _read_mapping(spec, folder)
+        keys = [key for key in MODEL_KEYS if key not in ("parameters", "exact", "moments")]
+        same = all(variant.spec.get(key) == self.spec.get(key) for key in keys)
+        return variant if same or "exact" in changes else replace(variant, exact=())
+
+
+_MERGED = ("parameters", "define", "conserved", "relaxing")
+
+
+def _merged(old: Any, new: Any) -> Any:
+    """A case changes only the entries that it names."""
+    if not (isinstance(old, Mapping) and isinstance(new, Mapping)):
+        return new
+    return {**old, **{key: _merged(old.get(key), value) for key, value in new.items()}}
+
+
+def with_data(spec: Mapping[str, Any], data: Mapping[str, Any]) -> dict[str, Any]:
+    """A problem's `spec`, with these unknowns' initial data in place of their fingerprints."""
+    spec = dict(spec)
+    for name, given in data.items():
+        group = next((key for key in SYSTEM_KEYS[:2] if name in spec.get(key, ())), None)
+        spec = _merged(spec, {group: {name: {"initial": given}}} if group else {f"{name}0": given})
+    return spec
 
 
 @cache
+def _built_in_specs() -> dict[str, Any]:
+    return read_yaml(Path(__file__).with_name("problems.yaml"))
+
+
+@cache
+def _built_in(name: str) -> Problem:
+    return _read_mapping({"name": name, **_built_in_specs()[name]}, Path())
+
+
 def built_in_problems() -> dict[str, Problem]:
-    specs = read_yaml(Path(__file__).with_name("problems.yaml"))
-    return {name: _read_mapping({"name": name, **spec}, Path()) for name, spec in specs.items()}
+    return {name: _built_in(name) for name in _built_in_specs()}
 
 
 def read_problem(
@@ -130,96 +176,143 @@ def read_problem(
         return value
     if isinstance(value, Mapping):
         return _read_mapping(value, folder)
-    known = {**built_in_problems(), **(own or {})}
-    return known[values.choice(value, known)]
+    own = own or {}
+    name = values.choice(value, {**own, **_built_in_specs()})
+    return own[name] if name in own else _built_in(name)
 
 
 def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
     values.mapping(spec, ("name", "description", *MODEL_KEYS, *DEFAULT_KEYS))
-    if "u0" not in spec:
-        raise InputError("the key 'u0' is missing")
+    short = not (spec.keys() & {"conserved", "relaxing"})
+    if stray := [key for key in (SYSTEM_KEYS if short else SHORT_KEYS) if key in spec]:
+        home = "a system, with `conserved` and `relaxing`" if short else "the short form"
+        raise InputError(f"{stray[0]}: this key belongs to {home}")
+    names = ["u", "v"] if short else _names_of_unknowns(spec)
     with located("parameters"):
-        parameters = _read_parameters(spec.get("parameters") or {})
-    constants = ["epsilon", "alpha", *dict(parameters)]
-
-    def formula(key: str, default: str, *variables: str) -> Formula:
-        with located(key):
-            return parse_formula(spec.get(key, default), [*variables, *constants])
-
-    def initial(key: str) -> Formula | Samples:
-        if not is_data(spec[key]):
-            return formula(key, "", "x")
-        with located(key):
-            return read_samples(spec[key], key[0], folder)
-
-    v0 = spec.get("v0", "equilibrium")
-    prepared = isinstance(v0, str) and v0.lower() == "equilibrium"
+        parameters = _read_parameters(spec.get("parameters") or {}, names)
+    constants, velocities = ["epsilon", "alpha", *dict(parameters)], None
+    if "velocities" in spec:
+        with located("velocities"):
+            velocities = read_velocities(spec["velocities"], dict(parameters))
+            check_name(velocities.name, names)
+    given = ["x", "t", *([velocities.name] if velocities else []), *constants]
+    define = _read_definitions(spec, [*names, *given])
+    given += [name for name, _ in define]
+    manufactured = _read_named(spec, "manufactured", names, given)
+    if manufactured and (missing := [name for name in names if name not in dict(manufactured)]):
+        raise InputError(f"manufactured: it needs a formula for every unknown, {missing[0]} too")
+    formulas: dict[str, Formula] = {}
+    if short:
+        formulas, unknowns = _read_short_form(spec, given, folder)
+    else:
+        unknowns = _read_system(spec, [*names, *given], velocities, folder)
+    for q in unknowns:
+        if q.initial is None and not (q.relaxing or manufactured):
+            raise InputError(
+                "the key 'u0' is missing" if short else f"conserved: {q.name}: `initial` is missing"
+            )
     with located("domain"):
-        domain = _read_domain(spec.get("domain", (0, 1)))
+        domain = read_range(spec.get("domain", (0, 1)))
     with located("boundary"):
-        boundary = _read_boundary(spec.get("boundary", "periodic"), constants)
-    with located("exact"):
-        exact = _read_exact(spec.get("exact"), constants)
+        boundary = read_boundary(spec.get("boundary", "periodic"), unknowns, given, short)
+    with located("distribution"):
+        distribution = spec.get("distribution")
+        distribution = distribution and parse_formula(distribution, [*names, *given])
+    moments = _read_named(spec, "moments", None, [*names, *given])
+    for name, _ in moments:
+        with located(f"moments: {name}"):
+            check_name(name, [*names, *constants, *([velocities.name] if velocities else [])], True)
+    exact = _read_named(spec, "exact", [*names, *dict(moments), "when"], given)
+    if exact and manufactured:
+        raise InputError("exact: a `manufactured` solution is the exact one; give only that")
+    if spec.get("exact") is not None and not dict(exact).keys() - {"when"}:
+        raise InputError(f"exact: the key {names[0]!r} is missing")
     return Problem(
         name=values.name(spec.get("name", "custom")),
         domain=domain,
         boundary=boundary,
         parameters=parameters,
-        p=formula("p", "u", "u"),
-        f=formula("f", "0", "u", "v", "x"),
-        tau=formula("tau", "1", "u", "x"),
-        u0=initial("u0"),
-        v0=None if prepared else initial("v0"),
+        define=define,
+        unknowns=unknowns,
+        short=tuple(formulas.items()),
+        velocities=velocities,
+        moments=moments,
+        distribution=distribution,
         exact=exact,
+        manufactured=manufactured,
         defaults={key: spec[key] for key in DEFAULT_KEYS if key in spec},
         description=str(spec.get("description", "")),
     )
 
 
-def _read_parameters(spec: Any) -> tuple[tuple[str, float], ...]:
+def _names_of_unknowns(spec: Mapping[str, Any]) -> list[str]:
+    names: list[str] = []
+    for group in ("conserved", "relaxing"):
+        with located(group):
+            for name in values.mapping(spec.get(group) or {}):
+                with located(name):
+                    names.append(check_name(name, names, stored=True))
+    if not 0 < len(names) <= limits.MAX_UNKNOWNS:
+        raise InputError(f"a system has 1 to {limits.MAX_UNKNOWNS} unknowns, not {len(names)}")
+    return names
+
+
+def _read_short_form(
+    spec: Mapping[str, Any], given: list[str], folder: Path
+) -> tuple[dict[str, Formula], tuple[Unknown, ...]]:
+    formulas, data = {}, []
+    for key, default in _SHORT_DEFAULTS.items():
+        with located(key):
+            unknowns = ["u"] if key == "p" else ["u", "v"]
+            formulas[key] = parse_formula(spec.get(key, default), [*unknowns, *given])
+    for name, allowed in (("u", given), ("v", ["u", *given])):
+        with located(f"{name}0"):
+            data.append(read_initial(spec.get(f"{name}0", "equilibrium"), name, ("u", "v"), allowed, folder))
+    return formulas, short_form(formulas, *data)
+
+
+def _read_system(
+    spec: Mapping[str, Any], allowed: list[str], velocities: Velocities | None, folder: Path
+) -> tuple[Unknown, ...]:
+    unknowns, velocity = [], velocities.name if velocities else None
+    names = _names_of_unknowns(spec)
+    for group in ("conserved", "relaxing"):
+        for name, entry in (spec.get(group) or {}).items():
+            with located(f"{group}: {name}"):
+                relaxing = group == "relaxing"
+                unknowns.append(read_unknown(name, entry, relaxing, names, allowed, velocity, folder))
+    return tuple(unknowns)
+
+
+def _read_named(
+    spec: Mapping[str, Any], key: str, known: Collection[str] | None, allowed: Collection[str]
+) -> Named:
+    """A mapping of names to formulas, in the order of `known` if that is given."""
+    with located(key):
+        entries, found = values.mapping(spec.get(key) or {}, known), []
+        for name in entries if known is None else [name for name in known if name in entries]:
+            with located(name):
+                found.append((name, parse_formula(entries[name], allowed)))
+    return tuple(found)
+
+
+def _read_definitions(spec: Mapping[str, Any], taken: list[str]) -> Named:
+    with located("define"):
+        own = list(values.mapping(spec.get("define") or {}))
+        for name in own:
+            with located(name):
+                check_name(name, taken)
+    formulas = dict(_read_named(spec, "define", None, [*taken, *own]))
+    needs = {name: sorted(formulas[name].names & formulas.keys()) for name in sorted(own)}
+    try:
+        return tuple((name, formulas[name]) for name in TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        raise InputError(f"define: {' uses '.join(error.args[1][::-1])}, in a circle") from None
+
+
+def _read_parameters(spec: Any, taken: Collection[str]) -> tuple[tuple[str, float], ...]:
     parameters = {}
     for name, value in values.mapping(spec).items():
         with located(name):
-            if not str(name).isidentifier() or keyword.iskeyword(name):
-                raise InputError(
-                    "this cannot name a parameter; use letters and digits, as in `lam`"
-                )
-            if name in _RESERVED:
-                raise InputError("this name is taken; call the parameter something else")
-            parameters[name] = values.number(value)
+            parameters[check_name(name, taken)] = values.number(value)
     return tuple(sorted(parameters.items()))
-
-
-def _read_domain(spec: Any) -> tuple[float, float]:
-    ends = [values.number(end) for end in values.as_list(spec)]
-    if len(ends) != 2 or ends[0] >= ends[1]:
-        raise InputError("expected [left, right] with left < right")
-    return ends[0], ends[1]
-
-
-def _read_boundary(spec: Any, constants: list[str]) -> tuple[Boundary, Boundary]:
-    def end(value: Any) -> Boundary:
-        if isinstance(value, Mapping) and values.mapping(value, ("dirichlet",)):
-            return Boundary("dirichlet", parse_formula(value["dirichlet"], ["t", *constants]))
-        return Boundary(values.choice(value, BOUNDARIES))
-
-    ends = [end(value) for value in values.as_list(spec)]
-    if len(ends) not in (1, 2):
-        raise InputError("expected one condition, or [left, right]")
-    if (ends[0].kind == "periodic") != (ends[-1].kind == "periodic"):
-        raise InputError("periodic must hold at both ends or at neither")
-    return ends[0], ends[-1]
-
-
-def _read_exact(spec: Any, constants: list[str]) -> Exact | None:
-    if spec is None:
-        return None
-    if "u" not in values.mapping(spec, ("u", "v", "when")):
-        raise InputError("the key 'u' is missing")
-    formulas = {}
-    for key, value in spec.items():
-        with located(key):
-            formulas[key] = parse_formula(
-                value, constants if key == "when" else ["x", "t", *constants]
-            )
-    return Exact(formulas["u"], formulas.get("v"), formulas.get("when"))

@@ -38,6 +38,7 @@ class Samples:
     column: str = field(default="", compare=False)
     others: tuple[str, ...] = ()  # the columns of its source that it did not read
     assumed: bool = False  # whether two nameless columns were taken to be x and these values
+    from_run: bool = False  # whether a run file was named, with no word on what to take from it
 
     def __str__(self) -> str:
         return f"data {self.digest}"
@@ -76,15 +77,25 @@ def read_samples(
         except OSError as error:
             raise InputError(f"cannot read the file: {error.strerror}") from None
         assumed = table.names is None and len(table.columns) == 2 and "columns" not in value
+        from_run = table.is_run and "variable" not in value
         if table.names is None or "columns" in value:
             table = replace(table, names=_name_columns(table, str(wanted), unknowns, value))
-        return replace(_select(table, str(wanted), unknowns, value), assumed=assumed)
+        return replace(
+            _select(table, str(wanted), unknowns, value), assumed=assumed, from_run=from_run
+        )
 
 
 def unused_columns(sources: Mapping[str, object]) -> list[str]:
     """Warnings of columns that are not read, or read twice. `sources` may hold formulas too."""
     data = {key: source for key, source in sources.items() if isinstance(source, Samples)}
     seen, warnings = {samples.column for samples in data.values()}, []
+    for key, samples in [item for item in data.items() if item[1].from_run][:1]:
+        seen.update(name for other in data.values() if other.from_run for name in other.others)
+        warnings.append(
+            f"{key}: this takes only {samples.column} from a run file, and starts again at t = 0. "
+            f"To continue that run, give the file as `restart`; otherwise write "
+            f"{{file: …, variable: {samples.column}}}"
+        )
     for key, samples in data.items():
         if unused := [name for name in samples.others if name not in seen]:
             seen.update(unused)

@@ -16,8 +16,8 @@ from imexcore.case.schemes import RungeKutta, Scheme
 from imexcore.config import limits
 from imexcore.exceptions import InputError
 from imexcore.solver.kernels.state import PHASE, STAGE
-from imexcore.solver.stability import Analysis
-from imexcore.solver.stages import stages_of
+from imexcore.solver.stepsize.stability import Analysis
+from imexcore.solver.method.stages import stages_of
 
 DOUBLINGS = 22  # the graded start begins at Δt/2²²
 EULER, PAPERS_RK = SCHEMES["Euler"], SCHEMES["BPR(3,5,3)"]
@@ -58,19 +58,24 @@ def schedule(
 ) -> Schedule:
     """Plan a run of `steps` steps. A start-up longer than the run is cut short."""
     default = _graded_steps(case) if case.start == "graded" else scheme.levels - 1
-    count, dt = default if case.start_steps is None else case.start_steps, case.final_time / steps
+    count, dt = default if case.start_steps is None else case.start_steps, case.duration / steps
     if case.start == "graded":
         band = _band_to_bridge(case, scheme, dt, count, analysis, initial)
         return _graded(scheme, steps, count, band, _needs_damping(scheme, dt, analysis))
     if case.start in ("rk3", "resolved"):
         starter = PAPERS_RK if case.start == "rk3" else RK4
         substeps = _substeps(case, scheme, starter, steps, count, analysis) if count else 1
-        ring = scheme.levels + 1 + len(stages_of(starter))
+        ring = ring_of(scheme) + len(stages_of(starter))
         legs = [Leg(starter, 1, count * substeps, ring, keep_every=substeps)]
         return _pack(scheme, steps, substeps, 0, count, *legs)
     if count >= steps:
         raise InputError(f"start: the exact start would supply all {steps} steps; lower dt")
     return _pack(scheme, steps, 1, count, count)
+
+
+def ring_of(scheme: Scheme) -> int:
+    """The levels that a step needs, and that the estimate of its error needs."""
+    return max(scheme.levels, scheme.order + 1) + len(stages_of(scheme))
 
 
 def _graded_steps(case: Case) -> int:
@@ -86,11 +91,12 @@ def _graded_steps(case: Case) -> int:
 
 
 def _needs_damping(scheme: Scheme, dt: float, analysis: Analysis) -> bool:
-    """CNAB never damps a stiff mode. And where f is linearised, Euler's steps are Newton's
+    """CNAB never damps a stiff mode. And where R is nonlinear in v, Euler's steps are Newton's
     method for the equilibrium, which a multistep scheme could extrapolate away from.
     """
     frozen = analysis.frozen
-    unresolved = frozen["linearized"][0] and frozen["e_tau"].min() < 10 * dt / 2**DOUBLINGS
+    nonlinear = any(map(analysis.depends_on, (v.data for v in analysis.case.model.split.v)))
+    unresolved = nonlinear and (frozen["e"] < 10 * dt / 2**DOUBLINGS * frozen["sigma"]).any()
     return bool(unresolved or scheme.stiff_damping > 0.9)
 
 
@@ -102,7 +108,7 @@ def _graded(scheme: Scheme, steps: int, count: int, band: range, damp: bool) -> 
     layer that even these steps cannot resolve, it takes all of level 0.
     """
     s = scheme.levels
-    ring = max(2 * s - 2, s) + len(stages_of(scheme))
+    ring = max(2 * s - 2 + len(stages_of(scheme)), ring_of(scheme))
     first = 2 * count - 1 if damp else s
     legs = [Leg(EULER, 1, first, ring), Leg(scheme, 1, 2 * count - first, ring, thin=s)]
     for k in range(1, DOUBLINGS):
@@ -116,7 +122,7 @@ def _graded(scheme: Scheme, steps: int, count: int, band: range, damp: bool) -> 
 def _bridge(scheme: Scheme, count: int, below: int, above: int) -> list[Leg]:
     """Keep the last stable step across the band, and set aside the levels that the next needs."""
     s, ratio = scheme.levels, 2 ** (above - below)
-    ring = s + len(stages_of(scheme))
+    ring = ring_of(scheme)
     lengths = [(count - s + 1) * ratio - count] + [ratio] * (s - 1)
     return [
         Leg(scheme, 2**below, length, ring, stash=ring + j, recall=s * (j == s - 1))
@@ -126,8 +132,8 @@ def _bridge(scheme: Scheme, count: int, below: int, above: int) -> list[Leg]:
 
 @lru_cache(maxsize=256)
 def _pack(scheme: Scheme, steps: int, ticks: int, given: int, count: int, *start: Leg) -> Schedule:
-    legs = [*start, Leg(scheme, ticks, steps, scheme.levels + len(stages_of(scheme)))]
-    members = list(dict.fromkeys(leg.scheme for leg in legs))
+    legs = [*start, Leg(scheme, ticks, steps, ring_of(scheme))]
+    members = [*dict.fromkeys(leg.scheme for leg in legs if leg.scheme != scheme), scheme]
     ends = np.cumsum([len(stages_of(member)) for member in members])
     spans = {m: (end - len(stages_of(m)), end) for m, end in zip(members, ends, strict=True)}
     phases, left = [], (steps - given) * ticks
@@ -147,7 +153,7 @@ def _substeps(
     case: Case, scheme: Scheme, starter: Scheme, steps: int, count: int, analysis: Analysis
 ) -> int:
     """Enough that the Runge-Kutta start is stable, and its error falls at the scheme's order."""
-    dt, count = case.final_time / steps, min(count, steps)
+    dt, count = case.duration / steps, min(count, steps)
     substeps = 2 * math.ceil(steps ** (max(scheme.order - starter.order, 0) / starter.order))
     if starter is RK4:
         substeps = max(substeps, _resolving_substeps(case, dt, count, analysis))
@@ -167,7 +173,8 @@ def _substeps(
 def _resolving_substeps(case: Case, dt: float, count: int, analysis: Analysis) -> int:
     """Substeps no longer than the relaxation time, and within the acoustic CFL condition."""
     frozen = analysis.frozen
-    relaxation = float((frozen["e_tau"] / np.maximum(1 - frozen["f_v"], 1)).min())
+    damping = np.maximum(frozen["sigma"], frozen["sigma"] - frozen["f_v"])
+    relaxation = float((frozen["e"] / (np.abs(damping) + 1e-300)).min())
     longest = min(relaxation, RESOLVED_COURANT * case.dx / (analysis.sound or 1.0))
     if count * dt > limits.MAX_STEPS * longest:
         raise InputError(
@@ -207,8 +214,10 @@ def _spectrum_above(case: Case, initial: Initial, analysis: Analysis) -> np.ndar
     """For each analysed mode, the data's largest relative amplitude near or above it."""
     if not case.problem.periodic:
         return np.ones(1)  # boundaries feed every mode
-    data = np.array([initial.u, initial.v / analysis.sound])
-    amplitude = np.abs(np.fft.rfft(data)).max(axis=0)
+    data = [
+        initial.at[q.name] / (analysis.sound if q.relaxing else 1) for q in case.problem.unknowns
+    ]
+    amplitude = np.abs(np.fft.rfft(np.hstack(data), axis=0)).max(axis=1)
     above = np.maximum.accumulate(amplitude[::-1])[::-1]
     index = (analysis.modes(case.points) / 1.3 * case.points / (2 * math.pi)).astype(int)
     return np.asarray(above[index] / (above[1] + 1e-300))

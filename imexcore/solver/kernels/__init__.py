@@ -1,1 +1,1 @@
-"""The compiled loops. They are generic: a problem enters only through a function pointer."""
+"""The parts that numba compiles. They are generic: a system enters through function pointers."""

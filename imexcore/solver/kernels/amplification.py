@@ -1,8 +1,14 @@
 """Von Neumann analysis of the fully discrete step, with frozen coefficients and linear weights.
 
-A mode exp(iξx/Δx) turns each stage into 2×2 matrices on (û, v̂). Their determinant is a
-polynomial of degree 2s, whose roots are the eigenvalues of the amplification matrix. The
-Schur-Cohn test places those in a disc without computing them.
+It is made for the pair of equations
+
+    u_t + (v + drift·u)_x = growth·u
+    e v_t + (pressure·u + push·u + carry·v)_x = f_u·u + f_v·v - sigma·v
+
+in which `sigma` and, for AP-implicit, `pressure` are implicit. A mode exp(iξx/Δx) turns each stage
+into 2×2 matrices on (û, v̂). Their determinant is a polynomial of degree 2s, whose roots are the
+eigenvalues of the amplification matrix. The Schur-Cohn test places those in a disc without
+computing them.
 """
 
 from __future__ import annotations
@@ -14,49 +20,44 @@ from typing import Any
 import numpy as np
 from numba import float64, from_dtype, int64
 
-from imexcore.solver.kernels.coefficients import MIN_MU, rusanov_speed
-from imexcore.solver.kernels.jit import entry, inline, kernel
-from imexcore.solver.kernels.state import MAX_LEVELS, STAGE
+from imexcore.equations.loops import MAX_LEVELS
+from imexcore.solver.kernels.jit import entry, kernel
+from imexcore.solver.kernels.state import FROZEN, STAGE
 
-#: The model, frozen at one point of its range, and the way it is discretised.
-FROZEN = np.dtype(
-    [(name, "f8") for name in ("f_u", "f_v", "nu_p_u", "e_tau", "dissipation", "acoustic_courant")]
-    + [(name, "?") for name in ("implicit", "weno_diffusion", "linearized", "weighted")],
-    align=True,
-)
 ROUND_OFF = 2e-7  # nearly double roots on the unit circle cannot be placed more finely
 
 
-@inline
-def symbols(xi: float, dx: float, weno_diffusion: bool) -> tuple[complex, float, float]:
-    """The symbols of ∂x, of ∂xx, and of the dissipation -∂x([q]/2)."""
+@kernel
+def symbols(xi: float, dx: float, weno_diffusion: bool) -> tuple[complex, float, float, float]:
+    """The symbols of ∂x, of ∂xx on p and on G, and of the dissipation -∂x([q]/2)."""
     sigma = 4 * math.sin(xi / 2) ** 2
     first = math.sin(xi) * (1 + sigma / 6 + sigma**2 / 30) / dx
-    second = -(first**2) if weno_diffusion else -sigma * (1 + sigma / 12 + sigma**2 / 90) / dx**2
-    return 1j * first, second, sigma**3 / (60 * dx)
+    second = -sigma * (1 + sigma / 12 + sigma**2 / 90) / dx**2
+    return 1j * first, -(first**2) if weno_diffusion else second, second, sigma**3 / (60 * dx)
 
 
 @kernel
 def stage_matrices(z: Any, stage: Any, h: float, dx: float, symbol: Any, out: Any) -> None:
-    """out[j] maps level n - j to its share of the new level. This mirrors predictor.py."""
-    d1, d2, damping = symbol
-    mu = max(-z.f_v, MIN_MU) if z.linearized else 0.0
+    """out[j] maps level n - j to its share of the new level. This mirrors method/predictor.py."""
+    d1, d2, d2_explicit, damping = symbol
     h_gamma = h * stage.gamma
-    d = 1 / (z.e_tau + h_gamma * (1 + mu))
-    theta = z.e_tau * d
-    drift = h_gamma * d * abs(z.f_u)
-    speed = rusanov_speed(drift, theta * d * z.nu_p_u, z.acoustic_courant * dx / h)
-    damp_u = damping * z.dissipation * h * (theta * speed + drift if z.weighted else speed)
-    damp_v = damping * z.dissipation * h * theta * speed
-    new = h_gamma * d * z.nu_p_u if z.implicit else 0.0
+    d = 1 / (z.e + h_gamma * z.sigma)
+    theta, drift, carry = z.e * d, abs(z.drift + h_gamma * d * z.f_u), abs(d * z.carry)
+    speed = 0.5 * (drift + math.sqrt(drift**2 + 4 * theta * d * z.pressure))
+    speed = min(speed, max(drift, z.acoustic_courant * dx / h))
+    damping *= z.dissipation * h
+    damp_u = damping * (theta * speed + drift if z.weighted else speed)
+    damp_v = damping * (theta * speed + carry)
+    new = h_gamma * d * z.pressure if z.implicit else 0.0
     inverse = 1 / (1 - h_gamma * new * d2)
     for j in range(stage.levels):
         a, b, w = stage.minus_a[j], stage.b[j], stage.w[j]
-        q = z.nu_p_u * (stage.c[j] if z.implicit else b)
-        uu = (a - h * h_gamma * d * (b * z.f_u * d1 - q * d2) - b * damp_u) * inverse
-        uv = -h * d1 * (theta * w + h_gamma * d * b * (z.f_v + mu)) * inverse
-        vu = h * d * (b * z.f_u - q * d1) - new * d1 * uu
-        vv = a + h * d * (b * (z.f_v + mu) - (1 + mu) * w) - b * damp_v - new * d1 * uv
+        q = z.pressure * (stage.c[j] if z.implicit else b)
+        uu = a + b * (h * (z.growth - z.drift * d1) - damp_u)
+        uu = (uu - h * h_gamma * d * (b * (z.f_u * d1 - z.push * d2_explicit) - q * d2)) * inverse
+        uv = -h * (d1 * theta * w + h_gamma * d * b * (z.f_v * d1 - z.carry * d2_explicit)) * inverse
+        vu = h * d * (b * (z.f_u - z.push * d1) - q * d1) - new * d1 * uu
+        vv = a + h * d * (b * (z.f_v - z.carry * d1) - z.sigma * w) - b * damp_v - new * d1 * uv
         out[j, 0], out[j, 1], out[j, 2], out[j, 3] = uu, uv, vu, vv
 
 
@@ -106,14 +107,48 @@ def roots_within(poly: Any, degree: int, radius: float, p: Any) -> bool:
     return True
 
 
-@inline
+@kernel
 def true_growth(z: Any, k: float) -> float:
-    """The growth rate of the equations' own mode, if the subcharacteristic condition fails."""
-    b, c = 1 - z.f_v, complex(z.nu_p_u * k**2, z.f_u * k)
-    if z.e_tau == 0 or (b > 0 and z.e_tau * z.f_u**2 <= z.nu_p_u * b**2):
+    """The growth rate of the equations' own mode, from e·λ² + b·λ + c = 0."""
+    own, relaxing = complex(-z.growth, z.drift * k), complex(z.sigma - z.f_v, z.carry * k)
+    b, c = z.e * own + relaxing, own * relaxing + complex((z.pressure + z.push) * k**2, z.f_u * k)
+    root = cmath.sqrt(b * b - 4 * z.e * c)
+    large = b + root if abs(b + root) > abs(b - root) else b - root
+    if large == 0:
         return 0.0
-    root = cmath.sqrt(b**2 - 4 * z.e_tau * c)
-    return max((-2 * c / (b + root)).real if b > 0 else (root.real - b) / (2 * z.e_tau), 0.0)
+    return max((-2 * c / large).real, -large.real / (2 * z.e) if z.e else 0.0, 0.0)
+
+
+@kernel
+def grows(
+    frozen: Any, stages: Any, xi: Any, h: float, dx: float, slack: float, digits: int, growth: Any
+) -> bool:
+    """Whether any mode grows by more than 1 + slack in a step, beyond what the equations ask.
+
+    With digits > 0, growth[k] also gets the logarithm of mode k's excess, by bisection.
+    """
+    room = np.empty((2, MAX_LEVELS + 1, 4), np.complex128)
+    polynomials = np.empty((2, 2 * MAX_LEVELS + 1), np.complex128)
+    poly, spare, found = polynomials[0], polynomials[1], False
+    for k in range(len(xi)):
+        symbol = symbols(xi[k], dx, frozen[0].weno_diffusion)
+        for z in frozen:
+            degree = characteristic(z, stages, h, dx, symbol, room, poly)
+            radius = 1 + max(slack, ROUND_OFF)
+            if roots_within(poly, degree, radius, spare):
+                continue
+            radius += min(2 * h * true_growth(z, xi[k] / dx), 0.1)
+            if roots_within(poly, degree, radius, spare):
+                continue
+            if digits == 0:
+                return True
+            found, low, high = True, 0.0, 4.0
+            for _ in range(digits):
+                middle = (low + high) / 2
+                inside = roots_within(poly, degree, radius * math.exp(middle), spare)
+                low, high = (low, middle) if inside else (middle, high)
+            growth[k] = max(growth[k], high)
+    return found
 
 
 @entry(
@@ -129,26 +164,4 @@ def true_growth(z: Any, k: float) -> float:
 def find_growth(
     frozen: Any, stages: Any, xi: Any, h: float, dx: float, slack: float, digits: int, growth: Any
 ) -> bool:
-    """Whether any mode grows by more than 1 + slack in a step, beyond what the equations ask.
-
-    With digits > 0, growth[k] also gets the logarithm of mode k's excess, by bisection.
-    """
-    room = np.empty((2, MAX_LEVELS + 1, 4), np.complex128)
-    polynomials = np.empty((2, 2 * MAX_LEVELS + 1), np.complex128)
-    poly, spare, found = polynomials[0], polynomials[1], False
-    for k in range(len(xi)):
-        symbol = symbols(xi[k], dx, frozen[0].weno_diffusion)
-        for z in frozen:
-            degree = characteristic(z, stages, h, dx, symbol, room, poly)
-            radius = 1 + max(slack, ROUND_OFF) + min(2 * h * true_growth(z, xi[k] / dx), 0.1)
-            if roots_within(poly, degree, radius, spare):
-                continue
-            if digits == 0:
-                return True
-            found, low, high = True, 0.0, 4.0
-            for _ in range(digits):
-                middle = (low + high) / 2
-                inside = roots_within(poly, degree, radius * math.exp(middle), spare)
-                low, high = (low, middle) if inside else (middle, high)
-            growth[k] = max(growth[k], high)
-    return found
+    return grows(frozen, stages, xi, h, dx, slack, digits, growth)

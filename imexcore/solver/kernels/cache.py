@@ -21,15 +21,23 @@ _COMPILING = threading.RLock()
 
 
 @cache
+def processor() -> tuple[str, str]:
+    """The name and the features to compile for. Numba's own variables can override them."""
+    features = numba.config.CPU_FEATURES
+    return (
+        numba.config.CPU_NAME or binding.get_host_cpu_name(),
+        binding.get_host_cpu_features().flatten() if features is None else features,
+    )
+
+
+@cache
 def folder() -> Path:
     """A writable folder that belongs to this kernel source, toolchain and processor alone.
 
     Numba notices neither edits in other files nor concurrent writers for different
     processors, so both are kept apart by the folder's name.
     """
-    processor = numba.config.CPU_NAME or binding.get_host_cpu_name()
-    features = numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
-    target = digest(f"{processor} {features} {numba.__version__} {sys.version}", 8)
+    target = digest(f"{processor()} {numba.__version__} {sys.version}", 8)
     name = f"{source_digest('solver/kernels')}-{target}"
     for root in _roots():
         with suppress(OSError):

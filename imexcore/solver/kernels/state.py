@@ -1,7 +1,4 @@
-"""The memory of a run: one record of settings, and rows of doubles that it points to.
-
-In every row, index i is node i, or the face to its left; three ghosts lie beyond each end.
-"""
+"""The memory of a run, as the kernels and a system's compiled loops both see it."""
 
 from __future__ import annotations
 
@@ -9,106 +6,100 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from imexcore.solver.kernels.jit import Pointer, inline, pointer
+from imexcore.config.limits import MAX_UNKNOWNS
+from imexcore.equations.loops import MAX_LEVELS
 
 State: TypeAlias = Any  # a record of dtype STATE
 
-PAD = 8  # doubles before index 0: room for the ghosts, and a whole cache line
-BLOCK = 2048  # cells at a time: few enough for the cache, and enough for the prefetcher
-SCRATCH_STRIDE = BLOCK + 3 * PAD
-SCRATCH_ROWS = 12
-MAX_SLOTS = 24
+MAX_SLOTS = 32
 
-# Fields of a time level. g is the explicit part of the source: f - ν p_x for AP-explicit, and
-# f for AP-implicit, whose implicit part is q = ν p_x. Only schemes with c ≠ 0 keep Q_FACE.
-U, V, G, Q, V_FACE, G_FACE, Q_FACE, U_JUMP, V_JUMP = range(9)
-FIELDS = 9
-
-# Work rows. The model's values at the newest level, then the coefficients of a step,
-P, P_U, F_U, F_V, TAU = range(5)
-E, NU, MU, D, THETA, E_FACE, NU_FACE, D_FACE, THETA_FACE = range(5, 14)
-# then the implicit solve: κ at the faces, two vectors, seven diagonals and three border columns.
-KAPPA, RHS, DELTA, BAND = range(14, 18)
-BORDER = BAND + 7
-WORK_ROWS = BORDER + 3
-
-PERIODIC, OUTFLOW, WALL, DIRICHLET = range(4)  # in the order of case.problem.BOUNDARIES
-JS, Z, LINEAR = range(3)
-PRESSURE, SOURCE, RELAXATION, EDGES = range(4)  # what the model function is asked for
-RUNNING, FINISHED, OUT_OF_RANGE, NEWTON_FAILED = range(4)
-
-STATE = np.dtype(
-    [
-        *[(address, "i8") for address in ("history", "work", "scratch", "saved", "model", "terms")],
-        ("n", "i8"),
-        ("stride", "i8"),
-        ("dx", "f8"),
-        ("left", "i8"),
-        ("right", "i8"),
-        ("weno", "i8"),
-        ("dissipation", "f8"),
-        ("acoustic_courant", "f8"),  # the acoustic part of Θ is capped at this times Δx/Δt
-        ("weighted", "?"),  # the speed on [u] is θΘ + (1 - θ)|f′| instead of Θ
-        ("implicit", "?"),
-        ("weno_diffusion", "?"),
-        ("keeps_q", "?"),  # some c_j ≠ 0, so q is needed at past faces
-        ("p_is_u", "?"),
-        ("p_linear", "?"),
-        ("tau_of_u", "?"),
-        ("linearized", "?"),
-        ("uniform", "?"),  # θ is the same at all points and times
-        ("bounds", "f8", (4,)),  # leaving u_min, u_max, v_min, v_max stops the loop
-        ("tick_length", "f8"),  # time is counted in whole ticks, so that it never drifts
-        ("save_every", "i8"),
-        ("tick", "i8"),
-        ("prepared", "f8"),  # the h·c₋₁ that θ and the factors were computed for
-        ("reach", "i8"),  # how far from either end the border columns matter
-        ("edges", "f8", (2,)),  # Dirichlet values of u
-        ("outflow", "f8", (2, 3)),  # the slopes at each end; see kernels.outflow
-        ("slots", "i8", (MAX_SLOTS,)),  # slots[j] holds level n - j
-    ],
-    align=True,
+# The scalars that the loops read and write. First come single numbers,
+H, GAMMA, TIME, DX, DURATION, DISSIPATION, ACOUSTIC_COURANT, WENO_SCALE = range(8)
+GIVEN = 8  # 1 while completing a level whose values were put there, and not computed
+SLOPES = 9  # 1 if the scheme needs v_t at past levels, where the inertia moves
+DRIFT = 10  # how far σ and A have moved from their frozen values, relatively
+REFACTOR = 11  # nonzero once an end has changed its ghosts, and so the implicit matrix
+OUTSIDE = 12  # how far the base of a root or a fractional power has gone negative, relatively
+# then the weights of the past levels, the weights of a difference, and each level's time,
+MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(16, 16 + 7 * MAX_LEVELS, MAX_LEVELS)
+# and for each unknown max q, max -q, Σ|q|, Σ|difference|, max θ, and Newton's max |δq| and max |q|.
+HIGH, MINUS_LOW, SIZE, CHANGE, KEPT, UPDATE, ITERATE, FREE = range(
+    TIMES + MAX_LEVELS, TIMES + MAX_LEVELS + 8 * MAX_UNKNOWNS, MAX_UNKNOWNS
 )
 
-MAX_LEVELS = 8
-#: One multistep step or Runge-Kutta stage. Its weights apply to the levels, newest first.
-STAGE = np.dtype(
-    [
-        ("levels", "i8"),
-        ("gamma", "f8"),  # c₋₁
-        ("time", "f8"),  # where in the step the new level lies
-        *[(name, "f8", (MAX_LEVELS,)) for name in ("minus_a", "b", "c", "minus_c", "w", "mean")],
-    ],
-    align=True,
+#: A system's compiled functions; method/program.py says what each does.
+FUNCTIONS = (
+    *("setup", "freeze", "prepare", "predict", "residual"),
+    *("assemble", "update", "complete", "estimate"),
 )
-#: A run of equal steps. Each takes stages [first_stage, last_stage).
-PHASE = np.dtype(
-    [
-        ("first_stage", "i8"),
-        ("last_stage", "i8"),
-        ("ticks", "i8"),
-        ("steps", "i8"),  # still to take
-        ("ring", "i8"),  # how many slots are in use
-        ("keep_every", "i8"),  # a level stays in the history only at these multiples of a tick
-        ("thin", "i8"),  # afterwards, keep this many of every second level
-        ("stash", "i8"),  # afterwards, copy the newest level to this place beyond the ring
-        ("recall", "i8"),  # then make this many stashed levels the history
-    ],
-    align=True,
+#: The rows of an implicit solve: seven diagonals, three border columns, and the right-hand side.
+BORDER, DELTA, SOLVE_ROWS = 7, 10, 11
+
+RUNNING, FINISHED, OUT_OF_RANGE, NEWTON_FAILED, OUT_OF_DOMAIN, WANTS_ANALYSIS, STALLED = range(7)
+
+
+def _record(**fields: str) -> np.dtype:
+    """From words such as "a b", by type."""
+    kinds = {
+        "integers": "i8",
+        "numbers": "f8",
+        "flags": "?",
+        "integers_by_unknown": f"({MAX_UNKNOWNS},)i8",
+        "numbers_by_unknown": f"({MAX_UNKNOWNS},)f8",
+        "integers_by_slot": f"({MAX_SLOTS},)i8",
+        "numbers_by_slot": f"({MAX_SLOTS},)f8",
+        "weights": f"({MAX_LEVELS},)f8",
+    }
+    return np.dtype(
+        [(name, kinds[kind]) for kind, names in fields.items() for name in names.split()], align=True
+    )
+
+
+#: Times are counted from `start_time`. Level j lies in slots[j], and is valid if j < `known`.
+STATE = _record(
+    integers=(
+        f"{' '.join(FUNCTIONS)} table scalars history saved save_times "  # addresses
+        "n stride level_size unknowns conserved solves ring known "
+        "patience "  # steps until Newton's method may try last step's factors again
+        "saves next_save steps evaluations tick "
+        "watched shaky"  # the step of the last estimate, and how many have shown a sawtooth
+    ),
+    numbers=(
+        "start_time duration tick_length newton_tolerance "
+        "prepared "  # the h·c₋₁ for which the coefficients were computed
+        "shaky_since"
+    ),
+    flags="periodic linear moving_inertia factored",
+    integers_by_unknown="offset count solve_rows",
+    numbers_by_unknown="low high largest time_error",
+    integers_by_slot="slots",
+    numbers_by_slot="times",
 )
 
+#: One multistep step or Runge-Kutta stage. Its weights apply to the past levels, newest first.
+#: `time` is where in the step its new level lies, and `constant` times the difference of order
+#: `order` + 1 estimates what the step adds to the error. A step may grow by `growth` at once.
+STAGE = _record(
+    integers="levels order", numbers="gamma time slopes constant growth", weights="minus_a b c w mean"
+)
 
-@inline
-def level(s: State, j: int, field: int) -> Pointer:
-    """A field of level n - j."""
-    return pointer(s.history + 8 * (s.slots[j] * FIELDS + field) * s.stride)
+#: A run of equal steps, `ticks` long, of which each takes the stages [first_stage, last_stage).
+#: `ring` slots are in use, and a level stays in the history only at multiples of `keep_every`.
+#: Afterwards, every second level is dropped until `thin` are evenly spaced, the newest is copied to
+#: the slot `stash`, and `recall` stashed levels become the history.
+PHASE = _record(integers="first_stage last_stage ticks steps ring keep_every thin stash recall")
 
+#: What the step controller remembers. `scheme` is an index into the stages, and `wait` counts down
+#: to its next decision. `layer` is when the last initial layer or kink began.
+CONTROL = _record(
+    integers="scheme left wait failures rejected analysed",
+    numbers="tolerance h longest layer",
+    flags="free_order",
+    numbers_by_unknown="growth",
+)
 
-@inline
-def work(s: State, row: int) -> Pointer:
-    return pointer(s.work + 8 * row * s.stride)
-
-
-@inline
-def scratch(s: State, row: int) -> Pointer:
-    return pointer(s.scratch + 8 * row * SCRATCH_STRIDE)
+#: Two equations, frozen at one state, and how they are discretised. See amplification.py.
+FROZEN = _record(
+    numbers="e sigma f_u f_v pressure push carry drift growth dissipation acoustic_courant",
+    flags="implicit weno_diffusion weighted",
+)

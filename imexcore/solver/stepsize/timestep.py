@@ -7,15 +7,17 @@ unstable ones. So the search walks down a geometric lattice instead of bisecting
 from __future__ import annotations
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from imexcore.case.case import Case
+from imexcore.case.initial import initial_data
 from imexcore.case.schemes import Scheme
 from imexcore.config import limits
+from imexcore.equations.evaluation import value
 from imexcore.exceptions import InputError
-from imexcore.solver.stability import Analysis
+from imexcore.solver.stepsize.stability import Analysis
 
 LATTICE = 2**0.25
 #: Lattice points round a step that must be stable too. Two above leave it at 0.59-0.71 of a limit.
@@ -24,7 +26,7 @@ MARGIN = (-2, -1, 0, 1)
 
 def slack(case: Case, h: float) -> float:
     """The growth a step that is put up with: a doubling over the whole run, and at most 1%."""
-    return min(math.log(2) * h / case.final_time, 0.01)
+    return min(math.log(2) * h / case.duration, 0.01)
 
 
 def choose_steps(case: Case, scheme: Scheme, analysis: Analysis, caution: int = 0) -> int:
@@ -37,7 +39,7 @@ def choose_steps(case: Case, scheme: Scheme, analysis: Analysis, caution: int = 
     rungs = sorted({(n, min(f, 1.0)) for n, factor in case.ladder or (own,) for f in (factor, 1.0)})
     coarsest = rungs[0][0]
     crossing = case.problem.length / coarsest / (analysis.speed or 1.0)
-    ceiling = min(crossing, case.final_time, _forcing_step(case))
+    ceiling = min(crossing, case.duration, forcing_step(case), explicit_step(analysis))
 
     def stable(auto: float) -> bool:
         steps = ((auto * factor * coarsest / points, points) for points, factor in reversed(rungs))
@@ -48,12 +50,12 @@ def choose_steps(case: Case, scheme: Scheme, analysis: Analysis, caution: int = 
         return stable(ceiling / LATTICE**k)
 
     k = 0
-    while case.final_time * LATTICE**k / ceiling <= limits.MAX_STEPS:
+    while case.duration * LATTICE**k / ceiling <= limits.MAX_STEPS:
         if all(stable_at(k + offset) for offset in MARGIN):
             if caution:
                 k, caution = k + 4 * caution, 0
                 continue
-            auto = case.final_time / case.steps_for(ceiling / LATTICE**k)
+            auto = case.duration / case.steps_for(ceiling / LATTICE**k)
             if auto > ceiling / LATTICE ** (k + 1) or stable(auto):
                 return case.steps_for(case.requested_dt(auto * coarsest / case.points))
         k += 1
@@ -68,15 +70,30 @@ def _is_multiple(case: Case) -> bool:
     return case.dt.names == {"auto"} and case.requested_dt(2.0) == 2 * case.requested_dt(1.0)
 
 
+def explicit_step(analysis: Analysis) -> float:
+    """Half the time in which a source follows the moments that it holds."""
+    return 0.5 / analysis.rate if analysis.rate else math.inf
+
+
+def forcing_step(case: Case) -> float:
+    """A step in which no formula, by its t alone, moves by more than a tenth of its range."""
+    return _forcing_step(case.equations(min(case.ladder, default=(case.points, 1))[0]))
+
+
+@lru_cache(maxsize=256)
 def _forcing_step(case: Case) -> float:
-    """A step in which no Dirichlet value moves by more than a tenth of its range."""
-    step = math.inf
-    for end, edge in zip(case.problem.boundary, case.problem.domain, strict=True):
-        if end.value is not None and end.value.uses("t"):
-            times = np.linspace(0, case.final_time, 4097)
-            held = end.value(t=times, alpha=case.alpha_at(edge), **case.constants)
-            if (fastest := np.abs(np.diff(held)).max()) > 0:
-                step = min(step, 0.1 * np.ptp(held) / fastest * times[1])
+    system, step = case.model.system, math.inf
+    places = [(q, slice(None, None, -(-case.points // 16))) for q in system.formulas]
+    places += [(q, [-side]) for side, end in enumerate(system.ends) for q in end.data]
+    for q, points in (place for place in places if place[0].uses("t")):
+        at = initial_data(case).at
+        at = at | {name: at[name][points] for name in ("x", *system.names)}
+        if isinstance(points, list):
+            at["x"] = case.problem.domain[points[0]]
+        times = np.linspace(case.start_time, case.final_time, 257 if q.wide else 4097)
+        held = value(q, at | {"t": times[:, None, None]})
+        if (fastest := np.abs(np.diff(held, axis=0)).max()) > 1e-12 * np.abs(held).max():
+            step = min(step, 0.1 * np.ptp(held) / fastest * (times[1] - times[0]))
     return step
 
 
@@ -92,4 +109,4 @@ def still_stable(case: Case, scheme: Scheme, analysis: Analysis, dt: float) -> b
 
 def is_unstable(case: Case, scheme: Scheme, analysis: Analysis, steps: int) -> bool:
     """Whether a user's step amplifies some mode tenfold over the run."""
-    return not analysis.stable(scheme, case.final_time / steps, case.points, 10 ** (1 / steps) - 1)
+    return not analysis.stable(scheme, case.duration / steps, case.points, 10 ** (1 / steps) - 1)

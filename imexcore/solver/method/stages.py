@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
@@ -12,18 +13,27 @@ from imexcore.case.schemes import Multistep, Scheme
 from imexcore.solver.kernels.state import STAGE
 
 Weights = Sequence[Fraction]
+#: By how much a step may grow at once. Resampling extrapolates the history, which excites parasitic
+#: modes; only the BDF schemes damp those quickly.
+BDF_GROWTH, OTHER_GROWTH = 5.0, 2.0
 
 
 @lru_cache(maxsize=256)
 def stages_of(scheme: Scheme) -> np.ndarray:
     """One record of dtype STAGE for a multistep scheme, and one a stage for Runge-Kutta."""
     if isinstance(scheme, Multistep):
-        return _stage(scheme.a, scheme.b, scheme.c, Fraction(1))
-    stages = []
-    for b, c in zip(scheme.explicit[1:], scheme.implicit[1:], strict=True):
-        a = [Fraction(0)] * (len(b) - 1) + [Fraction(-1)]
-        stages.append(_stage(a, b[::-1], c[::-1], Fraction(sum(b))))
-    return np.concatenate(stages).astype(STAGE)
+        stages = _stage(scheme.a, scheme.b, scheme.c, Fraction(1))
+        stages["slopes"] = any(scheme.c[1:])
+        stages["growth"] = OTHER_GROWTH if any(scheme.c[1:]) else BDF_GROWTH
+        defect = scheme.defect(scheme.order + 1) / abs(sum(scheme.b))
+    else:
+        parts = []
+        for b, c in zip(scheme.explicit[1:], scheme.implicit[1:], strict=True):
+            a = [Fraction(0)] * (len(b) - 1) + [Fraction(-1)]
+            parts.append(_stage(a, b[::-1], c[::-1], Fraction(sum(b))))
+        stages, defect = np.concatenate(parts).astype(STAGE), Fraction(1)  # as for Taylor's series
+    stages["order"], stages["constant"] = scheme.order, defect / math.factorial(scheme.order + 1)
+    return stages
 
 
 def _stage(a: Weights, b: Weights, c: Weights, time: Fraction) -> np.ndarray:
@@ -32,7 +42,6 @@ def _stage(a: Weights, b: Weights, c: Weights, time: Fraction) -> np.ndarray:
         "minus_a": [-a_j for a_j in a],
         "b": b,
         "c": past,
-        "minus_c": [-c_j for c_j in past],
         "w": [c_j - gamma * a_j for a_j, c_j in zip(a, past, strict=True)],
         "mean": [b_j / sum(b) for b_j in b],
     }

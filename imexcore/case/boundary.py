@@ -1,0 +1,89 @@
+"""The conditions at the two ends, as users type them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from imexcore.case.unknowns import Unknown
+from imexcore.config import values
+from imexcore.config.formula import Formula, parse_formula
+from imexcore.exceptions import InputError, located
+
+#: The conditions that take values. An end may combine them.
+VALUED = ("dirichlet", "flux", "robin", "inflow")
+BOUNDARIES = ("periodic", "outflow", "wall", "specular", "vacuum", "dirichlet", "flux", "inflow")
+
+#: Names and their formulas. None stands for the manufactured value, or else the initial one.
+Entries = tuple[tuple[str, Formula | None], ...]
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """One end: `periodic`, `wall`, `outflow`, or `open` with some of the VALUED conditions."""
+
+    kind: str
+    conditions: tuple[tuple[str, Entries], ...] = ()
+    #: How a short form writes it: without the name of its one conserved unknown.
+    unnamed: bool = False
+
+    def spec(self) -> Any:
+        def written(key: str, entries: Entries) -> Any:
+            texts = {name: q and q.text for name, q in entries}
+            return texts["u"] if self.unnamed and texts.keys() == {"u"} and key != "robin" else texts
+
+        spec = {key: written(key, entries) for key, entries in self.conditions}
+        return next(iter(spec)) if list(spec.values()) == [None] else spec or self.kind
+
+
+def read_boundary(
+    spec: Any, unknowns: Sequence[Unknown], allowed: Collection[str], short: bool
+) -> tuple[Boundary, Boundary]:
+    ends = [_read_end(value, unknowns, allowed, short) for value in values.as_list(spec)]
+    if len(ends) not in (1, 2):
+        raise InputError("expected one condition, or [left, right]")
+    if (ends[0].kind == "periodic") != (ends[-1].kind == "periodic"):
+        raise InputError("periodic must hold at both ends or at neither")
+    return ends[0], ends[-1]
+
+
+def _read_end(
+    spec: Any, unknowns: Sequence[Unknown], allowed: Collection[str], short: bool
+) -> Boundary:
+    if not (isinstance(spec, Mapping) and spec):
+        kind = values.choice(spec, BOUNDARIES)
+        if kind not in ("vacuum", *VALUED):
+            return Boundary("wall" if kind == "specular" else kind)
+        spec = {"inflow": 0} if kind == "vacuum" else {kind: None}
+    conditions = []
+    for key in sorted(values.mapping(spec, VALUED)):
+        with located(key):
+            conditions.append((key, _read_entries(key, spec[key], unknowns, allowed)))
+    return Boundary("open", tuple(conditions), short)
+
+
+def _read_entries(
+    key: str, spec: Any, unknowns: Sequence[Unknown], allowed: Collection[str]
+) -> Entries:
+    plain = [q.name for q in unknowns if not q.over]
+    conserved = [q.name for q in unknowns if not q.relaxing]
+    wide = [q.name for q in unknowns if q.over]
+    known = {"dirichlet": plain, "flux": conserved, "robin": [*plain, "value"], "inflow": wide}[key]
+    if key == "inflow" and not wide:
+        raise InputError("`inflow` and `vacuum` need an unknown over the velocities")
+    if key == "robin":
+        if not values.mapping(spec, known).keys() - {"value"}:
+            raise InputError("expected coefficients and a value, as in {u: 1, v: 2, value: 0}")
+        spec = {**spec, "value": spec.get("value")}
+    elif not isinstance(spec, Mapping):
+        names = wide if key == "inflow" else conserved
+        if not names or (len(names) > 1 and spec is not None and key != "inflow"):
+            raise InputError(f"name the unknowns, as in {{{key}: {{{(known or wide)[0]}: 0}}}}")
+        spec = dict.fromkeys(names, spec)
+    entries = []
+    for name, value in values.mapping(spec, known).items():
+        with located(name):
+            optional = value is None and (key != "robin" or name == "value")
+            entries.append((name, None if optional else parse_formula(value, allowed)))
+    return tuple(entries)

@@ -1,0 +1,205 @@
+"""Refuse equations that make no sense on their initial data, naming the unknown and the term."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.config.formula import Formula
+from imexcore.equations import numerical
+from imexcore.equations.calculus import derivative
+from imexcore.equations.evaluation import evaluate, value
+from imexcore.equations.expr import ZERO
+from imexcore.equations.system import X
+from imexcore.exceptions import InputError
+
+STATES = 24  # at which the eigenvalues of a system's Jacobians are taken
+LARGEST_JACOBIAN = 150  # components; beyond, three states are taken
+#: An eigenvalue counts as complex, or as growing, above this share of the largest. Rounding alone
+#: splits a triple eigenvalue by 1e-3.
+SLACK = 0.02
+_SHORT_NAMES = {("v", "flux"): "p", ("v", "source"): "f", ("v", "inertia"): "tau"}
+
+
+def require(holds: Any, message: str, at: dict[str, Any]) -> None:
+    """`holds` is on (point, velocity or 1), or the same everywhere."""
+    if not np.all(holds):
+        point = np.argmin(np.all(holds, axis=-1)) if np.ndim(holds) == 2 else 0
+        raise InputError(f"{message} at x = {at['x'][point, 0]:.6g}")
+
+
+def check_equations(case: Case, at: dict[str, Any]) -> list[str]:
+    """Raises InputError, or returns warnings."""
+    if isinstance(case.alpha, Formula):
+        everywhere = {"x": np.append(at["x"], case.problem.domain)[:, None]}
+        alpha = case.alpha(**everywhere, **case.constants)
+        require((alpha >= -1e-12) & (alpha <= 1 + 1e-12), "alpha: outside [0, 1]", everywhere)
+    _check_terms(case, at)
+    _check_ends(case, at)
+    return _check_short_form(case, at) if case.problem.short else _check_system(case, at)
+
+
+def _check_terms(case: Case, at: dict[str, Any]) -> None:
+    system = case.model.system
+    found = iter(evaluate(system.formulas, at))
+    for equation in system.equations:
+        for key in ("flux", "source", "inertia", "factor"):
+            place = f"{equation.name}: {key}"
+            if case.problem.short:
+                place = _SHORT_NAMES.get((equation.name, key), key)
+            term = next(found)
+            require(np.isfinite(term), f"{place}: NaN or infinite on the initial data", at)
+            if key == "inertia":
+                require(term >= 0, f"{place}: negative on the initial data", at)
+
+
+def _check_ends(case: Case, at: dict[str, Any]) -> None:
+    system, problem = case.model.system, case.problem
+    times = np.linspace(case.start_time, case.final_time, 65)[:, None]
+    for side, end in enumerate(system.ends):
+        there = at | {name: at[name][-side] for name in system.names}
+        there |= {"x": problem.domain[side], "t": times}
+        for held in evaluate(end.data, there):
+            if not (finite := np.isfinite(held + 0 * times).all(axis=-1)).all():
+                t = times[np.argmin(finite), 0]
+                raise InputError(f"boundary: a value is NaN or infinite at t = {t:.6g}")
+        if end.kind == "wall" and system.velocity is not None:
+            nodes = at[system.velocity.data]
+            if not np.allclose(nodes, -nodes[::-1], 1e-12, 0):
+                raise InputError("boundary: a wall needs a range of velocities centred on zero")
+        if end.kind == "wall" and not problem.short:
+            _check_parity(case, at)
+    if problem.manufactured:
+        _check_manufactured(case, at, times)
+
+
+def _check_parity(case: Case, at: dict[str, Any]) -> None:
+    """At a wall, the flux of an even unknown is odd. That fails if `odd` has been left out."""
+    split = case.model.split
+    for i, conserved in enumerate(split.system.conserved):
+        others = [(e, derivative(conserved.flux, e.unknown)) for e in split.system.equations]
+        for other, weight in others:
+            linear = weight is not ZERO and not split.system.moves(weight)
+            carried = other.relaxing or all(A is ZERO for A in split.A[i])
+            if linear and carried and other.odd == conserved.odd and other is not conserved:
+                raise InputError(
+                    f"boundary: {other.name} is in the flux of {conserved.name}, so at a wall one "
+                    "of them must change sign; mark it with `odd: true`"
+                )
+
+
+def _check_manufactured(case: Case, at: dict[str, Any], times: np.ndarray) -> None:
+    """An end that takes no values cannot be made to fit the solution."""
+    system, exact = case.model.system, case.model.exact
+    there = at | {"x": np.array(case.problem.domain)[:, None, None], "t": times[::8]}
+    for equation in system.equations:
+        q = exact[equation.name]
+        shape = np.zeros((2, len(there["t"]), 1))
+        ends, slopes = (part + shape for part in evaluate((q, derivative(q, X)), there))
+        slopes = slopes * case.problem.length
+        size = np.abs(value(q, at | {"t": times[::8, None]})).max() + np.abs(ends).max()
+        for side, end in enumerate(system.ends):
+            image = (-1 if equation.odd else 1) * ends[side][..., ::-1]
+            misfit = {
+                "periodic": np.abs(ends[0] - ends[1]) + np.abs(slopes[0] - slopes[1]),
+                "wall": np.abs(ends[side] - image),
+                "outflow": np.abs(slopes[side]),
+            }.get(end.kind, 0.0)
+            if np.max(misfit) > 1e-6 * size:
+                raise InputError(
+                    f"manufactured: {equation.name} does not fit the {end.kind} end at x = "
+                    f"{case.problem.domain[side]:g}; change it, or use `boundary: dirichlet`"
+                )
+
+
+def _check_short_form(case: Case, at: dict[str, Any]) -> list[str]:
+    """p′ ≥ 0, and the equilibrium speed must not pass the speed of sound."""
+    split = case.model.split
+    (u,), (v,), (R,) = split.u, split.v, split.R
+    R_u, sigma = derivative(R, u), split.sigma[0][0]
+    roots = derivative(split.system.relaxing[0].flux, u), R_u, sigma, split.e[0], split.k[0], R
+    p_u, f_u, *_ = evaluate(roots, at)
+    require((p_u >= 0) & (p_u < np.inf), "p: hyperbolicity needs a finite p′(u0) ≥ 0, which fails", at)
+    require(np.isfinite(f_u), "f: f′ is NaN or infinite on the initial data", at)
+    state = dict(at)
+    for _ in range(30):  # the condition concerns the equilibrium, which v0 may be far from
+        p_u, f_u, damping, e, k, residual = evaluate(roots, state)
+        failing = e * f_u**2 > k * p_u * damping**2 * (1 + 1e-9) + 0 * at["x"]
+        if not failing.any():
+            return []
+        if not (R_u.uses("v") or sigma.uses("v")):
+            break
+        state[v.data] = state[v.data] + residual / damping
+    return [
+        f"the subcharacteristic condition ε^(2α)·τ·f′² ≤ p′ fails at x = "
+        f"{at['x'][np.argmax(failing), 0]:.6g}, so the equations themselves may be unstable"
+    ]
+
+
+def _check_system(case: Case, at: dict[str, Any]) -> list[str]:
+    system = case.model.system
+    y = numerical.stacked(system, [at[name] for name in system.names], at)
+    count = STATES if y.shape[1] <= LARGEST_JACOBIAN else 3
+    extremes = [pick(y[:, k]) for k in range(min(y.shape[1], count // 3)) for pick in (np.argmin, np.argmax)]
+    points = np.unique([*np.linspace(0, len(y) - 1, count).astype(int), *extremes])
+    y, at = y[points], at | {"x": at["x"][points]}
+    owners = np.repeat(system.names, numerical.widths(system, at))
+    inertia, factor = (numerical.terms(system, key, y, at) for key in ("inertia", "factor"))
+    flux = factor[..., None] * numerical.jacobian(system, "flux", y, at)
+    source, nc = numerical.jacobian(system, "source", y, at), len(system.conserved)
+    warnings = []
+    for x, e, J, S in zip(at["x"][:, 0], inertia, flux, source, strict=True):
+        if np.isfinite(J).all() and np.isfinite(S).all():  # a nudge may leave a formula's domain
+            _check_relaxation(x, e[nc:], -S[nc:, nc:], owners[nc:])
+            warnings += _check_waves(x, e, J, S, nc, owners)
+    return warnings[:1]
+
+
+def _worst(matrix: np.ndarray, badness: Any, owners: np.ndarray) -> tuple[str | None, float]:
+    """The unknown that takes the largest part in a bad eigenvalue, and the largest modulus."""
+    eigenvalues, right = np.linalg.eig(matrix)
+    size, k = np.abs(eigenvalues).max(initial=0.0), np.argmax(np.append(badness(eigenvalues), -np.inf))
+    noise = 1e-4 * np.sqrt(np.abs(matrix * matrix.T).max(initial=0.0))
+    if not len(matrix) or badness(eigenvalues[k]) <= max(SLACK * size, noise):
+        return None, size
+    share = np.abs(right[:, k] * np.linalg.pinv(right)[k])
+    return str(owners[len(share) - 1 - np.argmax(share[::-1] > 0.99 * share.max())]), size
+
+
+def _check_relaxation(x: float, e: np.ndarray, sigma: np.ndarray, owners: np.ndarray) -> None:
+    scale = np.abs(sigma).max(axis=1, initial=0.0)
+    if (idle := (e == 0) & (scale == 0)).any():
+        raise InputError(
+            f"{owners[np.argmax(idle)]}: source: with no inertia it must depend on a relaxing "
+            f"unknown, and it does not at x = {x:.6g}"
+        )
+    name, _ = _worst(sigma / np.where(scale > 0, scale, 1)[:, None], lambda z: -z.real, owners)
+    if name is not None:
+        raise InputError(
+            f"{name}: source: it does not relax at x = {x:.6g}, since it grows with {name}; "
+            "check its sign, or list the unknown under `conserved`"
+        )
+
+
+def _check_waves(
+    x: float, e: np.ndarray, J: np.ndarray, S: np.ndarray, nc: int, owners: np.ndarray
+) -> list[str]:
+    """Where an inertia is zero, a tiny one stands in for it."""
+    inertia = np.where(e > 0, e, 1e-24)
+    name, fastest = _worst(J / inertia[:, None], lambda z: np.abs(z.imag), owners)
+    if name is not None:
+        raise InputError(
+            f"{name}: flux: the system is not hyperbolic at x = {x:.6g}, since a wave speed is "
+            "complex; check the signs of the fluxes"
+        )
+    if nc in (0, len(e)) or np.linalg.cond(S[nc:, nc:]) > 1e12:
+        return []
+    relaxed = J[:nc, :nc] - J[:nc, nc:] @ np.linalg.solve(S[nc:, nc:], S[nc:, :nc])
+    if (e > 0).all() and np.abs(np.linalg.eigvals(relaxed)).max() > (1 + SLACK) * fastest + 1e-9:
+        return [
+            f"the subcharacteristic condition fails at x = {x:.6g}: the equilibrium is faster "
+            "than every wave, so the equations themselves may be unstable"
+        ]
+    return []

@@ -1,0 +1,149 @@
+"""A problem's formulas as expressions: its system, initial data, solution and moments."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+from imexcore.case.boundary import Boundary
+from imexcore.case.problem import Problem
+from imexcore.config.formula import Formula
+from imexcore.equations.ends import closures
+from imexcore.equations.evaluation import WEIGHT, expression
+from imexcore.equations.expr import ZERO, Expr, clip, substitute, symbol, total
+from imexcore.equations.split import Split, split
+from imexcore.equations.system import End, Equation, System, manufacture
+from imexcore.exceptions import InputError, located
+
+
+@dataclass(frozen=True)
+class Model:
+    system: System
+    split: Split
+    initial: dict[str, Expr]  # of the unknowns whose data are formulas
+    exact: dict[str, Expr]
+    when: Expr | None  # where the exact solution holds, if not always
+    moments: dict[str, Expr]
+    distribution: Expr | None  # over the velocities, if the problem states one
+
+
+def edge_value(name: str, side: int) -> Expr:
+    """What a Dirichlet end without a value holds: the unknown's initial value there."""
+    return symbol(f"<{name} at end {side}>")
+
+
+@lru_cache(maxsize=4096)
+def model_of(problem: Problem, alpha: Formula | None) -> Model:
+    """`alpha` is its formula if it varies in x. Raises InputError if the form does not fit."""
+    reader = _Reader(problem, alpha)
+    solution = {
+        reader.unknowns[name]: reader.given(q, f"manufactured: {name}", name)
+        for name, q in problem.manufactured
+    }
+    equations = tuple(reader.equation(k) for k in range(len(problem.unknowns)))
+    if solution:
+        equations = manufacture(equations, solution)
+    with located("boundary"):
+        left, right = (
+            reader.end(end, side, equations, solution) for side, end in enumerate(problem.boundary)
+        )
+        system = System(equations, (left, right), reader.velocity)
+        for end in system.ends:
+            closures(split(system), end)
+    initial = {
+        q.name: reader.read(q.initial, problem.initial_key(q.name), q.name)
+        for q in problem.unknowns
+        if isinstance(q.initial, Formula)
+    }
+    moments = {name: reader.read(q, f"moments: {name}", None) for name, q in problem.moments}
+    exact = {name: reader.given(q, f"exact: {name}", name) for name, q in problem.exact}
+    if solution:
+        initial = {str(q.data): value for q, value in solution.items()}
+        exact = dict(initial)
+    when = exact.pop("when", None)
+    distribution = problem.distribution and expression(problem.distribution, reader.meanings)
+    return Model(system, split(system), initial, exact, when, moments, distribution)
+
+
+class _Reader:
+    def __init__(self, problem: Problem, alpha: Formula | None) -> None:
+        self.problem = problem
+        self.unknowns = {q.name: symbol(q.name, bool(q.over)) for q in problem.unknowns}
+        self.meanings = dict(self.unknowns)
+        self.velocity = None
+        if problem.velocities:
+            self.velocity = symbol(problem.velocities.name, wide=True)
+            self.meanings[problem.velocities.name] = self.velocity
+        if alpha is not None:
+            self.meanings["alpha"] = clip(expression(alpha, {}), 0, 1)
+        for name, formula in problem.define:
+            self.meanings[name] = expression(formula, self.meanings)
+
+    def read(self, formula: Formula, place: str, owner: str | None) -> Expr:
+        """A formula that belongs to an unknown may depend on the velocity only if that does."""
+        q = expression(formula, self.meanings)
+        if self.velocity is None and q.uses(WEIGHT.data):
+            raise InputError(f"{place}: `mean` and `integral` need `velocities`")
+        if q.wide and not (owner in self.unknowns and self.unknowns[owner].wide):
+            raise InputError(
+                f"{place}: this depends on the velocity, so it must stand inside mean() or "
+                "integral(), or belong to an unknown that has `over`"
+            )
+        return q
+
+    def given(self, formula: Formula, place: str, owner: str) -> Expr:
+        q = self.read(formula, place, owner)
+        if used := sorted(q.names & self.unknowns.keys()):
+            raise InputError(f"{place}: it must be a formula in x and t, but it uses {used[0]}")
+        return q
+
+    def equation(self, index: int) -> Equation:
+        q = self.problem.unknowns[index]
+        terms = [
+            self.read(getattr(q, key), f"{q.name}: {key}", q.name)
+            for key in ("flux", "source", "inertia", "factor")
+        ]
+        return Equation(self.unknowns[q.name], q.relaxing, *terms, odd=q.odd)  # type: ignore[misc]
+
+    def end(
+        self,
+        end: Boundary,
+        side: int,
+        equations: tuple[Equation, ...],
+        solution: Mapping[Expr, Expr],
+    ) -> End:
+        def value_of(quantity: Expr, formula: Formula | None, key: str, name: str) -> Expr:
+            if solution:
+                return substitute(quantity, solution)
+            if formula is not None:
+                return self.given(formula, f"{key}: {name}", name)
+            if key != "dirichlet":
+                raise InputError(f"{key}: it needs a value, unless the problem is `manufactured`")
+            return edge_value(name, side)
+
+        given, conditions, inflow = [], [], []
+        fluxes = {equation.name: equation.flux for equation in equations}
+        kinds = dict(end.conditions)
+        if solution and end.kind == "open" and "inflow" not in kinds:
+            kinds["inflow"] = tuple((name, None) for name, q in self.unknowns.items() if q.wide)
+        for name, formula in kinds.get("dirichlet", ()):
+            q = self.unknowns[name]
+            given.append((q, value_of(q, formula, "dirichlet", name)))
+        for name, formula in kinds.get("flux", ()):
+            if fluxes[name] is not ZERO or formula is not None:
+                conditions.append(fluxes[name] - value_of(fluxes[name], formula, "flux", name))
+        if robin := dict(kinds.get("robin", ())):
+            combination = total(
+                self.given(formula, f"robin: {name}", name) * self.unknowns[name]
+                for name, formula in robin.items()
+                if name != "value" and formula
+            )
+            conditions.append(combination - value_of(combination, robin["value"], "robin", "value"))
+        for name, formula in kinds.get("inflow", ()):
+            q = whole = self.unknowns[name]
+            if self.problem.distribution:
+                stated = self.read(self.problem.distribution, "distribution", name)
+                whole = stated if stated.uses(name) else q
+            inflow.append((q, whole, value_of(whole, formula, "inflow", name)))
+        return End(end.kind, tuple(given), tuple(conditions), tuple(inflow))

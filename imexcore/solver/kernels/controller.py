@@ -1,0 +1,168 @@
+"""Choose each step's length, and the order, so that the time error stays near a tolerance.
+
+A scheme keeps its coefficients. When the step changes, the history is resampled instead, so one
+controller serves every multistep scheme. It starts with IMEX Euler, and climbs through the BDF
+schemes to the one that was asked for.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from imexcore.solver.kernels.amplification import grows
+from imexcore.solver.kernels.history import drop, resample, time_of
+from imexcore.solver.kernels.jit import kernel, pointer
+from imexcore.solver.kernels.state import (
+    CHANGE,
+    DRIFT,
+    DX,
+    KEPT,
+    RUNNING,
+    SIZE,
+    STALLED,
+    WANTS_ANALYSIS,
+    State,
+)
+from imexcore.solver.kernels.watch import difference
+
+FIRST_STEPS = 3  # of Euler, after which unprepared data have left the history
+AIM = 0.4  # the share of the allowed error that a new step aims at
+WORTHWHILE = 1.25  # the least growth for which the history is resampled
+#: In an initial layer, the steps that double the time share this part of the tolerance.
+LAYER_SHARE = 0.1
+ROUNDING = 2e-16  # of one value; a difference of order m magnifies it 2^m times
+#: Stability is analysed once the point-steps still to come would outweigh the analysis.
+WORTH_ANALYSING = 200_000
+STEPS_AN_OCTAVE = 4  # of the lattice on which verdicts about stability are kept
+
+
+@kernel
+def share(s: State, c: Any, h: float) -> float:
+    """The part of the tolerance that a step of h may use."""
+    return max(h / s.duration, LAYER_SHARE * h / (time_of(s, 0) - c.layer + h))
+
+
+@kernel
+def newton_tolerance(s: State, c: Any) -> float:
+    return max(1e-14, 1e-3 * c.tolerance * share(s, c, c.h))
+
+
+@kernel
+def error_of(s: State, table: Any, c: Any, stage: Any) -> float:
+    """The error that this scheme makes in a step of the present length, over what is allowed.
+
+    Each unknown is measured against its largest size so far. One that grows from nothing is also
+    credited with a tenth of what it would gain before the next saved time.
+    """
+    scalars, worst = pointer(s.scalars), 0.0
+    difference(s, table, stage.order + 1, c.h)
+    horizon = pointer(s.save_times)[min(s.next_save, s.saves - 1)] - time_of(s, 0)
+    for q in range(s.unknowns):
+        kept, size = scalars[KEPT + q], max(s.largest[q], scalars[SIZE + q])
+        allowed = c.tolerance * max(share(s, c, c.h), 1 - kept) / stage.constant
+        allowed *= size + 0.1 * c.growth[q] * max(horizon, 0.0)
+        allowed += ROUNDING * 2.0 ** (stage.order + 2) * size + 1e-300
+        worst = max(worst, kept * scalars[CHANGE + q] / allowed)
+    return worst
+
+
+@kernel
+def judge(s: State, table: Any, c: Any, stage: Any, converged: bool) -> float:
+    """The error of the step just taken, over what is allowed."""
+    scalars = pointer(s.scalars)
+    for q in range(s.unknowns):
+        if not (converged and scalars[SIZE + q] < 1e200):
+            return math.inf
+        c.growth[q] = max(scalars[SIZE + q] - s.largest[q], 0.0) / c.h
+        scalars[CHANGE + q] = 0.0
+    return error_of(s, table, c, stage) if s.known > stage.order + 1 else 0.0
+
+
+@kernel
+def change(s: State, c: Any, stages: Any, scheme: int, h: float) -> None:
+    """Go on with this scheme, and with a step of at most h that lands on the final time."""
+    remaining = s.duration - time_of(s, 0)
+    c.left = math.ceil(min(remaining / h, 1e18) * (1 - 1e-12))
+    c.h, c.scheme = remaining / c.left if c.left < 1e15 else h, scheme
+    count = min(max(stages[scheme].levels, stages[scheme].order + 1), s.known)
+    if count > 1:
+        resample(s, count, c.h)
+    c.wait = max(stages[scheme].levels, stages[scheme].order) + 1
+
+
+@kernel
+def reject(s: State, c: Any, stages: Any, error: float) -> int:
+    """Take back the last step, or all of the first few, and shorten it."""
+    drop(s, 0)
+    c.rejected, c.failures = c.rejected + 1, c.failures + 1
+    pointer(s.scalars)[DRIFT], s.factored = 1.0, False
+    scheme, starting = c.scheme, s.steps < FIRST_STEPS
+    ratio = (AIM / error) ** (1 / (stages[scheme].order + 1)) if error < math.inf else 0.1
+    if starting:
+        while s.known > 1:
+            drop(s, 0)
+        s.steps, s.next_save = 0, 1
+        for q in range(s.unknowns):
+            s.time_error[q] = 0.0
+    elif c.failures > 2:  # a kink, which is best treated as a new beginning
+        c.layer, scheme = time_of(s, 0), 0
+    h = c.h * min(max(ratio, 1e-3 if starting else 0.2), 0.7)
+    if h < max(4e-16 * time_of(s, 0), 1e-60 * s.duration):
+        return STALLED
+    change(s, c, stages, scheme, h)
+    c.wait = FIRST_STEPS if starting else c.wait
+    return RUNNING
+
+
+@kernel
+def stable_step(
+    s: State, stages: Any, scheme: int, h: float, frozen: Any, modes: Any, verdicts: Any
+) -> float:
+    """The longest step up to h that is linearly stable, with a margin."""
+    k = max(math.floor(STEPS_AN_OCTAVE * math.log2(s.duration / h)), 0)
+    run = 0  # of stable points on the lattice, down to k
+    while k < verdicts.shape[1]:
+        step = s.duration * 2.0 ** (-k / STEPS_AN_OCTAVE)
+        if verdicts[scheme, k] == 0:
+            slack, dx = min(2 * step / s.duration, 0.01), pointer(s.scalars)[DX]
+            unstable = grows(frozen, stages[scheme : scheme + 1], modes, step, dx, slack, 0, modes)
+            verdicts[scheme, k] = -1 if unstable else 1
+        run = run + 1 if verdicts[scheme, k] > 0 else 0
+        if run == 2:
+            return h if step * 2 ** (1 / STEPS_AN_OCTAVE) >= h else step
+        k += 1
+    return h
+
+
+@kernel
+def plan(
+    s: State, table: Any, c: Any, stages: Any, error: float, frozen: Any, modes: Any, verdicts: Any
+) -> int:
+    """After an accepted step: every few steps, take the scheme that allows the longest."""
+    c.wait -= 1
+    if c.wait > 0 or c.left == 0:
+        return RUNNING
+    c.failures, c.wait = 0, 2
+    present, top = c.scheme, len(stages) - 1
+    rising = present < top and s.known >= max(stages[present + 1].order + 2, stages[present + 1].levels)
+    lowest = max(present - (3 if len(frozen) else 1), 0) if c.free_order else present + rising
+    best, longest = present, 0.0
+    for scheme in range(present + rising, lowest - 1, -1):
+        stage = stages[scheme]
+        own = error if scheme == present else error_of(s, table, c, stage)
+        h = min(c.h * min((AIM / (own + 1e-300)) ** (1 / stage.order), stage.growth), c.longest)
+        if len(frozen) and h > longest:
+            h = stable_step(s, stages, scheme, h, frozen, modes, verdicts)
+        if h > longest * (1.1 if scheme < present else 1.0):
+            best, longest = scheme, h
+    if best != present or not 0.85 * c.h < longest < WORTHWHILE * c.h:
+        if best != present or longest < c.h or c.left > 2:
+            change(s, c, stages, best, longest)
+    work = 0
+    for q in range(s.unknowns):
+        work += s.count[q]
+    if s.steps > 2 * c.analysed + 100 and min(c.left, s.steps) * work > WORTH_ANALYSING:
+        c.analysed = s.steps
+        return WANTS_ANALYSIS
+    return RUNNING

@@ -1,0 +1,84 @@
+"""Watch a run through the differences of its history, which estimate its error in time."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from imexcore.equations.loops import MAX_LEVELS
+from imexcore.solver.kernels.history import show_levels, time_of
+from imexcore.solver.kernels.jit import call, kernel, pointer
+from imexcore.solver.kernels.state import (
+    CHANGE,
+    DIFFERENCE,
+    HIGH,
+    KEPT,
+    MINUS_LOW,
+    OUT_OF_DOMAIN,
+    OUT_OF_RANGE,
+    OUTSIDE,
+    RUNNING,
+    SIZE,
+    State,
+)
+
+#: Each further difference doubles a sawtooth in time, and shrinks anything that the steps resolve.
+SAWTOOTH = 1.5
+NOTICEABLE = 1e-5  # a difference below this share of the solution is not looked at more closely
+#: The base of a root may undershoot zero by this share of its largest value, as it does at a front.
+UNDERSHOOT = 0.1
+
+
+@kernel
+def difference(s: State, table: Any, order: int, h: float) -> None:
+    """Σ|hᵐ q⁽ᵐ⁾| for m = `order` and each unknown, from a divided difference, into CHANGE."""
+    scalars = pointer(s.scalars)
+    for j in range(MAX_LEVELS):
+        weight = 1.0 if j <= order else 0.0
+        for m in range(order + 1 if j <= order else 0):
+            weight *= max(m, 1) * (1.0 if m == j else h / (time_of(s, j) - time_of(s, m)))
+        scalars[DIFFERENCE + j] = weight
+    show_levels(s, table, order + 1)
+    call(s.estimate, s.table, s.scalars)
+
+
+@kernel
+def add_error(s: State, constant: float, steps: int) -> None:
+    """An error in a conserved unknown stays. Of one in a relaxing unknown, a step keeps θ."""
+    scalars = pointer(s.scalars)
+    for q in range(s.unknowns):
+        kept = scalars[KEPT + q]
+        s.time_error[q] = s.time_error[q] * kept**steps + (
+            constant * scalars[CHANGE + q] * min(kept * steps, kept / (1 - min(kept, 1 - 1e-12)))
+        )
+
+
+@kernel
+def sample(s: State, table: Any, stage: Any, h: float) -> None:
+    """Account for the steps since the last sample, and look for a sawtooth in time."""
+    scalars = pointer(s.scalars)
+    difference(s, table, stage.order + 1, h)
+    add_error(s, stage.constant, s.steps - s.watched)
+    s.watched, worst, share = s.steps, 0, 0.0
+    for q in range(s.unknowns):
+        if scalars[KEPT + q] * scalars[CHANGE + q] > share * s.largest[q]:
+            worst, share = q, scalars[KEPT + q] * scalars[CHANGE + q] / s.largest[q]
+    if share > NOTICEABLE:
+        higher = scalars[CHANGE + worst]
+        difference(s, table, 1, h)
+        if higher > SAWTOOTH**stage.order * scalars[CHANGE + worst]:
+            s.shaky_since = s.shaky_since if s.shaky else time_of(s, 0)
+            s.shaky += 1
+
+
+@kernel
+def inspect(s: State) -> int:
+    """Whether the newest level is finite, within its bounds, and in its formulas' domain."""
+    scalars, status = pointer(s.scalars), RUNNING
+    for q in range(s.unknowns):
+        size = scalars[SIZE + q]
+        inside = -scalars[MINUS_LOW + q] >= s.low[q] and scalars[HIGH + q] <= s.high[q]
+        if not (inside and math.isfinite(size)):
+            status = OUT_OF_RANGE
+        s.largest[q] = max(s.largest[q], size)
+    return OUT_OF_DOMAIN if scalars[OUTSIDE] > UNDERSHOOT else status

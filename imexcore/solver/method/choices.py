@@ -1,0 +1,61 @@
+"""Resolve `rusanov: auto`.
+
+The choice does not look at Δt, nor at Δx once the data are resolved. So the runs of a convergence
+study use one method.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.initial import Initial
+from imexcore.equations import speeds
+from imexcore.equations.evaluation import evaluate
+from imexcore.equations.expr import ZERO, total
+from imexcore.equations.split import summed
+
+#: An acoustic front decays like exp(-t/2T), where T = e/σ is the relaxation time. After this many
+#: such times it has gone to round-off.
+FRONT_LIFETIME = 60
+SMOOTH = 1e-4  # the share of its range that smooth data may have in the shortest wave
+#: An acoustic wave travels the distance ℓ = c·T before it decays. It steepens into a shock once the
+#: slope of ℓ reaches about 0.5, and we stay ten times below that.
+STEEP = 0.05
+
+
+def choose_rusanov(case: Case, initial: Initial) -> str:
+    """Whether Θ can do without its acoustic part, which grows like 1/Δt and so costs an order.
+
+    Anything rough needs it. WENO's nonlinear weights would otherwise feed the shortest waves, which
+    no linear analysis shows; and `diffusion: weno` does not damp those at all.
+    """
+    if case.rusanov != "auto":
+        return case.rusanov
+    periodic = case.problem.periodic and case.diffusion != "weno"
+    return "equilibrium" if periodic and _free_of_fronts(case.equations(0), initial) else "paper"
+
+
+@lru_cache(maxsize=256)
+def _free_of_fronts(case: Case, initial: Initial) -> bool:
+    split, at = case.model.split, initial.at
+    system, p_u = split.system, speeds.jacobian(split.p, split.u)
+    for j in range(len(split.v)):
+        sigma = split.sigma[j][j] if split.sigma0[j][j] is ZERO else split.sigma0[j][j]
+        stiffness = total(summed(A[j] * split.k[j] * q) for A, q in zip(split.A, p_u[j], strict=True))
+        e, damping, pressure = evaluate((split.e[j], sigma, stiffness), at)
+        if np.any(case.duration * damping <= FRONT_LIFETIME * e):
+            return False
+        if stiffness.uses(*system.names) or split.e[j].uses(*system.names):
+            path = np.sqrt(np.abs(pressure * e)) / damping
+            if np.abs(np.diff(path, axis=0)).max() > STEEP * (initial.x[1] - initial.x[0]):
+                return False
+    in_x = [q for q in system.formulas if q.uses("x")]
+    return all(map(_is_smooth, [*(at[name] for name in system.names), *evaluate(in_x, at)]))
+
+
+def _is_smooth(q: np.ndarray) -> bool:
+    shortest = np.abs(np.diff(np.concatenate([q, q[:6]]), 6, axis=0)).max() / 2**6
+    return bool(shortest <= SMOOTH * np.ptp(q) + 1e-13 * np.abs(q[0]).max())

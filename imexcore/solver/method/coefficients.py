@@ -1,0 +1,217 @@
+"""The coefficients of a step: e, k, σ, A and d = (e + hγσ)⁻¹, at the nodes and at the faces.
+
+Where σ or A depends on the solution, it is frozen at a recent level. The step subtracts explicitly
+what it adds implicitly, so any frozen value keeps the order. The inertia has no such freedom, and
+is taken at the extrapolated state.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from imexcore.equations import speeds
+from imexcore.equations.expr import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    largest,
+    smallest,
+    total,
+    walk,
+    where,
+)
+from imexcore.equations.loops import CELL, Loop, past, scalar, shift
+from imexcore.equations.split import Matrix, Split, summed
+from imexcore.solver.kernels import state
+from imexcore.solver.method import stencils
+from imexcore.solver.method.ghosts import Side, fill_coefficients
+from imexcore.solver.method.memory import H_GAMMA, TINY, Memory
+from imexcore.solver.method.options import Options
+
+#: A coefficient counts as jumping where its fourth difference passes this share of its value.
+ROUGH = 0.02
+
+
+@dataclass(frozen=True)
+class Frozen:
+    """The coefficients at the nodes, or at the faces. μ and ν are what σ and A add to σ₀ and A₀."""
+
+    e: tuple[Expr, ...]
+    k: tuple[Expr, ...]
+    sigma: Matrix
+    mu: Matrix
+    A: Matrix
+    nu: Matrix
+    d: Matrix
+
+    def theta(self, j: int) -> Expr:
+        return self.d[j][j] * self.e[j]
+
+
+def _each(function: Callable[[Expr], Expr], matrix: Matrix) -> Matrix:
+    return tuple(tuple(map(function, row)) for row in matrix)
+
+
+def _less(a: Matrix, b: Matrix) -> Matrix:
+    return tuple(tuple(map(Expr.__sub__, *rows)) for rows in zip(a, b, strict=True))
+
+
+def _in_series(k: Expr, q: Expr) -> Expr:
+    """q at a face, for an equation with the factor k: the mean of q/k, over the mean of 1/k."""
+    left = shift(k, -1)
+    if left is k or CELL not in q.names:
+        return stencils.between(q)
+    share = where(abs(left + k) > 0, left / (left + k), 0.5)
+    return share * q + (1 - share) * shift(q, -1)
+
+
+def smoothness(values: list[tuple[Expr, bool]]) -> Expr:
+    """At each face: 1 where these coefficients are smooth, and 0 near a jump in any of them.
+
+    One that is flagged may pass through zero, so it is measured against its largest value.
+    """
+    parts = []
+    for q, signed in dict(values).items():
+        if CELL in q.names:
+            nodes = stencils.around(q)
+            bend = sum(abs(stencils.fourth_difference(nodes[k:])) for k in range(2))
+            size = (largest if signed else smallest)(*map(abs, nodes))
+            parts.append(apply("top", smallest(bend / (size + TINY), 1e6)))
+    return 1 / (1 + (total(parts) * (1 / ROUGH)) ** 4)
+
+
+class Coefficients:
+    def __init__(self, memory: Memory, split: Split, options: Options, sides: list[Side]) -> None:
+        self.memory, self.split, self.options = memory, split, options
+        self.moves = split.system.moves
+        self._frozen: dict[Expr, Expr] = {}
+        self._drifts: list[Expr] = []
+        inertias: dict[Expr, Expr] = {}
+        e = tuple(self._inertia(q, inertias) for q in split.e)
+        self.moving_inertia = bool(inertias)
+        sigma0, A0 = _each(memory.lower, split.sigma0), _each(memory.lower, split.A0)
+        sigma = self._freeze("sigma", split.sigma, sigma0, e) if options.linearized else sigma0
+        A = self._freeze("A", split.A, A0, None)
+        k = tuple(map(memory.lower, split.k))
+        self.freeze = [Loop(self._frozen), *fill_coefficients(sides, list(self._frozen))]
+        #: How far the newest level's σ and A are from the frozen ones.
+        self.drift = apply("top", largest(ZERO, *self._drifts))
+
+        nodes: dict[Expr, Expr] = {}
+        faces: dict[Expr, Expr] = {}
+        d = _each(lambda q: memory.hold("d", q, nodes), speeds.relaxation(e, sigma, H_GAMMA))
+        self.node = Frozen(e, k, sigma, _less(sigma, sigma0), A, _less(A, A0), d)
+        means = [partial(_in_series, factor) for factor in k]
+        e_face = tuple(mean(q) for mean, q in zip(means, e, strict=True))
+        sigma_face = tuple(tuple(map(mean, row)) for mean, row in zip(means, sigma, strict=True))
+        d_face = speeds.relaxation(e_face, sigma_face, H_GAMMA)
+        self.face = Frozen(
+            e_face,
+            tuple(mean(q) for mean, q in zip(means, k, strict=True)),
+            sigma_face,
+            tuple(tuple(map(mean, row)) for mean, row in zip(means, self.node.mu, strict=True)),
+            _each(stencils.between, A),
+            _each(stencils.between, self.node.nu),
+            _each(lambda q: memory.hold("d at faces", q, faces), d_face),
+        )
+        primitives = [*e, *k, *(q for row in (*sigma, *A) for q in row)]
+        self.varying = any(CELL in q.names for q in primitives)
+        watched = [(e[j] + H_GAMMA * sigma[j][j], False) for j in range(len(e))]
+        watched += [(q, False) for q in k] + [(q, True) for row in A for q in row]
+        self.fade = memory.hold("fade", smoothness(watched), faces)
+        diffusivities: dict[Expr, Expr] = {}
+        weights: dict[Expr, Expr] = {}
+        #: For each conserved unknown and atom of p, the weights of a face's steps in its flux.
+        self.diffusion = [self._diffusion(i, diffusivities, weights) for i in range(len(split.u))]
+        self.prepare = [
+            Loop(inertias),
+            *fill_coefficients(sides, list(inertias)),
+            Loop(nodes, first=-3, last=3),
+            Loop(diffusivities, first=-3, last=3),
+            Loop(faces, last=1),
+            Loop(weights, last=1),
+        ]
+
+    def _inertia(self, e: Expr, stores: dict[Expr, Expr]) -> Expr:
+        memory = self.memory
+        if not self.moves(e):
+            return memory.lower(e)
+        ahead = {
+            name: past(row, 1) + memory.extrapolate(state.MEAN, row)
+            for name, row in memory.unknowns.items()
+        }
+        t = total(
+            w * scalar(state.TIMES + j) for j, w in enumerate(memory.weights(state.MEAN), start=1)
+        )
+        stores[row := memory.row("e", e.wide)] = largest(0, memory.lower(e, states=ahead, t=t))
+        return row
+
+    def _freeze(self, name: str, whole: Matrix, steady: Matrix, e: tuple[Expr, ...] | None) -> Matrix:
+        """`e` is given for σ, whose diagonal is kept from going negative."""
+        rows = [list(row) for row in steady]
+        for j, row in enumerate(whole):
+            for m, q in enumerate(row):
+                if not self.moves(q):
+                    rows[j][m] = self.memory.lower(q)
+                    continue
+                frozen = rows[j][m] = self.memory.row(name, q.wide)
+                if e and j == m:
+                    last, now = (self._damping(j, level) for level in (1, 0))
+                    size = frozen + e[j] / scalar(state.DURATION)
+                else:
+                    last, now, size = self.memory.lower(q, 1), self.memory.lower(q), abs(frozen)
+                self._frozen[frozen] = last
+                self._drifts.append(abs(now - frozen) / (size + TINY))
+        return tuple(map(tuple, rows))
+
+    def _damping(self, j: int, level: int) -> Expr:
+        """σ on the diagonal. Where a root or a kink could make its tangent 0 or ∞, it is the secant
+        over the values that v takes nearby.
+        """
+        memory, v, R = self.memory, self.split.v[j], self.split.R[j]
+        kinked = any(
+            v.names <= node.names and (node.op in ("abs", "sign", "sqrt") or node in memory.bases.values())
+            for node in walk([R])
+        )
+        if not kinked or v.wide:
+            return largest(0, memory.lower(self.split.sigma[j][j], level))
+        here = past(memory.unknowns[v], level)
+        spread = largest(*(abs(shift(here, k) - here) for k in (-1, 1))) + 1e-6 * abs(here)
+        spread = where(spread > 0, spread, 1e-30)
+        low, high = (memory.lower(R, level, {v: here + sign * spread}) for sign in (-1, 1))
+        return largest(0, (low - high) / (2 * spread))
+
+    def _diffusion(
+        self, i: int, diffusivities: dict[Expr, Expr], stores: dict[Expr, Expr]
+    ) -> dict[Expr, list[Expr]]:
+        """At a jump the flux has two points, and d from the mean of e + hγσ. That is the harmonic
+        mean of the diffusivity, which makes a steady state in two layers exact.
+        """
+        memory, found = self.memory, {}
+        for atom in dict.fromkeys(atom for parts in self.split.p for _, atom in parts):
+            node, face = (self.diffusivity(frozen, i, atom) for frozen in (self.node, self.face))
+            if node is ZERO:
+                continue
+            high = stencils.diffusion_weights(memory.hold("D", node, diffusivities))
+            if self.fade is not ONE:
+                high = [
+                    memory.hold("weight", self.fade * w + (1 - self.fade) * (low * face), stores)
+                    for w, low in zip(high, stencils.TWO_POINT, strict=True)
+                ]
+            found[atom] = high
+        return found
+
+    def push(self, frozen: Frozen, atom: Expr) -> list[Expr]:
+        """hγ d k times the atom's coefficient in p: what its slope takes from each v."""
+        coefficients = [
+            k * total(self.memory.lower(c) for c, other in parts if other is atom)
+            for k, parts in zip(frozen.k, self.split.p, strict=True)
+        ]
+        return [H_GAMMA * q for q in speeds.times(frozen.d, coefficients)]
+
+    def diffusivity(self, frozen: Frozen, i: int, atom: Expr) -> Expr:
+        pushes = zip(frozen.A[i], self.push(frozen, atom), strict=True)
+        return total(summed(a * q) for a, q in pushes)

@@ -1,0 +1,234 @@
+"""The values of the unknowns at an end itself, from its conditions and from the interior.
+
+A conserved u and its partner v are found together. With δ = u_end - u_extrapolated,
+
+    v_end = v̂ - hγ d k p_x ∓ Y δ,
+
+where v̂ is the extrapolated new v without its term in p_x, that slope is one-sided and passes
+through the end's own p, and Y is the admittance of the waves that the step resolves. So the value
+lies on the outgoing characteristic when waves matter, and obeys Fick's law when they do not. The
+condition, which is linear, then gives δ.
+
+An outflow end has the condition that no wave comes in: the entering characteristic changes by the
+sources alone (Thompson, 1987).
+"""
+
+from __future__ import annotations
+
+from imexcore.equations.calculus import derivative
+from imexcore.equations.ends import closures, speed_of
+from imexcore.equations.expr import (
+    ZERO,
+    Expr,
+    apply,
+    clip,
+    largest,
+    sqrt,
+    substitute,
+    symbol,
+    total,
+    where,
+)
+from imexcore.equations.loops import CELL, Loop, past, scalar
+from imexcore.equations.speeds import times
+from imexcore.solver.kernels import state
+from imexcore.solver.method.ghosts import Side, near
+from imexcore.solver.method.memory import DX, GIVEN, TINY, H
+from imexcore.solver.method.parts import Parts
+from imexcore.solver.method.stencils import across, fourth_difference
+
+_DELTA = symbol("<δ>")
+_DRY = 1e-150  # added to p′, so that a flux can enter where p′ = 0
+#: An end is smooth while its fourth differences are under this share of its first differences,
+#: or under NEGLIGIBLE_BEND of the solution's size.
+SMOOTH, NEGLIGIBLE_BEND = 0.15, 2e-3
+
+
+class End:
+    """`early` holds the values of the conserved unknowns and of p, and `late` those of v."""
+
+    def __init__(self, parts: Parts, side: Side) -> None:
+        self.parts, self.side = parts, side
+        split, fields, memory = parts.split, parts.fields, parts.memory
+        self.given = {q: self.lower(value) for q, value in side.end.given}
+        self.outer = {q: side.extrapolated(row) for q, row in memory.unknowns.items()}
+        if side.kind == "open":
+            conditions = {
+                (c.i, c.j): self.lower(c.condition) for c in closures(split, side.end, side.out)
+            }
+        else:
+            conditions = {(i, j): self._no_wave(i, j) for i, j in parts.sound_pairs}
+            paired = {q for i, j in conditions for q in (split.u[i], split.v[j])}
+            side.mirrored |= {row for q, row in memory.unknowns.items() if q not in paired}
+        self.conditions = conditions
+        self.change = {u: self.given[u] - self.outer[u] for u in split.u if u in self.given}
+        for (i, j), condition in conditions.items():
+            if split.u[i] not in self.given:
+                self.change[split.u[i]] = self._solve(i, j, condition)
+        self.early = {self.slot(u): self._conserved(u) for u in split.u}
+        for atom in fields.pressures:
+            if atom not in split.u and CELL in fields.of[atom].node.names:
+                self.early[self.slot(atom)] = self._pressure(atom, self.change)
+
+    def lower(self, q: Expr) -> Expr:
+        return self.side.value(self.parts.memory.lower(q))
+
+    def slot(self, formula: Expr) -> Expr:
+        return self.side.value(self.parts.fields.of[formula].node)
+
+    def _conserved(self, u: Expr) -> Expr:
+        if u in self.given:
+            return self.given[u]
+        change, field = self.change.get(u, ZERO), self.parts.fields.of[u]
+        if u not in self.parts.fields.pressures and change is not ZERO:
+            size = field.high + field.minus_low  # δ has no bound where p′ = 0, though p′δ has
+            change = clip(change, -size, size)
+        return self.outer[u] + change
+
+    def _pressure(self, atom: Expr, change: dict[Expr, Expr]) -> Expr:
+        fields, u = self.parts.fields, self.parts.split.u
+        if all(q in self.given for q in u if q.names <= atom.names):
+            return substitute(self.lower(atom), {self.slot(q): v for q, v in self.given.items()})
+        return self.side.extrapolated(fields.of[atom].node) + total(
+            (slope + (_DRY if CELL in slope.names else 0)) * delta
+            for q, delta in change.items()
+            if (slope := fields.slopes[atom, q]) is not ZERO
+        )
+
+    def _partner(self, i: int, j: int, change: dict[Expr, Expr]) -> Expr:
+        """v at the end, for these changes in the conserved unknowns."""
+        parts, side = self.parts, self.side
+        memory, node, fields = parts.memory, parts.coefficients.node, parts.fields
+        predicted, slopes = parts.predicted[j], ZERO
+        for _, atom in parts.split.p[j]:
+            push = parts.coefficients.push(node, atom)[j]
+            if not parts.options.implicit:  # take the extrapolated slope out again
+                predicted += push * memory.combine(state.MEAN, across(parts.slope_faces[atom])) / DX
+            slope = side.slope(fields.of[atom].node, self._pressure(atom, change))
+            slopes += near(side.extrapolated(push), push) * slope / DX
+        end = side.extrapolated(predicted) - slopes
+        if parts.split.v[j].wide:
+            return end
+        admittance = (sqrt(parts.sound_squared) + parts.drift) / node.A[i][j]
+        return end - side.out * admittance * change[parts.split.u[i]]
+
+    def _solve(self, i: int, j: int, condition: Expr) -> Expr:
+        u, v = self.parts.split.u[i], self.parts.split.v[j]
+        ends = {
+            self.slot(u): self.outer[u] + _DELTA,
+            self.slot(v): self._partner(i, j, self.change | {u: _DELTA}),
+        }
+        misfit = substitute(condition, ends)
+        value, slope = (substitute(q, {_DELTA: ZERO}) for q in (misfit, derivative(misfit, _DELTA)))
+        idle = largest(GIVEN, apply("eq", slope, 0), apply("eq", self.side.openness, 0))
+        return where(idle, 0, -self.side.openness * value / slope)
+
+    def _no_wave(self, i: int, j: int) -> Expr:
+        parts, side = self.parts, self.side
+        memory, node, split = parts.memory, parts.coefficients.node, parts.split
+        u, v = self.slot(split.u[i]), [self.slot(q) for q in split.v]
+        w_v, b_v = ([memory.combine(first, q) for q in v] for first in (state.W, state.B))
+        sources = [
+            memory.combine(state.B, side.value(S)) + added - taken
+            for S, added, taken in zip(
+                parts.sources, times(node.mu, b_v), times(node.sigma, w_v), strict=True
+            )
+        ]
+        u_change = u - past(u, 1) - memory.extrapolate(state.MINUS_A, u)
+        u_change -= H * memory.combine(state.B, side.value(parts.gains[i]))
+        v_change = v[j] - past(v[j], 1) - memory.extrapolate(state.MINUS_A, v[j])
+        v_change -= H * times(node.d, sources)[j]
+        return v_change - side.out * sqrt(self._stiffness(i, j) * node.theta(j) * node.d[j][j]) / (
+            node.A[i][j]
+        ) * u_change
+
+    def _stiffness(self, i: int, j: int) -> Expr:
+        """A k p′ at the last level, which is e times the square of the speed of sound."""
+        parts = self.parts
+        slope = derivative(parts.split.system.relaxing[j].flux, parts.split.u[i])
+        node = parts.coefficients.node
+        return abs(node.A[i][j] * node.k[j] * parts.memory.lower(slope, 1))
+
+    def before_step(self) -> Loop:
+        """An outflow end is open to the degree that the grid resolves how far a wave gets."""
+        if self.side.kind == "open":
+            return self.side.loop({})
+        node, shares = self.parts.coefficients.node, []
+        for i, j in self.conditions:
+            reach = (self._stiffness(i, j) * node.e[j] / (node.sigma[j][j] ** 2 * DX**2 + TINY)) ** 2
+            shares.append(where(reach > 0.01, 1 - 1 / (1 + reach), 0))
+        openness, old = largest(*shares), self.side.openness
+        return self.side.loop({old: openness, **_refactor(abs(openness - old) > 0)})
+
+    def late(self) -> list[Loop]:
+        """v, and then whatever depends on it."""
+        parts, side = self.parts, self.side
+        split, values = parts.split, {}
+        for v in split.v:
+            values[v] = self.given.get(v, self.outer[v])
+        for i, j in self.conditions:
+            if not ((v := split.v[j]).wide or v in self.given):
+                found = self.outer[v] + side.openness * (self._partner(i, j, self.change) - self.outer[v])
+                idle = largest(GIVEN, apply("eq", side.openness, 0))
+                values[v] = where(idle, self.outer[v], found)
+        for v, distribution, inflow in side.end.inflow:
+            values[v] = self._entering(v, distribution, inflow)
+        atoms = {
+            self.slot(atom): self.lower(atom)
+            for atom in parts.fields.late
+            if atom not in split.v and CELL in self.slot(atom).names
+        }
+        return [side.loop({self.slot(v): q for v, q in values.items()}), side.loop(atoms)]
+
+    def _entering(self, v: Expr, distribution: Expr, inflow: Expr) -> Expr:
+        """The distribution is given where it enters, and extrapolated where it leaves.
+
+        If v is only its deviation from equilibrium, a boundary layer that is thinner than a cell is
+        left out, since the condition on the conserved unknown has accounted for it.
+        """
+        parts, split = self.parts, self.parts.split
+        j, node = split.v.index(v), parts.coefficients.node
+        speed = self.lower(speed_of(split, v))
+        whole = substitute(self.lower(distribution), {self.slot(v): self.outer[v]})
+        leaving = substitute(whole, {self.slot(u): self.outer[u] for u in split.u})
+        misfit = where(self.side.out * speed < 0, self.lower(inflow), leaving) - whole
+        change = misfit / self.lower(derivative(distribution, v))
+        if distribution.uses(*(u.data for u in split.u)):
+            path = apply("top", abs(node.k[j] * speed)) ** 2
+            resolved = path / (path + (node.sigma[j][j] * DX) ** 2 + TINY)
+            change = where(resolved > 1e-200, resolved * change, 0)
+        return self.outer[v] + change
+
+    def judge(self) -> Loop:
+        """Whether the newest level is smooth at this end, its own value included."""
+        side, verdict = self.side, ZERO + 1
+        for equation in self.parts.split.system.equations:
+            field = self.parts.fields.of[equation.unknown]
+            nodes = [side.inner(field.node, k) for k in range(6)]
+            bend = largest(*(abs(fourth_difference(nodes[k:])) for k in range(2)))
+            if field.node not in side.mirrored:
+                bend = largest(bend, abs(side.value(field.node) - side.polynomial(field.node)) * 0.1)
+            steps = largest(*(abs(nodes[k + 1] - nodes[k]) for k in range(5)))
+            size = largest(field.high, field.minus_low)
+            if not equation.relaxing:
+                size = field.high + field.minus_low + 1e-9 * size
+            excess = apply("top", bend) - SMOOTH * apply("top", steps) - NEGLIGIBLE_BEND * size
+            verdict *= apply("le", excess, 0)
+        return side.loop({side.smooth: verdict, **_refactor(abs(verdict - side.smooth))})
+
+    def forced_flux(self, i: int) -> Expr | None:
+        """c·(A v) through an end whose v is given, for use while the end is not smooth."""
+        parts = self.parts
+        for (own, j), condition in self.conditions.items():
+            v = self.slot(parts.split.v[j])
+            alone = derivative(condition, self.slot(parts.split.u[i])) is ZERO
+            if own == i and self.side.kind == "open" and alone and not (v.wide or parts.split.F[i]):
+                new = -substitute(condition, {v: ZERO}) / derivative(condition, v)
+                flux = scalar(state.GAMMA) * new + parts.memory.combine(state.C, v)
+                return parts.coefficients.node.A[i][j] * flux
+        return None
+
+
+def _refactor(changed: Expr) -> dict[Expr, Expr]:
+    flag = scalar(state.REFACTOR)
+    return {flag: largest(flag, changed)}

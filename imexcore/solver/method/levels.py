@@ -1,0 +1,214 @@
+"""Complete a new time level: evaluate and reconstruct, once, all that later steps will read."""
+
+from __future__ import annotations
+
+from imexcore.equations.evaluation import SPAN, WEIGHT
+from imexcore.equations.expr import ONE, ZERO, Expr, apply, largest, total, where
+from imexcore.equations.loops import CELL, Loop, past, scalar, shift
+from imexcore.solver.kernels import state
+from imexcore.solver.method import stencils
+from imexcore.solver.method.ends import End
+from imexcore.solver.method.fields import Field
+from imexcore.solver.method.ghosts import fill
+from imexcore.solver.method.memory import DX, GIVEN, TINY, flushed, is_whole
+from imexcore.solver.method.parts import Parts
+from imexcore.solver.method.stencils import across
+
+#: WENO's scale is at least this share of a field's size, and of its values at the ends.
+LEAST_SCALE = 1e-3
+
+
+def _rows(parts: Parts, formulas: list[Expr]) -> list[Field]:
+    return [field for q in formulas if CELL in (field := parts.fields.of[q]).node.names]
+
+
+def _ranges(fields: list[Field], values: dict[Expr, Expr]) -> dict[Expr, Expr]:
+    found = {}
+    for field in fields:
+        q = values.get(field.node, field.node)
+        found |= {field.high: apply("top", q), field.minus_low: apply("top", -q)}
+    return found
+
+
+def _magnitude(parts: Parts, q: Expr) -> Expr:
+    """|q|, or its mean over the velocities."""
+    return apply("sum", parts.memory.lower(WEIGHT / SPAN) * abs(q)) if q.wide else abs(q)
+
+
+def _sizes(parts: Parts, unknowns: tuple[Expr, ...], values: dict[Expr, Expr]) -> dict[Expr, Expr]:
+    rows, names = parts.memory.unknowns, parts.split.system.names
+    return {
+        scalar(state.SIZE + names.index(q.data)): _magnitude(parts, values.get(rows[q], rows[q]))
+        for q in unknowns
+    }
+
+
+def pressures(parts: Parts, ends: list[End], measured: bool) -> list[Loop]:
+    """The atoms of p from the newest u, with the ghosts of both."""
+    memory, fields = parts.memory, _rows(parts, parts.fields.early)
+    stores = {f.node: memory.lower(f.formula) for f in fields if f.formula not in parts.split.u}
+    first = Loop(
+        stores | (parts.fields.slope_stores if ends or not measured else {}),
+        _sizes(parts, parts.split.u, {}) if measured else {},
+        _ranges(fields, stores) if measured else {},
+    )
+    ghosts = fill(parts.sides, {field.node: field.parity for field in fields}, edged=True)
+    return [first, *(end.side.loop(end.early) for end in ends), *ghosts]
+
+
+def _reconstruct(parts: Parts, fields: list[Field]) -> tuple[list[Loop], dict[Expr, Expr], dict[Expr, Expr]]:
+    """Loops that find the cells' edge values; then the stores at the faces, and the means."""
+    memory, loops, stores, means = parts.memory, [], {}, {}
+    for index, field in enumerate(fields):
+        scale = scalar(state.WENO_SCALE)
+        if not parts.options.fixed_weno_scale and parts.options.weno != "linear":
+            size = largest(field.high, field.minus_low)
+            for side in (side for side in parts.sides if side.has_values):
+                edge = memory.scalar()
+                loops.append(side.loop({edge: apply("top", abs(side.value(field.node)))}))
+                size = largest(size, edge)
+            scale = largest(0.5 * (field.high + field.minus_low), LEAST_SCALE * size, 1e-140)
+        left, right = (memory.spare(f"{edge} {index}", field.node.wide) for edge in ("left", "right"))
+        values = stencils.edges(field.node, parts.options.weno, 1 / scale**2)
+        loops.append(Loop(dict(zip((left, right), values, strict=True)), first=-1, last=1))
+        means[field.formula] = stores[field.face] = 0.5 * (left + shift(right, -1))
+        if field.jump is not None:
+            stores[field.jump] = left - shift(right, -1)
+    return loops, stores, means
+
+
+def _keep_positive(parts: Parts) -> list[Loop]:
+    """Clip the negative values, and take their mass from the others in proportion."""
+    memory, sums, stores = parts.memory, {}, {}
+    for u in (u for u in parts.split.u if u.data in parts.options.positive):
+        row, missing, held = memory.unknowns[u], memory.scalar(), memory.scalar()
+        sums |= {missing: largest(-row, 0), held: largest(row, 0)}
+        stores[row] = largest(0, row) * largest(0, 1 - missing / (held + TINY))
+    return [Loop(sums=sums), Loop(stores)]
+
+
+def complete(parts: Parts, ends: list[End]) -> list[Loop]:
+    memory, split, fields = parts.memory, parts.split, parts.fields
+    loops = [*_keep_positive(parts), *pressures(parts, ends, measured=True)]
+    early, late = _rows(parts, fields.early), _rows(parts, fields.late)
+    weno, stores, means = _reconstruct(parts, early)
+    for atom, row in parts.slope_faces.items():
+        if row is not fields.of[atom].face:
+            stores[row], p = means[atom], fields.of[atom].node
+            if atom in parts.layers:
+                trust, share = parts.layers[atom]
+                kink = p + share * (shift(p, -1) - p)
+                stores[row] = kink + trust * (means[atom] - kink)
+            if not any(a is atom for group in (*split.F, *split.G, *split.f) for _, a in group):
+                del stores[fields.of[atom].face]
+    loops += [*weno, Loop(stores, last=1)]
+
+    slopes = {atom: across(row) / DX for atom, row in parts.slope_faces.items()}
+    new = {v: memory.unknowns[v] for v in split.v}
+    for j, v in enumerate(split.v):
+        if parts.is_pushed(j):
+            node = parts.coefficients.node
+            pushed = total(parts.coefficients.push(node, a)[j] * q for a, q in slopes.items())
+            new[v] = where(GIVEN, new[v], flushed(parts.predicted[j] - pushed))
+    stores = {memory.unknowns[v]: q for v, q in new.items() if q is not memory.unknowns[v]}
+    stores |= {f.node: memory.lower(f.formula, states=new) for f in late if f.formula not in new}
+    loops.append(Loop(stores, _sizes(parts, split.v, stores), _ranges(late, stores)))
+    loops += [loop for end in ends for loop in end.late()]
+    loops += fill(parts.sides, {field.node: field.parity for field in late}, edged=True)
+    loops += _sources(parts, ends, late, slopes)
+    return [*loops, *(end.judge() for end in ends)]
+
+
+def _sources(parts: Parts, ends: list[End], late: list[Field], slopes: dict[Expr, Expr]) -> list[Loop]:
+    """F and S = f - k G_x at the faces, and S and g at the nodes."""
+    memory, split, fields, node = parts.memory, parts.split, parts.fields, parts.coefficients.node
+    loops, faces, means = _reconstruct(parts, late)
+    stored = {formula: field.face for formula, field in fields.of.items()}
+    transported = {atom for group in split.G for _, atom in group}
+    for field in late:
+        if field.jump is None and field.formula not in transported and not parts.options.weno_diffusion:
+            del faces[field.face]
+    for row, group in zip(parts.face_fluxes, split.F, strict=True):
+        if row is not ZERO:
+            faces[row] = fields.sum(group, stored | means)
+    nodes = {row: memory.lower(g) for row, g in zip(parts.gains, split.g, strict=True) if row is not ZERO}
+    at_ends, afterwards, extra = dict(nodes), {}, []
+    for j, (S, face_S) in enumerate(zip(parts.sources, parts.face_sources, strict=True)):
+        if S is ZERO:
+            continue
+        k, push = node.k[j], node.k[j] * fields.sum(split.p[j], slopes)
+        transport = k * fields.sum(split.G[j], {a: across(stored[a]) / DX for _, a in split.G[j]})
+        at_ends[S] = memory.lower(split.R[j] + total(map(Expr.__mul__, split.sigma0[j], split.v)))
+        nodes[S] = fields.at_nodes(split.f[j]) - transport - (push if parts.folded else ZERO)
+        if face_S is ZERO:
+            continue
+        source = fields.sum(split.f[j], stored if parts.options.weno_diffusion else stored | means)
+        if CELL in k.names and split.G[j]:
+            row = memory.hold("k G_x", transport, nodes)
+            extra += fill(parts.sides, {row: fields.parity[split.v[j]]}, edged=False)
+            faces[face_S], afterwards[face_S] = source, face_S - stencils.linear(row)
+        else:
+            weights = stencils.diffusion_weights(ONE)
+            around = {a: stencils.gradient(weights, stencils.around(fields.of[a].node)) for _, a in split.G[j]}
+            faces[face_S] = source - k / DX * fields.sum(split.G[j], around)
+        if parts.options.weno_diffusion and split.p[j]:
+            faces[face_S] = fields.sum(split.f[j], stored | means) + (faces[face_S] - source)
+            more, value = _weno_of_slope(parts, j, push, nodes)
+            extra += more
+            afterwards[face_S] = afterwards.get(face_S, face_S) - value
+    maxima = {} if parts.coefficients.drift is ZERO else {scalar(state.DRIFT): parts.coefficients.drift}
+    bases, outside = _domain(parts)
+    loops += [Loop(faces, last=1), Loop(nodes, maxima=maxima | bases), *extra, Loop(afterwards, last=1)]
+    if parts.coefficients.varying:
+        rows = zip(parts.sources, split.v, parts.face_sources, strict=True)
+        loops += fill(parts.sides, {S: fields.parity[v] for S, v, f in rows if f is not ZERO}, False)
+    for side in (end.side for end in ends if end.side.kind == "outflow"):
+        loops.append(side.loop({side.value(row): side.value(q) for row, q in at_ends.items()}))
+    return [*loops, parts.sides[0].loop(outside)]
+
+
+def _weno_of_slope(parts: Parts, j: int, push: Expr, nodes: dict[Expr, Expr]) -> tuple[list[Loop], Expr]:
+    """`diffusion: weno` takes k p_x at a face from its values at the nodes."""
+    memory, fields, v = parts.memory, parts.fields, parts.split.v[j]
+    row = memory.hold("k p_x", push, nodes)
+    field = Field(push, fields.parity[v], row, row, None, memory.scalar(), memory.scalar())
+    loops = [Loop(maxima=_ranges([field], {}))]
+    for side in parts.sides:
+        ghosts, edge = side.ghosts(row, field.parity, None), ZERO
+        if side.has_values:
+            ps = {atom: fields.of[atom].node for _, atom in parts.split.p[j]}
+            slopes = {atom: side.slope(p, side.value(p)) / DX for atom, p in ps.items()}
+            k = side.extrapolated(parts.coefficients.node.k[j])
+            edge = side.openness * k * fields.sum(parts.split.p[j], slopes)
+        if side.kind in ("open", "outflow"):
+            ghosts = side.open_ghosts(row, edge)
+        loops.append(side.loop(side.fill(row, ghosts) | {side.value(row): edge}))
+    weno, _, means = _reconstruct(parts, [field])
+    return loops + weno, means[push]
+
+
+def _domain(parts: Parts) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:
+    """The range of each root's base, and from those the scalar OUTSIDE."""
+    memory, maxima, worst = parts.memory, {}, ZERO
+    for base, root in memory.bases.items():
+        q, high, minus_low = memory.lower(base), memory.scalar(), memory.scalar()
+        maxima |= {high: apply("top", q), minus_low: apply("top", -q)}
+        share = minus_low / (abs(high) + 1e-30 * minus_low + TINY)
+        if root.op == "pow" and not parts.split.system.moves(root.args[1]) and not root.args[1].uses("x"):
+            share = where(is_whole(memory.lower(root.args[1])), 0, share)
+        worst = largest(worst, share)
+    return maxima, {scalar(state.OUTSIDE): worst} if maxima else {}
+
+
+def estimate(parts: Parts) -> list[Loop]:
+    """Σ|difference in time| of each unknown, and the largest θ of each relaxing one."""
+    system, sums, maxima = parts.split.system, {}, {}
+    for index, equation in enumerate(system.equations):
+        row = parts.memory.unknowns[equation.unknown]
+        older = range(1, parts.options.order + 2)
+        change = total(scalar(state.DIFFERENCE + j) * (past(row, j) - row) for j in older)
+        sums[scalar(state.CHANGE + index)] = _magnitude(parts, change)
+        if equation.relaxing:
+            theta = parts.coefficients.node.theta(index - len(system.conserved))
+            maxima[scalar(state.KEPT + index)] = apply("top", apply("min", abs(theta), 1))
+    return [Loop(sums=sums, maxima=maxima)]

@@ -1,0 +1,197 @@
+"""The memory of one run, laid out for a compiled step. This file alone hands out addresses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.initial import Initial, surroundings
+from imexcore.equations import loops
+from imexcore.equations.evaluation import WEIGHT, evaluate
+from imexcore.solver.kernels import state as k
+from imexcore.solver.kernels.march import march
+from imexcore.solver.method.memory import END_SLOTS
+from imexcore.solver.method.program import Program
+
+LINE = 8  # doubles in a cache line, and in the widest vector
+BEFORE, AFTER = 8, 16  # spare cells round a row: for ghosts, end values and a loop's overrun
+ACOUSTIC_COURANT = 0.1  # a larger cap on Θ·Δt/Δx would itself limit the step
+NEWTON_TOLERANCE = 1e-12  # on the remaining error, relative to max|u|
+
+
+@dataclass(frozen=True, eq=False)
+class _Layout:
+    """Where each row starts, in doubles from the start of its level or of the work space."""
+
+    offsets: np.ndarray
+    stride: int
+    level_size: int
+    work_size: int
+
+
+@lru_cache(maxsize=256)
+def _layout(program: Program, n: int, width: int) -> _Layout:
+    """Each row takes an odd number of cache lines, so that rows do not compete for cache sets."""
+
+    def padded(size: int) -> int:
+        return LINE * (-(-size // LINE) | 1)
+
+    offsets, used = [], {True: 0, False: 0}
+    for row in program.memory.rows:
+        each = width if row.wide else 1
+        offsets.append(used[row.history] + BEFORE * each)
+        used[row.history] += padded((BEFORE + n + AFTER) * each)
+    return _Layout(np.array(offsets), padded(BEFORE + n + AFTER), used[True], used[False])
+
+
+class Stepper:
+    """Owns every buffer that the state record points to, so they live as long as it does."""
+
+    def __init__(self, case: Case, initial: Initial, program: Program, slots: int) -> None:
+        self.case, self.program, self.n = case, program, case.points
+        system, n = case.model.system, case.points
+        self.velocities = len(initial.at[WEIGHT.data]) if system.velocity else 1
+        self.width = -(-self.velocities // LINE) * LINE if system.velocity else 1
+        self.layout = layout = _layout(program, n, self.width)
+        self.memory, address = _aligned(layout.work_size + slots * layout.level_size)
+        self.scalars = np.zeros(program.memory.scalars)
+        self.columns = np.zeros((program.memory.columns, self.width))
+        lanes = np.minimum(np.arange(self.width), self.velocities - 1)
+        self.flips = self.velocities - 1 - lanes
+        self.table = np.zeros(loops.OFFSETS + len(layout.offsets), np.int64)
+        self.table[: loops.LEVELS] = n, self.width, _address(self.columns), _address(self.flips), address
+        self.table[loops.OFFSETS :] = layout.offsets
+        self.rows = {q.data: row for q, row in program.memory.unknowns.items()}
+        self.counts = [n * (self.width if row.wide else 1) for row in self.rows.values()]
+        self.save_times = case.saved_times - case.start_time
+        self.saved = np.empty((len(self.save_times), sum(self.counts)))
+        self.state = np.zeros(1, k.STATE)
+        self.record = record = self.state[0]
+        settings = {
+            **program.library.addresses,
+            "table": _address(self.table),
+            "scalars": _address(self.scalars),
+            "history": address + 8 * layout.work_size,
+            "saved": _address(self.saved),
+            "save_times": _address(self.save_times),
+            "saves": len(self.save_times),
+            "n": n,
+            "stride": layout.stride,
+            "level_size": layout.level_size,
+            "unknowns": len(self.rows),
+            "solves": len(program.solves),
+            "ring": slots,
+            "start_time": case.start_time,
+            "duration": case.duration,
+            "newton_tolerance": NEWTON_TOLERANCE,
+            "prepared": -1.0,  # no stage has this h·c₋₁; an explicit one has 0
+            "periodic": system.periodic,
+            "linear": program.linear,
+            "moving_inertia": program.moving_inertia,
+            "slots": np.arange(k.MAX_SLOTS),
+            "low": -np.inf,
+            "high": np.inf,
+        }
+        for name, setting in settings.items():
+            record[name] = setting
+        record["count"][: len(self.rows)] = self.counts
+        record["offset"][: len(self.rows)] = [layout.offsets[q.data.row] for q in self.rows.values()]
+        record["solve_rows"][: len(program.solves)] = [
+            address + 8 * layout.offsets[row] for row in program.solves
+        ]
+        self.scalars[k.DX : k.WENO_SCALE + 1] = (
+            *(case.dx, case.duration, case.dissipation, ACOUSTIC_COURANT),
+            case.weno_scale or 1.0,
+        )
+        self.scalars[k.KEPT : k.KEPT + len(self.rows)] = 1.0
+        self._fill_given(initial, lanes)
+
+    def _view(self, start: int, wide: bool, first: int, last: int) -> np.ndarray:
+        each = self.width if wide else 1
+        return self.memory[start + first * each : start + (self.n + last) * each].reshape(-1, each)
+
+    def _fill_given(self, initial: Initial, lanes: np.ndarray) -> None:
+        """The parts of the formulas that never change.
+
+        Spare lanes repeat the last velocity with the weight zero, so they need no masks.
+        """
+        case, given = self.case, self.program.memory.given
+        at = dict(initial.at)
+        if (velocity := case.model.system.velocity) is not None:
+            at[velocity.data] = at[velocity.data][lanes]
+            at[WEIGHT.data] = np.append(at[WEIGHT.data], np.zeros(self.width - self.velocities))
+        if any(place.op == "cell" for place in given.values()):
+            left, right = case.problem.domain
+            beyond = case.dx * np.arange(1, 4)
+            x = [[right, left], initial.x[0] - beyond[::-1], initial.x, initial.x[-1] + beyond]
+            at["x"] = surroundings(case, np.concatenate(x))["x"]
+        for place, values in zip(given.values(), evaluate(tuple(given), at), strict=True):
+            if place.op == "scalar":
+                self.scalars[place.data] = np.reshape(values, -1)[0]
+            elif place.op == "column":
+                self.columns[place.data] = values
+            else:
+                row = self._view(self.layout.offsets[place.data.row], place.wide, END_SLOTS[1], 3)
+                row[:] = values
+                self._fill_ghosts(row[2:])
+
+    def _fill_ghosts(self, row: np.ndarray) -> None:
+        """At an open end a coefficient's formula goes on, if it stays near its mirror image."""
+        for side, end in enumerate(self.case.model.system.ends):
+            q = row[::-1] if side else row
+            image = q[-6:-3] if end.kind == "periodic" else q[5:2:-1]
+            if end.kind == "wall" and row.shape[1] > 1:
+                image = image[:, self.flips]
+            with np.errstate(all="ignore"):
+                ratio = q[:3] / image
+            q[:3] = np.where((end.kind == "open") & (ratio > 0.5) & (ratio < 2), q[:3], image)
+
+    def _unknown(self, name: str, j: int) -> np.ndarray:
+        row, layout = self.rows[name], self.layout
+        start = layout.work_size + self.record["slots"][j] * layout.level_size
+        return self._view(start + layout.offsets[row.data.row], row.wide, 0, 0)
+
+    def put(self, values: Mapping[str, np.ndarray], stages: np.ndarray, ticks: int) -> None:
+        """Take given values as the next time level, `ticks` after the last."""
+        ring = int(self.record["ring"])
+        for name in self.rows:
+            level = self._unknown(name, ring - 1)
+            level[:, : self.velocities], level[:, self.velocities :] = values[name], values[name][:, -1:]
+        self.advance(np.array([(0, 0, ticks, 1, ring, 1, 0, 0, 0)], k.PHASE), stages, 1)
+
+    def advance(self, phases: np.ndarray, stages: np.ndarray, budget: int) -> int:
+        """Take up to that many of the phases' steps. Returns a status."""
+        return march(self.state, self.table, phases, stages, budget)
+
+    def level(self, j: int = 0) -> dict[str, np.ndarray]:
+        """The unknowns, j levels before the newest."""
+        return {name: self._unknown(name, j)[:, : self.velocities] for name in self.rows}
+
+    @property
+    def results(self) -> dict[str, np.ndarray]:
+        """Each unknown on (time, point, velocity or 1)."""
+        found, first = {}, 0
+        for name, count in zip(self.rows, self.counts, strict=True):
+            block = self.saved[:, first : first + count].reshape(len(self.saved), self.n, -1)
+            found[name], first = block[..., : self.velocities], first + count
+        return found
+
+    @property
+    def time(self) -> float:
+        return float(self.case.start_time + self.record["times"][self.record["slots"][0]])
+
+
+def _address(array: np.ndarray) -> int:
+    return int(array.__array_interface__["data"][0])
+
+
+def _aligned(size: int) -> tuple[np.ndarray, int]:
+    """Zeros that start on a cache line, and their address."""
+    memory: Any = np.zeros(size + LINE)
+    skip = -_address(memory) % (8 * LINE) // 8
+    return memory[skip : skip + size], _address(memory) + 8 * skip

@@ -1,0 +1,137 @@
+"""One pass from the first time to the last: on a schedule of steps, or under the controller."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.catalogue import AUTO_ORDER, BDF
+from imexcore.case.initial import Initial
+from imexcore.case.schemes import Multistep, Scheme
+from imexcore.config import limits
+from imexcore.solver.kernels import controller
+from imexcore.solver.kernels import state as k
+from imexcore.solver.kernels.march import march_by_tolerance
+from imexcore.solver.method.options import Options
+from imexcore.solver.method.program import compile_step
+from imexcore.solver.method.stages import stages_of
+from imexcore.solver.method.stepper import Stepper
+from imexcore.solver.reference.exact import exact_start
+from imexcore.solver.startup import Schedule
+from imexcore.solver.stepsize import timestep
+from imexcore.solver.stepsize.stability import Analysis
+
+VALUES_A_CALL = 20_000_000  # times steps; about 0.1 s, after which Ctrl-C and progress are served
+#: With a tolerance, a forcing that changes abruptly is sampled at least this often in a run.
+LEAST_SAMPLES = 256
+_CAUSES = {
+    k.NEWTON_FAILED: "Newton's method did not converge",
+    k.OUT_OF_DOMAIN: "the base of a square root or a fractional power turned negative",
+    k.STALLED: "the step shrank to nothing, so the solution is singular or has blown up",
+}
+
+
+class Breakdown(Exception):
+    """A pass that could not go on: why, when, and with which step."""
+
+    def __init__(self, cause: str, t: float, dt: float) -> None:
+        super().__init__(f"{cause} at t = {t:.4g}, with dt = {dt:.3g}")
+
+
+@dataclass(frozen=True)
+class Setting:
+    case: Case
+    scheme: Scheme
+    initial: Initial
+    rusanov: str
+    progress: Callable[[float], None]
+
+    def stepper(self, stages: np.ndarray, slots: int) -> Stepper:
+        """A stepper that holds the initial data."""
+        case, scheme = self.case, self.scheme
+        has_past = isinstance(scheme, Multistep) and any(scheme.c[1:])
+        options = Options(
+            implicit=case.formulation == "implicit",
+            levels=int(stages["levels"].max()),
+            order=int(stages["order"].max()),
+            slope_levels=scheme.levels if has_past else 0,
+            past=case.formulation == "implicit" and bool(stages["c"].any()),
+            weno=case.weno,
+            fixed_weno_scale=case.weno_scale is not None,
+            weno_diffusion=case.diffusion == "weno",
+            rusanov=self.rusanov,
+            linearized=case.linearize != "never",
+            positive=case.positive,
+        )
+        stepper = Stepper(case, self.initial, compile_step(case.model.system, options), slots)
+        stepper.put(self.initial.at, stages, ticks=0)
+        return stepper
+
+    @property
+    def budget(self) -> int:
+        return max(1, VALUES_A_CALL // (self.case.width * (self.case.points + 50)))
+
+
+def on_schedule(
+    setting: Setting, plan: Schedule, steps: int, guard: Callable[[Stepper], bool]
+) -> Stepper | None:
+    """`guard` sets the stepper's bounds, now and whenever they are passed, or else calls it off."""
+    case, stepper, phases = setting.case, setting.stepper(plan.stages, plan.slots), plan.phases.copy()
+    dt = case.duration / steps
+    stepper.record["tick_length"] = dt / plan.ticks_per_step
+    for j in range(1, plan.given_levels + 1):
+        stepper.put(exact_start(case)(case.start_time + j * dt), plan.stages, ticks=1)
+    status = k.OUT_OF_RANGE
+    while status != k.FINISHED:
+        if status in _CAUSES:
+            raise Breakdown(_CAUSES[status], stepper.time, dt)
+        if status == k.OUT_OF_RANGE and not guard(stepper):
+            return None
+        setting.progress(1 - phases["steps"].sum() / plan.phases["steps"].sum())
+        status = stepper.advance(phases, plan.stages, setting.budget)
+    return stepper
+
+
+@lru_cache(maxsize=64)
+def _ladder_to(scheme: Scheme) -> np.ndarray:
+    """The BDF schemes of lower order, and then this one."""
+    lower = BDF[: max(scheme.order - 1, scheme is not BDF[0])]
+    return np.concatenate([stages_of(member) for member in (*lower, scheme)]).astype(k.STAGE)
+
+
+def by_tolerance(setting: Setting, analysis: Callable[[], Analysis]) -> Stepper:
+    """The stability analysis is made only if it is needed, or once the run proves long."""
+    case, stages = setting.case, _ladder_to(setting.scheme)
+    assert case.tolerance is not None
+    stepper = setting.stepper(stages, max(setting.scheme.levels, setting.scheme.order) + 3)
+    longest = max(10 * timestep.forcing_step(case), case.duration / LEAST_SAMPLES)
+    if case.model.system.velocity is not None:
+        longest = min(longest, timestep.explicit_step(analysis()))
+    if not case.dt.uses("auto"):
+        longest = min(longest, case.requested_dt())
+    controls = np.zeros(1, k.CONTROL)
+    control = controls[0]
+    left = math.ceil(case.duration / min(0.01 * math.sqrt(case.tolerance) * case.duration, longest))
+    control["tolerance"], control["longest"] = case.tolerance, longest
+    control["h"], control["left"] = case.duration / left, left
+    control["wait"], control["free_order"] = controller.FIRST_STEPS, setting.scheme is AUTO_ORDER
+    stepper.record["steps"] = 0
+    frozen, modes, verdicts = np.zeros(0, k.FROZEN), np.zeros(0), np.zeros((0, 0), np.int8)
+    while True:
+        memory = stepper.state, stepper.table, controls, stages, frozen, modes, verdicts
+        status = march_by_tolerance(*memory, setting.budget)
+        if status == k.FINISHED:
+            return stepper
+        if status == k.WANTS_ANALYSIS:
+            now = analysis().including(setting.initial.x, stepper.level())
+            frozen, modes = now.frozen, now.modes(case.points)
+            verdicts = np.zeros((len(stages), 60 * controller.STEPS_AN_OCTAVE), np.int8)
+        elif status != k.RUNNING or stepper.record["evaluations"] > limits.MAX_STEPS:
+            cause = _CAUSES.get(status, f"the limit of {limits.MAX_STEPS:,} steps was reached")
+            raise Breakdown(cause, stepper.time, control["h"])
+        setting.progress((stepper.time - case.start_time) / case.duration)

@@ -1,0 +1,1 @@
+"""Solutions that share no numerics with the method, to measure it against."""

@@ -1,0 +1,56 @@
+"""Read the watch that a run has kept, and settle any doubt against a run with half the step."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from imexcore.solver.method.stepper import Stepper
+
+#: A time error above this share of the solution's size is a loss of accuracy.
+INACCURATE = 0.1
+#: A sawtooth in time counts as an instability once it has been seen in this many samples, and
+#: halving the step changes the solution by NOTICEABLE.
+SAWTEETH, NOTICEABLE = 3, 1e-4
+
+
+def sizes(stepper: Stepper) -> np.ndarray:
+    """Each unknown's largest L1 norm."""
+    return np.asarray(stepper.record["largest"][: len(stepper.rows)] * stepper.case.dx)
+
+
+def estimated_errors(stepper: Stepper) -> np.ndarray:
+    """Each unknown's time error, as a share of its size.
+
+    A stiff unknown keeps no error of its own, but follows those of the conserved ones.
+    """
+    count, conserved = len(stepper.rows), len(stepper.case.model.system.conserved)
+    shares = stepper.record["time_error"][:count] / (stepper.record["largest"][:count] + 1e-300)
+    shares[conserved:] += shares[:conserved].max(initial=0.0)
+    return np.asarray(shares)
+
+
+def is_shaky(stepper: Stepper) -> bool:
+    return bool(stepper.record["shaky"] >= SAWTEETH)
+
+
+def is_doubtful(stepper: Stepper) -> bool:
+    return is_shaky(stepper) or not estimated_errors(stepper).max() <= INACCURATE
+
+
+def measured_errors(coarse: Stepper, fine: Stepper, order: int) -> np.ndarray:
+    """The same shares by Richardson's rule, at the worst of the saved times."""
+    gaps = [
+        np.abs(a - b).mean(axis=2).sum(axis=1).max()
+        for a, b in zip(coarse.results.values(), fine.results.values(), strict=True)
+    ]
+    return np.asarray(np.multiply(gaps, coarse.case.dx) / (sizes(fine) + 1e-300) / (1 - 0.5**order))
+
+
+def verdict(coarse: Stepper, errors: np.ndarray) -> str | None:
+    """What is wrong with the coarser run, if anything."""
+    worst = int(np.argmax(errors))
+    change = f"halving the step changes {list(coarse.rows)[worst]} by {errors[worst]:.2g} of its size"
+    if is_shaky(coarse) and errors[worst] > NOTICEABLE:
+        t = coarse.case.start_time + coarse.record["shaky_since"]
+        return f"the run went unstable: it oscillates from step to step after t = {t:.3g}, and {change}"
+    return f"the step is too long to be accurate: {change}" if errors[worst] > INACCURATE else None

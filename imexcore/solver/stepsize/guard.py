@@ -1,0 +1,90 @@
+"""Stop a run with uniform steps when it blows up, or leaves the states that chose its step."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from imexcore.equations.expr import ZERO
+from imexcore.exceptions import InputError
+from imexcore.solver.method.stepper import Stepper
+from imexcore.solver.passes import Breakdown, Setting
+from imexcore.solver.stepsize import timestep
+from imexcore.solver.stepsize.stability import Analysis
+
+BLOW_UP = 1e6  # growth of a conserved unknown, over what its data could give, that ends a run
+BLOW_UP_IF_UNSTABLE = 3.0  # the same, when the analysis has predicted it
+HUGE = 1e100  # the limit for everything else
+RUNAWAY = 200  # states that cut the first automatic step by this factor count as a blow-up
+#: The share of its range by which an unknown may leave that range before a new analysis.
+MARGIN = {"conserved": 0.1, "relaxing": 0.25}
+
+
+class Guard:
+    def __init__(
+        self, setting: Setting, analysis: Analysis, steps: int, first_steps: int | None, growth: float
+    ) -> None:
+        """`first_steps` is the first automatic choice, or None if the step is the user's."""
+        self.setting, self.analysis = setting, analysis
+        self.steps, self.first_steps, self.started = steps, first_steps, False
+        self.limits = self._limits(growth)
+
+    def _limits(self, growth: float) -> dict[str, float]:
+        """Only an unknown without sources or open ends has a size that its data foretell."""
+        case, states = self.setting.case, self.analysis.states
+        split = case.model.split
+        limits = dict.fromkeys(split.system.names, HUGE)
+        forced = any(q.uses("x", "t") for q in split.system.formulas)
+        if forced or any(end.kind == "open" for end in split.system.ends):
+            return limits
+        for i, u in enumerate(split.u):
+            j = split.partner(i)
+            if split.g[i] is ZERO and j is not None and len(split.u) == 1:
+                reach = states.size(split.v[j].data) * min(
+                    case.duration / case.dx, 1 / (min(self.analysis.sound, self.analysis.speed) or 1e-300)
+                )
+                limits[u.data] = growth * (states.size(u.data) + reach) or HUGE
+        return limits
+
+    def __call__(self, stepper: Stepper) -> bool:
+        """Set the stepper's bounds. False if the run must begin again with a smaller step."""
+        if self.started:
+            level, dt = stepper.level(), self.setting.case.duration / self.steps
+            if not all(np.abs(q).max() <= self.limits[name] for name, q in level.items()):
+                raise Breakdown("the solution blew up", stepper.time, dt)
+            self.analysis = self.analysis.including(self.setting.initial.x, level)
+            if self._outgrown(stepper.time, dt):
+                return False
+        self.started = True
+        for index, (name, limit) in enumerate(self.limits.items()):
+            low, high = self._range(name) if self.first_steps else (-limit, limit)
+            stepper.record["low"][index] = max(low, -limit)
+            stepper.record["high"][index] = min(high, limit)
+        return True
+
+    def _range(self, name: str) -> tuple[float, float]:
+        if not self.analysis.depends_on(name):
+            return -math.inf, math.inf
+        split, states = self.setting.case.model.split, self.analysis.states
+        low, high = states.ranges[name]
+        margin = max(MARGIN["conserved"] * (high - low), 1e-3 * states.size(name))
+        for j, v in enumerate(split.v):
+            if v.data == name:  # it may start from zero, and grow to the flux of what it carries
+                carried = [states.size(u.data) for u, A in zip(split.u, split.A, strict=True) if A[j] is not ZERO]
+                scale = max(high - low, states.size(name), max(carried, default=0) * self.analysis.speed)
+                margin = MARGIN["relaxing"] * scale
+        return low - margin, high + margin
+
+    def _outgrown(self, t: float, dt: float) -> bool:
+        """Whether the new states call for more steps. A fresh choice must agree."""
+        case, scheme = self.setting.case, self.setting.scheme
+        if not self.first_steps or timestep.still_stable(case, scheme, self.analysis, dt):
+            return False
+        try:
+            needed: float = timestep.choose_steps(case, scheme, self.analysis)
+        except InputError:
+            needed = math.inf
+        if needed > RUNAWAY * self.first_steps:
+            raise Breakdown(f"the solution ran away, needing over {RUNAWAY} times the steps,", t, dt)
+        return needed > self.steps

@@ -1,0 +1,156 @@
+"""Is a step stable? The system is frozen at extreme states, and a von Neumann analysis is made.
+
+The analysis is that of two equations, so it is exact for those. A larger system is represented by
+one such pair for each relaxing unknown, with the system's own speeds and rates. That is an estimate,
+and the run's watch stands behind it.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.initial import Initial
+from imexcore.case.schemes import Scheme
+from imexcore.equations import speeds
+from imexcore.equations.calculus import derivative, through_moments
+from imexcore.equations.evaluation import evaluate
+from imexcore.equations.expr import ONE, ZERO, Expr, apply, largest, smallest, sqrt, symbol, total
+from imexcore.equations.split import split, summed
+from imexcore.equations.system import System
+from imexcore.solver.kernels.amplification import find_growth
+from imexcore.solver.kernels.state import FROZEN
+from imexcore.solver.method.stages import stages_of
+from imexcore.solver.method.stepper import ACOUSTIC_COURANT
+from imexcore.solver.stepsize.states import States
+
+DURATION = symbol("<duration>")
+#: The first columns of FROZEN; then the speed for a Courant number, and a rate that is explicit.
+COLUMNS = (*(FROZEN.names or ())[:9], "speed", "rate")
+_CAPS = {"equilibrium": 0.0, "paper": ACOUSTIC_COURANT, "weighted": math.inf}
+
+
+@lru_cache(maxsize=256)
+def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
+    """The COLUMNS of each pair, one pair after another."""
+    s = split(system)
+    F_u, g_u = speeds.jacobian(s.F, s.u), speeds.jacobian(s.g, s.u)
+    d = speeds.relaxation([e / DURATION for e in s.e], s.sigma, ONE)
+    fastest = speeds.radius(speeds.drift_matrix(s, s.A, d, ONE)) if s.u else ZERO
+    single = len(s.u) == 1
+    drift = F_u[0][0] if single else smallest(speeds.radius(F_u), fastest) if s.u else ZERO
+    growth = g_u[0][0] if single else -speeds.radius(g_u) if s.u else ZERO
+    if not s.v:
+        return ZERO, ONE, ZERO, ZERO, ZERO, ZERO, ZERO, drift, growth, fastest, ZERO
+    found: list[Expr] = []
+    p_u, G_u, carries = speeds.jacobian(s.p, s.u), speeds.jacobian(s.G, s.u), speeds.carry(s, d, s.k)
+    for j, v in enumerate(s.v):
+
+        def coupled(rows: speeds.Rows, factor: Expr, j: int = j) -> Expr:
+            return total(summed(A[j] * factor * q) for A, q in zip(s.A, rows[j], strict=True))
+
+        e, sigma = apply("top", s.e[j]), -apply("top", -s.sigma[j][j])
+        implicit = s.sigma[j][j] if linearized else s.sigma0[j][j]
+        implicit = -apply("top", -(largest(0, implicit) if system.moves(implicit) else implicit))
+        pressure, carry = largest(coupled(p_u, s.k[j]), 0), apply("top", abs(carries[j] / d[j][j]))
+        f_u = (fastest - abs(drift)) / apply("top", d[j][j])
+        if single and len(s.v) == 1 and not v.wide:
+            f_u, carry = s.A[0][0] * derivative(s.R[0], s.u[0]), s.k[0] * speeds.jacobian(s.G, s.v)[0][0]
+        elif all(A[j] is ZERO for A in s.A):
+            f_u = ZERO
+        # Sound counts up to √(A p′), its speed without the scalings; those only make it stiff.
+        sound = sqrt(smallest(largest(coupled(p_u, ONE), 0), pressure / (e + 1e-300)))
+        lasting = abs(carry) / (e + sigma * DURATION)
+        speed = largest(abs(f_u) if short and not sigma.uses("x") else fastest, sound, lasting)
+        moments = total(_moment_weight(s.R[j], q) for q in s.v if q.wide and v.wide)
+        found += [e, implicit, f_u, implicit - sigma, pressure, coupled(G_u, s.k[j]), carry, drift]
+        found += [growth, speed, apply("top", moments / s.e[j])]
+    return tuple(found)
+
+
+def _moment_weight(R: Expr, v: Expr) -> Expr:
+    """How strongly a source follows the moments of v, which the step takes explicitly."""
+    return summed(abs(through_moments(R, v)))
+
+
+class Analysis:
+    """Linear stability of a case's discretisation over a sample of states."""
+
+    def __init__(self, case: Case, initial: Initial, states: States, rusanov: str) -> None:
+        self.case, self.initial, self.states, self.rusanov = case, initial, states, rusanov
+        self.roots = pairs_of(case.model.system, case.linearize != "never", bool(case.problem.short))
+        rows, self.speed, self.rate = _extremes(case.equations(0), initial, states, self.roots)
+        implicit, weighted = case.formulation == "implicit", rusanov == "weighted"
+        settings = case.dissipation, _CAPS[rusanov], implicit, case.diffusion == "weno", weighted
+        self.frozen = np.array([(*row, *settings) for row in rows], FROZEN)
+        #: The fastest wave, and the longest distance that a wave travels before it has decayed.
+        self.sound = self.free_path = 0.0
+        for e, sigma, _, _, pressure, _, carry, *_ in rows:
+            impedance = math.sqrt(pressure * e) + abs(carry)
+            self.sound = max(self.sound, impedance / e if e else math.inf)
+            self.free_path = max(self.free_path, impedance / sigma if sigma > 0 else math.inf)
+
+    def including(self, x: np.ndarray, level: dict[str, np.ndarray]) -> Analysis:
+        return Analysis(self.case, self.initial, self.states.including(x, level), self.rusanov)
+
+    def depends_on(self, name: str) -> bool:
+        return any(root.uses(name) for root in self.roots)
+
+    def stable(self, scheme: Scheme, h: float, points: int, slack: float) -> bool:
+        """Whether no mode of that grid grows by more than 1 + slack in a step of h."""
+        xi, dx = self.modes(points), self.case.problem.length / points
+        return not find_growth(self.frozen, stages_of(scheme), xi, h, dx, slack, 0, xi)
+
+    def growth(self, scheme: Scheme, h: float) -> np.ndarray:
+        """The logarithm of each mode's growth in a step of h; zero where there is none."""
+        xi = self.modes(self.case.points)
+        growth = np.zeros(len(xi))
+        find_growth(self.frozen, stages_of(scheme), xi, h, self.case.dx, 0.005, 8, growth)
+        return growth
+
+    def modes(self, points: int) -> np.ndarray:
+        return _modes(points if self.case.problem.periodic else 2 * points)
+
+
+@lru_cache(maxsize=256)
+def _modes(points: int) -> np.ndarray:
+    """Values of ξ = kΔx from π down to the longest wave: evenly spaced, then geometric."""
+    modes = [math.pi]
+    while modes[-1] > 2 * math.pi / points:
+        modes.append(max(modes[-1] - math.pi / 12, modes[-1] / 1.3, 2 * math.pi / points))
+    return np.array(modes)
+
+
+@lru_cache(maxsize=256)
+def _extremes(
+    case: Case, initial: Initial, states: States, roots: tuple[Expr, ...]
+) -> tuple[list[list[float]], float, float]:
+    """A few frozen pairs that bound the rest, the largest speed, and the largest explicit rate."""
+    at = states.surroundings(case, initial.at, roots) | {DURATION.data: case.duration}
+    columns = np.broadcast_arrays(*evaluate(roots, at))
+    table = np.reshape(columns, (len(roots) // len(COLUMNS), len(COLUMNS), -1))
+    table = np.concatenate(list(table), axis=1)
+    table = table[:, np.isfinite(table).all(axis=0)]
+    if table.size == 0:
+        return [[0.0, 1.0, *[0.0] * 7]], 0.0, 0.0
+    table[0] = np.maximum(table[0], 0)
+    e, sigma, f_u, f_v, pressure, push, carry, drift, growth, speed, rate = table
+    chosen = {0}
+    if table.shape[1] > 1:
+        with np.errstate(all="ignore"):
+            damping = np.abs(sigma) + e / case.duration + 1e-300
+            wind, lifetime = np.abs(f_u) / damping + np.abs(drift), e / damping
+            scores = np.nan_to_num([
+                *(wind, f_v / damping, -f_v / damping, pressure / damping, -pressure / damping),
+                *(pressure / (e + 1e-300), wind**2 * damping / (pressure + 1e-300)),
+                *(np.abs(carry) / (e + 1e-300), np.abs(push) / damping, -growth, sigma, -sigma),
+            ])  # fmt: skip
+            scores /= np.abs(scores).max(axis=1, keepdims=True) + 1e-300
+        chosen = set((scores + 1e-9 * scores[0]).argmax(axis=1).tolist())  # of equals, the fastest
+        # An unstable band may lie between the extremes of the relaxation time.
+        octaves, fastest_first = np.round(np.log2(lifetime + 1e-300)), np.argsort(-wind, kind="stable")
+        chosen.update(fastest_first[np.unique(octaves[fastest_first], return_index=True)[1]].tolist())
+    return table[:9, sorted(chosen)].T.tolist(), speed.max(), rate.max()
