@@ -16,7 +16,9 @@ from imexcore.solver.integrate import integrate
 
 
 def solve(**case: Any) -> xr.Dataset:
-    """Solve one case, and return `u` and `v` on (`time`, `x`).
+    """Solve one case, and return its unknowns and moments on (`time`, `x`).
+
+    An unknown over the velocities lies on (`time`, velocity, `x`).
 
     The keywords are the keys of a case, listed in config/README.md:
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from imexcore.cli import main
+from imexcore.config.reading import parse_yaml
 from imexcore.pipeline.sweep import Sweep
 from imexcore.tables.results import read_errors
 
@@ -15,6 +16,45 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
+
+
+#: Each distinct system takes a second or two to compile, so the tests share these.
+SYSTEMS = """
+problems:
+  gas:
+    conserved:
+      rho: {flux: m, initial: 1 + 0.3*sin(2*pi*x)}
+      m: {flux: z, initial: rho/2}
+    relaxing:
+      z: {inertia: epsilon, flux: epsilon*m, source: rho^2 + m^2 - 2*rho*z}
+    moments: {speed: m/rho}
+    epsilon: 1
+    points: 32
+    final_time: 0.1
+  slab:
+    velocities: {mu: {gauss: 4}}
+    conserved:
+      rho: {flux: mean(mu*g), initial: 1 + sin(2*pi*x)/2}
+    relaxing:
+      g: {over: mu, inertia: epsilon^2, flux: mu*rho + epsilon*(mu*g - mean(mu*g)), source: -g}
+    moments: {current: mean(mu*g)}
+    distribution: rho + epsilon*g
+    epsilon: 1
+    points: 32
+    final_time: 0.1
+"""
+
+
+@pytest.fixture(scope="session")
+def systems():
+    """The head of a config that names Broadwell's `gas`, and `slab` transport."""
+    return SYSTEMS
+
+
+@pytest.fixture
+def problems():
+    """The same problems, as mappings."""
+    return parse_yaml(SYSTEMS)["problems"]
 
 
 @pytest.fixture(scope="session")

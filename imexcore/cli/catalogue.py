@@ -12,7 +12,10 @@ from imexcore.case.schemes import Multistep, Scheme, Spectral
 from imexcore.config.reading import read_yaml
 from imexcore.exceptions import InputError, located
 from imexcore.files import write_atomically
+from imexcore.report.equations import equations
 from imexcore.study.reading import read_definitions
+
+SCHEMA = Path(__file__).with_name("imexcore.schema.json")
 
 
 def listing(arguments: Namespace) -> int:
@@ -30,13 +33,11 @@ def listing(arguments: Namespace) -> int:
     if arguments.what is None:
         print()
     if arguments.what != "schemes":
+        width = max(map(len, problems)) + 1
         for name, problem in problems.items():
-            print(f"{name:<15} {problem.description}".rstrip())
-            print(
-                f"{'':<15} p = {problem.p},  f = {problem.f}".replace(" ** ", "^").replace(
-                    " * ", "*"
-                )
-            )
+            print(f"{name:<{width}} {problem.description}".rstrip())
+            for equation in equations(problem):
+                print(f"{'':<{width}}   {equation}")
     return 0
 
 
@@ -54,5 +55,7 @@ def init(arguments: Namespace) -> int:
     if path.exists():
         raise InputError(f"{path} exists already; name another file")
     write_atomically(path, Path(__file__).with_name("starter.yaml").read_bytes())
+    write_atomically(path.with_name(SCHEMA.name), SCHEMA.read_bytes())
     print(f"wrote {path}; edit it, and give it to `imexcore sweep`")
+    print(f"wrote {path.with_name(SCHEMA.name)}, from which editors complete and check its keys")
     return 0

@@ -10,21 +10,32 @@ from imexcore import __version__
 
 _CASE_KEYS = """\
 keys (config/README.md has them all):
-  problem      a built-in name, or a mapping of formulas      required
-  scheme       BDF2..BDF5, TVB(3,3), ...: see `imexcore list`  BDF3
-  formulation  explicit | implicit                            implicit
-  epsilon      a number >= 0                                  the problem's
-  alpha        a number in [0, 1], or a formula in x          the problem's, or 1
-  points       the grid size                                  the problem's, or 200
-  final_time   a number, or a formula in epsilon              the problem's
-  dt           auto, a number, or a formula in dx, epsilon    auto
-  weno         js | z | linear                                js
-  start        graded | rk3 | exact                           graded
-  snapshots    how many times are saved                       2
+  problem         a built-in name, or a mapping of formulas        required
+  scheme          BDF2..BDF5, TVB(3,3), ...: see `imexcore list`;  BDF3
+                  auto chooses the order, given a tolerance
+  formulation     explicit | implicit                              implicit
+  epsilon         a number >= 0                                    the problem's
+  alpha           a number in [0, 1], or a formula in x            the problem's, or 1
+  points          the grid size                                    the problem's, or 200
+  final_time      a number, or a formula in epsilon                the problem's
+  dt              auto, a number, or a formula in dx, epsilon      auto
+  tolerance       the time error to keep, by varying the step      none
+  weno            js | z | linear                                  js
+  weno_scale      the size of the data that WENO assumes           auto
+  rusanov         auto | paper | weighted | equilibrium            auto
+  positive        conserved unknowns to keep from going negative   none
+  start           graded | rk3 | resolved | exact                  graded
+  start_substeps  substeps in a step of an rk3 or resolved start   chosen
+  restart         a run file to continue from its last time        none
+  snapshots       how many evenly spaced times are saved           2
+  times           further times to save, as in [0.1, 0.25]         none
+  save            all | moments (nothing over the velocities)      all
 
 examples:
   imexcore run problem=rw-riemann scheme=BDF4 epsilon=1e-3 -o run.nc
   imexcore run case.yaml points=800 'dt=0.1*dx' -o fine.nc
+  imexcore run problem=rw-smooth scheme=auto tolerance=1e-6 -o run.nc
+  imexcore run restart=run.nc final_time=0.5 -o later.nc
   imexcore run run.nc -o again.nc      # repeat a run from its file"""
 
 
@@ -124,7 +135,9 @@ def _parser() -> argparse.ArgumentParser:
     add("what", nargs="?", choices=("schemes", "problems"), help="default: both")
     add("--config", type=Path, metavar="CONFIG.yaml", help="include this file's own")
 
-    add = command("init", "catalogue:init", "write a commented starter config")
+    add = command(
+        "init", "catalogue:init", "write a commented starter config, and its schema for editors"
+    )
     add("file", type=Path, nargs="?", default=Path("sweep.yaml"), help="default: sweep.yaml")
     return parser
 

@@ -40,9 +40,9 @@ def run(arguments: Namespace) -> int:
             progress=lambda done: bar.update(done - bar.n),
         )
     write_run(output, solution)
-    print(
-        f"wrote {output}: {case}; {solution.steps} steps of {case.final_time / solution.steps:.4g}"
-    )
+    each = "on average " if case.tolerance else ""
+    step = f"{each}{case.duration / solution.steps:.4g}"
+    print(f"wrote {output}: {case}; {solution.steps} steps of {step}")
     return 0
 
 
@@ -91,12 +91,7 @@ def _read_case(words: list[str]) -> Case:
             raise InputError("this file holds studies; use `imexcore sweep`")
         own = read_definitions(spec, file or Path("case"))
         spec = {k: v for k, v in spec.items() if k not in ("format_version", "problems", "schemes")}
-        for key, value in keys.items():  # paths on the command line start from where it was typed
-            spec[key] = (
-                Path(value).absolute()
-                if key in ("u0", "v0") and isinstance(value, str) and is_data(value)
-                else value
-            )
+        spec |= {key: _from_here(key, value) for key, value in keys.items()}
         if isinstance(spec.get("problem"), str | Mapping):
             with located("problem"):
                 spec["problem"] = read_problem(spec["problem"], own.folder, own.problems)
@@ -106,6 +101,15 @@ def _read_case(words: list[str]) -> Case:
         case = read_case(spec, own.folder)
         initial_data(case)
         return case
+
+
+def _from_here(key: str, value: Any) -> Any:
+    """Paths on the command line start from where it was typed, and not from the case file."""
+    if isinstance(value, Mapping):
+        return {name: _from_here(name, item) for name, item in value.items()}
+    if key in ("u0", "v0", "initial", "restart", "file") and isinstance(value, str):
+        return Path(value).expanduser().absolute() if key == "file" or is_data(value) else value
+    return value
 
 
 def _read_keys(words: list[str]) -> dict[str, Any]:

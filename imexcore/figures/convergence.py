@@ -1,4 +1,4 @@
-"""Error against resolution, and against CPU time."""
+"""Error against resolution, and against the work done."""
 
 from __future__ import annotations
 
@@ -14,12 +14,24 @@ from imexcore.figures.panels import Panel, note_failures, study_panels
 from imexcore.study.study import Study
 from imexcore.tables.results import read_errors
 
+#: For each refined key, the column of the table to plot against, and its label.
+_ABSCISSAE = {
+    "points": ("points", "grid points $N$"),
+    "dt": ("step", r"$\Delta t$"),
+    "tolerance": ("tolerance", "tolerance"),
+}
+
 
 def convergence(study: Study, folder: Path, files: list[Path]) -> None:
-    column, label = (
-        ("points", "grid points $N$") if study.refined == "points" else ("step", r"$\Delta t$")
-    )
-    error_against(study, read_errors(folder), column, label, files)
+    error_against(study, read_errors(folder), *_ABSCISSAE[study.refined], files)
+
+
+def work_steps(study: Study, folder: Path, files: list[Path]) -> None:
+    error_against(study, read_errors(folder), "steps", "steps", files)
+
+
+def work_evaluations(study: Study, folder: Path, files: list[Path]) -> None:
+    error_against(study, read_errors(folder), "evaluations", "evaluations of the sources", files)
 
 
 def error_against(
@@ -30,7 +42,7 @@ def error_against(
     with study_panels(study, files) as panels:
         for panel in panels:
             _draw(panel, table, column)
-            panel.axes.set(xlabel=label, ylabel=f"$L^1$ error in ${panel.variable}$")
+            panel.axes.set(xlabel=label, ylabel=f"$L^1$ error in {style.symbol(panel.variable)}")
 
 
 def _draw(panel: Panel, table: pd.DataFrame, column: str) -> None:
@@ -46,9 +58,9 @@ def _draw(panel: Panel, table: pd.DataFrame, column: str) -> None:
         failures += [
             (f"{r.scheme}, {r.formulation}, N = {r.points},", r.reason) for r in failed.itertuples()
         ]
-        if np.isfinite(error).any():
+        if (np.isfinite(error) & (x > 0)).any():
             axes.loglog(x, error, **series.look)
-            positions.update(x[np.isfinite(x)])
+            positions.update(x[x > 0])
         if (noise := (rows["status"] == "round-off").to_numpy()).any() and np.isfinite(error).any():
             axes.plot(
                 x[noise], error[noise], "o", ms=9, mfc="none", mec=style.GREY, label="round-off"
@@ -69,11 +81,15 @@ def _ticks(axes: Any, positions: list[float], column: str) -> None:
     if 4 < high / low < 100:  # here the minor ticks get labels, which would collide
         axes.yaxis.set_minor_locator(LogLocator(subs=(2, 5)))
         axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
-    if column != "seconds" and len(positions) <= 6:
+    if column in ("points", "step", "tolerance") and len(positions) <= 6:
         axes.set_xticks(
             positions, [f"{x:.0f}" if column == "points" else f"{x:.2g}" for x in positions]
         )
         axes.xaxis.set_minor_locator(NullLocator())
+    elif positions[-1] < 30 * positions[0] and column in ("steps", "evaluations"):
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
     elif positions[-1] > 4 * positions[0]:
         axes.xaxis.set_minor_formatter(NullFormatter())
     else:

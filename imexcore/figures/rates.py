@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from imexcore.case.schemes import RungeKutta
 from imexcore.figures import style
+from imexcore.figures.panels import columns_for
 from imexcore.files import write_atomically
 from imexcore.study.study import Study
 from imexcore.tables.orders import TOLERANCE, finest_rates, summary
@@ -42,22 +44,29 @@ def _blocks(study: Study, rates: pd.DataFrame) -> list[list[tuple[str, pd.DataFr
 
 
 def rates(study: Study, folder: Path, files: list[Path]) -> None:
-    blocks = _blocks(study, finest_rates(study, read_errors(folder)))
+    table = read_errors(folder)
+    variables = list(dict.fromkeys(table["variable"]))
+    lines = [
+        [(title, rows, q) for title, rows in block for q in variables]
+        for block in _blocks(study, finest_rates(study, table))
+    ]
+    columns = len(lines[0]) if len(lines[0]) <= 4 else columns_for(len(variables))
+    contents = [panel for line in lines for panel in line]
     epsilons = sorted(_levels(study, "epsilon"), reverse=True)
-    size = (3.2, 2.8)
-    with style.drawing(files, len(blocks), 2 * len(blocks[0]), size, sharey=True) as (figure, grid):
-        for panels, block in zip(grid, blocks, strict=True):
-            for axes, (title, rows, q) in zip(
-                panels, [(*part, q) for part in block for q in "uv"], strict=True
-            ):
-                lowest = rows[rows["variable"] == q].groupby(["scheme", "epsilon"])["rate"].min()
-                for k, scheme in enumerate(_levels(study, "scheme")):
-                    values = [lowest.get((scheme, epsilon), np.nan) for epsilon in epsilons]
-                    axes.plot(values, label=style.plain(scheme, 30), **style.line(k))
-                axes.set(title=f"${q}$, {title}")
-                axes.grid(axis="y", alpha=0.3, linewidth=0.5)
-                _epsilon_ticks(axes, epsilons)
-            panels[0].set_ylabel("lowest observed rate")
+    shape = math.ceil(len(contents) / columns), columns
+    with style.drawing(files, *shape, (3.2, 2.8), sharey=True) as (figure, grid):
+        for axes, (title, rows, q) in zip(grid.flat, contents, strict=False):
+            lowest = rows[rows["variable"] == q].groupby(["scheme", "epsilon"])["rate"].min()
+            for k, scheme in enumerate(_levels(study, "scheme")):
+                values = [lowest.get((scheme, epsilon), np.nan) for epsilon in epsilons]
+                axes.plot(values, label=style.plain(scheme, 30), **style.line(k))
+            axes.set(title=f"{style.symbol(q)}, {title}")
+            axes.grid(axis="y", alpha=0.3, linewidth=0.5)
+            _epsilon_ticks(axes, epsilons)
+        for axes in grid.flat[len(contents) :]:
+            axes.set_visible(False)
+        for axes in grid[:, 0]:
+            axes.set_ylabel("lowest observed rate")
         grid[0, 0].set_ylim(bottom=min(grid[0, 0].get_ylim()[0], 0))
         style.legend(figure)
 
@@ -100,7 +109,7 @@ def rate_map(study: Study, folder: Path, files: list[Path]) -> None:
 
 
 def multistep_vs_rk(study: Study, folder: Path, files: list[Path]) -> None:
-    """The schemes that share the order of a Runge-Kutta scheme in the study, compared on v."""
+    """The schemes that share the order of a Runge-Kutta scheme, compared on what relaxes."""
     schemes: dict[str, Any] = {
         ladder[0].case.scheme.name: ladder[0].case.scheme for ladder in study.ladders
     }
@@ -111,7 +120,11 @@ def multistep_vs_rk(study: Study, folder: Path, files: list[Path]) -> None:
         if not orders or getattr(scheme, "order", 0) in orders
     ]
     rates = finest_rates(study, read_errors(folder))
-    rates = rates[(rates["variable"] == "v") & rates["scheme"].isin(names)]
+    unknowns = [q for ladder in study.ladders for q in ladder[0].case.problem.unknowns]
+    saved = {q for ladder in study.ladders for q in ladder[0].case.variables}
+    compared = sorted(saved & {q.name for q in unknowns if q.relaxing} or saved)
+    what = ", ".join(map(style.symbol, compared)) if len(compared) <= 3 else "the variables"
+    rates = rates[rates["variable"].isin(compared) & rates["scheme"].isin(names)]
     if "start" in study.axes and (rates["start"] == "graded").any():
         rates = rates[rates["start"] == "graded"]
     by = [rates[axis] for axis in ("formulation", "scheme", "epsilon")]
@@ -133,8 +146,8 @@ def multistep_vs_rk(study: Study, folder: Path, files: list[Path]) -> None:
                 look = style.line(k, dashed=isinstance(schemes[name], RungeKutta))
                 top.plot(own["lowest_rate"].to_numpy(), label=style.plain(name, 30), **look)
                 bottom.semilogy(own["typical_error"].to_numpy(), **look)
-            top.set(title=title, ylabel="lowest rate in $v$")
-            bottom.set(ylabel="$L^1$ error in $v$, geometric mean")
+            top.set(title=title, ylabel=f"lowest rate in {what}")
+            bottom.set(ylabel=f"$L^1$ error in {what}, geometric mean")
             for axes in (top, bottom):
                 _epsilon_ticks(axes, epsilons)
         style.legend(figure)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +21,11 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#3
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "p", "*", "h")
 GREY = "#8A8A8A"
 _SYMBOLS = {"epsilon": "ε", "alpha": "α", "points": "N", "final_time": "T"}
+_GREEK = re.findall(
+    r"\w+",
+    "beta gamma delta zeta eta theta kappa mu nu xi rho sigma tau phi chi psi omega "
+    "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega",
+)
 _STYLE: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # both ship with matplotlib
     "mathtext.fontset": "stix",
@@ -89,6 +95,15 @@ def plain(text: object, width: int = 60) -> str:
     """A user's text, kept out of matplotlib's mathematics."""
     text = str(text)
     return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
+
+
+def symbol(name: str) -> str:
+    """A variable's name as mathematics, such as ρ for `rho` and a subscript in `u1`."""
+    parts = re.fullmatch(r"([A-Za-z]+)_?(\d+|(?<=_)[A-Za-z])?", name)
+    if not parts or not (len(parts[1]) == 1 or parts[1] in _GREEK):
+        return plain(name, 24)
+    letter = parts[1] if len(parts[1]) == 1 else f"\\{parts[1]}"
+    return f"${letter}_{{{parts[2]}}}$" if parts[2] else f"${letter}$"
 
 
 def settings(labels: Mapping[Any, Any]) -> str:

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import erf, log_ndtr, softmax
 
 from imexcore.case.case import Case
-from imexcore.case.initial import scalings
 from imexcore.config.formula import Formula
 
 RELAXED = 1e-6  # at or below this ε, a run is compared with the limit
@@ -28,12 +27,12 @@ class Limit:
 def limit_of(case: Case) -> Limit | None:
     if case.epsilon > RELAXED or isinstance(case.alpha, Formula):
         return None
-    name, t, nu = case.problem.name, case.final_time, scalings(case.epsilon, case.alpha)[1]
+    name, t, nu = case.problem.name, case.final_time, case.epsilon ** (1 - case.alpha)
     if name == "linear-riemann":
         speed = dict(case.problem.parameters)["gamma"]
         return Limit("erf", lambda x: 3 + erf((speed * t - x + 2) / (2 * np.sqrt(nu * t))))
-    if name == "barenblatt" and (exact := case.problem.exact) is not None:
-        return Limit("Barenblatt", lambda x: exact.u(x=x, t=t))
+    if name == "barenblatt" and (exact := dict(case.problem.exact)):
+        return Limit("Barenblatt", lambda x: exact["u"](x=x, t=t))
     if name in _STEPS:
         jumps, values = _STEPS[name]
         middle = (values[-2] + values[-1]) / 2  # which is also the speed of the shock

@@ -52,6 +52,16 @@ KINDS = {
         "L1 error against the CPU time of a warm solve.",
         needs_timings=True,
     ),
+    "work-steps": Kind(
+        "figures.convergence:work_steps",
+        _figure("work-steps"),
+        "L1 error against the number of steps.",
+    ),
+    "work-evaluations": Kind(
+        "figures.convergence:work_evaluations",
+        _figure("work-evaluations"),
+        "L1 error against the number of evaluations of the sources.",
+    ),
     "rates": Kind(
         "figures.rates:rates",
         _figure("rates"),
@@ -60,12 +70,12 @@ KINDS = {
     "rate-map": Kind(
         "figures.rates:rate_map",
         (*_figure("rate-map"), "rate-summary.csv"),
-        "The lowest observed rate in u and v, shaded by its distance from the design order.",
+        "The lowest observed rate in any variable, shaded by its distance from the design order.",
     ),
     "multistep-vs-rk": Kind(
         "figures.rates:multistep_vs_rk",
         (*_figure("multistep-vs-rk"), "multistep-vs-rk.csv"),
-        "Third-order multistep and Runge-Kutta schemes on v.",
+        "Multistep and Runge-Kutta schemes of equal order, on the relaxing unknowns.",
     ),
     "paper-tables": Kind(
         "paper.tables:tables",

@@ -61,6 +61,6 @@ def work_precision(study: Study, folder: Path, files: list[Path]) -> None:
         seconds |= json.loads(file_of(folder, job).read_bytes())["seconds"]
     table = read_errors(folder)
     table = table.assign(seconds=pd.to_numeric(table["case"].map(seconds)))
-    columns = [*study.axes, "variable", "l1_error", "seconds"]
+    columns = [*study.axes, "variable", "l1_error", "seconds", "steps", "evaluations"]
     write_atomically(files[-1], table[columns].to_csv(index=False))
     error_against(study, table, "seconds", "CPU time (s)", files)

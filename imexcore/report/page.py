@@ -11,19 +11,20 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from imexcore.case.case import Case
-from imexcore.config.values import show
 from imexcore.files import write_atomically
 from imexcore.paper import comparison as paper
 from imexcore.paper.departures import DEPARTURES
+from imexcore.report.equations import equations
+from imexcore.report.settings import MAX_VALUES, settings
+from imexcore.runs import store
 from imexcore.runs.contents import numerics_digest, versions
 from imexcore.study.study import Study
+from imexcore.tables.orders import TOLERANCE, finest_rates
 from imexcore.tables.results import read_errors
 
 #: A study's output: its name, caption and files.
 Exhibit = tuple[str, str, list[Path]]
 MAX_ROWS = 400
-MAX_VALUES = 14
 
 
 def write_report(parts: list[tuple[Study, list[Exhibit]]], results: Path, path: Path) -> None:
@@ -45,6 +46,7 @@ def write_report(parts: list[tuple[Study, list[Exhibit]]], results: Path, path: 
     is_paper = any(s["comparison"] or any(f["number"] for f in s["figures"]) for s in sections)
     page = environment.get_template("page.html").render(
         sections=sections,
+        tolerance=TOLERANCE,
         departures=DEPARTURES if is_paper else (),
         versions={**versions(), **libraries, "numerics fingerprint": numerics_digest()},
     )
@@ -58,13 +60,22 @@ def _section(study: Study, exhibits: list[Exhibit], folder: Path) -> dict[str, A
     own_numbers = has_tables or any(figure["numbers"] for figure in figures)
     runs = errors.drop_duplicates("case")
     failed, doubtful = runs[runs["status"] == "failed"], runs[runs["warnings"] != ""]
+    rates = finest_rates(study, errors)
+    short = rates[rates["rate"] < rates["expected"] - TOLERANCE]
     return {
         "study": study,
         "runs": len(study.runs),
-        "settings": _settings(study),
+        "failed": sum(store.failure(folder / run) is not None for run in study.runs),
+        "rates": rates["rate"].agg(["min", "max"]).tolist() if len(rates) else None,
+        "judged": 0 if own_numbers else int((rates["expected"] > 0).sum()),
+        "short": _table(
+            short.loc[short["expected"] > 0, [*study.axes, "variable", "rate", "expected"]], 40
+        ),
+        "equations": _equations(study),
+        "settings": settings(study),
         "figures": figures,
         "comparison": _comparison(folder) if has_tables else None,
-        "errors": None if own_numbers else _table(_side_by_side(study, errors)),
+        "errors": [] if own_numbers else _error_tables(study, errors),
         "failures": _table(failed[[*study.axes, "reason"]]),
         "warnings": _table(doubtful[[*study.axes, "warnings"]], 10),
     }
@@ -77,54 +88,37 @@ def _figure(name: str, caption: str, files: list[Path]) -> dict[str, Any]:
         if number and files[-1].suffix == ".csv"
         else None
     )
+    image = files[0].read_bytes()
     return {
+        "width": int.from_bytes(image[16:20]),  # in pixels, from the PNG's header
         "number": int(number[1]) if number else 0,
         "caption": caption,
-        "image": base64.b64encode(files[0].read_bytes()).decode(),
+        "image": base64.b64encode(image).decode(),
         "numbers": numbers,
     }
 
 
-def _settings(study: Study) -> dict[str, str]:
-    """The values that each key takes in the study."""
-    found: dict[str, dict[str, None]] = {}
-    for cell in study.cells:
-        case, problem, reference = cell.case, cell.case.problem, cell.reference
-        if isinstance(reference, Case):
-            reference = f"{reference.scheme.name} on {reference.points} points"
-        keys = ["formulation", "epsilon", "alpha", "points", "final_time", "dt", "weno", "start"]
-        keys += [
-            key
-            for key in ("start_steps", "start_substeps", "rusanov", "dissipation")
-            if getattr(case, key) != getattr(Case, key)
-        ]
-        values = {
-            "problem": problem.name,
-            **{key: problem.spec[key] for key in ("p", "f", "tau", "u0", "v0", "domain")},
-            "boundary": " and ".join(dict.fromkeys(str(end.spec()) for end in problem.boundary)),
-            **dict(problem.parameters),
-            "scheme": case.scheme.name,
-            **{key: getattr(case, key) for key in keys},
-            "reference": "exact where known, else the next finer run"
-            if reference == "auto"
-            else reference,
-        }
-        for key, value in values.items():
-            found.setdefault(key, {})[
-                f"{value:.6g}" if isinstance(value, float) else show(value)
-            ] = None
-    return {
-        key: ";  ".join(list(seen)[:MAX_VALUES])
-        + f";  … ({len(seen)} values)" * (len(seen) > MAX_VALUES)
-        for key, seen in found.items()
-    }
+def _equations(study: Study) -> list[tuple[str, list[str]]]:
+    """Each distinct set of equations, with the name of the first problem that has it."""
+    found: dict[tuple[str, ...], str] = {}
+    for problem in dict.fromkeys(ladder[0].case.problem for ladder in study.ladders):
+        found.setdefault(tuple(equations(problem)), problem.name)
+    return [(name, list(lines)) for lines, name in found.items()][:MAX_VALUES]
+
+
+def _error_tables(study: Study, errors: pd.DataFrame) -> list[dict[str, Any] | None]:
+    """Problems with different variables get a table each."""
+    variables = errors.groupby("case")["variable"].transform(lambda q: " ".join(q.unique()))
+    groups = errors.groupby(variables, sort=False)
+    return [_table(_side_by_side(study, rows)) for _, rows in groups]
 
 
 def _side_by_side(study: Study, errors: pd.DataFrame) -> pd.DataFrame:
-    """A row for each run, with u and v in columns."""
-    u, v = (errors[errors["variable"] == q].reset_index(drop=True) for q in "uv")
-    table = u[[*study.axes, "steps"]].copy()
-    for q, rows in (("u", u), ("v", v)):
+    """A row for each run, with the variables in columns, and without the axes that never change."""
+    parts = {q: rows.reset_index(drop=True) for q, rows in errors.groupby("variable", sort=False)}
+    axes = [a for a in study.axes if errors[a].nunique() > 1 or a in ("scheme", study.refined)]
+    table = next(iter(parts.values()))[[*axes, "steps"]].astype({"steps": "Int64"})
+    for q, rows in parts.items():
         table[f"L¹ error in {q}"] = (
             rows["l1_error"].map("{:.3e}".format).where(rows["l1_error"].notna(), rows["status"])
         )
@@ -162,6 +156,7 @@ def _comparison(folder: Path) -> dict[str, Any]:
             {"number": number, "formulation": formulation, "variable": variable, "rows": rows}
         )
     return {
+        "counts": paper.agreement(table).iloc[0].to_dict(),
         "note": paper.INFERRED,
         "longer": paper.LONGER if (table["longer"] == "yes").any() else "",
         "rounding": paper.ROUNDING,

@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from imexcore import __version__
-from imexcore.case.samples import Samples
+from imexcore.case.case import Case
 from imexcore.config.formula import Formula
 from imexcore.files import source_digest
 
 if TYPE_CHECKING:
-    from imexcore.solver.integrate import Solution
+    from imexcore.solver.solution import Solution
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that this code reads
+RESTART = "restart_"  # before the names of the state that a run continued from
 
 #: name → (dimensions, values, attributes)
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]
@@ -27,8 +28,7 @@ Variables = dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]
 @cache
 def numerics_digest() -> str:
     """The fingerprint of all the code that decides a run file's contents."""
-    formulas = ("equations", "config/formula.py", "config/derivative.py")
-    return source_digest("solver", "case", *formulas, "runs/contents.py")
+    return source_digest("solver", "case", "equations", "config/formula.py", "runs/contents.py")
 
 
 @cache
@@ -37,21 +37,53 @@ def versions() -> dict[str, str]:
     return {"imexcore": __version__, "python": platform.python_version(), **libraries}
 
 
+def format_version(case: Case) -> int:
+    """The oldest version that can hold this run. Version 1 has u and v alone, from t = 0."""
+    return 1 if case.problem.short and not case.restart else 2
+
+
+def sample_names(unknown: str, short: bool) -> tuple[str, str, str]:
+    """The names of an unknown's initial values, of their positions, and of their dimension."""
+    if short:
+        return f"{unknown}0", f"{unknown}0_x", f"{unknown}0_sample"
+    return f"initial_values_{unknown}", f"initial_x_{unknown}", f"initial_sample_{unknown}"
+
+
+def _described(long_name: str, **more: str) -> dict[str, str]:
+    return {"long_name": long_name, "units": "1", **more}
+
+
 def variables(solution: Solution) -> Variables:
-    case = solution.case
-    time = np.arange(case.snapshots) / (case.snapshots - 1) * case.final_time
+    case, problem = solution.case, solution.case.problem
     found: Variables = {
-        "time": (("time",), time, {"long_name": "time", "units": "1", "axis": "T"}),
-        "x": (("x",), solution.x.copy(), {"long_name": "position", "units": "1", "axis": "X"}),
-        "u": (("time", "x"), solution.values[:, 0], {"long_name": "density u", "units": "1"}),
-        "v": (("time", "x"), solution.values[:, 1], {"long_name": "flux v", "units": "1"}),
+        "time": (("time",), case.saved_times, _described("time", axis="T")),
+        "x": (("x",), solution.x.copy(), _described("position", axis="X")),
     }
-    for key in ("u0", "v0"):
-        if isinstance(data := getattr(case.problem, key), Samples):
-            dimension = (f"{key}_sample",)
-            found[key] = (dimension, data.values, {"long_name": f"{key} as given", "units": "1"})
-            if data.x is not None:
-                found[f"{key}_x"] = (dimension, data.x, {"long_name": f"x of {key}", "units": "1"})
+    titles = {"u": "density u", "v": "flux v"} if problem.short else {}
+    over = {q.name: (q.over,) for q in problem.unknowns if q.over}
+    for name, values in solution.values.items():
+        for velocity in over.get(name, ()):
+            found[velocity] = ((velocity,), problem.quadrature[0].copy(), _described("velocity"))
+        found[name] = (
+            ("time", *over.get(name, ()), "x"),
+            values,
+            _described(titles.get(name, name)),
+        )
+    return found | _inputs(case)
+
+
+def _inputs(case: Case) -> Variables:
+    """The data that the case was given as values, so that the file alone can repeat the run."""
+    found: Variables = {}
+    for unknown, data in case.problem.samples.items():
+        name, positions, dimension = sample_names(unknown, bool(case.problem.short))
+        found[name] = ((dimension,), data.values, _described(f"{unknown}0 as given"))
+        if data.x is not None:
+            found[positions] = ((dimension,), data.x, _described(f"x of {unknown}0"))
+    for name, values in case.restart.arrays.items() if case.restart else ():
+        assert case.restart is not None
+        dimensions = tuple(RESTART + axis for axis in case.restart.dimensions[name])
+        found[RESTART + name] = (dimensions, values, _described(f"{name} at the restart"))
     return found
 
 
@@ -62,7 +94,7 @@ def attributes(solution: Solution) -> dict[str, Any]:
         "Conventions": "CF-1.10",
         "title": str(case),
         "source": f"imexcore {__version__}",
-        "format_version": FORMAT_VERSION,
+        "format_version": format_version(case),
         "case": json.dumps(case.spec()),
         "problem": case.problem.name,
         **{f"parameter_{name}": value for name, value in case.problem.parameters if name.isascii()},
@@ -72,16 +104,21 @@ def attributes(solution: Solution) -> dict[str, Any]:
         "alpha": str(case.alpha) if isinstance(case.alpha, Formula) else case.alpha,
         "points": case.points,
         "final_time": case.final_time,
-        "dt": case.final_time / solution.steps,
+        **({"start_time": case.start_time} if case.restart else {}),
+        "dt": case.duration / solution.steps,
         "steps": solution.steps,
+        "evaluations": solution.evaluations,
+        **({} if case.tolerance is None else {"tolerance": case.tolerance}),
+        "time_error": solution.time_error,
+        **{f"time_error_{name}": error for name, error in solution.time_errors.items()},
         "weno": case.weno,
         "start": case.start,
         "start_steps": solution.start_steps,
         "snapshots": case.snapshots,
         "diffusion": case.diffusion,
         "dissipation": case.dissipation,
-        "rusanov": "paper" if solution.choices.acoustic else "equilibrium",
-        "linearize": "always" if solution.choices.linearized else "never",
+        "rusanov": solution.rusanov,
+        "linearize": "never" if case.linearize == "never" else "always",
         "warnings": "; ".join(solution.warnings) or "none",
         **{f"{name}_version": number for name, number in versions().items()},
     }

@@ -9,33 +9,54 @@ from __future__ import annotations
 import math
 from functools import lru_cache
 
-import numpy as np
-
 from imexcore.case.case import GRADED_STEPS, Case
-from imexcore.case.grid import grid
-from imexcore.case.initial import scalings
-from imexcore.case.problem import Problem
+from imexcore.case.catalogue import AUTO_ORDER
 from imexcore.case.schemes import RungeKutta, Scheme, Spectral
-from imexcore.config.formula import Formula
+from imexcore.equations import speeds
+from imexcore.equations.expr import ZERO
+from imexcore.equations.split import split
+from imexcore.equations.system import System
+from imexcore.runs.scales import Scales, scales
 
 SECONDS_A_RUN = 2e-3
-SECONDS_A_POINT_STEP = {"explicit": 12e-9, "implicit": 18e-9}
+SECONDS_A_VALUE = {"explicit": 6e-9, "implicit": 9e-9}  # in one stage of one step
+CACHED_VALUES = 100_000  # a level of more values than this no longer fits the processor's cache
+DOUBLINGS = 22  # of the step, in the graded start
+COURANT = 0.3
+DIFFUSION_NUMBER = 0.1
 
 
 def seconds(case: Case) -> float:
     """CPU time on one present-day core, once the kernels are compiled."""
+    values = case.width * case.points
     if isinstance(case.scheme, Spectral):
-        return 0.1 + 0.3 * (case.points / 64) ** 2.5
+        return 0.1 + 0.3 * (values / 128) ** 2.5
+    work = case.width + (_solve_work(case.model.system) if case.formulation == "implicit" else 0)
+    each = SECONDS_A_VALUE[case.formulation] * work * (2 if values > CACHED_VALUES else 1)
     stages = len(case.scheme.explicit) - 1 if isinstance(case.scheme, RungeKutta) else 1
-    newton = 4 if case.formulation == "implicit" and case.problem.p_u.uses("u") else 1
-    out_of_cache = 2 if case.points > 50_000 else 1
-    each = SECONDS_A_POINT_STEP[case.formulation] * stages * newton * out_of_cache
-    return SECONDS_A_RUN + each * (case.points + 30) * steps(case)
+    evaluations = stages * steps(case) + _start_stages(case, case.scheme)
+    return SECONDS_A_RUN + each * (case.points + 30) * evaluations
+
+
+@lru_cache(maxsize=256)
+def _solve_work(system: System) -> int:
+    """What a banded solve that must be factorised again costs, counted in unknowns."""
+    s = split(system)
+    terms = [
+        q for rows in (s.A, s.sigma, speeds.jacobian(s.p, s.u), [s.e]) for r in rows for q in r
+    ]
+    diffusing = sum(any(q is not ZERO for q in row) for row in s.A)
+    return 6 * diffusing**2 if any(map(system.moves, terms)) else 0
 
 
 def megabytes(case: Case) -> float:
-    """The history, the work rows, and the snapshots with the copies made in writing them."""
-    rows = 9 * (2 * case.scheme.levels + 4) + 40 + 8 * case.snapshots
+    """The history, the work rows, and the saved times with the copies made in writing them."""
+    size = case.width * case.points
+    if isinstance(case.scheme, Spectral):
+        return 8e-6 * 12 * size**2  # the Jacobian, and Radau's complex factors of it
+    saved = (case.snapshots + len(case.times)) * (case.width + len(case.problem.moments))
+    banded = 11 * len(case.model.system.conserved) ** 2 if case.formulation == "implicit" else 0
+    rows = case.width * (4.5 * (2 * case.scheme.levels + 4) + 20) + banded + 4 * saved
     return 8e-6 * case.points * rows
 
 
@@ -43,44 +64,63 @@ def steps(case: Case) -> float:
     """Steps of every size, the graded start's included."""
     if isinstance(case.scheme, Spectral):
         return 0
-    finest = max(case.ladder, default=(case.points, 1))[0]
-    auto = (
-        _auto(case, case.scheme, finest) * finest / case.points
-        if case.dt.uses("auto")
-        else math.nan
-    )
+    if case.tolerance is not None:
+        return _steps_by_tolerance(case, case.scheme, case.tolerance)
     refinement = case.points / min(case.ladder, default=(case.points, 1))[0]
-    start = 22 * (case.start_steps or GRADED_STEPS * refinement) if case.start == "graded" else 0
-    return case.final_time / case.requested_dt(auto) + start
+    start = case.start_steps or GRADED_STEPS * refinement
+    return case.duration / _step(case, case.scheme) + DOUBLINGS * start * (case.start == "graded")
 
 
-def _auto(case: Case, scheme: Scheme, points: int) -> float:
-    dx, (drift, stiffness) = case.problem.length / points, _sizes(case.problem)
-    e, nu = scalings(case.epsilon, 1.0 if isinstance(case.alpha, Formula) else case.alpha)
-    convective = 0.3 * dx / drift
-    acoustic = 0.3 * dx * math.sqrt(e / (nu * stiffness)) if nu else convective
-    diffusive = 0.1 * dx**2 / (nu * stiffness) if nu else convective
+def _step(case: Case, scheme: Scheme) -> float:
+    if not case.dt.uses("auto"):
+        return case.requested_dt()
+    finest, sizes = max(case.ladder, default=(case.points, 1))[0], scales(case)
+    dx = case.problem.length / finest
+    crossing = dx / (max(sizes.drift, sizes.wave) or 1.0)
+    auto = min(crossing, case.duration, _stable_step(case, scheme, sizes, dx))
+    return case.requested_dt(auto * finest / case.points)
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return top / bottom if bottom else math.inf
+
+
+def _stable_step(case: Case, scheme: Scheme, sizes: Scales, dx: float) -> float:
+    convective = _ratio(COURANT * dx, sizes.drift)
+    acoustic = _ratio(COURANT * dx, sizes.sound)
+    diffusive = _ratio(DIFFUSION_NUMBER * dx**2, sizes.diffusivity)
+    limits = [_ratio(0.5, sizes.rate)]
+    if sizes.carry * sizes.lifetime > COURANT * dx:  # else it relaxes within a cell
+        limits.append(COURANT * dx / sizes.carry)
     if case.formulation == "explicit":
-        return min(convective, max(acoustic, diffusive))
-    if scheme.order > 2 and e > 0.3 * dx / drift:
-        return min(convective, acoustic)
-    return dx / drift if diffusive < convective else convective
+        return min(*limits, convective, max(acoustic, diffusive))
+    any_order = scheme is AUTO_ORDER
+    if (
+        scheme.order > 2
+        and not any_order
+        and sizes.lifetime * max(sizes.drift, sizes.wave) > COURANT * dx
+    ):
+        return min(*limits, convective, acoustic)
+    return min(*limits, convective / COURANT if diffusive < convective else convective)
 
 
-@lru_cache(maxsize=4096)
-def _sizes(problem: Problem) -> tuple[float, float]:
-    """max(|f′|, √p′) and max p′ on u0, in the relaxed limit."""
-    at = {
-        "x": grid(problem, 16),
-        "v": 0.0,
-        "epsilon": 0.0,
-        "alpha": 1.0,
-        **dict(problem.parameters),
-    }
-    if isinstance(problem.u0, Formula):
-        at["u"] = problem.u0(**at)
-    else:
-        at["u"] = np.linspace(problem.u0.values.min(), problem.u0.values.max(), 16)
-    drift, stiffness = (float(np.max(np.abs(q(**at)))) for q in (problem.f_u, problem.p_u))
-    stiffness = stiffness if 0 < stiffness < math.inf else 1.0
-    return max(math.sqrt(stiffness), drift if drift < math.inf else 0.0), stiffness
+def _steps_by_tolerance(case: Case, scheme: Scheme, tolerance: float) -> float:
+    """As many as accuracy needs on a smooth solution, and then as many as stability needs."""
+    longest = _stable_step(case, scheme, scales(case), case.dx)
+    if not case.dt.uses("auto"):
+        longest = min(longest, case.requested_dt())
+    return 50 + 5 * tolerance ** (-1 / scheme.order) + case.duration / longest
+
+
+def _start_stages(case: Case, scheme: Scheme) -> float:
+    """The stages of a Runge-Kutta start, which has four in each substep."""
+    if case.start not in ("rk3", "resolved"):
+        return 0
+    dt, order = min(_step(case, scheme), case.duration), 3 if case.start == "rk3" else 4
+    count = scheme.levels - 1 if case.start_steps is None else case.start_steps
+    substeps = 2 * (case.duration / dt) ** (max(scheme.order - order, 0) / order)
+    if case.start == "resolved":
+        sizes = scales(case)
+        crossings = dt * max(sizes.sound, sizes.carry) / case.dx
+        substeps = max(substeps, dt / (sizes.lifetime or dt), crossings)
+    return 4 * min(count, case.duration / dt) * (case.start_substeps or substeps)

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from imexcore.case.problem import with_data
 from imexcore.exceptions import InputError, located
 from imexcore.runs import contents, seal
 
 if TYPE_CHECKING:
-    from imexcore.solver.integrate import Solution
+    from imexcore.solver.solution import Solution
 
 
 _SKELETONS: dict[tuple[Any, ...], xr.Dataset] = {}
@@ -23,14 +24,21 @@ _SMALL = 100_000  # values; beyond, the run dwarfs the cost of a new Dataset
 def as_dataset(solution: Solution) -> xr.Dataset:
     """Building xarray's indexes can cost more than a small run, so runs on one grid share them."""
     case, variables = solution.case, contents.variables(solution)
-    if len(variables) > 4 or solution.values.size > _SMALL:
+    size = sum(values.size for values in solution.values.values())
+    if case.problem.samples or case.restart or size > _SMALL:
         return xr.Dataset(variables, attrs=contents.attributes(solution))
-    key = case.problem.domain, case.problem.periodic, case.points, case.final_time, case.snapshots
+    key = (
+        bool(case.problem.short),
+        *(
+            (name, dimensions if name in solution.values else values.tobytes())
+            for name, (dimensions, values, _) in variables.items()
+        ),
+    )
     if (skeleton := _SKELETONS.get(key)) is None:
         if len(_SKELETONS) >= _KEPT:
             _SKELETONS.clear()
         skeleton = _SKELETONS[key] = xr.Dataset(variables)
-    dataset = skeleton.copy(data={name: variables[name][1] for name in "uv"})
+    dataset = skeleton.copy(data=solution.values)
     dataset.attrs = contents.attributes(solution)
     return dataset
 
@@ -57,8 +65,27 @@ def spec_of(dataset: xr.Dataset) -> dict[str, Any]:
     if dataset.attrs["format_version"] > contents.FORMAT_VERSION:
         raise InputError(f"format version {dataset.attrs['format_version']} needs a newer imexcore")
     spec: dict[str, Any] = json.loads(dataset.attrs["case"])
-    for key in ("u0", "v0"):
-        if key in dataset:
-            positions = {"x": dataset[f"{key}_x"].values} if f"{key}_x" in dataset else None
-            spec["problem"][key] = xr.DataArray(dataset[key].values, coords=positions, dims="x")
+    problem, data = spec["problem"], {}
+    unknowns = [*problem.get("conserved", ()), *problem.get("relaxing", ())]
+    for unknown in unknowns or ("u", "v"):
+        name, positions, _ = contents.sample_names(unknown, short=not unknowns)
+        if name in dataset:
+            x = {"x": dataset[positions].values} if positions in dataset else None
+            data[unknown] = xr.DataArray(dataset[name].values, coords=x, dims="x")
+    spec["problem"] = with_data(problem, data)
+    if "restart" in spec:
+        spec["restart"] = _restart_of(dataset)
     return spec
+
+
+def _restart_of(dataset: xr.Dataset) -> xr.Dataset:
+    """The state that the run continued from."""
+    state = {
+        str(name).removeprefix(contents.RESTART): (
+            [str(axis).removeprefix(contents.RESTART) for axis in variable.dims],
+            variable.values,
+        )
+        for name, variable in dataset.variables.items()
+        if str(name).startswith(contents.RESTART)
+    }
+    return xr.Dataset(state, coords={"time": float(dataset.attrs["start_time"])})

@@ -31,7 +31,7 @@ from imexcore.runs import contents
 Condition = Literal["intact", "annotated", "changed", "corrupt", "unreadable"]
 
 LARGE = 4_000_000  # a larger file is synced when written, so that its size alone vouches for it
-_HEAD = 1024  # the seal of an intact file starts within this many bytes
+_HEAD = 4096  # the seal of an intact file starts within this many bytes
 _SEAL = re.compile(
     rb"numerics=([0-9a-f]{12}) bytes=(\d{16}) crc=([0-9a-f]{8})(?: data=([0-9a-f]{8}))?"
 )

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import io
 import json
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,7 +24,7 @@ from imexcore.files import digest, write_atomically
 from imexcore.runs import contents, seal
 
 if TYPE_CHECKING:
-    from imexcore.solver.integrate import Solution
+    from imexcore.solver.solution import Solution
 
 State = Literal["done", "failed", "pending"]
 
@@ -43,12 +44,15 @@ class Stored:
     """The last snapshot of a run file."""
 
     x: np.ndarray
+    #: Each variable on (x), or on (velocity, x).
     fields: dict[str, np.ndarray]
     first: dict[str, np.ndarray]  # the initial data
     dt: float
     steps: int
     start_steps: int
     warnings: str
+    evaluations: float  # NaN, like the time errors, in a file that does not record them
+    time_errors: dict[str, float]
 
 
 def run_path(case: Case) -> str:
@@ -80,8 +84,9 @@ def write_run(path: Path, solution: Solution) -> None:
     for name, value in {"seal": seal.draft(described, variables), **described}.items():
         setattr(file, name, _typed(value))
     for name, (dimensions, values, attributes) in variables.items():
-        if dimensions[-1] not in file.dimensions:
-            file.createDimension(dimensions[-1], values.shape[-1])
+        for dimension, length in zip(dimensions, values.shape, strict=True):
+            if dimension not in file.dimensions:
+                file.createDimension(dimension, length)
         variable = file.createVariable(name, "d", dimensions)
         variable[:] = values
         for key, text in attributes.items():
@@ -97,14 +102,14 @@ def _typed(value: Any) -> Any:
     """SciPy would store a Python float in single precision, and text as ASCII."""
     if isinstance(value, str):
         return value.encode()
-    return np.float64(value) if isinstance(value, float) else np.int32(value)
+    return np.float64(value) if isinstance(value, float) or value >= 2**31 else np.int32(value)
 
 
 def write_failure(path: Path, case: Case, reason: str) -> None:
     """Record a failure beside where the run file would be, and leave no older result there."""
     path.unlink(missing_ok=True)
     record = {
-        "format_version": contents.FORMAT_VERSION,
+        "format_version": contents.format_version(case),
         "numerics": contents.numerics_digest(),
         "reason": reason,
         "case": case.spec(),
@@ -145,7 +150,10 @@ def read_run(path: Path) -> Stored:
     if examine(path, keep_outdated=True).state != "done":
         raise OSError(f"{path} is missing or damaged; run the sweep again")
     with seal.opened(path) as file:
-        first, last = ({q: file.variables[q].data[k].astype(float) for q in "uv"} for k in (0, -1))
+        names = [name for name, q in file.variables.items() if _is_field(q)]
+        first, last = (
+            {name: file.variables[name].data[k].astype(float) for name in names} for k in (0, -1)
+        )
         x, warnings = file.variables["x"].data.astype(float), file.warnings.decode()
         return Stored(
             x,
@@ -155,4 +163,10 @@ def read_run(path: Path) -> Stored:
             int(file.steps),
             int(file.start_steps),
             "" if warnings == "none" else warnings,
+            float(getattr(file, "evaluations", math.nan)),
+            {name: float(getattr(file, f"time_error_{name}", math.nan)) for name in names},
         )
+
+
+def _is_field(variable: Any) -> bool:
+    return {"time", "x"} <= set(variable.dimensions)

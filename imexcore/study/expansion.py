@@ -11,6 +11,7 @@ from imexcore.case.case import CASE_KEYS, GRADED_STEPS, Case, read_case, refined
 from imexcore.case.problem import Problem
 from imexcore.case.schemes import Spectral
 from imexcore.config import values
+from imexcore.config.formula import parse_formula
 from imexcore.exceptions import InputError, located
 from imexcore.study.axes import CELL_KEYS, Axes, Setting
 from imexcore.study.study import Cell, Label, Ladder
@@ -74,12 +75,12 @@ class _Builder:
 
     def case(self, settings: Settings) -> Case:
         spec = {key: s.value for key, s in settings.items() if key not in CELL_KEYS}
-        variant = tuple(
-            (k, settings[k].label) for k in spec if k == "problem" or k not in CASE_KEYS
-        )
+        own = [key for key in spec if key in CASE_KEYS and key not in self.axes.parameters]
+        variant = tuple((k, settings[k].label) for k in spec if k == "problem" or k not in own)
         if variant in self.problems:
-            spec = {key: value for key, value in spec.items() if key in CASE_KEYS}
-            spec["problem"] = self.problems[variant]
+            spec = {key: spec[key] for key in own} | {"problem": self.problems[variant]}
+        elif isinstance(spec.get("velocities"), int):
+            spec["problem"] = _with_count(spec["problem"], spec.pop("velocities"))
         case = read_case(spec, self.axes.own.folder)
         self.problems[variant] = case.problem
         return case
@@ -115,12 +116,21 @@ class _Builder:
         return other
 
 
+def _with_count(problem: Problem, count: int) -> Problem:
+    """The problem on another number of velocities."""
+    if problem.velocities is None:
+        raise InputError(f"velocities: the problem {problem.name!r} has none, so it has no number")
+    return replace(problem, velocities=replace(problem.velocities, count=parse_formula(count)))
+
+
 def _ladder(cells: list[Cell]) -> Ladder:
     """Sort from coarse to fine, and make the cases refine alike."""
     nominal = {id(cell): cell.case.requested_dt(auto=1.0) for cell in cells}
-    cells.sort(key=lambda cell: (cell.case.points, -nominal[id(cell)]))
+    cells.sort(key=lambda cell: (cell.case.points, -nominal[id(cell)], -(cell.case.tolerance or 0)))
     cases = [cell.case for cell in cells]
-    if len(cells) == 1 or any(case.ladder or isinstance(case.scheme, Spectral) for case in cases):
+    if len(cells) == 1 or any(
+        case.ladder or case.tolerance or isinstance(case.scheme, Spectral) for case in cases
+    ):
         return tuple(cells)
     if all(case.dt.names == {"auto"} for case in cases):
         rungs = tuple((cell.case.points, nominal[id(cell)]) for cell in cells)

@@ -14,7 +14,7 @@ from imexcore.case.problem import read_problem
 from imexcore.config import limits, values
 from imexcore.config.reading import read_yaml
 from imexcore.exceptions import InputError, located
-from imexcore.study.axes import Definitions, read_axes
+from imexcore.study.axes import Axes, Definitions, read_axes
 from imexcore.study.expansion import expand
 from imexcore.study.study import FIXED_AXES, Study
 
@@ -22,6 +22,9 @@ FORMAT_VERSION = 1
 OPTIONS = ("description", "refine", "norm", "outputs", "expect_failures", "on_demand", "batch_size")
 RULES = ("exclude", "override")
 DEFAULT_OUTPUTS = ("convergence", "profiles")
+WORK_OUTPUTS = ("work-steps", "work-evaluations")  # the further defaults when refining a tolerance
+#: Each value of `refine`, and the key that it takes rates along. Earlier ones are preferred.
+REFINED = {"space-time": "points", "time": "dt", "tolerance": "tolerance"}
 _TAKEN = ("figures", "report.html", "readme.md")
 FILE_KEYS = ("format_version", "problems", "schemes", "studies")
 
@@ -102,6 +105,19 @@ def _known_keys(
     return (*read_axes(problem, own, ()).known, *OPTIONS, *RULES)
 
 
+def _refined_axis(refine: Any, axes: Axes) -> str:
+    usable = [key for key in REFINED.values() if key in axes.swept and key not in axes.parameters]
+    if any(setting.value is None for setting in axes.values.get("tolerance", ())):
+        usable = [key for key in usable if key != "tolerance"]
+    if refine is None:
+        return next((key for key in usable if len(axes.values[key]) > 1), "points")
+    key = REFINED[values.choice(refine, REFINED)]
+    if key != "points" and key not in usable:
+        what = "in time needs a list of steps" if key == "dt" else "it needs a list of numbers"
+        raise InputError(f"refining {what} in `{key}`")
+    return key
+
+
 def _read_study(
     name: str, definition: dict[str, Any], overrides: dict[str, Any], own: Definitions, path: Path
 ) -> Study:
@@ -123,16 +139,10 @@ def _read_study(
         raise InputError(
             f"{size:,} combinations are more than the limit of {limits.MAX_RUNS:,} runs"
         )
-    only_dt = len(axes.values.get("dt", ())) > 1 and len(axes.values.get("points", ())) <= 1
-    refine = option(
-        "refine",
-        partial(values.choice, options=("space-time", "time")),
-        "time" if only_dt else "space-time",
-    )
-    if refine == "time" and "dt" not in axes.swept:
-        raise InputError("refine: refining in time needs a list of steps in `dt`")
+    with located("refine"):
+        refined = _refined_axis(spec.get("refine"), axes)
     names = (*FIXED_AXES, *(key for key in axes.swept if key not in FIXED_AXES))
-    refined = "dt" if refine == "time" else "points"
+    outputs = (*DEFAULT_OUTPUTS, *(WORK_OUTPUTS if refined == "tolerance" else ()))
     rules = {key: values.as_list(spec.get(key) or []) for key in RULES}
 
     def expanded() -> Any:
@@ -147,7 +157,7 @@ def _read_study(
         refined=refined,
         norm=option("norm", partial(values.choice, options=("integral", "coarse-sum")), "integral"),
         outputs=option(
-            "outputs", lambda value: tuple(map(str, values.as_list(value or []))), DEFAULT_OUTPUTS
+            "outputs", lambda value: tuple(map(str, values.as_list(value or []))), outputs
         ),
         expect_failures=option("expect_failures", values.flag, False),
         on_demand=option("on_demand", values.flag, False),

@@ -39,7 +39,7 @@ class Study:
     file: Path
     description: str
     axes: tuple[str, ...]
-    refined: str  # the axis along which rates are taken: points or dt
+    refined: str  # the axis along which rates are taken: points, dt or tolerance
     norm: str
     outputs: tuple[str, ...]
     expect_failures: bool

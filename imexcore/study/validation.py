@@ -10,7 +10,7 @@ from imexcore.case.initial import initial_data
 from imexcore.config import limits
 from imexcore.exceptions import InputError, located
 from imexcore.runs import cost
-from imexcore.solver.exact import NOT_KNOWN, exact_solution, exact_start
+from imexcore.solver.reference.exact import NOT_KNOWN, exact_solution, exact_start
 from imexcore.study.study import Study
 
 
@@ -26,7 +26,7 @@ def validate(study: Study, pending: Collection[Case]) -> list[str]:
 
     with located(f"{study.file}: studies: {study.name}"):
         for case in pending:
-            model = case.problem, case.epsilon, case.alpha
+            model = case.problem, case.epsilon, case.alpha, case.restart
             if is_new(*model, case.points, case.final_time):
                 with located(f"epsilon={case.epsilon:g}, points={case.points}"):
                     for warning in initial_data(case).warnings:
@@ -42,8 +42,8 @@ def validate(study: Study, pending: Collection[Case]) -> list[str]:
                     f"reference: `{cell.reference}` needs two or more values of {study.refined}"
                 )
             case = cell.case
-            stated = cell.reference == "exact" or (cell.reference == "auto" and case.problem.exact)
-            if stated and is_new("exact", case.problem, case.epsilon, case.alpha, case.final_time):
+            stated = cell.reference == "exact" or (cell.reference == "auto" and case.model.exact)
+            if stated and is_new("exact", case.equations(0)):
                 if solution := exact_solution(case):
                     solution(case.final_time)
                 elif cell.reference == "exact":
@@ -55,7 +55,8 @@ def _check_steps(case: Case) -> None:
     if case.dt.uses("auto"):
         if (steps := cost.steps(case)) > 10 * limits.MAX_STEPS:
             raise InputError(
-                f"dt: {case} needs about {steps:.0e} steps, above the limit of {limits.MAX_STEPS:,}"
+                f"{'tolerance' if case.tolerance else 'dt'}: {case} needs about {steps:.0e} steps, "
+                f"above the limit of {limits.MAX_STEPS:,}"
             )
     elif case.start == "exact":
         supplied = case.scheme.levels - 1 if case.start_steps is None else case.start_steps

@@ -17,13 +17,14 @@ from imexcore.case.schemes import Spectral
 from imexcore.files import write_atomically
 from imexcore.runs import store
 from imexcore.runs.store import Stored
-from imexcore.solver.exact import exact_solution
+from imexcore.solver.reference.exact import exact_solution
 from imexcore.study.study import Cell, Ladder, Study
 from imexcore.tables import measures
 from imexcore.tables.measures import NORMS
-from imexcore.tables.results import COLUMNS, FORMAT_VERSION
+from imexcore.tables.results import COLUMNS, COUNTS, FORMAT_VERSION
 
 Row = dict[str, Any]
+Fields = dict[str, np.ndarray]  # each variable on (x), or on (velocity, x)
 
 
 def write_error_table(study: Study, folder: Path) -> None:
@@ -34,7 +35,7 @@ def error_table(study: Study, folder: Path) -> pd.DataFrame:
     reader = RunReader(folder)
     rows = [row for ladder in study.ladders for row in _ladder_rows(study, ladder, reader)]
     table = pd.DataFrame(rows, columns=[*study.axes, *COLUMNS])
-    return table.assign(format_version=FORMAT_VERSION).astype({"steps": "Int64"})
+    return table.assign(format_version=FORMAT_VERSION).astype(dict.fromkeys(COUNTS, "Int64"))
 
 
 class RunReader:
@@ -55,39 +56,47 @@ class RunReader:
         return store.read_run(path)
 
 
-def reference_of(ladder: Ladder, index: int) -> Case | dict[str, np.ndarray] | None:
+def reference_of(study: Study, ladder: Ladder, index: int) -> Case | Fields | None:
     """What a cell is measured against: another run, the exact fields, or nothing."""
-    cell, kind = ladder[index], ladder[index].reference
+    case, kind = ladder[index].case, ladder[index].reference
     if isinstance(kind, Case):
         return kind
-    if kind in ("auto", "exact") and (exact := exact_solution(cell.case)):
-        return exact(cell.case.final_time)
+    if kind in ("auto", "exact") and (exact := exact_solution(case)):
+        wide = _over_velocities(case)
+        return {
+            name: q.T if name in wide else q[:, 0] for name, q in exact(case.final_time).items()
+        }
     if kind == "none" or index == len(ladder) - 1:
         return None
-    return ladder[-1 if kind == "finest" else index + 1].case
+    return ladder[-1 if _against_finest(study, ladder[index]) else index + 1].case
+
+
+def _against_finest(study: Study, cell: Cell) -> bool:
+    """Errors do not fall steadily with the tolerance, so the next run is no reference there."""
+    return cell.reference == "finest" or (cell.reference, study.refined) == ("auto", "tolerance")
+
+
+def _over_velocities(case: Case) -> set[str]:
+    return {q.name for q in case.problem.unknowns if q.over}
 
 
 def _ladder_rows(study: Study, ladder: Ladder, read: RunReader) -> Iterator[Row]:
     previous: dict[str, Row] = {}
     for index, cell in enumerate(ladder):
-        run, reference = read(cell.case), reference_of(ladder, index)
+        run, reference = read(cell.case), reference_of(study, ladder, index)
         is_the_reference = reference is None and cell.reference != "none" and index > 0
         if is_the_reference and not isinstance(run, str):
             continue
-        for variable in "uv":
-            row = {
-                **cell.labels,
-                "variable": variable,
-                "case": cell.case.digest,
-                **_measure(study, ladder, cell, variable, run, reference, read),
-            }
-            if row["status"] == "ok" and isinstance(run, Stored):
+        successive = index + 1 < len(ladder) and reference is ladder[index + 1].case
+        for variable in cell.case.variables:
+            row: Row = {**cell.labels, "variable": variable, "case": cell.case.digest}
+            if isinstance(run, str):
+                row |= {"status": "failed", "reason": run}
+            else:
+                row |= _measure(study, ladder, cell.case, variable, run, reference, read)
+            if row["status"] == "ok":
                 row["h"] = [_fineness(study, cell.case, run)]
-                if (
-                    index + 1 < len(ladder)
-                    and reference is ladder[index + 1].case
-                    and cell.reference != "finest"
-                ):
+                if isinstance(reference, Case) and successive and not _against_finest(study, cell):
                     row["h"].append(_fineness(study, reference, read(reference)))
                 _add_rates(row, previous.get(variable, {}))
             previous[variable] = row
@@ -95,7 +104,8 @@ def _ladder_rows(study: Study, ladder: Ladder, read: RunReader) -> Iterator[Row]
 
 
 def _fineness(study: Study, case: Case, run: Any) -> float:
-    return case.dx if study.refined == "points" else run.dt
+    sizes = {"points": case.dx, "dt": run.dt, "tolerance": case.tolerance or math.nan}
+    return float(sizes[study.refined])
 
 
 def _add_rates(row: Row, coarser: Row) -> None:
@@ -109,37 +119,46 @@ def _add_rates(row: Row, coarser: Row) -> None:
 def _measure(
     study: Study,
     ladder: Ladder,
-    cell: Cell,
+    case: Case,
     variable: str,
-    run: Stored | str,
-    reference: Case | dict[str, np.ndarray] | None,
+    run: Stored,
+    reference: Case | Fields | None,
     read: RunReader,
 ) -> Row:
-    case = cell.case
-    if isinstance(run, str):
-        return {"status": "failed", "reason": run}
+    coarse = study.norm == "coarse-sum"
+    points = ladder[0].case.points if coarse else case.points
+    weights = np.array(1.0 if coarse else case.dx)
+    if variable in _over_velocities(case):
+        weights = weights * case.problem.quadrature[1][:, None]
+    extent = float(weights.sum()) * points  # the norm of the constant 1
     row: Row = {
         "step": run.dt,
         "steps": run.steps,
+        "evaluations": run.evaluations,
+        "time_error": run.time_errors[variable] * extent / case.problem.length,
         "file": store.run_path(case),
         "warnings": run.warnings,
     }
-    points = ladder[0].case.points if study.norm == "coarse-sum" else case.points
     floor = measures.round_off(case, run, variable)
     if isinstance(reference, Case):
         other = read(reference)
         if isinstance(other, str):
             return row | {"status": "no-reference", "reason": f"its reference failed: {other}"}
+        if other.warnings:  # a reference may have no row of its own
+            row["warnings"] = "; ".join(
+                filter(None, [run.warnings, f"its reference: {other.warnings}"])
+            )
+        if reason := _mismatch(case, reference, variable):
+            return row | {"status": "no-reference", "reason": reason}
         spectral = isinstance(reference.scheme, Spectral)
-        target = transfer(other.fields[variable], case.problem, points, spectral=spectral)
+        target = _on_grid(other.fields[variable], case, points, spectral)
         floor = max(floor, measures.round_off(reference, other, variable))
     elif reference is not None and variable in reference:
-        target = transfer(reference[variable], case.problem, points)
+        target = _on_grid(reference[variable], case, points)
     else:
         return row | {"status": "no-reference", "reason": f"nothing to compare {variable} with"}
-    weight = 1.0 if study.norm == "coarse-sum" else case.dx
-    errors = measures.norms(transfer(run.fields[variable], case.problem, points) - target, weight)
-    floor *= weight * points
+    errors = measures.norms(_on_grid(run.fields[variable], case, points) - target, weights)
+    floor *= extent
     status = (
         "ok" if errors["l1"] > floor else "round-off" if math.isfinite(errors["l1"]) else "failed"
     )
@@ -148,3 +167,19 @@ def _measure(
         | {f"{norm}_error": error for norm, error in errors.items()}
         | {"status": status, "round_off": floor}
     )
+
+
+def _mismatch(case: Case, reference: Case, variable: str) -> str | None:
+    """Why a variable of one run cannot be compared with another run, if it cannot."""
+    if variable not in reference.variables:
+        return f"its reference does not save {variable}"
+    ours, theirs = (
+        c.problem.quadrature[0] if variable in _over_velocities(c) else ()
+        for c in (case, reference)
+    )
+    return None if np.array_equal(ours, theirs) else "its reference has other velocities"
+
+
+def _on_grid(q: np.ndarray, case: Case, points: int, spectral: bool = False) -> np.ndarray:
+    rows = [transfer(row, case.problem, points, spectral=spectral) for row in np.atleast_2d(q)]
+    return np.array(rows)

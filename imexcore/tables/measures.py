@@ -8,40 +8,55 @@ import numpy as np
 from scipy.optimize import brentq
 
 from imexcore.case.case import Case
-from imexcore.case.initial import scalings
 from imexcore.case.schemes import Multistep, Spectral
+from imexcore.runs.cost import DOUBLINGS
+from imexcore.runs.scales import scales
 from imexcore.runs.store import Stored
 
 NORMS = ("l1", "l2", "linf")
 _EPS = float(np.finfo(float).eps)
 _SPECTRAL_ACCURACY = 5e-13
+#: A stencil sums about this many rounded terms, so even one step or one derivative is off by as
+#: many units in the last place.
+_TERMS = 10
+#: A step's sum over past levels has weights whose sizes add up to about this, so it magnifies
+#: rounding so much even where 1/Σb is small.
+_LEAST_MAGNIFICATION = 5
 
 
-def norms(difference: np.ndarray, weight: float) -> dict[str, float]:
-    """L1, L2 and L∞, with each point weighted by Δx, or by 1 for the paper's plain sums."""
+def norms(difference: np.ndarray, weights: float | np.ndarray) -> dict[str, float]:
+    """L1, L2 and L∞. A point weighs Δx, or 1 in the paper's sums, times its velocity's weight."""
     size = np.abs(difference)
-    return {"l1": weight * size.sum(), "l2": math.sqrt(weight * (size @ size)), "linf": size.max()}
+    l1, square = (float(np.sum(weights * q)) for q in (size, size * size))
+    return {"l1": l1, "l2": math.sqrt(square), "linf": size.max()}
 
 
 def round_off(case: Case, run: Stored, variable: str) -> float:
     """The pointwise error below which rounding may have changed a rate.
 
-    Each step rounds u to its last digit. These errors add up as a random walk, which a multistep
-    scheme magnifies by 1/Σb; in the graded start's tiniest steps they all have one sign. v also
-    takes up their gradient through ν p_x, up to the speed of sound. A spectral reference is good
-    to about twelve digits.
+    Each step rounds the conserved unknowns to their last digit, and the fluxes pass that on to all
+    the others. These errors add up as a random walk, which a multistep scheme magnifies by 1/Σb; in
+    the graded start's tiniest steps they all have one sign. Any other variable also takes up their
+    gradient by diffusion, up to the speed of sound. A spectral reference is good to about twelve
+    digits.
     """
-    u, v = (max(np.abs(run.fields[q]).max(), np.abs(run.first[q]).max()) for q in "uv")
-    size = u if variable == "u" else u + v
+
+    def size_of(name: str) -> float:
+        return float(max(np.abs(run.fields[name]).max(), np.abs(run.first[name]).max()))
+
+    conserved = [q.name for q in case.problem.unknowns if not q.relaxing]
+    base = max(map(size_of, conserved), default=0.0)
+    size = base if variable in conserved else base + size_of(variable)
     if isinstance(case.scheme, Spectral):
         return _SPECTRAL_ACCURACY * size
     graded = run.start_steps if case.start == "graded" else 0
     magnified = abs(1 / float(sum(case.scheme.b))) if isinstance(case.scheme, Multistep) else 1
-    walk = _EPS * (10 + math.sqrt(run.steps + 22 * graded) + graded / 2) * max(magnified, 5) * size
-    if variable == "u":
+    roundings = _TERMS + math.sqrt(run.steps + DOUBLINGS * graded) + graded / 2
+    walk = _EPS * roundings * max(magnified, _LEAST_MAGNIFICATION) * size
+    if variable in conserved:
         return walk
-    e, nu = scalings(case.epsilon, np.max(case.alpha_at(run.x)))
-    return walk + 10 * _EPS * u * min(nu / case.dx, math.sqrt(nu / e) if e else math.inf)
+    sizes = scales(case)
+    return walk + _TERMS * _EPS * base * min(sizes.diffusivity / case.dx, sizes.sound)
 
 
 def rate(errors: tuple[float, float], h: tuple[float, ...]) -> float:

@@ -6,31 +6,27 @@ import pandas as pd
 
 from imexcore.case.catalogue import design_order
 from imexcore.case.schemes import Multistep, Spectral
-from imexcore.config.formula import Formula
 from imexcore.study.study import Cell, Study
 
-SPACE_ORDER = 5
+#: The order in space that each kind of end allows. Open ends are Dirichlet, flux and Robin ends.
+SPACE_ORDER = {"periodic": 5, "wall": 5, "open": 3, "inflow": 2, "outflow": 2}
 TOLERANCE = 0.3  # by which an observed rate may fall short
 
 
 def expected_order(study: Study, cell: Cell) -> float:
-    """The design order, less what docs/method.md says that variable coefficients cost."""
-    case = cell.case
+    """The design order, less what the ends cost, or an inertia that changes during the run."""
+    case, system = cell.case, cell.case.model.system
     if cell.expected_order is not None:
         return cell.expected_order
-    if isinstance(case.scheme, Spectral):
-        return 0
+    if isinstance(case.scheme, Spectral) or study.refined == "tolerance":
+        return 0  # a step that stability limits does not follow the tolerance
+    in_space = min(SPACE_ORDER["inflow" if end.inflow else end.kind] for end in system.ends)
+    if case.tolerance is not None:
+        return in_space if study.refined == "points" else 0
     order = design_order(case.scheme)
-    if case.problem.tau.uses("u") and not isinstance(case.scheme, Multistep):
+    if any(map(system.moves, case.model.split.e)) and not isinstance(case.scheme, Multistep):
         order = 1
-    elif (
-        case.problem.tau.uses("u") and isinstance(case.scheme, Multistep) and any(case.scheme.c[1:])
-    ):
-        order = min(order, 2)
-    if study.refined == "dt":
-        return order
-    varying = isinstance(case.alpha, Formula) or case.problem.tau.uses("u", "x")
-    return min(order, 2 if varying or not case.problem.periodic else SPACE_ORDER)
+    return order if study.refined == "dt" else min(order, in_space)
 
 
 def finest_rates(study: Study, table: pd.DataFrame) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -18,14 +19,26 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 #: The columns of errors.csv that follow the axes. docs/files.md explains them.
-COLUMNS = (
+_FIRST_COLUMNS = (
     *("variable", "l1_error", "rate", "status", "l2_error", "l2_rate", "linf_error", "linf_rate"),
     *("round_off", "step", "steps", "reason", "warnings", "case", "file", "format_version"),
 )
+COLUMNS = (*_FIRST_COLUMNS, "time_error", "evaluations")  # older tables lack the last two
+COUNTS = ("steps", "evaluations")
 #: From pandas 3.1 on, floats read back exactly without asking.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
-_TEXT = ("scheme", "problem", "status", "reason", "warnings", "case", "file", "data-checksum")
+_TEXT = (
+    "scheme",
+    "problem",
+    "status",
+    "reason",
+    "warnings",
+    "case",
+    "file",
+    "data-checksum",
+    "variable",
+)
 
 
 def _read_table(path: Path) -> pd.DataFrame:
@@ -56,8 +69,9 @@ def read_errors(study: str | os.PathLike[str]) -> pd.DataFrame:
     path = Path(study)
     path = path if path.is_file() else path / "errors.csv"
     table = _read_table(path)
-    if not set(COLUMNS) <= set(table.columns):
+    if not set(_FIRST_COLUMNS) <= set(table.columns):
         raise InputError(f"{path} is not an imexcore error table")
+    table = table.assign(**{name: math.nan for name in COLUMNS if name not in table})
     return table.fillna(dict.fromkeys(("reason", "warnings", "file"), ""))
 
 

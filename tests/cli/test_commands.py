@@ -46,7 +46,9 @@ def test_an_own_scheme_is_described(cli, config):
 def test_init_gives_a_config_that_plans_and_never_overwrites(cli, tmp_path):
     assert cli("init")[0] == 0
     status, output = cli("sweep", "sweep.yaml", "--dry-run")
-    assert (status, [path.name for path in tmp_path.iterdir()]) == (0, ["sweep.yaml"])
+    assert status == 0
+    assert {path.name for path in tmp_path.iterdir()} == {"sweep.yaml", "imexcore.schema.json"}
+    assert "$schema=imexcore.schema.json\n" in (tmp_path / "sweep.yaml").read_text()
     assert "16 runs, 16 to do; estimated" in output
     assert cli("init")[0] == 2
 
@@ -117,3 +119,25 @@ def test_bad_command_lines(cli, words, cause):
     status, output = cli(*words)
     assert status == 2
     assert cause in output
+
+
+@pytest.mark.parametrize("save", ["all", "moments"])
+def test_a_system_with_velocities_runs_and_plots(cli, systems, tmp_path, save):
+    (tmp_path / "a.yaml").write_text(f"{systems}problem: slab")
+    assert cli("run", "a.yaml", f"save={save}", "times=[0.02, 0.05]", "-o", "a.nc")[0] == 0
+    assert xr.load_dataset(tmp_path / "a.nc").sizes["time"] == 4
+    assert cli("plot", "a.nc")[0] == 0
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_list_shows_each_equation(cli, config, systems):
+    output = cli("list", "problems", "--config", config(GOOD, systems))[1]
+    assert "epsilon^(1 + alpha) v_t + epsilon^(1 - alpha) u_x = gamma*u - v" in output
+    assert "rho_t + m_x = 0" in output
+
+
+def test_the_system_in_the_starter_config_plans(cli, tmp_path):
+    cli("init")
+    head, mark, system = (tmp_path / "sweep.yaml").read_text().partition("  # my-system")
+    (tmp_path / "sweep.yaml").write_text(head + (mark + system).replace("  # ", "  "))
+    assert "my-system: 8 runs" in cli("sweep", "sweep.yaml", "-n")[1]

@@ -5,8 +5,11 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from imexcore import InputError
-from imexcore.config.derivative import derivative
 from imexcore.config.formula import FUNCTIONS, parse_formula
+from imexcore.equations.calculus import derivative
+from imexcore.equations.evaluation import expression
+from imexcore.equations.evaluation import value as value_of
+from imexcore.equations.expr import symbol
 
 
 @pytest.mark.parametrize(
@@ -69,6 +72,10 @@ def test_an_unknown_name_gets_a_suggestion():
         parse_formula("gama*u", ["u", "gamma"])
 
 
+def slope(formula, **at):
+    return value_of(derivative(expression(formula, {}), symbol("u")), at)
+
+
 SMOOTH = sorted(FUNCTIONS.keys() - {"min", "max", "where", "sign", "abs"})
 formulas = st.recursive(
     st.sampled_from(["u", "u", "v", "0.5", "3"]),
@@ -83,7 +90,7 @@ formulas = st.recursive(
 @given(formulas)
 def test_derivatives_agree_with_sympy(text):
     formula, at = parse_formula(text), {"u": 0.3, "v": 0.7}
-    ours = derivative(formula, "u")(**at)
+    ours = slope(formula, **at)
     assume(abs(formula(**at)) < 1e6 and abs(ours) < 1e6)
     theirs = sympy.sympify(text).diff("u").subs(at).evalf()
     assume(theirs.is_real)
@@ -96,4 +103,4 @@ def test_derivatives_agree_with_sympy(text):
 def test_piecewise_derivatives_agree_with_differences(text):
     formula, u = parse_formula(text), np.array([-1.7, -0.4, 0.6, 1.9])
     quotient = (formula(u=u + 1e-6) - formula(u=u - 1e-6)) / 2e-6
-    np.testing.assert_allclose(derivative(formula, "u")(u=u), quotient, atol=1e-8)
+    np.testing.assert_allclose(slope(formula, u=u), quotient, atol=1e-8)

@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 from imexcore import InputError, solve
-from imexcore.config.derivative import derivative
 from imexcore.config.formula import parse_formula
 from imexcore.config.notation import DEFINITIONS
 from imexcore.config.reading import parse_yaml
 from imexcore.config.values import suggestion
+from imexcore.equations.calculus import derivative
+from imexcore.equations.evaluation import expression
+from imexcore.equations.expr import ZERO, symbol
 
 X = np.array([-1.7, -0.4, 0.0, 0.6, 2.3])
 SPELLINGS = {
@@ -122,7 +124,7 @@ def test_nested_comparisons_grow_linearly():
     formula = parse_formula(nested(40))
     assert formula(x=X).tolist() == [0, 0, 0, 1, 0]
     assert parse_formula(formula.text) == formula
-    assert derivative(formula, "x")() == 0
+    assert derivative(expression(formula, {}), symbol("x")) is ZERO
 
 
 def test_a_short_chain_keeps_the_text_that_stored_cases_have():

@@ -1,4 +1,11 @@
+import re
 from pathlib import Path
+
+import numpy as np
+
+from imexcore import solve
+from imexcore.case.case import read_case
+from imexcore.figures.distribution import distribution
 
 
 def test_every_output_draws_with_failures_and_awkward_text(compute, config, tmp_path):
@@ -37,3 +44,34 @@ def test_a_study_in_which_everything_fails_still_draws(compute, config, tmp_path
         product.build()
     sweep.write_report(["s"], str(tmp_path / "report.html"))
     assert "Failed runs: 1" in (tmp_path / "report.html").read_text()
+
+
+def test_systems_with_different_variables_share_a_report(compute, config, systems, tmp_path):
+    outputs = "convergence, profiles, work-steps, work-evaluations, rates, multistep-vs-rk"
+    path = config(f"problem: [gas, slab]\npoints: [32, 64, 128]\noutputs: [{outputs}]", systems)
+    sweep = compute(path, tmp_path)
+    for product in sweep.products["s"]:
+        product.build()
+    sweep.write_report(["s"], str(tmp_path / "report.html"))
+    page = (tmp_path / "report.html").read_text()
+    assert page.index("All 6 runs finished.") < page.index("7 of 7 rates") < page.index("<h2")
+    assert "epsilon z_t + (epsilon*m)_x = rho^2 + m^2 - 2*rho*z" in page
+    assert re.findall(r"<th>rate in (\w+)", page) == [
+        "rho",
+        "m",
+        "z",
+        "speed",
+        "rho",
+        "g",
+        "current",
+    ]
+    assert set(re.findall(r'href="#([^"]+)', page)) == set(re.findall(r' id="([^"]+)', page))
+
+
+def test_the_map_shows_the_whole_distribution(problems):
+    keys = {"problem": problems["slab"], "epsilon": 0.5}
+    last = solve(**keys).isel(time=-1)
+    fields = {name: q.values for name, q in last.items()}
+    label, values = distribution(read_case(keys), "g", last.x.values, 0.1, fields)
+    assert label == "distribution"
+    np.testing.assert_allclose(values, last.g / 2 + last.rho, rtol=1e-15)

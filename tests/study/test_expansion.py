@@ -75,3 +75,53 @@ def test_batches_hold_each_run_once_and_are_balanced(costs, count):
     assert sorted(item for group in groups for item in group) == sorted(named)
     loads = [sum(named[item] for item in group) for group in groups]
     assert max(loads) - min(loads) <= max(costs) + 0.01 * sum(costs)
+
+
+def test_times_and_positive_are_no_axes(study, systems):
+    found = study("problem: gas\ntimes: [0.05, 0.02]\npositive: [rho, m]", systems)
+    assert [(c.case.times, c.case.positive) for c in found.cells] == [((0.02, 0.05), ("m", "rho"))]
+
+
+@pytest.mark.parametrize(
+    ("keys", "refined"),
+    [
+        ("tolerance: [1e-3, 1e-5]", "tolerance"),
+        ("tolerance: [1e-3, 1e-5]\npoints: [16, 32]", "points"),
+        ("tolerance: [1e-3, 1e-5]\npoints: [16, 32]\nrefine: tolerance", "tolerance"),
+        ("tolerance: [1e-3, null]", "points"),
+    ],
+)
+def test_which_axis_is_refined(study, keys, refined):
+    found = study(f"problem: linear-wave\n{keys}")
+    assert found.refined == refined
+    assert not any(cell.case.ladder for cell in found.cells)
+
+
+def test_three_ways_to_sweep_the_number_of_velocities(study, systems):
+    inline = "problem: {velocities: {mu: {gauss: %s}}, %s relaxing: {f: {over: mu, initial: 1}}}"
+    for found in (
+        study("problem: slab\nvelocities: [2, 6]", systems),
+        study(inline % ("[2, 6]", "") + "\nfinal_time: 1"),
+        study(inline % ("n", "parameters: {n: [2, 6]},") + "\nfinal_time: 1"),
+    ):
+        sizes = [(c.labels[found.axes[-1]], len(c.case.problem.quadrature[0])) for c in found.cells]
+        assert sizes == [(2, 2), (6, 6)]
+
+
+def test_a_study_changes_parts_of_a_system(study, systems):
+    found = study("problem: gas\nconserved: [{m: {initial: 0}}, {m: {initial: 1}}]", systems)
+    changed = [cell.case.problem.unknowns[1] for cell in found.cells]
+    assert [(q.flux.text, q.initial.text) for q in changed] == [("z", "0"), ("z", "1")]
+
+
+@pytest.mark.parametrize("name", ["tolerance", "times", "restart", "source", "velocities", "save"])
+def test_a_parameter_may_have_the_name_of_a_newer_key(study, name):
+    found = study(f"""
+        problem: {{parameters: {{{name}: 1}}, u0: {name}*sin(2*pi*x)}}
+        {name}: [2, 3]
+        points: [16, 32]
+        epsilon: 1
+        final_time: 0.1
+    """)
+    assert [dict(cell.case.problem.parameters)[name] for cell in found.cells] == [2, 2, 3, 3]
+    assert not any(name in cell.case.spec() for cell in found.cells)

@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import imexcore
+from imexcore.study.reading import read_studies
 from imexcore.tables.measures import rate
+from imexcore.tables.orders import expected_order
 
 SMOOTH = "scheme: BDF4\nepsilon: 0.5\nweno: linear\n"
 
@@ -122,3 +124,81 @@ def test_a_study_opens_as_a_dataset(errors, tmp_path):
 def test_the_rate_of_successive_differences_is_exact_for_a_power_law(order, first, second):
     h = np.array([1, 1 / first, 1 / first / second])
     assert rate(tuple(-np.diff(h**order)), tuple(h)) == pytest.approx(order, rel=1e-6)
+
+
+def test_a_system_has_a_row_for_each_unknown_and_moment(errors, systems):
+    table = errors("problem: gas\npoints: [64, 128, 256, 512]\nscheme: BDF2", systems)
+    finest = table.query("points == 256")
+    assert finest.variable.tolist() == ["rho", "m", "z", "speed"]
+    assert finest.rate.tolist() == pytest.approx([2] * 4, abs=0.3)
+
+
+def test_norms_over_the_velocities_use_the_quadrature(errors, systems, problems):
+    table = errors("problem: slab\ndt: 0.005\nreference: {dt: 0.001}", systems)
+    one, other = (imexcore.solve(problem=problems["slab"], dt=dt) for dt in (0.005, 0.001))
+    gap, weights = abs(one.g - other.g)[-1].values, np.polynomial.legendre.leggauss(4)[1]
+    expected = [(weights @ gap).mean(), np.sqrt((weights @ gap**2).mean()), gap.max()]
+    row = table.set_index("variable").loc["g"]
+    assert row[["l1_error", "l2_error", "linf_error"]].tolist() == pytest.approx(expected)
+    assert 0.5 < row.time_error / row.l1_error < 3
+
+
+def test_other_velocities_are_compared_by_their_moments_alone(errors, systems):
+    table = errors("problem: slab\nvelocities: [2, 4]\nreference: {velocities: 16}", systems)
+    assert set(table.query("variable == 'g'").reason) == {"its reference has other velocities"}
+    coarse, fine = table.query("variable == 'rho'").l1_error
+    assert fine < coarse / 100
+
+
+@pytest.mark.parametrize("problem", ["linear-wave", "rw-smooth"])
+def test_refining_a_tolerance(errors, problem):
+    table = errors(f"problem: {problem}\npoints: 128\ntolerance: [1e-6, 1e-4, 1e-5, 1e-8]")
+    u = table.query("variable == 'u'")
+    assert u.tolerance.tolist() == [1e-4, 1e-5, 1e-6, 1e-8][: 4 if problem == "linear-wave" else 3]
+    assert (u.l1_error < 10 * u.tolerance).all()
+    assert u.evaluations.is_monotonic_increasing
+    assert u.rate.notna().tolist()[:3] == [False, True, True]
+
+
+def test_the_time_error_bounds_the_true_one(errors):
+    table = errors("problem: linear-wave\npoints: 256\ndt: [1e-3, 5e-4]")
+    assert (table.time_error / table.l1_error).between(1, 10).all()
+
+
+def test_the_warnings_of_the_finest_run_are_kept(errors):
+    table = errors("""
+        problem: linear-wave
+        points: [16, 32]
+        reference: successive
+        epsilon: 0
+        formulation: explicit
+        dt: 0.05*dx^2
+        final_time: 0.008
+        override: {where: {points: 32}, set: {dt: 0.3*dx^2}}
+    """)
+    assert table.points.tolist() == [16, 16]
+    assert table.warnings.str.match("its reference: dt = .* is linearly unstable").all()
+
+
+def test_an_older_table_opens_without_time_errors(root):
+    table = imexcore.read_errors(root / "tests" / "data" / "format-1")
+    assert table[["time_error", "evaluations"]].isna().all(axis=None)
+    assert table.l1_error.count() == 8
+
+
+@pytest.mark.parametrize(
+    ("keys", "order"),
+    [
+        ("tau: 2 + sin(2*pi*x)", 5),
+        ("boundary: wall", 5),
+        ("boundary: [[wall, {flux: 0}]]", 3),
+        ("boundary: outflow", 2),
+        ("boundary: dirichlet\ndt: [1e-3, 5e-4]", 5),
+        ("tau: 1 + t\nscheme: ARS(4,4,3)", 1),
+        ("tolerance: [1e-3, 1e-4]", 0),
+    ],
+)
+def test_expected_orders(config, keys, order):
+    scheme = "" if "scheme" in keys else "\nscheme: BDF5"
+    study = read_studies(config(f"problem: linear-wave\n{keys}{scheme}"))["s"]
+    assert expected_order(study, study.cells[-1]) == order

@@ -1,0 +1,37 @@
+"""A variable over x and the velocity, as a map of colours."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.initial import surroundings
+from imexcore.equations.evaluation import value
+from imexcore.figures import style
+
+
+def distribution(
+    case: Case, name: str, x: np.ndarray, t: float, fields: Mapping[str, np.ndarray]
+) -> tuple[str, np.ndarray]:
+    """A label and values: of the problem's `distribution` if `name` is part of it, else its own."""
+    stated = case.model.distribution
+    at = surroundings(case, x, t) | {q: np.atleast_2d(rows).T for q, rows in fields.items()}
+    if stated is None or not stated.uses(name) or not stated.names <= at.keys():
+        return style.symbol(name), fields[name]
+    return "distribution", value(stated, at).T
+
+
+def draw_map(
+    axes: Any, x: np.ndarray, velocity: str, nodes: np.ndarray, label: str, values: np.ndarray
+) -> None:
+    """Values of both signs get colours that diverge from 0."""
+    low, high = values.min(), values.max()
+    size = max(-low, high)
+    signed = min(-low, high) > 0.02 * size
+    look = {"cmap": "PuOr_r", "vmin": -size, "vmax": size} if signed else {"cmap": "viridis"}
+    mesh = axes.pcolormesh(x, nodes, values, shading="nearest", rasterized=True, **look)
+    axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
+    axes.set(xlabel="$x$", ylabel=style.symbol(velocity))

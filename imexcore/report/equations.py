@@ -1,0 +1,38 @@
+"""A problem's equations, as lines of plain text."""
+
+from __future__ import annotations
+
+import ast
+
+from imexcore.case.problem import Problem
+from imexcore.case.unknowns import Unknown
+from imexcore.config.formula import Formula
+
+
+def compact(formula: object) -> str:
+    """A formula as people type it."""
+    return str(formula).replace(" ** ", "^").replace(" * ", "*").replace(" / ", "/")
+
+
+def equations(problem: Problem) -> list[str]:
+    """One line for each unknown, and then one for each definition and each moment."""
+    named = [f"{name} = {compact(q)}" for name, q in (*problem.define, *problem.moments)]
+    return [*map(_equation, problem.unknowns), *named]
+
+
+def _equation(q: Unknown) -> str:
+    terms = [f"{_coefficient(q.inertia)}{q.name}_t"]
+    if q.flux.text != "0":
+        flux = q.flux.text if isinstance(q.flux.tree, ast.Name) else f"({compact(q.flux)})"
+        terms.append(f"{_coefficient(q.factor)}{flux}_x")
+    return f"{' + '.join(terms)} = {compact(q.source)}".replace("= 0 - ", "= -")
+
+
+def _coefficient(formula: Formula) -> str:
+    if formula.text == "1":
+        return ""
+    is_sum = isinstance(getattr(formula.tree, "op", None), ast.Add | ast.Sub | ast.Div)
+    text = compact(formula).removesuffix("*1")
+    return (
+        f"({text}) " if is_sum or isinstance(formula.tree, ast.Compare | ast.BoolOp) else f"{text} "
+    )

@@ -1,0 +1,67 @@
+"""The values that each key takes in a study."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from imexcore.case.case import Case
+from imexcore.case.problem import Problem
+from imexcore.config.values import show
+from imexcore.report.equations import compact
+from imexcore.study.study import Cell, Study
+
+MAX_VALUES = 14
+_ALWAYS = ("formulation", "epsilon", "alpha", "points", "final_time", "dt", "weno", "start")
+_IF_SET = (
+    *("tolerance", "start_steps", "start_substeps", "rusanov", "dissipation", "diffusion"),
+    *("linearize", "weno_scale", "positive", "times", "save"),
+)
+
+
+def settings(study: Study) -> dict[str, str]:
+    found: dict[str, dict[str, None]] = {}
+    problems = dict.fromkeys(cell.case.problem for cell in study.cells)
+    for values in (*map(_of_problem, problems), *(_of_cell(study, c) for c in study.cells)):
+        for key, value in values.items():
+            found.setdefault(key, {})[_text(value)] = None
+    return {
+        key: ";  ".join(list(seen)[:MAX_VALUES])
+        + (f";  … ({len(seen)} values)" if len(seen) > MAX_VALUES else "")
+        for key, seen in found.items()
+    }
+
+
+def _of_problem(problem: Problem) -> dict[str, Any]:
+    spec = problem.spec
+    values: dict[str, Any] = {"problem": problem.name, "domain": problem.domain}
+    values["boundary"] = " and ".join(dict.fromkeys(map(_text, spec["boundary"])))
+    if problem.velocities and problem.quadrature:
+        grid, count = problem.velocities, len(problem.quadrature[0])
+        values["velocities"] = f"{grid.name}: {count} ({grid.rule}) on {_text(grid.range)}"
+    if problem.manufactured:
+        values["manufactured"] = spec["manufactured"]
+    else:
+        values |= {f"initial {q.name}": compact(q.spec()["initial"]) for q in problem.unknowns}
+    return values | dict(problem.parameters)
+
+
+def _of_cell(study: Study, cell: Cell) -> dict[str, Any]:
+    case, reference = cell.case, cell.reference
+    if isinstance(reference, Case):
+        reference = f"{reference.scheme.name} on {reference.points} points"
+    elif reference == "auto":
+        other = "tightest" if study.refined == "tolerance" else "next finer"
+        reference = f"exact where known, else the {other} run"
+    keys = [*_ALWAYS, *(key for key in _IF_SET if getattr(case, key) != getattr(Case, key))]
+    values = {"scheme": case.scheme.name, **{key: getattr(case, key) for key in keys}}
+    if case.restart:
+        values["restart"] = f"{case.restart}, at t = {case.start_time:.6g}"
+    return values | {"reference": reference}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {compact(_text(q))}" for key, q in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    return f"{value:.6g}" if isinstance(value, float) else show(value)

@@ -1,0 +1,100 @@
+"""The JSON Schema that editors use agrees with the reader."""
+
+import json
+import re
+import textwrap
+
+import jsonschema
+import pytest
+import yaml
+
+from imexcore import InputError
+from imexcore.case.boundary import VALUED
+from imexcore.case.case import CASE_KEYS
+from imexcore.case.problem import DEFAULT_KEYS, MODEL_KEYS
+from imexcore.cli.catalogue import SCHEMA
+from imexcore.study.axes import CELL_KEYS
+from imexcore.study.reading import FILE_KEYS, OPTIONS, RULES, read_studies
+
+CONTENT = json.loads(SCHEMA.read_text())
+WAVE = "problem: linear-wave\n"
+
+
+def complaints(text):
+    content = json.loads(json.dumps(yaml.safe_load(text)))  # an editor sees all keys as text
+    return [error.message for error in jsonschema.Draft7Validator(CONTENT).iter_errors(content)]
+
+
+def test_it_is_a_schema_with_the_keys_of_the_reader():
+    jsonschema.Draft7Validator.check_schema(CONTENT)
+    known = CONTENT["definitions"]
+    keys = {*CASE_KEYS, *MODEL_KEYS, *CELL_KEYS}
+    assert CONTENT["properties"].keys() == set(FILE_KEYS)
+    assert known["key-types"]["properties"].keys() == keys
+    assert known["study"]["properties"].keys() == {*keys, *OPTIONS, *RULES}
+    described = {"name", "description", *MODEL_KEYS, *DEFAULT_KEYS}
+    assert known["problem"]["properties"].keys() == described
+    assert known["end"]["anyOf"][1]["properties"].keys() == set(VALUED)
+
+
+def test_the_reference_of_keys_has_a_row_for_every_key(root):
+    rows = re.findall(r"^\| ([\w, ]+) \|", (root / "config" / "README.md").read_text(), re.M)
+    listed = {key for row in rows for key in row.split(", ")}
+    assert {*CASE_KEYS, *MODEL_KEYS, *CELL_KEYS, *OPTIONS, *RULES} - listed == set()
+
+
+def test_everything_that_is_shipped_is_valid(root):
+    files = [*(root / "config").glob("*.yaml"), SCHEMA.with_name("starter.yaml")]
+    files.append(root / "tests" / "data" / "format-1" / "sweep.yaml")
+    texts = {file.name: file.read_text() for file in files}
+    built_in = textwrap.indent((root / "imexcore" / "case" / "problems.yaml").read_text(), "  ")
+    texts["problems"] = f"studies: {{s: {{problem: linear-wave}}}}\nproblems:\n{built_in}"
+    assert {name: found for name, text in texts.items() if (found := complaints(text))} == {}
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        WAVE + "u0: {file: a.csv, variable: b, x: a, columns: [a, b]}",
+        WAVE + "u0: {file: a.csv, x: none, variable: b}",
+        WAVE + "scheme: [TVB(3,3), ARS(4,4,3), {a: -1, b: 1, c: [3/4, 1/4]}]",
+        WAVE + "formulation: [AP-explicit, Implicit]\nweno: WENO-Z\ngamma: [1, 2/3]",
+        WAVE + "scheme: auto\ntolerance: [1e-3, 1.0e-5]\ntimes: [0.01, 1/50]\npositive: u",
+        WAVE + "boundary: [[{flux: sin(t)}, {robin: {u: 1, v: 2, value: max(t, 1)}}], wall]",
+        WAVE + "domain: [[0, 1], [0, 2*pi]]\nmanufactured: {u: sin(x - t), v: 0}",
+        WAVE + "override: {where: {problem: linear-wave}, set: {start: rk3, start_substeps: 4}}",
+        "problem: gas\nconserved: {rho: {initial: {file: a.csv, variable: b, x: a}}}",
+        "problem: slab\nvelocities: [4, 8]\nsave: moments\nreference: {velocities: 16}",
+        "problem: slab\nboundary: [[vacuum, {inflow: {g: 1}}]]",
+    ],
+)
+def test_both_accept(config, systems, tmp_path, body):
+    (tmp_path / "a.csv").write_text("a,b\n" + "".join(f"{k / 9},{k}\n" for k in range(10)))
+    path = config(body, systems)
+    assert read_studies(path)["s"].cells
+    assert complaints(path.read_text()) == []
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "points: 16",
+        WAVE + "points: [16, 4]",
+        WAVE + "epsilon: []",
+        WAVE + "tolerance: 0.5",
+        WAVE + "start: rk4",
+        WAVE + "save: [all, moments]",
+        WAVE + "u0: {x: a}",
+        WAVE + "u0: {file: a.csv, column: b}",
+        WAVE + "boundary: {neumann: 0}",
+        WAVE + "override: {set: {points: 16}}",
+        "problem: {u0: 1, flux: u}",
+        "problem: {conserved: {a: {initial: 1, inertia: 2}}}",
+        "problem: slab\nvelocities: {mu: {gauss: 4, uniform: 4}}",
+    ],
+)
+def test_both_refuse(config, systems, body):
+    path = config(body, systems)
+    with pytest.raises(InputError):
+        _ = read_studies(path)["s"].cells
+    assert complaints(path.read_text())
