@@ -9,6 +9,9 @@ from typing import Any
 
 import numba
 import numpy as np
+from imexcore.solver.choices import choose
+from imexcore.solver.stability import Analysis, initial_range
+from imexcore.solver.stepper import Stepper
 
 import imexcore
 from benchmarks.timing import best_of, seconds
@@ -16,12 +19,9 @@ from imexcore.case.case import read_case
 from imexcore.case.initial import initial_data
 from imexcore.runs.dataset import as_dataset
 from imexcore.solver import timestep
-from imexcore.solver.choices import choose
 from imexcore.solver.integrate import integrate
 from imexcore.solver.kernels import jit, state, stencils
-from imexcore.solver.stability import Analysis, initial_range
 from imexcore.solver.startup import schedule
-from imexcore.solver.stepper import Stepper
 
 
 def stepper_for(points: int, **keys: Any) -> Stepper:

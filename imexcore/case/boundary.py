@@ -31,7 +31,9 @@ class Boundary:
     def spec(self) -> Any:
         def written(key: str, entries: Entries) -> Any:
             texts = {name: q and q.text for name, q in entries}
-            return texts["u"] if self.unnamed and texts.keys() == {"u"} and key != "robin" else texts
+            return (
+                texts["u"] if self.unnamed and texts.keys() == {"u"} and key != "robin" else texts
+            )
 
         spec = {key: written(key, entries) for key, entries in self.conditions}
         return next(iter(spec)) if list(spec.values()) == [None] else spec or self.kind

@@ -177,7 +177,13 @@ def _read_ladder(value: Any) -> Ladder:
 
 
 def _listed(value: Any) -> list[Any]:
-    return [] if value is None else value.tolist() if np.ndim(value) == 1 and hasattr(value, "tolist") else values.as_list(value)
+    return (
+        []
+        if value is None
+        else value.tolist()
+        if np.ndim(value) == 1 and hasattr(value, "tolist")
+        else values.as_list(value)
+    )
 
 
 def _read_scale(value: Any) -> float | None:
@@ -265,9 +271,20 @@ def continuing(spec: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A restart that names no problem takes the earlier run's keys, but for its times."""
     with located("restart"):
         restart = read_restart(spec["restart"], folder)
-    dropped = ("final_time", "times", "snapshots", "ladder", "start", "start_steps", "start_substeps")
+    dropped = (
+        "final_time",
+        "times",
+        "snapshots",
+        "ladder",
+        "start",
+        "start_steps",
+        "start_substeps",
+    )
     earlier = restart.keys if restart else {}
-    return {key: q for key, q in earlier.items() if key not in dropped} | {**spec, "restart": restart}
+    return {key: q for key, q in earlier.items() if key not in dropped} | {
+        **spec,
+        "restart": restart,
+    }
 
 
 def _needs_epsilon(problem: Problem) -> bool:
@@ -325,7 +342,9 @@ def _check_together(case: Case) -> None:
     for name in case.positive:
         with located("positive"):
             if name not in conserved:
-                raise InputError(f"expected conserved unknowns, of {', '.join(conserved)}; not {name!r}")
+                raise InputError(
+                    f"expected conserved unknowns, of {', '.join(conserved)}; not {name!r}"
+                )
     if case.width * case.points > 2 * limits.MAX_POINTS:
         raise InputError(f"points: unknowns × points is limited to {2 * limits.MAX_POINTS:,}")
     if case.diffusion == "weno" and case.formulation == "implicit":

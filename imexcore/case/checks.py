@@ -121,7 +121,9 @@ def _check_short_form(case: Case, at: dict[str, Any]) -> list[str]:
     R_u, sigma = derivative(R, u), split.sigma[0][0]
     roots = derivative(split.system.relaxing[0].flux, u), R_u, sigma, split.e[0], split.k[0], R
     p_u, f_u, *_ = evaluate(roots, at)
-    require((p_u >= 0) & (p_u < np.inf), "p: hyperbolicity needs a finite p′(u0) ≥ 0, which fails", at)
+    require(
+        (p_u >= 0) & (p_u < np.inf), "p: hyperbolicity needs a finite p′(u0) ≥ 0, which fails", at
+    )
     require(np.isfinite(f_u), "f: f′ is NaN or infinite on the initial data", at)
     state = dict(at)
     for _ in range(30):  # the condition concerns the equilibrium, which v0 may be far from
@@ -142,7 +144,9 @@ def _check_system(case: Case, at: dict[str, Any]) -> list[str]:
     system = case.model.system
     y = numerical.stacked(system, [at[name] for name in system.names], at)
     count = STATES if y.shape[1] <= LARGEST_JACOBIAN else 3
-    extremes = [pick(y[:, k]) for k in range(min(y.shape[1], count // 3)) for pick in (np.argmin, np.argmax)]
+    extremes = [
+        pick(y[:, k]) for k in range(min(y.shape[1], count // 3)) for pick in (np.argmin, np.argmax)
+    ]
     points = np.unique([*np.linspace(0, len(y) - 1, count).astype(int), *extremes])
     y, at = y[points], at | {"x": at["x"][points]}
     owners = np.repeat(system.names, numerical.widths(system, at))
@@ -160,7 +164,10 @@ def _check_system(case: Case, at: dict[str, Any]) -> list[str]:
 def _worst(matrix: np.ndarray, badness: Any, owners: np.ndarray) -> tuple[str | None, float]:
     """The unknown that takes the largest part in a bad eigenvalue, and the largest modulus."""
     eigenvalues, right = np.linalg.eig(matrix)
-    size, k = np.abs(eigenvalues).max(initial=0.0), np.argmax(np.append(badness(eigenvalues), -np.inf))
+    size, k = (
+        np.abs(eigenvalues).max(initial=0.0),
+        np.argmax(np.append(badness(eigenvalues), -np.inf)),
+    )
     noise = 1e-4 * np.sqrt(np.abs(matrix * matrix.T).max(initial=0.0))
     if not len(matrix) or badness(eigenvalues[k]) <= max(SLACK * size, noise):
         return None, size

@@ -86,7 +86,9 @@ def _newton(
         length = np.ones_like(before)
         for _ in range(HALVINGS):
             trial = {n: current[n] + length * q for n, q in zip(names, steps, strict=True)}
-            if not (worse := ~(misfit(trial) <= np.maximum(before / 2 ** (length / 2), 1e-14 * scale))).any():
+            if not (
+                worse := ~(misfit(trial) <= np.maximum(before / 2 ** (length / 2), 1e-14 * scale))
+            ).any():
                 break
             length = np.where(worse, length / 2, length)
         if worse.all() or all((trial[name] == current[name]).all() for name in names):

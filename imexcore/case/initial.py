@@ -118,7 +118,9 @@ def _fresh(case: Case, x: np.ndarray, at: dict[str, Any], formulas: dict[Expr, E
             if name in model.initial:
                 at[name] = filled(value(model.initial[name], at), wide[name], at)
             else:
-                at[name] = filled(resample(problem.samples[name], problem, x)[:, None], wide[name], at)
+                at[name] = filled(
+                    resample(problem.samples[name], problem, x)[:, None], wide[name], at
+                )
             require(np.isfinite(at[name]), "the initial data are NaN or infinite", at)
     return warnings
 

@@ -267,7 +267,9 @@ def _read_short_form(
             formulas[key] = parse_formula(spec.get(key, default), [*unknowns, *given])
     for name, allowed in (("u", given), ("v", ["u", *given])):
         with located(f"{name}0"):
-            data.append(read_initial(spec.get(f"{name}0", "equilibrium"), name, ("u", "v"), allowed, folder))
+            data.append(
+                read_initial(spec.get(f"{name}0", "equilibrium"), name, ("u", "v"), allowed, folder)
+            )
     return formulas, short_form(formulas, *data)
 
 
@@ -280,7 +282,9 @@ def _read_system(
         for name, entry in (spec.get(group) or {}).items():
             with located(f"{group}: {name}"):
                 relaxing = group == "relaxing"
-                unknowns.append(read_unknown(name, entry, relaxing, names, allowed, velocity, folder))
+                unknowns.append(
+                    read_unknown(name, entry, relaxing, names, allowed, velocity, folder)
+                )
     return tuple(unknowns)
 
 

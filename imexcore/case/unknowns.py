@@ -96,7 +96,9 @@ def read_velocities(spec: Any, parameters: Collection[str]) -> Velocities:
         raise InputError("expected one velocity, as in {mu: {gauss: 16}}")
     ((name, grid),) = spec.items()
     with located(name):
-        rules = [key for key in values.mapping(grid, ("gauss", "uniform", "range")) if key != "range"]
+        rules = [
+            key for key in values.mapping(grid, ("gauss", "uniform", "range")) if key != "range"
+        ]
         if len(rules) != 1:
             raise InputError("give either `gauss` or `uniform`, with the number of velocities")
         with located(rules[0]):
@@ -111,7 +113,11 @@ def read_initial(
 ) -> Formula | Samples | None:
     if isinstance(value, str) and value.lower() == "equilibrium":
         return None
-    return read_samples(value, name, folder, names) if is_data(value) else parse_formula(value, allowed)
+    return (
+        read_samples(value, name, folder, names)
+        if is_data(value)
+        else parse_formula(value, allowed)
+    )
 
 
 def read_unknown(

@@ -6,7 +6,18 @@ import math
 from collections.abc import Callable
 from functools import lru_cache
 
-from imexcore.equations.expr import ONE, ZERO, Expr, apply, sqrt, substitute, symbol, total, walk, where
+from imexcore.equations.expr import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    sqrt,
+    substitute,
+    symbol,
+    total,
+    walk,
+    where,
+)
 
 _OUTER: dict[str, Callable[[Expr], Expr]] = {
     "neg": lambda z: -ONE,

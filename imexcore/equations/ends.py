@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from imexcore.equations.calculus import derivative
-from imexcore.equations.expr import ZERO, Expr, apply, where
 from imexcore.equations.evaluation import WEIGHT
+from imexcore.equations.expr import ZERO, Expr, apply, where
 from imexcore.equations.split import Split, joined
 from imexcore.equations.system import End
 from imexcore.exceptions import InputError

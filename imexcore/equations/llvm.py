@@ -222,7 +222,9 @@ class _LoopWriter:
         for _, op, value in reductions:
             running, neutral = f.name(), body.literal(_number(0.0 if op == "sum" else -math.inf))
             totals.append((op, self.combine(body, op, value, running)))
-            phis.append(f"{running} = phi {body.type} [{neutral}, {start}], [{totals[-1][1]}, {tail}]")
+            phis.append(
+                f"{running} = phi {body.type} [{neutral}, {start}], [{totals[-1][1]}, {tail}]"
+            )
         more = f.name()
         outer.lines += [f"br label {start}", f"{start[1:]}:", f"br label {head}", f"{head[1:]}:"]
         outer.lines += [*phis, *body.lines, f"br label {tail}", f"{tail[1:]}:"]
@@ -331,7 +333,9 @@ class _LoopWriter:
         flips = f.emit(scope, f"getelementptr i64, ptr {self.pointer(loops.FLIPS)}, i64 {self.m}")
         parts = []
         for k in range(scope.lanes):
-            m = f.emit(scope, f"load i64, ptr {f.emit(scope, f'getelementptr i64, ptr {flips}, i64 {k}')}")
+            m = f.emit(
+                scope, f"load i64, ptr {f.emit(scope, f'getelementptr i64, ptr {flips}, i64 {k}')}"
+            )
             parts.append(f.emit(scope, f"load double, ptr {self.address(node, scope, m)}"))
         return self.gathered(scope, parts)
 

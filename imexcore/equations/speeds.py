@@ -56,7 +56,9 @@ def radius(matrix: Rows) -> Expr:
         all(matrix[i][j] is ZERO for i in range(n) for j in range(i))
         or all(matrix[j][i] is ZERO for i in range(n) for j in range(i))
     ):  # triangular
-        return largest(ZERO, *(abs(matrix[i][i]) for i in range(n))) if n != 1 else abs(matrix[0][0])
+        return (
+            largest(ZERO, *(abs(matrix[i][i]) for i in range(n))) if n != 1 else abs(matrix[0][0])
+        )
     mean = total(matrix[i][i] for i in range(n)) / n
     square = total(matrix[i][j] * matrix[j][i] for i in range(n) for j in range(n)) / n
     return abs(mean) + sqrt((n - 1) * abs(square - mean * mean))

@@ -163,7 +163,11 @@ class _Splitter:
         for atom, coefficient in self.terms(q).items():
             for j, v in enumerate(self.v):
                 slope = by(atom, v)
-                if slope is not ZERO and not self.system.moves(slope) and is_affine(atom, v, moments):
+                if (
+                    slope is not ZERO
+                    and not self.system.moves(slope)
+                    and is_affine(atom, v, moments)
+                ):
                     steady[j] += coefficient * slope
                     atom = substitute(atom, {v: ZERO})
             rest += coefficient * atom

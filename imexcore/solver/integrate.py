@@ -145,7 +145,9 @@ class _Run:
             return self.finish(stepper, steps, errors)
         return self.finish(stepper, steps)
 
-    def finish(self, stepper: Stepper, steps: int = 0, errors: np.ndarray | None = None) -> Solution:
+    def finish(
+        self, stepper: Stepper, steps: int = 0, errors: np.ndarray | None = None
+    ) -> Solution:
         case, initial = self.case, self.setting.initial
         errors = doubts.estimated_errors(stepper) if errors is None else errors
         return Solution(

@@ -81,7 +81,11 @@ def on_schedule(
     setting: Setting, plan: Schedule, steps: int, guard: Callable[[Stepper], bool]
 ) -> Stepper | None:
     """`guard` sets the stepper's bounds, now and whenever they are passed, or else calls it off."""
-    case, stepper, phases = setting.case, setting.stepper(plan.stages, plan.slots), plan.phases.copy()
+    case, stepper, phases = (
+        setting.case,
+        setting.stepper(plan.stages, plan.slots),
+        plan.phases.copy(),
+    )
     dt = case.duration / steps
     stepper.record["tick_length"] = dt / plan.ticks_per_step
     for j in range(1, plan.given_levels + 1):

@@ -28,7 +28,9 @@ class Solution:
     evaluations: int = 0  # of the sources, in every stage of every step
 
 
-def variables(case: Case, initial: Initial, unknowns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def variables(
+    case: Case, initial: Initial, unknowns: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
     """What the case saves, from its unknowns on (time, x, velocity or 1)."""
     found = dict(unknowns)
     for name in case.positive:  # interpolation in time can undershoot too
@@ -42,6 +44,8 @@ def variables(case: Case, initial: Initial, unknowns: dict[str, np.ndarray]) -> 
         found |= {name: value(q, at) + 0 * (times + at["x"]) for name, q in moments.items()}
     wide = {q.name for q in case.problem.unknowns if q.over}
     return {
-        name: np.ascontiguousarray(found[name].swapaxes(1, 2) if name in wide else found[name][..., 0])
+        name: np.ascontiguousarray(
+            found[name].swapaxes(1, 2) if name in wide else found[name][..., 0]
+        )
         for name in case.variables
     }

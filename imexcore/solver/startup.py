@@ -16,8 +16,8 @@ from imexcore.case.schemes import RungeKutta, Scheme
 from imexcore.config import limits
 from imexcore.exceptions import InputError
 from imexcore.solver.kernels.state import PHASE, STAGE
-from imexcore.solver.stepsize.stability import Analysis
 from imexcore.solver.method.stages import stages_of
+from imexcore.solver.stepsize.stability import Analysis
 
 DOUBLINGS = 22  # the graded start begins at Δt/2²²
 EULER, PAPERS_RK = SCHEMES["Euler"], SCHEMES["BPR(3,5,3)"]

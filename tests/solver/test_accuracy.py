@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import scipy.linalg
+from imexcore.solver.exact import exact_solution
 
 from imexcore import solve
 from imexcore.case.case import read_case
 from imexcore.case.catalogue import DESIGN_ORDER, SCHEMES
 from imexcore.case.schemes import Multistep
-from imexcore.solver.exact import exact_solution
 
 pytestmark = pytest.mark.filterwarnings("ignore::imexcore.NumericsWarning")
 MULTISTEP = [name for name, scheme in SCHEMES.items() if isinstance(scheme, Multistep)]

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from imexcore.solver.exact import exact_solution
 
 from imexcore import NumericsWarning, RunError, solve
 from imexcore.case.case import read_case
 from imexcore.case.catalogue import SCHEMES
-from imexcore.solver.exact import exact_solution
 
 schemes = st.sampled_from(list(SCHEMES))
 formulations = st.sampled_from(["explicit", "implicit"])

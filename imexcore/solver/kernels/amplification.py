@@ -55,7 +55,9 @@ def stage_matrices(z: Any, stage: Any, h: float, dx: float, symbol: Any, out: An
         q = z.pressure * (stage.c[j] if z.implicit else b)
         uu = a + b * (h * (z.growth - z.drift * d1) - damp_u)
         uu = (uu - h * h_gamma * d * (b * (z.f_u * d1 - z.push * d2_explicit) - q * d2)) * inverse
-        uv = -h * (d1 * theta * w + h_gamma * d * b * (z.f_v * d1 - z.carry * d2_explicit)) * inverse
+        uv = (
+            -h * (d1 * theta * w + h_gamma * d * b * (z.f_v * d1 - z.carry * d2_explicit)) * inverse
+        )
         vu = h * d * (b * (z.f_u - z.push * d1) - q * d1) - new * d1 * uu
         vv = a + h * d * (b * (z.f_v - z.carry * d1) - z.sigma * w) - b * damp_v - new * d1 * uv
         out[j, 0], out[j, 1], out[j, 2], out[j, 3] = uu, uv, vu, vv

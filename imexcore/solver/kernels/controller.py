@@ -145,7 +145,9 @@ def plan(
         return RUNNING
     c.failures, c.wait = 0, 2
     present, top = c.scheme, len(stages) - 1
-    rising = present < top and s.known >= max(stages[present + 1].order + 2, stages[present + 1].levels)
+    rising = present < top and s.known >= max(
+        stages[present + 1].order + 2, stages[present + 1].levels
+    )
     lowest = max(present - (3 if len(frozen) else 1), 0) if c.free_order else present + rising
     best, longest = present, 0.0
     for scheme in range(present + rising, lowest - 1, -1):

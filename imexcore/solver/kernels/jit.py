@@ -62,7 +62,9 @@ def call(_: Any, function: Any, table: Any, scalars: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = context.get_value_type(POINTER)
-        target = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), [kind] * 2).as_pointer())
+        target = builder.inttoptr(
+            arguments[0], ir.FunctionType(ir.VoidType(), [kind] * 2).as_pointer()
+        )
         builder.call(target, [builder.inttoptr(address, kind) for address in arguments[1:]])
         return context.get_dummy_value()
 

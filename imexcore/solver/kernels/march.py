@@ -68,7 +68,9 @@ def march(states: Any, table: Any, phases: Any, stages: Any, budget: int) -> int
             status, stage = watch.inspect(s), stages[max(phase.last_stage - 1, 0)]
             if given:
                 s.watched = s.steps
-            elif s.known > stage.order + 1 and (s.steps >= s.watched + WATCH_EVERY or not phase.steps):
+            elif s.known > stage.order + 1 and (
+                s.steps >= s.watched + WATCH_EVERY or not phase.steps
+            ):
                 watch.sample(s, table, stage, h)
             save(s, stages[-1].order, left == 0 and not given)
             if phase.steps == 0:

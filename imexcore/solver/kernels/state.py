@@ -51,7 +51,8 @@ def _record(**fields: str) -> np.dtype:
         "weights": f"({MAX_LEVELS},)f8",
     }
     return np.dtype(
-        [(name, kinds[kind]) for kind, names in fields.items() for name in names.split()], align=True
+        [(name, kinds[kind]) for kind, names in fields.items() for name in names.split()],
+        align=True,
     )
 
 
@@ -80,7 +81,9 @@ STATE = _record(
 #: `time` is where in the step its new level lies, and `constant` times the difference of order
 #: `order` + 1 estimates what the step adds to the error. A step may grow by `growth` at once.
 STAGE = _record(
-    integers="levels order", numbers="gamma time slopes constant growth", weights="minus_a b c w mean"
+    integers="levels order",
+    numbers="gamma time slopes constant growth",
+    weights="minus_a b c w mean",
 )
 
 #: A run of equal steps, `ticks` long, of which each takes the stages [first_stage, last_stage).

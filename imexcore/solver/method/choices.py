@@ -44,7 +44,9 @@ def _free_of_fronts(case: Case, initial: Initial) -> bool:
     system, p_u = split.system, speeds.jacobian(split.p, split.u)
     for j in range(len(split.v)):
         sigma = split.sigma[j][j] if split.sigma0[j][j] is ZERO else split.sigma0[j][j]
-        stiffness = total(summed(A[j] * split.k[j] * q) for A, q in zip(split.A, p_u[j], strict=True))
+        stiffness = total(
+            summed(A[j] * split.k[j] * q) for A, q in zip(split.A, p_u[j], strict=True)
+        )
         e, damping, pressure = evaluate((split.e[j], sigma, stiffness), at)
         if np.any(case.duration * damping <= FRONT_LIFETIME * e):
             return False

@@ -149,7 +149,9 @@ class Coefficients:
         stores[row := memory.row("e", e.wide)] = largest(0, memory.lower(e, states=ahead, t=t))
         return row
 
-    def _freeze(self, name: str, whole: Matrix, steady: Matrix, e: tuple[Expr, ...] | None) -> Matrix:
+    def _freeze(
+        self, name: str, whole: Matrix, steady: Matrix, e: tuple[Expr, ...] | None
+    ) -> Matrix:
         """`e` is given for σ, whose diagonal is kept from going negative."""
         rows = [list(row) for row in steady]
         for j, row in enumerate(whole):
@@ -173,7 +175,8 @@ class Coefficients:
         """
         memory, v, R = self.memory, self.split.v[j], self.split.R[j]
         kinked = any(
-            v.names <= node.names and (node.op in ("abs", "sign", "sqrt") or node in memory.bases.values())
+            v.names <= node.names
+            and (node.op in ("abs", "sign", "sqrt") or node in memory.bases.values())
             for node in walk([R])
         )
         if not kinked or v.wide:

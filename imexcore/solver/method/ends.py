@@ -138,9 +138,13 @@ class End:
         u_change -= H * memory.combine(state.B, side.value(parts.gains[i]))
         v_change = v[j] - past(v[j], 1) - memory.extrapolate(state.MINUS_A, v[j])
         v_change -= H * times(node.d, sources)[j]
-        return v_change - side.out * sqrt(self._stiffness(i, j) * node.theta(j) * node.d[j][j]) / (
-            node.A[i][j]
-        ) * u_change
+        return (
+            v_change
+            - side.out
+            * sqrt(self._stiffness(i, j) * node.theta(j) * node.d[j][j])
+            / (node.A[i][j])
+            * u_change
+        )
 
     def _stiffness(self, i: int, j: int) -> Expr:
         """A k p′ at the last level, which is e times the square of the speed of sound."""
@@ -155,7 +159,9 @@ class End:
             return self.side.loop({})
         node, shares = self.parts.coefficients.node, []
         for i, j in self.conditions:
-            reach = (self._stiffness(i, j) * node.e[j] / (node.sigma[j][j] ** 2 * DX**2 + TINY)) ** 2
+            reach = (
+                self._stiffness(i, j) * node.e[j] / (node.sigma[j][j] ** 2 * DX**2 + TINY)
+            ) ** 2
             shares.append(where(reach > 0.01, 1 - 1 / (1 + reach), 0))
         openness, old = largest(*shares), self.side.openness
         return self.side.loop({old: openness, **_refactor(abs(openness - old) > 0)})
@@ -168,7 +174,9 @@ class End:
             values[v] = self.given.get(v, self.outer[v])
         for i, j in self.conditions:
             if not ((v := split.v[j]).wide or v in self.given):
-                found = self.outer[v] + side.openness * (self._partner(i, j, self.change) - self.outer[v])
+                found = self.outer[v] + side.openness * (
+                    self._partner(i, j, self.change) - self.outer[v]
+                )
                 idle = largest(GIVEN, apply("eq", side.openness, 0))
                 values[v] = where(idle, self.outer[v], found)
         for v, distribution, inflow in side.end.inflow:
@@ -207,7 +215,9 @@ class End:
             nodes = [side.inner(field.node, k) for k in range(6)]
             bend = largest(*(abs(fourth_difference(nodes[k:])) for k in range(2)))
             if field.node not in side.mirrored:
-                bend = largest(bend, abs(side.value(field.node) - side.polynomial(field.node)) * 0.1)
+                bend = largest(
+                    bend, abs(side.value(field.node) - side.polynomial(field.node)) * 0.1
+                )
             steps = largest(*(abs(nodes[k + 1] - nodes[k]) for k in range(5)))
             size = largest(field.high, field.minus_low)
             if not equation.relaxing:

@@ -49,7 +49,11 @@ class Fields:
             )
         #: Whether a relaxing unknown's source reaches a conserved flux.
         self.feeds = [
-            any(A is not ZERO and other.wide == v.wide for row in split.A for A, other in zip(row, split.v, strict=True))
+            any(
+                A is not ZERO and other.wide == v.wide
+                for row in split.A
+                for A, other in zip(row, split.v, strict=True)
+            )
             for v in split.v
         ]
         self.pressures = list(dict.fromkeys(atom for parts in split.p for _, atom in parts))
@@ -80,7 +84,10 @@ class Fields:
             if CELL not in (uniform := memory.lower(atom)).names:
                 self.of[atom] = Field(atom, sign, uniform, uniform, None, ZERO, ZERO)
                 continue
-            node, face = memory.row("atom", atom.wide, history), memory.row("atom at faces", atom.wide)
+            node, face = (
+                memory.row("atom", atom.wide, history),
+                memory.row("atom at faces", atom.wide),
+            )
             self.of[atom] = Field(atom, sign, node, face, None, memory.scalar(), memory.scalar())
 
     def _parity_in_velocity(self, coefficient: Expr) -> int:

@@ -43,7 +43,9 @@ class Side:
         """The outermost face."""
         return shift(q, self.index)
 
-    def _polynomial(self, q: Expr, edge: Expr | None, x: Fraction | int, slope: bool = False) -> Expr:
+    def _polynomial(
+        self, q: Expr, edge: Expr | None, x: Fraction | int, slope: bool = False
+    ) -> Expr:
         """Written in differences, so that a constant stays exact."""
         nodes: list[Fraction | int] = [*range(DEPTH), *([] if edge is None else [_EDGE])]
         others = [*(self.inner(q, k) for k in range(1, DEPTH)), *([] if edge is None else [edge])]

@@ -24,7 +24,8 @@ class Solve:
         self.ends = {end.side.index: end for end in ends}
         #: For each unknown, consecutive rows in the order that kernels/banded.py takes.
         self.rows = {
-            i: [parts.memory.row(f"solve {k}") for k in range(state.SOLVE_ROWS)] for i in parts.solved
+            i: [parts.memory.row(f"solve {k}") for k in range(state.SOLVE_ROWS)]
+            for i in parts.solved
         }
 
     def _diffusion(self, i: int, side: Side | None = None) -> Expr:
@@ -55,7 +56,9 @@ class Solve:
         loops.append(Loop({rows[state.DELTA]: self._residual(i) for i, rows in self.rows.items()}))
         for side in self.parts.sides:
             forced = [i for i in self.rows if self._share(i, side) is not ONE]
-            loops.append(side.loop({self.rows[i][state.DELTA]: self._residual(i, side) for i in forced}))
+            loops.append(
+                side.loop({self.rows[i][state.DELTA]: self._residual(i, side) for i in forced})
+            )
         return loops
 
     def _by_unknown(self, i: int, q: Expr, offset: int) -> Expr:

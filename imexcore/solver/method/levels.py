@@ -56,7 +56,9 @@ def pressures(parts: Parts, ends: list[End], measured: bool) -> list[Loop]:
     return [first, *(end.side.loop(end.early) for end in ends), *ghosts]
 
 
-def _reconstruct(parts: Parts, fields: list[Field]) -> tuple[list[Loop], dict[Expr, Expr], dict[Expr, Expr]]:
+def _reconstruct(
+    parts: Parts, fields: list[Field]
+) -> tuple[list[Loop], dict[Expr, Expr], dict[Expr, Expr]]:
     """Loops that find the cells' edge values; then the stores at the faces, and the means."""
     memory, loops, stores, means = parts.memory, [], {}, {}
     for index, field in enumerate(fields):
@@ -68,7 +70,9 @@ def _reconstruct(parts: Parts, fields: list[Field]) -> tuple[list[Loop], dict[Ex
                 loops.append(side.loop({edge: apply("top", abs(side.value(field.node)))}))
                 size = largest(size, edge)
             scale = largest(0.5 * (field.high + field.minus_low), LEAST_SCALE * size, 1e-140)
-        left, right = (memory.spare(f"{edge} {index}", field.node.wide) for edge in ("left", "right"))
+        left, right = (
+            memory.spare(f"{edge} {index}", field.node.wide) for edge in ("left", "right")
+        )
         values = stencils.edges(field.node, parts.options.weno, 1 / scale**2)
         loops.append(Loop(dict(zip((left, right), values, strict=True)), first=-1, last=1))
         means[field.formula] = stores[field.face] = 0.5 * (left + shift(right, -1))
@@ -119,19 +123,27 @@ def complete(parts: Parts, ends: list[End]) -> list[Loop]:
     return [*loops, *(end.judge() for end in ends)]
 
 
-def _sources(parts: Parts, ends: list[End], late: list[Field], slopes: dict[Expr, Expr]) -> list[Loop]:
+def _sources(
+    parts: Parts, ends: list[End], late: list[Field], slopes: dict[Expr, Expr]
+) -> list[Loop]:
     """F and S = f - k G_x at the faces, and S and g at the nodes."""
     memory, split, fields, node = parts.memory, parts.split, parts.fields, parts.coefficients.node
     loops, faces, means = _reconstruct(parts, late)
     stored = {formula: field.face for formula, field in fields.of.items()}
     transported = {atom for group in split.G for _, atom in group}
     for field in late:
-        if field.jump is None and field.formula not in transported and not parts.options.weno_diffusion:
+        if (
+            field.jump is None
+            and field.formula not in transported
+            and not parts.options.weno_diffusion
+        ):
             del faces[field.face]
     for row, group in zip(parts.face_fluxes, split.F, strict=True):
         if row is not ZERO:
             faces[row] = fields.sum(group, stored | means)
-    nodes = {row: memory.lower(g) for row, g in zip(parts.gains, split.g, strict=True) if row is not ZERO}
+    nodes = {
+        row: memory.lower(g) for row, g in zip(parts.gains, split.g, strict=True) if row is not ZERO
+    }
     at_ends, afterwards, extra = dict(nodes), {}, []
     for j, (S, face_S) in enumerate(zip(parts.sources, parts.face_sources, strict=True)):
         if S is ZERO:
@@ -149,25 +161,39 @@ def _sources(parts: Parts, ends: list[End], late: list[Field], slopes: dict[Expr
             faces[face_S], afterwards[face_S] = source, face_S - stencils.linear(row)
         else:
             weights = stencils.diffusion_weights(ONE)
-            around = {a: stencils.gradient(weights, stencils.around(fields.of[a].node)) for _, a in split.G[j]}
+            around = {
+                a: stencils.gradient(weights, stencils.around(fields.of[a].node))
+                for _, a in split.G[j]
+            }
             faces[face_S] = source - k / DX * fields.sum(split.G[j], around)
         if parts.options.weno_diffusion and split.p[j]:
             faces[face_S] = fields.sum(split.f[j], stored | means) + (faces[face_S] - source)
             more, value = _weno_of_slope(parts, j, push, nodes)
             extra += more
             afterwards[face_S] = afterwards.get(face_S, face_S) - value
-    maxima = {} if parts.coefficients.drift is ZERO else {scalar(state.DRIFT): parts.coefficients.drift}
+    maxima = (
+        {} if parts.coefficients.drift is ZERO else {scalar(state.DRIFT): parts.coefficients.drift}
+    )
     bases, outside = _domain(parts)
-    loops += [Loop(faces, last=1), Loop(nodes, maxima=maxima | bases), *extra, Loop(afterwards, last=1)]
+    loops += [
+        Loop(faces, last=1),
+        Loop(nodes, maxima=maxima | bases),
+        *extra,
+        Loop(afterwards, last=1),
+    ]
     if parts.coefficients.varying:
         rows = zip(parts.sources, split.v, parts.face_sources, strict=True)
-        loops += fill(parts.sides, {S: fields.parity[v] for S, v, f in rows if f is not ZERO}, False)
+        loops += fill(
+            parts.sides, {S: fields.parity[v] for S, v, f in rows if f is not ZERO}, False
+        )
     for side in (end.side for end in ends if end.side.kind == "outflow"):
         loops.append(side.loop({side.value(row): side.value(q) for row, q in at_ends.items()}))
     return [*loops, parts.sides[0].loop(outside)]
 
 
-def _weno_of_slope(parts: Parts, j: int, push: Expr, nodes: dict[Expr, Expr]) -> tuple[list[Loop], Expr]:
+def _weno_of_slope(
+    parts: Parts, j: int, push: Expr, nodes: dict[Expr, Expr]
+) -> tuple[list[Loop], Expr]:
     """`diffusion: weno` takes k p_x at a face from its values at the nodes."""
     memory, fields, v = parts.memory, parts.fields, parts.split.v[j]
     row = memory.hold("k p_x", push, nodes)
@@ -194,7 +220,11 @@ def _domain(parts: Parts) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:
         q, high, minus_low = memory.lower(base), memory.scalar(), memory.scalar()
         maxima |= {high: apply("top", q), minus_low: apply("top", -q)}
         share = minus_low / (abs(high) + 1e-30 * minus_low + TINY)
-        if root.op == "pow" and not parts.split.system.moves(root.args[1]) and not root.args[1].uses("x"):
+        if (
+            root.op == "pow"
+            and not parts.split.system.moves(root.args[1])
+            and not root.args[1].uses("x")
+        ):
             share = where(is_whole(memory.lower(root.args[1])), 0, share)
         worst = largest(worst, share)
     return maxima, {scalar(state.OUTSIDE): worst} if maxima else {}

@@ -49,7 +49,9 @@ class Parts:
             for j, v in enumerate(split.v)
         ]
         self.solved = [
-            i for i, weights in enumerate(self.coefficients.diffusion) if weights and options.implicit
+            i
+            for i, weights in enumerate(self.coefficients.diffusion)
+            if weights and options.implicit
         ]
         self.right_sides = {i: memory.row("u predicted") for i in self.solved}
         self._place_speeds()
@@ -67,7 +69,10 @@ class Parts:
         memory, split, options = self.memory, self.split, self.options
         j = next(j for j, parts in enumerate(split.p) if any(a is atom for _, a in parts))
         sigma, k = memory.lower(split.sigma0[j][j]), memory.lower(split.k[j])
-        if not (sigma.wide or k.wide) and (trust := smoothness([(sigma, False), (k, False)])) is not ONE:
+        if (
+            not (sigma.wide or k.wide)
+            and (trust := smoothness([(sigma, False), (k, False)])) is not ONE
+        ):
             left, right = sigma * shift(k, -1), shift(sigma, -1) * k
             share = where(abs(left + right) > 0, left / (left + right), 0.5)
             self.layers[atom] = (
@@ -92,5 +97,7 @@ class Parts:
 
         self.drift_matrix = speeds.drift_matrix(split, node.A, node.d, H_GAMMA)
         self.drift = held("drift", speeds.radius(self.drift_matrix))
-        self.sound_squared = held("sound", speeds.sound_squared(split, node.A, node.d, node.e, node.k))
+        self.sound_squared = held(
+            "sound", speeds.sound_squared(split, node.A, node.d, node.e, node.k)
+        )
         self.carry = [held("carry", q) for q in speeds.carry(split, node.d, node.k)]

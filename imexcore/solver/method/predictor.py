@@ -14,7 +14,18 @@ from __future__ import annotations
 
 from imexcore.equations.calculus import derivative
 from imexcore.equations.ends import speed_of
-from imexcore.equations.expr import ZERO, Expr, apply, clip, dot, largest, smallest, sqrt, total, where
+from imexcore.equations.expr import (
+    ZERO,
+    Expr,
+    apply,
+    clip,
+    dot,
+    largest,
+    smallest,
+    sqrt,
+    total,
+    where,
+)
 from imexcore.equations.loops import CELL, Loop, past, scalar, shift
 from imexcore.equations.speeds import times
 from imexcore.equations.split import summed
@@ -49,10 +60,16 @@ def _explicit(frozen: Frozen, sums: Sums) -> list[Expr]:
 
 def _relaxed_flux(frozen: Frozen, sums: Sums) -> list[Expr]:
     """A d (e w·V + hγ S) - ν b·V, but for p."""
-    kept = [e * w_v + H_GAMMA * S for e, w_v, S in zip(frozen.e, sums[0], _explicit(frozen, sums), strict=True)]
+    kept = [
+        e * w_v + H_GAMMA * S
+        for e, w_v, S in zip(frozen.e, sums[0], _explicit(frozen, sums), strict=True)
+    ]
     carried = times(frozen.d, kept)
     return [
-        total(summed(a * y - extra * b_v) for a, y, extra, b_v in zip(A, carried, nu, sums[1], strict=True))
+        total(
+            summed(a * y - extra * b_v)
+            for a, y, extra, b_v in zip(A, carried, nu, sums[1], strict=True)
+        )
         for A, nu in zip(frozen.A, frozen.nu, strict=True)
     ]
 
@@ -70,7 +87,10 @@ def _speeds(parts: Parts, drift: Expr) -> tuple[Expr, list[Expr]]:
         if kind == "paper":
             speed = smallest(speed, largest(drift, scalar(state.ACOUSTIC_COURANT) * DX / H))
     thetas = [face.theta(j) for j in range(len(parts.carry))]
-    on_v = [theta * speed + _faster(abs(carry)) for theta, carry in zip(thetas, parts.carry, strict=True)]
+    on_v = [
+        theta * speed + _faster(abs(carry))
+        for theta, carry in zip(thetas, parts.carry, strict=True)
+    ]
     if kind == "weighted" and thetas:
         speed = apply("top", largest(*thetas)) * speed + drift
     return speed, on_v
@@ -116,7 +136,11 @@ def predict(parts: Parts, ends: list[End]) -> list[Loop]:
         at_nodes, fluxes = _varying_fluxes(parts, at_nodes, at_faces, ahead)
     else:
         fluxes = _relaxed_flux(coefficients.face, at_faces)
-    loops = [Loop(ahead, first=-3, last=3), *_mirror_speeds(parts), *(end.before_step() for end in ends)]
+    loops = [
+        Loop(ahead, first=-3, last=3),
+        *_mirror_speeds(parts),
+        *(end.before_step() for end in ends),
+    ]
 
     shock, drift = fallback(parts), _faster(parts.drift)
     on_u, on_v = _speeds(parts, drift if shock.drift is ZERO else largest(drift, shock.drift))
@@ -124,7 +148,9 @@ def predict(parts: Parts, ends: list[End]) -> list[Loop]:
     at_ends: list[dict[Expr, Expr]] = [{}, {}]
     nodes: dict[Expr, Expr] = {}
     for i, u in enumerate(U):
-        change = memory.extrapolate(state.MINUS_A, u.node) + H * memory.combine(state.B, parts.gains[i])
+        change = memory.extrapolate(state.MINUS_A, u.node) + H * memory.combine(
+            state.B, parts.gains[i]
+        )
         if split.system.conserved[i].flux is not ZERO:
             flux = fluxes[i] + memory.combine(state.B, parts.face_fluxes[i])
             flux -= HALF_DISSIPATION * on_u * _jump(parts, u, shock.weight)
@@ -140,12 +166,16 @@ def predict(parts: Parts, ends: list[End]) -> list[Loop]:
     S = _explicit(node, at_nodes)
     for j in range(len(V)):
         if not parts.folded and (options.past or not options.implicit):
-            slopes = {a: memory.combine(P, across(parts.slope_faces[a])) / DX for _, a in split.p[j]}
+            slopes = {
+                a: memory.combine(P, across(parts.slope_faces[a])) / DX for _, a in split.p[j]
+            }
             S[j] -= node.k[j] * fields.sum(split.p[j], slopes)
     relaxation = times(node.d, list(map(Expr.__sub__, S, times(node.sigma, at_nodes[0]))))
     for j, v in enumerate(V):
         damping = memory.hold("dissipation", HALF_DISSIPATION * on_v[j] * jumps[j], faces)
-        change = memory.extrapolate(state.MINUS_A, v.node) + H * relaxation[j] + H / DX * across(damping)
+        change = (
+            memory.extrapolate(state.MINUS_A, v.node) + H * relaxation[j] + H / DX * across(damping)
+        )
         new = past(v.node, 1) + change
         nodes[parts.predicted[j]] = new if parts.is_pushed(j) else flushed(new)
     edges = [side.loop(stores) for side, stores in zip(parts.sides, at_ends, strict=True)]
@@ -160,7 +190,9 @@ def _jump(parts: Parts, field: Field, first_order: Expr) -> Expr:
 
 
 def _direction(parts: Parts, j: int) -> Expr:
-    return apply("sign", parts.memory.lower(_without_position(speed_of(parts.split, parts.split.v[j]))))
+    return apply(
+        "sign", parts.memory.lower(_without_position(speed_of(parts.split, parts.split.v[j])))
+    )
 
 
 def _without_position(q: Expr) -> Expr:
@@ -224,7 +256,8 @@ def is_linear(parts: Parts) -> bool:
     """Whether one banded solve for each unknown is exact."""
     split = parts.split
     return not any(
-        split.system.moves(derivative(atom, u)) or (u is not split.u[i] and derivative(atom, u) is not ZERO)
+        split.system.moves(derivative(atom, u))
+        or (u is not split.u[i] and derivative(atom, u) is not ZERO)
         for i in parts.solved
         for atom in parts.coefficients.diffusion[i]
         for u in split.u

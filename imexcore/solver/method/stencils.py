@@ -65,7 +65,9 @@ def across(q: Expr) -> Expr:
     return shift(q, 1) - q
 
 
-def lagrange(nodes: Sequence[Fraction | int], x: Fraction | int, slope: bool = False) -> list[Fraction]:
+def lagrange(
+    nodes: Sequence[Fraction | int], x: Fraction | int, slope: bool = False
+) -> list[Fraction]:
     """The weights of the values at `nodes` in their polynomial at x, or in its slope."""
 
     def basis(j: int, skipped: int) -> Fraction:
@@ -83,7 +85,9 @@ def lagrange(nodes: Sequence[Fraction | int], x: Fraction | int, slope: bool = F
 def _slope_weights() -> list[list[Fraction]]:
     """[m][l]: the part that step l has in node m's slope, times node m's weight at the face."""
     rows = [lagrange(NODES, node, slope=True) for node in NODES]
-    return [[rho * sum(row[k + 1 :]) for k in range(5)] for rho, row in zip(LINEAR, rows, strict=True)]
+    return [
+        [rho * sum(row[k + 1 :]) for k in range(5)] for rho, row in zip(LINEAR, rows, strict=True)
+    ]
 
 
 def diffusion_weights(D: Expr) -> list[Expr]:

@@ -64,7 +64,13 @@ class Stepper:
         lanes = np.minimum(np.arange(self.width), self.velocities - 1)
         self.flips = self.velocities - 1 - lanes
         self.table = np.zeros(loops.OFFSETS + len(layout.offsets), np.int64)
-        self.table[: loops.LEVELS] = n, self.width, _address(self.columns), _address(self.flips), address
+        self.table[: loops.LEVELS] = (
+            n,
+            self.width,
+            _address(self.columns),
+            _address(self.flips),
+            address,
+        )
         self.table[loops.OFFSETS :] = layout.offsets
         self.rows = {q.data: row for q, row in program.memory.unknowns.items()}
         self.counts = [n * (self.width if row.wide else 1) for row in self.rows.values()]
@@ -100,7 +106,9 @@ class Stepper:
         for name, setting in settings.items():
             record[name] = setting
         record["count"][: len(self.rows)] = self.counts
-        record["offset"][: len(self.rows)] = [layout.offsets[q.data.row] for q in self.rows.values()]
+        record["offset"][: len(self.rows)] = [
+            layout.offsets[q.data.row] for q in self.rows.values()
+        ]
         record["solve_rows"][: len(program.solves)] = [
             address + 8 * layout.offsets[row] for row in program.solves
         ]
@@ -161,7 +169,10 @@ class Stepper:
         ring = int(self.record["ring"])
         for name in self.rows:
             level = self._unknown(name, ring - 1)
-            level[:, : self.velocities], level[:, self.velocities :] = values[name], values[name][:, -1:]
+            level[:, : self.velocities], level[:, self.velocities :] = (
+                values[name],
+                values[name][:, -1:],
+            )
         self.advance(np.array([(0, 0, ticks, 1, ring, 1, 0, 0, 0)], k.PHASE), stages, 1)
 
     def advance(self, phases: np.ndarray, stages: np.ndarray, budget: int) -> int:

@@ -32,7 +32,9 @@ def exact_start(case: Case) -> ExactSolution:
     solution = exact_solution(case)
     if solution is None:
         raise InputError(f"start: {NOT_KNOWN}")
-    if missing := [name for name in case.model.system.names if name not in solution(case.final_time)]:
+    if missing := [
+        name for name in case.model.system.names if name not in solution(case.final_time)
+    ]:
         raise InputError(f"start: the exact start needs the exact {missing[0]} as well")
     return solution
 

@@ -62,8 +62,12 @@ class _Collocation:
         flux, source = (affine(self.system, key, self.at) for key in ("flux", "source"))
         inertia, factor = self.terms(span[0], y, "inertia", "factor")
         forcing = source[..., -1] - factor * self.d_dx(flux[..., -1])
-        matrix = np.column_stack([self.operator(source[..., :-1], flux[..., :-1], factor), forcing.ravel()])
-        moved = propagator(np.append(inertia, 1), np.pad(matrix, ((0, 1), (0, 0))), span[1] - span[0])
+        matrix = np.column_stack(
+            [self.operator(source[..., :-1], flux[..., :-1], factor), forcing.ravel()]
+        )
+        moved = propagator(
+            np.append(inertia, 1), np.pad(matrix, ((0, 1), (0, 0))), span[1] - span[0]
+        )
         return np.asarray(moved[:-1] @ np.append(y, 1))
 
     def radau(self, y: np.ndarray, span: tuple[float, float]) -> np.ndarray:
@@ -98,4 +102,11 @@ def solve_spectral(case: Case, initial: Initial) -> Solution:
     coarse = f"the spectral solution is resolved only to {tail:.0e}; give it more points"
     values = variables(case, initial, numerical.unstacked(system, saved, at))
     warnings = (coarse,) if tail > 1e-10 else ()
-    return Solution(case, initial.x, values, max(solver.evaluations, 1), warnings, evaluations=solver.evaluations)
+    return Solution(
+        case,
+        initial.x,
+        values,
+        max(solver.evaluations, 1),
+        warnings,
+        evaluations=solver.evaluations,
+    )

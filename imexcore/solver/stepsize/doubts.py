@@ -49,7 +49,9 @@ def measured_errors(coarse: Stepper, fine: Stepper, order: int) -> np.ndarray:
 def verdict(coarse: Stepper, errors: np.ndarray) -> str | None:
     """What is wrong with the coarser run, if anything."""
     worst = int(np.argmax(errors))
-    change = f"halving the step changes {list(coarse.rows)[worst]} by {errors[worst]:.2g} of its size"
+    change = (
+        f"halving the step changes {list(coarse.rows)[worst]} by {errors[worst]:.2g} of its size"
+    )
     if is_shaky(coarse) and errors[worst] > NOTICEABLE:
         t = coarse.case.start_time + coarse.record["shaky_since"]
         return f"the run went unstable: it oscillates from step to step after t = {t:.3g}, and {change}"

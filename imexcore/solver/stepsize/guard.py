@@ -23,7 +23,12 @@ MARGIN = {"conserved": 0.1, "relaxing": 0.25}
 
 class Guard:
     def __init__(
-        self, setting: Setting, analysis: Analysis, steps: int, first_steps: int | None, growth: float
+        self,
+        setting: Setting,
+        analysis: Analysis,
+        steps: int,
+        first_steps: int | None,
+        growth: float,
     ) -> None:
         """`first_steps` is the first automatic choice, or None if the step is the user's."""
         self.setting, self.analysis = setting, analysis
@@ -42,7 +47,8 @@ class Guard:
             j = split.partner(i)
             if split.g[i] is ZERO and j is not None and len(split.u) == 1:
                 reach = states.size(split.v[j].data) * min(
-                    case.duration / case.dx, 1 / (min(self.analysis.sound, self.analysis.speed) or 1e-300)
+                    case.duration / case.dx,
+                    1 / (min(self.analysis.sound, self.analysis.speed) or 1e-300),
                 )
                 limits[u.data] = growth * (states.size(u.data) + reach) or HUGE
         return limits
@@ -71,8 +77,14 @@ class Guard:
         margin = max(MARGIN["conserved"] * (high - low), 1e-3 * states.size(name))
         for j, v in enumerate(split.v):
             if v.data == name:  # it may start from zero, and grow to the flux of what it carries
-                carried = [states.size(u.data) for u, A in zip(split.u, split.A, strict=True) if A[j] is not ZERO]
-                scale = max(high - low, states.size(name), max(carried, default=0) * self.analysis.speed)
+                carried = [
+                    states.size(u.data)
+                    for u, A in zip(split.u, split.A, strict=True)
+                    if A[j] is not ZERO
+                ]
+                scale = max(
+                    high - low, states.size(name), max(carried, default=0) * self.analysis.speed
+                )
                 margin = MARGIN["relaxing"] * scale
         return low - margin, high + margin
 
@@ -86,5 +98,7 @@ class Guard:
         except InputError:
             needed = math.inf
         if needed > RUNAWAY * self.first_steps:
-            raise Breakdown(f"the solution ran away, needing over {RUNAWAY} times the steps,", t, dt)
+            raise Breakdown(
+                f"the solution ran away, needing over {RUNAWAY} times the steps,", t, dt
+            )
         return needed > self.steps

@@ -46,7 +46,11 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
     if not s.v:
         return ZERO, ONE, ZERO, ZERO, ZERO, ZERO, ZERO, drift, growth, fastest, ZERO
     found: list[Expr] = []
-    p_u, G_u, carries = speeds.jacobian(s.p, s.u), speeds.jacobian(s.G, s.u), speeds.carry(s, d, s.k)
+    p_u, G_u, carries = (
+        speeds.jacobian(s.p, s.u),
+        speeds.jacobian(s.G, s.u),
+        speeds.carry(s, d, s.k),
+    )
     for j, v in enumerate(s.v):
 
         def coupled(rows: speeds.Rows, factor: Expr, j: int = j) -> Expr:
@@ -58,7 +62,10 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
         pressure, carry = largest(coupled(p_u, s.k[j]), 0), apply("top", abs(carries[j] / d[j][j]))
         f_u = (fastest - abs(drift)) / apply("top", d[j][j])
         if single and len(s.v) == 1 and not v.wide:
-            f_u, carry = s.A[0][0] * derivative(s.R[0], s.u[0]), s.k[0] * speeds.jacobian(s.G, s.v)[0][0]
+            f_u, carry = (
+                s.A[0][0] * derivative(s.R[0], s.u[0]),
+                s.k[0] * speeds.jacobian(s.G, s.v)[0][0],
+            )
         elif all(A[j] is ZERO for A in s.A):
             f_u = ZERO
         # Sound counts up to √(A p′), its speed without the scalings; those only make it stiff.
@@ -81,7 +88,9 @@ class Analysis:
 
     def __init__(self, case: Case, initial: Initial, states: States, rusanov: str) -> None:
         self.case, self.initial, self.states, self.rusanov = case, initial, states, rusanov
-        self.roots = pairs_of(case.model.system, case.linearize != "never", bool(case.problem.short))
+        self.roots = pairs_of(
+            case.model.system, case.linearize != "never", bool(case.problem.short)
+        )
         rows, self.speed, self.rate = _extremes(case.equations(0), initial, states, self.roots)
         implicit, weighted = case.formulation == "implicit", rusanov == "weighted"
         settings = case.dissipation, _CAPS[rusanov], implicit, case.diffusion == "weno", weighted
@@ -151,6 +160,11 @@ def _extremes(
             scores /= np.abs(scores).max(axis=1, keepdims=True) + 1e-300
         chosen = set((scores + 1e-9 * scores[0]).argmax(axis=1).tolist())  # of equals, the fastest
         # An unstable band may lie between the extremes of the relaxation time.
-        octaves, fastest_first = np.round(np.log2(lifetime + 1e-300)), np.argsort(-wind, kind="stable")
-        chosen.update(fastest_first[np.unique(octaves[fastest_first], return_index=True)[1]].tolist())
+        octaves, fastest_first = (
+            np.round(np.log2(lifetime + 1e-300)),
+            np.argsort(-wind, kind="stable"),
+        )
+        chosen.update(
+            fastest_first[np.unique(octaves[fastest_first], return_index=True)[1]].tolist()
+        )
     return table[:9, sorted(chosen)].T.tolist(), speed.max(), rate.max()

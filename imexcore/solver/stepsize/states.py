@@ -37,7 +37,9 @@ class States:
         kept = {name: q[: 3 * POINTS] for name, q in self.sample.items()}  # the first ones stay
         return States(ranges, {n: np.concatenate([q, new.sample[n]]) for n, q in kept.items()})
 
-    def surroundings(self, case: Case, base: dict[str, Any], roots: tuple[Expr, ...]) -> dict[str, Any]:
+    def surroundings(
+        self, case: Case, base: dict[str, Any], roots: tuple[Expr, ...]
+    ) -> dict[str, Any]:
         """Values at which to evaluate `roots`.
 
         A single conserved unknown takes every value in its range within a shock, so for two
@@ -58,7 +60,9 @@ class States:
 def _states(x: np.ndarray, level: Mapping[str, np.ndarray]) -> States:
     chosen: Any = slice(None)
     if len(x) > POINTS:
-        extremes = [pick(q) // q.shape[1] for q in level.values() for pick in (np.argmin, np.argmax)]
+        extremes = [
+            pick(q) // q.shape[1] for q in level.values() for pick in (np.argmin, np.argmax)
+        ]
         chosen = np.append(np.linspace(0, len(x) - 1, POINTS).astype(int), extremes)
     return States(
         {name: (float(q.min()), float(q.max())) for name, q in level.items()},
@@ -77,6 +81,8 @@ def initial_states(case: Case, initial: Initial) -> States:
             x = np.full(len(times), case.problem.domain[side])
             held = evaluate([q for _, q in end.given], initial.at | {"x": x[:, None], "t": times})
             there = {name: q[-side] + 0 * times for name, q in level.items()}
-            there |= {q.data: value + 0 * times for (q, _), value in zip(end.given, held, strict=True)}
+            there |= {
+                q.data: value + 0 * times for (q, _), value in zip(end.given, held, strict=True)
+            }
             states = states.including(x, there)
     return states
