@@ -104,3 +104,215 @@ cubic-pressure:
   epsilon: 0.01
   points: 128
   final_time: 0.05
+
+# Systems. docs/gallery.md explains each one.
+
+broadwell:
+  description: Broadwell's gas of three velocities, with z starting at a fifth of its equilibrium.
+  domain: [-10, 10]
+  boundary: periodic
+  parameters: {prepared: 0.2}
+  conserved:
+    rho: {flux: m, initial: 1 + 0.3*sin(pi*x/10)}
+    m: {flux: z, initial: rho*(0.5 + 0.1*sin(pi*x/10)), odd: true}
+  relaxing:
+    z:
+      inertia: epsilon
+      flux: epsilon*m
+      source: &collisions rho^2 + m^2 - 2*rho*z
+      initial: prepared*(rho^2 + m^2)/(2*rho)
+  epsilon: 0.01
+  points: 128
+  final_time: 5
+
+broadwell-riemann:
+  description: A Riemann problem for Broadwell's gas.
+  domain: [-1, 1]
+  boundary: outflow
+  conserved:
+    rho: {flux: m, initial: "where(x < 0.2, 2, 1)"}
+    m: {flux: z, initial: "where(x < 0.2, 1, 0.13962)", odd: true}
+  relaxing:
+    z: {inertia: epsilon, flux: epsilon*m, source: *collisions, initial: 1}
+  epsilon: 0.02
+  points: 200
+  final_time: 0.5
+
+sod:
+  description: Sod's shock tube for Euler's equations, by the relaxation of Jin and Xin.
+  domain: [0, 1]
+  boundary: outflow
+  parameters: {gamma: 1.4, speed: 2.3}  # the speed must exceed that of every wave in the gas
+  define:
+    P: (gamma - 1)*(E - m^2/(2*rho))
+  conserved:
+    rho: {flux: j_rho, initial: "where(x < 0.5, 1, 0.125)"}
+    m: {flux: j_m, initial: 0, odd: true}
+    E: {flux: j_E, initial: "where(x < 0.5, 1, 0.1)/(gamma - 1)"}
+  relaxing:
+    j_rho: {inertia: epsilon, flux: epsilon*speed^2*rho, source: m - j_rho, odd: true}
+    j_m: {inertia: epsilon, flux: epsilon*speed^2*m, source: m^2/rho + P - j_m}
+    j_E: {inertia: epsilon, flux: epsilon*speed^2*E, source: (E + P)*m/rho - j_E, odd: true}
+  moments: {velocity: m/rho, pressure: P}
+  epsilon: 1e-8
+  points: 400
+  final_time: 0.2
+
+euler-friction:
+  description: Isentropic gas with strong friction, which tends to the porous-medium equation.
+  domain: [0, 4]
+  boundary: periodic
+  parameters: {gamma: 2}
+  conserved:
+    rho: {flux: m, initial: 1 + cos(pi*x/2)/2}
+  relaxing:
+    m: {inertia: epsilon^2, flux: epsilon^2*m^2/rho + rho^gamma, source: -m, initial: 0, odd: true}
+  epsilon: 1e-6
+  points: 128
+  final_time: 0.2
+
+fisher-kpp:
+  description: A Fisher-KPP front whose flux relaxes. It tends to the speed 2/(1 + ε²), for ε < 1.
+  domain: [0, 100]
+  boundary: wall
+  source: u*(1 - u)
+  u0: erfc(x - 5)/2
+  v0: 0
+  epsilon: 0.5
+  points: 500
+  final_time: 40
+
+sir:
+  description: An epidemic among three groups, each of which moves at a finite speed.
+  domain: [-5, 5]
+  boundary: periodic
+  parameters: {beta: 3, gamma: 1, D_S: 0.2, D_I: 0.05, D_R: 0.1}
+  conserved:
+    S: {flux: j_S, source: -beta*S*I, initial: 1 - I}
+    I: {flux: j_I, source: beta*S*I - gamma*I, initial: exp(-x^2)/10}
+    R: {flux: j_R, source: gamma*I, initial: 0}
+  relaxing:
+    j_S: {inertia: epsilon^2, flux: D_S*S, source: -j_S, initial: 0, odd: true}
+    j_I: {inertia: epsilon^2, flux: D_I*I, source: -j_I, initial: 0, odd: true}
+    j_R: {inertia: epsilon^2, flux: D_R*R, source: -j_R, initial: 0, odd: true}
+  epsilon: 0.1
+  points: 200
+  final_time: 4
+
+mixed-regime:
+  description: Waves in the middle and viscous Burgers flow at the ends, as ε(x) falls from 1 to 1e-5.
+  domain: [-1, 1]
+  boundary: periodic
+  define:
+    knudsen: epsilon^(sin(pi*x/2)^2)
+  conserved:
+    u: {flux: v, initial: 1 + sin(pi*x)/2}
+  relaxing:
+    v: {inertia: knudsen^2, flux: u, source: u^2/4 - v, odd: true}
+  epsilon: 1e-5
+  points: 128
+  final_time: 0.1
+
+# Kinetic equations. docs/kinetic.md has the measured results.
+
+slab-transport:
+  description: Slab transport in a medium that varies. The distribution is rho + epsilon*g.
+  domain: [0, 2]
+  boundary: periodic
+  velocities: {mu: {gauss: 16}}
+  define:
+    scattering: 1 + sin(pi*x)/2
+    absorption: (1 + cos(pi*x))/2
+    emission: 1 + sin(2*pi*x)
+  conserved:
+    rho: {flux: mean(mu*g), source: emission - absorption*rho, initial: 1 + cos(pi*x)/2}
+  relaxing:
+    g:
+      over: mu
+      inertia: epsilon^2
+      flux: mu*rho + epsilon*(mu*g - mean(mu*g))
+      source: -(scattering + epsilon^2*absorption)*g
+      initial: 0
+  moments: {current: mean(mu*g)}
+  distribution: rho + epsilon*g
+  epsilon: 1
+  points: 64
+  final_time: 0.25
+
+su-olson:
+  description: Su and Olson's radiative transfer. A source heats a cold, purely absorbing material.
+  domain: [0, 8]
+  boundary: [specular, vacuum]
+  velocities: {mu: {gauss: 64}}
+  conserved:
+    V: {source: mean(psi) - V, initial: 0}
+  relaxing:
+    psi: {over: mu, flux: mu*psi, source: V + (x < 0.5) - psi, initial: 0}
+  moments: {U: mean(psi)}
+  points: 400
+  final_time: 10
+
+plane-source:
+  description: Ganapol's plane source. A narrow pulse of particles spreads and scatters.
+  domain: [-1.5, 1.5]
+  boundary: vacuum
+  parameters: {width: 0.03}  # of the Gaussian that stands for the delta function
+  velocities: {mu: {gauss: 64}}
+  relaxing:
+    psi:
+      over: mu
+      flux: mu*psi
+      source: mean(psi) - psi
+      initial: exp(-x^2/(2*width^2))/(sqrt(2*pi)*width)
+  moments: {phi: mean(psi)}
+  points: 400
+  final_time: 1
+
+reed:
+  description: Reed's five regions, from a strong absorber to a void, run to the steady state.
+  domain: [0, 8]
+  boundary: [specular, vacuum]
+  velocities: {mu: {gauss: 8}}
+  define:
+    total: where(x < 2, 50, where(x < 3, 5, where(x < 5, 0, 1)))
+    scattering: 0.9*(x > 5)
+    emission: 50*(x < 2) + (5 < x < 6)
+  relaxing:
+    psi: {over: mu, flux: mu*psi, source: scattering*mean(psi) + emission - total*psi, initial: 0}
+  moments: {phi: mean(psi)}
+  points: 800
+  final_time: 80
+
+bgk: &bgk
+  description: A smooth wave in a BGK gas with one velocity dimension.
+  domain: [-1, 1]
+  boundary: periodic
+  velocities: {v: {uniform: 32, range: [-8, 8]}}
+  define:
+    u: m/rho
+    T: 2*E/rho - u^2
+    maxwellian: rho/sqrt(2*pi*T)*exp(-(v - u)^2/(2*T))
+  conserved:
+    rho: {flux: integral(v*f), initial: 1 + sin(pi*x)/5}
+    m: {flux: integral(v^2*f), initial: rho/4, odd: true}
+    E: {flux: integral(v^3*f)/2, initial: m^2/(2*rho) + rho*(1 + cos(pi*x)/5)/2}
+  relaxing:
+    f: {over: v, inertia: epsilon, flux: epsilon*v*f, source: maxwellian - f, initial: maxwellian}
+  moments: {velocity: u, temperature: T}
+  epsilon: 0.01
+  points: 64
+  final_time: 0.1
+
+bgk-riemann:
+  <<: *bgk
+  description: A shock tube in a BGK gas. Its fluid limit is Euler's equations with γ = 3.
+  domain: [0, 1]
+  boundary: outflow
+  velocities: {v: {uniform: 48, range: [-7, 7]}}
+  conserved:
+    rho: {flux: integral(v*f), initial: "where(x < 0.5, 1, 0.125)"}
+    m: {flux: integral(v^2*f), initial: 0, odd: true}
+    E: {flux: integral(v^3*f)/2, initial: "where(x < 0.5, 1, 0.1)/2"}
+  epsilon: 1e-6
+  points: 200
+  final_time: 0.1
