@@ -17,6 +17,7 @@ studies:
     epsilon: [1, 0.1, 0.01, 0.001]
     points: [256, 512, 1024, 2048]
     weno: js
+    weno_scale: 1
     start: rk3
     reference: successive
 

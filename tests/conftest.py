@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -60,6 +61,23 @@ def problems():
 @pytest.fixture(scope="session")
 def root():
     return ROOT
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    """A copy of the project, without its studies, whose source a test may edit.
+
+    It imports the original's kernels, since numba would compile them again at another path.
+    """
+    for name in ("imexcore", "workflow"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    for name in ("Snakefile", "profiles"):
+        shutil.copy(ROOT / name, tmp_path / name, follow_symlinks=False)
+    (tmp_path / "config").mkdir()
+    with (tmp_path / "imexcore" / "solver" / "__init__.py").open("a") as source:
+        source.write("from imexcore.solver import kernels\n")
+        source.write(f"kernels.__path__ = [{str(ROOT / 'imexcore' / 'solver' / 'kernels')!r}]\n")
+    return tmp_path
 
 
 @pytest.fixture(scope="session")

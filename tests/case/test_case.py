@@ -92,8 +92,9 @@ def test_equilibrium_is_symbolic_and_solves_for_v():
     data = initial_data(
         read_case({"problem": "rw-smooth", "v0": "equilibrium", "epsilon": 0.04, "alpha": 0.5})
     )
-    u_x = np.pi * np.cos(2 * np.pi * data.x)
-    np.testing.assert_allclose(data.v, (data.u**2 - 0.04 * data.v**2) / 2 - 0.2 * u_x, atol=1e-14)
+    x, u, v = (data.at[name] for name in "xuv")
+    u_x = np.pi * np.cos(2 * np.pi * x)
+    np.testing.assert_allclose(v, (u**2 - 0.04 * v**2) / 2 - 0.2 * u_x, atol=1e-14)
 
 
 def test_changing_a_problem_drops_its_exact_solution():
@@ -138,10 +139,11 @@ def test_resampled_data_are_accurate_where_smooth_and_do_not_overshoot_a_jump():
     smooth = initial_data(
         read_case({"problem": {"u0": np.sin(2 * np.pi * x)}, **PLAIN, "points": 170})
     )
-    np.testing.assert_allclose(smooth.u, np.sin(2 * np.pi * smooth.x), atol=1e-13)
-    np.testing.assert_allclose(smooth.v, -2 * np.pi * np.cos(2 * np.pi * smooth.x), atol=1e-8)
+    angle = 2 * np.pi * smooth.at["x"]
+    np.testing.assert_allclose(smooth.at["u"], np.sin(angle), atol=1e-13)
+    np.testing.assert_allclose(smooth.at["v"], -2 * np.pi * np.cos(angle), atol=1e-8)
     jump = initial_data(read_case({"problem": {"u0": 1.0 * (x < 0.5)}, **PLAIN, "points": 170}))
-    assert (jump.u.min(), jump.u.max()) == (0, 1)
+    assert (jump.at["u"].min(), jump.at["u"].max()) == (0, 1)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 from xml.etree import ElementTree
@@ -7,8 +8,10 @@ import pandas as pd
 import pytest
 
 from imexcore.check import gate
+from imexcore.check.baseline import read_baseline, write_baseline
 from imexcore.check.findings import Finding
 from imexcore.check.writers import junit
+from imexcore.config.reading import read_yaml
 
 STUDY = (
     "problem: linear-wave\nscheme: [BDF2, BDF3]\nepsilon: 1e-6\n"
@@ -130,38 +133,58 @@ def test_a_users_own_study_with_a_history(command, config, tmp_path):
     assert (tmp_path / "h.png").exists()
 
 
+def test_the_released_baseline_still_holds(compute, root, tmp_path):
+    """These are the check and the baseline of release 0.1.0. They must never be regenerated.
+
+    Two changes of method have moved a few errors of the Ruijgrok-Wu model: its source is now
+    implicit in v at each point, and WENO-JS takes its scale from the solution.
+    """
+    sweep = compute(root / "tests" / "data" / "release-0.1.0" / "check.yaml", tmp_path)
+    gate.run_check(list(sweep.studies.values()), sweep.results)
+    cases = ElementTree.parse(sweep.results / "check.xml").findall(".//testcase")
+    moved = [case.get("name") for case in cases if case.find("failure") is not None]
+    causes = r"epsilon=0.01, points=\d+, alpha=0, problem=rw-smooth|diffusion=weno, weno=js"
+    assert len(cases) == 538
+    assert [cell for cell in moved if not re.search(causes, cell)] == []
+    assert gate.run_check(list(sweep.studies.values()), sweep.results, tolerance=0.06)
+
+
 @pytest.mark.parametrize(
-    ("file", "right", "wrong", "cell"),
+    ("file", "right", "wrong", "study", "cell"),
     [
-        ("case/catalogue.py", " 697/24576", " -697/24576", "scheme=TVB(4,4)"),
-        ("solver/kernels/stencils.py", "(b + c) ** 2", "(2 * q + c - b) ** 2", "weno=js"),
-        ("solver/startup.py", "DOUBLINGS = 22", "DOUBLINGS = 1", "scheme=BDF4"),
+        ("case/catalogue.py", " 697/24576", " -697/24576", "check-schemes", "scheme=TVB(4,4)"),
         (
-            "solver/integrate.py",
-            "stepper.saved",
-            "np.array([stepper.saved[0], stepper._level(1)])",
-            "scheme=BDF2",
+            "solver/method/stencils.py",
+            "zip(slopes, ",
+            "zip((slopes[0], shift(q, -1) + shift(q, 1), slopes[2]), ",
+            "check-space",
+            "weno=js",
+        ),
+        ("solver/startup.py", "DOUBLINGS = 22", "DOUBLINGS = 1", "check-schemes", "scheme=BDF4"),
+        (
+            "solver/passes.py",
+            "= dt / plan.ticks_per_step",
+            "= (dt - dt / steps) / plan.ticks_per_step",
+            "check-walls",
+            "scheme=BDF4",
         ),
     ],
     ids=["misprinted TVB(4,4)", "misprinted WENO", "first-order start", "one step short"],
 )
 def test_the_shipped_check_catches_real_regressions(
-    command, root, tmp_path, file, right, wrong, cell
+    command, root, checkout, file, right, wrong, study, cell
 ):
-    for name in ("imexcore", "workflow", "config"):
-        shutil.copytree(root / name, tmp_path / name)
-    source = (tmp_path / "imexcore" / file).read_text()
-    assert right in source
-    source = source.replace(right, wrong)
-    if (
-        "stencils" in file
-    ):  # the misprint, (w[i-1] + w[i+1])², needs the values and not just differences
-        source = source.replace("def smoothness(", "def smoothness(q, ").replace(
-            "= smoothness(", "= smoothness(q[i - 1], "
-        )
-    (tmp_path / "imexcore" / file).write_text(source)
-    cache = {"IMEXCORE_CACHE": str(tmp_path / "cache")} if "kernels" in file else {}
-    command("check", cwd=tmp_path, status=1, env=cache)
-    failures = ElementTree.parse(tmp_path / "results" / "check.xml").findall(".//testcase[failure]")
+    """Each runs just the study of the shipped check that has to catch it."""
+    shipped = read_yaml(root / "config" / "check.yaml")["studies"]
+    (checkout / "config" / "check.yaml").write_text(
+        json.dumps({"studies": {study: shipped[study]}})
+    )
+    baseline = read_baseline(root / "config" / "check.baseline.json")
+    write_baseline(checkout / "config" / "check.baseline.json", {study: baseline[study]})
+    source = checkout / "imexcore" / file
+    assert source.read_text().count(right) == 1
+    source.write_text(source.read_text().replace(right, wrong))
+    command("check", cwd=checkout, status=1)
+    failures = ElementTree.parse(checkout / "results" / "check.xml").findall(".//testcase[failure]")
     gates = {case.get("classname").split(".")[-1] for case in failures if cell in case.get("name")}
     assert {"rate", "baseline"} <= gates or "run" in gates

@@ -1,4 +1,3 @@
-import shutil
 import time
 
 import pytest
@@ -19,14 +18,3 @@ def wait_for():
             time.sleep(0.02)
 
     return wait
-
-
-@pytest.fixture
-def checkout(root, tmp_path):
-    """A copy of the project, without its studies, whose source a test may edit."""
-    for name in ("imexcore", "workflow"):
-        shutil.copytree(root / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("Snakefile", "profiles"):
-        shutil.copy(root / name, tmp_path / name, follow_symlinks=False)
-    (tmp_path / "config").mkdir()
-    return tmp_path

@@ -150,11 +150,11 @@ def test_a_sweep_resumes_after_its_writes_fail(cli, command, config, tmp_path, r
 
 def test_many_processes_start_cold_on_one_cache(tmp_path):
     code = (
-        "from imexcore.case.case import read_case; "
-        "from imexcore.solver.model import compile_model\n"
-        "from imexcore.solver.kernels.cache import folder\n"
-        "model = compile_model(read_case({'problem': 'cubic-pressure'}).problem, False, False)\n"
-        "print(folder(), model.function.cache_hits)"
+        "from imexcore.equations.expr import ONE\n"
+        "from imexcore.equations.loops import Loop, scalar\n"
+        "from imexcore.solver.kernels import cache, native\n"
+        "library = native.load({'set': [Loop({scalar(0): ONE}, side=0)]})\n"
+        "print(cache.folder(), library.compiled)"
     )
 
     def start(**variables):
@@ -169,10 +169,10 @@ def test_many_processes_start_cold_on_one_cache(tmp_path):
     unwritable = start(
         IMEXCORE_CACHE=str(tmp_path / "file" / "cache"), XDG_CACHE_HOME=str(tmp_path / "home")
     )
-    folders, hits = zip(
+    folders, compiled = zip(
         *(process.communicate()[0].split() for process in [*same, other, unwritable]), strict=True
     )
-    assert sorted(hits[:3]) == ["0", "1", "1"]  # one compiled, and the others waited for it
+    assert sorted(compiled[:3]) == ["False", "False", "True"]  # the others waited for it
     assert len(set(folders[:3])) == 1
     assert folders[3] != folders[0]
     assert folders[4].startswith(str(tmp_path / "home"))
