@@ -112,7 +112,7 @@ broadwell:
   domain: [-10, 10]
   boundary: periodic
   parameters: {prepared: 0.2}
-  conserved:
+  conserved: &broadwell-wave
     rho: {flux: m, initial: 1 + 0.3*sin(pi*x/10)}
     m: {flux: z, initial: rho*(0.5 + 0.1*sin(pi*x/10)), odd: true}
   relaxing:
@@ -200,18 +200,22 @@ sir:
   final_time: 4
 
 mixed-regime:
-  description: Waves in the middle and viscous Burgers flow at the ends, as ε(x) falls from 1 to 1e-5.
-  domain: [-1, 1]
+  description: Broadwell's gas, with ε(x) falling from 1 in the middle to 1e-5 at the ends.
+  domain: [-10, 10]
   boundary: periodic
   define:
-    knudsen: epsilon^(sin(pi*x/2)^2)
-  conserved:
-    u: {flux: v, initial: 1 + sin(pi*x)/2}
+    knudsen: epsilon^(sin(pi*x/20)^2)
+  conserved: *broadwell-wave
   relaxing:
-    v: {inertia: knudsen^2, flux: u, source: u^2/4 - v, odd: true}
+    z:
+      inertia: knudsen
+      factor: knudsen
+      flux: m
+      source: *collisions
+      initial: (rho^2 + m^2)/(2*rho)
   epsilon: 1e-5
   points: 128
-  final_time: 0.1
+  final_time: 5
 
 # Kinetic equations. docs/kinetic.md has the measured results.
 
@@ -287,7 +291,7 @@ bgk: &bgk
   description: A smooth wave in a BGK gas with one velocity dimension.
   domain: [-1, 1]
   boundary: periodic
-  velocities: {v: {uniform: 32, range: [-8, 8]}}
+  velocities: {v: {uniform: 32, range: [-10, 10]}}
   define:
     u: m/rho
     T: 2*E/rho - u^2

@@ -50,7 +50,8 @@ def _backdrop(panel: Panel, study: Study, ladder: Ladder, run: Stored, read: Run
     axes.plot(run.x, run.first[q], ":", color=style.GREY, label="initial")
     reference = reference_of(study, ladder, len(ladder) - 1)
     if isinstance(reference, dict) and q in reference:
-        axes.plot(run.x, reference[q], color="#BBBBBB", lw=3.5, label="exact")
+        label = "independent" if ladder[-1].reference == "independent" else "exact"
+        axes.plot(run.x, reference[q], color="#BBBBBB", lw=3.5, label=label)
     elif isinstance(reference, Case):
         other = read(reference)
         if isinstance(other, Stored) and q in other.fields:

@@ -21,7 +21,7 @@ from imexcore.study.study import Label
 
 #: Keys that belong to a cell of the table, and not to its case.
 CELL_KEYS = ("reference", "expected_order")
-REFERENCES = ("auto", "exact", "successive", "finest", "none")
+REFERENCES = ("auto", "exact", "independent", "successive", "finest", "none")
 _COLUMNS = (
     *("variable", "rate", "status", "step", "steps", "reason", "case", "file", "warnings"),
     *("time_error", "evaluations"),

@@ -23,7 +23,7 @@ class Cell:
 
     labels: dict[str, Label]
     case: Case
-    #: A case to compare with, or exact, successive, finest, none, or auto: exact where known.
+    #: A case to compare with, or exact, independent, successive, finest, none, or auto.
     reference: Case | str
     #: The least rate that `imexcore check` expects, if it is not the scheme's order.
     expected_order: float | None

@@ -42,6 +42,8 @@ def validate(study: Study, pending: Collection[Case]) -> list[str]:
                     f"reference: `{cell.reference}` needs two or more values of {study.refined}"
                 )
             case = cell.case
+            if cell.reference == "independent":
+                _check_known(case)
             stated = cell.reference == "exact" or (cell.reference == "auto" and case.model.exact)
             if stated and is_new("exact", case.equations(0)):
                 if solution := exact_solution(case):
@@ -49,6 +51,13 @@ def validate(study: Study, pending: Collection[Case]) -> list[str]:
                 elif cell.reference == "exact":
                     raise InputError(f"reference: for {case}, {NOT_KNOWN}")
     return list(warnings.values())
+
+
+def _check_known(case: Case) -> None:
+    from imexcore.known import catalogue  # slow to import
+
+    if not catalogue.known_solution(case):
+        raise InputError(f"reference: for {case}, {catalogue.NOT_KNOWN}")
 
 
 def _check_steps(case: Case) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from imexcore.case.case import Case
-from imexcore.case.grid import transfer
+from imexcore.case.grid import grid, transfer
 from imexcore.case.schemes import Spectral
 from imexcore.files import write_atomically
 from imexcore.runs import store
@@ -66,6 +66,11 @@ def reference_of(study: Study, ladder: Ladder, index: int) -> Case | Fields | No
         return {
             name: q.T if name in wide else q[:, 0] for name, q in exact(case.final_time).items()
         }
+    if kind == "independent":
+        from imexcore.known.catalogue import known_solution  # slow to import
+
+        known = known_solution(case)
+        return known(grid(case.problem, case.points)) if known else None
     if kind == "none" or index == len(ladder) - 1:
         return None
     return ladder[-1 if _against_finest(study, ladder[index]) else index + 1].case
