@@ -8,7 +8,7 @@ UV := .venv-uv/bin/uv
 READY := .venv/.ready
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
 
-.PHONY: all accuracy check test test-install test-slurm lint benchmarks peers
+.PHONY: all accuracy systems kinetic gallery check test test-install test-slurm lint benchmarks peers
 all: $(READY)
 	$(SNAKEMAKE)
 	@echo 'Open results/report.html'
@@ -16,6 +16,13 @@ all: $(READY)
 accuracy: $(READY)
 	$(SNAKEMAKE) uniform-accuracy time-order space-order
 	@echo 'Open results/uniform-accuracy/report.html'
+
+systems kinetic: $(READY)
+	$(SNAKEMAKE) $@
+	@echo 'Open results/$@/report.html'
+
+gallery: $(READY)
+	$(BIN)/python docs/pictures/draw.py
 
 check: $(READY)
 	$(BIN)/imexcore check

@@ -77,10 +77,10 @@ def line(index: int, dashed: bool = False) -> dict[str, Any]:
     }
 
 
-def legend(figure: Figure, columns: int | None = None) -> None:
-    """One legend under all the panels."""
+def legend(figure: Figure, columns: int | None = None, among: list[Any] | None = None) -> None:
+    """One legend under all the panels, for all of them or for those `among` some."""
     entries: dict[str, Any] = {}
-    for axes in figure.axes:
+    for axes in figure.axes if among is None else among:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     if entries:
@@ -123,4 +123,4 @@ def settings(labels: Mapping[Any, Any]) -> str:
 def power_of_ten(value: float) -> str:
     """0.5 as it is, and 1e-6 as a power, for use inside $…$."""
     exponent = np.log10(value) if value > 0 else 0.5
-    return f"10^{{{exponent:.0f}}}" if exponent.is_integer() and exponent < -1 else f"{value:g}"
+    return f"10^{{{exponent:.0f}}}" if exponent.is_integer() and abs(exponent) > 1 else f"{value:g}"

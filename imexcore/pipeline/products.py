@@ -39,6 +39,23 @@ def _paper_figure(number: int, module: str, caption: str, data: bool = False) ->
 
 _TABLES = tuple(f"table{n}.{suffix}" for n in range(2, 6) for suffix in ("csv", "md", "tex"))
 
+#: The built-in problems that have a figure of their own, in figures/problems.py.
+_PROBLEMS = {
+    "broadwell": "Broadwell's gas from unprepared data, against a spectral solution.",
+    "broadwell-riemann": "A Riemann problem for Broadwell's gas, against a lattice solution.",
+    "sod": "Sod's tube by Jin-Xin relaxation, against the exact solution of Euler's equations.",
+    "euler-friction": "Gas with friction, against a spectral solution and the porous-medium limit.",
+    "fisher-kpp": "The shape and the speed of a hyperbolic Fisher-KPP front.",
+    "sir": "A hyperbolic SIR model, against a spectral solution and the diffusion limit.",
+    "mixed-regime": "Broadwell's gas with ε varying in x, against a spectral solution.",
+    "slab-transport": "Slab transport in a varying medium, against the matrix exponential.",
+    "su-olson": "Radiative transfer, against the table of Su and Olson (1997).",
+    "plane-source": "A plane pulse, against Ganapol's closed form.",
+    "reed": "Reed's problem, against the exact steady state on the same ordinates.",
+    "bgk": "A smooth wave in a BGK gas, against a spectral solution and the Euler limit.",
+    "bgk-riemann": "A BGK shock tube, between free flight and the exact Euler solution.",
+}
+
 KINDS = {
     "convergence": Kind(
         "figures.convergence:convergence", _figure("convergence"), "L1 error against resolution."
@@ -77,6 +94,22 @@ KINDS = {
         (*_figure("multistep-vs-rk"), "multistep-vs-rk.csv"),
         "Multistep and Runge-Kutta schemes of equal order, on the relaxing unknowns.",
     ),
+    "cost-evaluations": Kind(
+        "figures.cost:evaluations",
+        (*_figure("cost-evaluations"), "cost-evaluations.csv"),
+        "Multistep and Runge-Kutta (dashed) schemes: error against evaluations of the sources, "
+        "counted at every grid point.",
+    ),
+    "cost-time": Kind(
+        "pipeline.timing:cost_time",
+        (*_figure("cost-time"), "cost-time.csv"),
+        "Multistep and Runge-Kutta (dashed) schemes: error against the CPU time of a warm solve.",
+        needs_timings=True,
+    ),
+    **{
+        f"figure-{name}": Kind("figures.problems:figure", _figure(name), caption)
+        for name, caption in _PROBLEMS.items()
+    },
     "paper-tables": Kind(
         "paper.tables:tables",
         ("comparison.csv", "agreement.md", *_TABLES),

@@ -50,16 +50,26 @@ def time_runs(jobs: StudyJobs, job: str, heartbeat: Callable[[], None]) -> None:
     write_atomically(file_of(jobs.folder, job), json.dumps(record))
 
 
+def _seconds(study: Study, folder: Path) -> dict[str, float]:
+    seconds: dict[str, float] = {}
+    for job in StudyJobs(study, folder).timed:
+        seconds |= json.loads(file_of(folder, job).read_bytes())["seconds"]
+    return seconds
+
+
+def cost_time(study: Study, folder: Path, files: list[Path]) -> None:
+    from imexcore.figures.cost import compare
+
+    compare(study, folder, _seconds(study, folder), "CPU time (s)", files)
+
+
 def work_precision(study: Study, folder: Path, files: list[Path]) -> None:
     import pandas as pd
 
     from imexcore.figures.convergence import error_against
     from imexcore.tables.results import read_errors
 
-    seconds: dict[str, float] = {}
-    for job in StudyJobs(study, folder).timed:
-        seconds |= json.loads(file_of(folder, job).read_bytes())["seconds"]
-    table = read_errors(folder)
+    seconds, table = _seconds(study, folder), read_errors(folder)
     table = table.assign(seconds=pd.to_numeric(table["case"].map(seconds)))
     columns = [*study.axes, "variable", "l1_error", "seconds", "steps", "evaluations"]
     write_atomically(files[-1], table[columns].to_csv(index=False))

@@ -1,0 +1,148 @@
+"""A figure for each built-in system. To add one, list its panels in LAYOUTS, and add its caption
+in pipeline/products.py.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from imexcore.figures import style
+from imexcore.figures.panels import columns_for
+from imexcore.figures.sheet import BACKDROP, Sheet, epsilon_label, velocity_count
+from imexcore.known import fisher, slab, su_olson
+from imexcore.runs import store
+from imexcore.runs.dataset import open_run
+from imexcore.study.study import Study
+
+Draw = Callable[[Sheet, Any], None]
+MANY_ORDINATES = 64  # as good as infinitely many, for slab transport
+
+
+def _profile(*names: str, legend: bool = True) -> Draw:
+    return lambda sheet, axes: sheet.profile(axes, *names, legend=legend)
+
+
+def _profiles(*names: str) -> list[Draw]:
+    return [_profile(name, legend=name == names[0]) for name in names]
+
+
+def _errors(*which: int) -> list[Draw]:
+    return [lambda sheet, axes, k=k: sheet.errors(axes, k) for k in which]  # type: ignore[misc]
+
+
+def _maps(*which: int) -> list[Draw]:
+    return [lambda sheet, axes, k=k: sheet.map(axes, k) for k in which]  # type: ignore[misc]
+
+
+def _deviation(name: str) -> Draw:
+    return lambda sheet, axes: sheet.deviation(axes, name)
+
+
+def _fronts(sheet: Sheet, axes: Any) -> None:
+    """Each front over the travelling wave that has u = 1/2 at the same place."""
+    for k, epsilon in enumerate(sheet.epsilons):
+        if found := sheet.shown(axes, epsilon):
+            x, u = found[1].x, found[1].fields["u"]
+            axes.plot(
+                x, u, color=style.COLOURS[k % len(style.COLOURS)], label=epsilon_label(epsilon)
+            )
+            if epsilon < 1:
+                middle = np.interp(0.5, u[::-1], x[::-1])
+                axes.plot(x, fisher.travelling_wave(epsilon, x - middle), **BACKDROP)
+    axes.plot([], [], label="travelling wave", **BACKDROP)
+    axes.set(xlabel="$x$", ylabel="$u$")
+    axes.legend(fontsize=8, loc="lower left")
+
+
+def _speeds(sheet: Sheet, axes: Any) -> None:
+    runs = [found for epsilon in sheet.epsilons if (found := sheet.shown(axes, epsilon))]
+    epsilons, t = np.linspace(0, 0.9, 91), sheet.ladders[0][0].case.final_time
+    limits = [fisher.final_speed(epsilon) for epsilon in epsilons]
+    axes.plot(epsilons, limits, ":", color=style.GREY, label=r"$2/(1 + \varepsilon^2)$")
+    expected = [fisher.speed(epsilon, t) for epsilon in epsilons]
+    axes.plot(epsilons, expected, label=f"theory at $t = {t:g}$", **BACKDROP)
+    speeds = [fisher.measured_speed(run.x, run.fields["u"]) for _, run in runs]
+    axes.plot([c.epsilon for c, _ in runs], speeds, "o", color=style.COLOURS[0], label="computed")
+    axes.set(xlabel=r"$\varepsilon$", ylabel="speed of the front")
+    axes.legend(fontsize=8)
+
+
+def _ordinates(sheet: Sheet, axes: Any) -> None:
+    """The finest runs on each number of ordinates, against the solution on very many."""
+    swept = 0
+    for epsilon in sheet.epsilons:
+        cases = [one[-1].case for one in sheet.ladders if one[0].case.epsilon == epsilon]
+        rarest = min(cases, key=velocity_count)
+        cases = sorted((c for c in cases if c.scheme == rarest.scheme), key=velocity_count)
+        if len(cases) < 2:
+            continue
+        many, errors = slab.transport(epsilon, rarest.final_time, MANY_ORDINATES), []
+        for case, run in zip(cases, map(sheet.read, cases), strict=True):
+            miss = np.nan if isinstance(run, str) else run.fields["rho"] - many(run.x)["rho"]
+            errors.append(np.sum(np.abs(miss)) * case.dx)
+        counts = list(map(velocity_count, cases))
+        axes.loglog(counts, errors, label=epsilon_label(epsilon), **style.line(swept))
+        axes.set_xticks(counts, map(str, counts))
+        axes.set_title(f"{rarest.scheme.name}, $N = {rarest.points}$")
+        axes.legend(fontsize=8)
+        swept += 1
+    axes.minorticks_off()
+    axes.set(xlabel="ordinates", ylabel=rf"$L^1$ error in $\rho$, against {MANY_ORDINATES}")
+    axes.set_visible(swept > 0)
+
+
+def _radiation(t: float) -> Draw:
+    def draw(sheet: Sheet, axes: Any) -> None:
+        if not (found := sheet.shown(axes, sheet.epsilons[0])):
+            return
+        case = found[0]
+        run = open_run(sheet.folder / store.run_path(case)).sel(time=t, method="nearest")
+        now = float(run["time"])
+        axes.plot(run["x"], run["U"], color=style.COLOURS[0], label="radiation $U$")
+        axes.plot(run["x"], run["V"], color=style.COLOURS[1], label="material $V$")
+        if now == t:
+            look = {"color": "black", "markerfacecolor": "none", "label": "$U$, as published"}
+            axes.plot(su_olson.POSITIONS, su_olson.PUBLISHED[int(t)], "o", **look)
+        axes.set(xlabel="$x$", ylabel="energy", xlim=(0, min(now + 0.5, 4)))
+        axes.set_title(f"{case.scheme.name}, $N = {case.points}$, $t = {now:g}$")
+        axes.legend(fontsize=8)
+
+    return draw
+
+
+LAYOUTS: dict[str, list[Draw]] = {
+    "broadwell": [*_profiles("rho", "m", "z"), *_errors(0, -1), Sheet.rates],
+    "broadwell-riemann": [*_profiles("rho", "m", "z"), *_errors(0, 1, -1)],
+    "sod": [*_profiles("rho", "velocity", "pressure"), *_errors(0)],
+    "euler-friction": [*_profiles("rho", "m"), *_errors(-1), Sheet.rates],
+    "fisher-kpp": [_fronts, _speeds],
+    "sir": [_profile("S", "I", "R"), _profile("I"), *_errors(-1), Sheet.rates],
+    "mixed-regime": [_profile("rho", "m", "z"), *_errors(0)],
+    "slab-transport": [
+        *_profiles("rho", "current"),
+        *_maps(0),
+        *_errors(-1),
+        Sheet.rates,
+        _ordinates,
+    ],
+    "su-olson": [_radiation(1), _radiation(10), *_maps(0)],
+    "plane-source": [_profile("phi"), _deviation("phi"), *_maps(0)],
+    "reed": [_profile("phi"), _deviation("phi"), *_maps(0)],
+    "bgk": [*_profiles("rho", "temperature"), *_maps(0), *_errors(0, -1), Sheet.rates],
+    "bgk-riemann": [*_profiles("rho", "velocity", "temperature"), *_maps(0, 1, -1)],
+}
+
+
+def figure(study: Study, folder: Path, files: list[Path]) -> None:
+    """The files are named after the problem."""
+    problem = files[0].stem
+    sheet, panels = Sheet(study, folder, problem), LAYOUTS[problem]
+    columns = columns_for(len(panels))
+    with style.drawing(files, len(panels) // columns, columns, (3.5, 2.7)) as (drawn, grid):
+        for draw, axes in zip(panels, grid.flat, strict=True):
+            draw(sheet, axes)
+        style.legend(drawn, among=[axes for axes in grid.flat if axes.get_gid() == "schemes"])

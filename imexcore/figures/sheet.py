@@ -1,0 +1,164 @@
+"""Panels about one built-in problem of a study. problems.py arranges them into figures."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import NullLocator
+
+from imexcore.case.case import Case
+from imexcore.case.catalogue import design_order
+from imexcore.case.schemes import RungeKutta, Spectral
+from imexcore.exceptions import InputError
+from imexcore.figures import style
+from imexcore.figures.distribution import distribution, draw_map
+from imexcore.known.catalogue import known_solution
+from imexcore.runs.store import Stored
+from imexcore.study.study import Ladder, Study
+from imexcore.tables.errors import RunReader
+from imexcore.tables.orders import finest_rates
+from imexcore.tables.results import read_errors
+
+#: Profiles show the default scheme, where the study has it.
+SHOWN_SCHEME = "BDF3"
+BACKDROP: dict[str, Any] = {"color": "#C4C4C4", "linewidth": 3.5, "zorder": 1}
+
+
+def velocity_count(case: Case) -> int:
+    return len(case.problem.quadrature[0]) if case.problem.velocities else 0
+
+
+def worst_errors(table: pd.DataFrame, ladder: Ladder) -> np.ndarray:
+    """For each run, the largest L1 error of any variable, or NaN."""
+    worst = table.groupby("case")["l1_error"].max()
+    return worst.reindex([cell.case.digest for cell in ladder]).to_numpy(float)
+
+
+def scheme_look(study: Study, case: Case) -> dict[str, Any]:
+    """The same in every figure of a study. Runge-Kutta schemes are dashed."""
+    names = list(dict.fromkeys(ladder[0].case.scheme.name for ladder in study.ladders))
+    look = style.line(names.index(case.scheme.name), isinstance(case.scheme, RungeKutta))
+    return look | {"label": style.plain(case.scheme.name, 30)}
+
+
+def epsilon_label(epsilon: float) -> str:
+    return rf"$\varepsilon = {style.power_of_ten(epsilon)}$"
+
+
+class Sheet:
+    def __init__(self, study: Study, folder: Path, problem: str) -> None:
+        self.study, self.folder, self.read = study, folder, RunReader(folder)
+        self.table = read_errors(folder)
+        self.ladders = [one for one in study.ladders if one[0].case.problem.name == problem]
+        if not self.ladders:
+            raise InputError(f"outputs: figure-{problem} needs the problem {problem} in its study")
+        self.epsilons = sorted({one[0].case.epsilon for one in self.ladders}, reverse=True)
+
+    def at(self, epsilon: float) -> list[Ladder]:
+        """The ladders at this ε, on the number of velocities that most of them have."""
+        ladders = [one for one in self.ladders if one[0].case.epsilon == epsilon]
+        counts = [velocity_count(one[0].case) for one in ladders]
+        usual = max(counts, key=counts.count)
+        return [one for one, count in zip(ladders, counts, strict=True) if count == usual]
+
+    def shown(self, axes: Any, epsilon: float) -> tuple[Case, Stored] | None:
+        """The finest run at this ε. If it failed, the panel says so."""
+        ladder = max(self.at(epsilon), key=lambda one: one[0].case.scheme.name == SHOWN_SCHEME)
+        case = ladder[-1].case
+        if isinstance(run := self.read(case), str):
+            axes.plot([], [], " ", label=f"{epsilon_label(epsilon)} failed")
+            axes.legend()
+            return None
+        axes.set_title(f"{case.scheme.name}, $N = {case.points}$, $t = {case.final_time:g}$")
+        return case, run
+
+    def profile(self, axes: Any, *names: str, legend: bool = True) -> None:
+        """Variables at up to three values of ε, over their independent solutions."""
+        epsilons = self.epsilons if len(self.epsilons) <= 3 else self.extremes
+        epsilons = epsilons[-1:] if len(names) > 1 else epsilons
+        labels = []
+        for k, epsilon in enumerate(epsilons):
+            if not (found := self.shown(axes, epsilon)):
+                continue
+            case, run = found
+            x = np.linspace(*case.problem.domain, 2000)
+            known = known_solution(case)
+            for j, name in enumerate(names):
+                label = epsilon_label(epsilon) if len(epsilons) > 1 else "computed"
+                label = style.symbol(name) if len(names) > 1 else label
+                axes.plot(run.x, run.fields[name], color=style.COLOURS[k + j], label=label)
+                if known and name in (fields := known(x)):
+                    axes.plot(x, fields[name], **BACKDROP)
+                    labels.append(known.label)
+            if len(epsilons) == 1 and any(q.uses("epsilon") for q in case.model.system.formulas):
+                axes.set_title(f"{axes.get_title()}, {epsilon_label(epsilon)}")
+        if labels:
+            axes.plot([], [], label=",\n".join(dict.fromkeys(labels)), **BACKDROP)
+        axes.set(xlabel="$x$", ylabel=", ".join(map(style.symbol, names)))
+        if legend:
+            axes.legend(fontsize=8)
+
+    @property
+    def extremes(self) -> list[float]:
+        return [self.epsilons[0], self.epsilons[-1]]
+
+    def deviation(self, axes: Any, name: str) -> None:
+        """The pointwise error on each grid."""
+        for k, cell in enumerate(self.at(self.epsilons[-1])[0]):
+            run, known = self.read(cell.case), known_solution(cell.case)
+            if known and not isinstance(run, str):
+                error = np.abs(run.fields[name] - known(run.x)[name])
+                label = f"$N = {cell.case.points}$"
+                axes.semilogy(run.x, error, color=style.COLOURS[k], label=label)
+        axes.set(xlabel="$x$", ylabel=f"absolute error in {style.symbol(name)}")
+        axes.set_ylim(bottom=1e-5 * axes.get_ylim()[1])
+        axes.legend(fontsize=8)
+
+    def map(self, axes: Any, which: int = 0) -> None:
+        """The distribution, at the `which`-th largest ε."""
+        epsilon = self.epsilons[min(which, len(self.epsilons) - 1)]
+        if found := self.shown(axes, epsilon):
+            case, run = found
+            name, velocity = next((q.name, q.over) for q in case.problem.unknowns if q.over)
+            label, values = distribution(case, name, run.x, case.final_time, run.fields)
+            draw_map(axes, run.x, velocity, case.problem.quadrature[0], label, values)
+            if len(self.epsilons) > 1:
+                axes.set_title(f"{axes.get_title()}, {epsilon_label(epsilon)}")
+
+    def errors(self, axes: Any, which: int = 0) -> None:
+        """Convergence of every scheme, at the `which`-th largest ε."""
+        epsilon, sizes = self.epsilons[min(which, len(self.epsilons) - 1)], set()
+        for ladder in self.at(epsilon):
+            points = [cell.case.points for cell in ladder]
+            look = scheme_look(self.study, ladder[0].case)
+            axes.loglog(points, worst_errors(self.table, ladder), **look)
+            sizes.update(points)
+        axes.set_xticks(sorted(sizes), map(str, sorted(sizes)))
+        axes.xaxis.set_minor_locator(NullLocator())
+        axes.set(xlabel="grid points $N$", ylabel="largest $L^1$ error of any variable")
+        axes.set_title(epsilon_label(epsilon))
+        axes.grid(alpha=0.25, linewidth=0.5)
+        axes.set_gid("schemes")
+
+    def rates(self, axes: Any) -> None:
+        """The lowest rate of any variable on the finest grids, against ε."""
+        lowest = finest_rates(self.study, self.table).groupby("ladder")["rate"].min()
+        lines: dict[str, tuple[Case, np.ndarray]] = {}
+        for k, epsilon in enumerate(self.epsilons):
+            for ladder in self.at(epsilon):
+                case, blank = ladder[0].case, np.full(len(self.epsilons), np.nan)
+                _, values = lines.setdefault(case.scheme.name, (case, blank))
+                values[k] = lowest.get(self.study.ladders.index(ladder), np.nan)
+        for case, values in lines.values():
+            axes.plot(values, **scheme_look(self.study, case))
+            if not isinstance(case.scheme, Spectral):
+                axes.axhline(design_order(case.scheme), color="#DDDDDD", linewidth=0.6, zorder=0)
+        ticks = [f"${style.power_of_ten(epsilon)}$" for epsilon in self.epsilons]
+        axes.set_xticks(range(len(ticks)), ticks)
+        axes.set(xlabel=r"$\varepsilon$", ylabel="lowest rate of any variable")
+        axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
+        axes.set_title("the two finest grids")
+        axes.set_gid("schemes")
