@@ -12,10 +12,11 @@ from imexcore.equations import numerical
 from imexcore.equations.calculus import derivative
 from imexcore.equations.evaluation import evaluate, value
 from imexcore.equations.expr import ZERO
-from imexcore.equations.system import X
+from imexcore.equations.system import System, X
 from imexcore.exceptions import InputError
 
 STATES = 24  # at which the eigenvalues of a system's Jacobians are taken
+RELAXATIONS = 6  # Newton steps towards the equilibrium
 LARGEST_JACOBIAN = 150  # components; beyond, three states are taken
 #: An eigenvalue counts as complex, or as growing, above this share of the largest. Rounding alone
 #: splits a triple eigenvalue by 1e-3.
@@ -150,19 +151,34 @@ def _check_system(case: Case, at: dict[str, Any]) -> list[str]:
     points = np.unique([*np.linspace(0, len(y) - 1, count).astype(int), *extremes])
     y, at = y[points], at | {"x": at["x"][points]}
     owners = np.repeat(system.names, numerical.widths(system, at))
+    nc = len(system.conserved)
+    for x, e, J, S in _linearized(system, y, at):
+        _check_relaxation(x, e[nc:], -S[nc:, nc:], owners[nc:])
+        _check_waves(x, e, J, owners)
+    for _ in range(RELAXATIONS):  # the condition concerns the equilibrium, which y may be far from
+        failing = [x for x, e, J, S in _linearized(system, y, at) if _outruns(e, J, S, nc)]
+        if not failing:
+            return []
+        sigma = np.nan_to_num(-numerical.jacobian(system, "source", y, at)[:, nc:, nc:])
+        residual = np.nan_to_num(numerical.terms(system, "source", y, at)[:, nc:, None])
+        y[:, nc:] += (np.linalg.pinv(sigma) @ residual)[..., 0]
+    return [
+        f"the subcharacteristic condition fails at x = {failing[0]:.6g}: the equilibrium is faster "
+        "than every wave, so the equations themselves may be unstable"
+    ]
+
+
+def _linearized(system: System, y: np.ndarray, at: dict[str, Any]) -> list[tuple[Any, ...]]:
+    """At each point: x, the inertias, and the Jacobians of factor·flux and of the source."""
     inertia, factor = (numerical.terms(system, key, y, at) for key in ("inertia", "factor"))
     flux = factor[..., None] * numerical.jacobian(system, "flux", y, at)
-    source, nc = numerical.jacobian(system, "source", y, at), len(system.conserved)
-    warnings = []
-    for x, e, J, S in zip(at["x"][:, 0], inertia, flux, source, strict=True):
-        if np.isfinite(J).all() and np.isfinite(S).all():  # a nudge may leave a formula's domain
-            _check_relaxation(x, e[nc:], -S[nc:, nc:], owners[nc:])
-            warnings += _check_waves(x, e, J, S, nc, owners)
-    return warnings[:1]
+    source = numerical.jacobian(system, "source", y, at)
+    finite = np.isfinite(flux + source).all(axis=(1, 2))  # a nudge may leave a formula's domain
+    return list(zip(*(q[finite] for q in (at["x"][:, 0], inertia, flux, source)), strict=True))
 
 
-def _worst(matrix: np.ndarray, badness: Any, owners: np.ndarray) -> tuple[str | None, float]:
-    """The unknown that takes the largest part in a bad eigenvalue, and the largest modulus."""
+def _worst(matrix: np.ndarray, badness: Any, owners: np.ndarray) -> str | None:
+    """The unknown that takes the largest part in a bad eigenvalue."""
     eigenvalues, right = np.linalg.eig(matrix)
     size, k = (
         np.abs(eigenvalues).max(initial=0.0),
@@ -170,9 +186,9 @@ def _worst(matrix: np.ndarray, badness: Any, owners: np.ndarray) -> tuple[str | 
     )
     noise = 1e-4 * np.sqrt(np.abs(matrix * matrix.T).max(initial=0.0))
     if not len(matrix) or badness(eigenvalues[k]) <= max(SLACK * size, noise):
-        return None, size
+        return None
     share = np.abs(right[:, k] * np.linalg.pinv(right)[k])
-    return str(owners[len(share) - 1 - np.argmax(share[::-1] > 0.99 * share.max())]), size
+    return str(owners[len(share) - 1 - np.argmax(share[::-1] > 0.99 * share.max())])
 
 
 def _check_relaxation(x: float, e: np.ndarray, sigma: np.ndarray, owners: np.ndarray) -> None:
@@ -182,7 +198,7 @@ def _check_relaxation(x: float, e: np.ndarray, sigma: np.ndarray, owners: np.nda
             f"{owners[np.argmax(idle)]}: source: with no inertia it must depend on a relaxing "
             f"unknown, and it does not at x = {x:.6g}"
         )
-    name, _ = _worst(sigma / np.where(scale > 0, scale, 1)[:, None], lambda z: -z.real, owners)
+    name = _worst(sigma / np.where(scale > 0, scale, 1)[:, None], lambda z: -z.real, owners)
     if name is not None:
         raise InputError(
             f"{name}: source: it does not relax at x = {x:.6g}, since it grows with {name}; "
@@ -190,23 +206,20 @@ def _check_relaxation(x: float, e: np.ndarray, sigma: np.ndarray, owners: np.nda
         )
 
 
-def _check_waves(
-    x: float, e: np.ndarray, J: np.ndarray, S: np.ndarray, nc: int, owners: np.ndarray
-) -> list[str]:
+def _check_waves(x: float, e: np.ndarray, J: np.ndarray, owners: np.ndarray) -> None:
     """Where an inertia is zero, a tiny one stands in for it."""
-    inertia = np.where(e > 0, e, 1e-24)
-    name, fastest = _worst(J / inertia[:, None], lambda z: np.abs(z.imag), owners)
+    name = _worst(J / np.where(e > 0, e, 1e-24)[:, None], lambda z: np.abs(z.imag), owners)
     if name is not None:
         raise InputError(
             f"{name}: flux: the system is not hyperbolic at x = {x:.6g}, since a wave speed is "
             "complex; check the signs of the fluxes"
         )
-    if nc in (0, len(e)) or np.linalg.cond(S[nc:, nc:]) > 1e12:
-        return []
+
+
+def _outruns(e: np.ndarray, J: np.ndarray, S: np.ndarray, nc: int) -> bool:
+    """Whether the equilibrium is faster than every wave."""
+    if nc in (0, len(e)) or not (e > 0).all() or np.linalg.cond(S[nc:, nc:]) > 1e12:
+        return False
     relaxed = J[:nc, :nc] - J[:nc, nc:] @ np.linalg.solve(S[nc:, nc:], S[nc:, :nc])
-    if (e > 0).all() and np.abs(np.linalg.eigvals(relaxed)).max() > (1 + SLACK) * fastest + 1e-9:
-        return [
-            f"the subcharacteristic condition fails at x = {x:.6g}: the equilibrium is faster "
-            "than every wave, so the equations themselves may be unstable"
-        ]
-    return []
+    equilibrium, fastest = (np.abs(np.linalg.eigvals(q)).max() for q in (relaxed, J / e[:, None]))
+    return bool(equilibrium > (1 + SLACK) * fastest + 1e-9)

@@ -73,8 +73,8 @@ def _expanded(node: Expr) -> Expr | None:
 def _power(base: Expr, exponent: float) -> Expr:
     if exponent < 0:
         return 1 / _power(base, -exponent)
-    if exponent <= 1:
-        return {0: ONE, 0.5: apply("sqrt", base), 1: base}[exponent]
+    if exponent < 2:
+        return (base if exponent >= 1 else ONE) * (apply("sqrt", base) if exponent % 1 else ONE)
     half = _power(base, exponent // 2)
     return half * half * _power(base, exponent % 2)
 

@@ -21,7 +21,7 @@ from imexcore.solver.startup import schedule
 from imexcore.solver.stepsize import doubts, timestep
 from imexcore.solver.stepsize.guard import BLOW_UP, BLOW_UP_IF_UNSTABLE, Guard
 from imexcore.solver.stepsize.stability import Analysis
-from imexcore.solver.stepsize.states import initial_states
+from imexcore.solver.stepsize.states import States, initial_states
 
 RETRIES = 6  # halvings of an automatic step, after a breakdown or a loss of accuracy
 HOPELESS = 1.0  # a run whose error is this share of its size is no result, even with a warning
@@ -53,6 +53,19 @@ def integrate(
         raise RunError(f"{case}: {breakdown}. {run.remedy()}.") from None
 
 
+@lru_cache(maxsize=256)
+def _lessons(coarsest: Case) -> tuple[States, int]:
+    """What the coarsest run of a ladder learns about the step, so that the others take the same."""
+    assert not isinstance(coarsest.scheme, Spectral)
+    run = _Run(coarsest, coarsest.scheme, initial_data(coarsest), _ignore, _ignore)
+    first = run.analysis.states
+    try:
+        run.automatic()
+    except (Breakdown, InputError):
+        return first, 0
+    return run.basis or first, run.caution
+
+
 class _Run:
     def __init__(
         self,
@@ -71,6 +84,9 @@ class _Run:
         self.shared = initial if coarsest == case.points else initial_data(case, coarsest)
         self.setting = Setting(case, scheme, initial, choose_rusanov(case, self.shared), progress)
         self.unstable, self.start_steps = False, 0
+        #: The states that the automatic step was chosen for, and how often it has been halved.
+        self.basis: States | None = None
+        self.caution = 0
 
     @cached_property
     def analysis(self) -> Analysis:
@@ -96,17 +112,23 @@ class _Run:
         return stepper
 
     def automatic(self) -> Solution:
-        first, caution = self.analysis, 0
-        first_steps = steps = timestep.choose_steps(self.case, self.scheme, first)
+        first, first_steps = self.analysis, 0
+        if self.case.ladder and any(map(first.depends_on, self.case.model.system.names)):
+            coarsest = replace(self.case, points=len(self.shared.x), dt=AUTO, snapshots=2, times=())
+            if coarsest != replace(self.case, snapshots=2, times=()):
+                states, self.caution = _lessons(coarsest)
+                self.analysis = Analysis(self.case, self.shared, states, self.setting.rusanov)
         while True:
+            self.basis = self.analysis.states
+            steps = timestep.choose_steps(self.case, self.scheme, self.analysis, self.caution)
+            first_steps = first_steps or steps
             try:
                 if stepper := self.attempt(steps, first_steps):
-                    return self.verified(stepper, steps, RETRIES - caution)
+                    return self.verified(stepper, steps, RETRIES - self.caution)
             except Breakdown:
-                if caution == RETRIES:
+                if self.caution >= RETRIES:
                     raise
-                self.analysis, caution = first, caution + 1
-            steps = timestep.choose_steps(self.case, self.scheme, self.analysis, caution)
+                self.analysis, self.caution = first, self.caution + 1
 
     def with_given_step(self) -> Solution:
         case = self.case
@@ -137,6 +159,7 @@ class _Run:
             fault = doubts.verdict(stepper, errors)
             if fault and retries and (doubts.is_shaky(stepper) or not self.case.ladder):
                 stepper, steps, retries = finer, 2 * steps, retries - 1
+                self.caution += 1
                 continue
             if fault and not errors.max() < HOPELESS:
                 raise Breakdown(f"{fault},", self.case.final_time, dt)

@@ -29,23 +29,24 @@ from imexcore.solver.kernels.watch import difference
 FIRST_STEPS = 3  # of Euler, after which unprepared data have left the history
 AIM = 0.4  # the share of the allowed error that a new step aims at
 WORTHWHILE = 1.25  # the least growth for which the history is resampled
-#: In an initial layer, the steps that double the time share this part of the tolerance.
-LAYER_SHARE = 0.1
-ROUNDING = 2e-16  # of one value; a difference of order m magnifies it 2^m times
+#: However short it is, step n may use 1/(n + HEAD_START) of the tolerance. These shares add up only
+#: like a logarithm, and they let a run pass an initial layer or a kink.
+HEAD_START = 10
+ROUNDING = 1e-15  # of one value; a difference of order m magnifies it 2^m times
 #: Stability is analysed once the point-steps still to come would outweigh the analysis.
-WORTH_ANALYSING = 200_000
+WORTH_ANALYSING = 100_000
 STEPS_AN_OCTAVE = 4  # of the lattice on which verdicts about stability are kept
 
 
 @kernel
-def share(s: State, c: Any, h: float) -> float:
+def share(s: State, h: float) -> float:
     """The part of the tolerance that a step of h may use."""
-    return max(h / s.duration, LAYER_SHARE * h / (time_of(s, 0) - c.layer + h))
+    return max(h / s.duration, 1 / (s.steps + HEAD_START))
 
 
 @kernel
 def newton_tolerance(s: State, c: Any) -> float:
-    return max(1e-14, 1e-3 * c.tolerance * share(s, c, c.h))
+    return max(1e-14, 1e-3 * c.tolerance * share(s, c.h))
 
 
 @kernel
@@ -60,7 +61,7 @@ def error_of(s: State, table: Any, c: Any, stage: Any) -> float:
     horizon = pointer(s.save_times)[min(s.next_save, s.saves - 1)] - time_of(s, 0)
     for q in range(s.unknowns):
         kept, size = scalars[KEPT + q], max(s.largest[q], scalars[SIZE + q])
-        allowed = c.tolerance * max(share(s, c, c.h), 1 - kept) / stage.constant
+        allowed = c.tolerance * max(share(s, c.h), 1 - kept) / stage.constant
         allowed *= size + 0.1 * c.growth[q] * max(horizon, 0.0)
         allowed += ROUNDING * 2.0 ** (stage.order + 2) * size + 1e-300
         worst = max(worst, kept * scalars[CHANGE + q] / allowed)
@@ -105,8 +106,8 @@ def reject(s: State, c: Any, stages: Any, error: float) -> int:
         s.steps, s.next_save = 0, 1
         for q in range(s.unknowns):
             s.time_error[q] = 0.0
-    elif c.failures > 2:  # a kink, which is best treated as a new beginning
-        c.layer, scheme = time_of(s, 0), 0
+    elif c.failures > 2:  # a kink, which a scheme of lower order passes better
+        scheme = max(scheme - 1, 0)
     h = c.h * min(max(ratio, 1e-3 if starting else 0.2), 0.7)
     if h < max(4e-16 * time_of(s, 0), 1e-60 * s.duration):
         return STALLED
@@ -153,18 +154,25 @@ def plan(
     for scheme in range(present + rising, lowest - 1, -1):
         stage = stages[scheme]
         own = error if scheme == present else error_of(s, table, c, stage)
-        h = min(c.h * min((AIM / (own + 1e-300)) ** (1 / stage.order), stage.growth), c.longest)
+        h = min(c.h * (AIM / (own + 1e-300)) ** (1 / (stage.order + 1)), c.longest, s.duration)
         if len(frozen) and h > longest:
             h = stable_step(s, stages, scheme, h, frozen, modes, verdicts)
         if h > longest * (1.1 if scheme < present else 1.0):
             best, longest = scheme, h
-    if best != present or not 0.85 * c.h < longest < WORTHWHILE * c.h:
-        if best != present or longest < c.h or c.left > 2:
-            change(s, c, stages, best, longest)
+    longest = min(
+        longest, c.h * stages[best].growth
+    )  # on the way up, it may be unstable for a while
+    if best != present or longest <= 0.85 * c.h or (longest >= WORTHWHILE * c.h and c.left > 2):
+        change(s, c, stages, best, longest)
     work = 0
     for q in range(s.unknowns):
         work += s.count[q]
-    if s.steps > 2 * c.analysed + 100 and min(c.left, s.steps) * work > WORTH_ANALYSING:
-        c.analysed = s.steps
+    due = s.steps + 30 * c.rejected > 2 * c.analysed + 100
+    if (
+        due
+        and c.left * work > WORTH_ANALYSING
+        and (c.rejected > 2 or s.steps * work > WORTH_ANALYSING)
+    ):
+        c.analysed = s.steps + 30 * c.rejected
         return WANTS_ANALYSIS
     return RUNNING

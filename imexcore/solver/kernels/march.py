@@ -109,16 +109,15 @@ def march_by_tolerance(
         t = s.duration if c.left == 1 else time_of(s, 0) + c.h
         converged = take_step(s, table, stages, c.scheme, c.scheme + 1, c.h, t)
         error = controller.judge(s, table, c, stages[c.scheme], converged)
-        if not error <= 1:
-            if (status := controller.reject(s, c, stages, error)) != RUNNING:
-                return status
-            continue
-        s.steps, c.left = s.steps + 1, c.left - 1
-        watch.add_error(s, stages[c.scheme].constant, 1)
-        status = watch.inspect(s)
-        save(s, stages[c.scheme].order, c.left == 0)
-        if status == RUNNING:
-            status = controller.plan(s, table, c, stages, error, frozen, modes, verdicts)
+        if error <= 1:
+            s.steps, c.left = s.steps + 1, c.left - 1
+            watch.add_error(s, stages[c.scheme].constant, 1)
+            status = watch.inspect(s)
+            save(s, stages[c.scheme].order, c.left == 0)
+            if status == RUNNING:
+                status = controller.plan(s, table, c, stages, error, frozen, modes, verdicts)
+        else:
+            status = controller.reject(s, c, stages, error)
         if status != RUNNING:
             return status
     return RUNNING

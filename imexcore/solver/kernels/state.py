@@ -93,10 +93,10 @@ STAGE = _record(
 PHASE = _record(integers="first_stage last_stage ticks steps ring keep_every thin stash recall")
 
 #: What the step controller remembers. `scheme` is an index into the stages, and `wait` counts down
-#: to its next decision. `layer` is when the last initial layer or kink began.
+#: to its next decision.
 CONTROL = _record(
     integers="scheme left wait failures rejected analysed",
-    numbers="tolerance h longest layer",
+    numbers="tolerance h longest",
     flags="free_order",
     numbers_by_unknown="growth",
 )

@@ -85,9 +85,12 @@ def take_given(s: State, table: Any, t: float) -> None:
     if s.known == 1:
         call(s.setup, s.table, s.scalars)
     scalars[GIVEN] = 1.0
-    for _ in range(1 if s.periodic else 2):  # the first pass finds which ends are smooth
+    for _ in range(1 if s.periodic else 2):  # these find the ghosts, and which ends are smooth
         call(s.complete, s.table, s.scalars)
-    scalars[GIVEN], scalars[DRIFT] = 0.0, 1.0
+    call(s.freeze, s.table, s.scalars)
+    call(s.prepare, s.table, s.scalars)
+    call(s.complete, s.table, s.scalars)
+    scalars[GIVEN], scalars[DRIFT], s.prepared = 0.0, 1.0, -1.0
 
 
 @kernel
@@ -112,7 +115,7 @@ def take_step(s: State, table: Any, stages: Any, first: int, last: int, h: float
             s.factored, scalars[REFACTOR] = False, 0.0
         scalars[DRIFT] = 0.0
         call(s.predict, s.table, s.scalars)
-        if s.solves and stage.gamma > 0:
+        if s.solves:
             converged &= solve_diffusion(s)
         call(s.complete, s.table, s.scalars)
         s.evaluations += 1

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from imexcore.equations.calculus import derivative
 from imexcore.equations.evaluation import value
-from imexcore.equations.expr import ZERO, Expr, total
+from imexcore.equations.expr import ONE, ZERO, Expr, dot, total
 from imexcore.equations.loops import CELL, scalar
-from imexcore.equations.split import Parts, Split, joined
+from imexcore.equations.split import Matrix, Parts, Split, joined
 from imexcore.solver.kernels import state
 from imexcore.solver.method.memory import Memory
 from imexcore.solver.method.options import Options
@@ -30,7 +30,7 @@ class Field:
 class Fields:
     """Only what later steps read has a history."""
 
-    def __init__(self, memory: Memory, split: Split, options: Options) -> None:
+    def __init__(self, memory: Memory, split: Split, options: Options, mu: Matrix) -> None:
         self.memory, self.split = memory, split
         system = split.system
         self.of: dict[Expr, Field] = {}
@@ -62,10 +62,16 @@ class Fields:
         self.early = [*split.u, *(atom for atom in self.pressures if atom not in split.u)]
         for u, parts in zip(split.u, split.F, strict=True):
             self._add(parts, -parity[u])
+        #: f + μv, which is σ times the equilibrium. It is reconstructed whole, since its two terms
+        #: have a stiff residual in common, which only cancels if they get the same WENO weights.
+        self.targets = [
+            f if (added := dot(row, split.v)) is ZERO else ((ONE, joined(f) + added),)
+            for f, row in zip(split.f, mu, strict=True)
+        ]
         for j, v in enumerate(split.v):
             self._add(split.G[j], -parity[v])
             if self.feeds[j]:
-                self._add(split.f[j], parity[v])
+                self._add(self.targets[j], parity[v])
         self.late = [formula for formula in self.of if formula not in self.early]
         #: ∂atom/∂u for the atoms of p: a row if it moves.
         self.slope_stores: dict[Expr, Expr] = {}

@@ -117,6 +117,7 @@ def fill_coefficients(sides: list[Side], rows: list[Expr]) -> list[Loop]:
             ghosts = side.ghosts(q, 1, None)
             if side.has_values:
                 ghosts = [near(ghost, side.inner(q, k)) for k, ghost in enumerate(ghosts)]
+                stores[side.value(q)] = near(side.extrapolated(q), q)
             stores |= side.fill(q, ghosts)
         loops.append(side.loop(stores))
     return loops

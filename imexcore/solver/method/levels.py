@@ -103,7 +103,9 @@ def complete(parts: Parts, ends: list[End]) -> list[Loop]:
                 trust, share = parts.layers[atom]
                 kink = p + share * (shift(p, -1) - p)
                 stores[row] = kink + trust * (means[atom] - kink)
-            if not any(a is atom for group in (*split.F, *split.G, *split.f) for _, a in group):
+            if not any(
+                a is atom for group in (*split.F, *split.G, *fields.targets) for _, a in group
+            ):
                 del stores[fields.of[atom].face]
     loops += [*weno, Loop(stores, last=1)]
 
@@ -132,11 +134,7 @@ def _sources(
     stored = {formula: field.face for formula, field in fields.of.items()}
     transported = {atom for group in split.G for _, atom in group}
     for field in late:
-        if (
-            field.jump is None
-            and field.formula not in transported
-            and not parts.options.weno_diffusion
-        ):
+        if field.jump is None and field.formula not in transported:
             del faces[field.face]
     for row, group in zip(parts.face_fluxes, split.F, strict=True):
         if row is not ZERO:
@@ -154,7 +152,7 @@ def _sources(
         nodes[S] = fields.at_nodes(split.f[j]) - transport - (push if parts.folded else ZERO)
         if face_S is ZERO:
             continue
-        source = fields.sum(split.f[j], stored if parts.options.weno_diffusion else stored | means)
+        source = _face_source(parts, j, stored | means)
         if CELL in k.names and split.G[j]:
             row = memory.hold("k G_x", transport, nodes)
             extra += fill(parts.sides, {row: fields.parity[split.v[j]]}, edged=False)
@@ -167,7 +165,6 @@ def _sources(
             }
             faces[face_S] = source - k / DX * fields.sum(split.G[j], around)
         if parts.options.weno_diffusion and split.p[j]:
-            faces[face_S] = fields.sum(split.f[j], stored | means) + (faces[face_S] - source)
             more, value = _weno_of_slope(parts, j, push, nodes)
             extra += more
             afterwards[face_S] = afterwards.get(face_S, face_S) - value
@@ -189,6 +186,18 @@ def _sources(
     for side in (end.side for end in ends if end.side.kind == "outflow"):
         loops.append(side.loop({side.value(row): side.value(q) for row, q in at_ends.items()}))
     return [*loops, parts.sides[0].loop(outside)]
+
+
+def _face_source(parts: Parts, j: int, faces: dict[Expr, Expr]) -> Expr:
+    """f at the faces, as f + μv less μv. The second has full order where μ is smooth."""
+    coefficients, source = parts.coefficients, parts.fields.sum(parts.fields.targets[j], faces)
+    for v, mu, face_mu in zip(
+        parts.split.v, coefficients.node.mu[j], coefficients.face.mu[j], strict=True
+    ):
+        row = parts.memory.unknowns[v]
+        excess = stencils.linear(mu * row) - face_mu * stencils.linear(row)
+        source -= face_mu * faces[v] + (coefficients.fade * excess if CELL in mu.names else ZERO)
+    return source
 
 
 def _weno_of_slope(

@@ -20,8 +20,8 @@ class Parts:
         partners = [(i, split.partner(i)) for i in range(len(split.u))]
         self.sound_pairs = [(i, j) for i, j in partners if j is not None and not split.v[j].wide]
         self.sides = [Side(memory, index, bool(self.sound_pairs)) for index in range(2)]
-        self.fields = Fields(memory, split, options)
         self.coefficients = Coefficients(memory, split, options, self.sides)
+        self.fields = Fields(memory, split, options, self.coefficients.node.mu)
         #: Whether the explicit k p_x at the nodes is part of `sources`.
         self.folded = options.weno_diffusion or not (options.implicit or self.coefficients.varying)
 

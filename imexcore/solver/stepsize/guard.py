@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
+from imexcore.equations.evaluation import evaluate
 from imexcore.equations.expr import ZERO
 from imexcore.exceptions import InputError
 from imexcore.solver.method.stepper import Stepper
@@ -34,6 +36,18 @@ class Guard:
         self.setting, self.analysis = setting, analysis
         self.steps, self.first_steps, self.started = steps, first_steps, False
         self.limits = self._limits(growth)
+
+    @cached_property
+    def stirred(self) -> dict[str, float]:
+        """How far the differences in its flux can move each conserved unknown, even from rest."""
+        conserved, analysis = self.setting.case.model.system.conserved, self.analysis
+        fluxes = evaluate(
+            [q.flux for q in conserved], self.setting.initial.at | analysis.states.sample
+        )
+        return {
+            q.name: float(np.ptp(flux)) / analysis.speed if analysis.speed else 0.0
+            for q, flux in zip(conserved, fluxes, strict=True)
+        }
 
     def _limits(self, growth: float) -> dict[str, float]:
         """Only an unknown without sources or open ends has a size that its data foretell."""
@@ -75,6 +89,8 @@ class Guard:
         split, states = self.setting.case.model.split, self.analysis.states
         low, high = states.ranges[name]
         margin = max(MARGIN["conserved"] * (high - low), 1e-3 * states.size(name))
+        if len(split.u) > 1 and name in self.stirred:
+            margin = max(margin, MARGIN["conserved"] * self.stirred[name])
         for j, v in enumerate(split.v):
             if v.data == name:  # it may start from zero, and grow to the flux of what it carries
                 carried = [

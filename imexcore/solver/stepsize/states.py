@@ -13,7 +13,8 @@ from imexcore.case.initial import Initial
 from imexcore.equations.evaluation import evaluate
 from imexcore.equations.expr import Expr
 
-POINTS = 512  # evenly spaced ones that are sampled, besides those with extreme values
+VALUES = 1024  # at evenly spaced points that are sampled, besides those with extreme values
+LEAST_POINTS = 32
 TIMES = 9
 _FRACTIONS = np.linspace(0, 1, 17)
 
@@ -34,7 +35,7 @@ class States:
             name: (min(low, new.ranges[name][0]), max(high, new.ranges[name][1]))
             for name, (low, high) in self.ranges.items()
         }
-        kept = {name: q[: 3 * POINTS] for name, q in self.sample.items()}  # the first ones stay
+        kept = {name: q[: 3 * len(new.sample["x"]) + 200] for name, q in self.sample.items()}
         return States(ranges, {n: np.concatenate([q, new.sample[n]]) for n, q in kept.items()})
 
     def surroundings(
@@ -59,11 +60,12 @@ class States:
 
 def _states(x: np.ndarray, level: Mapping[str, np.ndarray]) -> States:
     chosen: Any = slice(None)
-    if len(x) > POINTS:
+    points = max(VALUES // sum(q.shape[1] for q in level.values()), LEAST_POINTS)
+    if len(x) > points:
         extremes = [
             pick(q) // q.shape[1] for q in level.values() for pick in (np.argmin, np.argmax)
         ]
-        chosen = np.append(np.linspace(0, len(x) - 1, POINTS).astype(int), extremes)
+        chosen = np.append(np.linspace(0, len(x) - 1, points).astype(int), extremes)
     return States(
         {name: (float(q.min()), float(q.max())) for name, q in level.items()},
         {"x": x[chosen, None], **{name: np.array(q[chosen]) for name, q in level.items()}},
