@@ -1,5 +1,6 @@
 # Tests 2-4 of Albi, Dimarco and Pareschi: Figures 6-10. Each dt is the paper's rule, with the
 # printed lambda where that is stable and clean. The descriptions say where it is smaller.
+# `weno_scale: 1` is the paper's WENO constant, and `linearize: never` its explicit f(u, v).
 format_version: 1
 
 studies:
@@ -8,6 +9,7 @@ studies:
       The printed λ is 0.4. AP-explicit at ε = 1e-6 is unstable with it, and uses λ = 0.1.
       AP-implicit TVB(4,4) at ε = 0.5 oscillates with it, and uses λ = 0.2.
     problem: linear-riemann
+    weno_scale: 1
     formulation: [explicit, implicit]
     epsilon: [0.5, 1e-6]
     scheme: [BDF2, "TVB(4,4)"]
@@ -28,6 +30,7 @@ studies:
       BDF5 λ = 0.1. It mentions AP-implicit with nonlinear p and does not try it; the right panel
       does, with Δt = 0.4 Δx.
     problem: barenblatt
+    weno_scale: 1
     formulation: [explicit, implicit]
     scheme: [BDF2, BDF5]
     dt: 0.2*dx*max(epsilon, dx)
@@ -43,6 +46,8 @@ studies:
       The printed λ = 0.4 holds at ε = 0.5. At ε = 1e-6 it is unstable, and λ = 0.1 is used,
       except for TVB(4,4) at α = 2/3, which needs λ = 0.05.
     problem: rw-riemann
+    weno_scale: 1
+    linearize: never
     formulation: explicit
     alpha: [1, 2/3]
     epsilon: [0.5, 1e-6]
@@ -59,6 +64,8 @@ studies:
   test-4b:
     description: The printed step, 0.1 Δx.
     problem: rw-square
+    weno_scale: 1
+    linearize: never
     scheme: BDF4
     epsilon: [0.7, 1e-12, 1e-10]
     alpha: [1]
@@ -74,6 +81,8 @@ studies:
   test-4c:
     description: The printed step, 0.1 Δx.
     problem: [rw-transition, rw-layer]
+    weno_scale: 1
+    linearize: never
     scheme: BDF3
     dt: 0.1*dx
     reference: *fine
