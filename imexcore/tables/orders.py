@@ -2,31 +2,63 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
+import numpy as np
 import pandas as pd
 
+from imexcore.case.case import Case
 from imexcore.case.catalogue import design_order
+from imexcore.case.grid import grid
+from imexcore.case.initial import surroundings
 from imexcore.case.schemes import Multistep, Spectral
+from imexcore.equations.evaluation import evaluate
+from imexcore.equations.expr import walk
 from imexcore.study.study import Cell, Study
 
 #: The order in space that each kind of end allows. Open ends are Dirichlet, flux and Robin ends.
-SPACE_ORDER = {"periodic": 5, "wall": 5, "open": 3, "inflow": 2, "outflow": 2}
+#: A wall allows 5 only if the mirror image of the whole problem is smooth.
+SPACE_ORDER = {"periodic": 5, "open": 3, "wall": 2, "inflow": 2, "outflow": 2}
+ROUGH_ORDER = 2  # where a coefficient has a jump or a kink
 TOLERANCE = 0.3  # by which an observed rate may fall short
+#: On a grid this fine, halving Δx divides the sixth differences of a smooth coefficient by 64. It
+#: divides them by at most about 4 where the coefficient, its slope or its curvature jumps.
+_FINE, _SMOOTH_DROP = 2000, 16
+_ROUNDING = 1e-11  # in a sixth difference, as a share of the coefficient's size
 
 
 def expected_order(study: Study, cell: Cell) -> float:
-    """The design order, less what the ends cost, or an inertia that changes during the run."""
+    """The design order, less what is lost at the ends, at rough coefficients or to Runge-Kutta."""
     case, system = cell.case, cell.case.model.system
     if cell.expected_order is not None:
         return cell.expected_order
     if isinstance(case.scheme, Spectral) or study.refined == "tolerance":
         return 0  # a step that stability limits does not follow the tolerance
     in_space = min(SPACE_ORDER["inflow" if end.inflow else end.kind] for end in system.ends)
+    if in_space > ROUGH_ORDER and _has_rough_coefficient(case.equations(0)):
+        in_space = ROUGH_ORDER
     if case.tolerance is not None:
         return in_space if study.refined == "points" else 0
     order = design_order(case.scheme)
     if any(map(system.moves, case.model.split.e)) and not isinstance(case.scheme, Multistep):
         order = 1
     return order if study.refined == "dt" else min(order, in_space)
+
+
+@lru_cache(maxsize=256)
+def _has_rough_coefficient(case: Case) -> bool:
+    """Whether a given function of x is not smooth, or on a periodic domain does not join up."""
+    system = case.model.system
+    terms = [arg for q in walk(system.formulas) if q.uses(*system.names) for arg in q.args]
+    given = [q for q in (*system.formulas, *terms) if q.uses("x") and not q.uses(*system.names)]
+
+    def sixth_differences(points: int) -> np.ndarray:
+        found = evaluate(given, surroundings(case, grid(case.problem, points), case.final_time))
+        closed = [np.concatenate([q, q[:6]]) if system.periodic else q for q in found]
+        return np.array([abs(np.diff(q, 6, axis=0)).max() / (abs(q).max() or 1) for q in closed])
+
+    coarse, fine = sixth_differences(_FINE), sixth_differences(2 * _FINE)
+    return not (fine <= coarse / _SMOOTH_DROP + _ROUNDING).all()
 
 
 def finest_rates(study: Study, table: pd.DataFrame) -> pd.DataFrame:

@@ -190,8 +190,13 @@ def test_an_older_table_opens_without_time_errors(root):
     ("keys", "order"),
     [
         ("tau: 2 + sin(2*pi*x)", 5),
-        ("boundary: wall", 5),
-        ("boundary: [[wall, {flux: 0}]]", 3),
+        ("alpha: 0.5 + tanh(50*sin(2*pi*x))/2\nf: cos(2*pi*x - t)*u", 5),
+        ("tau: where(x < 0.3, 1, 2)", 2),
+        ("f: abs(x - 0.5)*u", 2),
+        ("alpha: 1 - x/5", 2),
+        ("alpha: 1 - x/5\nboundary: dirichlet", 3),
+        ("boundary: wall", 2),
+        ("boundary: [[dirichlet, {flux: 0}]]", 3),
         ("boundary: outflow", 2),
         ("boundary: dirichlet\ndt: [1e-3, 5e-4]", 5),
         ("tau: 1 + t\nscheme: ARS(4,4,3)", 1),
@@ -200,5 +205,5 @@ def test_an_older_table_opens_without_time_errors(root):
 )
 def test_expected_orders(config, keys, order):
     scheme = "" if "scheme" in keys else "\nscheme: BDF5"
-    study = read_studies(config(f"problem: linear-wave\n{keys}{scheme}"))["s"]
+    study = read_studies(config(f"problem: linear-wave\nepsilon: 0.5\n{keys}{scheme}"))["s"]
     assert expected_order(study, study.cells[-1]) == order
