@@ -153,8 +153,10 @@ def test_the_workflow_keeps_its_promises(install, root, tmp_path):
 @pytest.mark.skipif(
     os.geteuid() != 0 or not shutil.which("slurmctld"), reason="needs root and an installed Slurm"
 )
-def test_slurm_solves_and_times_the_runs_on_its_nodes(install, root, config, tmp_path):
-    path = config(SMALL + "outputs: [work-precision]")
+def test_slurm_solves_and_times_the_runs_on_its_nodes(install, root, config, systems, tmp_path):
+    path = config(
+        "problem: slab\nvelocities: [2, 4]\npoints: [32, 64]\noutputs: [work-precision]", systems
+    )
     script = (
         f"imexcore sweep {path} --slurm -- --slurm-status-command squeue --slurm-no-account "
         "--slurm-init-seconds-before-status-checks 1 --seconds-between-status-checks 1 >&2\n"
@@ -166,7 +168,7 @@ def test_slurm_solves_and_times_the_runs_on_its_nodes(install, root, config, tmp
         ("COMPLETED", "solve_batch"),
         ("COMPLETED", "solve_timed"),
     ]
-    assert read_errors(tmp_path / "results" / "s").l1_error.count() == 8
+    assert read_errors(tmp_path / "results" / "s").l1_error.count() == 12
     assert (tmp_path / "results" / "s" / "work-precision.png").exists()
 
 
