@@ -56,7 +56,7 @@ def _described(long_name: str, **more: str) -> dict[str, str]:
 def variables(solution: Solution) -> Variables:
     case, problem = solution.case, solution.case.problem
     found: Variables = {
-        "time": (("time",), case.saved_times, _described("time", axis="T")),
+        "time": (("time",), case.saved_times, _described("time", standard_name="time", axis="T")),
         "x": (("x",), solution.x.copy(), _described("position", axis="X")),
     }
     titles = {"u": "density u", "v": "flux v"} if problem.short else {}

@@ -109,7 +109,8 @@ def _steps_by_tolerance(case: Case, scheme: Scheme, tolerance: float) -> float:
     longest = _stable_step(case, scheme, scales(case), case.dx)
     if not case.dt.uses("auto"):
         longest = min(longest, case.requested_dt())
-    return 50 + 5 * tolerance ** (-1 / scheme.order) + case.duration / longest
+    accurate = scheme.order**2 / 8 * tolerance ** (-1 / scheme.order)  # fitted to smooth waves
+    return 30 + accurate + case.duration / longest
 
 
 def _start_stages(case: Case, scheme: Scheme) -> float:

@@ -110,7 +110,7 @@ def _read_layout(path: Path, checksum: str) -> _Run:
         attributes = {
             name: {
                 key: text.decode()
-                for key in ("long_name", "units", "axis")
+                for key in ("long_name", "standard_name", "units", "axis")
                 if (text := getattr(file.variables[name], key, None))
             }
             for name in shapes

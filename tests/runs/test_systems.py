@@ -58,6 +58,7 @@ def test_a_system_with_data_repeats_bit_for_bit(problems, tmp_path):
         {"problem": "linear-wave", "epsilon": 1e-6, "formulation": "explicit"},
         {"problem": "rw-smooth", "points": 512},
         {"problem": "rw-smooth", "tolerance": 1e-8},
+        {"problem": "rw-smooth", "tolerance": 1e-8, "scheme": "BDF2"},
         {"problem": "gas", "points": 1024, "epsilon": 1e-8},
         {"problem": "slab", "points": 512, "epsilon": 0.05},
         {"problem": "slab", "points": 512, "epsilon": 1e-6},

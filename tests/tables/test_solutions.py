@@ -44,7 +44,7 @@ def run_of(folder, scheme, epsilon, points):
 def test_each_run_lies_at_its_own_labels_times_and_points(folder):
     study = open_solutions(folder)
     assert study.u.dims == ("scheme", "formulation", "epsilon", "points", "time", "x")
-    assert (study.time.axis, study.x.axis) == ("T", "X")
+    assert (study.time.standard_name, study.time.axis, study.x.axis) == ("time", "T", "X")
     for scheme, epsilon, points in [("BDF3", 1, 48), ("BDF2", 0.5, 32), ("BDF3", 0.5, 48)]:
         run = run_of(folder, scheme, epsilon, points)
         own = study.sel(scheme=scheme, epsilon=epsilon, points=points).squeeze(drop=True)
