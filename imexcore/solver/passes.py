@@ -29,6 +29,7 @@ from imexcore.solver.stepsize.stability import Analysis
 VALUES_A_CALL = 20_000_000  # times steps; about 0.1 s, after which Ctrl-C and progress are served
 #: With a tolerance, a forcing that changes abruptly is sampled at least this often in a run.
 LEAST_SAMPLES = 256
+OVERESTIMATE = 5.0
 _CAUSES = {
     k.NEWTON_FAILED: "Newton's method did not converge",
     k.OUT_OF_DOMAIN: "the base of a square root or a fractional power turned negative",
@@ -109,6 +110,17 @@ def _ladder_to(scheme: Scheme) -> np.ndarray:
 
 
 def by_tolerance(setting: Setting, analysis: Callable[[], Analysis]) -> Stepper:
+    """If the controller has expected an unknown to grow much more than it did, it runs again."""
+    stepper, credited = _controlled(setting, analysis, None)
+    sizes = stepper.record["largest"]
+    if (credited > OVERESTIMATE * sizes).any():
+        return _controlled(setting, analysis, sizes)[0]
+    return stepper
+
+
+def _controlled(
+    setting: Setting, analysis: Callable[[], Analysis], sizes: np.ndarray | None
+) -> tuple[Stepper, np.ndarray]:
     """The stability analysis is made only if it is needed, or once the run proves long."""
     case, stages = setting.case, _ladder_to(setting.scheme)
     assert case.tolerance is not None
@@ -124,13 +136,16 @@ def by_tolerance(setting: Setting, analysis: Callable[[], Analysis]) -> Stepper:
     control["tolerance"], control["longest"] = case.tolerance, longest
     control["h"], control["left"] = case.duration / left, left
     control["wait"], control["free_order"] = controller.FIRST_STEPS, setting.scheme is AUTO_ORDER
+    if sizes is not None:
+        stepper.record["largest"] = sizes
+    control["on_credit"], control["first_size"] = sizes is None, stepper.record["largest"]
     stepper.record["steps"] = 0
     frozen, modes, verdicts = np.zeros(0, k.FROZEN), np.zeros(0), np.zeros((0, 0), np.int8)
     while True:
         memory = stepper.state, stepper.table, controls, stages, frozen, modes, verdicts
         status = march_by_tolerance(*memory, setting.budget)
         if status == k.FINISHED:
-            return stepper
+            return stepper, control["credited"]
         if status == k.WANTS_ANALYSIS:
             now = analysis().including(setting.initial.x, stepper.level())
             frozen, modes = now.frozen, now.modes(case.points)

@@ -122,6 +122,13 @@ def true_growth(z: Any, k: float) -> float:
 
 
 @kernel
+def is_tiny(z: Any, h: float, dx: float) -> bool:
+    """Whether a step changes so little that all its main roots lie too near 1 to be placed."""
+    speeds = (math.sqrt(z.pressure * z.e) + abs(z.carry) + z.e * abs(z.drift)) / dx
+    return h * (speeds + abs(z.sigma) + abs(z.f_v) + z.e * abs(z.growth)) < 1e-3 * z.e
+
+
+@kernel
 def grows(
     frozen: Any, stages: Any, xi: Any, h: float, dx: float, slack: float, digits: int, growth: Any
 ) -> bool:
@@ -135,6 +142,8 @@ def grows(
     for k in range(len(xi)):
         symbol = symbols(xi[k], dx, frozen[0].weno_diffusion)
         for z in frozen:
+            if is_tiny(z, h, dx):
+                continue
             degree = characteristic(z, stages, h, dx, symbol, room, poly)
             radius = 1 + max(slack, ROUND_OFF)
             if roots_within(poly, degree, radius, spare):

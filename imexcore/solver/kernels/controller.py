@@ -11,27 +11,40 @@ import math
 from typing import Any
 
 from imexcore.solver.kernels.amplification import grows
-from imexcore.solver.kernels.history import drop, resample, time_of
-from imexcore.solver.kernels.jit import kernel, pointer
+from imexcore.solver.kernels.history import drop, resample, show_levels, time_of
+from imexcore.solver.kernels.jit import call, kernel, pointer
 from imexcore.solver.kernels.state import (
     CHANGE,
     DRIFT,
     DX,
+    JOLT,
     KEPT,
+    LOST,
     RUNNING,
+    SHARE,
     SIZE,
     STALLED,
     WANTS_ANALYSIS,
+    H,
     State,
 )
-from imexcore.solver.kernels.watch import difference
+from imexcore.solver.kernels.watch import difference, weight
 
 FIRST_STEPS = 3  # of Euler, after which unprepared data have left the history
-AIM = 0.4  # the share of the allowed error that a new step aims at
+AIM = 0.5  # the share of the allowed error that a new step aims at
+REJECT = 3.0  # the multiple of the allowed error above which a step is taken back
+#: The error of the grid depends on θ, so each change of a stiff step jolts the solution. Answering
+#: that with another change would hold the step below the relaxation time for good. So it is excused,
+#: by an amount that fades by this factor a step, a little more slowly than BDF5's parasitic roots.
+FADING = 0.8
+STIFF = 30  # relaxation times in a run, from which on that is so
 WORTHWHILE = 1.25  # the least growth for which the history is resampled
-#: However short it is, step n may use 1/(n + HEAD_START) of the tolerance. These shares add up only
-#: like a logarithm, and they let a run pass an initial layer or a kink.
+#: Step n may use 1/n of the tolerance, as if this many steps had gone before. These shares add up
+#: only like a logarithm, and they let a run pass a layer or a kink.
 HEAD_START = 10
+#: Steps grow when something decays, and its errors decay with it. So what h/t has beyond 1/n is
+#: added this many times.
+DECAY = 4.0
 ROUNDING = 1e-15  # of one value; a difference of order m magnifies it 2^m times
 #: Stability is analysed once the point-steps still to come would outweigh the analysis.
 WORTH_ANALYSING = 100_000
@@ -41,7 +54,8 @@ STEPS_AN_OCTAVE = 4  # of the lattice on which verdicts about stability are kept
 @kernel
 def share(s: State, h: float) -> float:
     """The part of the tolerance that a step of h may use."""
-    return max(h / s.duration, 1 / (s.steps + HEAD_START))
+    even = 1 / (s.steps + HEAD_START)
+    return even + DECAY * max(h / (time_of(s, 0) + HEAD_START * h) - even, 0.0)
 
 
 @kernel
@@ -53,35 +67,53 @@ def newton_tolerance(s: State, c: Any) -> float:
 def error_of(s: State, table: Any, c: Any, stage: Any) -> float:
     """The error that this scheme makes in a step of the present length, over what is allowed.
 
-    Each unknown is measured against its largest size so far. One that grows from nothing is also
-    credited with a tenth of what it would gain before the next saved time.
+    A stiff unknown may be a gradient, and so have about n times the rounding of the others.
     """
-    scalars, worst = pointer(s.scalars), 0.0
+    scalars, worst, c.excused = pointer(s.scalars), 0.0, 0.0
+    scalars[SHARE] = share(s, c.h)
     difference(s, table, stage.order + 1, c.h)
-    horizon = pointer(s.save_times)[min(s.next_save, s.saves - 1)] - time_of(s, 0)
     for q in range(s.unknowns):
-        kept, size = scalars[KEPT + q], max(s.largest[q], scalars[SIZE + q])
-        allowed = c.tolerance * max(share(s, c.h), 1 - kept) / stage.constant
-        allowed *= size + 0.1 * c.growth[q] * max(horizon, 0.0)
-        allowed += ROUNDING * 2.0 ** (stage.order + 2) * size + 1e-300
-        worst = max(worst, kept * scalars[CHANGE + q] / allowed)
+        rounding = ROUNDING * 2.0 ** (stage.order + 2) * (1 + 3 * scalars[LOST + q] * s.n)
+        allowed = c.tolerance * scalars[SHARE] / stage.constant + rounding * weight(s, q)
+        allowed = allowed * c.size[q] + 1e-300
+        worst = max(worst, scalars[CHANGE + q] / allowed)
+        jolt = c.jolt * scalars[JOLT + q] * weight(s, q)
+        c.excused = max(c.excused, (scalars[CHANGE + q] - jolt) / allowed)
     return worst
 
 
 @kernel
+def size_of(s: State, c: Any, q: int) -> float:
+    """An unknown's largest L1 norm so far.
+
+    One that grows from nothing has no size to measure its first errors by. So it is credited with
+    a tenth of what a power of t, at most the first, would give before it relaxes or the run ends.
+    """
+    scalars, t = pointer(s.scalars), time_of(s, 0)
+    size = max(s.largest[q], scalars[SIZE + q])
+    if not c.on_credit:
+        return size
+    power = min((1 - s.largest[q] / (size + 1e-300)) * t / c.h, 1.0) if size > 0 else 0.0
+    horizon = min(s.duration, t + c.h / (1 - scalars[KEPT + q] + 1e-100))
+    return size * max(0.1 * (horizon / t) ** power, 1.0)
+
+
+@kernel
 def judge(s: State, table: Any, c: Any, stage: Any, converged: bool) -> float:
-    """The error of the step just taken, over what is allowed."""
+    """The error of the step just taken, less any jolt, over what is allowed."""
     scalars = pointer(s.scalars)
     for q in range(s.unknowns):
         if not (converged and scalars[SIZE + q] < 1e200):
             return math.inf
-        c.growth[q] = max(scalars[SIZE + q] - s.largest[q], 0.0) / c.h
-        scalars[CHANGE + q] = 0.0
-    return error_of(s, table, c, stage) if s.known > stage.order + 1 else 0.0
+        c.size[q], scalars[CHANGE + q] = size_of(s, c, q), 0.0
+    if s.known <= stage.order + 1:
+        return 0.0
+    c.recent = max(error_of(s, table, c, stage), c.recent / 3)  # the estimate may oscillate
+    return c.excused
 
 
 @kernel
-def change(s: State, c: Any, stages: Any, scheme: int, h: float) -> None:
+def change(s: State, table: Any, c: Any, stages: Any, scheme: int, h: float) -> None:
     """Go on with this scheme, and with a step of at most h that lands on the final time."""
     remaining = s.duration - time_of(s, 0)
     c.left = math.ceil(min(remaining / h, 1e18) * (1 - 1e-12))
@@ -89,11 +121,20 @@ def change(s: State, c: Any, stages: Any, scheme: int, h: float) -> None:
     count = min(max(stages[scheme].levels, stages[scheme].order + 1), s.known)
     if count > 1:
         resample(s, count, c.h)
-    c.wait = max(stages[scheme].levels, stages[scheme].order) + 1
+    scalars, c.jolt = pointer(s.scalars), 0.0
+    for q in range(s.unknowns if count > 1 else 0):
+        if scalars[LOST + q] * s.duration > STIFF * min(c.h, scalars[H]):
+            c.jolt = max(c.jolt, scalars[LOST + q] * 2.0 ** (stages[scheme].order + 1))
+    scalars[H] = c.h
+    show_levels(s, table, 1)
+    call(s.jolt, s.table, s.scalars)
+    c.wait, c.recent = max(stages[scheme].levels, stages[scheme].order) + 1, 0.0
+    if c.free_order and scheme < len(stages) - 1:
+        c.wait += 1  # the next order's estimate reads one level more
 
 
 @kernel
-def reject(s: State, c: Any, stages: Any, error: float) -> int:
+def reject(s: State, table: Any, c: Any, stages: Any, error: float) -> int:
     """Take back the last step, or all of the first few, and shorten it."""
     drop(s, 0)
     c.rejected, c.failures = c.rejected + 1, c.failures + 1
@@ -103,15 +144,15 @@ def reject(s: State, c: Any, stages: Any, error: float) -> int:
     if starting:
         while s.known > 1:
             drop(s, 0)
-        s.steps, s.next_save = 0, 1
+        s.steps, s.next_save, c.rejected = 0, 1, 0
         for q in range(s.unknowns):
-            s.time_error[q] = 0.0
-    elif c.failures > 2:  # a kink, which a scheme of lower order passes better
+            s.time_error[q], s.largest[q], c.credited[q] = 0.0, c.first_size[q], 0.0
+    elif c.failures > 4:  # a kink, which a scheme of lower order passes better
         scheme = max(scheme - 1, 0)
     h = c.h * min(max(ratio, 1e-3 if starting else 0.2), 0.7)
     if h < max(4e-16 * time_of(s, 0), 1e-60 * s.duration):
         return STALLED
-    change(s, c, stages, scheme, h)
+    change(s, table, c, stages, scheme, h)
     c.wait = FIRST_STEPS if starting else c.wait
     return RUNNING
 
@@ -141,8 +182,13 @@ def plan(
     s: State, table: Any, c: Any, stages: Any, error: float, frozen: Any, modes: Any, verdicts: Any
 ) -> int:
     """After an accepted step: every few steps, take the scheme that allows the longest."""
+    for q in range(s.unknowns):
+        c.credited[q] = max(c.credited[q], c.size[q])
     c.wait -= 1
     if c.wait > 0 or c.left == 0:
+        return RUNNING
+    c.jolt *= FADING
+    if error < AIM < c.recent and c.jolt > 1e-6:
         return RUNNING
     c.failures, c.wait = 0, 2
     present, top = c.scheme, len(stages) - 1
@@ -153,7 +199,7 @@ def plan(
     best, longest = present, 0.0
     for scheme in range(present + rising, lowest - 1, -1):
         stage = stages[scheme]
-        own = error if scheme == present else error_of(s, table, c, stage)
+        own = c.recent if scheme == present else error_of(s, table, c, stage)
         h = min(c.h * (AIM / (own + 1e-300)) ** (1 / (stage.order + 1)), c.longest, s.duration)
         if len(frozen) and h > longest:
             h = stable_step(s, stages, scheme, h, frozen, modes, verdicts)
@@ -163,7 +209,7 @@ def plan(
         longest, c.h * stages[best].growth
     )  # on the way up, it may be unstable for a while
     if best != present or longest <= 0.85 * c.h or (longest >= WORTHWHILE * c.h and c.left > 2):
-        change(s, c, stages, best, longest)
+        change(s, table, c, stages, best, longest)
     work = 0
     for q in range(s.unknowns):
         work += s.count[q]

@@ -109,7 +109,7 @@ def march_by_tolerance(
         t = s.duration if c.left == 1 else time_of(s, 0) + c.h
         converged = take_step(s, table, stages, c.scheme, c.scheme + 1, c.h, t)
         error = controller.judge(s, table, c, stages[c.scheme], converged)
-        if error <= 1:
+        if error <= controller.REJECT:
             s.steps, c.left = s.steps + 1, c.left - 1
             watch.add_error(s, stages[c.scheme].constant, 1)
             status = watch.inspect(s)
@@ -117,7 +117,7 @@ def march_by_tolerance(
             if status == RUNNING:
                 status = controller.plan(s, table, c, stages, error, frozen, modes, verdicts)
         else:
-            status = controller.reject(s, c, stages, error)
+            status = controller.reject(s, table, c, stages, error)
         if status != RUNNING:
             return status
     return RUNNING

@@ -20,17 +20,19 @@ SLOPES = 9  # 1 if the scheme needs v_t at past levels, where the inertia moves
 DRIFT = 10  # how far σ and A have moved from their frozen values, relatively
 REFACTOR = 11  # nonzero once an end has changed its ghosts, and so the implicit matrix
 OUTSIDE = 12  # how far the base of a root or a fractional power has gone negative, relatively
+SHARE = 13  # of the tolerance, for this step; 1 if the steps are uniform
 # then the weights of the past levels, the weights of a difference, and each level's time,
 MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(16, 16 + 7 * MAX_LEVELS, MAX_LEVELS)
-# and for each unknown max q, max -q, Σ|q|, Σ|difference|, max θ, and Newton's max |δq| and max |q|.
-HIGH, MINUS_LOW, SIZE, CHANGE, KEPT, UPDATE, ITERATE, FREE = range(
-    TIMES + MAX_LEVELS, TIMES + MAX_LEVELS + 8 * MAX_UNKNOWNS, MAX_UNKNOWNS
+# and for each unknown max q, max -q, Σ|q|, Σ|difference|, max θ, max 1 - θ, the error that the
+# grid makes in a step, and Newton's max |δq| and max |q|.
+HIGH, MINUS_LOW, SIZE, CHANGE, KEPT, LOST, JOLT, UPDATE, ITERATE, FREE = range(
+    TIMES + MAX_LEVELS, TIMES + MAX_LEVELS + 10 * MAX_UNKNOWNS, MAX_UNKNOWNS
 )
 
 #: A system's compiled functions; method/program.py says what each does.
 FUNCTIONS = (
     *("setup", "freeze", "prepare", "predict", "residual"),
-    *("assemble", "update", "complete", "estimate"),
+    *("assemble", "update", "complete", "estimate", "jolt"),
 )
 #: The rows of an implicit solve: seven diagonals, three border columns, and the right-hand side.
 BORDER, DELTA, SOLVE_ROWS = 7, 10, 11
@@ -94,11 +96,12 @@ PHASE = _record(integers="first_stage last_stage ticks steps ring keep_every thi
 
 #: What the step controller remembers. `scheme` is an index into the stages, and `wait` counts down
 #: to its next decision.
+#: `recent` is the largest of the last few errors, and `excused` is the last one less any `jolt`.
 CONTROL = _record(
     integers="scheme left wait failures rejected analysed",
-    numbers="tolerance h longest",
-    flags="free_order",
-    numbers_by_unknown="growth",
+    numbers="tolerance h longest recent jolt excused",
+    flags="free_order on_credit",
+    numbers_by_unknown="first_size size credited",
 )
 
 #: Two equations, frozen at one state, and how they are discretised. See amplification.py.

@@ -18,6 +18,7 @@ from imexcore.solver.kernels.state import (
     OUT_OF_RANGE,
     OUTSIDE,
     RUNNING,
+    SHARE,
     SIZE,
     State,
 )
@@ -43,13 +44,20 @@ def difference(s: State, table: Any, order: int, h: float) -> None:
 
 
 @kernel
+def weight(s: State, q: int) -> float:
+    """What CHANGE has been multiplied by, where the unknown forgets its errors most slowly."""
+    scalars = pointer(s.scalars)
+    return scalars[SHARE] / max(scalars[SHARE], 1 - scalars[KEPT + q])
+
+
+@kernel
 def add_error(s: State, constant: float, steps: int) -> None:
     """An error in a conserved unknown stays. Of one in a relaxing unknown, a step keeps θ."""
     scalars = pointer(s.scalars)
     for q in range(s.unknowns):
         kept = scalars[KEPT + q]
         s.time_error[q] = s.time_error[q] * kept**steps + (
-            constant * scalars[CHANGE + q] * min(kept * steps, kept / (1 - min(kept, 1 - 1e-12)))
+            constant * scalars[CHANGE + q] / weight(s, q) * min(steps, 1 / (1 - kept + 1e-12))
         )
 
 
@@ -61,8 +69,8 @@ def sample(s: State, table: Any, stage: Any, h: float) -> None:
     add_error(s, stage.constant, s.steps - s.watched)
     s.watched, worst, share = s.steps, 0, 0.0
     for q in range(s.unknowns):
-        if scalars[KEPT + q] * scalars[CHANGE + q] > share * s.largest[q]:
-            worst, share = q, scalars[KEPT + q] * scalars[CHANGE + q] / s.largest[q]
+        if scalars[CHANGE + q] > share * s.largest[q]:
+            worst, share = q, scalars[CHANGE + q] / s.largest[q]
     if share > NOTICEABLE:
         higher = scalars[CHANGE + worst]
         difference(s, table, 1, h)

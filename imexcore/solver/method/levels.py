@@ -5,12 +5,13 @@ from __future__ import annotations
 from imexcore.equations.evaluation import SPAN, WEIGHT
 from imexcore.equations.expr import ONE, ZERO, Expr, apply, largest, total, where
 from imexcore.equations.loops import CELL, Loop, past, scalar, shift
+from imexcore.equations.split import summed
 from imexcore.solver.kernels import state
 from imexcore.solver.method import stencils
 from imexcore.solver.method.ends import End
 from imexcore.solver.method.fields import Field
 from imexcore.solver.method.ghosts import fill
-from imexcore.solver.method.memory import DX, GIVEN, TINY, flushed, is_whole
+from imexcore.solver.method.memory import DX, GIVEN, TINY, H, flushed, is_whole
 from imexcore.solver.method.parts import Parts
 from imexcore.solver.method.stencils import across
 
@@ -240,14 +241,33 @@ def _domain(parts: Parts) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:
 
 
 def estimate(parts: Parts) -> list[Loop]:
-    """Σ|difference in time| of each unknown, and the largest θ of each relaxing one."""
+    """Σ|difference in time| of each unknown.
+
+    A step keeps only θ of it in a relaxing one. Where that forgets its errors, each step may also
+    use 1 - θ of the tolerance, and not just its share.
+    """
+    share = scalar(state.SHARE)
     system, sums, maxima = parts.split.system, {}, {}
     for index, equation in enumerate(system.equations):
         row = parts.memory.unknowns[equation.unknown]
         older = range(1, parts.options.order + 2)
         change = total(scalar(state.DIFFERENCE + j) * (past(row, j) - row) for j in older)
-        sums[scalar(state.CHANGE + index)] = _magnitude(parts, change)
         if equation.relaxing:
             theta = parts.coefficients.node.theta(index - len(system.conserved))
-            maxima[scalar(state.KEPT + index)] = apply("top", apply("min", abs(theta), 1))
+            theta = apply("min", abs(theta), 1)
+            maxima[scalar(state.KEPT + index)] = apply("top", theta)
+            maxima[scalar(state.LOST + index)] = apply("top", 1 - theta)
+            change *= theta * share / largest(share, 1 - theta)
+        sums[scalar(state.CHANGE + index)] = _magnitude(parts, change)
     return [Loop(sums=sums, maxima=maxima)]
+
+
+def jolt(parts: Parts) -> list[Loop]:
+    """About how much the grid's error moves each unknown in a step, from WENO's jumps."""
+    split, sums = parts.split, {}
+    jumps = {q: abs(parts.fields.of[q].jump or ZERO) for q in (*split.u, *split.v)}
+    for index, (q, own) in enumerate(jumps.items()):
+        A = parts.coefficients.node.A[index] if q in split.u else [ZERO] * len(split.v)
+        carried = total(summed(abs(a) * jumps[v]) for a, v in zip(A, split.v, strict=True))
+        sums[scalar(state.JOLT + index)] = _magnitude(parts, own) + H / DX * carried
+    return [Loop(sums=sums)]

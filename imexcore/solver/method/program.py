@@ -7,6 +7,7 @@ predict    the explicit part
 residual, assemble, update      Newton's method, for AP-implicit
 complete   what later steps will read of the new level
 estimate   a difference in time, for the watch and the controller
+jolt       the error of the grid, for the controller
 """
 
 from __future__ import annotations
@@ -51,6 +52,7 @@ def compile_step(system: System, options: Options) -> Program:
         "update": solve.update(),
         "complete": levels.complete(parts, ends),
         "estimate": levels.estimate(parts),
+        "jolt": levels.jolt(parts),
     }
     return Program(
         native.load({name: _hoisted(loops, parts.memory) for name, loops in functions.items()}),

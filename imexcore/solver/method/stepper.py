@@ -116,7 +116,7 @@ class Stepper:
             *(case.dx, case.duration, case.dissipation, ACOUSTIC_COURANT),
             case.weno_scale or 1.0,
         )
-        self.scalars[k.KEPT : k.KEPT + len(self.rows)] = 1.0
+        self.scalars[k.KEPT : k.KEPT + len(self.rows)] = self.scalars[k.SHARE] = 1.0
         self._fill_given(initial, lanes)
 
     def _view(self, start: int, wide: bool, first: int, last: int) -> np.ndarray:

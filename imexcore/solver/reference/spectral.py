@@ -6,7 +6,7 @@ the problem's formulas with the IMEX solver, and nothing else.
 
 from __future__ import annotations
 
-from itertools import pairwise
+from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from imexcore.case.case import Case
 from imexcore.case.initial import Initial
 from imexcore.equations import numerical
+from imexcore.equations.evaluation import evaluate
 from imexcore.exceptions import RunError
 from imexcore.solver.reference.linear import affine, is_linear, propagator
 from imexcore.solver.solution import Solution, variables
@@ -31,13 +32,21 @@ class _Collocation:
         self.case, self.system, self.at, self.n = case, case.model.system, initial.at, case.points
         self.ik = 2j * np.pi / case.problem.length * np.fft.rfftfreq(self.n, 1 / self.n)[:, None]
         self.matrix, self.evaluations = self.d_dx(np.eye(self.n)), 0
+        edges = pairwise(accumulate(numerical.widths(self.system, self.at), initial=0))
+        self.spans = dict(zip(self.system.names, starmap(slice, edges), strict=True))
 
     def d_dx(self, q: np.ndarray) -> np.ndarray:
         return np.fft.irfft(self.ik * np.fft.rfft(q, axis=0), self.n, axis=0)
 
     def terms(self, t: float, y: np.ndarray, *keys: str) -> list[np.ndarray]:
         state, at = y.reshape(self.n, -1), self.at | {"t": t}
-        return [numerical.terms(self.system, key, state, at) for key in keys]
+        at |= {name: state[:, span] for name, span in self.spans.items()}
+        roots = [getattr(equation, key) for key in keys for equation in self.system.equations]
+        found, values = np.empty((len(keys), *state.shape)), iter(evaluate(roots, at))
+        for term in found:
+            for span in self.spans.values():
+                term[:, span] = next(values)
+        return list(found)
 
     def rate(self, t: float, y: np.ndarray) -> np.ndarray:
         flux, source, inertia, factor = self.terms(t, y, "flux", "source", "inertia", "factor")
