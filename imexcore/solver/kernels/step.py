@@ -100,7 +100,7 @@ def take_step(s: State, table: Any, stages: Any, first: int, last: int, h: float
     for k in range(first, last):
         stage = stages[k]
         push(s, t if k == last - 1 else start + h * stage.time)
-        show_levels(s, table, stage.levels + 1)
+        show_levels(s, table, max(stage.levels + 1, min(s.known, 3)))
         scalars[H], scalars[GAMMA], scalars[SLOPES] = h, stage.gamma, stage.slopes
         for j in range(MAX_LEVELS):
             scalars[MINUS_A + j], scalars[MEAN + j] = stage.minus_a[j], stage.mean[j]

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 from imexcore.equations import speeds
 from imexcore.equations.expr import (
@@ -17,10 +18,10 @@ from imexcore.equations.expr import (
     ZERO,
     Expr,
     apply,
+    clip,
     largest,
     smallest,
     total,
-    walk,
     where,
 )
 from imexcore.equations.loops import CELL, Loop, past, scalar, shift
@@ -89,6 +90,7 @@ class Coefficients:
         self.moves = split.system.moves
         self._frozen: dict[Expr, Expr] = {}
         self._drifts: list[Expr] = []
+        self.doubts: dict[int, Expr] = {}
         inertias: dict[Expr, Expr] = {}
         e = tuple(self._inertia(q, inertias) for q in split.e)
         self.moving_inertia = bool(inertias)
@@ -104,6 +106,10 @@ class Coefficients:
         faces: dict[Expr, Expr] = {}
         d = _each(lambda q: memory.hold("d", q, nodes), speeds.relaxation(e, sigma, H_GAMMA))
         self.node = Frozen(e, k, sigma, _less(sigma, sigma0), A, _less(A, A0), d)
+        #: For each v, the weight of the last level in place of the extrapolation of its source.
+        self.lags = [
+            self._lag(j, d[j][j], nodes) if j in self.doubts else ZERO for j in range(len(e))
+        ]
         means = [partial(_in_series, factor) for factor in k]
         e_face = tuple(mean(q) for mean, q in zip(means, e, strict=True))
         sigma_face = tuple(tuple(map(mean, row)) for mean, row in zip(means, sigma, strict=True))
@@ -161,7 +167,7 @@ class Coefficients:
                     continue
                 frozen = rows[j][m] = self.memory.row(name, q.wide)
                 if e and j == m:
-                    last, now = (self._damping(j, level) for level in (1, 0))
+                    last, now = self._damping(j), largest(0, self.memory.lower(q))
                     size = frozen + e[j] / scalar(state.DURATION)
                 else:
                     last, now, size = self.memory.lower(q, 1), self.memory.lower(q), abs(frozen)
@@ -169,23 +175,31 @@ class Coefficients:
                 self._drifts.append(abs(now - frozen) / (size + TINY))
         return tuple(map(tuple, rows))
 
-    def _damping(self, j: int, level: int) -> Expr:
-        """σ on the diagonal. Where a root or a kink could make its tangent 0 or ∞, it is the secant
-        over the values that v takes nearby.
+    def _damping(self, j: int) -> Expr:
+        """σ on the diagonal, at the last level.
+
+        Where R is nonlinear in v, it is the largest slope over the values that v may take next.
+        The range of those slopes is kept as the doubt in σ.
         """
-        memory, v, R = self.memory, self.split.v[j], self.split.R[j]
-        kinked = any(
-            v.names <= node.names
-            and (node.op in ("abs", "sign", "sqrt") or node in memory.bases.values())
-            for node in walk([R])
-        )
-        if not kinked or v.wide:
-            return largest(0, memory.lower(self.split.sigma[j][j], level))
-        here = past(memory.unknowns[v], level)
-        spread = largest(*(abs(shift(here, k) - here) for k in (-1, 1))) + 1e-6 * abs(here)
-        spread = where(spread > 0, spread, 1e-30)
-        low, high = (memory.lower(R, level, {v: here + sign * spread}) for sign in (-1, 1))
-        return largest(0, (low - high) / (2 * spread))
+        memory, v, sigma = self.memory, self.split.v[j], self.split.sigma[j][j]
+        if not sigma.uses(v.data) or v.wide:
+            return largest(0, memory.lower(sigma, 1))
+        here = past(memory.unknowns[v], 1)
+        spread = largest(*(abs(shift(here, k) - here) for k in (-1, 1)))
+        reach = largest(abs(here - past(here, 1)), spread, 1e-6 * abs(here), 1e-100)
+        R = [memory.lower(self.split.R[j], 1, {v: here + k * reach}) for k in (-1, 0, 1)]
+        tangent, noise = memory.lower(sigma, 1), 1e-9 * abs(R[1])
+        slopes = [where(abs(a - b) > noise, (a - b) / reach, tangent) for a, b in pairwise(R)]
+        steepest, self.doubts[j] = largest(0, *slopes), memory.row("doubt in σ")
+        self._frozen[self.doubts[j]] = steepest - largest(0, smallest(tangent, *slopes))
+        return steepest
+
+    def _lag(self, j: int, d: Expr, stores: dict[Expr, Expr]) -> Expr:
+        """1 where σ is so doubtful that what it misses cannot be extrapolated, as at the zero of
+        |v|^m. Extrapolation of order s magnifies that part 2^s times.
+        """
+        excess = (2.0**self.options.order + 2) * 0.5 * H_GAMMA * d * self.doubts[j] - 1
+        return self.memory.hold("lag", clip(excess, 0, 1), stores)
 
     def _diffusion(
         self, i: int, diffusivities: dict[Expr, Expr], stores: dict[Expr, Expr]

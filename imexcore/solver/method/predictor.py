@@ -44,12 +44,17 @@ Sums = tuple[list[Expr], list[Expr], list[Expr]]
 HALF_DISSIPATION = 0.5 * scalar(state.DISSIPATION)
 
 
-def _sums(parts: Parts, values: list[Expr], sources: list[Expr]) -> Sums:
-    combine = parts.memory.combine
+def _sums(parts: Parts, values: list[Expr], sources: list[Expr], lags: list[Expr]) -> Sums:
+    memory = parts.memory
+
+    def explicit(q: Expr, lag: Expr) -> Expr:
+        whole = memory.combine(state.B, q)
+        return whole + lag * (total(memory.weights(state.B)) * past(q, 1) - whole)
+
     return (
-        [combine(state.W, q) for q in values],
-        [combine(state.B, q) for q in values],
-        [combine(state.B, q) for q in sources],
+        [memory.combine(state.W, q) for q in values],
+        list(map(explicit, values, lags)),
+        list(map(explicit, sources, lags)),
     )
 
 
@@ -125,9 +130,11 @@ def predict(parts: Parts, ends: list[End]) -> list[Loop]:
         for atom in dict.fromkeys(atom for weights in coefficients.diffusion for atom in weights)
         if central
     }
-    at_nodes = _sums(parts, [v.node for v in V], parts.sources)
+    at_nodes = _sums(parts, [v.node for v in V], parts.sources, coefficients.lags)
     at_nodes[2][:] = [S + _inertia_terms(parts, j) for j, S in enumerate(at_nodes[2])]
-    at_faces = _sums(parts, [v.face for v in V], parts.face_sources)
+    at_faces = _sums(
+        parts, [v.face for v in V], parts.face_sources, [*map(_faster, coefficients.lags)]
+    )
     jumps = [_jump(parts, v, ZERO) for v in V]
     for j, v in enumerate(split.v):
         if v.wide and not split.p[j] and CELL not in (way := _direction(parts, j)).names:

@@ -51,7 +51,8 @@ class States:
         if len(system.conserved) == 1 and len(system.names) <= 2 and system.velocity is None:
             (low, high), *rest = self.ranges.values()
             at[system.names[0]] = (low + (high - low) * _FRACTIONS)[:, None, None]
-            at |= {name: np.reshape(rest, (2, 1, 1, 1)) for name in system.names[1:]}
+            for name, ends in zip(system.names[1:], rest, strict=True):
+                at[name] = np.linspace(*ends, 6).reshape(-1, 1, 1, 1)  # even, to miss a zero
             at["x"] = np.unique(at["x"])[:, None] if "x" in used else 0.0
         if "t" in used:
             at["t"] = np.linspace(case.start_time, case.final_time, TIMES).reshape(-1, 1, 1, 1, 1)
