@@ -31,7 +31,7 @@ test: $(READY)
 	$(BIN)/pytest -n auto
 
 test-install: $(READY) $(UV)
-	$(BIN)/pytest -m install
+	$(BIN)/pytest -m install -n 2 --dist loadgroup
 
 test-slurm: $(READY)
 	bash tests/workflow/local-slurm.sh $(BIN)/pytest -m slurm

@@ -25,6 +25,8 @@ from imexcore import read_errors
 pytestmark = pytest.mark.install
 
 GIT = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org"]
+#: Each install is made once, by the worker that runs all its tests.
+WHEEL, GIT_URL = (pytest.param(s, marks=pytest.mark.xdist_group(s)) for s in ("wheel", "git"))
 SMALL = "problem: linear-wave\nepsilon: [1, 0.1]\npoints: [64, 128]\ndt: 0.1*dx\n"
 PAGES = {
     "wheel": ["docs/tutorial.md", "docs/files.md"],
@@ -50,9 +52,7 @@ class Install:
 
     @property
     def environment(self):
-        """uv compiles no bytecode, so Python must be free to, or every start would be slow."""
-        unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
-        inherited = {key: value for key, value in os.environ.items() if key not in unwanted}
+        inherited = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
         return inherited | {"PATH": f"{self.venv / 'bin'}:{os.environ['PATH']}"}
 
     @property
@@ -80,7 +80,7 @@ def repository(root, tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="module", params=["wheel", "git"])
+@pytest.fixture(scope="module", params=[WHEEL, GIT_URL])
 def install(request, uv, repository, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
     clone, venv = folder / "clone", folder / "venv"
@@ -163,7 +163,7 @@ def test_slurm_solves_and_times_the_runs_on_its_nodes(install, root, config, sys
         "squeue --noheader --states=all --sort=i --format='%T %k'"
     )
     cluster = ["bash", root / "tests" / "workflow" / "local-slurm.sh"]
-    jobs = install.run(*cluster, "bash", "-ec", script, cwd=tmp_path)
+    jobs = install.run(*cluster, "timeout", "300", "bash", "-ec", script, cwd=tmp_path)
     assert re.findall(r"^(\w+) rule_(\w+?)_wildcards", jobs, re.M) == [
         ("COMPLETED", "solve_batch"),
         ("COMPLETED", "solve_timed"),
@@ -172,7 +172,7 @@ def test_slurm_solves_and_times_the_runs_on_its_nodes(install, root, config, sys
     assert (tmp_path / "results" / "s" / "work-precision.png").exists()
 
 
-@pytest.mark.parametrize("install", ["git"], indirect=True)
+@pytest.mark.parametrize("install", [GIT_URL], indirect=True)
 def test_the_offered_github_workflow_guards_a_users_repository(install, root, config, tmp_path):
     (text,) = (code for _, code in blocks(root / "docs" / "check.md") if "runs-on" in code)
     (job,) = yaml.safe_load(text)["jobs"].values()

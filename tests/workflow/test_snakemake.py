@@ -107,7 +107,7 @@ def test_the_workflow_is_a_module_of_another(tmp_path, run_files):
     assert set(read_errors(tmp_path / "mine.csv").epsilon) == {0.5}
     assert not (tmp_path / "results").exists()
     before = run_files(tmp_path / "sub")
-    snakemake(tmp_path, "sub/results/s/errors.csv", "-R", "imex_solve")
+    snakemake(tmp_path, "sub/results/s/errors.csv", "--force-use-threads", "-R", "imex_solve")
     assert len(before) == 2
     assert not run_files(tmp_path / "sub").items() & before.items()
 
