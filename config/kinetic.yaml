@@ -5,10 +5,10 @@ format_version: 1
 studies:
   kinetic:
     description: >-
-      Six kinetic problems, with the automatic step and default settings. Each is measured against
+      Six kinetic problems, with the automatic step. Each is measured against
       a solution that shares no code with the solver, except for Su and Olson's, which is measured
       against the next grid and compared with their table. Three of them also compare the cost of
-      multistep and Runge-Kutta schemes.
+      multistep and Runge-Kutta schemes, and so use the paper's cheap start.
     on_demand: true
     problem: [slab-transport, su-olson, plane-source, reed, bgk, bgk-riemann]
     scheme: [BDF2, BDF3, "TVB(3,3)", BDF4, BDF5, "ARS(4,4,3)", "BPR(3,5,3)"]
@@ -16,14 +16,16 @@ studies:
     velocities: [2, 4, 8, 16, 32, 48, 64, 192]
     points: [25, 50, 100, 200, 400, 800]
     reference: independent
+    batch_size: 40
     exclude:
       # The smooth problems. Slab transport also has the number of ordinates as an axis.
-      - {problem: [slab-transport, bgk], points: [400, 800]}
+      - {problem: slab-transport, points: [25, 400, 800]}
       - {problem: slab-transport, epsilon: [1e4, 1e-12]}
       - {problem: slab-transport, velocities: [48, 64, 192]}
       - {problem: slab-transport, velocities: &ordinates [2, 4, 8, 32], epsilon: [0.01, 1e-3, 1e-4, 1e-8]}
       - {problem: slab-transport, velocities: *ordinates, scheme: &others [BDF2, "TVB(3,3)", BDF4, BDF5, "ARS(4,4,3)", "BPR(3,5,3)"]}
-      - {problem: bgk, epsilon: [1e4, 1e-8]}
+      - {problem: bgk, points: [400, 800]}
+      - {problem: bgk, epsilon: [1e4, 1e-4, 1e-8]}
       - {problem: bgk, velocities: [2, 4, 8, 16, 48, 64, 192]}
       # The three benchmarks, whose equations have no epsilon.
       - {problem: &benchmarks [su-olson, plane-source, reed], scheme: *others}
@@ -37,8 +39,12 @@ studies:
       - {problem: bgk-riemann, points: [25, 800]}
       - {problem: bgk-riemann, epsilon: [0.01, 1e-8], velocities: 192}
       - {problem: bgk-riemann, epsilon: 1e4, velocities: 48}
+      - {problem: bgk-riemann, epsilon: [1e4, 0.01], points: [50, 100]}
       - {problem: bgk-riemann, epsilon: [1e4, 0.01], scheme: *others}
     override:
+      # The graded start would cost more than these short runs, and Runge-Kutta needs none.
+      - where: {problem: [slab-transport, bgk, bgk-riemann]}
+        set: {start: rk3}
       - where: {problem: [su-olson, plane-source, reed, bgk-riemann]}
         set: {expected_order: 0}  # a jump has no order to hold
       - where: {problem: su-olson}

@@ -160,16 +160,16 @@ sod:
 
 euler-friction:
   description: Isentropic gas with strong friction, which tends to the porous-medium equation.
-  domain: [0, 4]
+  domain: [0, 20]
   boundary: periodic
   parameters: {gamma: 2}
   conserved:
-    rho: {flux: m, initial: 1 + cos(pi*x/2)/2}
+    rho: {flux: m, initial: 1 + cos(pi*x/10)/2}
   relaxing:
     m: {inertia: epsilon^2, flux: epsilon^2*m^2/rho + rho^gamma, source: -m, initial: 0, odd: true}
   epsilon: 1e-6
   points: 128
-  final_time: 0.2
+  final_time: 5
 
 fisher-kpp:
   description: A Fisher-KPP front whose flux relaxes. It tends to the speed 2/(1 + ε²), for ε < 1.
@@ -305,7 +305,7 @@ bgk: &bgk
   moments: {velocity: u, temperature: T}
   epsilon: 0.01
   points: 64
-  final_time: 0.1
+  final_time: 0.25
 
 bgk-riemann:
   <<: *bgk

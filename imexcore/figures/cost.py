@@ -1,7 +1,8 @@
 """What a given error costs with multistep schemes, and with Runge-Kutta schemes.
 
-Every setting that has schemes of both kinds gets a panel. The error is the largest L1 error of any
-variable, and an evaluation is that of the sources at one grid point.
+Every setting that has schemes of both kinds gets a panel. An evaluation is that of the sources at
+one grid point. The figure shows the largest L1 error of a conserved unknown, which is the measure
+that is kinder to Runge-Kutta schemes; the table also has the largest error of any variable.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ from imexcore.tables.results import read_errors
 
 Curve = tuple[Ladder, np.ndarray, np.ndarray]  # with each run's cost and error
 #: Costs are compared at each of these errors that both kinds of scheme pass through.
-TARGETS = tuple(10.0**-k for k in range(1, 13))
+TARGETS = tuple(float(f"{digit}e-{k}") for k in range(1, 13) for digit in (3, 1))
 MAX_COLUMNS = 4
 
 
@@ -39,9 +40,15 @@ def compare(
     study: Study, folder: Path, costs: dict[Any, float], label: str, files: list[Path]
 ) -> None:
     """`costs` holds a number for each run's fingerprint."""
-    groups = _curves(study, read_errors(folder), costs)
-    rows = [dict(key) | row for key, curves in groups.items() for row in _verdicts(curves)]
-    columns = [*dict(next(iter(groups))), "error", *_COLUMNS]
+    table = read_errors(folder)
+    groups = _curves(study, table, costs, conserved=True)
+    rows = [
+        dict(key) | {"variables": variables} | row
+        for variables, found in (("conserved", groups), ("all", _curves(study, table, costs)))
+        for key, curves in found.items()
+        for row in _verdicts(curves)
+    ]
+    columns = [*dict(next(iter(groups))), "variables", "error", *_COLUMNS]
     write_atomically(files[-1], pd.DataFrame(rows, columns=columns).to_csv(index=False))
     width = min(len(groups), MAX_COLUMNS)
     with style.drawing(files, math.ceil(len(groups) / width), width, (2.9, 2.4)) as (figure, grid):
@@ -56,19 +63,21 @@ def compare(
             axes.set_visible(False)
         for axes in grid.flat[max(len(groups) - width, 0) :]:
             axes.set_xlabel(label)
-        figure.supylabel("largest $L^1$ error of any variable", fontsize=10)
+        figure.supylabel("largest $L^1$ error of a conserved unknown", fontsize=10)
         style.legend(figure)
 
 
 def _curves(
-    study: Study, table: pd.DataFrame, costs: dict[Any, float]
+    study: Study, table: pd.DataFrame, costs: dict[Any, float], conserved: bool = False
 ) -> dict[tuple[Any, ...], list[Curve]]:
     groups: dict[tuple[Any, ...], list[Curve]] = {}
     for ladder in study.ladders:
         labels = ladder[0].labels
         key = tuple(item for item in labels.items() if item[0] not in ("scheme", study.refined))
         cost = np.array([costs.get(cell.case.digest, np.nan) for cell in ladder], float)
-        groups.setdefault(key, []).append((ladder, cost, worst_errors(table, ladder)))
+        names = [q.name for q in ladder[0].case.problem.unknowns if conserved and not q.relaxing]
+        rows = table[table["variable"].isin(names)] if names else table
+        groups.setdefault(key, []).append((ladder, cost, worst_errors(rows, ladder)))
     both = {
         key: curves
         for key, curves in groups.items()

@@ -12,6 +12,9 @@ from imexcore.case.initial import surroundings
 from imexcore.equations.evaluation import value
 from imexcore.figures import style
 
+#: The fastest velocities are left out of a map where they hold under this share of its peak.
+FAINT = 1e-4
+
 
 def distribution(
     case: Case, name: str, x: np.ndarray, t: float, fields: Mapping[str, np.ndarray]
@@ -33,5 +36,8 @@ def draw_map(
     signed = min(-low, high) > 0.02 * size
     look = {"cmap": "PuOr_r", "vmin": -size, "vmax": size} if signed else {"cmap": "viridis"}
     mesh = axes.pcolormesh(x, nodes, values, shading="nearest", rasterized=True, **look)
+    held = nodes[np.abs(values).max(axis=1) >= FAINT * size]
+    if 1 < len(held) < len(nodes):
+        axes.set_ylim(held[0], held[-1])
     axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
     axes.set(xlabel="$x$", ylabel=style.symbol(velocity))

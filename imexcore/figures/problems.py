@@ -5,6 +5,7 @@ in pipeline/products.py.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,11 +32,11 @@ def _profiles(*names: str) -> list[Draw]:
 
 
 def _errors(*which: int) -> list[Draw]:
-    return [lambda sheet, axes, k=k: sheet.errors(axes, k) for k in which]  # type: ignore[misc]
+    return [partial(Sheet.errors, which=k) for k in which]
 
 
 def _maps(*which: int) -> list[Draw]:
-    return [lambda sheet, axes, k=k: sheet.map(axes, k) for k in which]  # type: ignore[misc]
+    return [partial(Sheet.map, which=k) for k in which]
 
 
 def _deviation(name: str) -> Draw:
@@ -87,11 +88,13 @@ def _ordinates(sheet: Sheet, axes: Any) -> None:
         counts = list(map(velocity_count, cases))
         axes.loglog(counts, errors, label=epsilon_label(epsilon), **style.line(swept))
         axes.set_xticks(counts, map(str, counts))
-        axes.set_title(f"{rarest.scheme.name}, $N = {rarest.points}$")
+        axes.set_title(
+            f"{rarest.scheme.name}, $N = {rarest.points}$, against {MANY_ORDINATES} ordinates"
+        )
         axes.legend(fontsize=8)
         swept += 1
     axes.minorticks_off()
-    axes.set(xlabel="ordinates", ylabel=rf"$L^1$ error in $\rho$, against {MANY_ORDINATES}")
+    axes.set(xlabel="ordinates", ylabel=r"$L^1$ error in $\rho$")
     axes.set_visible(swept > 0)
 
 
@@ -115,7 +118,7 @@ def _radiation(t: float) -> Draw:
 
 
 LAYOUTS: dict[str, list[Draw]] = {
-    "broadwell": [*_profiles("rho", "m", "z"), *_errors(0, -1), Sheet.rates],
+    "broadwell": [_profile("rho", "m", "z"), *_errors(0, -1), Sheet.rates],
     "broadwell-riemann": [*_profiles("rho", "m", "z"), *_errors(0, 1, -1)],
     "sod": [*_profiles("rho", "velocity", "pressure"), *_errors(0)],
     "euler-friction": [*_profiles("rho", "m"), *_errors(-1), Sheet.rates],
@@ -145,4 +148,5 @@ def figure(study: Study, folder: Path, files: list[Path]) -> None:
     with style.drawing(files, len(panels) // columns, columns, (3.5, 2.7)) as (drawn, grid):
         for draw, axes in zip(panels, grid.flat, strict=True):
             draw(sheet, axes)
-        style.legend(drawn, among=[axes for axes in grid.flat if axes.get_gid() == "schemes"])
+        among = [axes for axes in grid.flat if axes.get_gid() == "schemes"]
+        style.legend(drawn, columns=7, among=among)

@@ -48,6 +48,14 @@ def epsilon_label(epsilon: float) -> str:
     return rf"$\varepsilon = {style.power_of_ten(epsilon)}$"
 
 
+def place_legend(axes: Any) -> None:
+    """Above the curves, which fill the panel."""
+    count = len(axes.get_legend_handles_labels()[1])
+    low, high = axes.get_ylim()
+    axes.set_ylim(top=high + (high - low) * (0.15 if count <= 2 else 0.3))
+    axes.legend(fontsize=8, loc="upper center", ncols=2, borderaxespad=0, columnspacing=1)
+
+
 class Sheet:
     def __init__(self, study: Study, folder: Path, problem: str) -> None:
         self.study, self.folder, self.read = study, folder, RunReader(folder)
@@ -96,10 +104,11 @@ class Sheet:
             if len(epsilons) == 1 and any(q.uses("epsilon") for q in case.model.system.formulas):
                 axes.set_title(f"{axes.get_title()}, {epsilon_label(epsilon)}")
         if labels:
-            axes.plot([], [], label=",\n".join(dict.fromkeys(labels)), **BACKDROP)
+            label = labels[0] if len(set(labels)) == 1 else "independent solutions"
+            axes.plot([], [], label=label, **BACKDROP)
         axes.set(xlabel="$x$", ylabel=", ".join(map(style.symbol, names)))
         if legend:
-            axes.legend(fontsize=8)
+            place_legend(axes)
 
     @property
     def extremes(self) -> list[float]:
@@ -114,8 +123,10 @@ class Sheet:
                 label = f"$N = {cell.case.points}$"
                 axes.semilogy(run.x, error, color=style.COLOURS[k], label=label)
         axes.set(xlabel="$x$", ylabel=f"absolute error in {style.symbol(name)}")
-        axes.set_ylim(bottom=1e-5 * axes.get_ylim()[1])
-        axes.legend(fontsize=8)
+        largest = axes.dataLim.y1
+        if largest > 0:
+            axes.set_ylim(1e-4 * largest, 5 * largest)
+        axes.legend(fontsize=8, loc="upper center", ncols=2, borderaxespad=0)
 
     def map(self, axes: Any, which: int = 0) -> None:
         """The distribution, at the `which`-th largest ε."""
@@ -160,5 +171,5 @@ class Sheet:
         axes.set_xticks(range(len(ticks)), ticks)
         axes.set(xlabel=r"$\varepsilon$", ylabel="lowest rate of any variable")
         axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
-        axes.set_title("the two finest grids")
+        axes.set_title("rates between the two finest grids")
         axes.set_gid("schemes")

@@ -23,6 +23,7 @@ LARGE = 1e3  # from this ε on, particles fly freely
 EXPLICIT_REACH = 5000
 #: The closed form stands for a Gaussian pulse up to this width.
 NARROW = 0.05
+STEADY = 80  # the time from which Reed's problem counts as steady
 NOT_KNOWN = (
     "no independent solution is known for this case; docs/gallery.md lists the built-in problems "
     "and the values of epsilon that have one"
@@ -85,7 +86,7 @@ def _choose(problem: Problem, epsilon: float, t: float) -> Known | None:
             return _known("matrix exponential", slab.transport, epsilon, t, len(nodes))
         case "plane-source" if given["width"] <= NARROW:
             return _known("Ganapol's closed form", ganapol.plane_source, t)
-        case "reed" if len(nodes) % 2 == 0 and t >= float(problem.defaults["final_time"]):
+        case "reed" if len(nodes) % 2 == 0 and t >= STEADY:
             return _known("exact steady state", reed.steady_state, len(nodes))
         case "bgk" if epsilon <= TINY:
             return _known("Euler limit", bgk.fluid_wave, t, nodes)

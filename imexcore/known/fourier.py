@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from imexcore.exceptions import InputError
+
 Fields = dict[str, np.ndarray]  # each variable on (x), or on (velocity, x)
 Profile = Callable[[np.ndarray], Fields]  # the variables at any positions
 #: Takes the unknowns, with x as their last axis, and returns their time derivatives.
 Rates = Callable[..., Sequence[np.ndarray] | np.ndarray]
+#: The shortest waves may have this share of the largest amplitude.
+RESOLVED = 1e-9
 
 
 class Circle:
@@ -29,6 +33,13 @@ class Circle:
     def profile(self, fields: Fields) -> Profile:
         """The trigonometric interpolants of values on this grid."""
         modes = {name: np.fft.fft(q, norm="forward") for name, q in fields.items()}
+        shortest = np.abs(self.wavenumbers) > 0.9 * self.wavenumbers.max()
+        for name, q in modes.items():
+            if not np.abs(q[..., shortest]).max() <= RESOLVED * np.abs(q).max():
+                raise InputError(
+                    f"reference: the independent solution does not resolve {name}, which may have "
+                    "steepened into a shock; try an earlier final_time or another reference"
+                )
 
         def at(x: np.ndarray) -> Fields:
             waves = np.exp(1j * np.outer(self.wavenumbers, x - self.left))
@@ -56,5 +67,5 @@ def evolve(
         options = {"method": "Radau", "rtol": 1e-9, "atol": 1e-10, "jac": jacobian}
     result = solve_ivp(flat, (0, t), first.ravel(), max_step=max_step, **options)
     if not result.success:
-        raise ArithmeticError(f"the independent solution failed: {result.message}")
+        raise InputError(f"reference: the independent solution failed: {result.message}")
     return result.y[:, -1].reshape(first.shape)

@@ -8,8 +8,8 @@ from imexcore.known.fourier import Circle, Profile, evolve
 
 
 def _start() -> tuple[Circle, np.ndarray]:
-    grid = Circle(0, 4, 48)
-    return grid, 1 + np.cos(np.pi * grid.x / 2) / 2
+    grid = Circle(0, 20, 48)
+    return grid, 1 + np.cos(np.pi * grid.x / 10) / 2
 
 
 def gas(epsilon: float, t: float, gamma: float) -> Profile:
