@@ -22,6 +22,7 @@ from imexcore.equations.expr import (
     Expr,
     apply,
     clip,
+    dot,
     largest,
     sqrt,
     substitute,
@@ -42,6 +43,8 @@ _DRY = 1e-150  # added to p′, so that a flux can enter where p′ = 0
 #: An end is smooth while its fourth differences are under this share of its first differences,
 #: or under NEGLIGIBLE_BEND of the solution's size.
 SMOOTH, NEGLIGIBLE_BEND = 0.15, 2e-3
+#: Where u is given, Yδ is an explicit penalty, and all of it would limit the step.
+DIRICHLET_SHARE = 0.2
 
 
 class End:
@@ -98,19 +101,62 @@ class End:
     def _partner(self, i: int, j: int, change: dict[Expr, Expr]) -> Expr:
         """v at the end, for these changes in the conserved unknowns."""
         parts, side = self.parts, self.side
-        memory, node, fields = parts.memory, parts.coefficients.node, parts.fields
-        predicted, slopes = parts.predicted[j], ZERO
+        node, fields = parts.coefficients.node, parts.fields
+        pushed = plain = ZERO
         for _, atom in parts.split.p[j]:
-            push = parts.coefficients.push(node, atom)[j]
-            if not parts.options.implicit:  # take the extrapolated slope out again
-                predicted += push * memory.combine(state.MEAN, across(parts.slope_faces[atom])) / DX
-            slope = side.slope(fields.of[atom].node, self._pressure(atom, change))
-            slopes += near(side.extrapolated(push), push) * slope / DX
-        end = side.extrapolated(predicted) - slopes
+            push, row = parts.coefficients.push(node, atom)[j], fields.of[atom].node
+            push = near(side.extrapolated(push), push) / DX
+            pushed += push * side.slope(row, self._pressure(atom, change))
+            plain += push * side.slope(row, side.extrapolated(row))
+        end = side.extrapolated(parts.predicted[j]) + (ZERO if parts.options.implicit else plain)
+        if not parts.options.implicit:
+            end += (1 - node.theta(j)) * (self._stepped(j) - end)
+        end -= pushed
         if parts.split.v[j].wide:
             return end
-        admittance = (sqrt(parts.sound_squared) + parts.drift) / node.A[i][j]
-        return end - side.out * admittance * change[parts.split.u[i]]
+        return end - side.out * self._admittance(i, j) * change[parts.split.u[i]]
+
+    def _stepped(self, j: int) -> Expr:
+        """The end's own v after an AP-implicit step, but for the new slope of p.
+
+        AP-explicit needs it where v is stiff. The nodes' v has extrapolated the slopes, which hold
+        the end's earlier values, and that loop would be unstable.
+        """
+        parts, side = self.parts, self.side
+        memory, node = parts.memory, parts.coefficients.node
+
+        def there(q: Expr) -> Expr:
+            return near(side.extrapolated(q), q)
+
+        v = [self.slot(q) for q in parts.split.v]
+        w_v, b_v = ([memory.combine(first, q) for q in v] for first in (state.W, state.B))
+        sigma, mu, d = (
+            [[there(q) for q in row] for row in m] for m in (node.sigma, node.mu, node.d)
+        )
+        sources = []
+        for m, (S, p) in enumerate(zip(parts.sources, parts.split.p, strict=True)):
+            rows = {atom: parts.fields.of[atom].node for _, atom in p}
+            slopes = {
+                a: memory.combine(state.C, side.slope(q, side.value(q))) for a, q in rows.items()
+            }
+            sources.append(
+                side.extrapolated(memory.combine(state.B, S))
+                + dot(mu[m], b_v)
+                - dot(sigma[m], w_v)
+                - there(node.k[m]) * parts.fields.sum(p, slopes) / DX
+            )
+        return memory.combine(state.MINUS_A, v[j]) + H * dot(d[j], sources)
+
+    def _admittance(self, i: int, j: int) -> Expr:
+        """Y. Any value keeps the order, since δ is as small as the extrapolation's error."""
+        parts, condition = self.parts, self.conditions[i, j]
+        Y = (sqrt(parts.sound_squared) + parts.drift) / parts.coefficients.node.A[i][j]
+        on_u, on_v = (
+            abs(derivative(condition, self.slot(q))) for q in (parts.split.u[i], parts.split.v[j])
+        )
+        if self.side.kind != "open":
+            return Y
+        return Y * (1 - (1 - DIRICHLET_SHARE) * on_u / (on_u + on_v * abs(Y) + TINY))
 
     def _solve(self, i: int, j: int, condition: Expr) -> Expr:
         u, v = self.parts.split.u[i], self.parts.split.v[j]

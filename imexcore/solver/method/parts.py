@@ -23,7 +23,10 @@ class Parts:
         self.coefficients = Coefficients(memory, split, options, self.sides)
         self.fields = Fields(memory, split, options, self.coefficients.node.mu)
         #: Whether the explicit k p_x at the nodes is part of `sources`.
-        self.folded = options.weno_diffusion or not (options.implicit or self.coefficients.varying)
+        with_ends = any(side.has_values for side in self.sides)
+        self.folded = options.weno_diffusion or not (
+            options.implicit or self.coefficients.varying or with_ends
+        )
 
         def history(name: str, needed: object, wide: bool = False) -> Expr:
             return memory.row(name, wide, history=True) if needed else ZERO
@@ -79,8 +82,7 @@ class Parts:
                 memory.hold("trust", trust, self.setup),
                 memory.hold("share", share, self.setup),
             )
-        with_ends = any(side.has_values for side in self.sides)
-        kept = options.past if options.implicit else with_ends or not self.folded
+        kept = options.past if options.implicit else not self.folded
         field = self.fields.of[atom]
         own = CELL in field.node.names and (kept or atom in self.layers)
         self.slope_faces[atom] = memory.row("p at faces", history=kept) if own else field.face

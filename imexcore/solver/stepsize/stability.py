@@ -30,6 +30,9 @@ from imexcore.solver.stepsize.states import States
 DURATION = symbol("<duration>")
 #: The first columns of FROZEN; then the speed for a Courant number, and a rate that is explicit.
 COLUMNS = (*(FROZEN.names or ())[:9], "speed", "rate")
+#: An open end has modes that behave like waves which live this many times longer. That widens the
+#: band of unstable AP-implicit steps.
+END_LIFETIME = 4.0
 _CAPS = {"equilibrium": 0.0, "paper": ACOUSTIC_COURANT, "weighted": math.inf}
 
 
@@ -95,6 +98,11 @@ class Analysis:
         implicit, weighted = case.formulation == "implicit", rusanov == "weighted"
         settings = case.dissipation, _CAPS[rusanov], implicit, case.diffusion == "weno", weighted
         self.frozen = np.array([(*row, *settings) for row in rows], FROZEN)
+        if implicit and any(end.kind == "open" for end in case.model.system.ends):
+            at_ends = self.frozen.copy()
+            for name in ("e", "pressure", "push", "carry"):
+                at_ends[name] *= END_LIFETIME
+            self.frozen = np.concatenate([self.frozen, at_ends])
         #: The fastest wave, and the longest distance that a wave travels before it has decayed.
         self.sound = self.free_path = 0.0
         for e, sigma, _, _, pressure, _, carry, *_ in rows:
