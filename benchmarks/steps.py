@@ -1,119 +1,179 @@
-"""The cost of a step against grid size, its floor, and the fixed costs of a call."""
+"""The cost of a step, and the fixed cost of a call.
+
+Name the parts to run (release, nonlinear, size, call, systems), or none for all of them.
+"""
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
-from imexcore.solver.choices import choose
-from imexcore.solver.stability import Analysis, initial_range
-from imexcore.solver.stepper import Stepper
 
 import imexcore
-from benchmarks.timing import best_of, seconds
-from imexcore.case.case import read_case
+from benchmarks.release import released_step_timer
+from benchmarks.timing import Timer, best_of, seconds
+from imexcore.case.case import Case, read_case
 from imexcore.case.initial import initial_data
+from imexcore.case.problem import built_in_problems
+from imexcore.case.schemes import Spectral
 from imexcore.runs.dataset import as_dataset
-from imexcore.solver import timestep
 from imexcore.solver.integrate import integrate
-from imexcore.solver.kernels import jit, state, stencils
+from imexcore.solver.kernels.state import RUNNING
+from imexcore.solver.method.choices import choose_rusanov
+from imexcore.solver.passes import Setting
 from imexcore.solver.startup import schedule
+from imexcore.solver.stepsize.stability import Analysis
+from imexcore.solver.stepsize.states import initial_states
+from imexcore.solver.stepsize.timestep import choose_steps
+
+FORMULATIONS = ("explicit", "implicit")
+SPARE_STEPS = 10**7
+VALUES = 400_000  # unknowns × points × steps in one measurement
+LARGE: tuple[dict[str, Any], ...] = (
+    {"problem": "slab-transport", "velocities": {"mu": {"gauss": 64}}, "points": 4096},
+    {"problem": "bgk", "velocities": {"v": {"uniform": 64, "range": [-10, 10]}}, "points": 4096},
+)
 
 
-def stepper_for(points: int, **keys: Any) -> Stepper:
-    """Ruijgrok-Wu with BDF4 and WENO-JS, past its start-up, with steps to spare."""
-    dt, steps = min(0.05 / points, 1e-7), 10**7
-    keys = {"problem": "rw-smooth", "scheme": "BDF4", "epsilon": 1, "start": "rk3"} | keys
-    case = read_case({"points": points, "dt": dt, "final_time": dt * steps, **keys})
+def _prepared(case: Case) -> tuple[Setting, Analysis]:
+    assert not isinstance(case.scheme, Spectral)
     initial = initial_data(case)
-    choices = choose(case, initial)
-    analysis = Analysis(case, initial_range(case, initial), choices)
-    plan = schedule(replace(case, final_time=8 * dt), case.scheme, 8, analysis, initial)
-    plan = replace(plan, phases=plan.phases.copy())
-    plan.phases["steps"][-1] = steps
-    stepper = Stepper(case, initial, plan, steps, choices)
-    stepper.advance(int(plan.phases["steps"][0]) + 8, (-1e9, 1e9) * 2)
-    return stepper
+    rusanov = choose_rusanov(case, initial)
+    analysis = Analysis(case, initial, initial_states(case.equations(0), initial), rusanov)
+    return Setting(case, case.scheme, initial, rusanov, lambda _: None), analysis
 
 
-def step_timer(points: int, **keys: Any) -> Callable[[], float]:
-    """A function that measures ns a point a step."""
-    stepper, steps = stepper_for(points, **keys), max(2, 200_000 // points)
+def _starter(dt: float, keys: dict[str, Any]) -> Callable[[], Timer]:
+    """Each call starts a run. Its timer takes further steps, and gives ns a point a step."""
+    case = read_case(keys | {"dt": dt, "final_time": dt * SPARE_STEPS})
+    setting, analysis = _prepared(case)
+    short = replace(case, final_time=32 * dt)  # so that the start is that of an ordinary run
+    plan = schedule(short, setting.scheme, 32, analysis, setting.initial)
+    steps = max(8, VALUES // (case.width * case.points))  # the watch looks at every eighth
 
-    def measure() -> float:
-        elapsed = seconds(lambda: stepper.advance(steps, (-1e9, 1e9) * 2))
-        assert np.isfinite(stepper.newest).all()
-        return 1e9 * elapsed / steps / points
+    def start() -> Timer:
+        stepper, phases = setting.stepper(plan.stages, plan.slots), plan.phases.copy()
+        stepper.record["tick_length"], phases["steps"][-1] = dt / plan.ticks_per_step, SPARE_STEPS
 
-    return measure
+        def advance(count: int) -> None:
+            if stepper.advance(phases, plan.stages, count) != RUNNING:
+                raise SystemExit(f"{case} broke down")
+
+        advance(int(phases["steps"][:-1].sum()) + 8)
+
+        def measure() -> float:
+            elapsed = seconds(partial(advance, steps))
+            assert all(np.isfinite(q).all() for q in stepper.level().values())
+            return 1e9 * elapsed / steps / case.points
+
+        return measure
+
+    return start
 
 
-@numba.njit(**jit.OPTIONS)
-def _reconstruct_only(states: np.ndarray, repeats: int) -> None:
-    s = states[0]
-    for _ in range(repeats):
-        for lo in range(0, s.n, state.BLOCK):
-            for field in (state.U, state.V, state.G):
-                q, cells = state.level(s, 0, field), min(state.BLOCK, s.n - lo)
-                stencils.reconstruct(s, q, state.scratch(s, 2), state.scratch(s, 3), lo, cells)
+def step_timer(points: int, **keys: Any) -> Timer:
+    """Ruijgrok-Wu with BDF4 and WENO-JS. The steps are too short to change the solution."""
+    usual = {"problem": "rw-smooth", "scheme": "BDF4", "epsilon": 1, "start": "rk3"}
+    return _starter(min(0.05 / points, 1e-7), usual | keys | {"points": points})()
 
 
-def at_1024_points() -> None:
-    stepper = stepper_for(1024)
-    pulse = {"problem": "rw-square", "epsilon": 0.01}
-    timers = {
-        "explicit": step_timer(1024, formulation="explicit"),
-        "implicit": step_timer(1024),
-        "WENO alone, for u, v and f": lambda: (
-            1e9 * seconds(lambda: _reconstruct_only(stepper.state, 200)) / 200 / 1024
-        ),
-        "explicit, tails decaying to zero": step_timer(1024, formulation="explicit", **pulse),
-        "implicit, tails decaying to zero": step_timer(1024, **pulse),
-        "implicit, nonlinear p": step_timer(1024, problem="cubic-pressure"),
-    }
+def automatic_step_timer(points: int, **keys: Any) -> Timer:
+    """The steps of `dt: auto` that follow the start. Each measurement begins a new run."""
+    keys = {"points": points, "start": "rk3"} | keys
+    case = read_case(keys)
+    setting, analysis = _prepared(case)
+    start = _starter(case.duration / choose_steps(case, setting.scheme, analysis), keys)
+    return lambda: start()()
+
+
+def against_release() -> None:
+    with released_step_timer() as released:
+        costs = best_of(
+            {
+                (form, timer): timer(1024, formulation=form)
+                for form in FORMULATIONS
+                for timer in (step_timer, released)
+            }
+        )
     print("ns a point a step, at 1,024 points")
-    for name, cost in best_of(timers).items():
-        print(f"  {name:<36}{cost:6.1f}")
+    for form in FORMULATIONS:
+        now, then = costs[form, step_timer], costs[form, released]
+        print(f"  {form}  {now:.1f}, and {then:.1f} in the release: {now / then:.2f}×")
+
+
+def nonlinear() -> None:
+    """Newton's method needs more iterations at the automatic step than at a short one."""
+    keys = {"problem": "cubic-pressure", "scheme": "BDF4"}
+    timers = {
+        "short steps": step_timer,
+        "dt: auto, ε = 1": partial(automatic_step_timer, epsilon=1),
+        "dt: auto, ε = 1e-6": partial(automatic_step_timer, epsilon=1e-6),
+    }
+    laws = {"linear": {"p": "u"}, "nonlinear": {}}
+    costs = best_of(
+        {
+            (name, law): timer(1024, **keys, **p)
+            for name, timer in timers.items()
+            for law, p in laws.items()
+        }
+    )
+    print("ns a point a step with nonlinear p, AP-implicit, at 1,024 points")
+    for name in timers:
+        cubic, linear = costs[name, "nonlinear"], costs[name, "linear"]
+        print(f"  {name:<20}{cubic:.1f}, and {linear:.1f} with p = u: {cubic / linear:.2f}×")
 
 
 def against_size() -> None:
     print("ns a point a step, against size")
     sizes = (256, 1024, 16_384, 131_072, 1_000_000)
-    for formulation in ("explicit", "implicit"):
-        costs = best_of({n: step_timer(n, formulation=formulation) for n in sizes}, 10)
+    for form in FORMULATIONS:
+        costs = best_of({n: step_timer(n, formulation=form) for n in sizes}, rounds=5)
         row = "  ".join(f"{n:,}: {cost:.1f}" for n, cost in costs.items())
-        print(f"  {formulation}  {row}  spread {max(costs.values()) / min(costs.values()):.2f}")
+        print(f"  {form}  {row}  a million against 1,024: {costs[10**6] / costs[1024]:.2f}×")
 
 
 def fixed_costs() -> None:
     keys = {"problem": "rw-smooth", "scheme": "BDF4", "points": 64}
     case = read_case(keys)
-    initial, solution = initial_data(case), integrate(case)
-
-    def choose_step() -> None:
-        analysis = Analysis(case, initial_range(case, initial), choose(case, initial))
-        timestep.choose_steps(case, case.scheme, analysis)
-
-    tasks = {
-        "reading the keys": partial(read_case, keys),
-        "initial data and their checks": partial(initial_data, case),
-        "dt: auto": choose_step,
-        "building the Dataset": partial(as_dataset, solution),
-        "the whole call, graded start": partial(imexcore.solve, **keys),
-        "the whole call, rk3 start": partial(imexcore.solve, **keys, start="rk3"),
+    solution = integrate(case)
+    tasks: dict[str, Callable[[], object]] = {
+        "the whole call": partial(imexcore.solve, **keys),
+        "  reading the keys": partial(read_case, keys),
+        "  the run": partial(integrate, case),
+        "  building the Dataset": partial(as_dataset, solution),
+        "the call with `start: rk3`": partial(imexcore.solve, **keys, start="rk3"),
+        "the call with `tolerance: 0.01`": partial(imexcore.solve, **keys, tolerance=0.01),
     }
-    print(f"µs a call, at 64 points and {solution.steps} steps")
-    for name, cost in best_of(
-        {name: partial(seconds, task) for name, task in tasks.items()}, 3
-    ).items():
-        print(f"  {name:<36}{1e6 * cost:6.0f}")
+    print(f"µs a warm call, at 64 points and {solution.steps} steps")
+    for name, cost in best_of({name: partial(seconds, t) for name, t in tasks.items()}).items():
+        print(f"  {name:<34}{1e6 * cost:6.0f}")
 
+
+def systems() -> None:
+    """Every built-in problem with its own ε and the default scheme, and one large kinetic run."""
+    cases: dict[str, dict[str, Any]] = {
+        name: {"problem": name, "points": 1024} for name in built_in_problems()
+    }
+    cases |= {f"{keys['problem']}, 64 × 4,096": keys for keys in LARGE}
+    costs = best_of({name: automatic_step_timer(**keys) for name, keys in cases.items()})
+    each = {name: cost / read_case(cases[name]).width for name, cost in costs.items()}
+    print("ns a step for each unknown and point, and against rw-smooth")
+    for name, cost in each.items():
+        print(f"  {name:<28}{cost:6.1f}{cost / each['rw-smooth']:7.2f}×")
+
+
+PARTS = {
+    "release": against_release,
+    "nonlinear": nonlinear,
+    "size": against_size,
+    "call": fixed_costs,
+    "systems": systems,
+}
 
 if __name__ == "__main__":
-    at_1024_points()
-    against_size()
-    fixed_costs()
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
