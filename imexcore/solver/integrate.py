@@ -15,7 +15,7 @@ from imexcore.case.schemes import Scheme, Spectral
 from imexcore.exceptions import InputError, RunError
 from imexcore.solver.method.choices import choose_rusanov
 from imexcore.solver.method.stepper import Stepper
-from imexcore.solver.passes import Breakdown, Setting, by_tolerance, on_schedule
+from imexcore.solver.passes import Breakdown, Setting, Stiffened, by_tolerance, on_schedule
 from imexcore.solver.solution import Solution, variables
 from imexcore.solver.startup import schedule
 from imexcore.solver.stepsize import doubts, timestep
@@ -46,9 +46,7 @@ def integrate(
         return solution
     run = _Run(case, case.scheme, initial, warn, progress)
     try:
-        if case.tolerance is not None:
-            return run.finish(by_tolerance(run.setting, lambda: run.analysis))
-        return run.automatic() if timestep.is_automatic(case) else run.with_given_step()
+        return run.solve()
     except Breakdown as breakdown:
         raise RunError(f"{case}: {breakdown}. {run.remedy()}.") from None
 
@@ -60,7 +58,7 @@ def _lessons(coarsest: Case) -> tuple[States, int]:
     run = _Run(coarsest, coarsest.scheme, initial_data(coarsest), _ignore, _ignore)
     first = run.analysis.states
     try:
-        run.automatic()
+        run.solve()
     except (Breakdown, InputError):
         return first, 0
     return run.basis or first, run.caution
@@ -82,7 +80,8 @@ class _Run:
         # All grids of a ladder must reach the same decisions, so they all look at the coarsest.
         coarsest = min(case.ladder, default=(case.points, 1))[0]
         self.shared = initial if coarsest == case.points else initial_data(case, coarsest)
-        self.setting = Setting(case, scheme, initial, choose_rusanov(case, self.shared), progress)
+        rusanov = choose_rusanov(case, self.shared)
+        self.setting = Setting(case, scheme, initial, rusanov, progress, self.shared)
         self.unstable, self.start_steps = False, 0
         #: The states that the automatic step was chosen for, and how often it has been halved.
         self.basis: States | None = None
@@ -94,8 +93,18 @@ class _Run:
         return Analysis(self.case, self.shared, states, self.setting.rusanov)
 
     def warn(self, message: str) -> None:
-        self.warnings.append(message)
-        self.tell(message)
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self.tell(message)
+
+    def solve(self) -> Solution:
+        try:
+            if self.case.tolerance is not None:
+                return self.finish(by_tolerance(self.setting, lambda: self.analysis))
+            return self.automatic() if timestep.is_automatic(self.case) else self.with_given_step()
+        except Stiffened:
+            self.setting = replace(self.setting, case=replace(self.case, linearize="always"))
+            return self.solve()
 
     def attempt(self, steps: int, first_steps: int | None = None) -> Stepper | None:
         """None if the solution has left the states for which an automatic step is stable."""

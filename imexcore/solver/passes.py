@@ -17,6 +17,7 @@ from imexcore.config import limits
 from imexcore.solver.kernels import controller
 from imexcore.solver.kernels import state as k
 from imexcore.solver.kernels.march import march_by_tolerance
+from imexcore.solver.method.choices import choose_linearization
 from imexcore.solver.method.options import Options
 from imexcore.solver.method.program import compile_step
 from imexcore.solver.method.stages import stages_of
@@ -29,7 +30,7 @@ from imexcore.solver.stepsize.stability import Analysis
 VALUES_A_CALL = 20_000_000  # times steps; about 0.1 s, after which Ctrl-C and progress are served
 #: With a tolerance, a forcing that changes abruptly is sampled at least this often in a run.
 LEAST_SAMPLES = 256
-OVERESTIMATE = 5.0
+OVERESTIMATE = 5.0  # of an unknown's size, above which the tolerance may have been missed
 _CAUSES = {
     k.NEWTON_FAILED: "Newton's method did not converge",
     k.OUT_OF_DOMAIN: "the base of a square root or a fractional power turned negative",
@@ -44,6 +45,10 @@ class Breakdown(Exception):
         super().__init__(f"{cause} at t = {t:.4g}, with dt = {dt:.3g}")
 
 
+class Stiffened(Exception):
+    """The part of a source that was left explicit has grown stiff."""
+
+
 @dataclass(frozen=True)
 class Setting:
     case: Case
@@ -51,9 +56,10 @@ class Setting:
     initial: Initial
     rusanov: str
     progress: Callable[[float], None]
+    shared: Initial  # the data on the coarsest grid of the ladder
 
-    def stepper(self, stages: np.ndarray, slots: int) -> Stepper:
-        """A stepper that holds the initial data."""
+    def stepper(self, stages: np.ndarray, slots: int, longest: float) -> Stepper:
+        """A stepper that holds the initial data, for steps up to `longest`."""
         case, scheme = self.case, self.scheme
         has_past = isinstance(scheme, Multistep) and any(scheme.c[1:])
         options = Options(
@@ -66,7 +72,9 @@ class Setting:
             fixed_weno_scale=case.weno_scale is not None,
             weno_diffusion=case.diffusion == "weno",
             rusanov=self.rusanov,
-            linearized=case.linearize != "never",
+            linearize=choose_linearization(
+                case, self.shared, longest * case.points / len(self.shared.x)
+            ),
             positive=case.positive,
         )
         stepper = Stepper(case, self.initial, compile_step(case.model.system, options), slots)
@@ -78,23 +86,25 @@ class Setting:
         return max(1, VALUES_A_CALL // (self.case.width * (self.case.points + 50)))
 
 
+def _stop_if_needed(status: int, stepper: Stepper, dt: float) -> None:
+    if status == k.TOO_STIFF:
+        raise Stiffened
+    if status in _CAUSES:
+        raise Breakdown(_CAUSES[status], stepper.time, dt)
+
+
 def on_schedule(
     setting: Setting, plan: Schedule, steps: int, guard: Callable[[Stepper], bool]
 ) -> Stepper | None:
     """`guard` sets the stepper's bounds, now and whenever they are passed, or else calls it off."""
-    case, stepper, phases = (
-        setting.case,
-        setting.stepper(plan.stages, plan.slots),
-        plan.phases.copy(),
-    )
-    dt = case.duration / steps
+    case, phases, dt = setting.case, plan.phases.copy(), setting.case.duration / steps
+    stepper = setting.stepper(plan.stages, plan.slots, dt)
     stepper.record["tick_length"] = dt / plan.ticks_per_step
     for j in range(1, plan.given_levels + 1):
         stepper.put(exact_start(case)(case.start_time + j * dt), plan.stages, ticks=1)
     status = k.OUT_OF_RANGE
     while status != k.FINISHED:
-        if status in _CAUSES:
-            raise Breakdown(_CAUSES[status], stepper.time, dt)
+        _stop_if_needed(status, stepper, dt)
         if status == k.OUT_OF_RANGE and not guard(stepper):
             return None
         setting.progress(1 - phases["steps"].sum() / plan.phases["steps"].sum())
@@ -124,12 +134,13 @@ def _controlled(
     """The stability analysis is made only if it is needed, or once the run proves long."""
     case, stages = setting.case, _ladder_to(setting.scheme)
     assert case.tolerance is not None
-    stepper = setting.stepper(stages, max(setting.scheme.levels, setting.scheme.order) + 3)
     longest = max(10 * timestep.forcing_step(case), case.duration / LEAST_SAMPLES)
     if case.model.system.velocity is not None:
         longest = min(longest, timestep.explicit_step(analysis()))
     if not case.dt.uses("auto"):
         longest = min(longest, case.requested_dt())
+    slots = max(setting.scheme.levels, setting.scheme.order) + 3
+    stepper = setting.stepper(stages, slots, min(longest, case.duration / 10))
     controls = np.zeros(1, k.CONTROL)
     control = controls[0]
     left = math.ceil(case.duration / min(0.01 * math.sqrt(case.tolerance) * case.duration, longest))
@@ -146,11 +157,12 @@ def _controlled(
         status = march_by_tolerance(*memory, setting.budget)
         if status == k.FINISHED:
             return stepper, control["credited"]
+        _stop_if_needed(status, stepper, control["h"])
         if status == k.WANTS_ANALYSIS:
             now = analysis().including(setting.initial.x, stepper.level())
             frozen, modes = now.frozen, now.modes(case.points)
             verdicts = np.zeros((len(stages), 60 * controller.STEPS_AN_OCTAVE), np.int8)
-        elif status != k.RUNNING or stepper.record["evaluations"] > limits.MAX_STEPS:
-            cause = _CAUSES.get(status, f"the limit of {limits.MAX_STEPS:,} steps was reached")
+        elif stepper.record["evaluations"] > limits.MAX_STEPS:
+            cause = f"the limit of {limits.MAX_STEPS:,} steps was reached"
             raise Breakdown(cause, stepper.time, control["h"])
         setting.progress((stepper.time - case.start_time) / case.duration)

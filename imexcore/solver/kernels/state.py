@@ -21,6 +21,7 @@ DRIFT = 10  # how far σ and A have moved from their frozen values, relatively
 REFACTOR = 11  # nonzero once an end has changed its ghosts, and so the implicit matrix
 OUTSIDE = 12  # how far the base of a root or a fractional power has gone negative, relatively
 SHARE = 13  # of the tolerance, for this step; 1 if the steps are uniform
+NEGLECTED = 14  # the largest hγ d |μ|, while μ is left explicit
 # then the weights of the past levels, the weights of a difference, and each level's time,
 MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(16, 16 + 7 * MAX_LEVELS, MAX_LEVELS)
 # and for each unknown max q, max -q, Σ|q|, Σ|difference|, max θ, max 1 - θ, the error that the
@@ -38,6 +39,7 @@ FUNCTIONS = (
 BORDER, DELTA, SOLVE_ROWS = 7, 10, 11
 
 RUNNING, FINISHED, OUT_OF_RANGE, NEWTON_FAILED, OUT_OF_DOMAIN, WANTS_ANALYSIS, STALLED = range(7)
+TOO_STIFF = 7
 
 
 def _record(**fields: str) -> np.dtype:

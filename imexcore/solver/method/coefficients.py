@@ -69,6 +69,18 @@ def _in_series(k: Expr, q: Expr) -> Expr:
     return share * q + (1 - share) * shift(q, -1)
 
 
+def neglected(split: Split, d: Matrix, h_gamma: Expr) -> Expr:
+    """hγ d |μ|: the share of the relaxation that σ₀ leaves out. A coupling counts as too much."""
+    mu = _less(split.sigma, split.sigma0)
+    shares = [
+        abs(h_gamma * d[j][j] * q) if j == m else ONE
+        for j, row in enumerate(mu)
+        for m, q in enumerate(row)
+        if q is not ZERO
+    ]
+    return apply("top", largest(*shares or [ZERO]))
+
+
 def smoothness(values: list[tuple[Expr, bool]]) -> Expr:
     """At each face: 1 where these coefficients are smooth, and 0 near a jump in any of them.
 
@@ -95,7 +107,9 @@ class Coefficients:
         e = tuple(self._inertia(q, inertias) for q in split.e)
         self.moving_inertia = bool(inertias)
         sigma0, A0 = _each(memory.lower, split.sigma0), _each(memory.lower, split.A0)
-        sigma = self._freeze("sigma", split.sigma, sigma0, e) if options.linearized else sigma0
+        sigma = sigma0
+        if options.linearize == "always":
+            sigma = self._freeze("sigma", split.sigma, sigma0, e)
         A = self._freeze("A", split.A, A0, None)
         k = tuple(map(memory.lower, split.k))
         self.freeze = [Loop(self._frozen), *fill_coefficients(sides, list(self._frozen))]
@@ -106,6 +120,9 @@ class Coefficients:
         faces: dict[Expr, Expr] = {}
         d = _each(lambda q: memory.hold("d", q, nodes), speeds.relaxation(e, sigma, H_GAMMA))
         self.node = Frozen(e, k, sigma, _less(sigma, sigma0), A, _less(A, A0), d)
+        self.neglected = ZERO
+        if options.linearize == "watched":
+            self.neglected = memory.lower(neglected(split, d, H_GAMMA))
         #: For each v, the weight of the last level in place of the extrapolation of its source.
         self.lags = [
             self._lag(j, d[j][j], nodes) if j in self.doubts else ZERO for j in range(len(e))

@@ -169,9 +169,8 @@ def _sources(
             more, value = _weno_of_slope(parts, j, push, nodes)
             extra += more
             afterwards[face_S] = afterwards.get(face_S, face_S) - value
-    maxima = (
-        {} if parts.coefficients.drift is ZERO else {scalar(state.DRIFT): parts.coefficients.drift}
-    )
+    watched = {state.DRIFT: parts.coefficients.drift, state.NEGLECTED: parts.coefficients.neglected}
+    maxima = {scalar(index): q for index, q in watched.items() if q is not ZERO}
     bases, outside = _domain(parts)
     loops += [
         Loop(faces, last=1),

@@ -16,5 +16,6 @@ class Options:
     fixed_weno_scale: bool
     weno_diffusion: bool
     rusanov: str  # paper, weighted or equilibrium
-    linearized: bool
+    #: `always`, `never`, or `watched`: μ stays explicit, and the step reports how much that leaves out.
+    linearize: str
     positive: tuple[str, ...]
