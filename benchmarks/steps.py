@@ -21,13 +21,11 @@ from imexcore.case.initial import initial_data
 from imexcore.case.problem import built_in_problems
 from imexcore.case.schemes import Spectral
 from imexcore.runs.dataset import as_dataset
-from imexcore.solver.integrate import integrate
+from imexcore.solver.integrate import _Run, integrate
 from imexcore.solver.kernels.state import RUNNING
-from imexcore.solver.method.choices import choose_rusanov
 from imexcore.solver.passes import Setting
 from imexcore.solver.startup import schedule
 from imexcore.solver.stepsize.stability import Analysis
-from imexcore.solver.stepsize.states import initial_states
 from imexcore.solver.stepsize.timestep import choose_steps
 
 FORMULATIONS = ("explicit", "implicit")
@@ -41,10 +39,8 @@ LARGE: tuple[dict[str, Any], ...] = (
 
 def _prepared(case: Case) -> tuple[Setting, Analysis]:
     assert not isinstance(case.scheme, Spectral)
-    initial = initial_data(case)
-    rusanov = choose_rusanov(case, initial)
-    analysis = Analysis(case, initial, initial_states(case.equations(0), initial), rusanov)
-    return Setting(case, case.scheme, initial, rusanov, lambda _: None), analysis
+    run = _Run(case, case.scheme, initial_data(case), lambda _: None, lambda _: None)
+    return run.setting, run.analysis
 
 
 def _starter(dt: float, keys: dict[str, Any]) -> Callable[[], Timer]:
