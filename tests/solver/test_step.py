@@ -1,4 +1,4 @@
-"""The compiled step against a plain NumPy transcription of docs/method.md, and its invariants."""
+"""The compiled step against a plain NumPy transcription of docs/method/step.md, and its invariants."""
 
 import numpy as np
 import pytest
