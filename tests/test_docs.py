@@ -1,0 +1,53 @@
+"""The Markdown pages link to what exists, and the examples that need no files run."""
+
+import re
+from pathlib import Path
+from urllib.parse import unquote
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("config/*.md"), *ROOT.glob("docs/**/*.md")])
+FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
+
+
+def prose(page):
+    return FENCED.sub("", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    """Each relative link, as the file that it names and its anchor."""
+    for link in re.findall(r"\]\(([^)\s]+)\)", re.sub(r"`[^`]*`", "", prose(page))):
+        if not re.match(r"\w+:", link):
+            path, _, anchor = unquote(link).partition("#")
+            yield (page.parent / path).resolve() if path else page, anchor
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_every_relative_link_and_anchor_resolves(page):
+    broken = [
+        f"{target}#{anchor}"
+        for target, anchor in links(page)
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
+    assert broken == []
+
+
+def test_every_page_is_linked_from_another():
+    linked = {target for page in PAGES for target, _ in links(page) if target != page}
+    assert {page.resolve() for page in PAGES} - linked <= {(ROOT / "README.md").resolve()}
+
+
+@pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
+@pytest.mark.parametrize("page", ["README.md", "CONTRIBUTING.md"])
+def test_the_python_example_runs(page, capsys):
+    blocks = FENCED.findall((ROOT / page).read_text(encoding="utf-8"))
+    (code,) = (code for language, code in blocks if language == "python")
+    exec(code, {})
+    assert re.search(r"\d\.\d", capsys.readouterr().out)
