@@ -23,7 +23,8 @@ from imexcore.case.schemes import Spectral
 from imexcore.runs.dataset import as_dataset
 from imexcore.solver.integrate import _Run, integrate
 from imexcore.solver.kernels.state import RUNNING
-from imexcore.solver.passes import Setting
+from imexcore.solver.method.stepper import Stepper
+from imexcore.solver.passes import Setting, on_schedule
 from imexcore.solver.startup import schedule
 from imexcore.solver.stepsize.stability import Analysis
 from imexcore.solver.stepsize.timestep import choose_steps
@@ -52,8 +53,10 @@ def _starter(dt: float, keys: dict[str, Any]) -> Callable[[], Timer]:
     steps = max(8, VALUES // (case.width * case.points))  # the watch looks at every eighth
 
     def start() -> Timer:
-        stepper, phases = setting.stepper(plan.stages, plan.slots), plan.phases.copy()
-        stepper.record["tick_length"], phases["steps"][-1] = dt / plan.ticks_per_step, SPARE_STEPS
+        held: list[Stepper] = []  # this guard takes the stepper, and calls off the pass
+        on_schedule(setting, plan, SPARE_STEPS, lambda stepper: bool(held.append(stepper)))
+        stepper, phases = held[0], plan.phases.copy()
+        phases["steps"][-1] = SPARE_STEPS
 
         def advance(count: int) -> None:
             if stepper.advance(phases, plan.stages, count) != RUNNING:
