@@ -54,6 +54,9 @@ def _check_terms(case: Case, at: dict[str, Any]) -> None:
             require(np.isfinite(term), f"{place}: NaN or infinite on the initial data", at)
             if key == "inertia":
                 require(term >= 0, f"{place}: negative on the initial data", at)
+            if key == "factor" and system.moves(equation.factor):
+                rule = "one that depends on t or the unknowns must be positive, which fails"
+                require(term > 0, f"{place}: {rule}", at)
 
 
 def _check_ends(case: Case, at: dict[str, Any]) -> None:

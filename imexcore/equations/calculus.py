@@ -84,7 +84,7 @@ def _rule(node: Expr, inner: list[Expr]) -> Expr:
             return apply("sum", da)
         case op if op in _OUTER:
             return _times(_OUTER[op](a), da)
-    return ZERO  # comparisons, sign and floor are piecewise constant
+    return ZERO  # comparisons, sign and floor are piecewise constant, and `top` is held fixed
 
 
 def _times(a: Expr, b: Expr) -> Expr:

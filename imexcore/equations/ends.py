@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from imexcore.equations.calculus import derivative
 from imexcore.equations.evaluation import WEIGHT
-from imexcore.equations.expr import ZERO, Expr, apply, where
+from imexcore.equations.expr import ONE, ZERO, Expr, apply, substitute, symbol, where
 from imexcore.equations.split import Split, joined
 from imexcore.equations.system import End
 from imexcore.exceptions import InputError
@@ -39,8 +39,8 @@ def closures(split: Split, end: End, outward: int = 1) -> list[Closure]:
         owners = [i for i, j in pairs.items() if used <= split.u[i].names | split.v[j].names]
         if not owners:
             raise InputError(
-                f"a condition on {' and '.join(sorted(used)) or 'no unknown'} does not fit: it must "
-                "concern one conserved unknown and the relaxing unknown that is its flux"
+                f"a condition on {' and '.join(sorted(used)) or 'no unknown'} does not fit: it "
+                "must concern one conserved unknown and the relaxing unknown that is its flux"
             )
         if owners[0] in found:
             raise InputError(f"there are two conditions on {split.u[owners[0]].data} at one end")
@@ -51,8 +51,14 @@ def closures(split: Split, end: End, outward: int = 1) -> list[Closure]:
 
 
 def speed_of(split: Split, q: Expr) -> Expr:
-    """The derivative of q's own flux by q. Its sign says which way q travels."""
+    """The derivative of q's own flux by q."""
     return derivative(joined(split.G[split.v.index(q)]), q)
+
+
+def heading(split: Split, q: Expr) -> Expr:
+    """A multiple of q's speed. It is taken at ε = 1, since the speed itself may vanish with ε."""
+    speed = split.k[split.v.index(q)] * speed_of(split, q)
+    return substitute(speed, {symbol("epsilon"): ONE})
 
 
 def _entering(split: Split, q: Expr, outward: int, mismatch: Expr) -> Expr:
@@ -61,8 +67,7 @@ def _entering(split: Split, q: Expr, outward: int, mismatch: Expr) -> Expr:
     The weight s + 3s²/2, for the relative speed s, is close to Chandrasekhar's. So a boundary layer
     that the grid does not resolve leaves nearly the right density outside it.
     """
-    velocity = split.system.velocity
-    assert velocity is not None
+    velocity = heading(split, q)
     s = abs(velocity) / apply("top", abs(velocity))
     return apply("sum", where(outward * velocity < 0, WEIGHT * (s + 1.5 * s * s), 0) * mismatch)
 

@@ -1,10 +1,11 @@
 """The system in the form that the method takes, for conserved u and relaxing v:
 
-    u_t + (A v + F)_x = g
-    e v_t + k (p(u) + G(u, v))_x = R,        R = f - σ v
+    u_t + (A₀ v + F)_x = g
+    e v_t + k (p(u) + G(u, v))_x = R,        R = f - σ₀ v
 
-A and σ are the derivatives of the conserved fluxes and of -R with respect to v. `A0` and `sigma0`
-are their parts that never change; F and f hold all the rest.
+A and σ are the derivatives of the conserved fluxes and of -R with respect to v. A₀ and σ₀ are their
+parts that never change; F and f hold all the rest. An "atom" is a formula that is reconstructed as
+one quantity, and what is "wide" depends on the velocity.
 """
 
 from __future__ import annotations

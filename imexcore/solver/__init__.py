@@ -1,1 +1,1 @@
-"""The numerics: from a case to arrays. docs/method.md gives the formulas, in the same symbols."""
+"""The numerics: from a case to arrays. docs/method/ gives the formulas, in the same symbols."""

@@ -11,7 +11,8 @@ from imexcore.solver.kernels.jit import Pointer, kernel, pointer
 from imexcore.solver.kernels.state import BORDER, DELTA, State
 
 TINY = 1e-150  # added in the substitutions, so that a decaying tail never becomes denormal
-REACH = 9  # after the border's 3×3 Schur complement: how far from an end its columns matter
+#: The index, after the border's 3×3 Schur complement, of how far from an end its columns matter.
+REACH = 9
 
 
 @kernel

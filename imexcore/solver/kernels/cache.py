@@ -38,7 +38,7 @@ def folder() -> Path:
     processors, so both are kept apart by the folder's name.
     """
     target = digest(f"{processor()} {numba.__version__} {sys.version}", 8)
-    name = f"{source_digest('solver/kernels')}-{target}"
+    name = f"{source_digest('solver/kernels', 'equations/loops.py', 'config/limits.py')}-{target}"
     for root in _roots():
         with suppress(OSError):
             root.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -47,7 +47,10 @@ HEAD_START = 10
 DECAY = 4.0
 ROUNDING = 1e-15  # of one value; a difference of order m magnifies it 2^m times
 #: Stability is analysed once the point-steps still to come would outweigh the analysis.
-WORTH_ANALYSING = 100_000
+WORTH_ANALYSING = 30_000
+#: It is renewed whenever the steps have doubled since, and a rejection counts as this many.
+REJECTION = 30
+OVERHEAD = 200  # of a step, in values
 STEPS_AN_OCTAVE = 4  # of the lattice on which verdicts about stability are kept
 
 
@@ -162,7 +165,7 @@ def stable_step(
     s: State, stages: Any, scheme: int, h: float, frozen: Any, modes: Any, verdicts: Any
 ) -> float:
     """The longest step up to h that is linearly stable, with a margin."""
-    k = max(math.floor(STEPS_AN_OCTAVE * math.log2(s.duration / h)), 0)
+    k = max(math.floor(STEPS_AN_OCTAVE * math.log2(s.duration / h)) - 2, 0)
     run = 0  # of stable points on the lattice, down to k
     while k < verdicts.shape[1]:
         step = s.duration * 2.0 ** (-k / STEPS_AN_OCTAVE)
@@ -171,8 +174,8 @@ def stable_step(
             unstable = grows(frozen, stages[scheme : scheme + 1], modes, step, dx, slack, 0, modes)
             verdicts[scheme, k] = -1 if unstable else 1
         run = run + 1 if verdicts[scheme, k] > 0 else 0
-        if run == 2:
-            return h if step * 2 ** (1 / STEPS_AN_OCTAVE) >= h else step
+        if run == 3:
+            return min(h, step)
         k += 1
     return h
 
@@ -210,15 +213,15 @@ def plan(
     )  # on the way up, it may be unstable for a while
     if best != present or longest <= 0.85 * c.h or (longest >= WORTHWHILE * c.h and c.left > 2):
         change(s, table, c, stages, best, longest)
-    work = 0
+    work = OVERHEAD
     for q in range(s.unknowns):
         work += s.count[q]
-    due = s.steps + 30 * c.rejected > 2 * c.analysed + 100
+    due = s.steps + REJECTION * c.rejected > 2 * c.analysed + 100
     if (
         due
         and c.left * work > WORTH_ANALYSING
         and (c.rejected > 2 or s.steps * work > WORTH_ANALYSING)
     ):
-        c.analysed = s.steps + 30 * c.rejected
+        c.analysed = s.steps + REJECTION * c.rejected
         return WANTS_ANALYSIS
     return RUNNING

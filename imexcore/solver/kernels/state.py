@@ -14,7 +14,7 @@ State: TypeAlias = Any  # a record of dtype STATE
 MAX_SLOTS = 32
 
 # The scalars that the loops read and write. First come single numbers,
-H, GAMMA, TIME, DX, DURATION, DISSIPATION, ACOUSTIC_COURANT, WENO_SCALE = range(8)
+H, GAMMA, DX, DURATION, DISSIPATION, ACOUSTIC_COURANT, WENO_SCALE = range(7)
 GIVEN = 8  # 1 while completing a level whose values were put there, and not computed
 SLOPES = 9  # 1 if the scheme needs v_t at past levels, where the inertia moves
 DRIFT = 10  # how far σ and A have moved from their frozen values, relatively
@@ -64,7 +64,7 @@ def _record(**fields: str) -> np.dtype:
 STATE = _record(
     integers=(
         f"{' '.join(FUNCTIONS)} table scalars history saved save_times "  # addresses
-        "n stride level_size unknowns conserved solves ring known "
+        "n stride level_size unknowns solves ring known "
         "patience "  # steps until Newton's method may try last step's factors again
         "saves next_save steps evaluations tick "
         "watched shaky"  # the step of the last estimate, and how many have shown a sawtooth

@@ -17,7 +17,6 @@ from imexcore.solver.kernels.state import (
     MINUS_A,
     REFACTOR,
     SLOPES,
-    TIME,
     UPDATE,
     B,
     C,
@@ -73,7 +72,6 @@ def push(s: State, t: float) -> None:
     """Make the oldest slot the newest level."""
     move_slot(s, s.ring - 1, 0)
     s.times[s.slots[0]], s.known = t, min(s.known + 1, s.ring)
-    pointer(s.scalars)[TIME] = s.start_time + t
 
 
 @kernel

@@ -16,8 +16,9 @@ sources alone (Thompson, 1987).
 from __future__ import annotations
 
 from imexcore.equations.calculus import derivative
-from imexcore.equations.ends import closures, speed_of
+from imexcore.equations.ends import closures, heading, speed_of
 from imexcore.equations.expr import (
+    ONE,
     ZERO,
     Expr,
     apply,
@@ -33,7 +34,7 @@ from imexcore.equations.expr import (
 from imexcore.equations.loops import CELL, Loop, past, scalar
 from imexcore.equations.speeds import times
 from imexcore.solver.kernels import state
-from imexcore.solver.method.ghosts import Side, near
+from imexcore.solver.method.ghosts import Side
 from imexcore.solver.method.memory import DX, GIVEN, TINY, H
 from imexcore.solver.method.parts import Parts
 from imexcore.solver.method.stencils import across, fourth_difference
@@ -43,6 +44,7 @@ _DRY = 1e-150  # added to p′, so that a flux can enter where p′ = 0
 #: An end is smooth while its fourth differences are under this share of its first differences,
 #: or under NEGLIGIBLE_BEND of the solution's size.
 SMOOTH, NEGLIGIBLE_BEND = 0.15, 2e-3
+HYSTERESIS = 0.4  # the share of those limits under which a rough end counts as smooth again
 #: Where u is given, Yδ is an explicit penalty, and all of it would limit the step.
 DIRICHLET_SHARE = 0.2
 
@@ -105,10 +107,10 @@ class End:
         pushed = plain = ZERO
         for _, atom in parts.split.p[j]:
             push, row = parts.coefficients.push(node, atom)[j], fields.of[atom].node
-            push = near(side.extrapolated(push), push) / DX
+            push = side.coefficient(push) / DX
             pushed += push * side.slope(row, self._pressure(atom, change))
-            plain += push * side.slope(row, side.extrapolated(row))
-        end = side.extrapolated(parts.predicted[j]) + (ZERO if parts.options.implicit else plain)
+            plain += push * side.slope(row, None)
+        end = side.limited(parts.predicted[j]) + (ZERO if parts.options.implicit else plain)
         if not parts.options.implicit:
             end += (1 - node.theta(j)) * (self._stepped(j) - end)
         end -= pushed
@@ -124,12 +126,11 @@ class End:
         """
         parts, side = self.parts, self.side
         memory, node = parts.memory, parts.coefficients.node
-
-        def there(q: Expr) -> Expr:
-            return near(side.extrapolated(q), q)
+        there = side.coefficient
 
         v = [self.slot(q) for q in parts.split.v]
-        w_v, b_v = ([memory.combine(first, q) for q in v] for first in (state.W, state.B))
+        w_v = [memory.combine(state.W, q) for q in v]
+        b_v = [side.limited(memory.combine(state.B, memory.unknowns[q])) for q in parts.split.v]
         sigma, mu, d = (
             [[there(q) for q in row] for row in m] for m in (node.sigma, node.mu, node.d)
         )
@@ -140,7 +141,7 @@ class End:
                 a: memory.combine(state.C, side.slope(q, side.value(q))) for a, q in rows.items()
             }
             sources.append(
-                side.extrapolated(memory.combine(state.B, S))
+                side.limited(memory.combine(state.B, S))
                 + dot(mu[m], b_v)
                 - dot(sigma[m], w_v)
                 - there(node.k[m]) * parts.fields.sum(p, slopes) / DX
@@ -200,7 +201,11 @@ class End:
         return abs(node.A[i][j] * node.k[j] * parts.memory.lower(slope, 1))
 
     def before_step(self) -> Loop:
-        """An outflow end is open to the degree that the grid resolves how far a wave gets."""
+        """An outflow end is open to the degree that the grid resolves how far a wave gets.
+
+        `reach` is that distance in cells, to the fourth power for a quick change. Under a third of
+        a cell the end is a plain mirror, which is the zero gradient of the diffusive limit.
+        """
         if self.side.kind == "open":
             return self.side.loop({})
         node, shares = self.parts.coefficients.node, []
@@ -243,9 +248,10 @@ class End:
         parts, split = self.parts, self.parts.split
         j, node = split.v.index(v), parts.coefficients.node
         speed = self.lower(speed_of(split, v))
+        entering = self.side.out * self.lower(heading(split, v)) < 0
         whole = substitute(self.lower(distribution), {self.slot(v): self.outer[v]})
         leaving = substitute(whole, {self.slot(u): self.outer[u] for u in split.u})
-        misfit = where(self.side.out * speed < 0, self.lower(inflow), leaving) - whole
+        misfit = where(entering, self.lower(inflow), leaving) - whole
         change = misfit / self.lower(derivative(distribution, v))
         if distribution.uses(*(u.data for u in split.u)):
             path = apply("top", abs(node.k[j] * speed)) ** 2
@@ -254,9 +260,13 @@ class End:
         return self.outer[v] + change
 
     def judge(self) -> Loop:
-        """Whether the newest level is smooth at this end, its own value included."""
-        side, verdict = self.side, ZERO + 1
-        for equation in self.parts.split.system.equations:
+        """Whether the newest level is smooth at this end, its own value included.
+
+        A stiff unknown follows the verdict at once, so it counts only by θ.
+        """
+        side, verdict, split = self.side, ONE, self.parts.split
+        leeway = where(largest(side.smooth, GIVEN), 1, HYSTERESIS)
+        for index, equation in enumerate(split.system.equations):
             field = self.parts.fields.of[equation.unknown]
             nodes = [side.inner(field.node, k) for k in range(6)]
             bend = largest(*(abs(fourth_difference(nodes[k:])) for k in range(2)))
@@ -268,7 +278,11 @@ class End:
             size = largest(field.high, field.minus_low)
             if not equation.relaxing:
                 size = field.high + field.minus_low + 1e-9 * size
-            excess = apply("top", bend) - SMOOTH * apply("top", steps) - NEGLIGIBLE_BEND * size
+            else:
+                bend *= where(GIVEN, 1, self.parts.coefficients.node.theta(index - len(split.u)))
+            excess = apply("top", bend) - leeway * (
+                SMOOTH * apply("top", steps) + NEGLIGIBLE_BEND * size
+            )
             verdict *= apply("le", excess, 0)
         return side.loop({side.smooth: verdict, **_refactor(abs(verdict - side.smooth))})
 

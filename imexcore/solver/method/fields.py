@@ -59,6 +59,7 @@ class Fields:
         self.pressures = list(dict.fromkeys(atom for parts in split.p for _, atom in parts))
         for v, parts in zip(split.v, split.p, strict=True):
             self._add(parts, -parity[v], history=not options.implicit or options.past)
+        #: What is known once the new u is. The `late` fields need the new v as well.
         self.early = [*split.u, *(atom for atom in self.pressures if atom not in split.u)]
         for u, parts in zip(split.u, split.F, strict=True):
             self._add(parts, -parity[u])

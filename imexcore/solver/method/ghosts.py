@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from imexcore.equations.expr import ONE, Expr, clip, dot, largest, smallest, where
+from imexcore.equations.expr import ONE, ZERO, Expr, clip, dot, largest, smallest, where
 from imexcore.equations.loops import Loop, relocate, shift
 from imexcore.solver.method.memory import Memory, at_end
 from imexcore.solver.method.stencils import lagrange
@@ -56,12 +56,22 @@ class Side:
         """q at the end, from the interior alone."""
         return where(self.smooth, self.polynomial(q), q)
 
+    def limited(self, q: Expr) -> Expr:
+        """The same at second order where the end is rough, for what no implicit solve changes."""
+        outer, inner = q - self.inner(q, 1), self.inner(q, 1) - self.inner(q, 2)
+        minmod = clip(outer, smallest(inner, 0), largest(inner, 0))
+        return q if outer is ZERO else where(self.smooth, self.polynomial(q), q + 0.5 * minmod)
+
+    def coefficient(self, q: Expr) -> Expr:
+        return near(self.limited(q), q)
+
     def polynomial(self, q: Expr) -> Expr:
         return self._polynomial(q, None, _EDGE)
 
-    def slope(self, q: Expr, edge: Expr) -> Expr:
-        """Δx·q_x at the end, where q has the value `edge`."""
-        inwards = where(self.smooth, self._polynomial(q, edge, _EDGE, True), 2 * (q - edge))
+    def slope(self, q: Expr, edge: Expr | None) -> Expr:
+        """Δx·q_x at the end, where q has the value `edge`; or from the interior alone."""
+        rough = self.inner(q, 1) - q if edge is None else 2 * (q - edge)
+        inwards = where(self.smooth, self._polynomial(q, edge, _EDGE, True), rough)
         return -self.out * inwards
 
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
@@ -117,7 +127,7 @@ def fill_coefficients(sides: list[Side], rows: list[Expr]) -> list[Loop]:
             ghosts = side.ghosts(q, 1, None)
             if side.has_values:
                 ghosts = [near(ghost, side.inner(q, k)) for k, ghost in enumerate(ghosts)]
-                stores[side.value(q)] = near(side.extrapolated(q), q)
+                stores[side.value(q)] = side.coefficient(q)
             stores |= side.fill(q, ghosts)
         loops.append(side.loop(stores))
     return loops

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from imexcore.equations.evaluation import SPAN, WEIGHT
-from imexcore.equations.expr import ONE, ZERO, Expr, apply, largest, total, where
+from imexcore.equations.expr import ONE, ZERO, Expr, apply, clip, largest, substitute, total, where
 from imexcore.equations.loops import CELL, Loop, past, scalar, shift
-from imexcore.equations.split import summed
+from imexcore.equations.split import joined, summed
 from imexcore.solver.kernels import state
 from imexcore.solver.method import stencils
 from imexcore.solver.method.ends import End
@@ -92,6 +92,18 @@ def _keep_positive(parts: Parts) -> list[Loop]:
     return [Loop(sums=sums), Loop(stores)]
 
 
+def _driven(parts: Parts, atom: Expr, share: Expr) -> Expr:
+    """What a source f adds to the p at a kink, for the flux to be the same on both sides."""
+    split, p = parts.split, parts.fields.of[atom].node
+    j = parts.driven_by(atom)
+    f = substitute(joined(split.f[j]), dict.fromkeys(split.v, ZERO))
+    if len(split.p[j]) > 1 or f.wide or f is ZERO:
+        return ZERO
+    slope = parts.memory.lower(f / (split.k[j] * split.p[j][0][0] + TINY))
+    reach = largest(*(abs(shift(p, k) - shift(p, k - 1)) for k in (-1, 0, 1)))
+    return clip(0.5 * DX * (share * shift(slope, -1) - (1 - share) * slope), -reach, reach)
+
+
 def complete(parts: Parts, ends: list[End]) -> list[Loop]:
     memory, split, fields = parts.memory, parts.split, parts.fields
     loops = [*_keep_positive(parts), *pressures(parts, ends, measured=True)]
@@ -102,7 +114,7 @@ def complete(parts: Parts, ends: list[End]) -> list[Loop]:
             stores[row], p = means[atom], fields.of[atom].node
             if atom in parts.layers:
                 trust, share = parts.layers[atom]
-                kink = p + share * (shift(p, -1) - p)
+                kink = p + share * (shift(p, -1) - p) + _driven(parts, atom, share)
                 stores[row] = kink + trust * (means[atom] - kink)
             if not any(
                 a is atom for group in (*split.F, *split.G, *fields.targets) for _, a in group

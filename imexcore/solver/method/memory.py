@@ -70,11 +70,11 @@ class Memory:
         self.scalars += 1
         return scalar(self.scalars - 1)
 
-    def hold(self, name: str, q: Expr, stores: dict[Expr, Expr], history: bool = False) -> Expr:
+    def hold(self, name: str, q: Expr, stores: dict[Expr, Expr]) -> Expr:
         """q, read from a row that `stores` fills, unless it is the same everywhere."""
-        if q.op == "constant" or not (history or (CELL in q.names and q.args)):
+        if not (CELL in q.names and q.args):
             return q
-        stores[row := self.row(name, q.wide, history)] = q
+        stores[row := self.row(name, q.wide)] = q
         return row
 
     def weights(self, first: int) -> list[Expr]:

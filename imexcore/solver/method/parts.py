@@ -40,8 +40,8 @@ class Parts:
             self.face_sources.append(history("S at faces", needed and self.fields.feeds[j], v.wide))
         self.face_fluxes = [history("F at faces", parts) for parts in split.F]
         self.gains = [history("g", g is not ZERO) for g in split.g]
+        self.setup: dict[Expr, Expr] = {}  # rows that are filled once, before the first step
         #: p at the faces, whose differences give p_x at the nodes.
-        self.setup: dict[Expr, Expr] = {}
         self.slope_faces: dict[Expr, Expr] = {}
         self.layers: dict[Expr, tuple[Expr, Expr]] = {}
         for atom in self.fields.pressures:
@@ -65,12 +65,16 @@ class Parts:
         pushes = (self.coefficients.push(node, atom)[j] for atom in atoms)
         return self.options.implicit and any(push is not ZERO for push in pushes)
 
+    def driven_by(self, atom: Expr) -> int:
+        """The first relaxing unknown that has this atom in its p."""
+        return next(j for j, parts in enumerate(self.split.p) if any(a is atom for _, a in parts))
+
     def _place_pressure(self, atom: Expr) -> None:
         """Where σ or k jumps, p has a kink. Its value there is the one that gives both sides one
         flux, which `layers` holds as the trust in WENO and the share of the left neighbour.
         """
         memory, split, options = self.memory, self.split, self.options
-        j = next(j for j, parts in enumerate(split.p) if any(a is atom for _, a in parts))
+        j = self.driven_by(atom)
         sigma, k = memory.lower(split.sigma0[j][j]), memory.lower(split.k[j])
         if (
             not (sigma.wide or k.wide)

@@ -1,7 +1,7 @@
 """The explicit part of a step, for any multistep scheme or Runge-Kutta stage.
 
-With γ = c₋₁, w = c - γa, and S = b·(f - k G_x) + μ b·V - k P·p_x (after Albi, Dimarco and
-Pareschi, Section 3):
+With γ = c₋₁, w = c - γa, μ = σ - σ₀, ν = A - A₀ and S = b·(f - k G_x) + μ b·V - k P·p_x (after Albi,
+Dimarco and Pareschi, Section 3):
 
     flux  = A d (e w·V + hγ S) - ν b·V + b·F - Θ b·[U]/2                  at the faces
     u_new = -a·U - h ∂x flux + h b·g
@@ -13,7 +13,7 @@ P is b for AP-explicit. For AP-implicit it is c, and the new level's term is add
 from __future__ import annotations
 
 from imexcore.equations.calculus import derivative
-from imexcore.equations.ends import speed_of
+from imexcore.equations.ends import heading
 from imexcore.equations.expr import (
     ZERO,
     Expr,
@@ -102,9 +102,10 @@ def _speeds(parts: Parts, drift: Expr) -> tuple[Expr, list[Expr]]:
 
 
 def _inertia_terms(parts: Parts, j: int) -> Expr:
-    """-b·((e at a past level - e) v_t), which a scheme with past implicit terms needs for its order.
+    """-b·((e at a past level - e) v_t), for the order of a scheme with past implicit terms.
 
-    v_t comes from the polynomial through the past levels. The clip acts only at a front in e.
+    v_t comes from the polynomial through the past levels. A level whose e is a fifth off lies
+    across a front, and is left out.
     """
     memory, s, formula = parts.memory, parts.options.slope_levels, parts.split.e[j]
     if not (s > 1 and parts.split.system.moves(formula)):
@@ -137,8 +138,9 @@ def predict(parts: Parts, ends: list[End]) -> list[Loop]:
     )
     jumps = [_jump(parts, v, ZERO) for v in V]
     for j, v in enumerate(split.v):
-        if v.wide and not split.p[j] and CELL not in (way := _direction(parts, j)).names:
-            at_faces[0][j] -= HALF_DISSIPATION * way * jumps[j]  # as v itself is upwinded
+        if v.wide and not split.p[j]:  # its part in a conserved flux is upwinded as v itself is
+            way = apply("sign", stencils.between(memory.lower(heading(split, v), 1)))
+            at_faces[0][j] -= HALF_DISSIPATION * way * jumps[j]
     if coefficients.varying:
         at_nodes, fluxes = _varying_fluxes(parts, at_nodes, at_faces, ahead)
     else:
@@ -194,19 +196,6 @@ def _jump(parts: Parts, field: Field, first_order: Expr) -> Expr:
     combine = parts.memory.combine
     weno, plain = combine(state.B, field.jump or ZERO), combine(state.B, field.node)
     return weno + first_order * (plain - shift(plain, -1) - weno)
-
-
-def _direction(parts: Parts, j: int) -> Expr:
-    return apply(
-        "sign", parts.memory.lower(_without_position(speed_of(parts.split, parts.split.v[j])))
-    )
-
-
-def _without_position(q: Expr) -> Expr:
-    """The factors of a speed that depend on the velocity, if the others are an inertia."""
-    if q.op == "mul" and q.uses("x"):
-        return _without_position(q.args[0]) * _without_position(q.args[1])
-    return q if q.wide or not q.uses("x") else ZERO + 1
 
 
 def _varying_fluxes(

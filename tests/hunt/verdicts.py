@@ -1,0 +1,36 @@
+"""Solve a random problem as a user would, and say what became of it."""
+
+import warnings
+
+import numpy as np
+
+from imexcore import InputError, RunError, solve
+from imexcore.case.case import read_case
+from imexcore.solver.reference.exact import exact_solution
+from tests.hunt.draws import draw
+
+#: A run may be wrong by this multiple of its tolerance, or else of the time error that it states.
+TOLERANCES, ESTIMATES = 10, 3
+
+
+def verdict(seed):
+    """The family, one of `right`, `warned`, `failed`, `refused` and `WRONG`, and a remark."""
+    family, found = draw(seed)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            run = solve(**found.keys)
+    except (InputError, RunError) as error:
+        return family, "refused" if isinstance(error, InputError) else "failed", str(error)
+    if run.attrs["warnings"] != "none":
+        return family, "warned", run.attrs["warnings"]
+    case = read_case(found.keys)
+    name = case.model.system.names[0]
+    if found.truth:
+        truth = found.truth(run.x.values)
+    else:
+        truth = exact_solution(case)(case.final_time)[name][:, 0]
+    error = np.abs(run[name].values[-1] - truth).mean() / found.size
+    stated = run.attrs[f"time_error_{name}"] / case.problem.length / found.size
+    in_time = TOLERANCES * case.tolerance if case.tolerance else min(ESTIMATES * stated, found.allowed + 0.01)
+    remark = f"error {error:.1e}, of which {stated:.1e} is stated; {run.attrs['steps']} steps; {case}"
+    return family, "right" if error <= found.allowed + in_time else "WRONG", remark
