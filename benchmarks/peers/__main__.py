@@ -1,4 +1,4 @@
-"""Run the comparisons named on the command line (step, smooth, riemann), or all of them."""
+"""Run the comparisons named on the command line (see COMPARISONS), or all of them."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ import sys
 import tempfile
 import warnings
 
-from benchmarks.peers import riemann, smooth
+import numpy as np
+
+from benchmarks.peers import broadwell, claw, riemann, slab, smooth
 from benchmarks.steps import step_timer
 from benchmarks.timing import best_of, seconds
 
@@ -21,20 +23,25 @@ def step() -> None:
     solver = pyclaw.SharpClawSolver1D(acoustics_1D)
     solver.weno_order, solver.char_decomp, solver.dt = 5, 0, 1e-4
     timers = {name: step_timer(1024, formulation=name) for name in ("explicit", "implicit")}
-    state = riemann.acoustics(solver, 1024, 1.0).state
+    state = claw.acoustics(solver, (0, 1), np.array(smooth.initial(1024)), 1.0).state
     solver.cfl.set_global_max(0.0)
-    state.q[:] = smooth.initial(1024)
 
     def right_hand_side() -> float:
         return 1e9 * seconds(lambda: [solver.dq_hyperbolic(state) for _ in range(50)]) / 50 / 1024
 
-    costs = best_of(timers | {"SharpClaw": right_hand_side}, 10)
+    costs = best_of(timers | {"SharpClaw": right_hand_side}, 5)
     print("ns a point, at 1,024 points")
     for name, cost in costs.items():
         print(f"  {name:<10}{cost:6.1f}   {costs['SharpClaw'] / cost:.2f}×")
 
 
-COMPARISONS = {"step": step, "smooth": smooth.main, "riemann": riemann.main}
+COMPARISONS = {
+    "step": step,
+    "smooth": smooth.main,
+    "broadwell": broadwell.main,
+    "slab": slab.main,
+    "riemann": riemann.main,
+}
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
