@@ -19,13 +19,15 @@ studies:
     batch_size: 40
     exclude:
       # The smooth problems. Slab transport also has the number of ordinates as an axis.
-      - {problem: slab-transport, points: [25, 400, 800]}
-      - {problem: slab-transport, epsilon: [1e4, 1e-12]}
-      - {problem: slab-transport, velocities: [48, 64, 192]}
-      - {problem: slab-transport, velocities: &ordinates [2, 4, 8, 32], epsilon: [0.01, 1e-3, 1e-4, 1e-8]}
+      - {problem: slab-transport, points: [25, 800]}
+      - {problem: slab-transport, epsilon: [1, 0.1, 0.01, 1e-3], points: 400}
+      - {problem: slab-transport, epsilon: 1e-8, points: 50}  # fewer steps than BDF5 needs to start
+      - {problem: slab-transport, epsilon: [1e4, 1e-4, 1e-12]}
+      - {problem: slab-transport, velocities: [32, 48, 64, 192]}
+      - {problem: slab-transport, velocities: &ordinates [2, 4, 8], epsilon: [0.01, 1e-3, 1e-8]}
       - {problem: slab-transport, velocities: *ordinates, scheme: &others [BDF2, "TVB(3,3)", BDF4, BDF5, "ARS(4,4,3)", "BPR(3,5,3)"]}
       - {problem: bgk, points: [400, 800]}
-      - {problem: bgk, epsilon: [1e4, 1e-4, 1e-8]}
+      - {problem: bgk, epsilon: [1e4, 1e-8]}
       - {problem: bgk, velocities: [2, 4, 8, 16, 48, 64, 192]}
       # The three benchmarks, whose equations have no epsilon.
       - {problem: &benchmarks [su-olson, plane-source, reed], scheme: *others}
@@ -44,7 +46,7 @@ studies:
     override:
       # The graded start would cost more than these short runs, and Runge-Kutta needs none.
       - where: {problem: [slab-transport, bgk, bgk-riemann]}
-        set: {start: rk3}
+        set: {start: rk3, start_substeps: 2}
       - where: {problem: [su-olson, plane-source, reed, bgk-riemann]}
         set: {expected_order: 0}  # a jump has no order to hold
       - where: {problem: su-olson}

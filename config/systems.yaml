@@ -12,9 +12,10 @@ studies:
     problem: [broadwell, broadwell-riemann, sod, euler-friction, fisher-kpp, sir, mixed-regime]
     scheme: [BDF2, BDF3, "TVB(3,3)", BDF4, "TVB(4,4)", BDF5, "TVB(5,5)"]
     epsilon: [1, 0.75, 0.5, 0.25, 0.1, 0.02, 0.01, 1e-3, 1e-4, 1e-5, 1e-8]
-    points: [100, 200, 400]
+    points: [100, 200, 400, 800]
     reference: independent
     exclude:
+      - {problem: [broadwell, broadwell-riemann, sod, euler-friction, fisher-kpp], points: 800}
       - {problem: [broadwell, euler-friction], epsilon: [0.75, 0.5, 0.25, 0.02, 1e-5]}
       - {problem: broadwell-riemann, epsilon: [0.75, 0.5, 0.25, 0.1, 0.01, 1e-3, 1e-4, 1e-5]}
       - {problem: sod, epsilon: [1, 0.75, 0.5, 0.25, 0.1, 0.02, 0.01, 1e-3, 1e-4, 1e-5]}

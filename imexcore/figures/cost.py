@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
 from imexcore.case.schemes import Multistep, RungeKutta
 from imexcore.exceptions import InputError
@@ -58,6 +58,11 @@ def compare(
             case = curves[0][0][0].case
             axes.set_title(f"{style.plain(case.problem.name)}, {epsilon_label(case.epsilon)}")
             axes.grid(alpha=0.25, linewidth=0.5)
+            low, high = axes.get_xlim()
+            if high < 60 * low:  # powers of ten alone could leave a single label
+                axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+                every = (np.inf, np.inf)
+                axes.xaxis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=every))
             axes.xaxis.set_minor_formatter(NullFormatter())
         for axes in grid.flat[len(groups) :]:
             axes.set_visible(False)

@@ -20,7 +20,6 @@ from imexcore.runs.dataset import open_run
 from imexcore.study.study import Study
 
 Draw = Callable[[Sheet, Any], None]
-MANY_ORDINATES = 64  # as good as infinitely many, for slab transport
 
 
 def _profile(*names: str, legend: bool = True) -> Draw:
@@ -73,7 +72,7 @@ def _speeds(sheet: Sheet, axes: Any) -> None:
 
 
 def _ordinates(sheet: Sheet, axes: Any) -> None:
-    """The finest runs on each number of ordinates, against the solution on very many."""
+    """The finest runs on each number of ordinates, against the solution on twice the most."""
     swept = 0
     for epsilon in sheet.epsilons:
         cases = [one[-1].case for one in sheet.ladders if one[0].case.epsilon == epsilon]
@@ -81,15 +80,15 @@ def _ordinates(sheet: Sheet, axes: Any) -> None:
         cases = sorted((c for c in cases if c.scheme == rarest.scheme), key=velocity_count)
         if len(cases) < 2:
             continue
-        many, errors = slab.transport(epsilon, rarest.final_time, MANY_ORDINATES), []
+        counts = list(map(velocity_count, cases))
+        many, errors = slab.transport(epsilon, rarest.final_time, 2 * counts[-1]), []
         for case, run in zip(cases, map(sheet.read, cases), strict=True):
             miss = np.nan if isinstance(run, str) else run.fields["rho"] - many(run.x)["rho"]
             errors.append(np.sum(np.abs(miss)) * case.dx)
-        counts = list(map(velocity_count, cases))
         axes.loglog(counts, errors, label=epsilon_label(epsilon), **style.line(swept))
         axes.set_xticks(counts, map(str, counts))
         axes.set_title(
-            f"{rarest.scheme.name}, $N = {rarest.points}$, against {MANY_ORDINATES} ordinates"
+            f"{rarest.scheme.name}, $N = {rarest.points}$, against {2 * counts[-1]} ordinates"
         )
         axes.legend(fontsize=8)
         swept += 1

@@ -55,8 +55,18 @@ def test_reeds_problem_reaches_the_exact_steady_state(measure):
     assert (miss / phi).max() < 0.03
 
 
-@pytest.mark.parametrize("epsilon", [1, 0.01, 0])
-@pytest.mark.parametrize("scheme", ["BDF3", "BDF5"])
+@pytest.mark.parametrize(("problem", "epsilon"), [("slab-transport", 1e-8), ("bgk", 0)])
+def test_fifth_order_in_the_stiff_limit_needs_weno_z(measure, design_order, problem, epsilon):
+    """The default weights, WENO-JS, fall a little short there, as docs/kinetic.md says."""
+    design_order(problem, "BDF5", (100, 200), epsilon=epsilon, weno="z")
+    keys = {"scheme": "BDF5", "epsilon": epsilon, "ladder": [100, 200]}
+    coarse, fine = (measure(problem, points=n, **keys).errors for n in (100, 200))
+    assert all(coarse[q] > 2**4.5 * fine[q] for q in fine)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "epsilon"), [("BDF3", 1), ("BDF3", 0.01), ("BDF3", 0), ("BDF5", 1), ("BDF5", 0.01)]
+)
 def test_a_bgk_wave_has_design_order_and_conserves(design_order, scheme, epsilon):
     run = design_order("bgk", scheme, (100, 200), epsilon=epsilon).run
     width = float(run.v[1] - run.v[0])

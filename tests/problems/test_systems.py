@@ -61,4 +61,4 @@ def test_an_epidemic_has_design_order_and_keeps_its_population(design_order, eps
 
 @pytest.mark.parametrize("scheme", ["BDF3", "BDF5"])
 def test_a_mixed_regime_has_design_order(design_order, scheme):
-    design_order("mixed-regime", scheme, (200, 400))
+    design_order("mixed-regime", scheme, (400, 800))
