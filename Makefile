@@ -28,7 +28,7 @@ check: $(READY)
 	$(BIN)/imexcore check
 
 test: $(READY)
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 test-install: $(READY) $(UV)
 	$(BIN)/pytest -m install -n 2 --dist loadgroup

@@ -36,9 +36,10 @@ def round_off(case: Case, run: Stored, variable: str) -> float:
 
     Each step rounds the conserved unknowns to their last digit, and the fluxes pass that on to all
     the others. These errors add up as a random walk, which a multistep scheme magnifies by 1/Σb; in
-    the graded start's tiniest steps they all have one sign. Any other variable also takes up their
-    gradient by diffusion, up to the speed of sound. A spectral reference is good to about twelve
-    digits.
+    the graded start's tiniest steps they all have one sign. An implicit solve rounds its matrix, whose
+    entries are as large as the diffusion number, and so misses that share of every change. Any other
+    variable also takes up the gradient of these errors by diffusion, up to the speed of sound. A
+    spectral reference is good to about twelve digits.
     """
 
     def size_of(name: str) -> float:
@@ -53,9 +54,13 @@ def round_off(case: Case, run: Stored, variable: str) -> float:
     magnified = abs(1 / float(sum(case.scheme.b))) if isinstance(case.scheme, Multistep) else 1
     roundings = _TERMS + math.sqrt(run.steps + DOUBLINGS * graded) + graded / 2
     walk = _EPS * roundings * max(magnified, _LEAST_MAGNIFICATION) * size
+    sizes = scales(case)
+    if case.formulation == "implicit":
+        number = run.dt * min(sizes.diffusivity, run.dt * sizes.sound**2) / case.dx**2
+        change = float(np.abs(run.fields[variable] - run.first[variable]).max())
+        walk += _TERMS * _EPS * number * change
     if variable in conserved:
         return walk
-    sizes = scales(case)
     return walk + _TERMS * _EPS * base * min(sizes.diffusivity / case.dx, sizes.sound)
 
 

@@ -82,16 +82,16 @@ def test_the_readme_quotes_the_computed_cells(comparison, root):
 def test_no_cell_drifts(comparison):
     """A change of u0 in its last digits moves a cell by at most 0.04 of its `round_off`.
 
-    The exception is AP-implicit BDF5 at ε = 0.001 on 2,048 points, which is weakly unstable and
-    moves by 5 times its `round_off`.
+    AP-implicit at ε = 0.001 has diffusion numbers of up to 512, and another rounding of its matrix
+    moves a cell by up to 0.4 of it. Its BDF5 run on 2,048 points is also weakly unstable, and moves
+    by up to 2.5 times its `round_off`.
     """
     pinned = pd.read_csv(Path(__file__).with_name("pinned.csv"), comment="#")
     cells = comparison.merge(pinned.rename(columns={"computed": "pinned"}), "left", KEYS)
     assert (cells.computed < 1.25 * cells.round_off)[cells.pinned.isna()].all()
-    unstable = cells.eval(
-        "formulation == 'implicit' and scheme == 'BDF5' and epsilon == 0.001 and grid == 1024"
-    )
-    allowed = np.where(unstable, 25, 0.25) * cells.round_off + 1e-10 * cells.pinned
+    stiff = (cells.formulation == "implicit") & (cells.epsilon == 0.001)
+    unstable = stiff & (cells.scheme == "BDF5") & (cells.grid == 1024)
+    allowed = np.select([unstable, stiff], [10, 1], 0.25) * cells.round_off + 1e-10 * cells.pinned
     drifted = cells[(cells.computed - cells.pinned).abs() > allowed]
     assert drifted.empty, drifted[[*KEYS, "computed", "pinned"]].to_string()
 

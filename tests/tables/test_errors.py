@@ -207,3 +207,19 @@ def test_expected_orders(config, keys, order):
     scheme = "" if "scheme" in keys else "\nscheme: BDF5"
     study = read_studies(config(f"problem: linear-wave\nepsilon: 0.5\n{keys}{scheme}"))["s"]
     assert expected_order(study, study.cells[-1]) == order
+
+
+def test_round_off_covers_the_rounding_of_a_stiff_matrix(errors):
+    """The last digits of ε change nothing but how the implicit matrix is rounded."""
+    table = errors(f"""
+        problem: linear-wave
+        scheme: TVB(4,4)
+        epsilon: {[1e-3 * (1 + k * 1e-11) for k in range(8)]}
+        points: 2048
+        dt: 0.25*dx
+        final_time: 0.02
+        start: exact
+    """)
+    u = table.query("variable == 'u'")
+    assert len(u) == 8
+    assert 0.03 < np.ptp(u.l1_error) / u.round_off.max() < 1
