@@ -36,10 +36,10 @@ def round_off(case: Case, run: Stored, variable: str) -> float:
 
     Each step rounds the conserved unknowns to their last digit, and the fluxes pass that on to all
     the others. These errors add up as a random walk, which a multistep scheme magnifies by 1/Σb; in
-    the graded start's tiniest steps they all have one sign. An implicit solve rounds its matrix, whose
-    entries are as large as the diffusion number, and so misses that share of every change. Any other
-    variable also takes up the gradient of these errors by diffusion, up to the speed of sound. A
-    spectral reference is good to about twelve digits.
+    the graded start's tiniest steps they all have one sign. An implicit solve rounds its matrix,
+    whose entries are as large as the diffusion number, and so misses that share of every change.
+    Any other variable also takes up the gradient of these errors by diffusion, up to the speed of
+    sound. A spectral reference is good to about twelve digits.
     """
 
     def size_of(name: str) -> float:
