@@ -152,11 +152,10 @@ def _controlled(
     control["on_credit"], control["first_size"] = sizes is None, stepper.record["largest"]
     stepper.record["steps"] = 0
     frozen, modes, verdicts = np.zeros(0, k.FROZEN), np.zeros(0), np.zeros((0, 0), np.int8)
-    while True:
-        memory = stepper.state, stepper.table, controls, stages, frozen, modes, verdicts
-        status = march_by_tolerance(*memory, setting.budget)
-        if status == k.FINISHED:
-            return stepper, control["credited"]
+    # An instability that the controller soon ends could still leave an open end rough for good.
+    with_values = any(end.kind == "open" for end in case.model.system.ends)
+    status = k.WANTS_ANALYSIS if with_values else k.RUNNING
+    while status != k.FINISHED:
         _stop_if_needed(status, stepper, control["h"])
         if status == k.WANTS_ANALYSIS:
             now = analysis().including(setting.initial.x, stepper.level())
@@ -166,3 +165,6 @@ def _controlled(
             cause = f"the limit of {limits.MAX_STEPS:,} steps was reached"
             raise Breakdown(cause, stepper.time, control["h"])
         setting.progress((stepper.time - case.start_time) / case.duration)
+        memory = stepper.state, stepper.table, controls, stages, frozen, modes, verdicts
+        status = march_by_tolerance(*memory, setting.budget)
+    return stepper, control["credited"]

@@ -35,7 +35,7 @@ from imexcore.equations.loops import CELL, Loop, past, scalar
 from imexcore.equations.speeds import times
 from imexcore.solver.kernels import state
 from imexcore.solver.method.ghosts import Side
-from imexcore.solver.method.memory import DX, GIVEN, TINY, H
+from imexcore.solver.method.memory import DX, GAMMA, GIVEN, TINY, H
 from imexcore.solver.method.parts import Parts
 from imexcore.solver.method.stencils import across, fourth_difference
 
@@ -286,16 +286,25 @@ class End:
             verdict *= apply("le", excess, 0)
         return side.loop({side.smooth: verdict, **_refactor(abs(verdict - side.smooth))})
 
-    def forced_flux(self, i: int) -> Expr | None:
-        """c·(A v) through an end whose v is given, for use while the end is not smooth."""
-        parts = self.parts
+    def forced_flux(self, i: int) -> tuple[Expr, Expr] | None:
+        """The flux through an end whose condition holds v, for use while the end is not smooth.
+
+        The first part is known before the step, and the second, times γ, depends on the new u.
+        """
+        parts, combine = self.parts, self.parts.memory.combine
         for (own, j), condition in self.conditions.items():
-            v = self.slot(parts.split.v[j])
-            alone = derivative(condition, self.slot(parts.split.u[i])) is ZERO
-            if own == i and self.side.kind == "open" and alone and not (v.wide or parts.split.F[i]):
-                new = -substitute(condition, {v: ZERO}) / derivative(condition, v)
-                flux = scalar(state.GAMMA) * new + parts.memory.combine(state.C, v)
-                return parts.coefficients.node.A[i][j] * flux
+            u, v = self.slot(parts.split.u[i]), self.slot(parts.split.v[j])
+            if own != i or self.side.kind != "open" or v.wide or parts.split.F[i]:
+                continue
+            if (weight := derivative(condition, v)) is ZERO:
+                continue
+            A = self.side.coefficient(parts.coefficients.node.A[i][j])
+            if derivative(condition, u) is ZERO:
+                new = -substitute(condition, {v: ZERO}) / weight
+                return A * (GAMMA * new + combine(state.C, v)), ZERO
+            if parts.options.implicit:
+                return A * combine(state.C, v), A * self._partner(i, j, self.change)
+            return A * combine(state.B, v), ZERO
         return None
 
 

@@ -7,7 +7,7 @@ whether or not it has converged.
 from __future__ import annotations
 
 from imexcore.equations.calculus import derivative
-from imexcore.equations.expr import ONE, ZERO, Expr, substitute, total
+from imexcore.equations.expr import ONE, ZERO, Expr, substitute, total, where
 from imexcore.equations.loops import CELL, Loop, scalar, shift
 from imexcore.solver.kernels import state
 from imexcore.solver.method import stencils
@@ -36,14 +36,12 @@ class Solve:
             for atom, weights in self.parts.coefficients.diffusion[i].items()
         )
         faces = [flux, shift(flux, 1)]
-        if side is not None:
-            faces[side.index] *= self._share(i, side)
+        if side is not None and (forced := self._forced(i, side)):
+            faces[side.index] = where(side.smooth, faces[side.index], -DX * forced[1])
         return H_GAMMA / DX**2 * (faces[1] - faces[0])
 
-    def _share(self, i: int, side: Side) -> Expr:
-        """0 while the predictor has put a given flux through the outermost face, and else 1."""
-        end = self.ends.get(side.index)
-        return ONE if end is None or end.forced_flux(i) is None else side.smooth
+    def _forced(self, i: int, side: Side) -> tuple[Expr, Expr] | None:
+        return self.ends[side.index].forced_flux(i) if side.index in self.ends else None
 
     def _residual(self, i: int, side: Side | None = None) -> Expr:
         u = self.parts.memory.unknowns[self.parts.split.u[i]]
@@ -55,7 +53,7 @@ class Solve:
         loops = pressures(self.parts, list(self.ends.values()), measured=False)
         loops.append(Loop({rows[state.DELTA]: self._residual(i) for i, rows in self.rows.items()}))
         for side in self.parts.sides:
-            forced = [i for i in self.rows if self._share(i, side) is not ONE]
+            forced = [i for i in self.rows if self._forced(i, side)]
             loops.append(
                 side.loop({self.rows[i][state.DELTA]: self._residual(i, side) for i in forced})
             )

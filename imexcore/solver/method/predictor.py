@@ -245,7 +245,7 @@ def _set_end_fluxes(
     for end in ends:
         if (given := end.forced_flux(i)) is not None:
             face = end.side.face(flux)
-            stores[end.side.index][face] = where(end.side.smooth, face, given)
+            stores[end.side.index][face] = where(end.side.smooth, face, given[0])
 
 
 def is_linear(parts: Parts) -> bool:
