@@ -45,7 +45,6 @@ lint: $(READY) $(UV)
 
 benchmarks: $(READY)
 	$(BIN)/python -m benchmarks.steps
-	$(BIN)/python -m benchmarks.vectorisation
 	$(BIN)/python -m benchmarks.sweeps
 
 peers: $(READY) $(UV)

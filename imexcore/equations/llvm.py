@@ -67,6 +67,12 @@ def _expanded(node: Expr) -> Expr | None:
             return _power(a, b.data)
         case "exp":
             return _exponential(a)
+        case "log" if CELL in node.names:
+            return _logarithm(a)
+        case "pow" if CELL in node.names:
+            size = where(apply("eq", b, 0), 1, apply("exp", b * apply("log", abs(a))))
+            whole, even = (apply("eq", q, apply("floor", q)) for q in (b, 0.5 * b))
+            return size * where(a < 0, where(whole, 2 * even - 1, math.nan), 1)
     return None
 
 
@@ -89,6 +95,17 @@ def _exponential(z: Expr) -> Expr:
         even, odd = even * square + 1 / math.factorial(k), odd * square + 1 / math.factorial(k + 1)
     result = (1 + (r + square * (even + r * odd))) * apply("twos", rounded)
     return where(z < -708, 0, where(z > 709, math.inf, result))
+
+
+def _logarithm(z: Expr) -> Expr:
+    """n·ln(2) + 2 artanh((m - 1)/(m + 1)), for z = 2^n·m with m between √½ and √2."""
+    n = apply("octave", z * math.sqrt(2)) - (2.0**52 + 1023)
+    m = z * apply("twos", _ROUNDER - n)
+    s, series = (m - 1) / (m + 1), constant(0)
+    for k in range(21, 1, -2):
+        series = (series + 2 / k) * (s * s)
+    result = n * _LN2[0] + (2 * s + (s * series + n * _LN2[1]))
+    return where(z < 1e-307, where(z < 0, math.nan, -math.inf), where(z > 1e307, math.inf, result))
 
 
 @dataclass
@@ -371,6 +388,12 @@ class _LoopWriter:
             bits = f.emit(scope, f"bitcast {kind} {args[0]} to {whole}")
             bits = f.emit(scope, f"add {whole} {bits}, {scope.literal('1023', 'i64')}")
             bits = f.emit(scope, f"shl {whole} {bits}, {scope.literal('52', 'i64')}")
+            return f.emit(scope, f"bitcast {whole} {bits} to {kind}")
+        if op == "octave":  # 2^52 plus the exponent's bits
+            whole = scope.of("i64")
+            bits = f.emit(scope, f"bitcast {kind} {args[0]} to {whole}")
+            bits = f.emit(scope, f"lshr {whole} {bits}, {scope.literal('52', 'i64')}")
+            bits = f.emit(scope, f"or {whole} {bits}, {scope.literal(str(1075 << 52), 'i64')}")
             return f.emit(scope, f"bitcast {whole} {bits} to {kind}")
         each = [[self.lane(scope, scope, arg, k) for arg in args] for k in range(scope.lanes)]
         return self.gathered(scope, [f.call(scope, "double", op, lane) for lane in each])

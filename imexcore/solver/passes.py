@@ -123,7 +123,7 @@ def by_tolerance(setting: Setting, analysis: Callable[[], Analysis]) -> Stepper:
     """If the controller has expected an unknown to grow much more than it did, it runs again."""
     stepper, credited = _controlled(setting, analysis, None)
     sizes = stepper.record["largest"]
-    if (credited > OVERESTIMATE * sizes).any():
+    if (credited > OVERESTIMATE * (sizes + controller.LEAST_SIZE)).any():
         return _controlled(setting, analysis, sizes)[0]
     return stepper
 
@@ -131,7 +131,7 @@ def by_tolerance(setting: Setting, analysis: Callable[[], Analysis]) -> Stepper:
 def _controlled(
     setting: Setting, analysis: Callable[[], Analysis], sizes: np.ndarray | None
 ) -> tuple[Stepper, np.ndarray]:
-    """The stability analysis is made only if it is needed, or once the run proves long."""
+    """On smooth data the stability analysis waits until the run proves long, or rejects steps."""
     case, stages = setting.case, _ladder_to(setting.scheme)
     assert case.tolerance is not None
     longest = max(10 * timestep.forcing_step(case), case.duration / LEAST_SAMPLES)
@@ -152,9 +152,9 @@ def _controlled(
     control["on_credit"], control["first_size"] = sizes is None, stepper.record["largest"]
     stepper.record["steps"] = 0
     frozen, modes, verdicts = np.zeros(0, k.FROZEN), np.zeros(0), np.zeros((0, 0), np.int8)
-    # An instability that the controller soon ends could still leave an open end rough for good.
-    with_values = any(end.kind == "open" for end in case.model.system.ends)
-    status = k.WANTS_ANALYSIS if with_values else k.RUNNING
+    # A front, or an end, can be spoilt for good by an instability that the controller soon ends.
+    smooth = case.problem.periodic and setting.rusanov == "equilibrium"
+    status = k.RUNNING if smooth else k.WANTS_ANALYSIS
     while status != k.FINISHED:
         _stop_if_needed(status, stepper, control["h"])
         if status == k.WANTS_ANALYSIS:

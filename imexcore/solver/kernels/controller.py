@@ -20,6 +20,7 @@ from imexcore.solver.kernels.state import (
     JOLT,
     KEPT,
     LOST,
+    NOISE,
     RUNNING,
     SHARE,
     SIZE,
@@ -45,6 +46,7 @@ HEAD_START = 10
 #: Steps grow when something decays, and its errors decay with it. So what h/t has beyond 1/n is
 #: added this many times.
 DECAY = 4.0
+LEAST_SIZE = 1e-50  # well above the values that a step flushes to zero
 ROUNDING = 1e-15  # of one value; a difference of order m magnifies it 2^m times
 #: Stability is analysed once the point-steps still to come would outweigh the analysis.
 WORTH_ANALYSING = 30_000
@@ -68,17 +70,15 @@ def newton_tolerance(s: State, c: Any) -> float:
 
 @kernel
 def error_of(s: State, table: Any, c: Any, stage: Any) -> float:
-    """The error that this scheme makes in a step of the present length, over what is allowed.
-
-    A stiff unknown may be a gradient, and so have about n times the rounding of the others.
-    """
+    """The error that this scheme makes in a step of the present length, over what is allowed."""
     scalars, worst, c.excused = pointer(s.scalars), 0.0, 0.0
     scalars[SHARE] = share(s, c.h)
     difference(s, table, stage.order + 1, c.h)
     for q in range(s.unknowns):
-        rounding = ROUNDING * 2.0 ** (stage.order + 2) * (1 + 3 * scalars[LOST + q] * s.n)
-        allowed = c.tolerance * scalars[SHARE] / stage.constant + rounding * weight(s, q)
-        allowed = allowed * c.size[q] + 1e-300
+        rounding = ROUNDING * 2.0 ** (stage.order + 2) * (c.size[q] + 5 * scalars[NOISE + q])
+        allowed = c.tolerance * scalars[SHARE] / stage.constant * c.size[q] + rounding * weight(
+            s, q
+        )
         worst = max(worst, scalars[CHANGE + q] / allowed)
         jolt = c.jolt * scalars[JOLT + q] * weight(s, q)
         c.excused = max(c.excused, (scalars[CHANGE + q] - jolt) / allowed)
@@ -90,15 +90,16 @@ def size_of(s: State, c: Any, q: int) -> float:
     """An unknown's largest L1 norm so far.
 
     One that grows from nothing has no size to measure its first errors by. So it is credited with
-    a tenth of what a power of t, at most the first, would give before it relaxes or the run ends.
+    a tenth of what it would reach before it relaxes or the run ends: at its present rate, or as a
+    power of t if that is less.
     """
     scalars, t = pointer(s.scalars), time_of(s, 0)
-    size = max(s.largest[q], scalars[SIZE + q])
+    size = max(s.largest[q], scalars[SIZE + q], LEAST_SIZE)
     if not c.on_credit:
         return size
-    power = min((1 - s.largest[q] / (size + 1e-300)) * t / c.h, 1.0) if size > 0 else 0.0
+    power = max(scalars[SIZE + q] - s.largest[q], 0.0) / size * t / c.h
     horizon = min(s.duration, t + c.h / (1 - scalars[KEPT + q] + 1e-100))
-    return size * max(0.1 * (horizon / t) ** power, 1.0)
+    return size * max(0.1 * (horizon / t * max(power, 1.0)) ** min(power, 1.0), 1.0)
 
 
 @kernel

@@ -25,9 +25,9 @@ NEGLECTED = 14  # the largest hγ d |μ|, while μ is left explicit
 # then the weights of the past levels, the weights of a difference, and each level's time,
 MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(16, 16 + 7 * MAX_LEVELS, MAX_LEVELS)
 # and for each unknown max q, max -q, Σ|q|, Σ|difference|, max θ, max 1 - θ, the error that the
-# grid makes in a step, and Newton's max |δq| and max |q|.
-HIGH, MINUS_LOW, SIZE, CHANGE, KEPT, LOST, JOLT, UPDATE, ITERATE, FREE = range(
-    TIMES + MAX_LEVELS, TIMES + MAX_LEVELS + 10 * MAX_UNKNOWNS, MAX_UNKNOWNS
+# grid makes in a step, the size of what is rounded in it, and Newton's max |δq| and max |q|.
+HIGH, MINUS_LOW, SIZE, CHANGE, KEPT, LOST, JOLT, NOISE, UPDATE, ITERATE, FREE = range(
+    TIMES + MAX_LEVELS, TIMES + MAX_LEVELS + 11 * MAX_UNKNOWNS, MAX_UNKNOWNS
 )
 
 #: A system's compiled functions; method/program.py says what each does.

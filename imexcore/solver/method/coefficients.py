@@ -29,11 +29,12 @@ from imexcore.equations.split import Matrix, Split, summed
 from imexcore.solver.kernels import state
 from imexcore.solver.method import stencils
 from imexcore.solver.method.ghosts import Side, fill_coefficients
-from imexcore.solver.method.memory import H_GAMMA, TINY, Memory
+from imexcore.solver.method.memory import DURATION, H_GAMMA, TINY, Memory
 from imexcore.solver.method.options import Options
 
-#: A coefficient counts as jumping where its fourth difference passes this share of its value.
-ROUGH = 0.02
+#: A coefficient jumps where its fourth difference passes the share JUMP of its value plus STEEPNESS
+#: times its variation nearby. So one that doubles from cell to cell is on the edge.
+JUMP, STEEPNESS = 0.02, 5.0
 
 
 @dataclass(frozen=True)
@@ -92,8 +93,9 @@ def smoothness(values: list[tuple[Expr, bool]]) -> Expr:
             nodes = stencils.around(q)
             bend = sum(abs(stencils.fourth_difference(nodes[k:])) for k in range(2))
             size = (largest if signed else smallest)(*map(abs, nodes))
+            size += STEEPNESS * total(abs(b - a) for a, b in pairwise(nodes))
             parts.append(apply("top", smallest(bend / (size + TINY), 1e6)))
-    return 1 / (1 + (total(parts) * (1 / ROUGH)) ** 4)
+    return 1 / (1 + (total(parts) * (1 / JUMP)) ** 6)
 
 
 class Coefficients:
@@ -185,7 +187,7 @@ class Coefficients:
                 frozen = rows[j][m] = self.memory.row(name, q.wide)
                 if e and j == m:
                     last, now = self._damping(j), largest(0, self.memory.lower(q))
-                    size = frozen + e[j] / scalar(state.DURATION)
+                    size = frozen + e[j] / DURATION
                 else:
                     last, now, size = self.memory.lower(q, 1), self.memory.lower(q), abs(frozen)
                 self._frozen[frozen] = last

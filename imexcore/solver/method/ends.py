@@ -291,20 +291,22 @@ class End:
 
         The first part is known before the step, and the second, times γ, depends on the new u.
         """
-        parts, combine = self.parts, self.parts.memory.combine
+        parts, memory = self.parts, self.parts.memory
+        flux = parts.split.system.conserved[i].flux
+        for condition in self.side.end.conditions:
+            if condition is flux:
+                return ZERO, ZERO
+            if condition.op == "sub" and condition.args[0] is flux:
+                weights = enumerate([GAMMA, *memory.weights(state.C)])
+                given = total(w * memory.lower(condition.args[1], level) for level, w in weights)
+                return self.side.value(given), ZERO
         for (own, j), condition in self.conditions.items():
-            u, v = self.slot(parts.split.u[i]), self.slot(parts.split.v[j])
-            if own != i or self.side.kind != "open" or v.wide or parts.split.F[i]:
-                continue
-            if (weight := derivative(condition, v)) is ZERO:
-                continue
-            A = self.side.coefficient(parts.coefficients.node.A[i][j])
-            if derivative(condition, u) is ZERO:
-                new = -substitute(condition, {v: ZERO}) / weight
-                return A * (GAMMA * new + combine(state.C, v)), ZERO
-            if parts.options.implicit:
-                return A * combine(state.C, v), A * self._partner(i, j, self.change)
-            return A * combine(state.B, v), ZERO
+            v, A = self.slot(parts.split.v[j]), self.side.value(parts.coefficients.node.A[own][j])
+            plain = own == i and self.side.kind == "open" and not (v.wide or parts.split.F[i])
+            if plain and derivative(condition, v) is not ZERO:
+                if parts.options.implicit:
+                    return A * memory.combine(state.C, v), A * self._partner(i, j, self.change)
+                return A * memory.combine(state.B, v), ZERO
         return None
 
 

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 from imexcore.equations.calculus import derivative
 from imexcore.equations.evaluation import value
-from imexcore.equations.expr import ONE, ZERO, Expr, dot, total
+from imexcore.equations.expr import ONE, ZERO, Expr, total
 from imexcore.equations.loops import CELL, scalar
-from imexcore.equations.split import Matrix, Parts, Split, joined
+from imexcore.equations.speeds import relaxation, times
+from imexcore.equations.split import Parts, Split, joined
 from imexcore.solver.kernels import state
-from imexcore.solver.method.memory import Memory
+from imexcore.solver.method.coefficients import Frozen
+from imexcore.solver.method.memory import DURATION, Memory
 from imexcore.solver.method.options import Options
 
 
@@ -30,7 +32,7 @@ class Field:
 class Fields:
     """Only what later steps read has a history."""
 
-    def __init__(self, memory: Memory, split: Split, options: Options, mu: Matrix) -> None:
+    def __init__(self, memory: Memory, split: Split, options: Options, frozen: Frozen) -> None:
         self.memory, self.split = memory, split
         system = split.system
         self.of: dict[Expr, Field] = {}
@@ -63,11 +65,23 @@ class Fields:
         self.early = [*split.u, *(atom for atom in self.pressures if atom not in split.u)]
         for u, parts in zip(split.u, split.F, strict=True):
             self._add(parts, -parity[u])
-        #: f + μv, which is σ times the equilibrium. It is reconstructed whole, since its two terms
-        #: have a stiff residual in common, which only cancels if they get the same WENO weights.
+        #: Whether a v's source is reconstructed through its equilibrium, as it is where σ is frozen.
+        #: R and σv have a stiff residual in common, which only cancels under the same WENO weights.
+        self.balanced = [
+            any(
+                q is not ZERO and other.wide == v.wide
+                for row, other in zip(frozen.mu, split.v, strict=True)
+                for q in row
+            )
+            for v in split.v
+        ]
+        inverse = relaxation([e / DURATION for e in frozen.e], frozen.sigma, ONE)
+        #: What is reconstructed: f, or else v + (σ + e/T)⁻¹R for the run's duration T.
         self.targets = [
-            f if (added := dot(row, split.v)) is ZERO else ((ONE, joined(f) + added),)
-            for f, row in zip(split.f, mu, strict=True)
+            ((ONE, v + change),) if balanced else f
+            for v, f, change, balanced in zip(
+                split.v, split.f, times(inverse, split.R), self.balanced, strict=True
+            )
         ]
         for j, v in enumerate(split.v):
             self._add(split.G[j], -parity[v])

@@ -5,13 +5,14 @@ from __future__ import annotations
 from imexcore.equations.evaluation import SPAN, WEIGHT
 from imexcore.equations.expr import ONE, ZERO, Expr, apply, clip, largest, substitute, total, where
 from imexcore.equations.loops import CELL, Loop, past, scalar, shift
+from imexcore.equations.split import Parts as Terms
 from imexcore.equations.split import joined, summed
 from imexcore.solver.kernels import state
 from imexcore.solver.method import stencils
 from imexcore.solver.method.ends import End
 from imexcore.solver.method.fields import Field
 from imexcore.solver.method.ghosts import fill
-from imexcore.solver.method.memory import DX, GIVEN, TINY, H, flushed, is_whole
+from imexcore.solver.method.memory import DURATION, DX, GIVEN, TINY, H, flushed, is_whole
 from imexcore.solver.method.parts import Parts
 from imexcore.solver.method.stencils import across
 
@@ -201,14 +202,25 @@ def _sources(
 
 
 def _face_source(parts: Parts, j: int, faces: dict[Expr, Expr]) -> Expr:
-    """f at the faces, as f + μv less μv. The second has full order where μ is smooth."""
-    coefficients, source = parts.coefficients, parts.fields.sum(parts.fields.targets[j], faces)
-    for v, mu, face_mu in zip(
-        parts.split.v, coefficients.node.mu[j], coefficients.face.mu[j], strict=True
-    ):
-        row = parts.memory.unknowns[v]
-        excess = stencils.linear(mu * row) - face_mu * stencils.linear(row)
-        source -= face_mu * faces[v] + (coefficients.fade * excess if CELL in mu.names else ZERO)
+    """f at the faces. From the equilibria y, it is (σ + e/T)(y - v) + σ₀v."""
+    fields, coefficients = parts.fields, parts.coefficients
+    if not fields.balanced[j]:
+        return fields.sum(fields.targets[j], faces)
+
+    def product(node: Expr, face: Expr, row: Expr, reconstructed: Expr) -> Expr:
+        """It has full order where the coefficient is smooth."""
+        excess = stencils.linear(node * row) - face * stencils.linear(row)
+        return face * reconstructed + (coefficients.fade * excess if CELL in node.names else ZERO)
+
+    source, both = ZERO, (coefficients.node, coefficients.face)
+    for m, v in enumerate(parts.split.v):
+        if v.wide == parts.split.v[j].wide:
+            row, y = parts.memory.unknowns[v], fields.targets[m][0][1]
+            node, face = (c.sigma[j][m] + float(j == m) * c.e[j] / DURATION for c in both)
+            source += product(node, face, fields.of[y].node - row, faces[y] - faces[v])
+            steady = parts.memory.lower(parts.split.sigma0[j][m])
+            if steady is not ZERO:
+                source += product(steady, both[1].sigma[j][m] - both[1].mu[j][m], row, faces[v])
     return source
 
 
@@ -274,11 +286,25 @@ def estimate(parts: Parts) -> list[Loop]:
 
 
 def jolt(parts: Parts) -> list[Loop]:
-    """About how much the grid's error moves each unknown in a step, from WENO's jumps."""
-    split, sums = parts.split, {}
-    jumps = {q: abs(parts.fields.of[q].jump or ZERO) for q in (*split.u, *split.v)}
-    for index, (q, own) in enumerate(jumps.items()):
-        A = parts.coefficients.node.A[index] if q in split.u else [ZERO] * len(split.v)
-        carried = total(summed(abs(a) * jumps[v]) for a, v in zip(A, split.v, strict=True))
-        sums[scalar(state.JOLT + index)] = _magnitude(parts, own) + H / DX * carried
+    """About how much a step moves each unknown by the grid's error, which WENO's jumps show; and
+    the size of the fluxes whose rounding it takes in.
+    """
+    split, fields, node, sums = parts.split, parts.fields, parts.coefficients.node, {}
+
+    def carried(i: int, values: list[Expr]) -> Expr:
+        return total(summed(abs(a * q)) for a, q in zip(node.A[i], values, strict=True))
+
+    def size(*groups: Terms) -> Expr:
+        return total(abs(fields.at_nodes((part,))) for group in groups for part in group)
+
+    V = [fields.of[v] for v in split.v]
+    for index, q in enumerate((*split.u, *split.v)):
+        error = abs(fields.of[q].jump or ZERO)
+        if (j := index - len(split.u)) < 0:
+            error += H / DX * carried(index, [v.jump or ZERO for v in V])
+            flux = carried(index, [v.node for v in V]) + size(split.F[index])
+        else:
+            flux = abs(node.d[j][j] * node.k[j]) * size(split.p[j], split.G[j])
+        sums[scalar(state.JOLT + index)] = _magnitude(parts, error)
+        sums[scalar(state.NOISE + index)] = _magnitude(parts, H / DX * flux)
     return [Loop(sums=sums)]

@@ -10,7 +10,7 @@ from imexcore.equations.system import System
 from imexcore.solver.kernels import state
 
 H, GAMMA, DX, GIVEN = map(scalar, (state.H, state.GAMMA, state.DX, state.GIVEN))
-H_GAMMA = H * GAMMA
+H_GAMMA, DURATION = H * GAMMA, scalar(state.DURATION)
 TINY = 1e-300
 NEGLIGIBLE = 1e-80  # smaller values become 0, before their powers turn denormal and slow
 #: A row's values at the left and the right end itself lie at these indices, beyond the ghosts.

@@ -21,7 +21,7 @@ class Parts:
         self.sound_pairs = [(i, j) for i, j in partners if j is not None and not split.v[j].wide]
         self.sides = [Side(memory, index, bool(self.sound_pairs)) for index in range(2)]
         self.coefficients = Coefficients(memory, split, options, self.sides)
-        self.fields = Fields(memory, split, options, self.coefficients.node.mu)
+        self.fields = Fields(memory, split, options, self.coefficients.node)
         #: Whether the explicit k p_x at the nodes is part of `sources`.
         with_ends = any(side.has_values for side in self.sides)
         self.folded = options.weno_diffusion or not (

@@ -126,16 +126,20 @@ def predict(parts: Parts, ends: list[End]) -> list[Loop]:
     P = state.C if options.implicit else state.B
     central = options.past if options.implicit else not options.weno_diffusion
     ahead = dict(parts.speed_stores)
+    inertias: dict[Expr, Expr] = {}
     past_p = {
         atom: memory.hold("P·p", memory.combine(P, fields.of[atom].node), ahead)
         for atom in dict.fromkeys(atom for weights in coefficients.diffusion for atom in weights)
         if central
     }
     at_nodes = _sums(parts, [v.node for v in V], parts.sources, coefficients.lags)
-    at_nodes[2][:] = [S + _inertia_terms(parts, j) for j, S in enumerate(at_nodes[2])]
     at_faces = _sums(
         parts, [v.face for v in V], parts.face_sources, [*map(_faster, coefficients.lags)]
     )
+    for j in range(len(V)):
+        if (term := memory.hold("inertia terms", _inertia_terms(parts, j), inertias)) is not ZERO:
+            at_nodes[2][j] += term
+            at_faces[2][j] += stencils.linear(term)
     jumps = [_jump(parts, v, ZERO) for v in V]
     for j, v in enumerate(split.v):
         if v.wide and not split.p[j]:  # its part in a conserved flux is upwinded as v itself is
@@ -146,6 +150,7 @@ def predict(parts: Parts, ends: list[End]) -> list[Loop]:
     else:
         fluxes = _relaxed_flux(coefficients.face, at_faces)
     loops = [
+        Loop(inertias, first=-3, last=3),
         Loop(ahead, first=-3, last=3),
         *_mirror_speeds(parts),
         *(end.before_step() for end in ends),

@@ -1,8 +1,8 @@
 """Is a step stable? The system is frozen at extreme states, and a von Neumann analysis is made.
 
 The analysis is that of two equations, so it is exact for those. A larger system is represented by
-one such pair for each relaxing unknown, with the system's own speeds and rates. That is an estimate,
-and the run's watch stands behind it.
+one such pair for each relaxing unknown, with the system's own speeds and rates. That is an
+estimate, and the run's watch stands behind it.
 """
 
 from __future__ import annotations
@@ -18,7 +18,18 @@ from imexcore.case.schemes import Scheme
 from imexcore.equations import speeds
 from imexcore.equations.calculus import derivative, through_moments
 from imexcore.equations.evaluation import evaluate
-from imexcore.equations.expr import ONE, ZERO, Expr, apply, largest, smallest, sqrt, symbol, total
+from imexcore.equations.expr import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    largest,
+    smallest,
+    sqrt,
+    symbol,
+    total,
+    where,
+)
 from imexcore.equations.split import split, summed
 from imexcore.equations.system import System
 from imexcore.solver.kernels.amplification import find_growth
@@ -62,6 +73,8 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
         e, sigma = apply("top", s.e[j]), -apply("top", -s.sigma[j][j])
         implicit = s.sigma[j][j] if linearized else s.sigma0[j][j]
         implicit = -apply("top", -(largest(0, implicit) if system.moves(implicit) else implicit))
+        if (shared := _shared_damping(s.sigma, j)) is not ZERO:
+            implicit, sigma = (largest(q - shared, 0) for q in (implicit, sigma))
         pressure, carry = largest(coupled(p_u, s.k[j]), 0), apply("top", abs(carries[j] / d[j][j]))
         f_u = (fastest - abs(drift)) / apply("top", d[j][j])
         if single and len(s.v) == 1 and not v.wide:
@@ -74,11 +87,22 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
         # Sound counts up to √(A p′), its speed without the scalings; those only make it stiff.
         sound = sqrt(smallest(largest(coupled(p_u, ONE), 0), pressure / (e + 1e-300)))
         lasting = abs(carry) / (e + sigma * DURATION)
+        if not s.u:  # whatever the relaxation conserves is carried by these unknowns themselves
+            lasting = where(e > 0, abs(carry) / e, lasting)
         speed = largest(abs(f_u) if short and not sigma.uses("x") else fastest, sound, lasting)
-        moments = total(_moment_weight(s.R[j], q) for q in s.v if q.wide and v.wide)
+        moments = total(_moment_weight(s.R[j], q) for q in s.v if q.wide)
         found += [e, implicit, f_u, implicit - sigma, pressure, coupled(G_u, s.k[j]), carry, drift]
         found += [growth, speed, apply("top", moments / s.e[j])]
     return tuple(found)
+
+
+def _shared_damping(sigma: speeds.Rows, j: int) -> Expr:
+    """The part of σ_jj that only passes v_j to other unknowns, which pass it back."""
+    return total(
+        abs(sigma[j][m] * sigma[m][j]) / (abs(sigma[m][m]) + 1e-300)
+        for m in range(len(sigma))
+        if m != j and ZERO not in (sigma[j][m], sigma[m][j])
+    )
 
 
 def _moment_weight(R: Expr, v: Expr) -> Expr:
