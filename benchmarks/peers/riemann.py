@@ -100,6 +100,6 @@ def main() -> None:
         if epsilon > 0.1:
             _, x, u = pyclaw_solve(epsilon, 16_384)
         else:
-            _, x, u = scipy_solve(epsilon, "odeint", False, 16_384, 1e-8)
+            _, x, u = scipy_solve(epsilon, "BDF", False, 16_384, 1e-7)
         contest = Contest(solvers(epsilon), partial(np.interp, xp=x, fp=u))
         contest.run(f"Ruijgrok-Wu Riemann problem, ε = {epsilon:g}", targets)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks.auto import smooth_solution
-from benchmarks.contest import TOLERANCES, Contest, Entry, Families, Result, untuned
+from benchmarks.contest import TOLERANCES, Contest, Entry, Families, Profile, Result, untuned
 from benchmarks.peers.spectral import dedalus, integrate
 
-T = 0.05
+T, TARGET = 0.05, 1e-8
 
 
 def initial(n: int) -> tuple[np.ndarray, np.ndarray]:
@@ -61,26 +61,34 @@ def dedalus_solver(epsilon: float, n: int) -> tuple[Any, tuple[np.ndarray, np.nd
     return problem.build_solver(d3.RK443), initial(n)
 
 
-def solvers(epsilon: float) -> dict[str, Families]:
+def solvers(epsilon: float, exact: Profile) -> dict[str, Families]:
+    """The spectral peers get grids near the smallest that can reach the target."""
+
+    def resolves(n: int) -> bool:
+        _, x, u = scipy_solve(epsilon, "odeint", n, 1e3, TARGET / 1e3)
+        return bool(np.abs(u - exact(x)).mean() < TARGET)
+
+    least = next(filter(resolves, range(7, 33, 2)))
     methods = ["odeint", "vode", "LSODA", "Radau", "BDF"] + ["DOP853"] * (epsilon > 0.1)
     problem = {"problem": "rw-smooth", "epsilon": epsilon}
     return {
-        "imexcore": untuned("u", problem, [32, 48, 64, 80, 96, 128, 192, 256], TOLERANCES[8:17]),
+        "imexcore": untuned("u", problem, [32, 48, 64, 80, 96, 128, 192, 256], TOLERANCES[8:19]),
         "SciPy": [
             [
                 Entry(
                     f"{method}, {n} points, tolerance {tolerance:g}, {slack:g} times that for v",
                     partial(scipy_solve, epsilon, method, n, slack, tolerance),
                 )
-                for tolerance in TOLERANCES[6:]
+                for tolerance in TOLERANCES[4:]
             ]
-            for method, n, slack in product(methods, [10, 12, 14, 16, 20], [1, 1e3])
+            for method, n, slack in product(methods, range(least - 1, least + 3), [1, 1e3])
         ],
-        "Dedalus": dedalus(partial(dedalus_solver, epsilon), [12, 16], T),
+        "Dedalus": dedalus(partial(dedalus_solver, epsilon), [least + 1, least + 3], T),
     }
 
 
 def main() -> None:
     for epsilon in (1, 0.01, 1e-6):
-        contest = Contest(solvers(epsilon), smooth_solution(epsilon))
-        contest.run(f"smooth Ruijgrok-Wu, ε = {epsilon:g}", [1e-8])
+        exact = smooth_solution(epsilon)
+        contest = Contest(solvers(epsilon, exact), exact)
+        contest.run(f"smooth Ruijgrok-Wu, ε = {epsilon:g}", [TARGET])

@@ -44,7 +44,7 @@ def _march(built: Callable[[], Any], scheme: str, ramp: int, steps: int, t: floa
     import dedalus.public as d3
 
     solver, initial = built()
-    solver.timestepper, solver.sim_time, solver.iteration = getattr(d3, scheme)(solver), 0.0, 0
+    solver.timestepper = getattr(d3, scheme)(solver)  # with no history; the clock may go on
     for field, values in zip(solver.state, initial, strict=True):
         field.change_scales(1)
         field["g"] = values
