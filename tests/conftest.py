@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 import subprocess
@@ -108,7 +109,8 @@ def cli(capsys, tmp_path, monkeypatch):
         captured = capsys.readouterr()
         return status, captured.out + captured.err
 
-    return run
+    yield run
+    logging.getLogger("snakemake.logging").handlers.clear()  # they write to this test's streams
 
 
 def _compute(config, folder, names=None):

@@ -113,17 +113,16 @@ def test_a_stale_table_never_passes(cli, config, tmp_path):
     assert not (tmp_path / "results" / "check.xml").exists()
 
 
-def test_a_users_own_study_with_a_history(command, config, tmp_path):
+def test_a_users_own_study_with_a_history(cli, config, tmp_path):
     path, git = config(STUDY), ["git", "-c", "user.name=test", "-c", "user.email=test@example.org"]
     for words in (["init"], ["add", "."], ["commit", "-m", "Test"]):
         subprocess.run([*git, *words], cwd=tmp_path, check=True, capture_output=True)
-    assert "--update" in command("check", path, cwd=tmp_path, status=2).stderr
-    command("check", path, "--update", cwd=tmp_path)
-    command("check", path, "--history", "h.jsonl", cwd=tmp_path)
+    status, output = cli("check", path)
+    assert (status, "--update" in output) == (2, True)
+    assert cli("check", path, "--update")[0] == 0
+    assert cli("check", path, "--history", "h.jsonl")[0] == 0
     config(STUDY.replace("0.25", "0.3"))
-    command(
-        "check", path, "--history", "h.jsonl", "--plot-history", "h.png", cwd=tmp_path, status=1
-    )
+    assert cli("check", path, "--history", "h.jsonl", "--plot-history", "h.png")[0] == 1
     entries = [json.loads(line) for line in (tmp_path / "h.jsonl").read_text().splitlines()]
     commit = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=tmp_path, text=True).strip()
     assert [(e["passed"], e["commit"]) for e in entries] == [
