@@ -8,7 +8,7 @@ UV := .venv-uv/bin/uv
 READY := .venv/.ready
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
 
-.PHONY: all accuracy systems kinetic gallery check test test-install test-slurm lint benchmarks peers
+.PHONY: all accuracy systems kinetic gallery hunt check test test-install test-slurm lint benchmarks peers
 all: $(READY)
 	$(SNAKEMAKE)
 	@echo 'Open results/report.html'
@@ -23,6 +23,9 @@ systems kinetic: $(READY)
 
 gallery: $(READY)
 	$(BIN)/python docs/pictures/draw.py
+
+hunt: $(READY)
+	$(BIN)/python -m tests.hunt
 
 check: $(READY)
 	$(BIN)/imexcore check

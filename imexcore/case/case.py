@@ -158,7 +158,7 @@ class Case:
 
 
 CASE_KEYS = tuple(field.name for field in fields(Case))
-#: These keys are stored only when they are set, so that the cases of older files keep their digests.
+#: These keys are stored only when set, so that the cases of older files keep their digests.
 _OPTIONAL = {field.name: field.default for field in fields(Case)[CASE_KEYS.index("ladder") + 1 :]}
 #: Format version 1 let parameters have these names. Where one does, the key means the parameter.
 _YIELDING = {*_OPTIONAL, *MODEL_KEYS} - {
@@ -177,13 +177,9 @@ def _read_ladder(value: Any) -> Ladder:
 
 
 def _listed(value: Any) -> list[Any]:
-    return (
-        []
-        if value is None
-        else value.tolist()
-        if np.ndim(value) == 1 and hasattr(value, "tolist")
-        else values.as_list(value)
-    )
+    if hasattr(value, "tolist"):  # an array
+        value = value.tolist()
+    return [] if value is None else values.as_list(value)
 
 
 def _read_scale(value: Any) -> float | None:
@@ -385,10 +381,9 @@ def _check_saving(case: Case) -> None:
             f"times: {values.show(outside[0])} lies outside the run, which goes from "
             f"{values.show(case.start_time)} to {values.show(case.final_time)}"
         )
-    if (case.snapshots + len(case.times)) * case.points * case.width > 2 * limits.MAX_SAVED_VALUES:
-        raise InputError(
-            f"snapshots: saved times × unknowns × points is limited to {2 * limits.MAX_SAVED_VALUES:,}"
-        )
+    most = 2 * limits.MAX_SAVED_VALUES
+    if (case.snapshots + len(case.times)) * case.points * case.width > most:
+        raise InputError(f"snapshots: saved times × unknowns × points is limited to {most:,}")
     if not case.variables:
         raise InputError("save: the problem has no `moments`, so nothing would be saved")
 

@@ -98,12 +98,13 @@ def _order(case: Case) -> list[str]:
 
 def _closed_forms(case: Case) -> dict[Expr, Expr]:
     """The initial data that are formulas in x alone, once they are put into each other."""
-    model, found = case.model, {}
+    model = case.model
+    found: dict[Expr, Expr] = {}
     unknowns = {equation.name: equation.unknown for equation in model.system.equations}
     for name in _order(case):
-        if name in model.initial:
-            if not (q := substitute(model.initial[name], found)).uses(*unknowns):
-                found[unknowns[name]] = q
+        q = substitute(model.initial[name], found) if name in model.initial else None
+        if q is not None and not q.uses(*unknowns):
+            found[unknowns[name]] = q
     return found
 
 
@@ -135,7 +136,7 @@ def _restarted(case: Case, x: np.ndarray, at: dict[str, Any]) -> list[str]:
         if q.name not in arrays or arrays[q.name].ndim != 1 + bool(q.over):
             raise InputError(f"it does not hold the unknown {q.name}, which a run needs to go on")
         if q.over and not (
-            np.shape(arrays.get(q.over)) == at[q.over].shape
+            np.shape(arrays.get(q.over, ())) == at[q.over].shape
             and np.allclose(arrays[q.over], at[q.over], 1e-12, 0)
         ):
             raise InputError(f"its velocities {q.over} are not those of this problem")
@@ -146,7 +147,8 @@ def _restarted(case: Case, x: np.ndarray, at: dict[str, Any]) -> list[str]:
 
 def _edge_values(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> dict[str, float]:
     """Each unknown's initial formula at the two ends, or else its outermost datum."""
-    found, ends = {}, surroundings(case, np.array(case.problem.domain), t=0.0)
+    found: dict[str, float] = {}
+    ends = surroundings(case, np.array(case.problem.domain), t=0.0)
     for equation in case.model.system.equations:
         if not (case.problem.periodic or equation.unknown.wide):
             if equation.unknown in formulas:

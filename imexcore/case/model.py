@@ -62,7 +62,7 @@ def model_of(problem: Problem, alpha: Formula | None) -> Model:
         initial = {str(q.data): value for q, value in solution.items()}
         exact = dict(initial)
     when = exact.pop("when", None)
-    distribution = problem.distribution and expression(problem.distribution, reader.meanings)
+    distribution = expression(stated, reader.meanings) if (stated := problem.distribution) else None
     return Model(system, split(system), initial, exact, when, moments, distribution)
 
 
@@ -100,11 +100,11 @@ class _Reader:
 
     def equation(self, index: int) -> Equation:
         q = self.problem.unknowns[index]
-        terms = [
+        flux, source, inertia, factor = [
             self.read(getattr(q, key), f"{q.name}: {key}", q.name)
             for key in ("flux", "source", "inertia", "factor")
         ]
-        return Equation(self.unknowns[q.name], q.relaxing, *terms, odd=q.odd)  # type: ignore[misc]
+        return Equation(self.unknowns[q.name], q.relaxing, flux, source, inertia, factor, q.odd)
 
     def end(
         self,

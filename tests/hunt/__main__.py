@@ -1,4 +1,4 @@
-"""`make hunt`: python -m tests.hunt [how many [first seed]]. It fails if a run is silently wrong."""
+"""`make hunt`: python -m tests.hunt [how many [first seed]]. A silently wrong run fails it."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor

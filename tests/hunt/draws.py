@@ -113,7 +113,9 @@ _SYSTEMS = {
     },
     "Broadwell": {
         "conserved": {"A": {"flux": "j"}, "j": {"flux": "B"}},
-        "relaxing": {"B": {"inertia": "epsilon", "flux": "epsilon*j", "source": "A^2 + j^2 - 2*A*B"}},
+        "relaxing": {
+            "B": {"inertia": "epsilon", "flux": "epsilon*j", "source": "A^2 + j^2 - 2*A*B"}
+        },
     },
     "transport": {
         "velocities": {"mu": {"gauss": 6}},
@@ -146,14 +148,18 @@ def smooth_system(form, number):
         "manufactured": {q: shapes[q].format(wave(q, ends == "periodic")) for q in names},
     }
     epsilon = pick(number, power(number, -8, -4), *[power(number, -2.5, 0)] * 2)
-    return Draw({"problem": problem, "epsilon": epsilon, "final_time": 0.3, "points": 64}, None, 1, SMOOTH)
+    return Draw(
+        {"problem": problem, "epsilon": epsilon, "final_time": 0.3, "points": 64}, None, 1, SMOOTH
+    )
 
 
 def _layers(number, name, levels):
     """Three constant pieces, as a formula, its parameters, and values on the fine grid."""
     edges = [number.integers(4, 10) / 20, number.integers(11, 17) / 20]
     formula = f"where(X < {name}_a, {name}_0, where(X < {name}_b, {name}_1, {name}_2))"
-    parameters = dict(zip((f"{name}_{k}" for k in "ab012"), map(float, [*edges, *levels]), strict=True))
+    parameters = dict(
+        zip((f"{name}_{k}" for k in "ab012"), map(float, [*edges, *levels]), strict=True)
+    )
     return formula, parameters, np.array(levels)[np.searchsorted(edges, _CENTRES)]
 
 
@@ -212,7 +218,9 @@ def layers(form, number):
     }
     keys = {"alpha": 1, "epsilon": pick(number, 0, power(number, -9, -4)), "final_time": time}
     keys["formulation"] = "implicit"  # explicit diffusion would take millions of steps
-    return _rough(number, problem, keys, lambda u: solvers.diffusion(u, p, drift, values, time, ends))
+    return _rough(
+        number, problem, keys, lambda u: solvers.diffusion(u, p, drift, values, time, ends)
+    )
 
 
 def waves(form, number):
@@ -228,7 +236,9 @@ def waves(form, number):
         "v0": 0,
     }
     keys = {"alpha": 1, "epsilon": epsilon, "final_time": time}
-    draw = _rough(number, problem, keys, lambda u: solvers.two_speeds(u, 1 / epsilon, f, values, time, ends))
+    draw = _rough(
+        number, problem, keys, lambda u: solvers.two_speeds(u, 1 / epsilon, f, values, time, ends)
+    )
     draw.allowed *= 2  # a front that does not steepen is smeared more
     return draw
 

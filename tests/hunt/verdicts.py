@@ -11,6 +11,7 @@ from tests.hunt.draws import draw
 
 #: A run may be wrong by this multiple of its tolerance, or else of the time error that it states.
 TOLERANCES, ESTIMATES = 10, 3
+MOST = 0.01  # that a stated error excuses
 
 
 def verdict(seed):
@@ -31,6 +32,6 @@ def verdict(seed):
         truth = exact_solution(case)(case.final_time)[name][:, 0]
     error = np.abs(run[name].values[-1] - truth).mean() / found.size
     stated = run.attrs[f"time_error_{name}"] / case.problem.length / found.size
-    in_time = TOLERANCES * case.tolerance if case.tolerance else min(ESTIMATES * stated, found.allowed + 0.01)
-    remark = f"error {error:.1e}, of which {stated:.1e} is stated; {run.attrs['steps']} steps; {case}"
+    in_time = TOLERANCES * case.tolerance if case.tolerance else min(ESTIMATES * stated, MOST)
+    remark = f"error {error:.1e}, stated {stated:.1e}; {run.attrs['steps']} steps; {case}"
     return family, "right" if error <= found.allowed + in_time else "WRONG", remark

@@ -1,14 +1,16 @@
 """Orders and limits, against solutions that share no numerics with the solver."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import scipy.linalg
-from imexcore.solver.exact import exact_solution
 
 from imexcore import solve
 from imexcore.case.case import read_case
 from imexcore.case.catalogue import DESIGN_ORDER, SCHEMES
 from imexcore.case.schemes import Multistep
+from imexcore.solver.reference.exact import exact_solution
 
 pytestmark = pytest.mark.filterwarnings("ignore::imexcore.NumericsWarning")
 MULTISTEP = [name for name, scheme in SCHEMES.items() if isinstance(scheme, Multistep)]
@@ -18,9 +20,15 @@ def error(run, expected, q="u"):
     return float(np.abs(run[q].values[-1] - expected).mean())
 
 
+@cache
+def spectral(**keys):
+    return solve(scheme="spectral", **keys)
+
+
 def against_spectral(grids, q="u", reference_points=64, **keys):
     """The errors on a ladder of grids, and the last rate."""
-    reference = solve(**keys | {"scheme": "spectral", "points": reference_points})[q].values[-1]
+    equations = {key: keys[key] for key in keys if key not in ("scheme", "start", "rusanov")}
+    reference = spectral(points=reference_points, **equations)[q].values[-1]
     runs = [solve(points=n, ladder=grids, weno="linear", **keys) for n in grids]
     errors = [
         error(run.isel(x=slice(None, None, n // reference_points)), reference, q)
@@ -41,14 +49,15 @@ def test_the_closed_form_is_the_matrix_exponential(epsilon, alpha, gamma):
         -1j - 1,
     ]
     expected = np.outer(modes, np.exp(ik * np.arange(128) / 128)).real
-    np.testing.assert_allclose(list(exact_solution(case)(0.1).values()), expected, atol=1e-11)
+    found = np.hstack(list(exact_solution(case)(0.1).values())).T
+    np.testing.assert_allclose(found, expected, atol=1e-11)
 
 
 @pytest.mark.parametrize("epsilon", [1, 1e-2, 1e-8])
 def test_the_spectral_solver_agrees_with_it(epsilon):
     keys = {"problem": "linear-wave", "epsilon": epsilon, "points": 16}
     exact, run = exact_solution(read_case(keys))(0.1), solve(scheme="spectral", **keys)
-    assert max(error(run, exact[q], q) for q in "uv") < 1e-12
+    assert max(error(run, exact[q][:, 0], q) for q in "uv") < 1e-12
 
 
 @pytest.mark.parametrize(
@@ -111,44 +120,17 @@ def test_the_papers_rusanov_speed_costs_an_order_once_fronts_have_gone():
 @pytest.mark.parametrize(
     ("keys", "order"),
     [
-        ({"alpha": "0.75 + 0.25*sin(2*pi*x)", "scheme": "BDF4"}, 2),
-        ({"tau": "1 + u^2", "epsilon": 0.3, "scheme": "BDF4"}, 3),
-        ({"tau": "1 + u^2", "epsilon": 0.3, "scheme": "TVB(4,4)"}, 2),
+        ({"alpha": "0.75 + 0.25*sin(2*pi*x)", "scheme": "BDF5"}, 5),
+        ({"tau": "1 + u^2", "epsilon": 0.3, "scheme": "BDF4"}, 4),
+        ({"tau": "1 + u^2", "epsilon": 0.3, "scheme": "TVB(4,4)"}, 4),
         ({"tau": "1 + u^2", "epsilon": 0.3, "scheme": "ARS(4,4,3)"}, 1),
-        ({"tau": "2 + sin(2*pi*x)", "f": "u*cos(2*pi*x)/4", "epsilon": 0.3, "scheme": "BDF4"}, 3),
+        ({"tau": "2 + sin(2*pi*x)", "f": "u*cos(2*pi*x)/4", "epsilon": 0.3, "scheme": "BDF4"}, 4),
+        ({"f": "(1 - (2 + sin(2*pi*x))^3)*v", "epsilon": 1e-6, "scheme": "BDF5"}, 5),
     ],
 )
 def test_the_documented_orders_with_variable_coefficients(keys, order):
-    assert against_spectral([256, 512], problem="cubic-pressure", **keys)[1] > order - 0.3
-
-
-@pytest.mark.parametrize("formulation", ["explicit", "implicit"])
-@pytest.mark.parametrize("epsilon", [0.3, 0])
-def test_dirichlet_values_that_move(formulation, epsilon):
-    """u = exp(-t + kx) solves the linear model with f = 0 when k² = ε² - 1."""
-    k = float(np.sqrt(1 - epsilon**2))
-    ends = [{"dirichlet": f"exp(-t)*cos({k * x!r})"} for x in (0, 1)]
-    problem = {"boundary": ends, "u0": f"cos({k!r}*x)", "v0": f"sin({k!r}*x)/{k!r}"}
-    runs = [
-        solve(
-            problem=problem,
-            formulation=formulation,
-            epsilon=epsilon,
-            final_time=0.3,
-            points=n,
-            ladder=[40, 80],
-        )
-        for n in (40, 80)
-    ]
-    errors = [error(run, np.exp(-0.3) * np.cos(k * run.x.values)) for run in runs]
-    assert errors[1] < 2e-5
-    assert np.log2(errors[0] / errors[1]) > 1.7
-
-
-def test_a_dirichlet_steady_state_with_nonlinear_p():
-    problem = {"boundary": "dirichlet", "p": "u^2", "u0": "1 + x"}
-    run = solve(problem=problem, epsilon=1e-6, final_time=3, points=40)
-    assert error(run, np.sqrt(1 + 3 * run.x.values)) < 1e-10
+    found = against_spectral([128, 256], reference_points=128, problem="cubic-pressure", **keys)
+    assert found[1] > order - 0.3
 
 
 @pytest.mark.parametrize("name", MULTISTEP)

@@ -37,8 +37,9 @@ def test_fronts_and_nonlinear_waves_and_large_steps_leave_too(keys):
 
 
 @pytest.mark.parametrize("formulation", ["explicit", "implicit"])
-def test_the_documented_reflection_of_a_front_at_the_automatic_step(formulation):
-    assert left_behind(u0=SQUARE, points=100, formulation=formulation) < 0.05
+@pytest.mark.parametrize("points", [100, 400])
+def test_a_front_reflects_under_one_percent_at_the_automatic_step(formulation, points):
+    assert left_behind(u0=SQUARE, points=points, formulation=formulation) < 0.01
 
 
 @pytest.mark.parametrize("direction", [1, -1])

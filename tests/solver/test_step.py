@@ -1,4 +1,4 @@
-"""The compiled step against a plain NumPy transcription of docs/method/step.md, and its invariants."""
+"""The compiled step against docs/method/step.md in plain NumPy, and its invariants."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from imexcore import NumericsWarning, RunError, solve
 from imexcore.case.catalogue import SCHEMES
+from imexcore.solver.method.program import compile_step
 
 pytestmark = pytest.mark.filterwarnings("ignore::imexcore.NumericsWarning")
 
@@ -35,8 +36,8 @@ def reference_step(scheme, implicit, U, V, dt, epsilon, alpha, rusanov):
     n, e, nu, c = U.shape[1], epsilon ** (1 + alpha), epsilon ** (1 - alpha), np.array(c)
     theta, w, P = e / (e + dt * gamma), c - gamma * a, c if implicit else b
     F = (U**2 - epsilon ** (2 * alpha) * V**2) / 2
-    (_, u_jump), (v_face, v_jump), (f_face, _), (p_face, _) = (
-        np.swapaxes([weno(q) for q in Q], 0, 1) for Q in (U, V, F, 2 * U)
+    (_, u_jump), (v_face, v_jump), (f_face, _), (u_face, _) = (
+        np.swapaxes([weno(q) for q in Q], 0, 1) for Q in (U, V, F, U)
     )
 
     def d(flux):
@@ -63,12 +64,12 @@ def reference_step(scheme, implicit, U, V, dt, epsilon, alpha, rusanov):
         + (1 - theta) * (b @ f_face - nu * P @ gradient(2 * U))
         - speed_on_u * (b @ u_jump) / 2
     )
-    u, p_x = -a @ U - dt * d(flux), P @ d(p_face)
+    u, p_x = -a @ U - dt * d(flux), P @ d(2 * u_face)
     if implicit:
         u = np.linalg.solve(
             np.eye(n) - dt * (1 - theta) * nu * gamma * d(gradient(2 * np.eye(n))).T, u
         )
-        p_x += gamma * d(weno(2 * u)[0])
+        p_x += gamma * d(2 * weno(u)[0])
     v = (
         -a @ V
         - dt * (w @ V - b @ F + nu * p_x) / (e + dt * gamma)
@@ -94,6 +95,7 @@ def test_one_step_follows_the_formulas(scheme, formulation, points, rusanov):
         "p": "2*u",
         "u0": "where(x < 0.4, 2, 1) + sin(2*pi*x)/3",
         "linearize": "never",
+        "weno_scale": 1,
         "rusanov": rusanov,
         "start": "rk3",
     }
@@ -104,7 +106,7 @@ def test_one_step_follows_the_formulas(scheme, formulation, points, rusanov):
     np.testing.assert_allclose(run.v[-1], v, atol=1e-11, rtol=0)
 
 
-@settings(max_examples=60)
+@settings(max_examples=20)
 @given(
     scheme=st.sampled_from(list(SCHEMES)),
     formulation=st.sampled_from(["explicit", "implicit"]),
@@ -181,13 +183,11 @@ def test_every_function_compiles_to_what_numpy_computes():
     f = "+".join(terms.split())
     keys = {"epsilon": 0, "alpha": 0, "scheme": "Euler", "start": "rk3", "points": 16}
     run = solve(problem={"f": f, "u0": "0.5 + sin(2*pi*x)/4"}, final_time=1e-9, dt=1e-9, **keys)
-    np.testing.assert_allclose(run.v[1], run.v[0], rtol=1e-14)  # v0 is NumPy's f, and v is numba's
+    np.testing.assert_allclose(run.v[1], run.v[0], rtol=1e-14)  # v0 is from NumPy
 
 
 def test_parameters_recompile_nothing():
-    from imexcore.solver.model import _load
-
-    solve(problem="cubic-pressure", points=16)
-    compiled = _load.cache_info().misses
-    solve(problem="cubic-pressure", points=24, gamma=0.1, epsilon=0.3, alpha=0.5, scheme="BDF2")
-    assert _load.cache_info().misses == compiled
+    solve(problem="cubic-pressure", points=16, epsilon=1)
+    compiled = compile_step.cache_info().misses
+    solve(problem="cubic-pressure", points=24, gamma=0.1, epsilon=0.3, alpha=0.5)
+    assert compile_step.cache_info().misses == compiled

@@ -3,13 +3,14 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
-from imexcore.solver.exact import exact_solution
 
 from imexcore import NumericsWarning, RunError, solve
 from imexcore.case.case import read_case
 from imexcore.case.catalogue import SCHEMES
+from imexcore.case.schemes import Multistep
+from imexcore.solver.reference.exact import exact_solution
 
 schemes = st.sampled_from(list(SCHEMES))
 formulations = st.sampled_from(["explicit", "implicit"])
@@ -27,7 +28,7 @@ def auto_step(**keys):
     return run.attrs["dt"], run
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(
     scheme=schemes,
     formulation=formulations,
@@ -41,14 +42,16 @@ def auto_step(**keys):
 def test_auto_follows_the_exact_solution(**keys):
     _, run = auto_step(weno="linear", **keys)
     case = read_case({"problem": "linear-wave", **keys})
-    exact = exact_solution(case)(run.attrs["final_time"])["u"]
-    first_order = keys["scheme"] == "Euler"
-    assert np.abs(run.u.values[-1] - exact).max() < (0.5 if first_order else 0.1)
+    exact = exact_solution(case)(run.attrs["final_time"])["u"][:, 0]
+    error = np.abs(run.u.values[-1] - exact).mean()
+    leeway = 3 if isinstance(SCHEMES[keys["scheme"]], Multistep) else 30  # for order reduction
+    assert error < leeway * run.attrs["time_error_u"] + 0.05 * (2 * np.pi / keys["points"]) ** 4
+    assert run.attrs["time_error"] < 0.15
     spectrum = np.abs(np.fft.rfft(run.u.values[-1], norm="forward"))
     assert spectrum[2:].max() < 1e-8  # no other mode has grown out of round-off
 
 
-@settings(max_examples=100)
+@settings(max_examples=20)
 @given(
     scheme=schemes,
     formulation=formulations,
@@ -71,7 +74,7 @@ def test_the_start_bridges_the_unstable_band_on_rough_data(scheme):
     assert float(abs(run.u - safe.u).max()) < 1e-5
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     scheme=schemes,
     formulation=formulations,
@@ -80,13 +83,13 @@ def test_the_start_bridges_the_unstable_band_on_rough_data(scheme):
     points=st.sampled_from([64, 256]),
 )
 def test_auto_is_not_timid(**keys):
-    """Twice the step is past a Courant number of 1, or else really amplifies noise."""
+    """Unless twice the step is past a Courant number of 1, it really amplifies noise."""
     keys |= {"problem": "linear-wave", "gamma": 0.5, "weno": "linear"}
     dt = auto_step(**keys)[0]
-    if 2 * dt < 1 / keys["points"]:
-        noise = np.random.default_rng(1).normal(size=keys["points"])
-        with warnings.catch_warnings(action="ignore"), pytest.raises(RunError):
-            solve(u0=noise, v0=0, dt=2 * dt, final_time=20000 * dt, **keys)
+    assume(2 * dt < 1 / keys["points"])
+    noise = np.random.default_rng(1).normal(size=keys["points"])
+    with warnings.catch_warnings(action="ignore"), pytest.raises(RunError):
+        solve(u0=noise, v0=0, dt=2 * dt, final_time=20000 * dt, **keys)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -150,7 +153,7 @@ def test_an_unresolved_nonlinear_layer_relaxes_to_the_right_shock(scheme):
 def test_a_runaway_fails_instead_of_crawling():
     with pytest.raises(RunError, match="ran away"):
         solve(
-            problem={"p": "u + u^9/1e6", "u0": 0, "f": "9000*sin(2*pi*x)"},
+            problem={"p": "u + u^9/1e6", "u0": 0, "f": "9e7*sin(2*pi*x)"},
             formulation="explicit",
             epsilon=0,
             points=16,

@@ -35,8 +35,9 @@ FIRST_STEPS = 3  # of Euler, after which unprepared data have left the history
 AIM = 0.5  # the share of the allowed error that a new step aims at
 REJECT = 3.0  # the multiple of the allowed error above which a step is taken back
 #: The error of the grid depends on θ, so each change of a stiff step jolts the solution. Answering
-#: that with another change would hold the step below the relaxation time for good. So it is excused,
-#: by an amount that fades by this factor a step, a little more slowly than BDF5's parasitic roots.
+#: that with another change would hold the step below the relaxation time for good. So it is
+#: excused, by an amount that fades by this factor a step: a little more slowly than BDF5's
+#: parasitic roots.
 FADING = 0.8
 STIFF = 30  # relaxation times in a run, from which on that is so
 WORTHWHILE = 1.25  # the least growth for which the history is resampled
@@ -69,37 +70,37 @@ def newton_tolerance(s: State, c: Any) -> float:
 
 
 @kernel
-def error_of(s: State, table: Any, c: Any, stage: Any) -> float:
-    """The error that this scheme makes in a step of the present length, over what is allowed."""
-    scalars, worst, c.excused = pointer(s.scalars), 0.0, 0.0
-    scalars[SHARE] = share(s, c.h)
-    difference(s, table, stage.order + 1, c.h)
-    for q in range(s.unknowns):
-        rounding = ROUNDING * 2.0 ** (stage.order + 2) * (c.size[q] + 5 * scalars[NOISE + q])
-        allowed = c.tolerance * scalars[SHARE] / stage.constant * c.size[q] + rounding * weight(
-            s, q
-        )
-        worst = max(worst, scalars[CHANGE + q] / allowed)
-        jolt = c.jolt * scalars[JOLT + q] * weight(s, q)
-        c.excused = max(c.excused, (scalars[CHANGE + q] - jolt) / allowed)
-    return worst
-
-
-@kernel
 def size_of(s: State, c: Any, q: int) -> float:
     """An unknown's largest L1 norm so far.
 
     One that grows from nothing has no size to measure its first errors by. So it is credited with
     a tenth of what it would reach before it relaxes or the run ends: at its present rate, or as a
-    power of t if that is less.
+    power of t if that is less. A source that has just been switched on shows only in the error.
     """
     scalars, t = pointer(s.scalars), time_of(s, 0)
     size = max(s.largest[q], scalars[SIZE + q], LEAST_SIZE)
     if not c.on_credit:
         return size
-    power = max(scalars[SIZE + q] - s.largest[q], 0.0) / size * t / c.h
+    gain = max(scalars[SIZE + q] - s.largest[q], 0.0)
+    if scalars[CHANGE + q] > size:
+        size = gain = scalars[CHANGE + q]
+    power = gain / size * t / c.h
     horizon = min(s.duration, t + c.h / (1 - scalars[KEPT + q] + 1e-100))
     return size * max(0.1 * (horizon / t * max(power, 1.0)) ** min(power, 1.0), 1.0)
+
+
+@kernel
+def error_of(s: State, c: Any, stage: Any) -> float:
+    """The error of this scheme, from the last `difference`, over what is allowed."""
+    scalars, worst, c.excused = pointer(s.scalars), 0.0, 0.0
+    for q in range(s.unknowns):
+        rounding = ROUNDING * 2.0 ** (stage.order + 2) * (c.size[q] + 5 * scalars[NOISE + q])
+        allowed = c.tolerance * scalars[SHARE] / stage.constant * c.size[q]
+        allowed += rounding * weight(s, q)
+        worst = max(worst, scalars[CHANGE + q] / allowed)
+        jolt = c.jolt * scalars[JOLT + q] * weight(s, q)
+        c.excused = max(c.excused, (scalars[CHANGE + q] - jolt) / allowed)
+    return worst
 
 
 @kernel
@@ -109,10 +110,14 @@ def judge(s: State, table: Any, c: Any, stage: Any, converged: bool) -> float:
     for q in range(s.unknowns):
         if not (converged and scalars[SIZE + q] < 1e200):
             return math.inf
-        c.size[q], scalars[CHANGE + q] = size_of(s, c, q), 0.0
+        scalars[CHANGE + q] = 0.0
     if s.known <= stage.order + 1:
         return 0.0
-    c.recent = max(error_of(s, table, c, stage), c.recent / 3)  # the estimate may oscillate
+    scalars[SHARE] = share(s, c.h)
+    difference(s, table, stage.order + 1, c.h)
+    for q in range(s.unknowns):
+        c.size[q] = size_of(s, c, q)
+    c.recent = max(error_of(s, c, stage), c.recent / 3)  # the estimate may oscillate
     return c.excused
 
 
@@ -151,6 +156,7 @@ def reject(s: State, table: Any, c: Any, stages: Any, error: float) -> int:
         s.steps, s.next_save, c.rejected = 0, 1, 0
         for q in range(s.unknowns):
             s.time_error[q], s.largest[q], c.credited[q] = 0.0, c.first_size[q], 0.0
+            c.size[q] = 0.0
     elif c.failures > 4:  # a kink, which a scheme of lower order passes better
         scheme = max(scheme - 1, 0)
     h = c.h * min(max(ratio, 1e-3 if starting else 0.2), 0.7)
@@ -203,7 +209,10 @@ def plan(
     best, longest = present, 0.0
     for scheme in range(present + rising, lowest - 1, -1):
         stage = stages[scheme]
-        own = c.recent if scheme == present else error_of(s, table, c, stage)
+        own = c.recent
+        if scheme != present:
+            difference(s, table, stage.order + 1, c.h)
+            own = error_of(s, c, stage)
         h = min(c.h * (AIM / (own + 1e-300)) ** (1 / (stage.order + 1)), c.longest, s.duration)
         if len(frozen) and h > longest:
             h = stable_step(s, stages, scheme, h, frozen, modes, verdicts)

@@ -14,7 +14,7 @@ State: TypeAlias = Any  # a record of dtype STATE
 MAX_SLOTS = 32
 
 # The scalars that the loops read and write. First come single numbers,
-H, GAMMA, DX, DURATION, DISSIPATION, ACOUSTIC_COURANT, WENO_SCALE = range(7)
+H, GAMMA, DX, DURATION, DISSIPATION, ACOUSTIC_COURANT, LENGTH, WENO_SCALE = range(8)
 GIVEN = 8  # 1 while completing a level whose values were put there, and not computed
 SLOPES = 9  # 1 if the scheme needs v_t at past levels, where the inertia moves
 DRIFT = 10  # how far σ and A have moved from their frozen values, relatively

@@ -35,6 +35,8 @@ from imexcore.solver.method.options import Options
 #: A coefficient jumps where its fourth difference passes the share JUMP of its value plus STEEPNESS
 #: times its variation nearby. So one that doubles from cell to cell is on the edge.
 JUMP, STEEPNESS = 0.02, 5.0
+#: Noise in v makes σ look as if it jumped, which feeds the noise. So it counts this much as doubt.
+NOISE_WEIGHT = 20.0
 
 
 @dataclass(frozen=True)
@@ -120,14 +122,15 @@ class Coefficients:
 
         nodes: dict[Expr, Expr] = {}
         faces: dict[Expr, Expr] = {}
-        d = _each(lambda q: memory.hold("d", q, nodes), speeds.relaxation(e, sigma, H_GAMMA))
+        inverse = speeds.relaxation(e, sigma, H_GAMMA)
+        d = _each(lambda q: memory.hold("d", q, nodes), inverse)
         self.node = Frozen(e, k, sigma, _less(sigma, sigma0), A, _less(A, A0), d)
         self.neglected = ZERO
         if options.linearize == "watched":
             self.neglected = memory.lower(neglected(split, d, H_GAMMA))
         #: For each v, the weight of the last level in place of the extrapolation of its source.
         self.lags = [
-            self._lag(j, d[j][j], nodes) if j in self.doubts else ZERO for j in range(len(e))
+            self._lag(j, inverse[j][j], nodes) if j in self.doubts else ZERO for j in range(len(e))
         ]
         means = [partial(_in_series, factor) for factor in k]
         e_face = tuple(mean(q) for mean, q in zip(means, e, strict=True))
@@ -207,10 +210,12 @@ class Coefficients:
         spread = largest(*(abs(shift(here, k) - here) for k in (-1, 1)))
         reach = largest(abs(here - past(here, 1)), spread, 1e-6 * abs(here), 1e-100)
         R = [memory.lower(self.split.R[j], 1, {v: here + k * reach}) for k in (-1, 0, 1)]
-        tangent, noise = memory.lower(sigma, 1), 1e-9 * abs(R[1])
-        slopes = [where(abs(a - b) > noise, (a - b) / reach, tangent) for a, b in pairwise(R)]
+        tangent, rounding = memory.lower(sigma, 1), 1e-9 * abs(R[1])
+        slopes = [where(abs(a - b) > rounding, (a - b) / reach, tangent) for a, b in pairwise(R)]
         steepest, self.doubts[j] = largest(0, *slopes), memory.row("doubt in σ")
-        self._frozen[self.doubts[j]] = steepest - largest(0, smallest(tangent, *slopes))
+        noise = abs(stencils.fourth_difference(stencils.around(here)[1:]))
+        doubt = steepest - largest(0, smallest(tangent, *slopes))
+        self._frozen[self.doubts[j]] = doubt * (1 + NOISE_WEIGHT * noise / reach)
         return steepest
 
     def _lag(self, j: int, d: Expr, stores: dict[Expr, Expr]) -> Expr:

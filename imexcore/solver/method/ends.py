@@ -37,7 +37,7 @@ from imexcore.solver.kernels import state
 from imexcore.solver.method.ghosts import Side
 from imexcore.solver.method.memory import DX, GAMMA, GIVEN, TINY, H
 from imexcore.solver.method.parts import Parts
-from imexcore.solver.method.stencils import across, fourth_difference
+from imexcore.solver.method.stencils import fourth_difference
 
 _DELTA = symbol("<δ>")
 _DRY = 1e-150  # added to p′, so that a flux can enter where p′ = 0

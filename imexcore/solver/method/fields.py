@@ -65,7 +65,7 @@ class Fields:
         self.early = [*split.u, *(atom for atom in self.pressures if atom not in split.u)]
         for u, parts in zip(split.u, split.F, strict=True):
             self._add(parts, -parity[u])
-        #: Whether a v's source is reconstructed through its equilibrium, as it is where σ is frozen.
+        #: Whether a source is reconstructed through its equilibrium, as it is where σ is frozen.
         #: R and σv have a stiff residual in common, which only cancels under the same WENO weights.
         self.balanced = [
             any(

@@ -81,7 +81,8 @@ class Solve:
         return [Loop(stores), *(side.loop(self._folded(side)) for side in parts.sides)]
 
     def _folded(self, side: Side) -> dict[Expr, Expr]:
-        fields, stores, ghosts = self.parts.fields, {}, {}
+        fields, stores = self.parts.fields, {}
+        ghosts: dict[Expr, Expr] = {}
         early = self.ends[side.index].early if side.index in self.ends else {}
         for atom in fields.pressures:
             field = fields.of[atom]

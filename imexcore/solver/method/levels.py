@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from imexcore.equations.evaluation import SPAN, WEIGHT
 from imexcore.equations.expr import ONE, ZERO, Expr, apply, clip, largest, substitute, total, where
-from imexcore.equations.loops import CELL, Loop, past, scalar, shift
-from imexcore.equations.split import Parts as Terms
-from imexcore.equations.split import joined, summed
+from imexcore.equations.loops import CELL, Loop, scalar, shift
+from imexcore.equations.split import joined
 from imexcore.solver.kernels import state
 from imexcore.solver.method import stencils
 from imexcore.solver.method.ends import End
 from imexcore.solver.method.fields import Field
 from imexcore.solver.method.ghosts import fill
-from imexcore.solver.method.memory import DURATION, DX, GIVEN, TINY, H, flushed, is_whole
+from imexcore.solver.method.memory import DURATION, DX, GIVEN, TINY, flushed, is_whole
 from imexcore.solver.method.parts import Parts
 from imexcore.solver.method.stencils import across
 
@@ -25,14 +24,14 @@ def _rows(parts: Parts, formulas: list[Expr]) -> list[Field]:
 
 
 def _ranges(fields: list[Field], values: dict[Expr, Expr]) -> dict[Expr, Expr]:
-    found = {}
+    found: dict[Expr, Expr] = {}
     for field in fields:
         q = values.get(field.node, field.node)
         found |= {field.high: apply("top", q), field.minus_low: apply("top", -q)}
     return found
 
 
-def _magnitude(parts: Parts, q: Expr) -> Expr:
+def magnitude(parts: Parts, q: Expr) -> Expr:
     """|q|, or its mean over the velocities."""
     return apply("sum", parts.memory.lower(WEIGHT / SPAN) * abs(q)) if q.wide else abs(q)
 
@@ -40,7 +39,7 @@ def _magnitude(parts: Parts, q: Expr) -> Expr:
 def _sizes(parts: Parts, unknowns: tuple[Expr, ...], values: dict[Expr, Expr]) -> dict[Expr, Expr]:
     rows, names = parts.memory.unknowns, parts.split.system.names
     return {
-        scalar(state.SIZE + names.index(q.data)): _magnitude(parts, values.get(rows[q], rows[q]))
+        scalar(state.SIZE + names.index(q.data)): magnitude(parts, values.get(rows[q], rows[q]))
         for q in unknowns
     }
 
@@ -85,7 +84,8 @@ def _reconstruct(
 
 def _keep_positive(parts: Parts) -> list[Loop]:
     """Clip the negative values, and take their mass from the others in proportion."""
-    memory, sums, stores = parts.memory, {}, {}
+    memory, stores = parts.memory, {}
+    sums: dict[Expr, Expr] = {}
     for u in (u for u in parts.split.u if u.data in parts.options.positive):
         row, missing, held = memory.unknowns[u], memory.scalar(), memory.scalar()
         sums |= {missing: largest(-row, 0), held: largest(row, 0)}
@@ -248,7 +248,8 @@ def _weno_of_slope(
 
 def _domain(parts: Parts) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:
     """The range of each root's base, and from those the scalar OUTSIDE."""
-    memory, maxima, worst = parts.memory, {}, ZERO
+    memory, worst = parts.memory, ZERO
+    maxima: dict[Expr, Expr] = {}
     for base, root in memory.bases.items():
         q, high, minus_low = memory.lower(base), memory.scalar(), memory.scalar()
         maxima |= {high: apply("top", q), minus_low: apply("top", -q)}
@@ -261,50 +262,3 @@ def _domain(parts: Parts) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:
             share = where(is_whole(memory.lower(root.args[1])), 0, share)
         worst = largest(worst, share)
     return maxima, {scalar(state.OUTSIDE): worst} if maxima else {}
-
-
-def estimate(parts: Parts) -> list[Loop]:
-    """Σ|difference in time| of each unknown.
-
-    A step keeps only θ of it in a relaxing one. Where that forgets its errors, each step may also
-    use 1 - θ of the tolerance, and not just its share.
-    """
-    share = scalar(state.SHARE)
-    system, sums, maxima = parts.split.system, {}, {}
-    for index, equation in enumerate(system.equations):
-        row = parts.memory.unknowns[equation.unknown]
-        older = range(1, parts.options.order + 2)
-        change = total(scalar(state.DIFFERENCE + j) * (past(row, j) - row) for j in older)
-        if equation.relaxing:
-            theta = parts.coefficients.node.theta(index - len(system.conserved))
-            theta = apply("min", abs(theta), 1)
-            maxima[scalar(state.KEPT + index)] = apply("top", theta)
-            maxima[scalar(state.LOST + index)] = apply("top", 1 - theta)
-            change *= theta * share / largest(share, 1 - theta)
-        sums[scalar(state.CHANGE + index)] = _magnitude(parts, change)
-    return [Loop(sums=sums, maxima=maxima)]
-
-
-def jolt(parts: Parts) -> list[Loop]:
-    """About how much a step moves each unknown by the grid's error, which WENO's jumps show; and
-    the size of the fluxes whose rounding it takes in.
-    """
-    split, fields, node, sums = parts.split, parts.fields, parts.coefficients.node, {}
-
-    def carried(i: int, values: list[Expr]) -> Expr:
-        return total(summed(abs(a * q)) for a, q in zip(node.A[i], values, strict=True))
-
-    def size(*groups: Terms) -> Expr:
-        return total(abs(fields.at_nodes((part,))) for group in groups for part in group)
-
-    V = [fields.of[v] for v in split.v]
-    for index, q in enumerate((*split.u, *split.v)):
-        error = abs(fields.of[q].jump or ZERO)
-        if (j := index - len(split.u)) < 0:
-            error += H / DX * carried(index, [v.jump or ZERO for v in V])
-            flux = carried(index, [v.node for v in V]) + size(split.F[index])
-        else:
-            flux = abs(node.d[j][j] * node.k[j]) * size(split.p[j], split.G[j])
-        sums[scalar(state.JOLT + index)] = _magnitude(parts, error)
-        sums[scalar(state.NOISE + index)] = _magnitude(parts, H / DX * flux)
-    return [Loop(sums=sums)]

@@ -16,6 +16,6 @@ class Options:
     fixed_weno_scale: bool
     weno_diffusion: bool
     rusanov: str  # paper, weighted or equilibrium
-    #: `always`, `never`, or `watched`: μ stays explicit, and the step reports how much that leaves out.
+    #: `always`, `never`, or `watched`: μ stays explicit, and the step reports its share.
     linearize: str
     positive: tuple[str, ...]

@@ -1,7 +1,7 @@
 """The explicit part of a step, for any multistep scheme or Runge-Kutta stage.
 
-With γ = c₋₁, w = c - γa, μ = σ - σ₀, ν = A - A₀ and S = b·(f - k G_x) + μ b·V - k P·p_x (after Albi,
-Dimarco and Pareschi, Section 3):
+With γ = c₋₁, w = c - γa, μ = σ - σ₀, ν = A - A₀ and S = b·(f - k G_x) + μ b·V - k P·p_x (after
+Albi, Dimarco and Pareschi, Section 3):
 
     flux  = A d (e w·V + hγ S) - ν b·V + b·F - Θ b·[U]/2                  at the faces
     u_new = -a·U - h ∂x flux + h b·g
@@ -141,9 +141,9 @@ def predict(parts: Parts, ends: list[End]) -> list[Loop]:
             at_nodes[2][j] += term
             at_faces[2][j] += stencils.linear(term)
     jumps = [_jump(parts, v, ZERO) for v in V]
-    for j, v in enumerate(split.v):
-        if v.wide and not split.p[j]:  # its part in a conserved flux is upwinded as v itself is
-            way = apply("sign", stencils.between(memory.lower(heading(split, v), 1)))
+    for j, q in enumerate(split.v):
+        if q.wide and not split.p[j]:  # its part in a conserved flux is upwinded as it is itself
+            way = apply("sign", stencils.between(memory.lower(heading(split, q), 1)))
             at_faces[0][j] -= HALF_DISSIPATION * way * jumps[j]
     if coefficients.varying:
         at_nodes, fluxes = _varying_fluxes(parts, at_nodes, at_faces, ahead)

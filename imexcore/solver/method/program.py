@@ -20,7 +20,7 @@ from imexcore.equations.loops import CELL, Loop
 from imexcore.equations.split import split
 from imexcore.equations.system import System
 from imexcore.solver.kernels import native
-from imexcore.solver.method import levels, predictor
+from imexcore.solver.method import estimates, levels, predictor
 from imexcore.solver.method.ends import End
 from imexcore.solver.method.implicit import Solve
 from imexcore.solver.method.memory import Memory
@@ -51,8 +51,8 @@ def compile_step(system: System, options: Options) -> Program:
         "assemble": solve.assemble(),
         "update": solve.update(),
         "complete": levels.complete(parts, ends),
-        "estimate": levels.estimate(parts),
-        "jolt": levels.jolt(parts),
+        "estimate": estimates.estimate(parts),
+        "jolt": estimates.jolt(parts),
     }
     return Program(
         native.load({name: _hoisted(loops, parts.memory) for name, loops in functions.items()}),

@@ -25,7 +25,7 @@ def stages_of(scheme: Scheme) -> np.ndarray:
         stages = _stage(scheme.a, scheme.b, scheme.c, Fraction(1))
         stages["slopes"] = any(scheme.c[1:])
         stages["growth"] = OTHER_GROWTH if any(scheme.c[1:]) else BDF_GROWTH
-        defect = scheme.defect(scheme.order + 1) / abs(sum(scheme.b))
+        defect = scheme.defect(scheme.order + 1) / abs(sum(scheme.b, Fraction(0)))
     else:
         parts = []
         for b, c in zip(scheme.explicit[1:], scheme.implicit[1:], strict=True):

@@ -113,7 +113,7 @@ class Stepper:
             address + 8 * layout.offsets[row] for row in program.solves
         ]
         self.scalars[k.DX : k.WENO_SCALE + 1] = (
-            *(case.dx, case.duration, case.dissipation, ACOUSTIC_COURANT),
+            *(case.dx, case.duration, case.dissipation, ACOUSTIC_COURANT, case.problem.length),
             case.weno_scale or 1.0,
         )
         self.scalars[k.KEPT : k.KEPT + len(self.rows)] = self.scalars[k.SHARE] = 1.0

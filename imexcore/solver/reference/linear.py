@@ -53,9 +53,7 @@ def propagator(inertia: np.ndarray, matrix: np.ndarray, t: float) -> np.ndarray:
     rates = np.abs(matrix).sum(axis=-1) * t / np.where(inertia > 0, inertia, np.inf)
     doublings = 56 + math.ceil(math.log2(min(max(rates.max(), 1.0), 1e30)))
     short, identity = matrix * (t / 2.0**doublings), np.eye(matrix.shape[-1])
-    left = inertia[..., None] * identity - short
-    scale = 1 / np.abs(left).max(axis=-1, keepdims=True)
-    change = np.linalg.solve(left * scale, short * scale)
+    change = np.linalg.solve(inertia[..., None] * identity - short, short)
     for _ in range(doublings):
         change = 2 * change + change @ change
     return np.asarray(identity + change)

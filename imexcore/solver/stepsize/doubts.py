@@ -54,5 +54,6 @@ def verdict(coarse: Stepper, errors: np.ndarray) -> str | None:
     )
     if is_shaky(coarse) and errors[worst] > NOTICEABLE:
         t = coarse.case.start_time + coarse.record["shaky_since"]
-        return f"the run went unstable: it oscillates from step to step after t = {t:.3g}, and {change}"
+        since = f"it oscillates from step to step after t = {t:.3g}"
+        return f"the run went unstable: {since}, and {change}"
     return f"the step is too long to be accurate: {change}" if errors[worst] > INACCURATE else None

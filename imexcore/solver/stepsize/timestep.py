@@ -16,6 +16,7 @@ from imexcore.case.initial import initial_data
 from imexcore.case.schemes import Scheme
 from imexcore.config import limits
 from imexcore.equations.evaluation import value
+from imexcore.equations.expr import Expr
 from imexcore.exceptions import InputError
 from imexcore.solver.stepsize.stability import Analysis
 
@@ -83,7 +84,8 @@ def forcing_step(case: Case) -> float:
 @lru_cache(maxsize=256)
 def _forcing_step(case: Case) -> float:
     system, step = case.model.system, math.inf
-    places = [(q, slice(None, None, -(-case.points // 16))) for q in system.formulas]
+    sample = slice(None, None, -(-case.points // 16))
+    places: list[tuple[Expr, slice | list[int]]] = [(q, sample) for q in system.formulas]
     places += [(q, [-side]) for side, end in enumerate(system.ends) for q in end.data]
     for q, points in (place for place in places if place[0].uses("t")):
         at = initial_data(case).at

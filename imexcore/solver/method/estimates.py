@@ -1,0 +1,84 @@
+"""What the watch and the controller read of a level: its differences in time, and its noise."""
+
+from __future__ import annotations
+
+from imexcore.equations.expr import ZERO, Expr, apply, largest, total
+from imexcore.equations.loops import Loop, past, scalar
+from imexcore.equations.split import Parts as Terms
+from imexcore.equations.split import joined, summed
+from imexcore.solver.kernels import state
+from imexcore.solver.method.levels import magnitude
+from imexcore.solver.method.memory import DX, H_GAMMA, H
+from imexcore.solver.method.parts import Parts
+
+#: A switched flux is taken to vary like the longest wave.
+WAVENUMBER, LENGTH = 6.0, scalar(state.LENGTH)
+
+
+def _difference(parts: Parts, row: Expr) -> Expr:
+    older = range(1, parts.options.order + 2)
+    return total(scalar(state.DIFFERENCE + j) * (past(row, j) - row) for j in older)
+
+
+def _switched(parts: Parts, index: int) -> Expr:
+    """What explicit terms that switch within a step would have added. The step has not seen them.
+
+    Where they are smooth, this is of higher order than the error.
+    """
+    split, node = parts.split, parts.coefficients.node
+    forced = [
+        H * node.d[j][j] * _difference(parts, S) if R.uses("t") else ZERO
+        for j, (S, R) in enumerate(zip(parts.sources, split.R, strict=True))
+    ]
+    if index >= len(split.u):
+        return forced[index - len(split.u)]
+    flux = H_GAMMA * total(summed(A * q) for A, q in zip(node.A[index], forced, strict=True))
+    if joined(split.F[index]).uses("t"):
+        flux += H * _difference(parts, parts.face_fluxes[index])
+    return H * _difference(parts, parts.gains[index]) + flux * (WAVENUMBER / LENGTH)
+
+
+def estimate(parts: Parts) -> list[Loop]:
+    """Σ|difference in time| of each unknown.
+
+    A step keeps only θ of it in a relaxing one. Where that forgets its errors, each step may also
+    use 1 - θ of the tolerance, and not just its share.
+    """
+    share = scalar(state.SHARE)
+    system, sums, maxima = parts.split.system, {}, {}
+    for index, equation in enumerate(system.equations):
+        row = parts.memory.unknowns[equation.unknown]
+        change = _difference(parts, row) + _switched(parts, index)
+        if equation.relaxing:
+            theta = parts.coefficients.node.theta(index - len(system.conserved))
+            theta = apply("min", abs(theta), 1)
+            maxima[scalar(state.KEPT + index)] = apply("top", theta)
+            maxima[scalar(state.LOST + index)] = apply("top", 1 - theta)
+            change *= theta * share / largest(share, 1 - theta)
+        sums[scalar(state.CHANGE + index)] = magnitude(parts, change)
+    return [Loop(sums=sums, maxima=maxima)]
+
+
+def jolt(parts: Parts) -> list[Loop]:
+    """About how much a step moves each unknown by the grid's error, which WENO's jumps show; and
+    the size of the fluxes whose rounding it takes in.
+    """
+    split, fields, node, sums = parts.split, parts.fields, parts.coefficients.node, {}
+
+    def carried(i: int, values: list[Expr]) -> Expr:
+        return total(summed(abs(a * q)) for a, q in zip(node.A[i], values, strict=True))
+
+    def size(*groups: Terms) -> Expr:
+        return total(abs(fields.at_nodes((part,))) for group in groups for part in group)
+
+    V = [fields.of[v] for v in split.v]
+    for index, q in enumerate((*split.u, *split.v)):
+        error = abs(fields.of[q].jump or ZERO)
+        if (j := index - len(split.u)) < 0:
+            error += H / DX * carried(index, [v.jump or ZERO for v in V])
+            flux = carried(index, [v.node for v in V]) + size(split.F[index])
+        else:
+            flux = abs(node.d[j][j] * node.k[j]) * size(split.p[j], split.G[j])
+        sums[scalar(state.JOLT + index)] = magnitude(parts, error)
+        sums[scalar(state.NOISE + index)] = magnitude(parts, H / DX * flux)
+    return [Loop(sums=sums)]

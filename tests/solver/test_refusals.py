@@ -1,0 +1,30 @@
+"""A system that cannot be solved is refused before the run, by its unknown and its term."""
+
+import pytest
+
+from imexcore import InputError, solve
+
+
+def pair(**changes):
+    v = {"flux": "u", "source": "-v", "initial": 0} | changes
+    return {"conserved": {"u": {"flux": "v", "initial": "2 + sin(2*pi*x)"}}, "relaxing": {"v": v}}
+
+
+@pytest.mark.parametrize(
+    ("problem", "message"),
+    [
+        (pair(flux="-u"), "v: flux: the system is not hyperbolic"),
+        (pair(source="v"), "v: source: it does not relax"),
+        (pair(source="u", inertia=0), "v: source: with no inertia"),
+        (pair(inertia="2 - u"), "v: inertia: negative"),
+        (pair(factor="u - 4", flux="-u"), "v: factor: one that depends on t or the unknowns"),
+        (pair(flux="log(u - 2)"), "v: flux: NaN or infinite"),
+        (pair(flux="mean(u)"), "v: flux: `mean` and `integral` need `velocities`"),
+        (pair() | {"boundary": "wall"}, "mark it with `odd: true`"),
+        (pair() | {"boundary": {"dirichlet": 1, "flux": 0}}, "two conditions on u"),
+        ({"conserved": {f"q{k}": {"initial": 0} for k in range(25)}}, "1 to 24 unknowns"),
+    ],
+)
+def test_it_is_refused(problem, message):
+    with pytest.raises(InputError, match=message):
+        solve(problem=problem, final_time=1)

@@ -1,0 +1,89 @@
+"""Steps chosen by a tolerance, `scheme: auto`, and saving that leaves the steps alone."""
+
+import numpy as np
+import pytest
+
+from imexcore import RunError, solve
+
+pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
+
+
+@pytest.mark.parametrize("scheme", ["auto", "BDF3", "BDF5", "TVB(4,4)", "SG(3,2)"])
+def test_the_time_error_is_within_ten_tolerances(exact_error, scheme):
+    """On this grid the error in space is 1e-12."""
+    keys = {"problem": "linear-wave", "weno": "z", "points": 512, "scheme": scheme}
+    for epsilon in (1, 0.1, 1e-3, 1e-8):
+        tolerances = (1e-3, 1e-5) if scheme == "SG(3,2)" else (1e-3, 1e-6, 1e-9)
+        shares = [exact_error(epsilon=epsilon, tolerance=t, **keys) / t / 0.64 for t in tolerances]
+        assert max(shares) < 5, epsilon
+
+
+def test_it_holds_through_an_initial_layer():
+    keys = {"problem": "rw-smooth", "v0": 0, "epsilon": 0.01, "times": [2e-5, 1e-4, 1e-3]}
+    reference = solve(**keys, scheme="spectral", points=32)
+    run = solve(**keys, scheme="auto", tolerance=1e-6, points=256).isel(x=slice(None, None, 8))
+    for q in "uv":
+        assert abs(run[q].values - reference[q].values).mean(axis=1).max() < 3e-6
+
+
+def test_units_change_neither_the_steps_nor_the_error(exact_error):
+    found = []
+    for length in (1, 1000):
+        problem = {"domain": [0, length], "parameters": {"L": length}, "u0": "sin(2*pi*x/L)"}
+        keys = {"problem": problem, "epsilon": 0, "final_time": length**2 / 100, "tolerance": 1e-6}
+        found.append((solve(**keys).attrs["steps"], exact_error(**keys)))
+    assert found[1] == pytest.approx(found[0], rel=1e-4)
+
+
+@pytest.mark.parametrize(("u0", "tolerance"), [("1 - x + sin(pi*x)", 1e-8), (0, 1e-5)])
+def test_a_steady_state_on_a_fine_grid_takes_few_steps(u0, tolerance):
+    problem = {"boundary": [{"dirichlet": 1}, {"dirichlet": 0}], "u0": u0}
+    keys = {"epsilon": 0, "final_time": 10, "points": 10_000, "scheme": "auto"}
+    run = solve(problem=problem, tolerance=tolerance, **keys)
+    assert run.attrs["steps"] < 500
+    assert float(abs(run.u[-1] - 1 + run.x).max()) < 1e-9
+
+
+def test_the_order_falls_to_pass_the_band_of_unstable_steps():
+    keys = {"problem": "rw-riemann", "epsilon": 0.01, "points": 2000}
+    free, fixed = solve(scheme="auto", tolerance=1e-4, **keys), solve(scheme="BDF5", **keys)
+    assert free.attrs["steps"] < fixed.attrs["steps"] / 10
+    assert float(abs(free.u[-1] - fixed.u[-1]).mean()) < 1e-4
+
+
+def test_a_tolerance_below_the_error_of_the_grid_does_not_stall():
+    keys = {"problem": "linear-wave", "points": 32, "scheme": "auto", "tolerance": 1e-11}
+    assert solve(epsilon=1e-5, **keys).attrs["steps"] < 5000
+
+
+@pytest.mark.parametrize(
+    ("source", "mass"),
+    [("t", 0.5), ("t > 0.4", 0.6), ("exp(-((t - 0.43)/0.01)^2)", np.sqrt(np.pi) / 100)],
+)
+def test_growth_from_nothing(source, mass):
+    problem = {"u0": 0, "source": source}
+    run = solve(problem=problem, epsilon=0.1, points=16, final_time=1, tolerance=1e-6)
+    np.testing.assert_allclose(run.u[-1], mass, rtol=1e-5)
+
+
+def test_a_blow_up_is_found_where_it_happens():
+    with pytest.raises(RunError, match=r"shrank to nothing.* at t = (1|0\.999\d),"):
+        solve(problem={"u0": 1, "source": "u^2"}, epsilon=0, final_time=2, tolerance=1e-6, points=8)
+
+
+@pytest.mark.parametrize("keys", [{}, {"tolerance": 1e-4, "scheme": "auto"}])
+def test_saving_changes_no_step(keys):
+    plain = solve(problem="rw-riemann", **keys)
+    saving = solve(problem="rw-riemann", snapshots=11, times=[1e-4, 0.123], **keys)
+    assert len(saving.time) == 13
+    assert saving.attrs["steps"] == plain.attrs["steps"]
+    assert (saving.u[-1] == plain.u[-1]).all()
+
+
+@pytest.mark.parametrize(("scheme", "order"), [("BDF2", 2), ("BDF4", 4)])
+def test_saved_times_have_the_order_of_the_scheme(scheme, order):
+    keys = {"problem": "linear-wave", "epsilon": 1e-6, "v0": "equilibrium", "times": [0.0537]}
+    exact = solve(scheme="spectral", points=16, **keys).u.values[1]
+    runs = (solve(scheme=scheme, points=512, dt=h, **keys) for h in (1e-3, 5e-4))
+    coarse, fine = (np.abs(run.u.values[1, ::32] - exact).max() for run in runs)
+    assert np.log2(coarse / fine) == pytest.approx(order, abs=0.3)
