@@ -56,6 +56,11 @@ def place_legend(axes: Any) -> None:
     axes.legend(fontsize=8, loc="upper center", ncols=2, borderaxespad=0, columnspacing=1)
 
 
+def _entitle(axes: Any, case: Case, *sizes: int) -> None:
+    points = " or ".join(map(str, sizes))
+    axes.set_title(f"{case.scheme.name}, $N$ = {points}, $t = {case.final_time:g}$")
+
+
 class Sheet:
     def __init__(self, study: Study, folder: Path, problem: str) -> None:
         self.study, self.folder, self.read = study, folder, RunReader(folder)
@@ -80,18 +85,20 @@ class Sheet:
             axes.plot([], [], " ", label=f"{epsilon_label(epsilon)} failed")
             axes.legend()
             return None
-        axes.set_title(f"{case.scheme.name}, $N = {case.points}$, $t = {case.final_time:g}$")
+        _entitle(axes, case, case.points)
         return case, run
 
     def profile(self, axes: Any, *names: str, legend: bool = True) -> None:
         """Variables at up to three values of ε, over their independent solutions."""
         epsilons = self.epsilons if len(self.epsilons) <= 3 else self.extremes
         epsilons = epsilons[-1:] if len(names) > 1 else epsilons
-        labels = []
+        labels, sizes = [], set()
         for k, epsilon in enumerate(epsilons):
             if not (found := self.shown(axes, epsilon)):
                 continue
             case, run = found
+            sizes.add(case.points)
+            _entitle(axes, case, *sorted(sizes))
             x = np.linspace(*case.problem.domain, 2000)
             known = known_solution(case)
             for j, name in enumerate(names):

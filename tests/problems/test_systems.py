@@ -14,7 +14,7 @@ def test_broadwell_has_design_order_from_unprepared_data(design_order, scheme, e
     np.testing.assert_allclose(2 * first.rho * first.z, (first.rho**2 + first.m**2) / 5)
 
 
-@pytest.mark.parametrize(("epsilon", "bound"), [(1, 1e-2), (0.02, 4e-4), (1e-8, 8e-3)])
+@pytest.mark.parametrize(("epsilon", "bound"), [(1, 1e-2), (0.02, 4e-4), (1e-8, 5e-3)])
 def test_broadwells_riemann_problem_agrees_with_a_lattice(measure, epsilon, bound):
     errors = measure("broadwell-riemann", epsilon=epsilon, points=400).errors
     assert max(errors[q] for q in ("rho", "m", "z")) < bound
