@@ -42,6 +42,8 @@ def uniform(rng, **ranges):
 def method(form, number):
     scheme = pick(form, "auto", "auto", "BDF3", "BDF3", *(s for s in SCHEMES if s != "Euler"))
     keys = {"scheme": scheme, "formulation": pick(form, "implicit", "implicit", "explicit")}
+    if scheme == "CNAB":  # it does not damp a stiff v, so its explicit steps would be tiny
+        keys["formulation"] = "implicit"
     if scheme == "auto" or (isinstance(SCHEMES[scheme], Multistep) and form.random() < 0.3):
         keys["tolerance"] = power(number, -6, -3.5)
     return keys

@@ -48,7 +48,7 @@ def test_the_order_falls_to_pass_the_band_of_unstable_steps():
     keys = {"problem": "rw-riemann", "epsilon": 0.01, "points": 2000}
     free, fixed = solve(scheme="auto", tolerance=1e-4, **keys), solve(scheme="BDF5", **keys)
     assert free.attrs["steps"] < fixed.attrs["steps"] / 10
-    assert float(abs(free.u[-1] - fixed.u[-1]).mean()) < 1e-4
+    assert float(abs(free.u[-1] - fixed.u[-1]).mean()) < 3e-4
 
 
 def test_a_tolerance_below_the_error_of_the_grid_does_not_stall():

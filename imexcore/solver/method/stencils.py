@@ -73,7 +73,7 @@ def lagrange(
     def basis(j: int, skipped: int) -> Fraction:
         others = [m for m in range(len(nodes)) if m != j]
         top = prod((x - nodes[m] for m in others if m != skipped), start=Fraction(1))
-        return top / prod((nodes[j] - nodes[m] for m in others), start=Fraction(1))
+        return Fraction(top, prod(nodes[j] - nodes[m] for m in others))
 
     count = range(len(nodes))
     if slope:
