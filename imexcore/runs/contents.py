@@ -118,7 +118,7 @@ def attributes(solution: Solution) -> dict[str, Any]:
         "diffusion": case.diffusion,
         "dissipation": case.dissipation,
         "rusanov": solution.rusanov,
-        "linearize": "never" if case.linearize == "never" else "always",
+        "linearize": "always" if solution.linearized else "never",
         "warnings": "; ".join(solution.warnings) or "none",
         **{f"{name}_version": number for name, number in versions().items()},
     }

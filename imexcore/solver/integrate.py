@@ -193,6 +193,7 @@ class _Run:
             dict(zip(stepper.rows, (errors * doubts.sizes(stepper)).tolist(), strict=True)),
             float(errors.max()),
             int(stepper.record["evaluations"]),
+            stepper.program.linearized,
         )
 
     def advice(self) -> str:

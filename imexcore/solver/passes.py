@@ -59,7 +59,7 @@ class Setting:
     shared: Initial  # the data on the coarsest grid of the ladder
 
     def stepper(self, stages: np.ndarray, slots: int, longest: float) -> Stepper:
-        """A stepper that holds the initial data, for steps up to `longest`."""
+        """A stepper that holds the initial data, for steps of `longest` if that is known."""
         case, scheme = self.case, self.scheme
         has_past = isinstance(scheme, Multistep) and any(scheme.c[1:])
         options = Options(
@@ -140,7 +140,7 @@ def _controlled(
     if not case.dt.uses("auto"):
         longest = min(longest, case.requested_dt())
     slots = max(setting.scheme.levels, setting.scheme.order) + 3
-    stepper = setting.stepper(stages, slots, min(longest, case.duration / 10))
+    stepper = setting.stepper(stages, slots, 0.0)
     controls = np.zeros(1, k.CONTROL)
     control = controls[0]
     left = math.ceil(case.duration / min(0.01 * math.sqrt(case.tolerance) * case.duration, longest))

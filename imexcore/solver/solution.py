@@ -26,6 +26,7 @@ class Solution:
     #: The largest of those, as a share of its unknown's size.
     time_error: float = float("nan")
     evaluations: int = 0  # of the sources, in every stage of every step
+    linearized: bool = False
 
 
 def variables(

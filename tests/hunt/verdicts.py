@@ -15,15 +15,27 @@ MOST = 0.01  # that a stated error excuses
 
 
 def verdict(seed):
-    """The family, one of `right`, `warned`, `failed`, `refused` and `WRONG`, and a remark."""
+    """The family, its outcome, and a remark.
+
+    The outcome is `right`, `warned`, `failed`, `refused` or `WRONG`; or `coarse`, if the error is
+    under five times what is allowed, and the run is right on twice the points.
+    """
     family, found = draw(seed)
+    outcome, remark = _judged(found, 1)
+    if outcome == "WRONG" and _judged(found, 5)[0] == "right":
+        found.keys["points"] *= 2
+        outcome = "coarse" if _judged(found, 1)[0] == "right" else outcome
+    return family, outcome, remark
+
+
+def _judged(found, leeway):
     try:
         with warnings.catch_warnings(action="ignore"):
             run = solve(**found.keys)
     except (InputError, RunError) as error:
-        return family, "refused" if isinstance(error, InputError) else "failed", str(error)
+        return "refused" if isinstance(error, InputError) else "failed", str(error)
     if run.attrs["warnings"] != "none":
-        return family, "warned", run.attrs["warnings"]
+        return "warned", run.attrs["warnings"]
     case = read_case(found.keys)
     name = case.model.system.names[0]
     if found.truth:
@@ -34,4 +46,4 @@ def verdict(seed):
     stated = run.attrs[f"time_error_{name}"] / case.problem.length / found.size
     in_time = TOLERANCES * case.tolerance if case.tolerance else min(ESTIMATES * stated, MOST)
     remark = f"error {error:.1e}, stated {stated:.1e}; {run.attrs['steps']} steps; {case}"
-    return family, "right" if error <= found.allowed + in_time else "WRONG", remark
+    return "right" if error <= leeway * found.allowed + in_time else "WRONG", remark

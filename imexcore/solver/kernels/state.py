@@ -21,7 +21,7 @@ DRIFT = 10  # how far σ and A have moved from their frozen values, relatively
 REFACTOR = 11  # nonzero once an end has changed its ghosts, and so the implicit matrix
 OUTSIDE = 12  # how far the base of a root or a fractional power has gone negative, relatively
 SHARE = 13  # of the tolerance, for this step; 1 if the steps are uniform
-NEGLECTED = 14  # the largest hγ d |μ|, while μ is left explicit
+NEGLECTED = 14  # above 1 once a μ that is left explicit has grown stiff
 # then the weights of the past levels, the weights of a difference, and each level's time,
 MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(16, 16 + 7 * MAX_LEVELS, MAX_LEVELS)
 # and for each unknown max q, max -q, Σ|q|, Σ|difference|, max θ, max 1 - θ, the error that the

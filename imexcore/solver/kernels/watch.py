@@ -30,8 +30,6 @@ SAWTOOTH = 1.5
 NOTICEABLE = 1e-5  # a difference below this share of the solution is not looked at more closely
 #: The base of a root may undershoot zero by this share of its largest value, as it does at a front.
 UNDERSHOOT = 0.1
-#: The share of a relaxation that may stay explicit. BDF5 is stable up to 1/31.
-NEGLIGIBLE = 0.025
 
 
 @kernel
@@ -93,6 +91,6 @@ def inspect(s: State) -> int:
         if not (inside and math.isfinite(size)):
             status = OUT_OF_RANGE
         s.largest[q] = max(s.largest[q], size)
-    if scalars[NEGLECTED] > NEGLIGIBLE:
+    if scalars[NEGLECTED] > 1:
         return TOO_STIFF
     return OUT_OF_DOMAIN if scalars[OUTSIDE] > UNDERSHOOT else status

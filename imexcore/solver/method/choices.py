@@ -13,11 +13,8 @@ from imexcore.case.case import Case
 from imexcore.case.initial import Initial
 from imexcore.equations import speeds
 from imexcore.equations.evaluation import evaluate, value
-from imexcore.equations.expr import ZERO, Expr, symbol, total
-from imexcore.equations.split import split as split_of
+from imexcore.equations.expr import ZERO, symbol, total
 from imexcore.equations.split import summed
-from imexcore.equations.system import System
-from imexcore.solver.kernels.watch import NEGLIGIBLE
 from imexcore.solver.method.coefficients import neglected
 
 #: An acoustic front decays like exp(-t/2T), where T = e/σ is the relaxation time. After this many
@@ -27,21 +24,20 @@ SMOOTH = 1e-4  # the share of its range that smooth data may have in the shortes
 #: An acoustic wave travels the distance ℓ = c·T before it decays. It steepens into a shock once the
 #: slope of ℓ reaches about 0.5, and we stay ten times below that.
 STEEP = 0.05
-_STEP = symbol("<step>")
+_DURATION, _STEP = symbol("<duration>"), symbol("<step>")
 
 
 def choose_linearization(case: Case, initial: Initial, h: float) -> str:
     """Freezing σ costs a third more, and can wait while σ₀ alone is as good for steps up to h."""
     if case.linearize != "auto":
         return case.linearize
-    share = value(_neglected(case.model.system), initial.at | {_STEP.data: h})
-    return "watched" if np.max(share) <= NEGLIGIBLE / 2 else "always"
+    return "watched" if _neglected(case.equations(0), initial, h) <= 0.5 else "always"
 
 
 @lru_cache(maxsize=256)
-def _neglected(system: System) -> Expr:
-    s = split_of(system)
-    return neglected(s, speeds.relaxation(s.e, s.sigma0, _STEP), _STEP)
+def _neglected(case: Case, initial: Initial, h: float) -> float:
+    share = neglected(case.model.split, _DURATION, _STEP)
+    return float(np.max(value(share, initial.at | {_DURATION.data: case.duration, _STEP.data: h})))
 
 
 def choose_rusanov(case: Case, initial: Initial) -> str:

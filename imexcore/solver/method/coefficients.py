@@ -29,12 +29,14 @@ from imexcore.equations.split import Matrix, Split, summed
 from imexcore.solver.kernels import state
 from imexcore.solver.method import stencils
 from imexcore.solver.method.ghosts import Side, fill_coefficients
-from imexcore.solver.method.memory import DURATION, H_GAMMA, TINY, Memory
+from imexcore.solver.method.memory import DURATION, H_GAMMA, TINY, H, Memory
 from imexcore.solver.method.options import Options
 
 #: A coefficient jumps where its fourth difference passes the share JUMP of its value plus STEEPNESS
 #: times its variation nearby. So one that doubles from cell to cell is on the edge.
 JUMP, STEEPNESS = 0.02, 5.0
+NEGLIGIBLE = 0.025  # the share of a stiff relaxation that may be explicit; BDF5 bears 1/31
+SLOW = 2.0  # a source that acts no more than this many times in a run is not stiff
 #: Noise in v makes σ look as if it jumped, which feeds the noise. So it counts this much as doubt.
 NOISE_WEIGHT = 20.0
 
@@ -72,11 +74,21 @@ def _in_series(k: Expr, q: Expr) -> Expr:
     return share * q + (1 - share) * shift(q, -1)
 
 
-def neglected(split: Split, d: Matrix, h_gamma: Expr) -> Expr:
-    """hγ d |μ|: the share of the relaxation that σ₀ leaves out. A coupling counts as too much."""
+def neglected(split: Split, duration: Expr, h: Expr) -> Expr:
+    """Above 1, μ = σ - σ₀ must be implicit. A coupling between two unknowns always must.
+
+    It may stay explicit while it is a small part of σ, or is not stiff at all. That hardly depends
+    on the step, so that the runs of a convergence study use one method.
+    """
+
+    def share(j: int, mu: Expr) -> Expr:
+        e = split.e[j] + TINY
+        small = 1 / (NEGLIGIBLE * (abs(split.sigma0[j][j]) + e / duration))
+        return abs(mu) * smallest(small, largest(duration / SLOW, 4 * h) / e)
+
     mu = _less(split.sigma, split.sigma0)
     shares = [
-        abs(h_gamma * d[j][j] * q) if j == m else ONE
+        share(j, q) if j == m else 2 * ONE
         for j, row in enumerate(mu)
         for m, q in enumerate(row)
         if q is not ZERO
@@ -127,7 +139,7 @@ class Coefficients:
         self.node = Frozen(e, k, sigma, _less(sigma, sigma0), A, _less(A, A0), d)
         self.neglected = ZERO
         if options.linearize == "watched":
-            self.neglected = memory.lower(neglected(split, d, H_GAMMA))
+            self.neglected = memory.lower(neglected(split, DURATION, H))
         #: For each v, the weight of the last level in place of the extrapolation of its source.
         self.lags = [
             self._lag(j, inverse[j][j], nodes) if j in self.doubts else ZERO for j in range(len(e))

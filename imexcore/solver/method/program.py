@@ -35,6 +35,7 @@ class Program:
     solves: tuple[int, ...]  # the first row of each implicit solve
     linear: bool
     moving_inertia: bool
+    linearized: bool
 
 
 @lru_cache(maxsize=256)
@@ -60,6 +61,7 @@ def compile_step(system: System, options: Options) -> Program:
         tuple(rows[0].data.row for rows in solve.rows.values()),
         solve.linear,
         parts.coefficients.moving_inertia,
+        options.linearize == "always",
     )
 
 
