@@ -44,6 +44,11 @@ class Split:
     sigma0: Matrix
     f: tuple[Parts, ...]
 
+    def stiffness(self, j: int) -> Expr:
+        """A k p′ for v_j, which is its inertia times the square of its speed of sound."""
+        pairs = zip(self.A, self.u, strict=True)
+        return total(summed(A[j] * self.k[j] * derivative(joined(self.p[j]), u)) for A, u in pairs)
+
     def partner(self, i: int) -> int | None:
         """The relaxing unknown that carries u_i, and is driven by its gradient."""
         for j in range(len(self.v)):

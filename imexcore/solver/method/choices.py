@@ -11,10 +11,8 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.initial import Initial
-from imexcore.equations import speeds
 from imexcore.equations.evaluation import evaluate, value
-from imexcore.equations.expr import ZERO, symbol, total
-from imexcore.equations.split import summed
+from imexcore.equations.expr import ZERO, symbol
 from imexcore.solver.method.coefficients import neglected
 
 #: An acoustic front decays like exp(-t/2T), where T = e/σ is the relaxation time. After this many
@@ -24,7 +22,6 @@ SMOOTH = 1e-4  # the share of its range that smooth data may have in the shortes
 #: An acoustic wave travels the distance ℓ = c·T before it decays. It steepens into a shock once the
 #: slope of ℓ reaches about 0.5, and we stay ten times below that.
 STEEP = 0.05
-_DURATION, _STEP = symbol("<duration>"), symbol("<step>")
 
 
 def choose_linearization(case: Case, initial: Initial, h: float) -> str:
@@ -36,8 +33,9 @@ def choose_linearization(case: Case, initial: Initial, h: float) -> str:
 
 @lru_cache(maxsize=256)
 def _neglected(case: Case, initial: Initial, h: float) -> float:
-    share = neglected(case.model.split, _DURATION, _STEP)
-    return float(np.max(value(share, initial.at | {_DURATION.data: case.duration, _STEP.data: h})))
+    scales = {"<length>": case.problem.length, "<duration>": case.duration, "<step>": h}
+    share = neglected(case.model.split, *map(symbol, scales))
+    return float(np.max(value(share, initial.at | scales)))
 
 
 def choose_rusanov(case: Case, initial: Initial) -> str:
@@ -55,12 +53,10 @@ def choose_rusanov(case: Case, initial: Initial) -> str:
 @lru_cache(maxsize=256)
 def _free_of_fronts(case: Case, initial: Initial) -> bool:
     split, at = case.model.split, initial.at
-    system, p_u = split.system, speeds.jacobian(split.p, split.u)
+    system = split.system
     for j in range(len(split.v)):
         sigma = split.sigma[j][j] if split.sigma0[j][j] is ZERO else split.sigma0[j][j]
-        stiffness = total(
-            summed(A[j] * split.k[j] * q) for A, q in zip(split.A, p_u[j], strict=True)
-        )
+        stiffness = split.stiffness(j)
         e, damping, pressure = evaluate((split.e[j], sigma, stiffness), at)
         if np.any(case.duration * damping <= FRONT_LIFETIME * e):
             return False

@@ -7,6 +7,7 @@ is taken at the extrapolated state.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -21,6 +22,7 @@ from imexcore.equations.expr import (
     clip,
     largest,
     smallest,
+    sqrt,
     total,
     where,
 )
@@ -36,7 +38,8 @@ from imexcore.solver.method.options import Options
 #: times its variation nearby. So one that doubles from cell to cell is on the edge.
 JUMP, STEEPNESS = 0.02, 5.0
 NEGLIGIBLE = 0.025  # the share of a stiff relaxation that may be explicit; BDF5 bears 1/31
-SLOW = 2.0  # a source that acts no more than this many times in a run is not stiff
+#: A relaxation is not stiff if it acts at most this often in a run, or in a wave's radian.
+SLOW = 2.0
 #: Noise in v makes σ look as if it jumped, which feeds the noise. So it counts this much as doubt.
 NOISE_WEIGHT = 20.0
 
@@ -74,7 +77,7 @@ def _in_series(k: Expr, q: Expr) -> Expr:
     return share * q + (1 - share) * shift(q, -1)
 
 
-def neglected(split: Split, duration: Expr, h: Expr) -> Expr:
+def neglected(split: Split, length: Expr, duration: Expr, h: Expr) -> Expr:
     """Above 1, μ = σ - σ₀ must be implicit. A coupling between two unknowns always must.
 
     It may stay explicit while it is a small part of σ, or is not stiff at all. That hardly depends
@@ -82,9 +85,11 @@ def neglected(split: Split, duration: Expr, h: Expr) -> Expr:
     """
 
     def share(j: int, mu: Expr) -> Expr:
-        e = split.e[j] + TINY
-        small = 1 / (NEGLIGIBLE * (abs(split.sigma0[j][j]) + e / duration))
-        return abs(mu) * smallest(small, largest(duration / SLOW, 4 * h) / e)
+        e, steady = split.e[j] + TINY, abs(split.sigma0[j][j])
+        small = abs(mu) * (1 / (NEGLIGIBLE * (steady + e / duration)))
+        crossing = length / (2 * math.pi * sqrt(abs(split.stiffness(j)) / e) + TINY)
+        span = largest(smallest(duration, crossing) / SLOW, 4 * h)
+        return smallest(small, (steady + abs(mu)) * (span / e))
 
     mu = _less(split.sigma, split.sigma0)
     shares = [
@@ -139,7 +144,7 @@ class Coefficients:
         self.node = Frozen(e, k, sigma, _less(sigma, sigma0), A, _less(A, A0), d)
         self.neglected = ZERO
         if options.linearize == "watched":
-            self.neglected = memory.lower(neglected(split, DURATION, H))
+            self.neglected = memory.lower(neglected(split, scalar(state.LENGTH), DURATION, H))
         #: For each v, the weight of the last level in place of the extrapolation of its source.
         self.lags = [
             self._lag(j, inverse[j][j], nodes) if j in self.doubts else ZERO for j in range(len(e))
