@@ -53,8 +53,13 @@ def _starter(dt: float, keys: dict[str, Any]) -> Callable[[], Timer]:
     steps = max(8, VALUES // (case.width * case.points))  # the watch looks at every eighth
 
     def start() -> Timer:
-        held: list[Stepper] = []  # this guard takes the stepper, and calls off the pass
-        on_schedule(setting, plan, SPARE_STEPS, lambda stepper: bool(held.append(stepper)))
+        held: list[Stepper] = []
+
+        def take_and_call_off(stepper: Stepper) -> bool:
+            held.append(stepper)
+            return False
+
+        on_schedule(setting, plan, SPARE_STEPS, take_and_call_off)
         stepper, phases = held[0], plan.phases.copy()
         phases["steps"][-1] = SPARE_STEPS
 
@@ -107,7 +112,7 @@ def against_release() -> None:
 def nonlinear() -> None:
     """Newton's method needs more iterations at the automatic step than at a short one."""
     keys = {"problem": "cubic-pressure", "scheme": "BDF4"}
-    timers = {
+    timers: dict[str, Callable[..., Timer]] = {
         "short steps": step_timer,
         "dt: auto, ε = 1": partial(automatic_step_timer, epsilon=1),
         "dt: auto, ε = 1e-6": partial(automatic_step_timer, epsilon=1e-6),

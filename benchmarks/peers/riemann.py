@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import odeint, solve_ivp
 from scipy.sparse import diags
 
-from benchmarks.contest import TOLERANCES, Contest, Entry, Families, Result, untuned
+from benchmarks.contest import TOLERANCES, Contest, Entry, Families, Profile, Result, untuned
 from benchmarks.peers.claw import centres, split_solve
 from imexcore.case.case import read_case
 
@@ -94,12 +94,16 @@ def solvers(epsilon: float) -> dict[str, Families]:
     }
 
 
+def reference(epsilon: float) -> Profile:
+    """The peer that suits the regime, on a fine grid."""
+    if epsilon > 0.1:
+        _, x, u = pyclaw_solve(epsilon, 16_384)
+    else:
+        _, x, u = scipy_solve(epsilon, "Radau", False, 8192, 1e-7)
+    return lambda at: np.interp(at, x, u)
+
+
 def main() -> None:
-    """The reference is the peer that suits the regime, on 16,384 cells."""
     for epsilon, targets in TARGETS.items():
-        if epsilon > 0.1:
-            _, x, u = pyclaw_solve(epsilon, 16_384)
-        else:
-            _, x, u = scipy_solve(epsilon, "BDF", False, 16_384, 1e-7)
-        contest = Contest(solvers(epsilon), partial(np.interp, xp=x, fp=u))
+        contest = Contest(solvers(epsilon), reference(epsilon))
         contest.run(f"Ruijgrok-Wu Riemann problem, ε = {epsilon:g}", targets)

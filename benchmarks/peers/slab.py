@@ -37,7 +37,7 @@ def galerkin(modes: int) -> tuple[np.ndarray, ...]:
         [[0, CURRENT], [MU[:, None] / EPSILON**2, (np.diag(MU) - CURRENT) / EPSILON]]
     )
     first = np.eye(ORDINATES + 1)[0]
-    matrix = -sum(
+    matrix: Any = -sum(
         np.kron(np.where(np.abs(in_x) > 1e-13, in_x, 0), in_mu)
         for in_x, in_mu in (
             (project @ slopes, streaming),
