@@ -17,7 +17,7 @@ from imexcore.solver.method.choices import choose_rusanov
 from imexcore.solver.method.stepper import Stepper
 from imexcore.solver.passes import Breakdown, Setting, Stiffened, by_tolerance, on_schedule
 from imexcore.solver.solution import Solution, variables
-from imexcore.solver.startup import schedule
+from imexcore.solver.startup import UNDAMPED, schedule
 from imexcore.solver.stepsize import doubts, timestep
 from imexcore.solver.stepsize.guard import BLOW_UP, BLOW_UP_IF_UNSTABLE, Guard
 from imexcore.solver.stepsize.stability import Analysis
@@ -100,7 +100,7 @@ class _Run:
     def solve(self) -> Solution:
         try:
             if self.case.tolerance is not None:
-                return self.finish(by_tolerance(self.setting, lambda: self.analysis))
+                return self.with_tolerance()
             return self.automatic() if timestep.is_automatic(self.case) else self.with_given_step()
         except Stiffened:
             self.setting = replace(self.setting, case=replace(self.case, linearize="always"))
@@ -119,6 +119,15 @@ class _Run:
         stepper = self.attempt(steps)
         assert stepper is not None
         return stepper
+
+    def with_tolerance(self) -> Solution:
+        stepper = by_tolerance(self.setting, lambda: self.analysis)
+        if self.scheme.stiff_damping > UNDAMPED and doubts.is_stiff(stepper):
+            self.warn(
+                f"{self.scheme.name} does not damp the error in a stiff unknown, so only the "
+                "others meet the tolerance; `scheme: auto` has no such limit"
+            )
+        return self.finish(stepper)
 
     def automatic(self) -> Solution:
         first, first_steps = self.analysis, 0

@@ -20,6 +20,7 @@ from imexcore.solver.method.stages import stages_of
 from imexcore.solver.stepsize.stability import Analysis
 
 DOUBLINGS = 22  # the graded start begins at Δt/2²²
+UNDAMPED = 0.9  # a scheme whose step keeps more of a stiff mode hardly damps it
 EULER, PAPERS_RK = SCHEMES["Euler"], SCHEMES["BPR(3,5,3)"]
 _RK4 = [
     tuple(map(Fraction, row.split())) for row in ("", "1/2", "0 1/2", "0 0 1", "1/6 1/3 1/3 1/6")
@@ -97,7 +98,7 @@ def _needs_damping(scheme: Scheme, dt: float, analysis: Analysis) -> bool:
     frozen = analysis.frozen
     nonlinear = any(map(analysis.depends_on, (v.data for v in analysis.case.model.split.v)))
     unresolved = nonlinear and (frozen["e"] < 10 * dt / 2**DOUBLINGS * frozen["sigma"]).any()
-    return bool(unresolved or scheme.stiff_damping > 0.9)
+    return bool(unresolved or scheme.stiff_damping > UNDAMPED)
 
 
 @lru_cache(maxsize=256)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from imexcore import RunError, solve
+from imexcore import NumericsWarning, RunError, solve
 
 pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
 
@@ -16,6 +16,11 @@ def test_the_time_error_is_within_ten_tolerances(exact_error, scheme):
         tolerances = (1e-3, 1e-5) if scheme == "SG(3,2)" else (1e-3, 1e-6, 1e-9)
         shares = [exact_error(epsilon=epsilon, tolerance=t, **keys) / t / 0.64 for t in tolerances]
         assert max(shares) < 5, epsilon
+
+
+def test_a_scheme_that_cannot_meet_it_in_a_stiff_unknown_says_so():
+    with pytest.warns(NumericsWarning, match="CNAB does not damp"):
+        solve(problem="linear-wave", scheme="CNAB", epsilon=1e-5, tolerance=1e-4)
 
 
 def test_it_holds_through_an_initial_layer():
