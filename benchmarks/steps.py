@@ -22,9 +22,9 @@ from imexcore.case.problem import built_in_problems
 from imexcore.case.schemes import Spectral
 from imexcore.runs.dataset import as_dataset
 from imexcore.solver.integrate import _Run, integrate
-from imexcore.solver.kernels.state import RUNNING
+from imexcore.solver.kernels.state import RUNNING, TOO_STIFF
 from imexcore.solver.method.stepper import Stepper
-from imexcore.solver.passes import Setting, on_schedule
+from imexcore.solver.passes import Setting, Stiffened, on_schedule
 from imexcore.solver.startup import schedule
 from imexcore.solver.stepsize.stability import Analysis
 from imexcore.solver.stepsize.timestep import choose_steps
@@ -44,53 +44,55 @@ def _prepared(case: Case) -> tuple[Setting, Analysis]:
     return run.setting, run.analysis
 
 
-def _starter(dt: float, keys: dict[str, Any]) -> Callable[[], Timer]:
-    """Each call starts a run. Its timer takes further steps, and gives ns a point a step."""
-    case = read_case(keys | {"dt": dt, "final_time": dt * SPARE_STEPS})
-    setting, analysis = _prepared(case)
+def _started(setting: Setting, analysis: Analysis, run_steps: int) -> Timer:
+    """Start a run of that many steps. The timer takes further ones, in ns a point a step."""
+    case, held = setting.case, []
+    dt = case.duration / run_steps
     short = replace(case, final_time=32 * dt)  # so that the start is that of an ordinary run
     plan = schedule(short, setting.scheme, 32, analysis, setting.initial)
     steps = max(8, VALUES // (case.width * case.points))  # the watch looks at every eighth
 
-    def start() -> Timer:
-        held: list[Stepper] = []
+    def take_and_call_off(stepper: Stepper) -> bool:
+        held.append(stepper)
+        return False
 
-        def take_and_call_off(stepper: Stepper) -> bool:
-            held.append(stepper)
-            return False
+    on_schedule(setting, plan, run_steps, take_and_call_off)
+    stepper, phases = held[0], plan.phases.copy()
+    phases["steps"][-1] = SPARE_STEPS
 
-        on_schedule(setting, plan, SPARE_STEPS, take_and_call_off)
-        stepper, phases = held[0], plan.phases.copy()
-        phases["steps"][-1] = SPARE_STEPS
+    def advance(count: int) -> None:
+        status = stepper.advance(phases, plan.stages, count)
+        if status == TOO_STIFF:
+            raise Stiffened
+        if status != RUNNING:
+            raise SystemExit(f"{case} broke down")
 
-        def advance(count: int) -> None:
-            if stepper.advance(phases, plan.stages, count) != RUNNING:
-                raise SystemExit(f"{case} broke down")
+    def measure() -> float:
+        elapsed = seconds(partial(advance, steps))
+        assert all(np.isfinite(q).all() for q in stepper.level().values())
+        return 1e9 * elapsed / steps / case.points
 
-        advance(int(phases["steps"][:-1].sum()) + 8)
-
-        def measure() -> float:
-            elapsed = seconds(partial(advance, steps))
-            assert all(np.isfinite(q).all() for q in stepper.level().values())
-            return 1e9 * elapsed / steps / case.points
-
-        return measure
-
-    return start
+    advance(int(phases["steps"][:-1].sum()) + 8)
+    return measure
 
 
 def step_timer(points: int, **keys: Any) -> Timer:
     """Ruijgrok-Wu with BDF4 and WENO-JS. The steps are too short to change the solution."""
+    dt = min(0.05 / points, 1e-7)
     usual = {"problem": "rw-smooth", "scheme": "BDF4", "epsilon": 1, "start": "rk3"}
-    return _starter(min(0.05 / points, 1e-7), usual | keys | {"points": points})()
+    case = read_case(usual | keys | {"points": points, "dt": dt, "final_time": dt * SPARE_STEPS})
+    return _started(*_prepared(case), SPARE_STEPS)
 
 
 def automatic_step_timer(points: int, **keys: Any) -> Timer:
     """The steps of `dt: auto` that follow the start. Each measurement begins a new run."""
-    keys = {"points": points, "start": "rk3"} | keys
-    case = read_case(keys)
+    case = read_case({"points": points, "start": "rk3"} | keys)
     setting, analysis = _prepared(case)
-    start = _starter(case.duration / choose_steps(case, setting.scheme, analysis), keys)
+    start = partial(_started, setting, analysis, choose_steps(case, setting.scheme, analysis))
+    try:
+        start()()
+    except Stiffened:  # the solver would begin again in the same way
+        return automatic_step_timer(points, **keys, linearize="always")
     return lambda: start()()
 
 
