@@ -31,7 +31,7 @@ def test_the_automatic_step_damps_noise(formulation):
     for epsilon in np.geomspace(1, 1e-3, 10):
         problem = {"boundary": ends, "u0": noise, "v0": 0}
         run = solve(problem=problem, epsilon=epsilon, final_time=20, formulation=formulation)
-        assert float(abs(run.u[-1]).max()) < 1e-6, epsilon
+        assert float(abs(run.u[-1]).max()) < 1e-13, epsilon
 
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
@@ -50,7 +50,7 @@ def test_a_flux_is_put_in_whole_where_its_coefficient_varies():
         "boundary": [{"flux": 1}, {"flux": 0}],
     }
     run = solve(problem=problem, points=50, final_time=1)
-    assert float(run.u[-1].mean()) == pytest.approx(1, abs=1e-3)
+    assert float(run.u[-1].mean()) == pytest.approx(1, abs=1e-5)
 
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
@@ -62,13 +62,13 @@ def test_a_cold_bar_heated_through_a_robin_end(formulation):
     )
     x = run.x.values
     exact = erfc(x / 0.2) - np.exp(4 * x + 0.16) * erfc(x / 0.2 + 0.4)
-    assert np.abs(run.u.values[-1] - exact).max() < 2e-4
+    assert np.abs(run.u.values[-1] - exact).max() < 6e-5
 
 
 def test_a_dirichlet_steady_state_with_nonlinear_p():
     problem = {"boundary": "dirichlet", "p": "u^2", "u0": "1 + x"}
     run = solve(problem=problem, epsilon=1e-6, final_time=3, points=40)
-    assert np.abs(run.u.values[-1] - np.sqrt(1 + 3 * run.x.values)).max() < 1e-10
+    assert np.abs(run.u.values[-1] - np.sqrt(1 + 3 * run.x.values)).max() < 4e-12
 
 
 def test_inflow_follows_the_speed_and_not_the_velocity():
@@ -85,4 +85,4 @@ def test_inflow_follows_the_speed_and_not_the_velocity():
         return solve(problem=problem, epsilon=0.3, points=50, final_time=0.3).rho.values[-1]
 
     assert 0.5 < density(1)[0] < 1
-    np.testing.assert_allclose(density(-1), density(1), atol=1e-10)
+    np.testing.assert_allclose(density(-1), density(1), atol=1e-14, rtol=0)

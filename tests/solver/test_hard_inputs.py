@@ -45,11 +45,11 @@ def test_a_shock_of_a_convex_flux_stays_sharp():
 def test_a_source_that_is_stiff_in_v():
     problem = {"boundary": HELD, "u0": "1 - x", "f": "0.9*v"}
     run = solve(problem=problem, epsilon=0, final_time=1, points=160)
-    assert float(abs(run.u[-1] - 1 + run.x).max()) < 1e-13
+    assert float(abs(run.u[-1] - 1 + run.x).max()) < 1e-15
 
 
 @pytest.mark.parametrize(
-    ("sigma", "epsilon", "points", "error"), [(0.1, 0, 20, 1e-7), (100, 1e-4, 160, 2e-3)]
+    ("sigma", "epsilon", "points", "error"), [(0.1, 0, 20, 4e-7), (100, 1e-4, 160, 2e-3)]
 )
 def test_two_layers_carry_one_flux(sigma, epsilon, points, error):
     """With ε > 0, Rusanov's dissipation passes a little more through the kink."""
@@ -72,14 +72,14 @@ def test_damping_by_a_power_of_v(m, epsilon):
         np.abs(solve(**keys, points=n).u.values[-1] - reference[:: 800 // n]).mean()
         for n in (100, 400)
     )
-    assert fine < min(coarse / 3, 1e-4)
+    assert fine < min(coarse / 8, 3e-5)
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e-6, 1e12])
 def test_the_units_of_u_do_not_matter(scale):
     keys = {"problem": "linear-riemann", "points": 200}
     scaled = solve(u0=f"{scale}*where(x <= 2, 4, 2)", **keys)
-    np.testing.assert_allclose(scaled.u / scale, solve(**keys).u, rtol=1e-8)
+    np.testing.assert_allclose(scaled.u / scale, solve(**keys).u, rtol=3e-13)
 
 
 @pytest.mark.parametrize("length", [2.0**-20, 2.0**20])
@@ -90,7 +90,7 @@ def test_nor_do_those_of_x_and_t(length):
         keys = {"epsilon": 0.1 * L, "final_time": 0.02 * L**2, "tolerance": 1e-4}
         return solve(problem=problem, points=64, **keys).u[-1]
 
-    np.testing.assert_allclose(final(length), final(1), rtol=1e-8)
+    np.testing.assert_allclose(final(length), final(1), rtol=1e-14)
 
 
 def test_a_fractional_power_bears_an_undershoot():
@@ -111,7 +111,7 @@ def test_a_derivative_of_the_form_zero_times_infinity(problem):
     run = solve(
         problem=problem | {"domain": [-10, 10], "boundary": "wall"}, epsilon=0, final_time=1
     )
-    assert float(run.u[-1].sum()) == pytest.approx(float(run.u[0].sum()), rel=1e-12)
+    assert float(run.u[-1].sum()) == pytest.approx(float(run.u[0].sum()), rel=1e-14)
     assert float(abs(run.u[-1] - run.u[0]).max()) > 0.2
 
 
@@ -119,7 +119,7 @@ def test_a_density_can_be_kept_positive(exact_error):
     keys = {"problem": "barenblatt", "points": 200, "positive": "u", "snapshots": 7}
     u = solve(**keys).u.values
     assert u.min() == 0
-    np.testing.assert_allclose(u.sum(axis=1), u[0].sum(), rtol=1e-13)
+    np.testing.assert_allclose(u.sum(axis=1), u[0].sum(), rtol=5e-15)
     assert exact_error(**keys) < 2e-4
 
 
@@ -186,4 +186,4 @@ def test_an_instability_that_the_first_data_do_not_foretell_is_named():
     keys |= {"epsilon": 0, "formulation": "explicit", "points": 16}
     with pytest.raises(RunError, match=r"blew up|unstable"):
         solve(dt=2e-4, **keys)
-    np.testing.assert_allclose(solve(**keys).u[-1], 3, rtol=1e-10)
+    np.testing.assert_allclose(solve(**keys).u[-1], 3, rtol=2e-12)

@@ -20,7 +20,7 @@ def test_the_reflection_of_a_pulse_falls_with_the_grid(scheme, formulation):
         left_behind(scheme=scheme, formulation=formulation, points=n, dt="0.2*dx")
         for n in (100, 400)
     )
-    assert fine < coarse / 3 < 0.004
+    assert fine < coarse / 3 < 0.002
 
 
 @pytest.mark.parametrize(
@@ -33,7 +33,7 @@ def test_the_reflection_of_a_pulse_falls_with_the_grid(scheme, formulation):
     ],
 )
 def test_fronts_and_nonlinear_waves_and_large_steps_leave_too(keys):
-    assert left_behind(**{"points": 200} | keys) < 0.01
+    assert left_behind(**{"points": 200} | keys) < 0.003
 
 
 @pytest.mark.parametrize("formulation", ["explicit", "implicit"])
@@ -48,11 +48,11 @@ def test_a_wave_half_way_out_is_dalemberts(direction):
     problem = WAVES | {"u0": pulse, "v0": f"{direction}*{pulse}"}
     run = solve(problem=problem, points=400, dt="0.1*dx", final_time=0.5)
     exact = np.exp(-200 * (run.x - 0.5 - direction / 2) ** 2)
-    assert float(abs(run.u[-1] - exact).max()) < 0.005
+    assert float(abs(run.u[-1] - exact).max()) < 1e-4
 
 
 def test_the_relaxed_limit_has_zero_gradient():
     problem = {"u0": "cos(pi*x)", "boundary": "outflow"}
     run = solve(problem=problem, epsilon=1e-8, points=64, scheme="BDF4", dt=1e-4, final_time=0.05)
     exact = np.exp(-(np.pi**2) * 0.05) * np.cos(np.pi * run.x)
-    assert float(abs(run.u[-1] - exact).max()) < 1e-8
+    assert float(abs(run.u[-1] - exact).max()) < 3e-11

@@ -28,7 +28,7 @@ def test_it_holds_through_an_initial_layer():
     reference = solve(**keys, scheme="spectral", points=32)
     run = solve(**keys, scheme="auto", tolerance=1e-6, points=256).isel(x=slice(None, None, 8))
     for q in "uv":
-        assert abs(run[q].values - reference[q].values).mean(axis=1).max() < 3e-6
+        assert abs(run[q].values - reference[q].values).mean(axis=1).max() < 1e-6
 
 
 def test_units_change_neither_the_steps_nor_the_error(exact_error):
@@ -46,7 +46,7 @@ def test_a_steady_state_on_a_fine_grid_takes_few_steps(u0, tolerance):
     keys = {"epsilon": 0, "final_time": 10, "points": 10_000, "scheme": "auto"}
     run = solve(problem=problem, tolerance=tolerance, **keys)
     assert run.attrs["steps"] < 500
-    assert float(abs(run.u[-1] - 1 + run.x).max()) < 1e-9
+    assert float(abs(run.u[-1] - 1 + run.x).max()) < 1e-10
 
 
 def test_the_order_falls_to_pass_the_band_of_unstable_steps():
@@ -68,7 +68,7 @@ def test_a_tolerance_below_the_error_of_the_grid_does_not_stall():
 def test_growth_from_nothing(source, mass):
     problem = {"u0": 0, "source": source}
     run = solve(problem=problem, epsilon=0.1, points=16, final_time=1, tolerance=1e-6)
-    np.testing.assert_allclose(run.u[-1], mass, rtol=1e-5)
+    np.testing.assert_allclose(run.u[-1], mass, rtol=2e-6)
 
 
 def test_a_blow_up_is_found_where_it_happens():

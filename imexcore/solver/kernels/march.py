@@ -71,7 +71,7 @@ def march(states: Any, table: Any, phases: Any, stages: Any, budget: int) -> int
             elif s.known > stage.order + 1 and (
                 s.steps >= s.watched + WATCH_EVERY or not phase.steps
             ):
-                watch.sample(s, table, stage, h)
+                watch.sample(s, table, stage, h, phase.ticks < phases[-1].ticks)
             save(s, stages[-1].order, left == 0 and not given)
             if phase.steps == 0:
                 rearrange(s, phase)

@@ -28,6 +28,7 @@ from imexcore.solver.kernels.state import (
 #: Each further difference doubles a sawtooth in time, and shrinks anything that the steps resolve.
 SAWTOOTH = 1.5
 NOTICEABLE = 1e-5  # a difference below this share of the solution is not looked at more closely
+NOTICEABLE_IN_START = 1e-2  # where each doubling of the step jolts a stiff unknown
 #: The base of a root may undershoot zero by this share of its largest value, as it does at a front.
 UNDERSHOOT = 0.1
 
@@ -64,7 +65,7 @@ def add_error(s: State, constant: float, steps: int) -> None:
 
 
 @kernel
-def sample(s: State, table: Any, stage: Any, h: float) -> None:
+def sample(s: State, table: Any, stage: Any, h: float, starting: bool) -> None:
     """Account for the steps since the last sample, and look for a sawtooth in time."""
     scalars = pointer(s.scalars)
     difference(s, table, stage.order + 1, h)
@@ -73,7 +74,7 @@ def sample(s: State, table: Any, stage: Any, h: float) -> None:
     for q in range(s.unknowns):
         if scalars[CHANGE + q] > share * s.largest[q]:
             worst, share = q, scalars[CHANGE + q] / s.largest[q]
-    if share > NOTICEABLE:
+    if share > (NOTICEABLE_IN_START if starting else NOTICEABLE):
         higher = scalars[CHANGE + worst]
         difference(s, table, 1, h)
         if higher > SAWTOOTH**stage.order * scalars[CHANGE + worst]:
