@@ -98,6 +98,20 @@ def sound_squared(split: Split, A: Rows, d: Rows, e: Sequence[Expr], k: Sequence
     return radius(through(A, _applied(d, kept), len(split.u)))
 
 
+def push(split: Split, d: Rows) -> Matrix:
+    """The derivative of each G by u, where the other relaxing unknowns follow their equilibria.
+
+    It acts as an explicit pressure. `d` is taken with hγ = 1.
+    """
+    followers = _applied(d, jacobian(split.R, split.u))
+    G_u, G_v = jacobian(split.G, split.u), jacobian(split.G, split.v)
+    others = [[m for m, v in enumerate(split.v) if m != j and not v.wide] for j in range(len(G_u))]
+    return tuple(
+        tuple(q + total(G_v[j][m] * followers[m][i] for m in others[j]) for i, q in enumerate(row))
+        for j, row in enumerate(G_u)
+    )
+
+
 def carry(split: Split, d: Rows, k: Sequence[Expr]) -> list[Expr]:
     """For each v. Over the velocities it has its sign; the other unknowns share one bound."""
     G_v = jacobian(split.G, split.v)

@@ -180,3 +180,18 @@ def test_auto_depends_on_the_speed_of_sound_and_not_on_how_it_is_written(tau):
     keys = {"problem": "linear-wave", "gamma": 0, "final_time": 1}
     slow, plain = solve(p="1e4*u", tau=tau, **keys), solve(**keys)
     assert slow.attrs["dt"] > plain.attrs["dt"] / 2
+
+
+def test_auto_sees_the_explicit_diffusion_of_an_unknown_in_equilibrium():
+    """T follows U, so the term -T/3 is an explicit pressure."""
+    problem = {
+        "conserved": {"U": {"flux": "F", "initial": "2 + sin(2*pi*x)/2"}},
+        "relaxing": {
+            "T": {"inertia": "epsilon^2", "source": "U - T - T^4", "initial": 1},
+            "F": {"inertia": "epsilon^2", "flux": "(U - T)/3", "source": "-F", "initial": 0},
+        },
+    }
+    keys = {"problem": problem, "epsilon": 0.01, "final_time": 0.1, "points": 128, "scheme": "BDF5"}
+    run, fine = solve(**keys), solve(**keys, dt=1e-5)
+    assert run.attrs["warnings"] == "none"
+    assert float(abs(run.U[-1] - fine.U[-1]).max()) < 3e-8

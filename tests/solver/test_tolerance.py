@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 from imexcore import NumericsWarning, RunError, solve
 
@@ -29,6 +30,22 @@ def test_it_holds_through_an_initial_layer():
     run = solve(**keys, scheme="auto", tolerance=1e-6, points=256).isel(x=slice(None, None, 8))
     for q in "uv":
         assert abs(run[q].values - reference[q].values).mean(axis=1).max() < 1e-6
+
+
+@pytest.mark.parametrize("epsilon", [0.01, 1e-5, 1e-8])
+def test_it_holds_in_a_stiff_unknown_that_no_conserved_one_shows(epsilon):
+    v = {"inertia": "epsilon", "source": "2 + sin(6*t) - v - v^3", "initial": 0.3}
+    keys = {"problem": {"relaxing": {"v": v}}, "epsilon": epsilon, "final_time": 1, "points": 16}
+
+    def slope(t, v):
+        return (2 + np.sin(6 * t) - v - v**3) / epsilon
+
+    exact = solve_ivp(slope, (0, 1), [0.3], "LSODA", rtol=1e-11, atol=1e-12).y[0, -1]
+    run = solve(**keys, scheme="auto", tolerance=1e-6)
+    assert run.attrs["steps"] < 1000
+    assert float(abs(run.v[-1] - exact).max()) < 1e-6
+    run = solve(**keys, scheme="BDF3")
+    assert 0.1 < run.attrs["time_error"] / float(abs(run.v[-1] - exact).max()) < 10
 
 
 def test_units_change_neither_the_steps_nor_the_error(exact_error):

@@ -95,8 +95,7 @@ def error_of(s: State, c: Any, stage: Any) -> float:
     scalars, worst, c.excused = pointer(s.scalars), 0.0, 0.0
     for q in range(s.unknowns):
         rounding = ROUNDING * 2.0 ** (stage.order + 2) * (c.size[q] + 5 * scalars[NOISE + q])
-        allowed = c.tolerance * scalars[SHARE] / stage.constant * c.size[q]
-        allowed += rounding * weight(s, q)
+        allowed = c.tolerance * scalars[SHARE] / stage.constant * c.size[q] + rounding
         worst = max(worst, scalars[CHANGE + q] / allowed)
         jolt = c.jolt * scalars[JOLT + q] * weight(s, q)
         c.excused = max(c.excused, (scalars[CHANGE + q] - jolt) / allowed)

@@ -20,41 +20,53 @@ def _difference(parts: Parts, row: Expr) -> Expr:
     return total(scalar(state.DIFFERENCE + j) * (past(row, j) - row) for j in older)
 
 
-def _switched(parts: Parts, index: int) -> Expr:
-    """What explicit terms that switch within a step would have added. The step has not seen them.
+def _forced(parts: Parts, j: int) -> Expr:
+    """The error that v_j takes from the extrapolation of its source, however stiff it is.
+
+    It is left out where the conserved unknowns show it: if v_j is in their fluxes, and its source
+    changes only as the solution does.
+    """
+    split, node = parts.split, parts.coefficients.node
+    if parts.fields.feeds[j] and not (split.R[j] + joined(split.G[j])).uses("t"):
+        return ZERO
+    implicit = total(
+        mu * _difference(parts, parts.memory.unknowns[v])
+        for mu, v in zip(node.mu[j], split.v, strict=True)
+    )
+    return H * node.d[j][j] * (_difference(parts, parts.sources[j]) + implicit)
+
+
+def _switched(parts: Parts, i: int) -> Expr:
+    """What explicit terms that switch within a step would have added to u_i, unseen by the step.
 
     Where they are smooth, this is of higher order than the error.
     """
-    split, node = parts.split, parts.coefficients.node
-    forced = [
-        H * node.d[j][j] * _difference(parts, S) if R.uses("t") else ZERO
-        for j, (S, R) in enumerate(zip(parts.sources, split.R, strict=True))
-    ]
-    if index >= len(split.u):
-        return forced[index - len(split.u)]
-    flux = H_GAMMA * total(summed(A * q) for A, q in zip(node.A[index], forced, strict=True))
-    if joined(split.F[index]).uses("t"):
-        flux += H * _difference(parts, parts.face_fluxes[index])
-    return H * _difference(parts, parts.gains[index]) + flux * (WAVENUMBER / LENGTH)
+    A = parts.coefficients.node.A[i]
+    flux = H_GAMMA * total(summed(a * _forced(parts, j)) for j, a in enumerate(A))
+    if joined(parts.split.F[i]).uses("t"):
+        flux += H * _difference(parts, parts.face_fluxes[i])
+    return H * _difference(parts, parts.gains[i]) + flux * (WAVENUMBER / LENGTH)
 
 
 def estimate(parts: Parts) -> list[Loop]:
     """Σ|difference in time| of each unknown.
 
     A step keeps only θ of it in a relaxing one. Where that forgets its errors, each step may also
-    use 1 - θ of the tolerance, and not just its share.
+    use 1 - θ of the tolerance, and not just its share. The error from its source has neither
+    discount, since it is of one order less than this difference.
     """
     share = scalar(state.SHARE)
     system, sums, maxima = parts.split.system, {}, {}
     for index, equation in enumerate(system.equations):
-        row = parts.memory.unknowns[equation.unknown]
-        change = _difference(parts, row) + _switched(parts, index)
+        change = _difference(parts, parts.memory.unknowns[equation.unknown])
         if equation.relaxing:
-            theta = parts.coefficients.node.theta(index - len(system.conserved))
-            theta = apply("min", abs(theta), 1)
+            j = index - len(system.conserved)
+            theta = apply("min", abs(parts.coefficients.node.theta(j)), 1)
             maxima[scalar(state.KEPT + index)] = apply("top", theta)
             maxima[scalar(state.LOST + index)] = apply("top", 1 - theta)
-            change *= theta * share / largest(share, 1 - theta)
+            change = change * (theta * share / largest(share, 1 - theta)) + _forced(parts, j)
+        else:
+            change += _switched(parts, index)
         sums[scalar(state.CHANGE + index)] = magnitude(parts, change)
     return [Loop(sums=sums, maxima=maxima)]
 

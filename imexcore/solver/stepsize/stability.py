@@ -60,11 +60,7 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
     if not s.v:
         return ZERO, ONE, ZERO, ZERO, ZERO, ZERO, ZERO, drift, growth, fastest, ZERO
     found: list[Expr] = []
-    p_u, G_u, carries = (
-        speeds.jacobian(s.p, s.u),
-        speeds.jacobian(s.G, s.u),
-        speeds.carry(s, d, s.k),
-    )
+    p_u, G_u, carries = speeds.jacobian(s.p, s.u), speeds.push(s, d), speeds.carry(s, d, s.k)
     for j, v in enumerate(s.v):
 
         def coupled(rows: speeds.Rows, factor: Expr, j: int = j) -> Expr:
