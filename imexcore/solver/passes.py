@@ -158,7 +158,9 @@ def _controlled(
     while status != k.FINISHED:
         _stop_if_needed(status, stepper, control["h"])
         if status == k.WANTS_ANALYSIS:
-            now = analysis().including(setting.initial.x, stepper.level())
+            now = analysis()
+            if stepper.record["steps"] or setting.initial is not setting.shared:
+                now = now.including(setting.initial.x, stepper.level())
             frozen, modes = now.frozen, now.modes(case.points)
             verdicts = np.zeros((len(stages), 60 * controller.STEPS_AN_OCTAVE), np.int8)
         elif stepper.record["evaluations"] > limits.MAX_STEPS:
