@@ -29,8 +29,11 @@ def times(matrix: Rows, vector: Sequence[Expr]) -> list[Expr]:
     return [total(x * y for x, y in zip(line, vector, strict=True)) for line in matrix]
 
 
-def relaxation(e: Sequence[Expr], sigma: Rows, h_gamma: Expr) -> Matrix:
-    """d, by Gauss-Jordan elimination. Zeros cost nothing, and a relaxation needs no pivoting."""
+def relaxation(e: Sequence[Expr], sigma: Rows, h_gamma: Expr, floored: bool = False) -> Matrix:
+    """d, by Gauss-Jordan elimination. Zeros cost nothing, and a relaxation needs no pivoting.
+
+    If it is `floored`, no pivot is less than its inertia.
+    """
     n = len(e)
     rows = [
         [h_gamma * sigma[j][k] + (e[j] if j == k else ZERO) for k in range(n)]
@@ -38,12 +41,23 @@ def relaxation(e: Sequence[Expr], sigma: Rows, h_gamma: Expr) -> Matrix:
         for j in range(n)
     ]
     for j in range(n):
-        pivot = 1 / rows[j][j]
+        pivot = 1 / (largest(rows[j][j], e[j], 1e-100) if floored else rows[j][j])
         rows[j] = [ONE if k == j else q * pivot for k, q in enumerate(rows[j])]
         for other in range(n):
             if other != j and (factor := rows[other][j]) is not ZERO:
                 rows[other] = [a - factor * b for a, b in zip(rows[other], rows[j], strict=True)]
     return tuple(tuple(row[n:]) for row in rows)
+
+
+def lifetimes(e: Sequence[Expr], sigma: Rows, duration: Expr) -> list[Expr]:
+    """For each v, a bound on the time for which the sources keep a disturbance of it.
+
+    Every coupling is taken to feed the disturbance. So one that coupled unknowns only pass among
+    themselves, by an exchange or by a rotation, lasts for the whole duration.
+    """
+    worst = [[q if m == j else -abs(q) for m, q in enumerate(row)] for j, row in enumerate(sigma)]
+    d = relaxation([q / duration for q in e], worst, ONE, floored=True)
+    return [d[j][j] * q for j, q in enumerate(e)]
 
 
 def radius(matrix: Rows) -> Expr:

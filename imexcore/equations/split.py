@@ -49,6 +49,11 @@ class Split:
         pairs = zip(self.A, self.u, strict=True)
         return total(summed(A[j] * self.k[j] * derivative(joined(self.p[j]), u)) for A, u in pairs)
 
+    def is_coupled(self, j: int) -> bool:
+        """Whether v_j is in the source of another relaxing unknown, or has one in its own."""
+        others = (m for m in range(len(self.v)) if m != j)
+        return any(q is not ZERO for m in others for q in (self.sigma[j][m], self.sigma[m][j]))
+
     def partner(self, i: int) -> int | None:
         """The relaxing unknown that carries u_i, and is driven by its gradient."""
         for j in range(len(self.v)):

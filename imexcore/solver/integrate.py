@@ -158,8 +158,9 @@ class _Run:
         if timestep.is_unstable(case, self.scheme, self.analysis, steps):
             self.unstable = True
             self.warn(f"dt = {dt:.3g} is linearly unstable; {self.advice()}")
-        elif dt > 4 * timestep.explicit_step(self.analysis):
-            self.warn(f"dt = {dt:.3g} is too long for the moments in a source; {self.advice()}")
+        elif dt > 4 * timestep.source_step(self.analysis):
+            cause = "the moments in a source, or for its oscillation"
+            self.warn(f"dt = {dt:.3g} is too long for {cause}; {self.advice()}")
         return self.verified(self.fixed(steps), steps, 0)
 
     def verified(self, stepper: Stepper, steps: int, retries: int) -> Solution:

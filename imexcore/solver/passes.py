@@ -25,11 +25,10 @@ from imexcore.solver.method.stepper import Stepper
 from imexcore.solver.reference.exact import exact_start
 from imexcore.solver.startup import Schedule
 from imexcore.solver.stepsize import timestep
+from imexcore.solver.stepsize.forcing import forcing
 from imexcore.solver.stepsize.stability import Analysis
 
 VALUES_A_CALL = 20_000_000  # times steps; about 0.1 s, after which Ctrl-C and progress are served
-#: With a tolerance, a forcing that changes abruptly is sampled at least this often in a run.
-LEAST_SAMPLES = 256
 OVERESTIMATE = 5.0  # of an unknown's size, above which the tolerance may have been missed
 _CAUSES = {
     k.NEWTON_FAILED: "Newton's method did not converge",
@@ -131,12 +130,12 @@ def by_tolerance(setting: Setting, analysis: Callable[[], Analysis]) -> Stepper:
 def _controlled(
     setting: Setting, analysis: Callable[[], Analysis], sizes: np.ndarray | None
 ) -> tuple[Stepper, np.ndarray]:
-    """On smooth data the stability analysis waits until the run proves long, or rejects steps."""
+    """`sizes` are those that the unknowns reached in an earlier pass, if there was one."""
     case, stages = setting.case, _ladder_to(setting.scheme)
     assert case.tolerance is not None
-    longest = max(10 * timestep.forcing_step(case), case.duration / LEAST_SAMPLES)
+    longest = forcing(case).longest
     if case.model.system.velocity is not None:
-        longest = min(longest, timestep.explicit_step(analysis()))
+        longest = min(longest, timestep.source_step(analysis()))
     if not case.dt.uses("auto"):
         longest = min(longest, case.requested_dt())
     slots = max(setting.scheme.levels, setting.scheme.order) + 3
@@ -152,9 +151,7 @@ def _controlled(
     control["on_credit"], control["first_size"] = sizes is None, stepper.record["largest"]
     stepper.record["steps"] = 0
     frozen, modes, verdicts = np.zeros(0, k.FROZEN), np.zeros(0), np.zeros((0, 0), np.int8)
-    # A front, or an end, can be spoilt for good by an instability that the controller soon ends.
-    smooth = case.problem.periodic and setting.rusanov == "equilibrium"
-    status = k.RUNNING if smooth else k.WANTS_ANALYSIS
+    status = k.WANTS_ANALYSIS
     while status != k.FINISHED:
         _stop_if_needed(status, stepper, control["h"])
         if status == k.WANTS_ANALYSIS:

@@ -109,3 +109,27 @@ def test_saved_times_have_the_order_of_the_scheme(scheme, order):
     runs = (solve(scheme=scheme, points=512, dt=h, **keys) for h in (1e-3, 5e-4))
     coarse, fine = (np.abs(run.u.values[1, ::32] - exact).max() for run in runs)
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.3)
+
+
+def test_a_solution_that_is_nearly_linear_in_time_does_not_trap_it_at_first_order():
+    problem = {
+        "conserved": {
+            "h": {"initial": "1 + 0.1*sin(2*pi*x)", "flux": "v"},
+            "m": {"initial": 0, "flux": "w"},
+        },
+        "relaxing": {
+            "v": {"initial": "m", "flux": "4*h", "source": "(m - v)/epsilon"},
+            "w": {"initial": "h^2/2", "flux": "4*m", "source": "(m^2/h + h^2/2 - w)/epsilon"},
+        },
+    }
+    run = solve(problem=problem, epsilon=1e-6, final_time=0.3, scheme="auto", tolerance=1e-6)
+    assert run.attrs["steps"] < 1000
+
+
+def test_the_noise_of_an_unstable_step_is_not_excused_as_an_error_of_the_grid():
+    m = {"initial": "2*h", "flux": "m^2/h + 4.9*h^2", "source": "(h - m*abs(m)/h^2/4)/epsilon"}
+    h = {"initial": "1 + 0.1*sin(2*pi*x)", "flux": "m"}
+    problem = {"conserved": {"h": h}, "relaxing": {"m": m}}
+    keys = {"problem": problem, "epsilon": 1e-6, "points": 64, "final_time": 0.1}
+    run = solve(scheme="auto", tolerance=1e-5, **keys)
+    assert float(abs(run.h[-1] - solve(**keys).h[-1]).mean()) < 1e-5

@@ -47,6 +47,8 @@ def stage_matrices(z: Any, stage: Any, h: float, dx: float, symbol: Any, out: An
     speed = min(speed, max(drift, z.acoustic_courant * dx / h))
     damping *= z.dissipation * h
     damp_u = damping * (theta * speed + drift if z.weighted else speed)
+    if z.shares_carry:
+        damp_u += damping * carry
     damp_v = damping * (theta * speed + carry)
     new = h_gamma * d * z.pressure if z.implicit else 0.0
     inverse = 1 / (1 - h_gamma * new * d2)

@@ -15,7 +15,9 @@ from imexcore.solver.kernels.history import drop, resample, show_levels, time_of
 from imexcore.solver.kernels.jit import call, kernel, pointer
 from imexcore.solver.kernels.state import (
     CHANGE,
+    COURANT_SQUARED,
     DRIFT,
+    DRIVEN,
     DX,
     JOLT,
     KEPT,
@@ -34,12 +36,12 @@ from imexcore.solver.kernels.watch import difference, weight
 FIRST_STEPS = 3  # of Euler, after which unprepared data have left the history
 AIM = 0.5  # the share of the allowed error that a new step aims at
 REJECT = 3.0  # the multiple of the allowed error above which a step is taken back
-#: The error of the grid depends on θ, so each change of a stiff step jolts the solution. Answering
-#: that with another change would hold the step below the relaxation time for good. So it is
-#: excused, by an amount that fades by this factor a step: a little more slowly than BDF5's
-#: parasitic roots.
+#: The error of the grid depends on the step, through θ and through the square of the acoustic
+#: Courant number. So each change of step jolts the solution, and answering that with another change
+#: would keep the step short for good. The jolt is excused, by an amount that fades by this factor a
+#: step: a little more slowly than BDF5's parasitic roots.
 FADING = 0.8
-STIFF = 30  # relaxation times in a run, from which on that is so
+STIFF = 30  # relaxation times in a run, from which on θ counts
 WORTHWHILE = 1.25  # the least growth for which the history is resampled
 #: Step n may use 1/n of the tolerance, as if this many steps had gone before. These shares add up
 #: only like a logarithm, and they let a run pass a layer or a kink.
@@ -47,6 +49,9 @@ HEAD_START = 10
 #: Steps grow when something decays, and its errors decay with it. So what h/t has beyond 1/n is
 #: added this many times.
 DECAY = 4.0
+#: A layer in a relaxing unknown that is thinner than this share of t is passed as a jump. That is
+#: what follows a switch in a stiff coefficient, and t has too few digits to resolve it.
+THINNEST = 1e-11
 LEAST_SIZE = 1e-50  # well above the values that a step flushes to zero
 ROUNDING = 1e-15  # of one value; a difference of order m magnifies it 2^m times
 #: Stability is analysed once the point-steps still to come would outweigh the analysis.
@@ -96,9 +101,13 @@ def error_of(s: State, c: Any, stage: Any) -> float:
     for q in range(s.unknowns):
         rounding = ROUNDING * 2.0 ** (stage.order + 2) * (c.size[q] + 5 * scalars[NOISE + q])
         allowed = c.tolerance * scalars[SHARE] / stage.constant * c.size[q] + rounding
+        if scalars[LOST + q] > 0:
+            allowed *= max(THINNEST * time_of(s, 0) / c.h, 1.0) ** 6
         worst = max(worst, scalars[CHANGE + q] / allowed)
         jolt = c.jolt * scalars[JOLT + q] * weight(s, q)
-        c.excused = max(c.excused, (scalars[CHANGE + q] - jolt) / allowed)
+        c.excused = max(
+            c.excused, (scalars[CHANGE + q] - jolt) / allowed, scalars[DRIVEN + q] / allowed
+        )
     return worst
 
 
@@ -129,13 +138,15 @@ def change(s: State, table: Any, c: Any, stages: Any, scheme: int, h: float) -> 
     count = min(max(stages[scheme].levels, stages[scheme].order + 1), s.known)
     if count > 1:
         resample(s, count, c.h)
-    scalars, c.jolt = pointer(s.scalars), 0.0
-    for q in range(s.unknowns if count > 1 else 0):
+    scalars, strength = pointer(s.scalars), 0.0
+    for q in range(s.unknowns):
         if scalars[LOST + q] * s.duration > STIFF * min(c.h, scalars[H]):
-            c.jolt = max(c.jolt, scalars[LOST + q] * 2.0 ** (stages[scheme].order + 1))
+            strength = max(strength, scalars[LOST + q])
     scalars[H] = c.h
     show_levels(s, table, 1)
     call(s.jolt, s.table, s.scalars)
+    strength = max(strength, min(scalars[COURANT_SQUARED], 1.0))
+    c.jolt = strength * 2.0 ** (stages[scheme].order + 1) if count > 1 else 0.0
     c.wait, c.recent = max(stages[scheme].levels, stages[scheme].order) + 1, 0.0
     if c.free_order and scheme < len(stages) - 1:
         c.wait += 1  # the next order's estimate reads one level more
@@ -156,6 +167,10 @@ def reject(s: State, table: Any, c: Any, stages: Any, error: float) -> int:
         for q in range(s.unknowns):
             s.time_error[q], s.largest[q], c.credited[q] = 0.0, c.first_size[q], 0.0
             c.size[q] = 0.0
+    elif c.lowered:
+        # The estimate had not shown the lag of that order's explicit terms, which is steady. For a
+        # while, only stability may lower the order again.
+        c.distrusted = 2 * s.steps
     elif c.failures > 4:  # a kink, which a scheme of lower order passes better
         scheme = max(scheme - 1, 0)
     h = c.h * min(max(ratio, 1e-3 if starting else 0.2), 0.7)
@@ -205,7 +220,7 @@ def plan(
         stages[present + 1].order + 2, stages[present + 1].levels
     )
     lowest = max(present - (3 if len(frozen) else 1), 0) if c.free_order else present + rising
-    best, longest = present, 0.0
+    best, longest, accurate = present, 0.0, math.inf
     for scheme in range(present + rising, lowest - 1, -1):
         stage = stages[scheme]
         own = c.recent
@@ -213,6 +228,9 @@ def plan(
             difference(s, table, stage.order + 1, c.h)
             own = error_of(s, c, stage)
         h = min(c.h * (AIM / (own + 1e-300)) ** (1 / (stage.order + 1)), c.longest, s.duration)
+        if s.steps < c.distrusted:
+            h = min(h, accurate)
+            accurate = h if scheme <= present else accurate
         if len(frozen) and h > longest:
             h = stable_step(s, stages, scheme, h, frozen, modes, verdicts)
         if h > longest * (1.1 if scheme < present else 1.0):
@@ -220,6 +238,7 @@ def plan(
     longest = min(
         longest, c.h * stages[best].growth
     )  # on the way up, it may be unstable for a while
+    c.lowered = best < present
     if best != present or longest <= 0.85 * c.h or (longest >= WORTHWHILE * c.h and c.left > 2):
         change(s, table, c, stages, best, longest)
     work = OVERHEAD

@@ -22,12 +22,14 @@ REFACTOR = 11  # nonzero once an end has changed its ghosts, and so the implicit
 OUTSIDE = 12  # how far the base of a root or a fractional power has gone negative, relatively
 SHARE = 13  # of the tolerance, for this step; 1 if the steps are uniform
 NEGLECTED = 14  # above 1 once a μ that is left explicit has grown stiff
+COURANT_SQUARED = 15  # of the fastest sound that the step resolves
 # then the weights of the past levels, the weights of a difference, and each level's time,
 MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(16, 16 + 7 * MAX_LEVELS, MAX_LEVELS)
-# and for each unknown max q, max -q, Σ|q|, Σ|difference|, max θ, max 1 - θ, the error that the
-# grid makes in a step, the size of what is rounded in it, and Newton's max |δq| and max |q|.
-HIGH, MINUS_LOW, SIZE, CHANGE, KEPT, LOST, JOLT, NOISE, UPDATE, ITERATE, FREE = range(
-    TIMES + MAX_LEVELS, TIMES + MAX_LEVELS + 11 * MAX_UNKNOWNS, MAX_UNKNOWNS
+# and for each unknown max q, max -q, Σ|q|, Σ|difference|, the part of that from a source in t,
+# max θ, max 1 - θ, the error that the grid makes in a step, the size of what is rounded in it, and
+# Newton's max |δq| and max |q|.
+HIGH, MINUS_LOW, SIZE, CHANGE, DRIVEN, KEPT, LOST, JOLT, NOISE, UPDATE, ITERATE, FREE = range(
+    TIMES + MAX_LEVELS, TIMES + MAX_LEVELS + 12 * MAX_UNKNOWNS, MAX_UNKNOWNS
 )
 
 #: A system's compiled functions; method/program.py says what each does.
@@ -99,15 +101,17 @@ PHASE = _record(integers="first_stage last_stage ticks steps ring keep_every thi
 #: What the step controller remembers. `scheme` is an index into the stages, and `wait` counts down
 #: to its next decision.
 #: `recent` is the largest of the last few errors, and `excused` is the last one less any `jolt`.
+#: `lowered` says that the last decision lowered the order. If that fails, lower orders are
+#: `distrusted` up to that number of steps.
 CONTROL = _record(
-    integers="scheme left wait failures rejected analysed",
+    integers="scheme left wait failures rejected analysed distrusted",
     numbers="tolerance h longest recent jolt excused",
-    flags="free_order on_credit",
+    flags="free_order on_credit lowered",
     numbers_by_unknown="first_size size credited",
 )
 
 #: Two equations, frozen at one state, and how they are discretised. See amplification.py.
 FROZEN = _record(
     numbers="e sigma f_u f_v pressure push carry drift growth dissipation acoustic_courant",
-    flags="implicit weno_diffusion weighted",
+    flags="implicit weno_diffusion weighted shares_carry",
 )

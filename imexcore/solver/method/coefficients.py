@@ -197,7 +197,9 @@ class Coefficients:
     def _freeze(
         self, name: str, whole: Matrix, steady: Matrix, e: tuple[Expr, ...] | None
     ) -> Matrix:
-        """`e` is given for σ, whose diagonal is kept from going negative."""
+        """`e` is given for σ. Coupled unknowns take its tangent as it is, since a sum of them that
+        the sources keep is kept by the step only then.
+        """
         rows = [list(row) for row in steady]
         for j, row in enumerate(whole):
             for m, q in enumerate(row):
@@ -205,11 +207,11 @@ class Coefficients:
                     rows[j][m] = self.memory.lower(q)
                     continue
                 frozen = rows[j][m] = self.memory.row(name, q.wide)
+                last, now, size = self.memory.lower(q, 1), self.memory.lower(q), abs(frozen)
                 if e and j == m:
-                    last, now = self._damping(j), largest(0, self.memory.lower(q))
-                    size = frozen + e[j] / DURATION
-                else:
-                    last, now, size = self.memory.lower(q, 1), self.memory.lower(q), abs(frozen)
+                    size += e[j] / DURATION
+                    if not self.split.is_coupled(j):
+                        last, now = self._damping(j), largest(0, now)
                 self._frozen[frozen] = last
                 self._drifts.append(abs(now - frozen) / (size + TINY))
         return tuple(map(tuple, rows))

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from imexcore.equations.expr import ZERO, Expr, apply, largest, total
 from imexcore.equations.loops import Loop, past, scalar
+from imexcore.equations.speeds import lifetimes
 from imexcore.equations.split import Parts as Terms
 from imexcore.equations.split import joined, summed
 from imexcore.solver.kernels import state
 from imexcore.solver.method.levels import magnitude
-from imexcore.solver.method.memory import DX, H_GAMMA, H
+from imexcore.solver.method.memory import DURATION, DX, H_GAMMA, H
 from imexcore.solver.method.parts import Parts
 
 #: A switched flux is taken to vary like the longest wave.
@@ -56,17 +57,23 @@ def estimate(parts: Parts) -> list[Loop]:
     discount, since it is of one order less than this difference.
     """
     share = scalar(state.SHARE)
-    system, sums, maxima = parts.split.system, {}, {}
+    system, node, sums, maxima = parts.split.system, parts.coefficients.node, {}, {}
+    lasting = lifetimes(node.e, node.sigma, DURATION)
     for index, equation in enumerate(system.equations):
         change = _difference(parts, parts.memory.unknowns[equation.unknown])
         if equation.relaxing:
             j = index - len(system.conserved)
-            theta = apply("min", abs(parts.coefficients.node.theta(j)), 1)
-            maxima[scalar(state.KEPT + index)] = apply("top", theta)
+            theta = apply("min", abs(node.theta(j)), 1)
             maxima[scalar(state.LOST + index)] = apply("top", 1 - theta)
+            if parts.split.is_coupled(j):
+                theta = largest(theta, 1 - H_GAMMA / (lasting[j] + H_GAMMA))
+            maxima[scalar(state.KEPT + index)] = apply("top", theta)
             change = change * (theta * share / largest(share, 1 - theta)) + _forced(parts, j)
         else:
             change += _switched(parts, index)
+            if parts.split.g[index].uses("t"):  # no jolt can excuse this
+                driven = H * _difference(parts, parts.gains[index])
+                sums[scalar(state.DRIVEN + index)] = abs(driven)
         sums[scalar(state.CHANGE + index)] = magnitude(parts, change)
     return [Loop(sums=sums, maxima=maxima)]
 
@@ -93,4 +100,5 @@ def jolt(parts: Parts) -> list[Loop]:
             flux = abs(node.d[j][j] * node.k[j]) * size(split.p[j], split.G[j])
         sums[scalar(state.JOLT + index)] = magnitude(parts, error)
         sums[scalar(state.NOISE + index)] = magnitude(parts, H / DX * flux)
-    return [Loop(sums=sums)]
+    courant_squared = (H / DX) ** 2 * parts.sound_squared
+    return [Loop(sums=sums, maxima={scalar(state.COURANT_SQUARED): courant_squared})]

@@ -84,7 +84,10 @@ def _faster(q: Expr) -> Expr:
 
 
 def _speeds(parts: Parts, drift: Expr) -> tuple[Expr, list[Expr]]:
-    """The speeds on the jumps of u and of each v. Θ is the paper's, from the faster neighbour."""
+    """The speeds on the jumps of u and of each v. Θ is the paper's, from the faster neighbour.
+
+    In a supersonic flow, a smaller speed on u than on v would amplify the slower wave.
+    """
     kind, face = parts.options.rusanov, parts.coefficients.face
     speed = drift
     if kind != "equilibrium" and parts.sound_squared is not ZERO:
@@ -98,6 +101,8 @@ def _speeds(parts: Parts, drift: Expr) -> tuple[Expr, list[Expr]]:
     ]
     if kind == "weighted" and thetas:
         speed = apply("top", largest(*thetas)) * speed + drift
+    if parts.split.system.velocity is None and thetas:
+        speed += _faster(abs(parts.carry[0]))  # they all have the same
     return speed, on_v
 
 

@@ -30,7 +30,7 @@ from imexcore.equations.expr import (
     total,
     where,
 )
-from imexcore.equations.split import split, summed
+from imexcore.equations.split import Split, split, summed
 from imexcore.equations.system import System
 from imexcore.solver.kernels.amplification import find_growth
 from imexcore.solver.kernels.state import FROZEN
@@ -39,11 +39,12 @@ from imexcore.solver.method.stepper import ACOUSTIC_COURANT
 from imexcore.solver.stepsize.states import States
 
 DURATION = symbol("<duration>")
-#: The first columns of FROZEN; then the speed for a Courant number, and a rate that is explicit.
+#: The first columns of FROZEN; then the speed for a Courant number, and a rate to follow.
 COLUMNS = (*(FROZEN.names or ())[:9], "speed", "rate")
 #: An open end has modes that behave like waves which live this many times longer. That widens the
 #: band of unstable AP-implicit steps.
 END_LIFETIME = 4.0
+DECAYED = 10.0  # decay times, after which an oscillation no longer matters
 _CAPS = {"equilibrium": 0.0, "paper": ACOUSTIC_COURANT, "weighted": math.inf}
 
 
@@ -88,7 +89,7 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
         speed = largest(abs(f_u) if short and not sigma.uses("x") else fastest, sound, lasting)
         moments = total(_moment_weight(s.R[j], q) for q in s.v if q.wide)
         found += [e, implicit, f_u, implicit - sigma, pressure, coupled(G_u, s.k[j]), carry, drift]
-        found += [growth, speed, apply("top", moments / s.e[j])]
+        found += [growth, speed, apply("top", moments / s.e[j] + _oscillation(s, j))]
     return tuple(found)
 
 
@@ -99,6 +100,23 @@ def _shared_damping(sigma: speeds.Rows, j: int) -> Expr:
         for m in range(len(sigma))
         if m != j and ZERO not in (sigma[j][m], sigma[m][j])
     )
+
+
+def _oscillation(s: Split, j: int) -> Expr:
+    """The rate at which steps must follow a rotation of v_j into others, if it lasts the run.
+
+    Longer steps would damp it away, and so would steps of half their length, which hides the
+    error. With this rate, a second-order scheme keeps the phase to a fraction of a radian.
+    """
+    squared = ZERO
+    for m in range(len(s.v)):
+        if m != j and ZERO not in (s.sigma[j][m], s.sigma[m][j]):
+            own, other = (s.sigma[k][k] / (s.e[k] + 1e-100) for k in (j, m))
+            turning = -s.sigma[j][m] * s.sigma[m][j] / (s.e[j] * s.e[m] + 1e-200)
+            lasts = 0.5 * (own + other) * DURATION < DECAYED
+            squared += where(lasts, largest(turning - 0.25 * (own - other) ** 2, 0), 0)
+    frequency = sqrt(squared)
+    return ZERO if squared is ZERO else frequency * sqrt(1 + frequency * DURATION)
 
 
 def _moment_weight(R: Expr, v: Expr) -> Expr:
@@ -116,7 +134,10 @@ class Analysis:
         )
         rows, self.speed, self.rate = _extremes(case.equations(0), initial, states, self.roots)
         implicit, weighted = case.formulation == "implicit", rusanov == "weighted"
-        settings = case.dissipation, _CAPS[rusanov], implicit, case.diffusion == "weno", weighted
+        settings = (
+            *(case.dissipation, _CAPS[rusanov], implicit, case.diffusion == "weno", weighted),
+            case.model.system.velocity is None,
+        )
         self.frozen = np.array([(*row, *settings) for row in rows], FROZEN)
         if implicit and any(end.kind == "open" for end in case.model.system.ends):
             at_ends = self.frozen.copy()
@@ -165,7 +186,7 @@ def _modes(points: int) -> np.ndarray:
 def _extremes(
     case: Case, initial: Initial, states: States, roots: tuple[Expr, ...]
 ) -> tuple[list[list[float]], float, float]:
-    """A few frozen pairs that bound the rest, the largest speed, and the largest explicit rate."""
+    """A few frozen pairs that bound the rest, the largest speed, and the largest rate to follow."""
     at = states.surroundings(case, initial.at, roots) | {DURATION.data: case.duration}
     columns = np.broadcast_arrays(*evaluate(roots, at))
     table = np.reshape(columns, (len(roots) // len(COLUMNS), len(COLUMNS), -1))

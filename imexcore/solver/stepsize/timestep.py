@@ -7,17 +7,13 @@ unstable ones. So the search walks down a geometric lattice instead of bisecting
 from __future__ import annotations
 
 import math
-from functools import cache, lru_cache
-
-import numpy as np
+from functools import cache
 
 from imexcore.case.case import Case
-from imexcore.case.initial import initial_data
 from imexcore.case.schemes import Scheme
 from imexcore.config import limits
-from imexcore.equations.evaluation import value
-from imexcore.equations.expr import Expr
 from imexcore.exceptions import InputError
+from imexcore.solver.stepsize.forcing import forcing
 from imexcore.solver.stepsize.stability import Analysis
 
 LATTICE = 2**0.25
@@ -40,7 +36,7 @@ def choose_steps(case: Case, scheme: Scheme, analysis: Analysis, caution: int = 
     rungs = sorted({(n, min(f, 1.0)) for n, factor in case.ladder or (own,) for f in (factor, 1.0)})
     coarsest = rungs[0][0]
     crossing = case.problem.length / coarsest / (analysis.speed or 1.0)
-    ceiling = min(crossing, case.duration, forcing_step(case), explicit_step(analysis))
+    ceiling = min(crossing, case.duration, forcing(case).uniform, source_step(analysis))
 
     def stable(auto: float) -> bool:
         steps = ((auto * factor * coarsest / points, points) for points, factor in reversed(rungs))
@@ -71,32 +67,9 @@ def _is_multiple(case: Case) -> bool:
     return case.dt.names == {"auto"} and case.requested_dt(2.0) == 2 * case.requested_dt(1.0)
 
 
-def explicit_step(analysis: Analysis) -> float:
-    """Half the time in which a source follows the moments that it holds."""
+def source_step(analysis: Analysis) -> float:
+    """The longest step that follows the moments in the sources, and their lasting oscillations."""
     return 0.5 / analysis.rate if analysis.rate else math.inf
-
-
-def forcing_step(case: Case) -> float:
-    """A step in which no formula, by its t alone, moves by more than a tenth of its range."""
-    return _forcing_step(case.equations(min(case.ladder, default=(case.points, 1))[0]))
-
-
-@lru_cache(maxsize=256)
-def _forcing_step(case: Case) -> float:
-    system, step = case.model.system, math.inf
-    sample = slice(None, None, -(-case.points // 16))
-    places: list[tuple[Expr, slice | list[int]]] = [(q, sample) for q in system.formulas]
-    places += [(q, [-side]) for side, end in enumerate(system.ends) for q in end.data]
-    for q, points in (place for place in places if place[0].uses("t")):
-        at = initial_data(case).at
-        at = at | {name: at[name][points] for name in ("x", *system.names)}
-        if isinstance(points, list):
-            at["x"] = case.problem.domain[points[0]]
-        times = np.linspace(case.start_time, case.final_time, 257 if q.wide else 4097)
-        held = value(q, at | {"t": times[:, None, None]})
-        if (fastest := np.abs(np.diff(held, axis=0)).max()) > 1e-12 * np.abs(held).max():
-            step = min(step, 0.1 * np.ptp(held) / fastest * (times[1] - times[0]))
-    return step
 
 
 def is_automatic(case: Case) -> bool:

@@ -1,0 +1,59 @@
+"""Pulses and switches in time are neither leapt over nor crawled through."""
+
+import numpy as np
+import pytest
+
+from imexcore import solve
+
+pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
+
+either_way = pytest.mark.parametrize(
+    "keys", [{"scheme": "auto", "tolerance": 1e-6}, {"scheme": "BDF3"}], ids=["tolerance", "auto"]
+)
+
+
+def heat(source=0, relaxation="-v", **keys):
+    u = {"initial": "1 + 0.3*sin(2*pi*x)", "flux": "v", "source": source}
+    v = {"initial": 0, "inertia": "epsilon^2", "flux": "0.01*u", "source": relaxation}
+    problem = {"conserved": {"u": u}, "relaxing": {"v": v}}
+    return solve(problem=problem, **({"epsilon": 1e-4, "points": 64, "final_time": 0.2} | keys))
+
+
+def decay_error(run, effective_time):
+    exact = 1 + 0.3 * np.sin(2 * np.pi * run.x) * np.exp(-0.04 * np.pi**2 * effective_time)
+    return float(abs(run.u[-1] - exact).max())
+
+
+@either_way
+def test_a_pulse_at_one_point_is_found(keys):
+    source = "64*(abs(x - 35/64) < 0.005)*exp(-((t - 0.07)/0.002)^2)/(0.002*sqrt(pi))"
+    assert float(heat(source, **keys).u[-1].mean()) == pytest.approx(2, abs=1e-5)
+
+
+@either_way
+def test_a_pulse_in_a_rate_is_found_although_v_starts_at_zero(keys):
+    run = heat(relaxation="-v/(1 + 200*exp(-((t - 0.13)/0.002)^2))", **keys)
+    assert decay_error(run, 0.2 + 0.4 * np.sqrt(np.pi)) < 6e-5
+
+
+def test_a_tolerance_finds_a_very_short_pulse():
+    run = heat("exp(-((t - 0.1337)/1e-5)^2)/(1e-5*sqrt(pi))", scheme="auto", tolerance=1e-6)
+    assert float(run.u[-1].mean()) == pytest.approx(2, abs=1e-5)
+
+
+@pytest.mark.parametrize("epsilon", [0.001, 1e-4, 1e-6, 0])
+@pytest.mark.parametrize(("before", "after"), [(10, 1), (1, 10)])
+def test_a_tolerance_passes_a_switch_in_a_stiff_rate(epsilon, before, after):
+    keys = {"epsilon": epsilon, "scheme": "auto", "tolerance": 1e-6}
+    run = heat(relaxation=f"-v*where(t < 0.1, {before}, {after})", **keys)
+    assert run.attrs["steps"] < 2000
+    assert decay_error(run, 0.11) < 3e-7
+
+
+def test_a_barely_resolved_pulse_from_an_end_does_not_stall_a_tolerance():
+    ends = [{"dirichlet": "exp(-((t - 0.1)/0.02)^2)"}, "wall"]
+    keys = {"epsilon": 1, "points": 200, "final_time": 0.5}
+    problem = {"p": "u", "u0": 0, "v0": 0, "boundary": ends}
+    run = solve(problem=problem, scheme="auto", tolerance=1e-5, **keys)
+    assert run.attrs["steps"] < 10_000
+    assert float(abs(run.u - solve(problem=problem, dt="auto/64", **keys).u).mean()) < 2e-4
