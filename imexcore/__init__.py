@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from imexcore.tables.results import open_study, read_errors
     from imexcore.tables.solutions import open_solutions
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "NumericsWarning",

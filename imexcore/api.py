@@ -10,8 +10,9 @@ from typing import Any
 import xarray as xr
 
 from imexcore.case.case import read_case
+from imexcore.case.stored import open_run, spec_of
 from imexcore.exceptions import NumericsWarning
-from imexcore.runs.dataset import as_dataset, open_run, spec_of
+from imexcore.runs.dataset import as_dataset
 from imexcore.solver.integrate import integrate
 
 

@@ -147,14 +147,13 @@ class Case:
         return digest(json.dumps(self.spec()))
 
     def __str__(self) -> str:
-        extras = "".join(
-            f", {name}={values.show(value)}" for name, value in self.problem.parameters
-        )
-        return (
-            f"{self.problem.name}, {self.scheme.name}, {self.formulation}, "
-            f"epsilon={values.show(self.epsilon)}, alpha={values.show(self.alpha)}, "
-            f"points={self.points}{extras}"
-        )
+        keys = [(key, getattr(self, key)) for key in ("epsilon", "alpha", "points")]
+        shown = [
+            f"{key}={values.show(value)}"
+            for key, value in (*keys, *self.problem.parameters)
+            if key not in self.problem.unused
+        ]
+        return ", ".join([self.problem.name, self.scheme.name, self.formulation, *shown])
 
 
 CASE_KEYS = tuple(field.name for field in fields(Case))
@@ -225,7 +224,7 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
         spec = continuing(spec, folder)
     problem = _read_variant(spec, folder)
     given = {"scheme": "BDF3", "alpha": 1, "points": _natural_points(problem), **problem.defaults}
-    if "epsilon" not in given and not _needs_epsilon(problem):
+    if "epsilon" not in given and "epsilon" in problem.unused:
         given["epsilon"] = 1
     parameters = dict(problem.parameters)
     given |= {key: q for key, q in spec.items() if key in CASE_KEYS and key not in parameters}
@@ -281,10 +280,6 @@ def continuing(spec: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         **spec,
         "restart": restart,
     }
-
-
-def _needs_epsilon(problem: Problem) -> bool:
-    return bool(problem.short) or "epsilon" in json.dumps(problem.spec)
 
 
 def read_dt(value: Any, allowed: list[str] | None = None) -> Formula:

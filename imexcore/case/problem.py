@@ -8,6 +8,7 @@ It is typed either as a system, under `conserved` and `relaxing`, or in the shor
 
 from __future__ import annotations
 
+import json
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property
@@ -116,6 +117,12 @@ class Problem:
             if named := getattr(self, key):
                 spec[key] = {name: q.text for name, q in named}
         return spec
+
+    @cached_property
+    def unused(self) -> frozenset[str]:
+        """Those of `epsilon` and `alpha` that no formula names."""
+        text = json.dumps(self.spec)
+        return frozenset(() if self.short else (q for q in ("epsilon", "alpha") if q not in text))
 
     def changed(self, changes: Mapping[str, Any], folder: Path = Path()) -> Problem:
         """A variant. Its exact solution is kept only if just the parameters' values change."""

@@ -1,4 +1,5 @@
 # The built-in problems, in the form that users write. To add a problem, add an entry here.
+# Each entry stands alone, without YAML's aliases, so that users can copy it.
 # The test numbers are those of Albi, Dimarco and Pareschi.
 
 linear-wave:
@@ -45,7 +46,7 @@ rw-riemann:
   description: Test 4a. A Riemann problem for the Ruijgrok-Wu model.
   domain: [0, 4]
   boundary: outflow
-  f: &ruijgrok-wu (u^2 - epsilon^(2*alpha)*v^2)/2
+  f: (u^2 - epsilon^(2*alpha)*v^2)/2
   u0: where(x <= 2, 4, 2)
   v0: 0
   epsilon: 0.5
@@ -56,18 +57,18 @@ rw-square:
   description: Test 4b. A Ruijgrok-Wu square wave between walls.
   domain: [-0.5, 0.5]
   boundary: wall
-  f: *ruijgrok-wu
+  f: (u^2 - epsilon^(2*alpha)*v^2)/2
   u0: where(abs(abs(x) - 1/8) < 1e-12, 0.5, abs(x) < 1/8)  # a point on a jump takes the mean
   v0: 0
   epsilon: 0.7
   points: 100
   final_time: 0.2
 
-rw-transition: &transition
+rw-transition:
   description: Test 4c, top row. Ruijgrok-Wu, hyperbolic on the left and parabolic on the right.
   domain: [-0.5, 0.5]
   boundary: outflow
-  f: *ruijgrok-wu
+  f: (u^2 - epsilon^(2*alpha)*v^2)/2
   u0: 0.5 + 0.5*where(abs(abs(x) - 1/8) < 1e-12, 0.5, abs(x) < 1/8)
   v0: 0
   alpha: 1 - 0.5/(1 + exp(x/0.01))
@@ -76,16 +77,22 @@ rw-transition: &transition
   final_time: 0.05
 
 rw-layer:
-  <<: *transition
   description: Test 4c, bottom row. Ruijgrok-Wu, with a parabolic layer in a hyperbolic medium.
+  domain: [-0.5, 0.5]
+  boundary: outflow
+  f: (u^2 - epsilon^(2*alpha)*v^2)/2
+  u0: 0.5 + 0.5*where(abs(abs(x) - 1/8) < 1e-12, 0.5, abs(x) < 1/8)
+  v0: 0
   alpha: 0.5 - 0.5*(1/(1 + exp((x + 0.075)/0.01)) - 1/(1 + exp((x - 0.075)/0.01)))
+  epsilon: 1e-8
+  points: 100
   final_time: 0.1
 
 rw-smooth:
   description: A smooth periodic Ruijgrok-Wu wave.
   domain: [0, 1]
   boundary: periodic
-  f: *ruijgrok-wu
+  f: (u^2 - epsilon^(2*alpha)*v^2)/2
   u0: 1 + sin(2*pi*x)/2
   v0: (1 + sin(2*pi*x)/2)^2/2 - epsilon^(1 - alpha)*pi*cos(2*pi*x)
   epsilon: 0.01
@@ -112,14 +119,14 @@ broadwell:
   domain: [-10, 10]
   boundary: periodic
   parameters: {prepared: 0.2}
-  conserved: &broadwell-wave
+  conserved:
     rho: {flux: m, initial: 1 + 0.3*sin(pi*x/10)}
     m: {flux: z, initial: rho*(0.5 + 0.1*sin(pi*x/10)), odd: true}
   relaxing:
     z:
       inertia: epsilon
       flux: epsilon*m
-      source: &collisions rho^2 + m^2 - 2*rho*z
+      source: rho^2 + m^2 - 2*rho*z
       initial: prepared*(rho^2 + m^2)/(2*rho)
   epsilon: 0.01
   points: 128
@@ -133,7 +140,7 @@ broadwell-riemann:
     rho: {flux: m, initial: "where(x < 0.2, 2, 1)"}
     m: {flux: z, initial: "where(x < 0.2, 1, 0.13962)", odd: true}
   relaxing:
-    z: {inertia: epsilon, flux: epsilon*m, source: *collisions, initial: 1}
+    z: {inertia: epsilon, flux: epsilon*m, source: rho^2 + m^2 - 2*rho*z, initial: 1}
   epsilon: 0.02
   points: 200
   final_time: 0.5
@@ -205,13 +212,15 @@ mixed-regime:
   boundary: periodic
   define:
     knudsen: epsilon^(sin(pi*x/20)^2)
-  conserved: *broadwell-wave
+  conserved:
+    rho: {flux: m, initial: 1 + 0.3*sin(pi*x/10)}
+    m: {flux: z, initial: rho*(0.5 + 0.1*sin(pi*x/10)), odd: true}
   relaxing:
     z:
       inertia: knudsen
       factor: knudsen
       flux: m
-      source: *collisions
+      source: rho^2 + m^2 - 2*rho*z
       initial: (rho^2 + m^2)/(2*rho)
   epsilon: 1e-5
   points: 128
@@ -287,7 +296,7 @@ reed:
   points: 800
   final_time: 80
 
-bgk: &bgk
+bgk:
   description: A smooth wave in a BGK gas with one velocity dimension.
   domain: [-1, 1]
   boundary: periodic
@@ -308,15 +317,21 @@ bgk: &bgk
   final_time: 0.25
 
 bgk-riemann:
-  <<: *bgk
   description: A shock tube in a BGK gas. Its fluid limit is Euler's equations with γ = 3.
   domain: [0, 1]
   boundary: outflow
   velocities: {v: {uniform: 48, range: [-7, 7]}}
+  define:
+    u: m/rho
+    T: 2*E/rho - u^2
+    maxwellian: rho/sqrt(2*pi*T)*exp(-(v - u)^2/(2*T))
   conserved:
     rho: {flux: integral(v*f), initial: "where(x < 0.5, 1, 0.125)"}
     m: {flux: integral(v^2*f), initial: 0, odd: true}
     E: {flux: integral(v^3*f)/2, initial: "where(x < 0.5, 1, 0.1)/2"}
+  relaxing:
+    f: {over: v, inertia: epsilon, flux: epsilon*v*f, source: maxwellian - f, initial: maxwellian}
+  moments: {velocity: u, temperature: T}
   epsilon: 1e-6
   points: 200
   final_time: 0.1

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from imexcore.case.stored import open_run, spec_of
 from imexcore.exceptions import InputError, located
 from imexcore.files import digest
 
@@ -30,8 +31,6 @@ def read_restart(value: Any, folder: Path) -> Restart | None:
     """From a run file's path, or from a Dataset that `solve` returned."""
     if value is None or isinstance(value, Restart):
         return value
-    from imexcore.runs.dataset import open_run, spec_of  # only a run can say what a run holds
-
     if isinstance(value, str | Path):
         run = open_run(folder / Path(value).expanduser())
     elif hasattr(value, "data_vars"):

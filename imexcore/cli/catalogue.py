@@ -13,18 +13,24 @@ from imexcore.config.reading import read_yaml
 from imexcore.exceptions import InputError, located
 from imexcore.files import write_atomically
 from imexcore.report.equations import equations
+from imexcore.study.axes import Definitions
 from imexcore.study.reading import read_definitions
 
 SCHEMA = Path(__file__).with_name("imexcore.schema.json")
 
 
+def definitions_in(config: Path | None) -> Definitions:
+    """The problems and schemes that the option `--config` adds to the built-in ones."""
+    if config is None:
+        return Definitions(Path(), {}, {})
+    content = read_yaml(config)
+    with located(config):
+        return read_definitions(content, config)
+
+
 def listing(arguments: Namespace) -> int:
-    schemes, problems = dict(SCHEMES), dict(built_in_problems())
-    if arguments.config:
-        content = read_yaml(arguments.config)
-        with located(arguments.config):
-            own = read_definitions(content, arguments.config)
-        schemes, problems = schemes | own.schemes, problems | own.problems
+    own = definitions_in(arguments.config)
+    schemes, problems = {**SCHEMES, **own.schemes}, built_in_problems() | own.problems
     if arguments.what != "problems":
         print(f"{'scheme':<14} {'kind':<12} order  stiff damping")
         for name, scheme in schemes.items():

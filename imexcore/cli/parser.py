@@ -35,6 +35,7 @@ examples:
   imexcore run problem=rw-riemann scheme=BDF4 epsilon=1e-3 -o run.nc
   imexcore run case.yaml points=800 'dt=0.1*dx' -o fine.nc
   imexcore run problem=rw-smooth scheme=auto tolerance=1e-6 -o run.nc
+  imexcore run problem=my-gas --config sweep.yaml -o run.nc
   imexcore run restart=run.nc final_time=0.5 -o later.nc
   imexcore run run.nc -o again.nc      # repeat a run from its file"""
 
@@ -47,7 +48,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
     if hasattr(arguments, "case") and not any(word.startswith("-") for word in extra):
         arguments.case += extra  # keys after an option
     elif extra:
-        parser.error(f"unrecognized arguments: {' '.join(extra)}; put Snakemake's after --")
+        hint = "; put Snakemake's after --" if hasattr(arguments, "cores") else ""
+        parser.error(f"unrecognized arguments: {' '.join(extra)}{hint}")
     if argv[split + 1 :] and not hasattr(arguments, "cores"):
         parser.error("only sweep and check take arguments after --")
     arguments.snakemake = argv[split + 1 :]
@@ -80,6 +82,7 @@ def _parser() -> argparse.ArgumentParser:
     add = command("run", "run:run", "solve one case, and save it as netCDF", _CASE_KEYS)
     add("case", nargs="*", metavar="CASE.yaml | key=value", help="later keys override the file's")
     add("-o", "--output", type=Path, required=True, metavar="OUT.nc", help="the run file to write")
+    add("--config", type=Path, metavar="CONFIG.yaml", help="know this file's problems and schemes")
 
     add = command(
         "sweep",

@@ -17,7 +17,8 @@ from imexcore.case.catalogue import read_scheme
 from imexcore.case.initial import initial_data
 from imexcore.case.problem import read_problem
 from imexcore.case.samples import is_data
-from imexcore.cli.catalogue import describe_own_schemes
+from imexcore.case.stored import open_run, spec_of
+from imexcore.cli.catalogue import definitions_in, describe_own_schemes
 from imexcore.config.reading import parse_yaml, read_yaml
 from imexcore.exceptions import InputError, located
 from imexcore.runs.store import write_run
@@ -27,7 +28,7 @@ IMAGES = (".png", ".pdf", ".svg")
 
 
 def run(arguments: Namespace) -> int:
-    case, output = _read_case(arguments.case), arguments.output
+    case, output = _read_case(arguments.case, arguments.config), arguments.output
     check_output(output, (".nc", ".nc4", ".cdf"))
     describe_own_schemes([case.scheme])
     from imexcore.solver.integrate import integrate  # after the checks, since numba is slow to load
@@ -48,7 +49,6 @@ def run(arguments: Namespace) -> int:
 
 def plot(arguments: Namespace) -> int:
     from imexcore.figures.profiles import plot_run
-    from imexcore.runs.dataset import open_run
 
     dataset = open_run(arguments.run)
     output = arguments.output or arguments.run.with_suffix(".png")
@@ -74,13 +74,13 @@ def check_folder(folder: Path) -> None:
         raise InputError(f"cannot write in {folder}: {existing} is not a writable folder")
 
 
-def _read_case(words: list[str]) -> Case:
+def _read_case(words: list[str], config: Path | None) -> Case:
     file = Path(words[0]) if words and ("=" not in words[0] or os.path.isfile(words[0])) else None
-    keys = _read_keys(words[1:] if file else words)
+    keys, shared = _read_keys(words[1:] if file else words), definitions_in(config)
+    if file and not file.suffix and not file.exists():
+        raise InputError(f"{file}: no such file; to name a problem, write problem={file}")
     spec: dict[str, Any] = {}
     if file and file.suffix == ".nc":
-        from imexcore.runs.dataset import open_run, spec_of
-
         spec = spec_of(open_run(file))
         if keys.keys() & {"points", "dt", "scheme"}:
             spec |= {"ladder": [], "start_steps": None} if spec["ladder"] else {}
@@ -88,16 +88,21 @@ def _read_case(words: list[str]) -> Case:
         spec = read_yaml(file)
     with located(file) if file else nullcontext():
         if "studies" in spec:
-            raise InputError("this file holds studies; use `imexcore sweep`")
+            raise InputError(
+                "this file holds studies; use `imexcore sweep`, or run one of its problems with "
+                "`imexcore run problem=NAME --config FILE`"
+            )
         own = read_definitions(spec, file or Path("case"))
         spec = {k: v for k, v in spec.items() if k not in ("format_version", "problems", "schemes")}
         spec |= {key: _from_here(key, value) for key, value in keys.items()}
         if isinstance(spec.get("problem"), str | Mapping):
             with located("problem"):
-                spec["problem"] = read_problem(spec["problem"], own.folder, own.problems)
+                spec["problem"] = read_problem(
+                    spec["problem"], own.folder, shared.problems | own.problems
+                )
         if "scheme" in spec:
             with located("scheme"):
-                spec["scheme"] = read_scheme(spec["scheme"], own.schemes)
+                spec["scheme"] = read_scheme(spec["scheme"], shared.schemes | own.schemes)
         case = read_case(spec, own.folder)
         initial_data(case)
         return case

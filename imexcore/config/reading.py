@@ -6,6 +6,7 @@ So `1e-3` is never at the mercy of YAML 1.1, nor is a study called `no` or `010`
 from __future__ import annotations
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,17 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PAIR = "write `key: value`, with a colon and a space"
+_INDENT = "the keys of one mapping need the same indent"
+#: A pattern in PyYAML's complaint, and the likely remedy. The first match counts.
+_HINTS = (
+    ("alias", "a value cannot start with *"),
+    ("block.*scalar", "to continue a value after a # comment, start the value with |"),
+    (r"\\t", "indent with spaces, not tabs"),
+    ("simple key", _PAIR),
+    ("block mapping start", _INDENT),
+    ("mapping values are not allowed", f"{_INDENT}, and a value with a colon needs quotes"),
 )
 
 
@@ -56,12 +68,10 @@ def parse_yaml(text: str) -> Any:
         node = yaml.compose(_without_inner_tabs(text), Loader=yaml.SafeLoader)
         return None if node is None else _Builder().build(node)
     except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        hint = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
-        if "block" in str(error.context) and "scalar" in str(error.problem):
-            hint = "; to continue a value after a # comment, start the value with |"
-        if "alias" in str(error.context):
-            hint = "; a value cannot start with *"
+        mark = error.context_mark if "simple key" in str(error.context) else error.problem_mark
+        line = f"line {mark.line + 1}: " if mark else ""
+        complaint = f"{error.context}: {error.problem}"
+        hint = next((f"; {hint}" for sign, hint in _HINTS if re.search(sign, complaint)), "")
         raise InputError(f"{line}not valid YAML: {error.problem}{hint}") from None
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None
@@ -108,6 +118,8 @@ class _Builder:
                 raise InputError(f"line {line}: a key must be plain text")
             if node.flow_style and value is None and _is_open(own.get(last)):
                 own[last] += f",{key}"
+            elif node.flow_style and value is None and re.search("[:=]", key):
+                raise InputError(f"line {line}: {key!r} has no value; {_PAIR}")
             elif key == "<<":
                 for parent in reversed(value if isinstance(value, list) else [value]):
                     if not isinstance(parent, dict):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from imexcore.config.formula import parse_formula
@@ -22,6 +22,7 @@ def number(value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     except OverflowError:
         result = math.inf
     except ValueError:
+        _refuse_a_bare_list(value, _is_number)
         formula = parse_formula(value)
         if formula.names:
             raise InputError(f"expected a number, not {describe(value)}") from None
@@ -32,6 +33,20 @@ def number(value: Any, low: float = -math.inf, high: float = math.inf) -> float:
         bound = f"at least {low:,.10g}" if result < low else f"at most {high:,.10g}"
         raise InputError(f"must be {bound}, not {show(result)}")
     return result + 0.0  # -0.0 and 0.0 are one value
+
+
+def _is_number(text: str) -> bool:
+    """Without a sign, since `1 -2` is a difference."""
+    return re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) is not None
+
+
+def _refuse_a_bare_list(value: Any, is_valid: Callable[[str], bool]) -> None:
+    """Several good values, whose brackets or commas were forgotten."""
+    parts = re.split(r",?\s+", str(value))
+    if len(parts) > 1 and all(map(is_valid, parts)):
+        raise InputError(
+            f"{describe(value)} is not one value; a study takes a list, as in [{', '.join(parts)}]"
+        )
 
 
 def whole(value: Any, low: int, high: int) -> int:
@@ -73,13 +88,15 @@ def choice(value: Any, options: Collection[str], prefix: str = "") -> str:
     for option in options:
         if squeeze(option) in (wanted, wanted.removeprefix(prefix)):
             return option
+    _refuse_a_bare_list(value, lambda part: squeeze(part) in map(squeeze, options))
     raise InputError(f"unknown value {describe(value)}{suggestion(value, options)}")
 
 
 def mapping(value: Any, known: Collection[str] | None = None) -> Mapping[str, Any]:
     """A mapping whose keys are all known."""
     if not isinstance(value, Mapping):
-        raise InputError(f"expected a mapping of `key: value`, not {describe(value)}")
+        hint = "; indent its keys below it" if value is None else ""
+        raise InputError(f"expected a mapping of `key: value`, not {describe(value)}{hint}")
     for key in value:
         if known is not None and key not in known:
             raise InputError(f"unknown key {describe(key)}{suggestion(str(key), known)}")

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib import colormaps
 
 from imexcore.case.case import Case, read_case
+from imexcore.case.stored import spec_of
 from imexcore.exceptions import InputError
 from imexcore.figures import style
 from imexcore.figures.distribution import distribution, draw_map
@@ -102,8 +103,6 @@ def plot_run(run: xr.Dataset, path: Path) -> None:
 
 
 def _last_map(axes: Any, run: xr.Dataset, name: str, names: list[str]) -> None:
-    from imexcore.runs.dataset import spec_of
-
     last, case = run.isel(time=-1), read_case(spec_of(run))
     x, t, velocity = last["x"].values, float(last["time"]), str(last[name].dims[0])
     label, values = style.symbol(name), last[name].values

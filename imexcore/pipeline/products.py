@@ -30,6 +30,12 @@ def _figure(stem: str) -> tuple[str, ...]:
     return f"{stem}.png", f"{stem}.pdf"
 
 
+_REGIONS = (
+    "Stability regions of AP-{} IMEX-BDF schemes. The stiffness of the step is z_R = Δt/ε^(1+α), "
+    "and z_I = iξΔt/ε^α measures the transport of a wave with the wavenumber ξ."
+)
+
+
 def _paper_figure(number: int, module: str, caption: str, data: bool = False) -> Kind:
     files = _figure(f"/figures/figure{number}") + (
         (f"/figures/figure{number}.csv",) if data else ()
@@ -118,8 +124,8 @@ KINDS = {
     "figure1": _paper_figure(
         1, "theory", "Characteristic speeds of the modified system, with γ = 1."
     ),
-    "figure2": _paper_figure(2, "theory", "Stability regions of AP-explicit IMEX-BDF schemes."),
-    "figure3": _paper_figure(3, "theory", "Stability regions of AP-implicit IMEX-BDF schemes."),
+    "figure2": _paper_figure(2, "theory", _REGIONS.format("explicit")),
+    "figure3": _paper_figure(3, "theory", _REGIONS.format("implicit")),
     "figure4": _paper_figure(
         4,
         "orders",

@@ -15,9 +15,13 @@ def compact(formula: object) -> str:
 
 
 def equations(problem: Problem) -> list[str]:
-    """One line for each unknown, and then one for each definition and each moment."""
+    """A line for each unknown, then for each definition and moment, and a manufactured solution."""
     named = [f"{name} = {compact(q)}" for name, q in (*problem.define, *problem.moments)]
-    return [*map(_equation, problem.unknowns), *named]
+    lines = [*map(_equation, problem.unknowns), *named]
+    if problem.manufactured:
+        solution = ", ".join(f"{name} = {compact(q)}" for name, q in problem.manufactured)
+        lines.append(f"with the further sources that give the manufactured solution {solution}")
+    return lines
 
 
 def _equation(q: Unknown) -> str:

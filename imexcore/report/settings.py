@@ -38,9 +38,7 @@ def _of_problem(problem: Problem) -> dict[str, Any]:
     if problem.velocities and problem.quadrature:
         grid, count = problem.velocities, len(problem.quadrature[0])
         values["velocities"] = f"{grid.name}: {count} ({grid.rule}) on {_text(grid.range)}"
-    if problem.manufactured:
-        values["manufactured"] = spec["manufactured"]
-    else:
+    if not problem.manufactured:
         values |= {f"initial {q.name}": compact(q.spec()["initial"]) for q in problem.unknowns}
     return values | dict(problem.parameters)
 
@@ -52,7 +50,8 @@ def _of_cell(study: Study, cell: Cell) -> dict[str, Any]:
     elif reference == "auto":
         other = "tightest" if study.refined == "tolerance" else "next finer"
         reference = f"exact where known, else the {other} run"
-    keys = [*_ALWAYS, *(key for key in _IF_SET if getattr(case, key) != getattr(Case, key))]
+    keys = [key for key in _ALWAYS if key not in case.problem.unused]
+    keys += [key for key in _IF_SET if getattr(case, key) != getattr(Case, key)]
     values = {"scheme": case.scheme.name, **{key: getattr(case, key) for key in keys}}
     if case.restart:
         values["restart"] = f"{case.restart}, at t = {case.start_time:.6g}"

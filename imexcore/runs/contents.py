@@ -12,14 +12,12 @@ import numpy as np
 
 from imexcore import __version__
 from imexcore.case.case import Case
+from imexcore.case.stored import RESTART, sample_names
 from imexcore.config.formula import Formula
 from imexcore.files import source_digest
 
 if TYPE_CHECKING:
     from imexcore.solver.solution import Solution
-
-FORMAT_VERSION = 2  # the newest that this code reads
-RESTART = "restart_"  # before the names of the state that a run continued from
 
 #: name → (dimensions, values, attributes)
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]
@@ -40,13 +38,6 @@ def versions() -> dict[str, str]:
 def format_version(case: Case) -> int:
     """The oldest version that can hold this run. Version 1 has u and v alone, from t = 0."""
     return 1 if case.problem.short and not case.restart else 2
-
-
-def sample_names(unknown: str, short: bool) -> tuple[str, str, str]:
-    """The names of an unknown's initial values, of their positions, and of their dimension."""
-    if short:
-        return f"{unknown}0", f"{unknown}0_x", f"{unknown}0_sample"
-    return f"initial_values_{unknown}", f"initial_x_{unknown}", f"initial_sample_{unknown}"
 
 
 def _described(long_name: str, **more: str) -> dict[str, str]:

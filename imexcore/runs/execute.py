@@ -6,9 +6,10 @@ from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 
+from imexcore import seal
 from imexcore.case.case import Case
 from imexcore.exceptions import InputError, RunError
-from imexcore.runs import seal, store
+from imexcore.runs import store
 from imexcore.runs.contents import numerics_digest
 
 SUPERSEDED = "superseded"  # the folder of a study that holds the run files that were replaced

@@ -16,12 +16,13 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
+from imexcore import seal
 from imexcore.case.case import Case
 from imexcore.case.schemes import Spectral
 from imexcore.config.formula import Formula
 from imexcore.config.values import show
 from imexcore.files import digest, write_atomically
-from imexcore.runs import contents, seal
+from imexcore.runs import contents
 
 if TYPE_CHECKING:
     from imexcore.solver.solution import Solution
@@ -81,7 +82,9 @@ def write_run(path: Path, solution: Solution) -> None:
     buffer = io.BytesIO()
     file = netcdf_file(buffer, "w", version=2)
     described, variables = contents.attributes(solution), contents.variables(solution)
-    for name, value in {"seal": seal.draft(described, variables), **described}.items():
+    arrays = {name: values for name, (_, values, _) in variables.items()}
+    draft = seal.draft(contents.numerics_digest(), described, arrays)
+    for name, value in {"seal": draft, **described}.items():
         setattr(file, name, _typed(value))
     for name, (dimensions, values, attributes) in variables.items():
         for dimension, length in zip(dimensions, values.shape, strict=True):

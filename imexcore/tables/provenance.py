@@ -12,8 +12,9 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from imexcore import seal
 from imexcore.files import source_digest, write_atomically
-from imexcore.runs import contents, seal
+from imexcore.runs import contents
 from imexcore.runs.store import Found, run_path
 from imexcore.study.study import Study
 

@@ -15,9 +15,10 @@ import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
+from imexcore import seal
+from imexcore.case.stored import FORMAT_VERSION
 from imexcore.config import values
 from imexcore.exceptions import InputError, located
-from imexcore.runs import contents, seal
 from imexcore.tables.results import read_runs
 
 
@@ -97,7 +98,7 @@ def _verify(path: Path, checksum: str) -> str:
 def _read_layout(path: Path, checksum: str) -> _Run:
     checksum = _verify(path, checksum)
     with seal.opened(path) as file:
-        if file.format_version > contents.FORMAT_VERSION:
+        if file.format_version > FORMAT_VERSION:
             raise InputError(f"{path} has a format that needs a newer imexcore")
         shapes = {name: file.variables[name].dimensions for name in file.variables}
         fields = {name: on for name, on in shapes.items() if "time" in on and name != "time"}

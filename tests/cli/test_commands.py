@@ -61,7 +61,14 @@ def test_init_gives_a_config_that_plans_and_never_overwrites(cli, tmp_path):
         (GOOD + "epsilon: [1, -1]", "epsilon: must be at least 0"),
         (GOOD + "epsilon: []", "epsilon: the list is empty"),
         (GOOD + "epsilon:", "epsilon: expected a number, not an empty value"),
-        (GOOD + "epsilon: 1, 0.1", "epsilon:"),
+        (GOOD + "epsilon: 1, 0.1", "a study takes a list, as in [1, 0.1]"),
+        (GOOD + "epsilon: [1 1e-3]", "a study takes a list, as in [1, 1e-3]"),
+        (GOOD + "scheme: BDF3, TVB(3,3)", "a study takes a list, as in [BDF3, TVB(3,3)]"),
+        (GOOD + "parameters: {gamma=2}", "'gamma=2' has no value; write `key: value`"),
+        (GOOD + "parameters: {gamma:2}", "'gamma:2' has no value; write `key: value`"),
+        (GOOD + "epsilon=1", "write `key: value`"),
+        (GOOD + "  epsilon: 1", "need the same indent"),
+        ("problem: sod\n  epsilon: 1", "need the same indent"),
         (GOOD + "u0: 1/x", "u0: the initial data are NaN"),
         (GOOD + "p: [u, u^2]", "p: hyperbolicity"),
         (GOOD + "f: __import__('os')", "f: in"),
@@ -111,6 +118,7 @@ def test_a_study_name_stays_inside_results(cli, tmp_path, name):
         (["run", "problem=linear-wave", "dt=1", "dt=2", "-o", "a.nc"], "duplicate key"),
         (["run", "nothing.yaml", "-o", "a.nc"], "nothing.yaml: cannot read"),
         (["run", "problem=linear-wave", "-o", "case.yaml"], "ends in .nc"),
+        (["run", "sod", "-o", "a.nc"], "write problem=sod"),
         (["plot", "nothing.nc"], "nothing.nc: cannot read"),
         (["status"], "no sweep has run"),
     ],
@@ -128,6 +136,14 @@ def test_a_system_with_velocities_runs_and_plots(cli, systems, tmp_path, save):
     assert xr.load_dataset(tmp_path / "a.nc").sizes["time"] == 4
     assert cli("plot", "a.nc")[0] == 0
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_run_takes_its_problem_and_scheme_from_a_file_of_studies(cli, config, systems):
+    path = config(GOOD, systems + "schemes: {mine: {a: -1, b: 1, c: [1, 0]}}")
+    status, output = cli("run", "problem=gas", "--config", path, "scheme=mine", "-o", "a.nc")
+    assert status == 0
+    assert "gas, mine, implicit, epsilon=" in output
+    assert "alpha" not in output
 
 
 def test_the_list_shows_each_equation(cli, config, systems):

@@ -8,8 +8,7 @@ import xarray as xr
 from scipy.io import netcdf_file
 
 import imexcore
-from imexcore import open_solutions
-from imexcore.runs import seal
+from imexcore import open_solutions, seal
 from imexcore.tables import solutions
 
 #: The runs end at different times, one pair blows up, and one is left out.

@@ -23,8 +23,6 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from imexcore.runs import contents
-
 #: intact: as written. annotated: saved again, with the same result. changed: saved again with
 #: other values, or not sealed at all. corrupt: other values at the same size. unreadable: cut
 #: short, or not netCDF.
@@ -49,15 +47,15 @@ class Seal(NamedTuple):
         return self.condition in ("intact", "annotated")
 
 
-def draft(attributes: Mapping[str, Any], variables: contents.Variables) -> str:
+def draft(numerics: str, attributes: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> str:
     """The seal of a file that is about to be written. `complete` fills in its size and CRC."""
     sealed = {
         name: value
         for name, value in attributes.items()
         if name in ("case", "warnings") or not isinstance(value, str)
-    } | {name: values for name, (_, values, _) in variables.items()}
+    } | dict(arrays)
     return (
-        f"numerics={contents.numerics_digest()} bytes={0:016} crc={0:08x} "
+        f"numerics={numerics} bytes={0:016} crc={0:08x} "
         f"data={_checksum(sealed)} of={','.join(sorted(sealed))}"
     )
 
