@@ -133,3 +133,14 @@ def test_the_noise_of_an_unstable_step_is_not_excused_as_an_error_of_the_grid():
     keys = {"problem": problem, "epsilon": 1e-6, "points": 64, "final_time": 0.1}
     run = solve(scheme="auto", tolerance=1e-5, **keys)
     assert float(abs(run.h[-1] - solve(**keys).h[-1]).mean()) < 1e-5
+
+
+@pytest.mark.parametrize("epsilon", [0, 1e-4, 1e-3])
+def test_a_strongly_driven_nonlinear_damping_stays_free_of_noise(epsilon):
+    """Noise in v that enters the frozen σ would grow, and the steps would shrink to follow it."""
+    wave = {"u": "1 + sin(2*pi*x + 3*t)/2", "v": "sin(2*pi*x - 4*t + 1)"}
+    problem = {"p": "u + u^3", "f": "-v^3/5", "manufactured": wave, "final_time": 0.3}
+    run = solve(problem=problem, epsilon=epsilon, points=64, scheme="auto", tolerance=3e-5)
+    error = np.abs(run.u[-1] - 1 - np.sin(2 * np.pi * run.x + 0.9) / 2).mean()
+    assert run.attrs["steps"] < 500
+    assert error < 1e-6

@@ -20,6 +20,7 @@ from imexcore.equations.expr import (
     Expr,
     apply,
     clip,
+    dot,
     largest,
     smallest,
     sqrt,
@@ -42,6 +43,10 @@ NEGLIGIBLE = 0.025  # the share of a stiff relaxation that may be explicit; BDF5
 SLOW = 2.0
 #: Noise in v makes σ look as if it jumped, which feeds the noise. So it counts this much as doubt.
 NOISE_WEIGHT = 20.0
+#: σ multiplies the whole stiff residual, so noise in σ can return as larger noise in v. It is
+#: therefore taken at a filtered v, as far as that moves it by no more than this share.
+LEEWAY = 0.02
+_LOW_PASS = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)
 
 
 @dataclass(frozen=True)
@@ -219,23 +224,28 @@ class Coefficients:
     def _damping(self, j: int) -> Expr:
         """σ on the diagonal, at the last level.
 
-        Where R is nonlinear in v, it is the largest slope over the values that v may take next.
-        The range of those slopes is kept as the doubt in σ.
+        Where R is nonlinear in v, it is close to the largest slope over the values that v may take
+        next: those of its neighbours count only where v is rough. The range of those slopes is
+        kept as the doubt in σ.
         """
         memory, v, sigma = self.memory, self.split.v[j], self.split.sigma[j][j]
         if not sigma.uses(v.data) or v.wide:
             return largest(0, memory.lower(sigma, 1))
         here = past(memory.unknowns[v], 1)
         spread = largest(*(abs(shift(here, k) - here) for k in (-1, 1)))
+        nodes = stencils.around(here)[1:]
+        rough = largest(*(abs(dot((1, -3, 3, -1), nodes[k : k + 4])) for k in range(2)))
+        spread = smallest(spread, 2 * rough)
         reach = largest(abs(here - past(here, 1)), spread, 1e-6 * abs(here), 1e-100)
         R = [memory.lower(self.split.R[j], 1, {v: here + k * reach}) for k in (-1, 0, 1)]
         tangent, rounding = memory.lower(sigma, 1), 1e-9 * abs(R[1])
         slopes = [where(abs(a - b) > rounding, (a - b) / reach, tangent) for a, b in pairwise(R)]
         steepest, self.doubts[j] = largest(0, *slopes), memory.row("doubt in σ")
-        noise = abs(stencils.fourth_difference(stencils.around(here)[1:]))
+        noise = abs(stencils.fourth_difference(nodes))
         doubt = steepest - largest(0, smallest(tangent, *slopes))
         self._frozen[self.doubts[j]] = doubt * (1 + NOISE_WEIGHT * noise / reach)
-        return steepest
+        calm = memory.lower(sigma, 1, {v: dot(_LOW_PASS, nodes)})
+        return clip(calm, (1 - LEEWAY) * steepest, (1 + LEEWAY) * steepest)
 
     def _lag(self, j: int, d: Expr, stores: dict[Expr, Expr]) -> Expr:
         """1 where σ is so doubtful that what it misses cannot be extrapolated, as at the zero of
