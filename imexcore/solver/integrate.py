@@ -14,10 +14,11 @@ from imexcore.case.initial import Initial, initial_data
 from imexcore.case.schemes import Scheme, Spectral
 from imexcore.exceptions import InputError, RunError
 from imexcore.solver.method.choices import choose_rusanov
+from imexcore.solver.method.stages import UNDAMPED
 from imexcore.solver.method.stepper import Stepper
 from imexcore.solver.passes import Breakdown, Setting, Stiffened, by_tolerance, on_schedule
 from imexcore.solver.solution import Solution, variables
-from imexcore.solver.startup import UNDAMPED, schedule
+from imexcore.solver.startup import schedule
 from imexcore.solver.stepsize import doubts, timestep
 from imexcore.solver.stepsize.guard import BLOW_UP, BLOW_UP_IF_UNSTABLE, Guard
 from imexcore.solver.stepsize.stability import Analysis
@@ -122,10 +123,10 @@ class _Run:
 
     def with_tolerance(self) -> Solution:
         stepper = by_tolerance(self.setting, lambda: self.analysis)
-        if self.scheme.stiff_damping > UNDAMPED and doubts.is_stiff(stepper):
+        if stepper.record["uncontrolled"]:
             self.warn(
-                f"{self.scheme.name} does not damp the error in a stiff unknown, so only the "
-                "others meet the tolerance; `scheme: auto` has no such limit"
+                f"{self.scheme.name} does not damp the error in a stiff unknown, so the steps "
+                "ignore it, and may miss the tolerance; `scheme: auto` has no such limit"
             )
         return self.finish(stepper)
 
@@ -216,6 +217,8 @@ class _Run:
 
     def remedy(self) -> str:
         check = "check that the equations stay hyperbolic, and relax, over the solution's range"
+        if self.case.tolerance is not None and self.scheme.stiff_damping > UNDAMPED:
+            return f"Try `scheme: auto`, which damps a stiff unknown, and {check}"
         if self.case.tolerance is not None:
             return f"Try a smaller tolerance, and {check}"
         if timestep.is_automatic(self.case):

@@ -30,6 +30,9 @@ from imexcore.solver.stepsize.stability import Analysis
 
 VALUES_A_CALL = 20_000_000  # times steps; about 0.1 s, after which Ctrl-C and progress are served
 OVERESTIMATE = 5.0  # of an unknown's size, above which the tolerance may have been missed
+#: The share of the limit on steps over which a run's pace is measured. If the whole run would pass
+#: the limit at that pace, it fails now and not hours later.
+PACE_SAMPLE = 1e-3
 _CAUSES = {
     k.NEWTON_FAILED: "Newton's method did not converge",
     k.OUT_OF_DOMAIN: "the base of a square root or a fractional power turned negative",
@@ -151,7 +154,7 @@ def _controlled(
     control["on_credit"], control["first_size"] = sizes is None, stepper.record["largest"]
     stepper.record["steps"] = 0
     frozen, modes, verdicts = np.zeros(0, k.FROZEN), np.zeros(0), np.zeros((0, 0), np.int8)
-    status = k.WANTS_ANALYSIS
+    status, counted, since = k.WANTS_ANALYSIS, 0, case.start_time
     while status != k.FINISHED:
         _stop_if_needed(status, stepper, control["h"])
         if status == k.WANTS_ANALYSIS:
@@ -160,9 +163,11 @@ def _controlled(
                 now = now.including(setting.initial.x, stepper.level())
             frozen, modes = now.frozen, now.modes(case.points)
             verdicts = np.zeros((len(stages), 60 * controller.STEPS_AN_OCTAVE), np.int8)
-        elif stepper.record["evaluations"] > limits.MAX_STEPS:
-            cause = f"the limit of {limits.MAX_STEPS:,} steps was reached"
-            raise Breakdown(cause, stepper.time, control["h"])
+        if (taken := stepper.record["evaluations"] - counted) >= PACE_SAMPLE * limits.MAX_STEPS:
+            if taken * case.duration > limits.MAX_STEPS * (stepper.time - since):
+                cause = f"the steps became too short to finish within {limits.MAX_STEPS:,} of them"
+                raise Breakdown(cause, stepper.time, control["h"])
+            counted, since = counted + taken, stepper.time
         setting.progress((stepper.time - case.start_time) / case.duration)
         memory = stepper.state, stepper.table, controls, stages, frozen, modes, verdicts
         status = march_by_tolerance(*memory, setting.budget)

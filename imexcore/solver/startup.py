@@ -16,11 +16,10 @@ from imexcore.case.schemes import RungeKutta, Scheme
 from imexcore.config import limits
 from imexcore.exceptions import InputError
 from imexcore.solver.kernels.state import PHASE, STAGE
-from imexcore.solver.method.stages import stages_of
+from imexcore.solver.method.stages import UNDAMPED, stages_of
 from imexcore.solver.stepsize.stability import Analysis
 
 DOUBLINGS = 22  # the graded start begins at Δt/2²²
-UNDAMPED = 0.9  # a scheme whose step keeps more of a stiff mode hardly damps it
 EULER, PAPERS_RK = SCHEMES["Euler"], SCHEMES["BPR(3,5,3)"]
 _RK4 = [
     tuple(map(Fraction, row.split())) for row in ("", "1/2", "0 1/2", "0 0 1", "1/6 1/3 1/3 1/6")

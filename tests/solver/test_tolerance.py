@@ -24,6 +24,23 @@ def test_a_scheme_that_cannot_meet_it_in_a_stiff_unknown_says_so():
         solve(problem="linear-wave", scheme="CNAB", epsilon=1e-5, tolerance=1e-4)
 
 
+def test_a_sawtooth_that_the_scheme_keeps_does_not_hold_the_steps_down():
+    wave = {"u": "1 + sin(2*pi*x + 3*t)/2", "v": "sin(2*pi*x - 4*t + 1)"}
+    problem = {"f": "-v^3/9", "manufactured": wave, "final_time": 0.3}
+    with pytest.warns(NumericsWarning, match="CNAB does not damp"):
+        run = solve(problem=problem, epsilon=0, points=64, scheme="CNAB", tolerance=1e-5)
+    assert run.attrs["steps"] < 300
+    assert np.abs(run.u[-1] - 1 - np.sin(2 * np.pi * run.x + 0.9) / 2).mean() < 3e-5
+
+
+def test_a_run_that_crawls_fails_long_before_the_limit_of_steps(monkeypatch):
+    """Its 80,000 oscillations need millions of steps, and the first call shows that pace."""
+    monkeypatch.setattr("imexcore.config.limits.MAX_STEPS", 10**6)
+    keys = {"problem": "linear-wave", "epsilon": 1, "gamma": 0, "points": 16, "final_time": 8e4}
+    with pytest.raises(RunError, match="too short to finish within 1,000,000"):
+        solve(**keys, tau=1e12, p="1e12*u", scheme="auto", tolerance=1e-8)
+
+
 def test_it_holds_through_an_initial_layer():
     keys = {"problem": "rw-smooth", "v0": 0, "epsilon": 0.01, "times": [2e-5, 1e-4, 1e-3]}
     reference = solve(**keys, scheme="spectral", points=32)

@@ -99,6 +99,9 @@ def error_of(s: State, c: Any, stage: Any) -> float:
     """The error of this scheme, from the last `difference`, over what is allowed."""
     scalars, worst, c.excused = pointer(s.scalars), 0.0, 0.0
     for q in range(s.unknowns):
+        if stage.undamped and scalars[LOST + q] > 0.5:
+            s.uncontrolled = True  # its error is a sawtooth, which no shorter step removes
+            continue
         rounding = ROUNDING * 2.0 ** (stage.order + 2) * (c.size[q] + 5 * scalars[NOISE + q])
         allowed = c.tolerance * scalars[SHARE] / stage.constant * c.size[q] + rounding
         if scalars[LOST + q] > 0:

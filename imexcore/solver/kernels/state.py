@@ -63,6 +63,7 @@ def _record(**fields: str) -> np.dtype:
 
 
 #: Times are counted from `start_time`. Level j lies in slots[j], and is valid if j < `known`.
+#: `uncontrolled` says that the controller has had to leave out a stiff unknown.
 STATE = _record(
     integers=(
         f"{' '.join(FUNCTIONS)} table scalars history saved save_times "  # addresses
@@ -76,7 +77,7 @@ STATE = _record(
         "prepared "  # the h·c₋₁ for which the coefficients were computed
         "shaky_since"
     ),
-    flags="periodic linear moving_inertia factored",
+    flags="periodic linear moving_inertia factored uncontrolled",
     integers_by_unknown="offset count solve_rows",
     numbers_by_unknown="low high largest time_error",
     integers_by_slot="slots",
@@ -86,9 +87,11 @@ STATE = _record(
 #: One multistep step or Runge-Kutta stage. Its weights apply to the past levels, newest first.
 #: `time` is where in the step its new level lies, and `constant` times the difference of order
 #: `order` + 1 estimates what the step adds to the error. A step may grow by `growth` at once.
+#: An `undamped` scheme keeps the error in a stiff unknown.
 STAGE = _record(
     integers="levels order",
     numbers="gamma time slopes constant growth",
+    flags="undamped",
     weights="minus_a b c w mean",
 )
 

@@ -16,6 +16,7 @@ Weights = Sequence[Fraction]
 #: By how much a step may grow at once. Resampling extrapolates the history, which excites parasitic
 #: modes; only the BDF schemes damp those quickly.
 BDF_GROWTH, OTHER_GROWTH = 5.0, 2.0
+UNDAMPED = 0.9  # a scheme whose step keeps more of a stiff mode hardly damps it
 
 
 @lru_cache(maxsize=256)
@@ -25,6 +26,7 @@ def stages_of(scheme: Scheme) -> np.ndarray:
         stages = _stage(scheme.a, scheme.b, scheme.c, Fraction(1))
         stages["slopes"] = any(scheme.c[1:])
         stages["growth"] = OTHER_GROWTH if any(scheme.c[1:]) else BDF_GROWTH
+        stages["undamped"] = scheme.stiff_damping > UNDAMPED
         defect = scheme.defect(scheme.order + 1) / abs(sum(scheme.b, Fraction(0)))
     else:
         parts = []

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from imexcore.solver.kernels.state import LOST
 from imexcore.solver.method.stepper import Stepper
 
 #: A time error above this share of the solution's size is a loss of accuracy.
@@ -28,11 +27,6 @@ def estimated_errors(stepper: Stepper) -> np.ndarray:
     shares = stepper.record["time_error"][:count] / (stepper.record["largest"][:count] + 1e-300)
     shares[conserved:] += shares[:conserved].max(initial=0.0)
     return np.asarray(shares)
-
-
-def is_stiff(stepper: Stepper) -> bool:
-    """Whether the last step was longer than some relaxation time."""
-    return bool(stepper.scalars[LOST : LOST + len(stepper.rows)].max() > 0.5)
 
 
 def is_shaky(stepper: Stepper) -> bool:
