@@ -9,6 +9,7 @@ from scipy.io import netcdf_file
 
 import imexcore
 from imexcore import open_solutions, seal
+from imexcore.runs.contents import numerics_digest
 from imexcore.tables import solutions
 
 #: The runs end at different times, one pair blows up, and one is left out.
@@ -93,7 +94,8 @@ def write_kinetic_run(path, times, values):
     variables = {name: ((name,), np.array(grid), {}) for name, grid in grids.items()}
     variables |= {"g": (tuple(grids), values, {}), "rho": (("time", "x"), values.sum(1), {})}
     with netcdf_file(path, "w") as file:
-        file.seal, file.format_version = seal.draft({}, variables), 1
+        arrays = {name: array for name, (_, array, _) in variables.items()}
+        file.seal, file.format_version = seal.draft(numerics_digest(), {}, arrays), 1
         for name, grid in grids.items():
             file.createDimension(name, len(grid))
         for name, (dimensions, data, _) in variables.items():
