@@ -107,7 +107,6 @@ class _Splitter:
     def __init__(self, system: System) -> None:
         self.system = system
         self.v = tuple(equation.unknown for equation in system.relaxing)
-        self.v_names = [str(v.data) for v in self.v]
         self.at_rest = dict.fromkeys(self.v, ZERO)
 
     def varies(self, q: Expr) -> bool:
