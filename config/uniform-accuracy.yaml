@@ -57,6 +57,9 @@ studies:
         set: {gamma: 0.5}
       - where: {formulation: explicit}
         set: {points: 16, diffusion: weno}
+      # Here the relaxation rate depends on v, and on 16 points that v would count as rough.
+      - where: {formulation: explicit, problem: rw-smooth, alpha: 0}
+        set: {points: 32}
     outputs: [rates, rate-map]
 
   space-order:

@@ -70,6 +70,7 @@ class Setting:
             order=int(stages["order"].max()),
             slope_levels=scheme.levels if has_past else 0,
             past=case.formulation == "implicit" and bool(stages["c"].any()),
+            undamped=bool(stages["undamped"].any()),
             weno=case.weno,
             fixed_weno_scale=case.weno_scale is not None,
             weno_diffusion=case.diffusion == "weno",

@@ -68,8 +68,9 @@ def rate(errors: tuple[float, float], h: tuple[float, ...]) -> float:
     """The p in error ∝ h^p. Given a third h, the errors are differences of successive runs.
 
     Those go like h₀^p - h₁^p, which is proportional to h₀^p only if the grids keep one ratio.
+    Runs that do not grow steadily finer have no rate.
     """
-    if h[0] == h[1]:
+    if h[0] == h[1] or list(h) not in (sorted(h), sorted(h, reverse=True)):
         return math.nan
     drop = math.log(errors[0] / errors[1])
     plain = drop / math.log(h[0] / h[1])

@@ -186,3 +186,16 @@ def test_the_order_reduction_is_the_tableaus_own(name, epsilon):
     keys = {"scheme": name, "epsilon": epsilon, "start": "rk3", "weno": "linear", "points": 256}
     run = solve(problem="linear-wave", dt=h, final_time=10 * h, **keys)
     assert error(run, (y[1] * np.exp(ik * run.x.values)).real, "v") < 1e-8
+
+
+def test_cnab_keeps_its_order_where_a_stiff_rate_depends_on_the_solution():
+    keys = {"problem": "rw-smooth", "alpha": 0, "epsilon": 1e-8, "final_time": 0.1, "v0": 0}
+    rate = against_spectral([512, 1024], "v", scheme="CNAB", **keys)[1]
+    assert rate == pytest.approx(2, abs=0.05)
+
+
+def test_what_newtons_method_leaves_does_not_add_up_above_round_off():
+    keys = {"problem": "cubic-pressure", "alpha": 0.5, "epsilon": 1e-3, "final_time": 0.075}
+    reference = solve(scheme="spectral", points=64, **keys).u.values[-1]
+    run = solve(scheme="TVB(5,5)", points=1024, weno="linear", ladder=[256, 1024], **keys)
+    assert np.abs(run.u.values[-1, ::16] - reference).mean() < 1e-12

@@ -63,7 +63,9 @@ def test_two_layers_carry_one_flux(sigma, epsilon, points, error):
     )
 
 
-@pytest.mark.parametrize(("m", "epsilon"), [(0.5, 0.01), (2, 1e-3), (2, 1e-8), (3, 1e-3)])
+@pytest.mark.parametrize(
+    ("m", "epsilon"), [(0.5, 0.01), (2, 1e-3), (2, 1e-8), (3, 1e-3), (3, 1e-8)]
+)
 def test_damping_by_a_power_of_v(m, epsilon):
     problem = {"domain": [-np.pi, np.pi], "parameters": {"m": m}, "u0": "cos(x)", "v0": "sin(x)"}
     keys = {"problem": problem | {"f": "v - sign(v)*abs(v)^m"}, "epsilon": epsilon, "final_time": 1}

@@ -126,6 +126,10 @@ def test_the_rate_of_successive_differences_is_exact_for_a_power_law(order, firs
     assert rate(tuple(-np.diff(h**order)), tuple(h)) == pytest.approx(order, rel=1e-6)
 
 
+def test_steps_that_turn_back_give_no_rate():
+    assert np.isnan(rate((1e-3, 1e-4), (0.1, 0.02, 0.05)))
+
+
 def test_a_system_has_a_row_for_each_unknown_and_moment(errors, systems):
     table = errors("problem: gas\npoints: [64, 128, 256, 512]\nscheme: BDF2", systems)
     finest = table.query("points == 256")

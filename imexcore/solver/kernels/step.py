@@ -28,6 +28,8 @@ from imexcore.solver.kernels.state import (
 NEWTON_ITERATIONS = 100
 #: Factors serve for as long as each of Newton's updates is this share of the last.
 GOOD_CONTRACTION = 0.02
+#: What Newton's method leaves has the same sign in every step, so it is counted this many times.
+STEPS_ADDED_UP = 300
 PATIENCE = 8  # steps that start from new factors, after old ones have served badly
 #: σ and A are frozen anew once they have moved this much. What they miss is explicit, and BDF5
 #: bears a share of 1/31 of that.
@@ -59,7 +61,7 @@ def solve_diffusion(s: State) -> bool:
         for k in range(s.solves):
             size = max(size, scalars[UPDATE + k] / (scalars[ITERATE + k] + 1e-100))
         contraction = min(size / previous, 1.0) if iteration else 1.0
-        if size * min(10 * contraction, 1.0) <= s.newton_tolerance:
+        if size * min(STEPS_ADDED_UP * contraction, 1.0) <= s.newton_tolerance:
             return True
         if iteration > 0 and contraction > GOOD_CONTRACTION:
             s.factored, s.patience = False, s.patience if fresh else PATIENCE

@@ -46,6 +46,10 @@ NOISE_WEIGHT = 20.0
 #: σ multiplies the whole stiff residual, so noise in σ can return as larger noise in v. It is
 #: therefore taken at a filtered v, as far as that moves it by no more than this share.
 LEEWAY = 0.02
+FLAT = 1.25  # a tangent is flat if a neighbour's value of v makes it this many times steeper
+#: A scheme that does not damp stiff modes amplifies them wherever the frozen σ is too small. So it
+#: takes σ larger by this factor, which exceeds the drift between two freezes.
+UNDAMPED_MARGIN = 1.03
 _LOW_PASS = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)
 
 
@@ -216,7 +220,8 @@ class Coefficients:
                 if e and j == m:
                     size += e[j] / DURATION
                     if not self.split.is_coupled(j):
-                        last, now = self._damping(j), largest(0, now)
+                        margin = UNDAMPED_MARGIN if self.options.undamped else 1
+                        last, now = margin * self._damping(j), margin * largest(0, now)
                 self._frozen[frozen] = last
                 self._drifts.append(abs(now - frozen) / (size + TINY))
         return tuple(map(tuple, rows))
@@ -225,8 +230,8 @@ class Coefficients:
         """σ on the diagonal, at the last level.
 
         Where R is nonlinear in v, it is close to the largest slope over the values that v may take
-        next: those of its neighbours count only where v is rough. The range of those slopes is
-        kept as the doubt in σ.
+        next: those of its neighbours count only where v is rough, or the tangent is flat. The
+        range of those slopes is kept as the doubt in σ.
         """
         memory, v, sigma = self.memory, self.split.v[j], self.split.sigma[j][j]
         if not sigma.uses(v.data) or v.wide:
@@ -235,10 +240,13 @@ class Coefficients:
         spread = largest(*(abs(shift(here, k) - here) for k in (-1, 1)))
         nodes = stencils.around(here)[1:]
         rough = largest(*(abs(dot((1, -3, 3, -1), nodes[k : k + 4])) for k in range(2)))
-        spread = smallest(spread, 2 * rough)
+        tangent = memory.lower(sigma, 1)
+        beside = largest(*(memory.lower(sigma, 1, {v: here + k * spread}) for k in (-1, 1)))
+        flat = clip((beside / (abs(tangent) + TINY) - FLAT) / (FLAT - 1), 0, 1)
+        spread = clip(2 * rough, flat * spread, spread)
         reach = largest(abs(here - past(here, 1)), spread, 1e-6 * abs(here), 1e-100)
         R = [memory.lower(self.split.R[j], 1, {v: here + k * reach}) for k in (-1, 0, 1)]
-        tangent, rounding = memory.lower(sigma, 1), 1e-9 * abs(R[1])
+        rounding = 1e-9 * abs(R[1])
         slopes = [where(abs(a - b) > rounding, (a - b) / reach, tangent) for a, b in pairwise(R)]
         steepest, self.doubts[j] = largest(0, *slopes), memory.row("doubt in σ")
         noise = abs(stencils.fourth_difference(nodes))

@@ -12,6 +12,7 @@ class Options:
     order: int
     slope_levels: int  # of the scheme, if it is a multistep one with weights c at past levels
     past: bool  # whether any stage has weights c at past levels
+    undamped: bool  # whether the scheme keeps the error in a stiff unknown
     weno: str
     fixed_weno_scale: bool
     weno_diffusion: bool
