@@ -46,7 +46,7 @@ studies:
       Test 1, on the grids of 256 to 2,048 points and with the WENO weights that the paper states.
       By the inferred settings, row N compares the runs on 2N and 4N points, and a run lasts
       20 steps of the coarsest grid, except in the longer rows. Without those, in the study
-      paper-tables-rule, 262 of the 384 errors are within 1%, 283 within 5% and 377 within a
+      paper-tables-rule, 263 of the 384 errors are within 1%, 283 within 5% and 377 within a
       factor 10. Figures 1-3 need no runs.
     on_demand: false
     override:
