@@ -7,34 +7,46 @@ import fcntl
 import hashlib
 import os
 import threading
-import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
+
+from imexcore.cache import cache_root
 
 PACKAGE = Path(__file__).parent
 PARTIAL = ".partial"
 _PARSING = threading.Lock()  # `ast.parse` is not thread-safe in Python 3.11
 
 
-def write_atomically(path: Path, content: bytes | bytearray | str, *, sync: bool = False) -> None:
-    """Write beside `path`, then rename. With `sync`, wait for the disk first."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex[:12]}{PARTIAL}")
+@contextmanager
+def replacing(path: Path, *, sync: bool = False) -> Iterator[BinaryIO]:
+    """A stream that takes the place of `path` once it is whole, and with `sync` on the disk."""
+    partial = os.path.join(os.path.dirname(path), f".{os.urandom(6).hex()}{PARTIAL}")
     try:
-        with partial.open("wb") as stream:
-            stream.write(content.encode() if isinstance(content, str) else content)
+        try:
+            stream = open(partial, "wb")  # noqa: SIM115
+        except FileNotFoundError:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stream = open(partial, "wb")  # noqa: SIM115
+        with stream:
+            yield stream
             if sync:
                 stream.flush()
                 os.fsync(stream.fileno())
-        partial.replace(path)
+        os.replace(partial, path)
     except BaseException as error:
-        partial.unlink(missing_ok=True)
-        if isinstance(error, OSError):
+        with suppress(OSError):
+            os.unlink(partial)
+        if isinstance(error, OSError) and error.errno and error.filename in (None, partial):
             raise OSError(error.errno, error.strerror, str(path)) from None
         raise
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    with replacing(path) as stream:
+        stream.write(content.encode() if isinstance(content, str) else content)
 
 
 @contextmanager
@@ -57,23 +69,39 @@ def digest(content: str | bytes, length: int = 12) -> str:
     return hashlib.sha256(data).hexdigest()[:length]
 
 
+def file_digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
 @cache
 def source_digest(*parts: str) -> str:
     """The fingerprint of the named files and folders of this package.
 
-    Comments, docstrings and layout do not count, and nor does the version of Python.
+    Comments, docstrings and layout do not count, and nor does the version of Python. Parsing takes
+    a good part of a second, so the result is cached under the checksum of the text.
     """
-    roots = [PACKAGE / part for part in parts]
-    files = [
-        file for root in roots for file in (sorted(root.rglob("*")) if root.is_dir() else [root])
-    ]
-    wanted = (".py", ".html", ".csv")
-    return digest(" ".join(_file_digest(file) for file in files if file.suffix in wanted))
+    files = [file for part in parts for file in _sources(PACKAGE / part)]
+    texts = [file.read_bytes() for file in files]
+    memo = cache_root() / "sources" / digest(b"\0".join([Path(__file__).read_bytes(), *texts]), 32)
+    with suppress(OSError):
+        if len(known := memo.read_text()) == 12:
+            return known
+    pairs = zip(files, texts, strict=True)
+    found = digest(" ".join(code_digest(t) if f.suffix == ".py" else digest(t) for f, t in pairs))
+    with suppress(OSError):
+        write_atomically(memo, found)
+    return found
 
 
-@cache
-def _file_digest(file: Path) -> str:
-    return code_digest(file.read_bytes()) if file.suffix == ".py" else digest(file.read_bytes())
+def _sources(root: Path) -> list[Path]:
+    if root.is_file():
+        return [root]
+    found = []
+    for folder, inner, names in os.walk(root):
+        inner[:] = [name for name in inner if not name.startswith("_")]
+        found += [Path(folder, name) for name in names if name.endswith((".py", ".html", ".csv"))]
+    return sorted(found)
 
 
 def code_digest(source: str | bytes) -> str:

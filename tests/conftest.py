@@ -68,18 +68,12 @@ def root():
 
 @pytest.fixture
 def checkout(tmp_path):
-    """A copy of the project, without its studies, whose source a test may edit.
-
-    It imports the original's kernels, since numba would compile them again at another path.
-    """
+    """A copy of the project, without its studies, whose source a test may edit."""
     for name in ("imexcore", "workflow"):
         shutil.copytree(ROOT / name, tmp_path / name)
     for name in ("Snakefile", "profiles"):
         shutil.copy(ROOT / name, tmp_path / name, follow_symlinks=False)
     (tmp_path / "config").mkdir()
-    with (tmp_path / "imexcore" / "solver" / "__init__.py").open("a") as source:
-        source.write("from imexcore.solver import kernels\n")
-        source.write(f"kernels.__path__ = [{str(ROOT / 'imexcore' / 'solver' / 'kernels')!r}]\n")
     return tmp_path
 
 

@@ -57,7 +57,7 @@ class Case:
     positive: tuple[str, ...] = ()
     save: str = "all"
 
-    @property
+    @cached_property
     def model(self) -> Model:
         return model_of(self.problem, self.alpha if isinstance(self.alpha, Formula) else None)
 
@@ -65,30 +65,32 @@ class Case:
     def start_time(self) -> float:
         return self.restart.time if self.restart else 0.0
 
-    @property
+    @cached_property
     def duration(self) -> float:
         return self.final_time - self.start_time
 
-    @property
+    @cached_property
     def saved_times(self) -> np.ndarray:
         """The evenly spaced `snapshots`, with the `times` among them."""
+        if self.snapshots == 2 and not self.times:
+            return np.array([self.start_time, self.final_time])
         even = self.start_time + np.arange(self.snapshots) / (self.snapshots - 1) * self.duration
         even[-1] = self.final_time
         others = [t for t in self.times if np.abs(even - t).min() > 1e-12 * self.duration]
         return np.sort(np.append(even, others)) if others else even
 
-    @property
+    @cached_property
     def variables(self) -> list[str]:
         """What the run saves: its unknowns, and then its moments."""
         kept = [q.name for q in self.problem.unknowns if self.save == "all" or not q.over]
         return [*kept, *dict(self.problem.moments)]
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The number of values at each point."""
         return sum(len(self.problem.quadrature[0]) if q.over else 1 for q in self.problem.unknowns)
 
-    @property
+    @cached_property
     def dx(self) -> float:
         return self.problem.length / self.points
 
@@ -102,6 +104,23 @@ class Case:
         keys = self.problem, Spectral(), self.epsilon, self.alpha, points, self.final_time
         return Case(*keys, restart=self.restart)
 
+    @cached_property
+    def equations_key(self) -> tuple[Any, ...]:
+        """What `equations` is made of, but for the grid, in a form that holds no large data."""
+        origins = [
+            (q.column, q.others, q.assumed, q.from_run) for q in self.problem.samples.values()
+        ]
+        numbers = self.epsilon, self.alpha, self.final_time
+        return self.problem.text, *numbers, str(self.restart), *origins
+
+    @cached_property
+    def data_size(self) -> int:
+        """The number of values that it was given as data."""
+        arrays = [data.values for data in self.problem.samples.values()]
+        return sum(
+            q.size for q in (*arrays, *(self.restart.arrays.values() if self.restart else ()))
+        )
+
     def alpha_at(self, x: Any) -> Any:
         """α: a number where it is constant, else an array like x."""
         if isinstance(self.alpha, Formula):
@@ -110,6 +129,8 @@ class Case:
 
     def requested_dt(self, auto: float = math.nan) -> float:
         """The value of the `dt` formula. Where α varies, it sees the largest α."""
+        if self.dt is AUTO:
+            return auto
         alpha = self.alpha
         if isinstance(alpha, Formula) and self.dt.uses("alpha"):
             alpha = self.alpha_at(np.linspace(*self.problem.domain, 257)).max()
@@ -127,10 +148,8 @@ class Case:
 
     def spec(self) -> dict[str, Any]:
         """The canonical mapping that reads back as this case."""
-        spec = {key: getattr(self, key) for key in CASE_KEYS}
-        for key, default in _OPTIONAL.items():
-            if spec[key] == default:
-                del spec[key]
+        spec = {key: getattr(self, key) for key in _REQUIRED}
+        spec |= {key: q for key, usual in _OPTIONAL.items() if (q := getattr(self, key)) != usual}
         if self.restart:
             spec["restart"] = str(self.restart)
         own = isinstance(self.scheme, Multistep) and not is_built_in(self.scheme)
@@ -142,9 +161,15 @@ class Case:
         }
 
     @cached_property
+    def text(self) -> str:
+        """`spec` as JSON."""
+        rest = json.dumps({key: q for key, q in self.spec().items() if key != "problem"})
+        return f'{{"problem": {self.problem.text}, {rest[1:]}'
+
+    @cached_property
     def digest(self) -> str:
         """Equal for equal cases, however they were typed."""
-        return digest(json.dumps(self.spec()))
+        return digest(self.text)
 
     def __str__(self) -> str:
         keys = [(key, getattr(self, key)) for key in ("epsilon", "alpha", "points")]
@@ -159,6 +184,7 @@ class Case:
 CASE_KEYS = tuple(field.name for field in fields(Case))
 #: These keys are stored only when set, so that the cases of older files keep their digests.
 _OPTIONAL = {field.name: field.default for field in fields(Case)[CASE_KEYS.index("ladder") + 1 :]}
+_REQUIRED = tuple(key for key in CASE_KEYS if key not in _OPTIONAL)
 #: Format version 1 let parameters have these names. Where one does, the key means the parameter.
 _YIELDING = {*_OPTIONAL, *MODEL_KEYS} - {
     *("domain", "boundary", "parameters", "p", "f", "tau", "u0", "v0", "exact")
@@ -176,8 +202,6 @@ def _read_ladder(value: Any) -> Ladder:
 
 
 def _listed(value: Any) -> list[Any]:
-    if hasattr(value, "tolist"):  # an array
-        value = value.tolist()
     return [] if value is None else values.as_list(value)
 
 
@@ -220,6 +244,7 @@ def known_keys(problem: Problem) -> tuple[str, ...]:
 
 def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
     """Check a mapping of keys and make it canonical. Data files are relative to `folder`."""
+    spec = values.plain(spec)
     if "restart" in spec and "problem" not in spec:
         spec = continuing(spec, folder)
     problem = _read_variant(spec, folder)
@@ -248,7 +273,7 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
         settings[key] = alpha = _read_alpha(given[key], constants)
         key = "final_time"
         scalars = constants if isinstance(alpha, Formula) else {**constants, "alpha": alpha}
-        settings[key] = _positive(parse_formula(given[key], scalars)(**scalars))
+        settings[key] = _positive(_value_of(given[key], scalars))
         key = "dt"
         settings[key] = read_dt(given.get(key, AUTO), ["dx", "alpha", "auto", *constants])
     except InputError as error:
@@ -284,7 +309,7 @@ def continuing(spec: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 def read_dt(value: Any, allowed: list[str] | None = None) -> Formula:
     """`auto`, a formula, or a number in canonical form."""
-    if isinstance(value, str) and value.lower() == "auto":
+    if value is AUTO or (isinstance(value, str) and value.lower() == "auto"):
         return AUTO
     formula = parse_formula(value, allowed)
     return formula if formula.names else parse_formula(_positive(formula()))
@@ -315,8 +340,16 @@ def _natural_points(problem: Problem) -> int:
 
 
 def _read_alpha(value: Any, constants: Mapping[str, float]) -> float | Formula:
+    if type(value) in (int, float):
+        return values.number(value, 0, 1)
     formula = parse_formula(value, ["x", *constants])
     return formula if formula.uses("x") else values.number(float(formula(**constants)), 0, 1)
+
+
+def _value_of(value: Any, constants: Mapping[str, float]) -> float:
+    if type(value) is float and math.isfinite(value):
+        return value
+    return float(parse_formula(value, constants)(**constants))
 
 
 def _positive(value: Any) -> float:

@@ -109,6 +109,8 @@ def read_scheme(value: Any, own: Mapping[str, Scheme] | None = None) -> Scheme |
         return value
     if isinstance(value, Mapping):
         return read_coefficients(value)
+    if not own and isinstance(value, str) and value in SCHEMES:
+        return SCHEMES[value]
     known: dict[str, Scheme | Spectral] = {**SCHEMES, "spectral": Spectral(), "auto": AUTO_ORDER}
     known |= own or {}
     return known[values.choice(value, known, prefix="imex")]

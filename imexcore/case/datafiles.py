@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -13,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from imexcore import netcdf
 from imexcore.exceptions import InputError
 
 Column = Callable[[], np.ndarray]
@@ -122,11 +122,8 @@ def _from_workspace(arrays: dict[str, Any], nameless: bool) -> Table:
 
 def read_netcdf(path: Path, variable: str) -> Table:
     """A variable with a time dimension gives its last time."""
-    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # many network file systems refuse it
-    import xarray as xr
-
     try:
-        dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False)
+        dataset = netcdf.load_dataset(path, decode_times=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read it as netCDF: {getattr(error, 'strerror', error)}") from None
     times = {name: -1 for name in ("time", "t") if name in dataset.dims}

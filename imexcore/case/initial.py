@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -19,6 +19,7 @@ from imexcore.case.samples import Samples, unused_columns
 from imexcore.equations.evaluation import SPAN, WEIGHT, value
 from imexcore.equations.expr import Expr, substitute
 from imexcore.exceptions import InputError, located
+from imexcore.memo import remembered
 
 REMEMBERED_UP_TO = 20_000  # values
 
@@ -29,6 +30,7 @@ class Initial:
     #: Every name that a formula can use, with each unknown on (point, velocity or 1).
     at: dict[str, Any]
     warnings: tuple[str, ...]
+    memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
 
 def surroundings(case: Case, x: np.ndarray, t: Any = None) -> dict[str, Any]:
@@ -46,16 +48,17 @@ def filled(q: Any, wide: bool, at: dict[str, Any]) -> np.ndarray:
     return np.asarray(q + np.zeros((len(at["x"]), len(at[WEIGHT.data]) if wide else 1)))
 
 
+def shared_key(case: Case, points: int | None = None) -> Hashable:
+    """What the cases with the same equations on this grid have in common, if that is small."""
+    points = points or case.points
+    small = points * case.width + case.data_size <= REMEMBERED_UP_TO
+    return (case.equations_key, points) if small else None
+
+
+@remembered(shared_key, 64)
 def initial_data(case: Case, points: int | None = None) -> Initial:
     """The unknowns at the first time. Raises InputError if the equations make no sense on them."""
-    equations = case.equations(points or case.points)
-    small = equations.points * case.width <= REMEMBERED_UP_TO
-    return _remembered(equations) if small else _evaluate(equations)
-
-
-@lru_cache(maxsize=64)
-def _remembered(case: Case) -> Initial:
-    initial = _evaluate(case)
+    initial = _evaluate(case.equations(points or case.points))
     for array in (initial.x, *(initial.at[name] for name in case.model.system.names)):
         array.flags.writeable = False
     return initial

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 
 from imexcore.case.boundary import Boundary
 from imexcore.case.problem import Problem
@@ -15,6 +14,7 @@ from imexcore.equations.expr import ZERO, Expr, clip, substitute, symbol, total
 from imexcore.equations.split import Split, split
 from imexcore.equations.system import End, Equation, System, manufacture
 from imexcore.exceptions import InputError, located
+from imexcore.memo import remembered
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def edge_value(name: str, side: int) -> Expr:
     return symbol(f"<{name} at end {side}>")
 
 
-@lru_cache(maxsize=4096)
+@remembered(lambda problem, alpha: (problem.form, alpha), 1024)
 def model_of(problem: Problem, alpha: Formula | None) -> Model:
     """`alpha` is its formula if it varies in x. Raises InputError if the form does not fit."""
     reader = _Reader(problem, alpha)

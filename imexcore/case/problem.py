@@ -119,13 +119,28 @@ class Problem:
         return spec
 
     @cached_property
+    def text(self) -> str:
+        """`spec` as JSON. Caches know a problem by it, since the problem may hold large data."""
+        return json.dumps(self.spec)
+
+    @cached_property
+    def form(self) -> str:
+        """The same without the name and the parameters' values."""
+        return json.dumps(self.spec | {"name": "", "parameters": [*dict(self.parameters)]})
+
+    @cached_property
     def unused(self) -> frozenset[str]:
         """Those of `epsilon` and `alpha` that no formula names."""
-        text = json.dumps(self.spec)
+        text = self.text
         return frozenset(() if self.short else (q for q in ("epsilon", "alpha") if q not in text))
 
     def changed(self, changes: Mapping[str, Any], folder: Path = Path()) -> Problem:
         """A variant. Its exact solution is kept only if just the parameters' values change."""
+        if "velocities" in changes and not isinstance(changes["velocities"], Mapping):
+            others = {key: change for key, change in changes.items() if key != "velocities"}
+            with located("velocities"):
+                variant = self._on_velocities(changes["velocities"])
+            return variant.changed(others, folder) if others else variant
         if changes.keys() == {"parameters"}:
             with located("parameters"):
                 given = {**dict(self.parameters), **values.mapping(changes["parameters"])}
@@ -140,6 +155,12 @@ class Problem:
         keys = [key for key in MODEL_KEYS if key not in ("parameters", "exact", "moments")]
         same = all(variant.spec.get(key) == self.spec.get(key) for key in keys)
         return variant if same or "exact" in changes else replace(variant, exact=())
+
+    def _on_velocities(self, count: Any) -> Problem:
+        if self.velocities is None:
+            raise InputError(f"the problem {self.name!r} has none, so it has no number")
+        number = parse_formula(values.whole(count, 2, limits.MAX_VELOCITIES))
+        return replace(self, velocities=replace(self.velocities, count=number))
 
 
 _MERGED = ("parameters", "define", "conserved", "relaxing")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from imexcore import netcdf
 from imexcore.case.stored import open_run, spec_of
 from imexcore.exceptions import InputError, located
 from imexcore.files import digest
@@ -44,7 +45,8 @@ def read_restart(value: Any, folder: Path) -> Restart | None:
     axes = [last[axis] for axis in dict.fromkeys(axis for q in fields for axis in q.dims)]
     if not fields:
         raise InputError("it has no variable over `x`, so it is not the result of a run")
-    arrays = {str(q.name): np.array(q, float) for q in (*fields, *axes)}
+    with netcdf.HDF5:  # a Dataset may read its file only now
+        arrays = {str(q.name): np.array(q, float) for q in (*fields, *axes)}
     dimensions = {str(q.name): tuple(map(str, q.dims)) for q in (*fields, *axes)}
     for name, array in arrays.items():
         with located(name):

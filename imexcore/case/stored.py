@@ -9,7 +9,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from imexcore import seal
+from imexcore import netcdf, seal
 from imexcore.case.problem import with_data
 from imexcore.exceptions import InputError, located
 
@@ -29,14 +29,12 @@ def sample_names(unknown: str, short: bool) -> tuple[str, str, str]:
 
 def open_run(path: Path) -> xr.Dataset:
     """Load a run file, also one that xarray has saved again. A damaged one is refused."""
-    import xarray as xr
-
     with located(path):
         try:
             found = seal.inspect(path)
             if found.numerics and found.condition in ("corrupt", "unreadable"):
                 raise InputError("the run file is truncated or damaged")
-            dataset = xr.load_dataset(path, engine="netcdf4")
+            dataset = netcdf.load_dataset(path)
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"cannot read it as a run file: {cause}") from None

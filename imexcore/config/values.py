@@ -8,13 +8,36 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from imexcore.config.formula import parse_formula
 from imexcore.config.hints import intended
 from imexcore.exceptions import InputError
 
+#: Under these keys an array is data, and keeps its type and its coordinates.
+DATA_KEYS = ("u0", "v0", "initial", "restart")
+_PLAIN = (str, float, int, bool, type(None))
+
+
+def plain(value: Any, key: Any = None) -> Any:
+    """The same, with Python's own numbers and lists for those of NumPy, pandas and xarray."""
+    if type(value) in _PLAIN:
+        return value
+    if isinstance(value, Mapping) and not hasattr(value, "data_vars"):
+        return {plain(name): plain(item, name) for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        items = [plain(item, key) for item in value]
+        return tuple(items) if isinstance(value, tuple) else items
+    if hasattr(value, "ndim") and (key not in DATA_KEYS or value.ndim == 0):
+        array = np.asarray(value)
+        return plain(array.tolist(), key) if array.dtype.kind in "biufUO" else value
+    return value
+
 
 def number(value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite number in [low, high], from 0.001, `1E-3`, `2/3` or `2^-21`."""
+    if type(value) is float and low <= value <= high and math.isfinite(value):
+        return value + 0.0
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         raise InputError(f"expected a number, not {describe(value)}")
     try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import platform
 from functools import cache
 from importlib.metadata import version
@@ -47,7 +46,11 @@ def _described(long_name: str, **more: str) -> dict[str, str]:
 def variables(solution: Solution) -> Variables:
     case, problem = solution.case, solution.case.problem
     found: Variables = {
-        "time": (("time",), case.saved_times, _described("time", standard_name="time", axis="T")),
+        "time": (
+            ("time",),
+            case.saved_times.copy(),
+            _described("time", standard_name="time", axis="T"),
+        ),
         "x": (("x",), solution.x.copy(), _described("position", axis="X")),
     }
     titles = {"u": "density u", "v": "flux v"} if problem.short else {}
@@ -86,7 +89,7 @@ def attributes(solution: Solution) -> dict[str, Any]:
         "title": str(case),
         "source": f"imexcore {__version__}",
         "format_version": format_version(case),
-        "case": json.dumps(case.spec()),
+        "case": case.text,
         "problem": case.problem.name,
         **{f"parameter_{name}": value for name, value in case.problem.parameters if name.isascii()},
         "scheme": case.scheme.name,
@@ -110,6 +113,7 @@ def attributes(solution: Solution) -> dict[str, Any]:
         "dissipation": case.dissipation,
         "rusanov": solution.rusanov,
         "linearize": "always" if solution.linearized else "never",
+        **({"first_choice": solution.first_choice} if solution.first_choice else {}),
         "warnings": "; ".join(solution.warnings) or "none",
         **{f"{name}_version": number for name, number in versions().items()},
     }

@@ -22,6 +22,7 @@ SECONDS_A_RUN = 2e-3
 SECONDS_A_VALUE = {"explicit": 6e-9, "implicit": 9e-9}  # in one stage of one step
 CACHED_VALUES = 100_000  # a level of more values than this no longer fits the processor's cache
 DOUBLINGS = 22  # of the step, in the graded start
+QUICK_START = 0.6  # the share of its steps that smooth data need
 COURANT = 0.3
 DIFFUSION_NUMBER = 0.1
 
@@ -67,8 +68,9 @@ def steps(case: Case) -> float:
     if case.tolerance is not None:
         return _steps_by_tolerance(case, case.scheme, case.tolerance)
     refinement = case.points / min(case.ladder, default=(case.points, 1))[0]
-    start = case.start_steps or GRADED_STEPS * refinement
-    return case.duration / _step(case, case.scheme) + DOUBLINGS * start * (case.start == "graded")
+    start = (case.start_steps or GRADED_STEPS * refinement) * (case.start == "graded")
+    levels = DOUBLINGS * (QUICK_START if case.problem.periodic else 1)
+    return case.duration / _step(case, case.scheme) + levels * start
 
 
 def _step(case: Case, scheme: Scheme) -> float:

@@ -18,6 +18,7 @@ from imexcore.equations.expr import ZERO, Expr, largest, smallest, sqrt, symbol,
 from imexcore.equations.split import split, summed
 from imexcore.equations.system import System
 from imexcore.exceptions import InputError
+from imexcore.memo import remembered
 
 POINTS = 32  # at which the initial data are looked at
 _DURATION = symbol("<duration>")
@@ -36,15 +37,15 @@ class Scales(NamedTuple):
     rate: float = 0.0  # at which a source follows moments, which the step takes explicitly
 
 
+def _rounded(case: Case) -> tuple[float, float]:
+    return float(f"{case.epsilon:.2g}"), case.start_time + float(f"{case.duration:.2g}")
+
+
+@remembered(lambda case: (case.problem.text, case.alpha, str(case.restart), _rounded(case)), 1024)
 def scales(case: Case) -> Scales:
     """ε and the final time are rounded to two digits, so that a dense sweep shares the work."""
-    epsilon, duration = (float(f"{number:.2g}") for number in (case.epsilon, case.duration))
-    rounded = {"epsilon": epsilon, "final_time": case.start_time + duration}
-    return _scales(replace(case.equations(POINTS), **rounded))  # type: ignore[arg-type]
-
-
-@lru_cache(maxsize=4096)
-def _scales(case: Case) -> Scales:
+    epsilon, final_time = _rounded(case)
+    case = replace(case.equations(POINTS), epsilon=epsilon, final_time=final_time)
     try:
         at = initial_data(case).at | {_DURATION.data: case.duration}
     except InputError:  # the run itself will say what is wrong, on its own grid

@@ -6,17 +6,16 @@ between threads, and no file locks to fail on a network file system. seal.py vou
 
 from __future__ import annotations
 
-import io
 import json
 import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from imexcore import seal
+from imexcore import netcdf, seal
 from imexcore.case.case import Case
 from imexcore.case.schemes import Spectral
 from imexcore.config.formula import Formula
@@ -77,35 +76,10 @@ def failure_path(path: Path) -> Path:
 
 
 def write_run(path: Path, solution: Solution) -> None:
-    from scipy.io import netcdf_file
-
-    buffer = io.BytesIO()
-    file = netcdf_file(buffer, "w", version=2)
-    described, variables = contents.attributes(solution), contents.variables(solution)
-    arrays = {name: values for name, (_, values, _) in variables.items()}
-    draft = seal.draft(contents.numerics_digest(), described, arrays)
-    for name, value in {"seal": draft, **described}.items():
-        setattr(file, name, _typed(value))
-    for name, (dimensions, values, attributes) in variables.items():
-        for dimension, length in zip(dimensions, values.shape, strict=True):
-            if dimension not in file.dimensions:
-                file.createDimension(dimension, length)
-        variable = file.createVariable(name, "d", dimensions)
-        variable[:] = values
-        for key, text in attributes.items():
-            setattr(variable, key, text)
-    file.flush()
-    data = bytearray(buffer.getbuffer())
-    buffer.close()  # or closing the file would write it all again
-    seal.complete(data)
-    write_atomically(path, data, sync=len(data) > seal.LARGE)
-
-
-def _typed(value: Any) -> Any:
-    """SciPy would store a Python float in single precision, and text as ASCII."""
-    if isinstance(value, str):
-        return value.encode()
-    return np.float64(value) if isinstance(value, float) or value >= 2**31 else np.int32(value)
+    variables = {name: netcdf.Variable(*q) for name, q in contents.variables(solution).items()}
+    seal.write(
+        path, contents.numerics_digest(), netcdf.File(contents.attributes(solution), variables)
+    )
 
 
 def write_failure(path: Path, case: Case, reason: str) -> None:
@@ -149,27 +123,19 @@ def state(path: Path) -> State:
 
 
 def read_run(path: Path) -> Stored:
-    """Read a finished run, in any thread, without loading the snapshots in between."""
+    """Read a finished run, without loading the snapshots in between."""
     if examine(path, keep_outdated=True).state != "done":
         raise OSError(f"{path} is missing or damaged; run the sweep again")
-    with seal.opened(path) as file:
-        names = [name for name, q in file.variables.items() if _is_field(q)]
-        first, last = (
-            {name: file.variables[name].data[k].astype(float) for name in names} for k in (0, -1)
-        )
-        x, warnings = file.variables["x"].data.astype(float), file.warnings.decode()
-        return Stored(
-            x,
-            last,
-            first,
-            float(file.dt),
-            int(file.steps),
-            int(file.start_steps),
-            "" if warnings == "none" else warnings,
-            float(getattr(file, "evaluations", math.nan)),
-            {name: float(getattr(file, f"time_error_{name}", math.nan)) for name in names},
-        )
-
-
-def _is_field(variable: Any) -> bool:
-    return {"time", "x"} <= set(variable.dimensions)
+    described, variables = netcdf.read(path)
+    fields = {name: q.data for name, q in variables.items() if {"time", "x"} <= set(q.dimensions)}
+    return Stored(
+        variables["x"].data.astype(float),
+        {name: q[-1].astype(float) for name, q in fields.items()},
+        {name: q[0].astype(float) for name, q in fields.items()},
+        float(described["dt"]),
+        int(described["steps"]),
+        int(described["start_steps"]),
+        "" if described["warnings"] == "none" else described["warnings"],
+        float(described.get("evaluations", math.nan)),
+        {name: float(described.get(f"time_error_{name}", math.nan)) for name in fields},
+    )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from imexcore.case.case import AUTO, Case
 from imexcore.case.initial import Initial, initial_data
 from imexcore.case.schemes import Scheme, Spectral
 from imexcore.exceptions import InputError, RunError
+from imexcore.files import digest
+from imexcore.memo import kept_on, remembered
 from imexcore.solver.method.choices import choose_rusanov
 from imexcore.solver.method.stages import UNDAMPED
 from imexcore.solver.method.stepper import Stepper
@@ -26,7 +28,6 @@ from imexcore.solver.stepsize.states import States, initial_states
 
 RETRIES = 6  # halvings of an automatic step, after a breakdown or a loss of accuracy
 HOPELESS = 1.0  # a run whose error is this share of its size is no result, even with a warning
-_first_states = lru_cache(maxsize=64)(initial_states)
 
 
 def _ignore(_: object) -> None:
@@ -52,7 +53,16 @@ def integrate(
         raise RunError(f"{case}: {breakdown}. {run.remedy()}.") from None
 
 
-@lru_cache(maxsize=256)
+def first_choice(case: Case) -> str:
+    """What a run's `first_choice` would be. Two ladders that agree in it give the same run."""
+    if isinstance(case.scheme, Spectral) or not timestep.is_automatic(case):
+        return ""
+    run = _Run(case, case.scheme, initial_data(case), _ignore, _ignore)
+    run.learn_from_the_coarsest()
+    return run.first_choice()
+
+
+@remembered(lambda coarsest: coarsest.text, 64)
 def _lessons(coarsest: Case) -> tuple[States, int]:
     """What the coarsest run of a ladder learns about the step, so that the others take the same."""
     assert not isinstance(coarsest.scheme, Spectral)
@@ -87,10 +97,13 @@ class _Run:
         #: The states that the automatic step was chosen for, and how often it has been halved.
         self.basis: States | None = None
         self.caution = 0
+        #: Whether the first choice of the step was never put in question.
+        self.steps_held, self.choice = True, ""
 
     @cached_property
     def analysis(self) -> Analysis:
-        states = _first_states(self.case.equations(0), self.shared)
+        memo = self.shared.memo
+        states = kept_on(memo, initial_states, lambda: initial_states(self.case, self.shared))
         return Analysis(self.case, self.shared, states, self.setting.rusanov)
 
     def warn(self, message: str) -> None:
@@ -105,14 +118,16 @@ class _Run:
             return self.automatic() if timestep.is_automatic(self.case) else self.with_given_step()
         except Stiffened:
             self.setting = replace(self.setting, case=replace(self.case, linearize="always"))
+            self.steps_held = False
             return self.solve()
 
     def attempt(self, steps: int, first_steps: int | None = None) -> Stepper | None:
         """None if the solution has left the states for which an automatic step is stable."""
-        plan = schedule(self.case, self.scheme, steps, self.analysis, self.setting.initial)
         growth = BLOW_UP_IF_UNSTABLE if self.unstable else BLOW_UP
+        plan = schedule(self.case, self.scheme, steps, self.analysis, self.setting.initial)
         guard = Guard(self.setting, self.analysis, steps, first_steps, growth)
         stepper = on_schedule(self.setting, plan, steps, guard)
+        self.steps_held &= not guard.consulted
         self.analysis, self.start_steps = guard.analysis, plan.start_steps
         return stepper
 
@@ -130,13 +145,23 @@ class _Run:
             )
         return self.finish(stepper)
 
-    def automatic(self) -> Solution:
-        first, first_steps = self.analysis, 0
-        if self.case.ladder and any(map(first.depends_on, self.case.model.system.names)):
+    def learn_from_the_coarsest(self) -> None:
+        if self.case.ladder and any(map(self.analysis.depends_on, self.case.model.system.names)):
             coarsest = replace(self.case, points=len(self.shared.x), dt=AUTO, snapshots=2, times=())
             if coarsest != replace(self.case, snapshots=2, times=()):
                 states, self.caution = _lessons(coarsest)
                 self.analysis = Analysis(self.case, self.shared, states, self.setting.rusanov)
+
+    def first_choice(self) -> str:
+        """A fingerprint of all that the finer grids of a ladder decide before the first step."""
+        steps = timestep.choose_steps(self.case, self.scheme, self.analysis, self.caution)
+        states = repr((steps, self.caution, self.analysis.states.ranges)).encode()
+        return digest(states + b"".join(q.tobytes() for q in self.analysis.states.sample.values()))
+
+    def automatic(self) -> Solution:
+        first, first_steps = self.analysis, 0
+        self.learn_from_the_coarsest()
+        self.choice = self.first_choice() if self.case.ladder else ""
         while True:
             self.basis = self.analysis.states
             steps = timestep.choose_steps(self.case, self.scheme, self.analysis, self.caution)
@@ -147,7 +172,7 @@ class _Run:
             except Breakdown:
                 if self.caution >= RETRIES:
                     raise
-                self.analysis, self.caution = first, self.caution + 1
+                self.analysis, self.caution, self.steps_held = first, self.caution + 1, False
 
     def with_given_step(self) -> Solution:
         case = self.case
@@ -205,6 +230,7 @@ class _Run:
             float(errors.max()),
             int(stepper.record["evaluations"]),
             stepper.program.linearized,
+            self.choice if self.steps_held else "",
         )
 
     def advice(self) -> str:

@@ -14,9 +14,8 @@ from imexcore.case.catalogue import AUTO_ORDER, BDF
 from imexcore.case.initial import Initial
 from imexcore.case.schemes import Multistep, Scheme
 from imexcore.config import limits
-from imexcore.solver.kernels import controller
 from imexcore.solver.kernels import state as k
-from imexcore.solver.kernels.march import march_by_tolerance
+from imexcore.solver.kernels.calls import march_by_tolerance
 from imexcore.solver.method.choices import choose_linearization
 from imexcore.solver.method.options import Options
 from imexcore.solver.method.program import compile_step
@@ -90,6 +89,8 @@ class Setting:
 
 
 def _stop_if_needed(status: int, stepper: Stepper, dt: float) -> None:
+    assert status != k.KERNEL_FAILED
+    stepper.recorder.check()
     if status == k.TOO_STIFF:
         raise Stiffened
     if status in _CAUSES:
@@ -103,15 +104,18 @@ def on_schedule(
     case, phases, dt = setting.case, plan.phases.copy(), setting.case.duration / steps
     stepper = setting.stepper(plan.stages, plan.slots, dt)
     stepper.record["tick_length"] = dt / plan.ticks_per_step
-    for j in range(1, plan.given_levels + 1):
-        stepper.put(exact_start(case)(case.start_time + j * dt), plan.stages, ticks=1)
-    status = k.OUT_OF_RANGE
+    if plan.given_levels:
+        exact = exact_start(case)
+        for j in range(1, plan.given_levels + 1):
+            stepper.put(exact(case.start_time + j * dt), plan.stages, ticks=1)
+    status, first = k.OUT_OF_RANGE, int(stepper.record["steps"])
     while status != k.FINISHED:
         _stop_if_needed(status, stepper, dt)
         if status == k.OUT_OF_RANGE and not guard(stepper):
             return None
-        setting.progress(1 - phases["steps"].sum() / plan.phases["steps"].sum())
+        setting.progress((int(stepper.record["steps"]) - first) / plan.length)
         status = stepper.advance(phases, plan.stages, setting.budget)
+    stepper.recorder.check()
     return stepper
 
 
@@ -126,7 +130,7 @@ def by_tolerance(setting: Setting, analysis: Callable[[], Analysis]) -> Stepper:
     """If the controller has expected an unknown to grow much more than it did, it runs again."""
     stepper, credited = _controlled(setting, analysis, None)
     sizes = stepper.record["largest"]
-    if (credited > OVERESTIMATE * (sizes + controller.LEAST_SIZE)).any():
+    if (credited > OVERESTIMATE * (sizes + k.LEAST_SIZE)).any():
         return _controlled(setting, analysis, sizes)[0]
     return stepper
 
@@ -149,7 +153,7 @@ def _controlled(
     left = math.ceil(case.duration / min(0.01 * math.sqrt(case.tolerance) * case.duration, longest))
     control["tolerance"], control["longest"] = case.tolerance, longest
     control["h"], control["left"] = case.duration / left, left
-    control["wait"], control["free_order"] = controller.FIRST_STEPS, setting.scheme is AUTO_ORDER
+    control["wait"], control["free_order"] = k.FIRST_STEPS, setting.scheme is AUTO_ORDER
     if sizes is not None:
         stepper.record["largest"] = sizes
     control["on_credit"], control["first_size"] = sizes is None, stepper.record["largest"]
@@ -163,13 +167,14 @@ def _controlled(
             if stepper.record["steps"] or setting.initial is not setting.shared:
                 now = now.including(setting.initial.x, stepper.level())
             frozen, modes = now.frozen, now.modes(case.points)
-            verdicts = np.zeros((len(stages), 60 * controller.STEPS_AN_OCTAVE), np.int8)
+            verdicts = np.zeros((len(stages), 60 * k.STEPS_AN_OCTAVE), np.int8)
         if (taken := stepper.record["evaluations"] - counted) >= PACE_SAMPLE * limits.MAX_STEPS:
             if taken * case.duration > limits.MAX_STEPS * (stepper.time - since):
                 cause = f"the steps became too short to finish within {limits.MAX_STEPS:,} of them"
                 raise Breakdown(cause, stepper.time, control["h"])
             counted, since = counted + taken, stepper.time
         setting.progress((stepper.time - case.start_time) / case.duration)
-        memory = stepper.state, stepper.table, controls, stages, frozen, modes, verdicts
+        memory = *stepper.addresses, controls, stages, frozen, modes, verdicts
         status = march_by_tolerance(*memory, setting.budget)
+    stepper.recorder.check()
     return stepper, control["credited"]

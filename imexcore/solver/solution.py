@@ -8,7 +8,8 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.initial import Initial
-from imexcore.equations.evaluation import value
+from imexcore.equations.evaluation import evaluate
+from imexcore.netcdf import CHUNK
 
 
 @dataclass(frozen=True)
@@ -27,26 +28,31 @@ class Solution:
     time_error: float = float("nan")
     evaluations: int = 0  # of the sources, in every stage of every step
     linearized: bool = False
+    #: On a ladder, a fingerprint of the first choice of the step, if the run has kept to it.
+    first_choice: str = ""
 
 
 def variables(
     case: Case, initial: Initial, unknowns: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """What the case saves, from its unknowns on (time, x, velocity or 1)."""
-    found = dict(unknowns)
     for name in case.positive:  # interpolation in time can undershoot too
-        if (found[name] < 0).any():
-            kept = np.maximum(found[name], 0)
-            mass, held = (q.sum(axis=1, keepdims=True) for q in (found[name], kept))
-            found[name] = kept * np.maximum(mass, 0) / (held + 1e-300)
-    if moments := case.model.moments:
-        times = case.saved_times[:, None, None]
-        at = initial.at | found | {"t": times}
-        found |= {name: value(q, at) + 0 * (times + at["x"]) for name, q in moments.items()}
+        for q in unknowns[name] if (unknowns[name] < 0).any() else ():
+            if (q < 0).any():
+                kept = np.maximum(q, 0)
+                q[:] = kept * max(q.sum(), 0) / (kept.sum() + 1e-300)
     wide = {q.name for q in case.problem.unknowns if q.over}
-    return {
-        name: np.ascontiguousarray(
-            found[name].swapaxes(1, 2) if name in wide else found[name][..., 0]
-        )
-        for name in case.variables
+    found = {
+        name: q.swapaxes(1, 2) if name in wide else q[..., 0]
+        for name, q in unknowns.items()
+        if name in case.variables
     }
+    if moments := case.model.moments:
+        times, rows = case.saved_times, max(CHUNK // (case.width * case.points), 1)
+        found |= {name: np.empty((len(times), case.points)) for name in moments}
+        for part in (slice(first, first + rows) for first in range(0, len(times), rows)):
+            at = initial.at | {name: np.ascontiguousarray(q[part]) for name, q in unknowns.items()}
+            values = evaluate(tuple(moments.values()), at | {"t": times[part, None, None]})
+            for name, q in zip(moments, values, strict=True):
+                found[name][part, :, None] = q
+    return found

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -17,10 +17,11 @@ from imexcore.config import limits
 from imexcore.exceptions import InputError
 from imexcore.solver.kernels.state import PHASE, STAGE
 from imexcore.solver.method.stages import UNDAMPED, stages_of
+from imexcore.solver.stepsize.pace import Pace, choose_pace
 from imexcore.solver.stepsize.stability import Analysis
 
 DOUBLINGS = 22  # the graded start begins at Δt/2²²
-EULER, PAPERS_RK = SCHEMES["Euler"], SCHEMES["BPR(3,5,3)"]
+EULER, BDF2, PAPERS_RK = SCHEMES["Euler"], SCHEMES["BDF2"], SCHEMES["BPR(3,5,3)"]
 _RK4 = [
     tuple(map(Fraction, row.split())) for row in ("", "1/2", "0 1/2", "0 0 1", "1/6 1/3 1/3 1/6")
 ]
@@ -52,6 +53,10 @@ class Schedule:
     phases: np.ndarray
     stages: np.ndarray
 
+    @cached_property
+    def length(self) -> int:
+        return int(self.phases["steps"].sum())
+
 
 def schedule(
     case: Case, scheme: Scheme, steps: int, analysis: Analysis, initial: Initial
@@ -61,7 +66,11 @@ def schedule(
     count, dt = default if case.start_steps is None else case.start_steps, case.duration / steps
     if case.start == "graded":
         band = _band_to_bridge(case, scheme, dt, count, analysis, initial)
-        return _graded(scheme, steps, count, band, _needs_damping(scheme, dt, analysis))
+        damp = _needs_damping(scheme, dt, analysis)
+        pace = (
+            None if band or damp else choose_pace(scheme, count, dt / 2**DOUBLINGS, steps, analysis)
+        )
+        return _graded(scheme, steps, count, band, damp, pace)
     if case.start in ("rk3", "resolved"):
         starter = PAPERS_RK if case.start == "rk3" else RK4
         substeps = _substeps(case, scheme, starter, steps, count, analysis) if count else 1
@@ -100,22 +109,33 @@ def _needs_damping(scheme: Scheme, dt: float, analysis: Analysis) -> bool:
     return bool(unresolved or scheme.stiff_damping > UNDAMPED)
 
 
-@lru_cache(maxsize=256)
-def _graded(scheme: Scheme, steps: int, count: int, band: range, damp: bool) -> Schedule:
-    """Level k takes steps of 2^k ticks, until t is 2·count of them.
+@lru_cache(maxsize=1024)
+def _graded(
+    scheme: Scheme, steps: int, count: int, band: range, damp: bool, pace: Pace | None
+) -> Schedule:
+    """Level k takes steps of 2^k ticks, until t is 2·count of them or the `pace` lets it go on.
 
     IMEX Euler takes the first s steps, so that v at t = 0 is never in the history. To `damp` a
     layer that even these steps cannot resolve, it takes all of level 0.
     """
     s = scheme.levels
     ring = max(2 * s - 2 + len(stages_of(scheme)), ring_of(scheme))
-    first = 2 * count - 1 if damp else s
-    legs = [Leg(EULER, 1, first, ring), Leg(scheme, 1, 2 * count - first, ring, thin=s)]
-    for k in range(1, DOUBLINGS):
+    first, done = 0, 2 * count - 1 if damp else s  # `done` is the time, in steps of the level
+    legs = [Leg(EULER, 1, done, ring)]
+    if pace and pace.own > pace.first:
+        low, first, done = BDF2 if s > 1 else scheme, pace.own, max(s, 2)
+        legs = [Leg(EULER, 2**pace.first, 2, ring)]
+        legs += [Leg(low, 2**k, 2, ring, thin=low.levels) for k in range(pace.first, first)]
+        legs.append(Leg(low, 2**first, done - 2, ring))
+    for k in range(first, DOUBLINGS):
+        end = 2 * count
+        if pace and k not in pace.layer and k < pace.settled:
+            end = min(end, done + done % 2 + 2 * s)  # doubling any sooner would be unstable
         if band and k == band.start - 1:
             legs += _bridge(scheme, count, k, band.stop)
         elif k not in band:
-            legs.append(Leg(scheme, 2**k, count, ring, thin=s))
+            legs.append(Leg(scheme, 2**k, end - done, ring, thin=s))
+        done = end // 2
     return _pack(scheme, steps, 2**DOUBLINGS, 0, count, *legs)
 
 
@@ -130,7 +150,7 @@ def _bridge(scheme: Scheme, count: int, below: int, above: int) -> list[Leg]:
     ]
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=1024)
 def _pack(scheme: Scheme, steps: int, ticks: int, given: int, count: int, *start: Leg) -> Schedule:
     legs = [*start, Leg(scheme, ticks, steps, ring_of(scheme))]
     members = [*dict.fromkeys(leg.scheme for leg in legs if leg.scheme != scheme), scheme]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
 import pandas as pd
 
@@ -14,6 +12,7 @@ from imexcore.case.initial import surroundings
 from imexcore.case.schemes import Multistep, Spectral
 from imexcore.equations.evaluation import evaluate
 from imexcore.equations.expr import walk
+from imexcore.memo import remembered
 from imexcore.study.study import Cell, Study
 
 #: The order in space that each kind of end allows. Open ends are Dirichlet, flux and Robin ends.
@@ -35,7 +34,7 @@ def expected_order(study: Study, cell: Cell) -> float:
     if isinstance(case.scheme, Spectral) or study.refined == "tolerance":
         return 0  # a step that stability limits does not follow the tolerance
     in_space = min(SPACE_ORDER["inflow" if end.inflow else end.kind] for end in system.ends)
-    if in_space > ROUGH_ORDER and _has_rough_coefficient(case.equations(0)):
+    if in_space > ROUGH_ORDER and _has_rough_coefficient(case):
         in_space = ROUGH_ORDER
     if case.tolerance is not None:
         return in_space if study.refined == "points" else 0
@@ -45,10 +44,12 @@ def expected_order(study: Study, cell: Cell) -> float:
     return order if study.refined == "dt" else min(order, in_space)
 
 
-@lru_cache(maxsize=256)
+@remembered(lambda case: case.equations_key)
 def _has_rough_coefficient(case: Case) -> bool:
     """Whether a given function of x is not smooth, or on a periodic domain does not join up."""
     system = case.model.system
+    if not any(q.uses("x") for q in system.formulas):
+        return False
     terms = [arg for q in walk(system.formulas) if q.uses(*system.names) for arg in q.args]
     given = [q for q in (*system.formulas, *terms) if q.uses("x") and not q.uses(*system.names)]
 

@@ -12,7 +12,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from imexcore import seal
+from imexcore import netcdf
 from imexcore.files import source_digest, write_atomically
 from imexcore.runs import contents
 from imexcore.runs.store import Found, run_path
@@ -72,8 +72,8 @@ def _run_table(study: Study, found: Mapping[str, Found]) -> str:
 
 
 def _versions_in(path: Path) -> _Versions:
-    with seal.opened(path) as file:
-        return tuple((n, getattr(file, f"{n}_version", b"").decode()) for n in contents.versions())
+    described = netcdf.read(path).attributes
+    return tuple((name, described.get(f"{name}_version", "")) for name in contents.versions())
 
 
 def _citation(study: Study, makers: Sequence[tuple[str, _Versions]]) -> str:

@@ -15,7 +15,7 @@ import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from imexcore import seal
+from imexcore import netcdf, seal
 from imexcore.case.stored import FORMAT_VERSION
 from imexcore.config import values
 from imexcore.exceptions import InputError, located
@@ -80,8 +80,7 @@ class _Run:
 
     def read(self, name: str, indices: tuple[np.ndarray, ...]) -> np.ndarray:
         _verify(self.path, self.checksum)
-        with seal.opened(self.path) as file:
-            return np.array(file.variables[name].data[np.ix_(*indices)], float)
+        return np.array(netcdf.read(self.path).variables[name].data[np.ix_(*indices)], float)
 
 
 def _verify(path: Path, checksum: str) -> str:
@@ -97,25 +96,21 @@ def _verify(path: Path, checksum: str) -> str:
 
 def _read_layout(path: Path, checksum: str) -> _Run:
     checksum = _verify(path, checksum)
-    with seal.opened(path) as file:
-        if file.format_version > FORMAT_VERSION:
-            raise InputError(f"{path} has a format that needs a newer imexcore")
-        shapes = {name: file.variables[name].dimensions for name in file.variables}
-        fields = {name: on for name, on in shapes.items() if "time" in on and name != "time"}
-        coordinates = {
-            name: np.array(file.variables[name].data, float)
-            if name in shapes
-            else np.arange(file.dimensions[name])
-            for name in dict.fromkeys(name for on in fields.values() for name in on)
-        }
-        attributes = {
-            name: {
-                key: text.decode()
-                for key in ("long_name", "standard_name", "units", "axis")
-                if (text := getattr(file.variables[name], key, None))
-            }
-            for name in shapes
-        }
+    file = netcdf.read(path)
+    if file.attributes["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path} has a format that needs a newer imexcore")
+    fields, coordinates = {}, {}
+    for name, q in file.variables.items():
+        if "time" in q.dimensions and name != "time":
+            fields[name] = q.dimensions
+            for dimension, length in zip(q.dimensions, q.data.shape, strict=True):
+                own = file.variables.get(dimension)
+                coordinates[dimension] = np.array(own.data, float) if own else np.arange(length)
+    kept = ("long_name", "standard_name", "units", "axis")
+    attributes = {
+        name: {key: q.attributes[key] for key in kept if key in q.attributes}
+        for name, q in file.variables.items()
+    }
     return _Run(path, checksum, fields, coordinates, attributes)
 
 

@@ -5,10 +5,9 @@ import pickle
 import numpy as np
 import pytest
 import xarray as xr
-from scipy.io import netcdf_file
 
 import imexcore
-from imexcore import open_solutions, seal
+from imexcore import netcdf, open_solutions, seal
 from imexcore.runs.contents import numerics_digest
 from imexcore.tables import solutions
 
@@ -93,13 +92,8 @@ def write_kinetic_run(path, times, values):
     grids = {"time": times, "mu": [-0.5, 0.5], "x": [0.0, 1.0, 2.0]}
     variables = {name: ((name,), np.array(grid), {}) for name, grid in grids.items()}
     variables |= {"g": (tuple(grids), values, {}), "rho": (("time", "x"), values.sum(1), {})}
-    with netcdf_file(path, "w") as file:
-        arrays = {name: array for name, (_, array, _) in variables.items()}
-        file.seal, file.format_version = seal.draft(numerics_digest(), {}, arrays), 1
-        for name, grid in grids.items():
-            file.createDimension(name, len(grid))
-        for name, (dimensions, data, _) in variables.items():
-            file.createVariable(name, "d", dimensions)[:] = data
+    stored = {name: netcdf.Variable(*q) for name, q in variables.items()}
+    seal.write(path, numerics_digest(), netcdf.File({"format_version": 1}, stored))
 
 
 def test_any_unknowns_and_dimensions(tmp_path):

@@ -153,8 +153,10 @@ def test_many_processes_start_cold_on_one_cache(tmp_path):
         "from imexcore.equations.expr import ONE\n"
         "from imexcore.equations.loops import Loop, scalar\n"
         "from imexcore.solver.kernels import cache, native\n"
-        "library = native.load({'set': [Loop({scalar(0): ONE}, side=0)]})\n"
-        "print(cache.folder(), library.compiled)"
+        "made, make = [], native.machine_code\n"
+        "native.machine_code = lambda text: made.append(text) or make(text)\n"
+        "native.compiled({'set': [Loop({scalar(0): ONE}, side=0)]})\n"
+        "print(cache.folder(), bool(made))"
     )
 
     def start(**variables):

@@ -17,14 +17,13 @@ import cmath
 import math
 from typing import Any
 
-import numpy as np
-from numba import float64, from_dtype, int64
+from numba import carray
 
 from imexcore.equations.loops import MAX_LEVELS
-from imexcore.solver.kernels.jit import entry, kernel
-from imexcore.solver.kernels.state import FROZEN, STAGE
+from imexcore.solver.kernels.jit import kernel, scratch
 
 ROUND_OFF = 2e-7  # nearly double roots on the unit circle cannot be placed more finely
+_ROOM, _TERMS = 2 * (MAX_LEVELS + 1) * 4, 2 * MAX_LEVELS + 1
 
 
 @kernel
@@ -138,9 +137,8 @@ def grows(
 
     With digits > 0, growth[k] also gets the logarithm of mode k's excess, by bisection.
     """
-    room = np.empty((2, MAX_LEVELS + 1, 4), np.complex128)
-    polynomials = np.empty((2, 2 * MAX_LEVELS + 1), np.complex128)
-    poly, spare, found = polynomials[0], polynomials[1], False
+    room = carray(scratch(_ROOM, 0j), (2, MAX_LEVELS + 1, 4))
+    poly, spare, found = scratch(_TERMS, 0j), scratch(_TERMS, 0j), False
     for k in range(len(xi)):
         symbol = symbols(xi[k], dx, frozen[0].weno_diffusion)
         for z in frozen:
@@ -162,19 +160,3 @@ def grows(
                 low, high = (low, middle) if inside else (middle, high)
             growth[k] = max(growth[k], high)
     return found
-
-
-@entry(
-    from_dtype(FROZEN)[::1],
-    from_dtype(STAGE)[::1],
-    float64[::1],
-    float64,
-    float64,
-    float64,
-    int64,
-    float64[::1],
-)
-def find_growth(
-    frozen: Any, stages: Any, xi: Any, h: float, dx: float, slack: float, digits: int, growth: Any
-) -> bool:
-    return grows(frozen, stages, xi, h, dx, slack, digits, growth)

@@ -1,70 +1,89 @@
-"""Where compiled code is kept, safely for shared, read-only and mixed-processor installs."""
+"""Machine code on disk: safe for shared, read-only and mixed-processor installs."""
 
 from __future__ import annotations
 
-import getpass
 import os
-import sys
-import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import zlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
-import numba
+import llvmlite
 from llvmlite import binding
 
-from imexcore.files import digest, exclusive, source_digest
+from imexcore.cache import cache_root
+from imexcore.files import digest, exclusive, source_digest, write_atomically
 
-_COMPILING = threading.RLock()
+_LLVM = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Library:
+    addresses: dict[str, int]
+    engine: Any  # which owns the code
 
 
 @cache
 def processor() -> tuple[str, str]:
     """The name and the features to compile for. Numba's own variables can override them."""
-    features = numba.config.CPU_FEATURES
-    return (
-        numba.config.CPU_NAME or binding.get_host_cpu_name(),
-        binding.get_host_cpu_features().flatten() if features is None else features,
-    )
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None:
+        features = "" if name == "generic" else binding.get_host_cpu_features().flatten()
+    return name or binding.get_host_cpu_name(), features
 
 
 @cache
 def folder() -> Path:
-    """A writable folder that belongs to this kernel source, toolchain and processor alone.
+    """The cache's folder for this source of the kernels, this LLVM and this processor."""
+    source = source_digest("solver/kernels", "equations/loops.py", "config/limits.py")
+    return cache_root() / f"{source}-{digest(f'{processor()} {llvmlite.__version__}', 8)}"
 
-    Numba notices neither edits in other files nor concurrent writers for different
-    processors, so both are kept apart by the folder's name.
+
+def stored(name: str, make: Callable[[], bytes]) -> bytes:
+    """A file of the cache. If it is missing, one process makes it while the others wait.
+
+    It ends in its checksum, since damaged code would crash the process.
     """
-    target = digest(f"{processor()} {numba.__version__} {sys.version}", 8)
-    name = f"{source_digest('solver/kernels', 'equations/loops.py', 'config/limits.py')}-{target}"
-    for root in _roots():
-        with suppress(OSError):
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if root.stat().st_uid != os.getuid():
-                continue  # the cache holds code, so it must be the user's own
-            (root / name).mkdir(exist_ok=True)
-            tempfile.TemporaryFile(dir=root / name).close()
-            return root / name
-    return Path(tempfile.mkdtemp(prefix="imexcore-"))
+    path = folder() / name
+    if (content := _whole(path)) is None:
+        with exclusive(path.with_suffix(".lock")):
+            if (content := _whole(path)) is None:
+                content = make()
+                write_atomically(path, content + zlib.crc32(content).to_bytes(4))
+    return content
 
 
-def _roots() -> Iterator[Path]:
-    if chosen := os.environ.get("IMEXCORE_CACHE"):
-        yield Path(chosen).absolute()
-    with suppress(RuntimeError):  # no home folder
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "imexcore"
-    with suppress(OSError, KeyError):  # no user name
-        yield Path(tempfile.gettempdir()) / f"imexcore-{getpass.getuser()}"
+def _whole(path: Path) -> bytes | None:
+    content = path.read_bytes() if path.is_file() else b""
+    body, checksum = content[:-4], content[-4:]
+    return body if body and zlib.crc32(body).to_bytes(4) == checksum else None
 
 
-@contextmanager
-def compiling(name: str) -> Iterator[None]:
-    """Point numba at the folder, and let one process compile `name` while the others wait."""
-    with _COMPILING, exclusive(folder() / f"{name}.lock"):
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder())
-        try:
-            yield
-        finally:
-            numba.config.CACHE_DIR = previous
+def _machine() -> Any:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    cpu, features = processor()
+    target = binding.Target.from_triple(binding.get_process_triple())
+    return target.create_target_machine(cpu, features, opt=2, codemodel="jitdefault", jit=True)
+
+
+def machine_code(text: str) -> bytes:
+    """An object file, from LLVM's assembly."""
+    with _LLVM:
+        module = binding.parse_assembly(text, binding.create_context())
+        module.triple = binding.get_process_triple()
+        module.verify()
+        return bytes(_machine().emit_object(module))
+
+
+def link(code: bytes, functions: Iterable[str]) -> Library:
+    """Load an object file into this process."""
+    with _LLVM:
+        empty = binding.parse_assembly("", binding.create_context())
+        engine = binding.create_mcjit_compiler(empty, _machine())
+        engine.add_object_file(binding.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        return Library({name: engine.get_function_address(name) for name in functions}, engine)

@@ -19,21 +19,23 @@ from imexcore.solver.kernels.state import (
     DRIFT,
     DRIVEN,
     DX,
+    FIRST_STEPS,
     JOLT,
     KEPT,
+    LEAST_SIZE,
     LOST,
     NOISE,
     RUNNING,
     SHARE,
     SIZE,
     STALLED,
+    STEPS_AN_OCTAVE,
     WANTS_ANALYSIS,
     H,
     State,
 )
 from imexcore.solver.kernels.watch import difference, weight
 
-FIRST_STEPS = 3  # of Euler, after which unprepared data have left the history
 AIM = 0.5  # the share of the allowed error that a new step aims at
 REJECT = 3.0  # the multiple of the allowed error above which a step is taken back
 #: The error of the grid depends on the step, through θ and through the square of the acoustic
@@ -52,14 +54,12 @@ DECAY = 4.0
 #: A layer in a relaxing unknown that is thinner than this share of t is passed as a jump. That is
 #: what follows a switch in a stiff coefficient, and t has too few digits to resolve it.
 THINNEST = 1e-11
-LEAST_SIZE = 1e-50  # well above the values that a step flushes to zero
 ROUNDING = 1e-15  # of one value; a difference of order m magnifies it 2^m times
 #: Stability is analysed once the point-steps still to come would outweigh the analysis.
 WORTH_ANALYSING = 30_000
 #: It is renewed whenever the steps have doubled since, and a rejection counts as this many.
 REJECTION = 30
 OVERHEAD = 200  # of a step, in values
-STEPS_AN_OCTAVE = 4  # of the lattice on which verdicts about stability are kept
 
 
 @kernel
@@ -166,6 +166,7 @@ def reject(s: State, table: Any, c: Any, stages: Any, error: float) -> int:
     if starting:
         while s.known > 1:
             drop(s, 0)
+        s.staged = max(s.staged - (s.next_save - 1), 0)
         s.steps, s.next_save, c.rejected = 0, 1, 0
         for q in range(s.unknowns):
             s.time_error[q], s.largest[q], c.credited[q] = 0.0, c.first_size[q], 0.0

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
+from numba import carray
 
 from imexcore.equations.loops import LEVELS, MAX_LEVELS
-from imexcore.solver.kernels.jit import Pointer, kernel, pointer
+from imexcore.solver.kernels.jit import Pointer, kernel, pointer, scratch
 from imexcore.solver.kernels.state import TIMES, State
 
 BLOCK = 256  # values that are resampled at a time
+_ROOM = MAX_LEVELS * BLOCK
 
 
 @kernel
@@ -77,7 +78,8 @@ def resample(s: State, count: int, h: float) -> None:
 
     Reconstructions and sources are interpolated with the unknowns, so nothing is evaluated again.
     """
-    weights, spare = np.empty((count, count)), np.empty((count, BLOCK))
+    weights = carray(scratch(_ROOM, 0.0), (count, count))
+    spare = carray(scratch(_ROOM, 0.0), (count, BLOCK))
     for m in range(1, count):
         for j in range(1, count):
             weights[m, j] = lagrange(s, count, j, time_of(s, 0) - m * h)

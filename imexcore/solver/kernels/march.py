@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from numba import float64, from_dtype, int8, int64
+import numpy as np
+from numba import carray, float64, int64
 
 from imexcore.solver.kernels import controller, watch
+from imexcore.solver.kernels.amplification import grows
 from imexcore.solver.kernels.history import drop, level, move_slot, time_of
-from imexcore.solver.kernels.jit import entry, kernel, pointer
+from imexcore.solver.kernels.jit import kernel, pointer
 from imexcore.solver.kernels.saver import save
 from imexcore.solver.kernels.state import (
     CONTROL,
@@ -41,13 +43,13 @@ def rearrange(s: State, phase: Any) -> None:
         s.known = j + 1
 
 
-@entry(from_dtype(STATE)[::1], int64[::1], from_dtype(PHASE)[::1], from_dtype(STAGE)[::1], int64)
-def march(states: Any, table: Any, phases: Any, stages: Any, budget: int) -> int:
+def march(states: Any, table: Any, schedule: Any, length: int, stage_list: Any, budget: int) -> int:
     """Take up to `budget` of a schedule's remaining steps, and say why it stopped. It can resume.
 
     A phase without stages takes the values that the caller has put in the oldest slot.
     """
-    s, left = states[0], 0
+    s, phases, left = carray(states, 1)[0], carray(schedule, length), 0
+    stages = carray(stage_list, max(phases[-1].last_stage, 1))
     for phase in phases:
         left += phase.steps
     for phase in phases:
@@ -80,28 +82,24 @@ def march(states: Any, table: Any, phases: Any, stages: Any, budget: int) -> int
     return FINISHED
 
 
-@entry(
-    from_dtype(STATE)[::1],
-    int64[::1],
-    from_dtype(CONTROL)[::1],
-    from_dtype(STAGE)[::1],
-    from_dtype(FROZEN)[::1],
-    float64[::1],
-    int8[:, ::1],
-    int64,
-)
 def march_by_tolerance(
     states: Any,
     table: Any,
     controls: Any,
-    stages: Any,
-    frozen: Any,
-    modes: Any,
-    verdicts: Any,
+    stage_list: Any,
+    schemes: int,
+    frozen_list: Any,
+    pairs: int,
+    mode_list: Any,
+    mode_count: int,
+    verdict_list: Any,
+    lattice: int,
     budget: int,
 ) -> int:
     """The same with steps that the controller chooses, among `stages` of increasing order."""
-    s, c = states[0], controls[0]
+    s, c, stages = carray(states, 1)[0], carray(controls, 1)[0], carray(stage_list, schemes)
+    frozen, modes = carray(frozen_list, pairs), carray(mode_list, mode_count)
+    verdicts = carray(verdict_list, (schemes, lattice))
     for _ in range(budget):
         if c.left == 0:
             return FINISHED
@@ -121,3 +119,35 @@ def march_by_tolerance(
         if status != RUNNING:
             return status
     return RUNNING
+
+
+def find_growth(
+    frozen: Any,
+    pairs: int,
+    stages: Any,
+    stage_count: int,
+    xi: Any,
+    modes: int,
+    h: float,
+    dx: float,
+    slack: float,
+    digits: int,
+    growth: Any,
+) -> int:
+    arrays = carray(frozen, pairs), carray(stages, stage_count), carray(xi, modes)
+    return int(grows(*arrays, h, dx, slack, digits, carray(growth, modes)))
+
+
+_INTEGERS, _NUMBERS = np.dtype("i8"), np.dtype("f8")
+#: What calls.py calls, with the types of the arguments.
+ENTRIES: dict[str, tuple[Any, ...]] = {
+    "march": (march, STATE, _INTEGERS, PHASE, int64, STAGE, int64),
+    "march_by_tolerance": (
+        *(march_by_tolerance, STATE, _INTEGERS, CONTROL, STAGE, int64, FROZEN, int64),
+        *(_NUMBERS, int64, np.dtype("i1"), int64, int64),
+    ),
+    "find_growth": (
+        *(find_growth, FROZEN, int64, STAGE, int64, _NUMBERS, int64),
+        *(float64, float64, float64, int64, _NUMBERS),
+    ),
+}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from imexcore.solver.kernels.history import interpolate, time_of
-from imexcore.solver.kernels.jit import kernel, pointer
+from imexcore.solver.kernels.jit import call, kernel, pointer
 from imexcore.solver.kernels.state import State
 
 
@@ -19,9 +19,12 @@ def save(s: State, order: int, finished: bool) -> None:
         landed = abs(t - now) <= 1e-13 * t or (finished and s.next_save == s.saves - 1)
         if not (landed or finished or (t < now and s.known > order)):
             return
-        address = s.saved + 8 * total * s.next_save
+        if s.staged == s.capacity:
+            call(s.flush, s.table, s.scalars)
+            s.staged = 0
+        address = s.saved + 8 * total * s.staged
         for q in range(s.unknowns):
             count = 1 if landed else min(s.known, order + 1)
             interpolate(s, count, t, s.offset[q], s.count[q], pointer(address))
             address += 8 * s.count[q]
-        s.next_save += 1
+        s.next_save, s.staged = s.next_save + 1, s.staged + 1

@@ -41,7 +41,11 @@ FUNCTIONS = (
 BORDER, DELTA, SOLVE_ROWS = 7, 10, 11
 
 RUNNING, FINISHED, OUT_OF_RANGE, NEWTON_FAILED, OUT_OF_DOMAIN, WANTS_ANALYSIS, STALLED = range(7)
-TOO_STIFF = 7
+TOO_STIFF, KERNEL_FAILED = 7, 8
+
+FIRST_STEPS = 3  # of Euler under a tolerance, after which unprepared data have left the history
+LEAST_SIZE = 1e-50  # of an unknown; well above the values that a step flushes to zero
+STEPS_AN_OCTAVE = 4  # of the lattice on which the controller keeps verdicts about stability
 
 
 def _record(**fields: str) -> np.dtype:
@@ -66,10 +70,11 @@ def _record(**fields: str) -> np.dtype:
 #: `uncontrolled` says that the controller has had to leave out a stiff unknown.
 STATE = _record(
     integers=(
-        f"{' '.join(FUNCTIONS)} table scalars history saved save_times "  # addresses
+        f"{' '.join(FUNCTIONS)} table scalars history saved save_times flush "  # addresses
         "n stride level_size unknowns solves ring known "
         "patience "  # steps until Newton's method may try last step's factors again
-        "saves next_save steps evaluations tick "
+        "saves next_save staged capacity "  # `saved` has room for `capacity` times
+        "steps evaluations tick "
         "watched shaky"  # the step of the last estimate, and how many have shown a sawtooth
     ),
     numbers=(

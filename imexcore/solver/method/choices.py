@@ -5,14 +5,13 @@ A ladder makes both choices for its coarsest run. So the runs of a convergence s
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.initial import Initial
 from imexcore.equations.evaluation import evaluate, value
 from imexcore.equations.expr import ZERO, symbol
+from imexcore.memo import kept_on
 from imexcore.solver.method.coefficients import neglected
 
 #: An acoustic front decays like exp(-t/2T), where T = e/σ is the relaxation time. After this many
@@ -28,10 +27,10 @@ def choose_linearization(case: Case, initial: Initial, h: float) -> str:
     """Freezing σ costs a third more, and can wait while σ₀ alone is as good for steps up to h."""
     if case.linearize != "auto":
         return case.linearize
-    return "watched" if _neglected(case.equations(0), initial, h) <= 0.5 else "always"
+    share = kept_on(initial.memo, (_neglected, h), lambda: _neglected(case, initial, h))
+    return "watched" if share <= 0.5 else "always"
 
 
-@lru_cache(maxsize=256)
 def _neglected(case: Case, initial: Initial, h: float) -> float:
     scales = {"<length>": case.problem.length, "<duration>": case.duration, "<step>": h}
     share = neglected(case.model.split, *map(symbol, scales))
@@ -47,10 +46,12 @@ def choose_rusanov(case: Case, initial: Initial) -> str:
     if case.rusanov != "auto":
         return case.rusanov
     periodic = case.problem.periodic and case.diffusion != "weno"
-    return "equilibrium" if periodic and _free_of_fronts(case.equations(0), initial) else "paper"
+    free = periodic and kept_on(
+        initial.memo, _free_of_fronts, lambda: _free_of_fronts(case, initial)
+    )
+    return "equilibrium" if free else "paper"
 
 
-@lru_cache(maxsize=256)
 def _free_of_fronts(case: Case, initial: Initial) -> bool:
     split, at = case.model.split, initial.at
     system = split.system
@@ -64,8 +65,18 @@ def _free_of_fronts(case: Case, initial: Initial) -> bool:
             path = np.sqrt(np.abs(pressure * e)) / damping
             if np.abs(np.diff(path, axis=0)).max() > STEEP * (initial.x[1] - initial.x[0]):
                 return False
-    in_x = [q for q in system.formulas if q.uses("x")]
-    return all(map(_is_smooth, [*(at[name] for name in system.names), *evaluate(in_x, at)]))
+    return has_smooth_data(case, initial)
+
+
+def has_smooth_data(case: Case, initial: Initial) -> bool:
+    """Whether a periodic problem's unknowns and coefficients are well resolved."""
+
+    def examine() -> bool:
+        system, at = case.model.system, initial.at
+        in_x = [q for q in system.formulas if q.uses("x")]
+        return all(map(_is_smooth, [*(at[name] for name in system.names), *evaluate(in_x, at)]))
+
+    return case.problem.periodic and kept_on(initial.memo, has_smooth_data, examine)
 
 
 def _is_smooth(q: np.ndarray) -> bool:

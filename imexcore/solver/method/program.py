@@ -20,6 +20,7 @@ from imexcore.equations.loops import CELL, Loop
 from imexcore.equations.split import split
 from imexcore.equations.system import System
 from imexcore.solver.kernels import native
+from imexcore.solver.kernels.cache import Library, link
 from imexcore.solver.method import estimates, levels, predictor
 from imexcore.solver.method.ends import End
 from imexcore.solver.method.implicit import Solve
@@ -30,7 +31,7 @@ from imexcore.solver.method.parts import Parts
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    library: native.Library
+    library: Library
     memory: Memory
     solves: tuple[int, ...]  # the first row of each implicit solve
     linear: bool
@@ -55,8 +56,9 @@ def compile_step(system: System, options: Options) -> Program:
         "estimate": estimates.estimate(parts),
         "jolt": estimates.jolt(parts),
     }
+    hoisted = {name: _hoisted(loops, parts.memory) for name, loops in functions.items()}
     return Program(
-        native.load({name: _hoisted(loops, parts.memory) for name, loops in functions.items()}),
+        link(native.compiled(hoisted), functions),
         parts.memory,
         tuple(rows[0].data.row for rows in solve.rows.values()),
         solve.linear,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,10 @@ from imexcore.case.initial import Initial, surroundings
 from imexcore.equations import loops
 from imexcore.equations.evaluation import WEIGHT, evaluate
 from imexcore.solver.kernels import state as k
-from imexcore.solver.kernels.march import march
+from imexcore.solver.kernels.calls import address, march
 from imexcore.solver.method.memory import END_SLOTS
 from imexcore.solver.method.program import Program
+from imexcore.solver.method.recorder import Recorder
 
 LINE = 8  # doubles in a cache line, and in the widest vector
 BEFORE, AFTER = 8, 16  # spare cells round a row: for ghosts, end values and a loop's overrun
@@ -29,9 +30,12 @@ class _Layout:
     """Where each row starts, in doubles from the start of its level or of the work space."""
 
     offsets: np.ndarray
-    stride: int
     level_size: int
     work_size: int
+    #: The state, the table and the scalars, as far as they are the same in every run.
+    state: bytes
+    table: np.ndarray
+    scalars: np.ndarray
 
 
 @lru_cache(maxsize=256)
@@ -46,7 +50,32 @@ def _layout(program: Program, n: int, width: int) -> _Layout:
         each = width if row.wide else 1
         offsets.append(used[row.history] + BEFORE * each)
         used[row.history] += padded((BEFORE + n + AFTER) * each)
-    return _Layout(np.array(offsets), padded(BEFORE + n + AFTER), used[True], used[False])
+
+    unknowns, state = program.memory.unknowns.values(), np.zeros(1, k.STATE)
+    settings = {
+        **program.library.addresses,
+        "n": n,
+        "stride": padded(BEFORE + n + AFTER),
+        "level_size": used[True],
+        "unknowns": len(unknowns),
+        "solves": len(program.solves),
+        "newton_tolerance": NEWTON_TOLERANCE,
+        "prepared": -1.0,  # no stage has this h·c₋₁; an explicit one has 0
+        "periodic": program.memory.system.periodic,
+        "linear": program.linear,
+        "moving_inertia": program.moving_inertia,
+        "slots": np.arange(k.MAX_SLOTS),
+        "low": -np.inf,
+        "high": np.inf,
+    }
+    for name, setting in settings.items():
+        state[name] = setting
+    state["count"][0, : len(unknowns)] = [n * (width if q.wide else 1) for q in unknowns]
+    state["offset"][0, : len(unknowns)] = [offsets[q.data.row] for q in unknowns]
+    table = np.array([n, width, *[0] * (loops.OFFSETS - 2), *offsets], np.int64)
+    scalars = np.zeros(program.memory.scalars)
+    scalars[k.KEPT : k.KEPT + len(unknowns)] = scalars[k.SHARE] = 1.0
+    return _Layout(np.array(offsets), used[True], used[False], state.tobytes(), table, scalars)
 
 
 class Stepper:
@@ -54,76 +83,43 @@ class Stepper:
 
     def __init__(self, case: Case, initial: Initial, program: Program, slots: int) -> None:
         self.case, self.program, self.n = case, program, case.points
-        system, n = case.model.system, case.points
+        system = program.memory.system
         self.velocities = len(initial.at[WEIGHT.data]) if system.velocity else 1
         self.width = -(-self.velocities // LINE) * LINE if system.velocity else 1
-        self.layout = layout = _layout(program, n, self.width)
-        self.memory, address = _aligned(layout.work_size + slots * layout.level_size)
-        self.scalars = np.zeros(program.memory.scalars)
-        self.columns = np.zeros((program.memory.columns, self.width))
-        lanes = np.minimum(np.arange(self.width), self.velocities - 1)
-        self.flips = self.velocities - 1 - lanes
-        self.table = np.zeros(loops.OFFSETS + len(layout.offsets), np.int64)
-        self.table[: loops.LEVELS] = (
-            n,
-            self.width,
-            _address(self.columns),
-            _address(self.flips),
-            address,
-        )
-        self.table[loops.OFFSETS :] = layout.offsets
+        self.layout = layout = _layout(program, self.n, self.width)
+        self.memory, start = _aligned(layout.work_size + slots * layout.level_size)
+        self.scalars, self.table = layout.scalars.copy(), layout.table.copy()
+        self.table[loops.WORK] = start
+        if system.velocity:
+            self.columns = np.zeros((program.memory.columns, self.width))
+            self.lanes = np.minimum(np.arange(self.width), self.velocities - 1)
+            self.flips = self.velocities - 1 - self.lanes
+            self.table[[loops.COLUMNS, loops.FLIPS]] = address(self.columns), address(self.flips)
         self.rows = {q.data: row for q, row in program.memory.unknowns.items()}
-        self.counts = [n * (self.width if row.wide else 1) for row in self.rows.values()]
-        self.save_times = case.saved_times - case.start_time
-        self.saved = np.empty((len(self.save_times), sum(self.counts)))
-        self.state = np.zeros(1, k.STATE)
+
+        self.state = np.frombuffer(bytearray(layout.state), k.STATE)
         self.record = record = self.state[0]
-        settings = {
-            **program.library.addresses,
-            "table": _address(self.table),
-            "scalars": _address(self.scalars),
-            "history": address + 8 * layout.work_size,
-            "saved": _address(self.saved),
-            "save_times": _address(self.save_times),
-            "saves": len(self.save_times),
-            "n": n,
-            "stride": layout.stride,
-            "level_size": layout.level_size,
-            "unknowns": len(self.rows),
-            "solves": len(program.solves),
-            "ring": slots,
-            "start_time": case.start_time,
-            "duration": case.duration,
-            "newton_tolerance": NEWTON_TOLERANCE,
-            "prepared": -1.0,  # no stage has this h·c₋₁; an explicit one has 0
-            "periodic": system.periodic,
-            "linear": program.linear,
-            "moving_inertia": program.moving_inertia,
-            "slots": np.arange(k.MAX_SLOTS),
-            "low": -np.inf,
-            "high": np.inf,
-        }
-        for name, setting in settings.items():
-            record[name] = setting
-        record["count"][: len(self.rows)] = self.counts
-        record["offset"][: len(self.rows)] = [
-            layout.offsets[q.data.row] for q in self.rows.values()
-        ]
-        record["solve_rows"][: len(program.solves)] = [
-            address + 8 * layout.offsets[row] for row in program.solves
-        ]
+        self.addresses = address(self.state), address(self.table)
+        record["table"], record["scalars"] = self.addresses[1], address(self.scalars)
+        record["history"], record["ring"] = start + 8 * layout.work_size, slots
+        record["start_time"], record["duration"] = case.start_time, case.duration
+        for index, row in enumerate(program.solves):
+            record["solve_rows"][index] = start + 8 * layout.offsets[row]
+        wide = self.velocities, self.width
+        widths = {name: wide if row.wide else (1, 1) for name, row in self.rows.items()}
+        self.recorder = Recorder(case, record, widths)
+        self._callback = self.recorder.callback()
         self.scalars[k.DX : k.WENO_SCALE + 1] = (
             *(case.dx, case.duration, case.dissipation, ACOUSTIC_COURANT, case.problem.length),
             case.weno_scale or 1.0,
         )
-        self.scalars[k.KEPT : k.KEPT + len(self.rows)] = self.scalars[k.SHARE] = 1.0
-        self._fill_given(initial, lanes)
+        self._fill_given(initial)
 
     def _view(self, start: int, wide: bool, first: int, last: int) -> np.ndarray:
         each = self.width if wide else 1
         return self.memory[start + first * each : start + (self.n + last) * each].reshape(-1, each)
 
-    def _fill_given(self, initial: Initial, lanes: np.ndarray) -> None:
+    def _fill_given(self, initial: Initial) -> None:
         """The parts of the formulas that never change.
 
         Spare lanes repeat the last velocity with the weight zero, so they need no masks.
@@ -131,7 +127,7 @@ class Stepper:
         case, given = self.case, self.program.memory.given
         at = dict(initial.at)
         if (velocity := case.model.system.velocity) is not None:
-            at[velocity.data] = at[velocity.data][lanes]
+            at[velocity.data] = at[velocity.data][self.lanes]
             at[WEIGHT.data] = np.append(at[WEIGHT.data], np.zeros(self.width - self.velocities))
         if any(place.op == "cell" for place in given.values()):
             left, right = case.problem.domain
@@ -140,7 +136,7 @@ class Stepper:
             at["x"] = surroundings(case, np.concatenate(x))["x"]
         for place, values in zip(given.values(), evaluate(tuple(given), at), strict=True):
             if place.op == "scalar":
-                self.scalars[place.data] = np.reshape(values, -1)[0]
+                self.scalars[place.data] = values if isinstance(values, float) else values.flat[0]
             elif place.op == "column":
                 self.columns[place.data] = values
             else:
@@ -169,40 +165,32 @@ class Stepper:
         ring = int(self.record["ring"])
         for name in self.rows:
             level = self._unknown(name, ring - 1)
-            level[:, : self.velocities], level[:, self.velocities :] = (
-                values[name],
-                values[name][:, -1:],
-            )
+            level[:, : self.velocities] = values[name]
+            if level.shape[1] > self.velocities:
+                level[:, self.velocities :] = values[name][:, -1:]
         self.advance(np.array([(0, 0, ticks, 1, ring, 1, 0, 0, 0)], k.PHASE), stages, 1)
 
     def advance(self, phases: np.ndarray, stages: np.ndarray, budget: int) -> int:
         """Take up to that many of the phases' steps. Returns a status."""
-        return march(self.state, self.table, phases, stages, budget)
+        return march(*self.addresses, phases, stages, budget)
 
     def level(self, j: int = 0) -> dict[str, np.ndarray]:
         """The unknowns, j levels before the newest."""
         return {name: self._unknown(name, j)[:, : self.velocities] for name in self.rows}
 
-    @property
+    @cached_property
     def results(self) -> dict[str, np.ndarray]:
-        """Each unknown on (time, point, velocity or 1)."""
-        found, first = {}, 0
-        for name, count in zip(self.rows, self.counts, strict=True):
-            block = self.saved[:, first : first + count].reshape(len(self.saved), self.n, -1)
-            found[name], first = block[..., : self.velocities], first + count
-        return found
+        """Each unknown on (time, point, velocity or 1), once the run has ended."""
+        return self.recorder.results()
 
     @property
     def time(self) -> float:
         return float(self.case.start_time + self.record["times"][self.record["slots"][0]])
 
 
-def _address(array: np.ndarray) -> int:
-    return int(array.__array_interface__["data"][0])
-
-
 def _aligned(size: int) -> tuple[np.ndarray, int]:
     """Zeros that start on a cache line, and their address."""
     memory: Any = np.zeros(size + LINE)
-    skip = -_address(memory) % (8 * LINE) // 8
-    return memory[skip : skip + size], _address(memory) + 8 * skip
+    start = address(memory)
+    skip = -start % (8 * LINE) // 8
+    return memory[skip : skip + size], start + 8 * skip

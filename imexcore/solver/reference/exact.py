@@ -9,10 +9,11 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.grid import grid
-from imexcore.case.initial import filled, initial_data, surroundings
+from imexcore.case.initial import filled, initial_data, shared_key, surroundings
 from imexcore.equations import numerical
 from imexcore.equations.evaluation import value
 from imexcore.exceptions import InputError
+from imexcore.memo import remembered
 from imexcore.solver.reference.linear import affine, is_linear, propagator
 
 #: t → variables on (point, velocity or 1), on the case's grid. A problem may give only some.
@@ -23,8 +24,13 @@ NOT_KNOWN = (
 )
 
 
+@remembered(shared_key, 64)
 def exact_solution(case: Case) -> ExactSolution | None:
-    return _solution(case.equations(case.points))
+    case = case.equations(case.points)
+    model, at = case.model, surroundings(case, grid(case.problem, 64))
+    stated = model.exact and (model.when is None or np.all(value(model.when, at)))
+    unknowns = partial(_from_formulas, case) if stated else _fourier(case)
+    return unknowns and lru_cache(maxsize=1)(partial(_with_moments, case, unknowns))
 
 
 def exact_start(case: Case) -> ExactSolution:
@@ -37,14 +43,6 @@ def exact_start(case: Case) -> ExactSolution:
     ]:
         raise InputError(f"start: the exact start needs the exact {missing[0]} as well")
     return solution
-
-
-@lru_cache(maxsize=16)
-def _solution(case: Case) -> ExactSolution | None:
-    model, at = case.model, surroundings(case, grid(case.problem, 64))
-    stated = model.exact and (model.when is None or np.all(value(model.when, at)))
-    unknowns = partial(_from_formulas, case) if stated else _fourier(case)
-    return unknowns and lru_cache(maxsize=1)(partial(_with_moments, case, unknowns))
 
 
 def _with_moments(case: Case, unknowns: ExactSolution, t: float) -> dict[str, np.ndarray]:
@@ -67,12 +65,18 @@ def _from_formulas(case: Case, t: float) -> dict[str, np.ndarray]:
 
 
 def _fourier(case: Case) -> ExactSolution | None:
-    """One small matrix exponential for each Fourier mode of the data."""
-    system, problem = case.model.system, case.problem
+    system = case.model.system
     if not (system.periodic and is_linear(system)) or any(q.uses("x") for q in system.formulas):
         return None
-    finer = 1 if problem.samples or case.restart else -(-512 // case.points)
-    at = initial_data(case, finer * case.points).at
+    finer = 1 if case.data_size else -(-512 // case.points)
+    solution = _by_modes(case, finer * case.points)
+    return solution and (lambda t: {name: q[::finer] for name, q in solution(t).items()})
+
+
+@remembered(shared_key, 64)
+def _by_modes(case: Case, points: int) -> ExactSolution | None:
+    """One small matrix exponential for each Fourier mode of the data on this grid."""
+    system, problem, at = case.model.system, case.problem, initial_data(case, points).at
     y = numerical.stacked(system, [at[name] for name in system.names], at)
     modes = np.fft.rfft(y, axis=0, norm="forward")
     size = np.abs(modes).max(axis=0)
@@ -87,13 +91,14 @@ def _fourier(case: Case) -> ExactSolution | None:
     matrices = np.pad(matrices, ((0, 0), (0, 1), (0, 0)))  # the constant 1 does not change
     first = np.column_stack([modes[present], present == 0])[..., None]
 
+    @lru_cache(maxsize=1)
     def solution(t: float) -> dict[str, np.ndarray]:
         now = modes.copy()
         if t > case.start_time:
             with np.errstate(all="ignore"):
                 moved = propagator(np.append(inertia, 1), matrices, t - case.start_time) @ first
             now[present] = moved[:, :-1, 0]
-        values = np.fft.irfft(now, len(y), axis=0, norm="forward")[::finer]
+        values = np.fft.irfft(now, len(y), axis=0, norm="forward")
         return numerical.unstacked(system, values, at)
 
     return solution

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from imexcore.equations.expr import Expr, walk
 from imexcore.equations.system import System
 
 
+@lru_cache(maxsize=256)
 def is_linear(system: System) -> bool:
     """Whether it is affine in the unknowns by its very form, and free of t."""
     degree: dict[Expr, float] = {}

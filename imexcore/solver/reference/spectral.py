@@ -10,8 +10,8 @@ from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from threadpoolctl import threadpool_limits
 
+from imexcore import blas
 from imexcore.case.case import Case
 from imexcore.case.initial import Initial
 from imexcore.equations import numerical
@@ -100,7 +100,7 @@ def solve_spectral(case: Case, initial: Initial) -> Solution:
     system, at, solver = case.model.system, initial.at, _Collocation(case, initial)
     advance = solver.exponential if is_linear(system) else solver.radau
     states = [numerical.stacked(system, [at[name] for name in system.names], at).ravel()]
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    with blas.one_thread(), np.errstate(all="ignore"):
         for span in pairwise(case.saved_times):
             states.append(advance(states[-1], span))
     saved = np.reshape(states, (len(states), case.points, -1))

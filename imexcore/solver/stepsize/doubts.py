@@ -40,7 +40,7 @@ def is_doubtful(stepper: Stepper) -> bool:
 def measured_errors(coarse: Stepper, fine: Stepper, order: int) -> np.ndarray:
     """The same shares by Richardson's rule, at the worst of the saved times."""
     gaps = [
-        np.abs(a - b).mean(axis=2).sum(axis=1).max()
+        max(np.abs(p - q).mean(axis=1).sum() for p, q in zip(a, b, strict=True))
         for a, b in zip(coarse.results.values(), fine.results.values(), strict=True)
     ]
     return np.asarray(np.multiply(gaps, coarse.case.dx) / (sizes(fine) + 1e-300) / (1 - 0.5**order))

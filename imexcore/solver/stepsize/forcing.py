@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from imexcore.case.case import Case
 from imexcore.case.initial import initial_data
 from imexcore.equations.evaluation import value
 from imexcore.equations.expr import Expr, walk
+from imexcore.memo import remembered
 
 #: A formula is sampled twice: at many times in a few places, and at fewer times in many.
 SAMPLINGS = ((4096, 16), (256, 256))
@@ -33,13 +33,13 @@ class Forcing:
 
 
 def forcing(case: Case) -> Forcing:
-    return _forcing(case.equations(min(case.ladder, default=(case.points, 1))[0]))
+    return _forcing(case, min(case.ladder, default=(case.points, 1))[0])
 
 
-@lru_cache(maxsize=256)
-def _forcing(case: Case) -> Forcing:
+@remembered(lambda case, points: (case.equations_key, points))
+def _forcing(case: Case, points: int) -> Forcing:
     uniform = pulse = math.inf
-    for held in _histories(case):
+    for held in _histories(case.equations(points)):
         interval, span = case.duration / (len(held) - 1), np.ptp(held)
         if (fastest := np.abs(np.diff(held, axis=0)).max()) > 1e-12 * np.abs(held).max():
             uniform = min(uniform, NOTICEABLE * span / fastest * interval)
@@ -81,10 +81,10 @@ def _with_parts(formulas: Sequence[Expr], unknowns: tuple[str, ...]) -> list[Exp
 
     So the largest parts that are free of the unknowns, and those free of x too, count as well.
     """
-    found = list(formulas)
+    found = formulas = [q for q in formulas if q.uses("t")]
     for names in (unknowns, ("x", *unknowns)):
         holders = (q for q in walk(formulas) if q.uses(*names))
-        found += [part for q in holders for part in q.args if not part.uses(*names)]
+        found = found + [part for q in holders for part in q.args if not part.uses(*names)]
     return [q for q in dict.fromkeys(found) if q.uses("t")]
 
 

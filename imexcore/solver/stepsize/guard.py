@@ -35,6 +35,7 @@ class Guard:
         """`first_steps` is the first automatic choice, or None if the step is the user's."""
         self.setting, self.analysis = setting, analysis
         self.steps, self.first_steps, self.started = steps, first_steps, False
+        self.consulted = False  # whether the step has been chosen anew
         self.limits = self._limits(growth)
 
     @cached_property
@@ -109,6 +110,7 @@ class Guard:
         case, scheme = self.setting.case, self.setting.scheme
         if not self.first_steps or timestep.still_stable(case, scheme, self.analysis, dt):
             return False
+        self.consulted = True
         try:
             needed: float = timestep.choose_steps(case, scheme, self.analysis)
         except InputError:

@@ -8,7 +8,9 @@ estimate, and the run's watch stands behind it.
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +34,8 @@ from imexcore.equations.expr import (
 )
 from imexcore.equations.split import Split, split, summed
 from imexcore.equations.system import System
-from imexcore.solver.kernels.amplification import find_growth
+from imexcore.memo import kept_on
+from imexcore.solver.kernels.calls import find_growth
 from imexcore.solver.kernels.state import FROZEN
 from imexcore.solver.method.stages import stages_of
 from imexcore.solver.method.stepper import ACOUSTIC_COURANT
@@ -129,33 +132,43 @@ class Analysis:
 
     def __init__(self, case: Case, initial: Initial, states: States, rusanov: str) -> None:
         self.case, self.initial, self.states, self.rusanov = case, initial, states, rusanov
-        self.roots = pairs_of(
-            case.model.system, case.linearize != "never", bool(case.problem.short)
+        settings = case.linearize != "never", case.formulation, case.diffusion, case.dissipation
+        found = kept_on(states.memo, (*settings, rusanov), self._freeze)
+        #: `sound` is the fastest wave, and `free_path` the farthest that one gets before it decays.
+        self.frozen, self.speed, self.rate, self.sound, self.free_path, self.names = found[:6]
+        #: For whatever follows from this analysis, and serves other grids or schemes too.
+        self.memo: dict[Hashable, Any] = found[6]
+
+    def _freeze(self) -> tuple[Any, ...]:
+        case, system = self.case, self.case.model.system
+        roots = pairs_of(system, case.linearize != "never", bool(case.problem.short))
+        rows, speed, rate = kept_on(
+            self.states.memo, roots, lambda: _extremes(case, self.initial, self.states, roots)
         )
-        rows, self.speed, self.rate = _extremes(case.equations(0), initial, states, self.roots)
-        implicit, weighted = case.formulation == "implicit", rusanov == "weighted"
+        implicit, weighted = case.formulation == "implicit", self.rusanov == "weighted"
         settings = (
-            *(case.dissipation, _CAPS[rusanov], implicit, case.diffusion == "weno", weighted),
-            case.model.system.velocity is None,
+            *(case.dissipation, _CAPS[self.rusanov], implicit, case.diffusion == "weno", weighted),
+            system.velocity is None,
         )
-        self.frozen = np.array([(*row, *settings) for row in rows], FROZEN)
-        if implicit and any(end.kind == "open" for end in case.model.system.ends):
-            at_ends = self.frozen.copy()
+        frozen = np.array([(*row, *settings) for row in rows], FROZEN)
+        if implicit and any(end.kind == "open" for end in system.ends):
+            at_ends = frozen.copy()
             for name in ("e", "pressure", "push", "carry"):
                 at_ends[name] *= END_LIFETIME
-            self.frozen = np.concatenate([self.frozen, at_ends])
-        #: The fastest wave, and the longest distance that a wave travels before it has decayed.
-        self.sound = self.free_path = 0.0
+            frozen = np.concatenate([frozen, at_ends]).astype(FROZEN)
+        sound = free_path = 0.0
         for e, sigma, _, _, pressure, _, carry, *_ in rows:
             impedance = math.sqrt(pressure * e) + abs(carry)
-            self.sound = max(self.sound, impedance / e if e else math.inf)
-            self.free_path = max(self.free_path, impedance / sigma if sigma > 0 else math.inf)
+            sound = max(sound, impedance / e if e else math.inf)
+            free_path = max(free_path, impedance / sigma if sigma > 0 else math.inf)
+        names = frozenset().union(*(root.names for root in roots))
+        return frozen, speed, rate, sound, free_path, names, {}
 
     def including(self, x: np.ndarray, level: dict[str, np.ndarray]) -> Analysis:
         return Analysis(self.case, self.initial, self.states.including(x, level), self.rusanov)
 
     def depends_on(self, name: str) -> bool:
-        return any(root.uses(name) for root in self.roots)
+        return name in self.names
 
     def stable(self, scheme: Scheme, h: float, points: int, slack: float) -> bool:
         """Whether no mode of that grid grows by more than 1 + slack in a step of h."""
@@ -182,7 +195,6 @@ def _modes(points: int) -> np.ndarray:
     return np.array(modes)
 
 
-@lru_cache(maxsize=256)
 def _extremes(
     case: Case, initial: Initial, states: States, roots: tuple[Expr, ...]
 ) -> tuple[list[list[float]], float, float]:
@@ -216,4 +228,4 @@ def _extremes(
         chosen.update(
             fastest_first[np.unique(octaves[fastest_first], return_index=True)[1]].tolist()
         )
-    return table[:9, sorted(chosen)].T.tolist(), speed.max(), rate.max()
+    return table[:9, sorted(chosen)].T.tolist(), float(speed.max()), float(rate.max())

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ class States:
 
     ranges: dict[str, tuple[float, float]]
     sample: dict[str, np.ndarray]
+    memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     def size(self, name: str) -> float:
         return max(map(abs, self.ranges[name]))

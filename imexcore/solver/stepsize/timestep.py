@@ -7,12 +7,12 @@ unstable ones. So the search walks down a geometric lattice instead of bisecting
 from __future__ import annotations
 
 import math
-from functools import cache
 
 from imexcore.case.case import Case
 from imexcore.case.schemes import Scheme
 from imexcore.config import limits
 from imexcore.exceptions import InputError
+from imexcore.memo import kept_on
 from imexcore.solver.stepsize.forcing import forcing
 from imexcore.solver.stepsize.stability import Analysis
 
@@ -34,6 +34,17 @@ def choose_steps(case: Case, scheme: Scheme, analysis: Analysis, caution: int = 
     own = (case.points, case.requested_dt(auto=1.0) if _is_multiple(case) else 1.0)
     # `auto` itself is stable on every grid, and so is each fraction of it that is asked for.
     rungs = sorted({(n, min(f, 1.0)) for n, factor in case.ladder or (own,) for f in (factor, 1.0)})
+    key = _automatic_step, scheme, caution, *rungs
+    auto = kept_on(
+        analysis.memo, key, lambda: _automatic_step(case, scheme, analysis, caution, rungs)
+    )
+    return case.steps_for(case.requested_dt(auto * rungs[0][0] / case.points))
+
+
+def _automatic_step(
+    case: Case, scheme: Scheme, analysis: Analysis, caution: int, rungs: list[tuple[int, float]]
+) -> float:
+    """On the coarsest of the rungs."""
     coarsest = rungs[0][0]
     crossing = case.problem.length / coarsest / (analysis.speed or 1.0)
     ceiling = min(crossing, case.duration, forcing(case).uniform, source_step(analysis))
@@ -42,9 +53,12 @@ def choose_steps(case: Case, scheme: Scheme, analysis: Analysis, caution: int = 
         steps = ((auto * factor * coarsest / points, points) for points, factor in reversed(rungs))
         return all(analysis.stable(scheme, h, points, slack(case, h)) for h, points in steps)
 
-    @cache
+    verdicts: dict[int, bool] = {}
+
     def stable_at(k: int) -> bool:
-        return stable(ceiling / LATTICE**k)
+        if k not in verdicts:
+            verdicts[k] = stable(ceiling / LATTICE**k)
+        return verdicts[k]
 
     k = 0
     while case.duration * LATTICE**k / ceiling <= limits.MAX_STEPS:
@@ -54,7 +68,7 @@ def choose_steps(case: Case, scheme: Scheme, analysis: Analysis, caution: int = 
                 continue
             auto = case.duration / case.steps_for(ceiling / LATTICE**k)
             if auto > ceiling / LATTICE ** (k + 1) or stable(auto):
-                return case.steps_for(case.requested_dt(auto * coarsest / case.points))
+                return auto
         k += 1
     raise InputError(
         f"dt: no stable step reaches final_time within the limit of {limits.MAX_STEPS:,} steps; "
