@@ -8,7 +8,7 @@ UV := .venv-uv/bin/uv
 READY := .venv/.ready
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
 
-.PHONY: all accuracy systems kinetic gallery hunt check test test-install test-slurm lint benchmarks peers
+.PHONY: all accuracy systems kinetic limits gallery hunt check test test-install test-slurm lint benchmarks peers
 all: $(READY)
 	$(SNAKEMAKE)
 	@echo 'Open results/report.html'
@@ -17,7 +17,7 @@ accuracy: $(READY)
 	$(SNAKEMAKE) uniform-accuracy time-order space-order
 	@echo 'Open results/uniform-accuracy/report.html'
 
-systems kinetic: $(READY)
+systems kinetic limits: $(READY)
 	$(SNAKEMAKE) $@
 	@echo 'Open results/$@/report.html'
 

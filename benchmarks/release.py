@@ -1,4 +1,4 @@
-"""The step of the last release, which had a solver written for the 2×2 system alone."""
+"""The last release, to measure beside this checkout in the same run."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from typing import Any
 
 from benchmarks.timing import Timer
 
-COMMIT = "1ef2584"
+COMMIT = "3071da8"
 #: Runs in the release's tree. It answers each line of keys with one of its own measurements.
 SERVER = """
 import functools, json, sys, time
@@ -28,8 +28,7 @@ for line in sys.stdin:
 
 
 @contextmanager
-def released_step_timer() -> Iterator[Callable[..., Timer]]:
-    """The release's `step_timer`, in a process of its own that waits for its turn."""
+def released_tree() -> Iterator[Path]:
     archive = subprocess.run(
         ["git", "archive", COMMIT], cwd=Path(__file__).parents[1], capture_output=True
     )
@@ -37,19 +36,29 @@ def released_step_timer() -> Iterator[Callable[..., Timer]]:
         raise SystemExit(f"The comparison with the release needs a clone that has commit {COMMIT}.")
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "x"], input=archive.stdout, cwd=folder, check=True)
-        with subprocess.Popen(
+        subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+        yield Path(folder)
+
+
+@contextmanager
+def released_step_timer() -> Iterator[Callable[..., Timer]]:
+    """The release's `step_timer`, in a process of its own that waits for its turn."""
+    with (
+        released_tree() as folder,
+        subprocess.Popen(
             [sys.executable, "-c", SERVER],
             cwd=folder,
-            env=os.environ | {"PYTHONPATH": folder},
+            env=os.environ | {"PYTHONPATH": str(folder)},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
-        ) as server:
+        ) as server,
+    ):
 
-            def measure(keys: dict[str, Any]) -> float:
-                assert server.stdin
-                assert server.stdout
-                print(json.dumps(keys), file=server.stdin, flush=True)
-                return float(server.stdout.readline())
+        def measure(keys: dict[str, Any]) -> float:
+            assert server.stdin
+            assert server.stdout
+            print(json.dumps(keys), file=server.stdin, flush=True)
+            return float(server.stdout.readline())
 
-            yield lambda points, **keys: partial(measure, {"points": points, **keys})
+        yield lambda points, **keys: partial(measure, {"points": points, **keys})

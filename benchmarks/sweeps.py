@@ -1,6 +1,7 @@
 """What whole commands cost: compiling, `make`, large sweeps and large runs.
 
-Name the parts to run (compile, make, sweeps, cores, memory), or none for all of them.
+Name the parts to run, or none for all but `scale`, which takes ten minutes. The parts `small`,
+`large` and `make` take turns with the last release.
 """
 
 from __future__ import annotations
@@ -11,11 +12,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import yaml
+
+from benchmarks.release import released_tree
 
 ROOT = Path(__file__).parents[1]
 MAKE = ("snakemake", "--cores", 2, "--quiet", "rules", "host", "progress", "--")
@@ -29,9 +33,16 @@ def run(name):
 for name in sys.argv[1:]:
     print(f"  {name:<16}{run(name) - run(name):6.2f}", flush=True)
 """
+WARM_SOLVE = """
+import timeit, imexcore
+def run():
+    imexcore.solve(problem="linear-wave", points=64, final_time=0.02)
+run()
+print(min(timeit.repeat(run, number=100, repeat=15)) / 100)
+"""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Cost:
     elapsed: float
     cpu: float  # of all its processes
@@ -41,10 +52,10 @@ class Cost:
         return f"{self.elapsed:.1f} s, {self.cpu:.1f} s of CPU, {self.megabytes:.0f} MB"
 
 
-def measure(folder: Path, *words: object, cache: Path | None = None) -> Cost:
-    """Run a module as a command."""
+def measure(folder: Path, *words: object, cache: Path | None = None, tree: Path = ROOT) -> Cost:
+    """Run a module as a command, with the imexcore of this `tree`."""
     start, command = time.perf_counter(), [sys.executable, "-m", *map(str, words)]
-    chosen = {"IMEXCORE_CACHE": str(cache)} if cache else {}
+    chosen = {"PYTHONPATH": str(tree)} | ({"IMEXCORE_CACHE": str(cache)} if cache else {})
     with tempfile.TemporaryFile("w+") as log:
         process = subprocess.Popen(
             command, cwd=folder, env=os.environ | chosen, stdout=log, stderr=log
@@ -57,21 +68,34 @@ def measure(folder: Path, *words: object, cache: Path | None = None) -> Cost:
     return Cost(time.perf_counter() - start, cpu, usage.ru_maxrss / 1024)
 
 
-def sweep(folder: Path, study: Mapping[str, object], *words: object) -> Cost:
+def sweep(folder: Path, study: Mapping[str, object], *words: object, tree: Path = ROOT) -> Cost:
     folder.mkdir(exist_ok=True)
-    (folder / "sweep.yaml").write_text(yaml.safe_dump({"studies": {"s": study}}))
-    return measure(folder, "imexcore", "sweep", "sweep.yaml", *words)
+    (folder / "sweep.yaml").write_text(yaml.safe_dump({"studies": {"s": study}}, sort_keys=False))
+    return measure(folder, "imexcore", "sweep", "sweep.yaml", *words, tree=tree)
 
 
 def small_runs(count: int) -> dict[str, object]:
     return {
         "problem": "linear-wave",
-        "scheme": ["BDF2", "BDF3", "BDF4", "BDF5"],
-        "epsilon": [10 ** (-k / 10) for k in range(50)],
-        "gamma": [k / 100 for k in range(count // 400)],
-        "points": [16, 32],
-        "final_time": 0.05,
+        "scheme": ["BDF2", "BDF3", "BDF4", "BDF5", "TVB(3,3)"],
+        "epsilon": [1, 0.1, 0.01, 1e-4, 1e-6],
+        "gamma": [k / (count // 100) for k in range(count // 100)],
+        "points": [16, 32, 64, 128],
+        "final_time": 0.02,
     }
+
+
+def fresh(scratch: Path) -> Path:
+    return Path(tempfile.mkdtemp(dir=scratch))
+
+
+def race(title: str, release: Path, cost: Callable[[Path], Cost], rounds: int = 1) -> Cost:
+    """The best of some rounds, for the tree of the release and for this one."""
+    then, now = map(min, zip(*([cost(release), cost(ROOT)] for _ in range(rounds)), strict=True))
+    print(
+        f"{title}: {now}\n  the release: {then}; ratio {now.elapsed / then.elapsed:.2f}", flush=True
+    )
+    return now
 
 
 def compiling(scratch: Path) -> None:
@@ -86,36 +110,72 @@ def compiling(scratch: Path) -> None:
 
 def make(scratch: Path) -> None:
     """The Makefile's commands, in copies of the workflow, so that results/ is left alone."""
-    for name in ("first", "second"):
-        for part in ("config", "workflow", "profiles"):
-            shutil.copytree(ROOT / part, scratch / name / part)
-        shutil.copy(ROOT / "Snakefile", scratch / name)
-    for title, name, words in (
-        ("the first make, which compiles", "first", MAKE),
-        ("make, compiled", "second", MAKE),
-        ("make with nothing to do", "second", MAKE),
-        ("imexcore check, which compiles the rest", "first", ("imexcore", "check")),
-        ("imexcore check, compiled", "second", ("imexcore", "check")),
-    ):
-        print(f"{title}: {measure(scratch / name, *words, cache=scratch / 'cache')}", flush=True)
+    folders: dict[Path, Path] = {}
+
+    def run(words: tuple[object, ...], anew: bool, tree: Path) -> Cost:
+        if anew:
+            folders[tree] = fresh(scratch)
+            for part in ("config", "workflow", "profiles"):
+                shutil.copytree(tree / part, folders[tree] / part)
+            shutil.copy(tree / "Snakefile", folders[tree])
+        return measure(folders[tree], *words, cache=scratch / "cache", tree=tree)
+
+    with released_tree() as release:
+        for title, words, anew, rounds in (
+            ("the first make, which compiles", MAKE, True, 1),
+            ("make, compiled", MAKE, True, 2),
+            ("make with nothing to do", MAKE, False, 2),
+            ("imexcore check, which compiles the rest", ("imexcore", "check"), True, 1),
+            ("imexcore check, compiled", ("imexcore", "check"), True, 1),
+        ):
+            race(title, release, partial(run, words, anew), rounds)
 
 
-def sweeps(scratch: Path) -> None:
-    sweep(scratch / "warm-up", small_runs(400))
-    for count in (2_000, 20_000):
-        folder, study = scratch / str(count), small_runs(count)
-        print(f"{count:,} runs, dry: {sweep(folder, study, '--', '--dry-run')}")
-        print(f"{count:,} runs: {sweep(folder, study, '-c', 2)}")
-        print(f"{count:,} runs, with nothing to do: {sweep(folder, study)}", flush=True)
+def small(scratch: Path) -> None:
+    three = {"problem": "linear-wave", "points": [32, 64, 128], "final_time": 0.02}
+
+    def solve(tree: Path) -> float:
+        environment = os.environ | {"PYTHONPATH": str(tree)}
+        command = [sys.executable, "-c", WARM_SOLVE]
+        return float(subprocess.check_output(command, cwd=scratch, env=environment))
+
+    with released_tree() as release:
+        for tree in (release, ROOT):
+            sweep(fresh(scratch), small_runs(100), tree=tree)  # which compiles
+        race("3 runs", release, lambda tree: sweep(fresh(scratch), three, tree=tree), 3)
+        race("nothing to do", release, lambda tree: sweep(scratch / tree.name, three, tree=tree), 4)
+        race(
+            "2,000 runs",
+            release,
+            lambda tree: sweep(fresh(scratch), small_runs(2000), tree=tree),
+            2,
+        )
+        then, now = map(min, zip(*([solve(release), solve(ROOT)] for _ in range(3)), strict=True))
+        print(
+            f"a warm solve: {1e3 * now:.2f} ms\n  the release: {1e3 * then:.2f} ms; ratio "
+            f"{now / then:.2f}"
+        )
 
 
-def cores(scratch: Path) -> None:
+def large(scratch: Path) -> None:
     """This needs two idle cores."""
-    study = {"problem": "rw-smooth", "points": 512, "dt": 8e-6, "reference": "none", "outputs": []}
-    sweep(scratch / "warm-up", study | {"epsilon": 0.5})
-    epsilons = {"epsilon": [0.5 + k / 1000 for k in range(400)]}
-    one, two = (sweep(scratch / str(n), study | epsilons, "-c", n) for n in (1, 2))
-    print(f"400 runs on one core: {one}\non two: {two}; {one.elapsed / two.elapsed:.2f}× as fast")
+    study = small_runs(20_000)
+    with released_tree() as release:
+        for tree in (release, ROOT):
+            sweep(fresh(scratch), small_runs(100), tree=tree)
+        two = race(
+            "20,000 runs", release, lambda tree: sweep(fresh(scratch), study, "-c", 2, tree=tree)
+        )
+    one = sweep(fresh(scratch), study, "-c", 1)
+    print(f"on one core: {one}; two are {one.elapsed / two.elapsed:.2f}× as fast")
+
+
+def scale(scratch: Path) -> None:
+    for count in (2_000, 20_000, 200_000):
+        folder, study = fresh(scratch), small_runs(count)
+        print(f"{count:,} runs: {sweep(folder, study)}")
+        print(f"  with nothing to do: {sweep(folder, study)}", flush=True)
+        shutil.rmtree(folder)
 
 
 def memory(scratch: Path) -> None:
@@ -133,9 +193,9 @@ def memory(scratch: Path) -> None:
             )
 
 
-PARTS = {"compile": compiling, "make": make, "sweeps": sweeps, "cores": cores, "memory": memory}
+PARTS = {part.__name__: part for part in (compiling, small, large, make, memory, scale)}
 
 if __name__ == "__main__":
-    for chosen_part in sys.argv[1:] or PARTS:
+    for chosen_part in sys.argv[1:] or list(PARTS)[:-1]:
         with tempfile.TemporaryDirectory() as temporary:
             PARTS[chosen_part](Path(temporary))

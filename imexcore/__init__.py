@@ -12,27 +12,34 @@ from typing import TYPE_CHECKING, Any
 from imexcore.exceptions import InputError, NumericsWarning, RunError
 
 if TYPE_CHECKING:
-    from imexcore.api import solve, stored_case
+    from imexcore import plots
+    from imexcore.api.runs import solve, stored_case
+    from imexcore.api.sweeps import check, sweep
     from imexcore.files import snakefile
     from imexcore.tables.results import open_study, read_errors
     from imexcore.tables.solutions import open_solutions
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "NumericsWarning",
     "RunError",
+    "check",
     "open_solutions",
     "open_study",
+    "plots",
     "read_errors",
     "snakefile",
     "solve",
     "stored_case",
+    "sweep",
 ]
 
 _HOMES = {
-    "solve": "api",
-    "stored_case": "api",
+    "solve": "api.runs",
+    "stored_case": "api.runs",
+    "sweep": "api.sweeps",
+    "check": "api.sweeps",
     "snakefile": "files",
     "open_solutions": "tables.solutions",
     "open_study": "tables.results",
@@ -41,6 +48,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("imexcore.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'imexcore' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"imexcore.{_HOMES[name]}"), name)

@@ -6,8 +6,9 @@ import ast
 import fcntl
 import hashlib
 import os
+import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -139,3 +140,13 @@ def shipped(name: str) -> Path:
 def snakefile() -> str:
     """The path of the workflow's Snakefile, for a `module` or an `include` in another workflow."""
     return str(shipped("workflow") / "Snakefile")
+
+
+def python_line(code: str, words: Sequence[str]) -> list[str]:
+    """A command that runs `code` with this Python, this imexcore and this search path.
+
+    The code finds the `words` in a list of that name.
+    """
+    path = [str(PACKAGE.parent), *map(os.path.abspath, sys.path)]
+    start = f"import sys; sys.path[:] = {path!a}; import imexcore; del sys.path[0]"
+    return [sys.executable, "-c", f"{start}\nwords = sys.argv[1:]\n{code}", *words]

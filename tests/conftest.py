@@ -111,8 +111,12 @@ def _compute(config, folder, names=None):
     sweep = Sweep([config], folder / "results")
     for name in names or sweep.studies:
         sweep.check(name)
-        for job in sweep.jobs[name].partition(1):
+        jobs = sweep.jobs[name]
+        jobs.begin()
+        for job in jobs.partition(1):
             sweep.run_job(name, job, str(folder / "job.log"))
+        for part in jobs.parts:
+            sweep.measure(name, part)
         sweep.table(name).make()
         if "work-precision" in sweep.studies[name].outputs:
             for job in sweep.jobs[name].timed:

@@ -16,7 +16,7 @@ from PIL import Image
 import imexcore
 from imexcore.case.case import Case, read_case
 from imexcore.cli import main
-from imexcore.figures import style
+from imexcore.figures import labels, style
 from imexcore.figures.distribution import distribution, draw_map
 from imexcore.figures.sheet import BACKDROP, epsilon_label
 from imexcore.known.catalogue import known_solution
@@ -89,7 +89,7 @@ def picture(run: xr.Dataset, path: Path) -> None:
             axes.plot(run["x"], run[name][-1], color=style.COLOURS[0])
             if np.ptp(run[name].values[0]) < 3 * np.ptp(run[name].values[-1]):  # or it would dwarf
                 axes.plot(run["x"], run[name][0], ":", color=style.GREY)
-            axes.set(xlabel="$x$", ylabel=style.symbol(name))
+            axes.set(xlabel="$x$", ylabel=labels.symbol(name))
     _shrink(path)
 
 

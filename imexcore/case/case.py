@@ -24,6 +24,7 @@ from imexcore.files import digest
 
 Ladder = tuple[tuple[int, float], ...]
 AUTO = parse_formula("auto")
+HISTORY_TIMES = 401
 GRADED_STEPS = 16  # the graded start doubles its step each time it has taken this many
 
 
@@ -78,6 +79,13 @@ class Case:
         even[-1] = self.final_time
         others = [t for t in self.times if np.abs(even - t).min() > 1e-12 * self.duration]
         return np.sort(np.append(even, others)) if others else even
+
+    @cached_property
+    def history_times(self) -> np.ndarray:
+        """The times at which the quantities are recorded, beside the saved ones."""
+        if not self.problem.quantities or isinstance(self.scheme, Spectral):
+            return np.empty(0)
+        return np.linspace(self.start_time, self.final_time, HISTORY_TIMES)
 
     @cached_property
     def variables(self) -> list[str]:

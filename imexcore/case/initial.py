@@ -79,6 +79,8 @@ def _evaluate(case: Case) -> Initial:
             warnings += _fresh(case, x, at, formulas)
         at |= _edge_values(case, at, formulas)
         warnings += check_equations(case, at)
+        for t in (case.start_time, case.final_time):
+            case.model.quantities.check_probes(problem, at | {"t": t})
     return Initial(x, at, tuple(warnings))
 
 

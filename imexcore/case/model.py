@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from imexcore.case.boundary import Boundary
 from imexcore.case.problem import Problem
+from imexcore.case.quantities import Quantities, read_quantities
 from imexcore.config.formula import Formula
 from imexcore.equations.ends import closures
 from imexcore.equations.evaluation import WEIGHT, expression
@@ -26,6 +27,7 @@ class Model:
     when: Expr | None  # where the exact solution holds, if not always
     moments: dict[str, Expr]
     distribution: Expr | None  # over the velocities, if the problem states one
+    quantities: Quantities
 
 
 def edge_value(name: str, side: int) -> Expr:
@@ -57,13 +59,18 @@ def model_of(problem: Problem, alpha: Formula | None) -> Model:
         if isinstance(q.initial, Formula)
     }
     moments = {name: reader.read(q, f"moments: {name}", None) for name, q in problem.moments}
-    exact = {name: reader.given(q, f"exact: {name}", name) for name, q in problem.exact}
+    quantities = read_quantities(problem, reader.meanings | moments)
+    exact = {
+        name: reader.given(q, f"exact: {name}", name)
+        for name, q in problem.exact
+        if name not in quantities.exact
+    }
     if solution:
         initial = {str(q.data): value for q, value in solution.items()}
         exact = dict(initial)
     when = exact.pop("when", None)
     distribution = expression(stated, reader.meanings) if (stated := problem.distribution) else None
-    return Model(system, split(system), initial, exact, when, moments, distribution)
+    return Model(system, split(system), initial, exact, when, moments, distribution, quantities)
 
 
 class _Reader:

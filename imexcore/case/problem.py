@@ -30,7 +30,7 @@ from imexcore.case.unknowns import (
 )
 from imexcore.config import limits, values
 from imexcore.config.formula import Formula, parse_formula
-from imexcore.config.reading import read_yaml
+from imexcore.config.reading import parse_yaml
 from imexcore.exceptions import InputError, located
 
 SHORT_KEYS = ("p", "f", "tau", "source", "u0", "v0")
@@ -40,11 +40,13 @@ MODEL_KEYS = (
     *("domain", "boundary", "parameters", "define"),
     *SHORT_KEYS,
     *SYSTEM_KEYS,
-    *("exact", "manufactured"),
+    *("exact", "manufactured", "quantities"),
 )
 #: Keys of a case for which a problem may give a default.
 DEFAULT_KEYS = ("epsilon", "alpha", "points", "final_time")
 _SHORT_DEFAULTS = {"p": "u", "f": "0", "tau": "1", "source": "0"}
+#: A quantity is also stored at many times, under its name with this ending, along this dimension.
+HISTORY, HISTORY_TIME = "_history", "history_time"
 
 Named = tuple[tuple[str, Formula], ...]
 
@@ -63,6 +65,7 @@ class Problem:
     distribution: Formula | None
     exact: Named  # by unknown, with the condition `when`
     manufactured: Named
+    quantities: Named
     defaults: Mapping[str, Any] = field(compare=False)
     description: str = field(compare=False)
 
@@ -113,7 +116,7 @@ class Problem:
             spec["velocities"] = self.velocities.spec()
         if self.distribution:
             spec["distribution"] = self.distribution.text
-        for key in ("define", "moments", "exact", "manufactured"):
+        for key in ("define", "moments", "exact", "manufactured", "quantities"):
             if named := getattr(self, key):
                 spec[key] = {name: q.text for name, q in named}
         return spec
@@ -152,7 +155,8 @@ class Problem:
         if "manufactured" in changes and "exact" not in changes:
             spec.pop("exact", None)
         variant = _read_mapping(spec, folder)
-        keys = [key for key in MODEL_KEYS if key not in ("parameters", "exact", "moments")]
+        passive = ("parameters", "exact", "moments", "quantities")
+        keys = [key for key in MODEL_KEYS if key not in passive]
         same = all(variant.spec.get(key) == self.spec.get(key) for key in keys)
         return variant if same or "exact" in changes else replace(variant, exact=())
 
@@ -163,7 +167,7 @@ class Problem:
         return replace(self, velocities=replace(self.velocities, count=number))
 
 
-_MERGED = ("parameters", "define", "conserved", "relaxing")
+_MERGED = ("parameters", "define", "conserved", "relaxing", "quantities")
 
 
 def _merged(old: Any, new: Any) -> Any:
@@ -184,7 +188,8 @@ def with_data(spec: Mapping[str, Any], data: Mapping[str, Any]) -> dict[str, Any
 
 @cache
 def _built_in_specs() -> dict[str, Any]:
-    return read_yaml(Path(__file__).with_name("problems.yaml"))
+    text = Path(__file__).with_name("problems.yaml").read_text(encoding="utf-8")
+    return dict(parse_yaml(text, trusted=True))
 
 
 @cache
@@ -250,7 +255,8 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
     for name, _ in moments:
         with located(f"moments: {name}"):
             check_name(name, [*names, *constants, *([velocities.name] if velocities else [])], True)
-    exact = _read_named(spec, "exact", [*names, *dict(moments), "when"], given)
+    quantities = _read_quantities(spec, [*names, *dict(moments), *given])
+    exact = _read_named(spec, "exact", [*names, *dict(moments), *dict(quantities), "when"], given)
     if exact and manufactured:
         raise InputError("exact: a `manufactured` solution is the exact one; give only that")
     if spec.get("exact") is not None and not dict(exact).keys() - {"when"}:
@@ -268,6 +274,7 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
         distribution=distribution,
         exact=exact,
         manufactured=manufactured,
+        quantities=quantities,
         defaults={key: spec[key] for key in DEFAULT_KEYS if key in spec},
         description=str(spec.get("description", "")),
     )
@@ -326,6 +333,20 @@ def _read_named(
             with located(name):
                 found.append((name, parse_formula(entries[name], allowed)))
     return tuple(found)
+
+
+def _read_quantities(spec: Mapping[str, Any], taken: list[str]) -> Named:
+    """Each may use those before it."""
+    found: dict[str, Formula] = {}
+    with located("quantities"):
+        entries = values.mapping(spec.get("quantities") or {})
+        for name, text in entries.items():
+            with located(name):
+                check_name(name, taken, stored=True)
+                if {name + HISTORY, HISTORY_TIME} & {*taken, *entries}:
+                    raise InputError(f"the names {name + HISTORY} and {HISTORY_TIME} must be free")
+                found[name] = parse_formula(text, [*taken, *found], reducing=True)
+    return tuple(found.items())
 
 
 def _read_definitions(spec: Mapping[str, Any], taken: list[str]) -> Named:

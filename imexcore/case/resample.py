@@ -38,6 +38,11 @@ def resample(samples: Samples, problem: Problem, x: np.ndarray) -> np.ndarray:
             f"the data cover x = {known[0]:g} to {known[-1]:g}, "
             f"but the domain is [{left:g}, {right:g}]"
         )
+    return interpolated(known, q, problem, x)
+
+
+def interpolated(known: np.ndarray, q: np.ndarray, problem: Problem, x: np.ndarray) -> np.ndarray:
+    """The values at x, from those at the increasing positions `known`."""
     if problem.periodic:
         known, q = _continued(known, q, problem)
     with np.errstate(all="ignore"):  # a term that overflows is never chosen

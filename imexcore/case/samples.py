@@ -66,23 +66,55 @@ def read_samples(
     if not isinstance(value, Mapping):
         return _select(datafiles.read_object(value, variable), variable, unknowns, {})
     values.mapping(value, ("file", "variable", "x", "columns"))
-    if not value.get("file"):
-        raise InputError("the key 'file' is missing")
-    path, wanted = folder / Path(str(value["file"])).expanduser(), value.get("variable", variable)
-    with located(path):
-        if path.suffix.lower() in _UNREAD:
-            raise InputError(f"this format is not read; save the data as {', '.join(_READERS)}")
-        try:
-            table = _READERS.get(path.suffix.lower(), read_columns)(path, str(wanted))
-        except OSError as error:
-            raise InputError(f"cannot read the file: {error.strerror}") from None
+    wanted = str(value.get("variable", variable))
+    with located(path := _path(value, folder)):
+        table = _read_table(path, wanted)
         assumed = table.names is None and len(table.columns) == 2 and "columns" not in value
         from_run = table.is_run and "variable" not in value
         if table.names is None or "columns" in value:
-            table = replace(table, names=_name_columns(table, str(wanted), unknowns, value))
-        return replace(
-            _select(table, str(wanted), unknowns, value), assumed=assumed, from_run=from_run
-        )
+            table = replace(table, names=_name_columns(table, wanted, unknowns, value))
+        return replace(_select(table, wanted, unknowns, value), assumed=assumed, from_run=from_run)
+
+
+def read_all_samples(
+    options: Mapping[str, Any], columns: Mapping[str, str], folder: Path
+) -> dict[str, Samples]:
+    """Each variable whose column a file has. Two nameless columns are x and the first variable."""
+    wanted = list(columns.values())
+    with located(path := _path(options, folder)):
+        table = _read_table(path, wanted[0])
+        if table.names is None or "columns" in options:
+            table = replace(table, names=_name_columns(table, wanted[0], wanted, options))
+        held = {name: q for name, q in columns.items() if _find(table.names or [], q) is not None}
+        if not held or ("variable" in options and held != columns):
+            lacking = " or ".join(q for name, q in columns.items() if name not in held)
+            raise InputError(
+                f"no column or variable {lacking}; found {', '.join(table.names or ())}. "
+                "Name the columns with {file: …, variable: {u: NAME}}"
+            )
+        # Where names differ only in case, a column belongs to the one that it spells exactly.
+        spelled = set(map(bare, table.names or ())) & set(wanted)
+        taken = {name.lower() for name in spelled}
+        return {
+            name: _select(table, q, wanted, options)
+            for name, q in held.items()
+            if q in spelled or q.lower() not in taken
+        }
+
+
+def _path(options: Mapping[str, Any], folder: Path) -> Path:
+    if not options.get("file"):
+        raise InputError("the key 'file' is missing")
+    return folder / Path(str(options["file"])).expanduser()
+
+
+def _read_table(path: Path, variable: str) -> Table:
+    if path.suffix.lower() in _UNREAD:
+        raise InputError(f"this format is not read; save the data as {', '.join(_READERS)}")
+    try:
+        return _READERS.get(path.suffix.lower(), read_columns)(path, variable)
+    except OSError as error:
+        raise InputError(f"cannot read the file: {error.strerror}") from None
 
 
 def unused_columns(sources: Mapping[str, object]) -> list[str]:

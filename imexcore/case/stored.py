@@ -16,7 +16,7 @@ from imexcore.exceptions import InputError, located
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 2  # the newest that this code reads
+FORMAT_VERSION = 3  # the newest that this code reads
 RESTART = "restart_"  # before the names of the state that a run continued from
 
 

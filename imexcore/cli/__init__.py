@@ -8,6 +8,7 @@ import os
 import sys
 from importlib import import_module
 
+from imexcore.cache import shelter_libraries
 from imexcore.cli.parser import parse
 from imexcore.exceptions import InputError, RunError
 
@@ -17,7 +18,9 @@ def main(argv: list[str] | None = None) -> int:
     arguments = parse(sys.argv[1:] if argv is None else argv)
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(50_000, 20, 20)  # or a quarter of the imports' time goes into collections
     atexit.register(gc.freeze)  # the last collection would spend a second on imported modules
+    shelter_libraries()
     module, function = arguments.command.split(":")
     try:
         return int(getattr(import_module(f"imexcore.cli.{module}"), function)(arguments))

@@ -2,46 +2,86 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
+import re
 from argparse import Namespace
 from collections.abc import Mapping
+from contextlib import nullcontext, redirect_stderr
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from imexcore.cli.run import check_folder
+from imexcore.cli.paths import check_folder
+from imexcore.config.reading import read_yaml
 from imexcore.exceptions import InputError, located
 from imexcore.files import shipped
-from imexcore.pipeline import settings
-from imexcore.pipeline.invocation import submits
+from imexcore.pipeline import caller, settings
+from imexcore.pipeline.invocation import check_storage, submits
+from imexcore.pipeline.steps import Step
 from imexcore.pipeline.sweep import Sweep
 
 
 class Launch:
     def __init__(
         self,
-        config: Path,
+        configs: list[Path],
         arguments: Namespace,
         slurm: bool = False,
         own: Mapping[str, Any] | None = None,
     ) -> None:
-        """Check all the input, and write nothing. `own` holds the workflow's own config keys."""
+        """`own` holds the workflow's own config keys."""
         self.arguments, self.slurm = arguments, slurm
         self.folder = arguments.directory.absolute()
         self.own = {key: value for key, value in (own or {}).items() if value}
         given, cluster = {}, slurm
-        if arguments.snakemake:  # otherwise a dry run need not import Snakemake
-            given, cluster = self._config(), submits(self._parsed[1].executor)
-        if given.keys() & {"sweep", "studies"}:
-            raise InputError(f"the studies are those of {config}, so Snakemake cannot name others")
-        self.plan = Sweep(
-            [config], self.folder / "results", cluster=cluster, **settings.options(given | self.own)
+        caller.connect()
+        if Path("matplotlibrc").is_file():  # matplotlib would look for it after Snakemake has moved
+            os.environ["MATPLOTLIBRC"] = os.path.abspath("matplotlibrc")
+        #: Without options for Snakemake, a dry run and a finished sweep need not import it.
+        self.plain = not (
+            arguments.snakemake
+            or os.environ.get("SNAKEMAKE_PROFILE")
+            or Path("profiles/default").exists()
+            or Path("default").is_dir()
         )
-        for name in self.plan.studies:
-            self.plan.check(name)
-        check_folder(arguments.directory / "results")
-        self.own["sweep"] = str(config.absolute())
+        if not self.plain:
+            parsed = self._parsed[1]
+            given, cluster = self._config(), submits(parsed.executor)
+            shared = {usage.item_to_choice() for usage in parsed.shared_fs_usage}
+            check_storage(parsed.default_storage_provider, shared, cluster)
+        if given.keys() & {"sweep", "studies"}:
+            raise InputError(
+                f"the studies are those of {configs[0]}, so Snakemake cannot name others"
+            )
+        self.plan = Sweep(
+            configs, self.folder / "results", cluster=cluster, **settings.options(given | self.own)
+        )
+        self.plan.pool.cores = self._cores()
+        self.own["sweep"] = [str(config.absolute()) for config in configs]
+
+    def __enter__(self) -> Launch:
+        """Check all the input, and write nothing."""
+        self.plan.session.interrupted.clear()
+        try:
+            for name in self.plan.studies:
+                self.plan.check(name)
+            check_folder(self.arguments.directory / "results")
+        except BaseException:
+            self.plan.session.end()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.plan.session.end()
+
+    def _cores(self) -> int:
+        cores = self.arguments.cores or _allocated_cores()
+        if self.plain or submits(self._parsed[1].executor):
+            return int(cores)
+        parsed = self._parsed[1]
+        return int(parsed.cores or self.arguments.cores or min(parsed.jobs or cores, cores))
 
     @cached_property
     def _parsed(self) -> tuple[Any, Namespace]:
@@ -52,7 +92,20 @@ class Launch:
         words = ["--profile", str(workflow / "profiles" / "slurm")] if self.slurm else []
         words += ["--local-cores", str(self.arguments.cores or _allocated_cores())]
         words += ["--directory", str(self.folder), "--snakefile", str(workflow / "Snakefile")]
-        parser, parsed = parse_args(words + self.arguments.snakemake)
+        with (
+            redirect_stderr(io.StringIO()) if self.plain else nullcontext()
+        ):  # it names our profile
+            parser, parsed = parse_args(words + self.arguments.snakemake)
+        # A profile of the user's takes the place of ours, so ours is applied here.
+        for key, value in read_yaml(workflow / "profiles" / "default" / "config.yaml").items():
+            if getattr(parsed, name := key.replace("-", "_")) == parser.get_default(
+                name
+            ) and not any(word.split("=")[0] == f"--{key}" for word in self.arguments.snakemake):
+                setattr(parsed, name, {"true": True}.get(str(value).lower(), value))
+        parsed.config = [
+            entry if re.match(r"[a-zA-Z_][\w-]*\w\s*=|[^=]*$", entry) else settings.ESCAPE + entry
+            for entry in parsed.config or ()
+        ]
         if Path(parsed.directory).absolute() != self.folder:
             raise InputError("give the folder to imexcore, with -d before the --")
         return parser, parsed
@@ -73,11 +126,19 @@ class Launch:
             with located("Snakemake's config"):
                 raise InputError(str(error)) from None
 
-    def execute(self, targets: list[str]) -> bool:
+    def execute(self, targets: list[str], steps: list[Step]) -> bool:
         """Run Snakemake in this process: the plan is not made twice, and one kill stops all.
 
-        `targets` are made unless the user has named some.
+        `targets`, which stand for the `steps`, are made unless the user has named some.
         """
+        plan = self.plan
+        if self.plain and plan.is_finished(steps):
+            for name in plan.studies:
+                plan.begin(name)
+                plan.tabulated.add(name)
+            return True
+        if not self.arguments.snakemake:
+            plan.warm_up(draws=bool(steps))
         from snakemake.cli import args_to_api, parse_quietness
 
         from imexcore.pipeline import snakefile
@@ -88,9 +149,8 @@ class Launch:
         parsed.forcerun = self._inside(parsed.forcerun or ())
         own = [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in self.own.items()]
         parsed.config = [*(parsed.config or ()), *own]
-        if parsed.cores is None and not cluster:
-            cores = _allocated_cores()
-            parsed.cores = self.arguments.cores or min(parsed.jobs or cores, cores)
+        if not cluster:
+            parsed.cores = self._cores()
         if parsed.quiet is None and not parsed.dryrun and not parsed.delete_all_output:
             parsed.quiet = parse_quietness(["rules", "host", *([] if cluster else ["progress"])])
         snakefile.planned.append(self.plan)
@@ -98,7 +158,6 @@ class Launch:
             return bool(args_to_api(parsed, parser)) and not self.plan.session.interrupted.is_set()
         finally:
             snakefile.planned.pop()
-            self.plan.session.end()
 
     def _inside(self, targets: Any) -> set[str]:
         """Snakemake names files from the sweep's folder, and a user from where they stand."""

@@ -130,9 +130,34 @@ def _parser() -> argparse.ArgumentParser:
     add("--history", type=Path, metavar="FILE", help="append the result, with the commit")
     add("--plot-history", type=Path, metavar="IMAGE", help="plot the history to a .png or .pdf")
 
-    add = command("plot", "run:plot", "plot a run file")
-    add("run", type=Path, metavar="RUN.nc")
-    add("-o", "--output", type=Path, metavar="IMAGE", help=".png, .pdf or .svg (default: RUN.png)")
+    add = command("plot", "plot:plot", "plot run files: against x, as maps, or as an animation")
+    add("runs", type=Path, nargs="+", metavar="RUN.nc", help="several are drawn together")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help=".png, .pdf, .svg, .gif or .mp4 (default: RUN.png)",
+    )
+    add("--map", action="store_true", help="draw each variable over x and t")
+    add("--animate", action="store_true", help="make a frame of each saved time")
+    add("--variables", type=_names, default=[], metavar="A,B", help="default: all")
+    add("--style", type=_names, default=[], metavar="NAME", help="a matplotlib style, or its file")
+
+    add = command("compare", "plot:compare", "say what moved between two results folders")
+    add("a", type=Path, metavar="A", help="the folder of a sweep, or of one study")
+    add("b", type=Path, metavar="B")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("compare.png"),
+        metavar="IMAGE",
+        help="default: compare.png",
+    )
+    add("--norm", default="l1", metavar="NORM", help="l1, l2 or linf (default: l1)")
+    add("--tolerance", default="0.01", metavar="X", help="relative, on errors (default: 0.01)")
+    add("--style", type=_names, default=[], metavar="NAME", help="a matplotlib style, or its file")
 
     add = command("list", "catalogue:listing", "list the schemes and the problems")
     add("what", nargs="?", choices=("schemes", "problems"), help="default: both")
@@ -155,6 +180,10 @@ def _execution_options(add: Any) -> None:
         help="write into DIR/results/ (default: here)",
     )
     add("-c", "--cores", type=_cores, metavar="N", help="default: all that are allocated")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def _cores(text: str) -> int | None:

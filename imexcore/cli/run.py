@@ -1,4 +1,4 @@
-"""`imexcore run` and `imexcore plot`."""
+"""`imexcore run`."""
 
 from __future__ import annotations
 
@@ -19,19 +19,18 @@ from imexcore.case.problem import read_problem
 from imexcore.case.samples import is_data
 from imexcore.case.stored import open_run, spec_of
 from imexcore.cli.catalogue import definitions_in, describe_own_schemes
+from imexcore.cli.paths import check_output
 from imexcore.config.reading import parse_yaml, read_yaml
 from imexcore.exceptions import InputError, located
 from imexcore.runs.store import write_run
 from imexcore.study.reading import read_definitions
-
-IMAGES = (".png", ".pdf", ".svg")
 
 
 def run(arguments: Namespace) -> int:
     case, output = _read_case(arguments.case, arguments.config), arguments.output
     check_output(output, (".nc", ".nc4", ".cdf"))
     describe_own_schemes([case.scheme])
-    from imexcore.solver.integrate import integrate  # after the checks, since numba is slow to load
+    from imexcore.solver.integrate import integrate  # after the checks, since it is slow to load
 
     layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     with tqdm(total=1.0, delay=1, disable=None, leave=False, bar_format=layout) as bar:
@@ -45,33 +44,6 @@ def run(arguments: Namespace) -> int:
     step = f"{each}{case.duration / solution.steps:.4g}"
     print(f"wrote {output}: {case}; {solution.steps} steps of {step}")
     return 0
-
-
-def plot(arguments: Namespace) -> int:
-    from imexcore.figures.profiles import plot_run
-
-    dataset = open_run(arguments.run)
-    output = arguments.output or arguments.run.with_suffix(".png")
-    check_output(output, IMAGES)
-    plot_run(dataset, output)
-    print(f"wrote {output}")
-    return 0
-
-
-def check_output(path: Path, suffixes: tuple[str, ...] = ()) -> None:
-    """Refuse a bad path before the work is done, and never overwrite a file of another kind."""
-    if path.is_dir() or (suffixes and path.suffix not in suffixes):
-        ending = f" that ends in {' or '.join(suffixes)}" if suffixes else ""
-        raise InputError(f"{path}: the output must be a file{ending}")
-    check_folder(path.parent)
-
-
-def check_folder(folder: Path) -> None:
-    existing = next(
-        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
-    )
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"cannot write in {folder}: {existing} is not a writable folder")
 
 
 def _read_case(words: list[str], config: Path | None) -> Case:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import json
 from argparse import Namespace
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from imexcore.exceptions import InputError
-from imexcore.pipeline import notices, settings
+from imexcore.pipeline import donors, notices, settings
 from imexcore.pipeline.sweep import LAST_SWEEP, Sweep
+from imexcore.runs import store
 
 PENDING_LISTED = 5
 
@@ -24,27 +26,23 @@ def status(arguments: Namespace) -> int:
         [*sweep.defaults, *(name for name in swept if name in sweep.studies)]
     ):
         jobs = sweep.jobs[name]
-        counts = Counter(found.state for found in jobs.found.values())
-        print(
-            f"{name}: {counts['done']} done, {counts['failed']} failed, {counts['pending']} pending"
-        )
+        jobs.survey(sweep.pool)
+        done, failures, pending = jobs.where("done").sum(), jobs.where("failed").sum(), jobs.pending
+        print(f"{name}: {done} done, {failures} failed, {pending.sum()} pending")
         for line in notices.surprises(jobs):
             print(f"  {line.removeprefix(f'{name}: ')}")
         for line in notices.failures(jobs):
             print(f"  failed: {line}")
-        for case in list(jobs.pending.values())[:PENDING_LISTED]:
+        for _, case in jobs.cases(pending, PENDING_LISTED):
             print(f"  pending: {case}")
-        if len(jobs.pending) > PENDING_LISTED:
-            print(f"  and {len(jobs.pending) - PENDING_LISTED} more pending")
-        on_disk = {
-            str(path.relative_to(jobs.folder)) for path in (jobs.folder / "runs").rglob("*.nc")
-        }
-        if left := on_disk - jobs.found.keys():
+        if pending.sum() > PENDING_LISTED:
+            print(f"  and {pending.sum() - PENDING_LISTED} more pending")
+        on_disk = np.fromiter(map(store.run_id, donors.run_files(jobs.folder)), np.uint64)
+        if left := len(np.setdiff1d(on_disk, jobs.runs["id"])):
             print(
-                f"  {len(left)} more run files have left the config; "
-                "they are kept, and are in no table"
+                f"  {left} more run files have left the config; they are kept, and are in no table"
             )
-        failed |= bool(counts["failed"]) and not jobs.study.expect_failures
+        failed |= bool(failures) and not jobs.study.expect_failures
     return int(failed)
 
 

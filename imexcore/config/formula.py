@@ -10,7 +10,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from itertools import islice, pairwise
 from typing import Any
 
@@ -49,6 +49,9 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
 PRIMITIVES = FUNCTIONS | {"floor": (np.floor, 1)}
 #: Sums over the velocities. Only a system's own expressions can evaluate them.
 PRIMITIVES |= dict.fromkeys(("mean", "integral"), (_needs_velocities, 1))
+#: Functions of a whole profile, with their numbers of arguments. Only `quantities` may use them.
+REDUCTIONS = {"total": 1, "highest": 1, "lowest": 1, "at": 2}
+PRIMITIVES |= {name: (NotImplemented, count) for name, count in REDUCTIONS.items()}
 _ALIASES = {
     **{"arcsin": "asin", "arccos": "acos", "arctan": "atan", "ln": "log"},
     **{"minimum": "min", "maximum": "max", "ε": "epsilon", "α": "alpha", "π": "pi"},
@@ -97,11 +100,18 @@ class Formula:
     def __str__(self) -> str:
         return self.text
 
+    @cached_property
+    def reductions(self) -> list[str]:
+        calls = (node.func for node in ast.walk(self.tree) if isinstance(node, ast.Call))
+        return [q.id for q in calls if isinstance(q, ast.Name) and q.id in REDUCTIONS]
+
     def uses(self, *names: str) -> bool:
         return not self.names.isdisjoint(names)
 
 
-def parse_formula(value: Any, allowed: Collection[str] | None = None) -> Formula:
+def parse_formula(
+    value: Any, allowed: Collection[str] | None = None, *, reducing: bool = False
+) -> Formula:
     """Parse text or a number. With `allowed`, any other variable is an error.
 
     Only `allowed` can tell whether `e` is a parameter or Euler's number; without it, `e` is a name.
@@ -113,6 +123,8 @@ def parse_formula(value: Any, allowed: Collection[str] | None = None) -> Formula
     else:
         kind = "an empty value" if value is None else f"a {type(value).__name__}"
         raise InputError(f"expected a number or a formula, not {kind}")
+    if formula.reductions and not reducing:
+        raise InputError(f"`{formula.reductions[0]}` belongs in a problem's `quantities`")
     if allowed is None:
         return formula
     _check_clashes(formula, allowed)

@@ -62,8 +62,14 @@ def read_yaml(path: Path) -> dict[str, Any]:
         return content
 
 
-def parse_yaml(text: str) -> Any:
-    """Nested dicts and lists of strings; None stands for an empty value."""
+def parse_yaml(text: str, trusted: bool = False) -> Any:
+    """Nested dicts and lists of strings; None stands for an empty value.
+
+    The parser in C is ten times as fast, but deep nesting crashes it. So it reads only `trusted`
+    text.
+    """
+    if trusted and yaml.__with_libyaml__:
+        return _Builder().build(yaml.compose(text, Loader=yaml.CSafeLoader))
     try:
         node = yaml.compose(_without_inner_tabs(text), Loader=yaml.SafeLoader)
         return None if node is None else _Builder().build(node)

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from imexcore.config.formula import FUNCTIONS, Formula
+from imexcore.config.formula import FUNCTIONS, REDUCTIONS, Formula
 from imexcore.equations.expr import Expr, apply, constant, symbol, walk
 
 #: The quadrature weights of the velocities, and the length of their range.
@@ -55,8 +55,13 @@ def mean(q: Expr) -> Expr:
     return apply("sum", WEIGHT / SPAN * q)
 
 
-def expression(formula: Formula, meanings: Mapping[str, Expr]) -> Expr:
-    """A name that has no meaning given becomes a symbol."""
+def expression(
+    formula: Formula, meanings: Mapping[str, Expr], reduction: Callable[..., Expr] | None = None
+) -> Expr:
+    """A name that has no meaning given becomes a symbol.
+
+    `reduction(name, *arguments)` stands in for a function of a whole profile, such as `total`.
+    """
 
     def convert(node: ast.expr) -> Expr:
         if id(node) not in done:
@@ -85,6 +90,8 @@ def expression(formula: Formula, meanings: Mapping[str, Expr]) -> Expr:
             case ast.Call(func=ast.Name(id="mean" | "integral" as name), args=[argument]):
                 return (mean if name == "mean" else integral)(convert(argument))
             case ast.Call(func=ast.Name(id=name), args=arguments):
+                if reduction and name in REDUCTIONS:
+                    return reduction(name, *map(convert, arguments))
                 return apply(name, *map(convert, arguments))
         raise AssertionError(f"{ast.dump(node)} did not come from the whitelist")
 

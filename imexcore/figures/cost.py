@@ -18,10 +18,11 @@ from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
 from imexcore.case.schemes import Multistep, RungeKutta
 from imexcore.exceptions import InputError
-from imexcore.figures import style
+from imexcore.figures import labels, style
 from imexcore.figures.sheet import epsilon_label, scheme_look, worst_errors
 from imexcore.files import write_atomically
-from imexcore.study.study import Ladder, Study
+from imexcore.study.cells import Ladder
+from imexcore.study.study import Study
 from imexcore.tables.results import read_errors
 
 Curve = tuple[Ladder, np.ndarray, np.ndarray]  # with each run's cost and error
@@ -56,7 +57,7 @@ def compare(
             for ladder, cost, error in curves:
                 axes.loglog(cost, error, **scheme_look(study, ladder[0].case))
             case = curves[0][0][0].case
-            axes.set_title(f"{style.plain(case.problem.name)}, {epsilon_label(case.epsilon)}")
+            axes.set_title(f"{labels.plain(case.problem.name)}, {epsilon_label(case.epsilon)}")
             axes.grid(alpha=0.25, linewidth=0.5)
             low, high = axes.get_xlim()
             if high < 60 * low:  # powers of ten alone could leave a single label

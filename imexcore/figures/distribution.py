@@ -1,4 +1,4 @@
-"""A variable over x and the velocity, as a map of colours."""
+"""A variable over x and the velocity or the time, as a map of colours."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.case.initial import surroundings
 from imexcore.equations.evaluation import value
-from imexcore.figures import style
+from imexcore.figures import labels
 
 #: The fastest velocities are left out of a map where they hold under this share of its peak.
 FAINT = 1e-4
@@ -23,21 +23,29 @@ def distribution(
     stated = case.model.distribution
     at = surroundings(case, x, t) | {q: np.atleast_2d(rows).T for q, rows in fields.items()}
     if stated is None or not stated.uses(name) or not stated.names <= at.keys():
-        return style.symbol(name), fields[name]
+        return labels.symbol(name), fields[name]
     return "distribution", value(stated, at).T
 
 
 def draw_map(
-    axes: Any, x: np.ndarray, velocity: str, nodes: np.ndarray, label: str, values: np.ndarray
+    axes: Any,
+    x: np.ndarray,
+    velocity: str,
+    nodes: np.ndarray,
+    label: str,
+    values: np.ndarray,
+    limits: tuple[float, float] | None = None,
 ) -> None:
     """Values of both signs get colours that diverge from 0."""
-    low, high = values.min(), values.max()
+    low, high = limits or (values.min(), values.max())
     size = max(-low, high)
     signed = min(-low, high) > 0.02 * size
-    look = {"cmap": "PuOr_r", "vmin": -size, "vmax": size} if signed else {"cmap": "viridis"}
+    look = (
+        {"cmap": "PuOr_r", "vmin": -size, "vmax": size} if signed else {"vmin": low, "vmax": high}
+    )
     mesh = axes.pcolormesh(x, nodes, values, shading="nearest", rasterized=True, **look)
     held = nodes[np.abs(values).max(axis=1) >= FAINT * size]
     if 1 < len(held) < len(nodes):
         axes.set_ylim(held[0], held[-1])
     axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
-    axes.set(xlabel="$x$", ylabel=style.symbol(velocity))
+    axes.set(xlabel="$x$", ylabel=labels.symbol(velocity))

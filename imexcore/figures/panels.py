@@ -1,24 +1,27 @@
-"""Lay out any study: a line for each scheme and formulation, a panel for each other setting."""
+"""Lay out any table: a line for each scheme and formulation, a panel for each other setting."""
 
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from imexcore.figures import style
-from imexcore.study.study import Ladder, Study
+import pandas as pd
+from matplotlib.figure import Figure
 
-MAX_PANELS = 24
-SERIES = ("scheme", "formulation")
+from imexcore.exceptions import InputError
+from imexcore.figures import labels, style
+from imexcore.tables import ladders
+
+MAX_PANELS, MAX_LINES = 24, 24
+LINES_OF_A_KEY = 7  # as many as there are colours
 
 
 @dataclass(frozen=True)
 class Series:
-    ladder: Ladder
+    rows: pd.DataFrame
     look: dict[str, Any]  # keywords for plot, the label included
 
 
@@ -29,56 +32,92 @@ class Panel:
     series: list[Series]
 
 
-@contextmanager
-def study_panels(study: Study, files: list[Path]) -> Iterator[list[Panel]]:
-    """A column of panels for each setting, with one for each variable.
+def arrange(table: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """The keys that tell lines apart, and those that tell panels apart.
 
-    A large study shows its first settings only.
+    With a single method, the first key that has few values takes its place.
     """
-    firsts = [ladder[0].labels for ladder in study.ladders]
-    levels = {axis: list(dict.fromkeys(labels[axis] for labels in firsts)) for axis in study.axes}
-    others = [axis for axis in study.axes if axis not in (*SERIES, study.refined)]
-    scaled = any(q.uses("epsilon") for q in study.ladders[0][0].case.model.system.formulas)
-    titled = [axis for axis in others if len(levels[axis]) > 1 or (axis == "epsilon" and scaled)]
-    both = len(levels["formulation"]) > 1
-    groups: dict[tuple[Any, ...], list[Series]] = {}
-    for ladder, labels in zip(study.ladders, firsts, strict=True):
-        look = style.line(
-            levels["scheme"].index(labels["scheme"]), both and labels["formulation"] == "explicit"
-        )
-        look["label"] = style.plain(labels["scheme"], 30) + (
-            f", {labels['formulation']}" if both else ""
-        )
-        groups.setdefault(tuple(labels[axis] for axis in titled), []).append(Series(ladder, look))
-    variables = {
-        key: list(dict.fromkeys(q for one in series for q in one.ladder[-1].case.variables))
-        for key, series in groups.items()
-    }
-    shown = list(groups)[: max(MAX_PANELS // max(map(len, variables.values())), 1)]
-    places = _places([len(variables[key]) for key in shown])
+    changing = ladders.varying(table, ladders.ladder_keys(table))
+    lines = [key for key in ladders.METHOD if key in changing]
+    few = [key for key in changing if key != "problem" and table[key].nunique() <= LINES_OF_A_KEY]
+    lines = lines or few[:1]
+    return lines, [key for key in changing if key not in lines]
+
+
+def is_large(table: pd.DataFrame) -> bool:
+    """Whether it has more settings than panels and lines can show."""
+    lines, apart = arrange(table)
+    count = len(table.drop_duplicates([*apart, "variable"]))
+    return bool(
+        (apart and count > MAX_PANELS) or (lines and len(table.drop_duplicates(lines)) > MAX_LINES)
+    )
+
+
+def chosen(table: pd.DataFrame, variables: str | Sequence[str] | None) -> pd.DataFrame:
+    """The rows of these variables, or all."""
+    wanted = [variables] if isinstance(variables, str) else variables
+    if unknown := [name for name in wanted or () if not (table["variable"] == name).any()]:
+        raise InputError(f"variables: the table has no {unknown[0]!r}")
+    if table.empty:
+        raise InputError("the table has no rows")
+    return table[table["variable"].isin(wanted)] if wanted else table
+
+
+def looks(table: pd.DataFrame, keys: list[str]) -> dict[tuple[Any, ...], dict[str, Any]]:
+    """For each line. Where there are both formulations, the explicit one is dashed."""
+    name, found = labels.Namer(table, keys), {}
+    colours = list(table[keys[0]].unique()) if keys else []
+    for key in ladders.groups(table, keys):
+        own = dict(zip(keys, key, strict=True))
+        dashed = len(keys) > 1 and own.get("formulation") == "explicit"
+        single = {"scheme": table["scheme"].iloc[0]} if "scheme" in table else {}
+        found[key] = style.line(colours.index(key[0]) if keys else 0, dashed) | {
+            "label": name(own or single, 99)
+        }
+    return found
+
+
+@contextmanager
+def table_panels(table: pd.DataFrame) -> Iterator[tuple[Figure, list[Panel]]]:
+    """A column of panels for each setting, with one for each variable."""
+    lines, apart = arrange(table)
+    settings = [table.iloc[rows] for rows in ladders.groups(table, apart).values()]
+    contents = [
+        [rows.iloc[k] for k in ladders.groups(rows, ["variable"]).values()] for rows in settings
+    ]
+    places = _places(list(map(len, contents)))
     rows, columns = (max(index) + 1 for index in zip(*places, strict=True))
-    size = (3.2, 2.5) if columns > 2 else (3.8, 2.8) if columns == 2 else (5.5, 3.2)
-    with style.drawing(files, rows, columns, size) as (figure, grid):
-        panels = []
-        contents = [(key, variable) for key in shown for variable in variables[key]]
-        for place, (key, variable) in zip(places, contents, strict=True):
-            grid[place].set_title(style.settings(dict(zip(titled, key, strict=True))))
-            panels.append(Panel(grid[place], variable, groups[key]))
-        for axes in grid.flat:
-            axes.set_visible(any(axes is panel.axes for panel in panels))
-        yield panels
-        cut = (
-            f" (the first {len(shown)} of {len(groups)} settings)"
-            if len(groups) > len(shown)
-            else ""
-        )
-        figure.suptitle(style.plain(study.name) + cut)
+    name = labels.Namer(table, apart)
+    with style.defaults():
+        figure, panels = style.blank(*size_of(rows, columns)), []
+        grid, look = figure.add_gridspec(rows, columns), looks(table, lines)
+        for place, own in zip(places, (part for parts in contents for part in parts), strict=True):
+            axes = figure.add_subplot(grid[place])
+            axes.set_title(name({key: own[key].iloc[0] for key in apart}))
+            series = [
+                Series(own.iloc[k], look[key]) for key, k in ladders.groups(own, lines).items()
+            ]
+            panels.append(Panel(axes, own["variable"].iloc[0], series))
+        yield figure, panels
         style.legend(figure)
+
+
+def size_of(rows: int, columns: int) -> tuple[float, float]:
+    width, height = (3.2, 2.5) if columns > 2 else (3.8, 2.8) if columns == 2 else (5.5, 3.2)
+    return width * columns, height * rows + 0.4
 
 
 def columns_for(count: int) -> int:
     """The width of a grid that this many panels fill well."""
     return count if count <= 3 else 2 if count == 4 else 3 if count in (5, 6, 9) else 4
+
+
+def add_panels(figure: Figure, count: int, columns: int | None = None) -> list[Any]:
+    """Size a figure that is `blank(1, 1)` for so many panels, and add them."""
+    columns = columns or columns_for(count)
+    rows = -(-count // columns)
+    figure.set_size_inches(*figure.get_size_inches() * size_of(rows, columns))
+    return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
 def _places(counts: list[int]) -> list[tuple[int, int]]:
@@ -93,11 +132,20 @@ def _places(counts: list[int]) -> list[tuple[int, int]]:
     return places
 
 
+def note_nothing(axes: Any, text: str) -> None:
+    axes.text(0.5, 0.6, text, transform=axes.transAxes, ha="center", color=style.GREY)
+    axes.set(xticks=[], yticks=[])
+
+
 def note_failures(axes: Any, failures: list[tuple[str, str]]) -> None:
     """Say under the panel which run failed first, and why."""
     if failures:
         who, why = failures[0]
         more = f"; {len(failures) - 1} more failed" * (len(failures) > 1)
-        text = textwrap.fill(style.plain(f"{who} failed: {why.split(', with')[0]}", 110) + more, 52)
+        text = f"{who} failed:\n" + textwrap.fill(
+            labels.plain(str(why).split(", with")[0], 90) + more, 52
+        )
         place = {"xycoords": axes.xaxis.label, "textcoords": "offset points", "xytext": (0, -3)}
-        axes.annotate(text, (0.5, 0), ha="center", va="top", fontsize=8, color="#B00020", **place)
+        axes.annotate(
+            text, (0.5, 0), ha="center", va="top", fontsize="small", color=style.RED, **place
+        )

@@ -13,12 +13,13 @@ from imexcore.case.case import Case
 from imexcore.case.catalogue import design_order
 from imexcore.case.schemes import RungeKutta, Spectral
 from imexcore.exceptions import InputError
-from imexcore.figures import style
+from imexcore.figures import labels, style
 from imexcore.figures.distribution import distribution, draw_map
 from imexcore.known.catalogue import known_solution
+from imexcore.runs.reader import RunReader
 from imexcore.runs.store import Stored
-from imexcore.study.study import Ladder, Study
-from imexcore.tables.errors import RunReader
+from imexcore.study.cells import Ladder
+from imexcore.study.study import Study
 from imexcore.tables.orders import finest_rates
 from imexcore.tables.results import read_errors
 
@@ -41,11 +42,11 @@ def scheme_look(study: Study, case: Case) -> dict[str, Any]:
     """The same in every figure of a study. Runge-Kutta schemes are dashed."""
     names = list(dict.fromkeys(ladder[0].case.scheme.name for ladder in study.ladders))
     look = style.line(names.index(case.scheme.name), isinstance(case.scheme, RungeKutta))
-    return look | {"label": style.plain(case.scheme.name, 30)}
+    return look | {"label": labels.plain(case.scheme.name, 30)}
 
 
 def epsilon_label(epsilon: float) -> str:
-    return rf"$\varepsilon = {style.power_of_ten(epsilon)}$"
+    return rf"$\varepsilon = {labels.power_of_ten(epsilon)}$"
 
 
 def place_legend(axes: Any) -> None:
@@ -92,7 +93,7 @@ class Sheet:
         """Variables at up to three values of ε, over their independent solutions."""
         epsilons = self.epsilons if len(self.epsilons) <= 3 else self.extremes
         epsilons = epsilons[-1:] if len(names) > 1 else epsilons
-        labels, sizes = [], set()
+        sources, sizes = [], set()
         for k, epsilon in enumerate(epsilons):
             if not (found := self.shown(axes, epsilon)):
                 continue
@@ -103,17 +104,17 @@ class Sheet:
             known = known_solution(case)
             for j, name in enumerate(names):
                 label = epsilon_label(epsilon) if len(epsilons) > 1 else "computed"
-                label = style.symbol(name) if len(names) > 1 else label
+                label = labels.symbol(name) if len(names) > 1 else label
                 axes.plot(run.x, run.fields[name], color=style.COLOURS[k + j], label=label)
                 if known and name in (fields := known(x)):
                     axes.plot(x, fields[name], **BACKDROP)
-                    labels.append(known.label)
+                    sources.append(known.label)
             if len(epsilons) == 1 and any(q.uses("epsilon") for q in case.model.system.formulas):
                 axes.set_title(f"{axes.get_title()}, {epsilon_label(epsilon)}")
-        if labels:
-            label = labels[0] if len(set(labels)) == 1 else "independent solutions"
+        if sources:
+            label = sources[0] if len(set(sources)) == 1 else "independent solutions"
             axes.plot([], [], label=label, **BACKDROP)
-        axes.set(xlabel="$x$", ylabel=", ".join(map(style.symbol, names)))
+        axes.set(xlabel="$x$", ylabel=", ".join(map(labels.symbol, names)))
         if legend:
             place_legend(axes)
 
@@ -129,7 +130,7 @@ class Sheet:
                 error = np.abs(run.fields[name] - known(run.x)[name])
                 label = f"$N = {cell.case.points}$"
                 axes.semilogy(run.x, error, color=style.COLOURS[k], label=label)
-        axes.set(xlabel="$x$", ylabel=f"absolute error in {style.symbol(name)}")
+        axes.set(xlabel="$x$", ylabel=f"absolute error in {labels.symbol(name)}")
         largest = axes.dataLim.y1
         if largest > 0:
             axes.set_ylim(1e-4 * largest, 5 * largest)
@@ -170,13 +171,12 @@ class Sheet:
                 case, blank = ladder[0].case, np.full(len(self.epsilons), np.nan)
                 _, values = lines.setdefault(case.scheme.name, (case, blank))
                 values[k] = lowest.get(self.study.ladders.index(ladder), np.nan)
+        places = labels.key_axis(axes, "epsilon", self.epsilons)
         for case, values in lines.values():
-            axes.plot(values, **scheme_look(self.study, case))
+            axes.plot(list(places.values()), values, **scheme_look(self.study, case))
             if not isinstance(case.scheme, Spectral):
                 axes.axhline(design_order(case.scheme), color="#DDDDDD", linewidth=0.6, zorder=0)
-        ticks = [f"${style.power_of_ten(epsilon)}$" for epsilon in self.epsilons]
-        axes.set_xticks(range(len(ticks)), ticks)
-        axes.set(xlabel=r"$\varepsilon$", ylabel="lowest rate of any variable")
+        axes.set_ylabel("lowest rate of any variable")
         axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
         axes.set_title("rates between the two finest grids")
         axes.set_gid("schemes")

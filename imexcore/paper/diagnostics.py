@@ -11,8 +11,9 @@ import pandas as pd
 from imexcore.case.case import Case
 from imexcore.case.grid import grid
 from imexcore.paper.limits import limit_of
-from imexcore.study.study import Cell, Study
-from imexcore.tables.errors import RunReader
+from imexcore.runs.reader import RunReader
+from imexcore.study.cells import Cell
+from imexcore.study.study import Study
 
 
 def target_of(cell: Cell, read: RunReader) -> tuple[str, np.ndarray, np.ndarray] | None:

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from imexcore.case.catalogue import DESIGN_ORDER
-from imexcore.figures import style
+from imexcore.figures import labels, style
 from imexcore.paper.comparison import as_printed, printed
 from imexcore.study.study import Study
 from imexcore.tables.results import read_errors
@@ -25,7 +25,7 @@ def _orders(formulation: str, study: Study, folder: Path, files: list[Path]) -> 
                         DESIGN_ORDER.get(scheme, 6) - 2, dashed=not scheme.startswith("BDF")
                     )
                     rows = rows.sort_values("epsilon")
-                    axes.plot(rows["epsilon"], rows["rate"], label=style.plain(scheme), **look)
+                    axes.plot(rows["epsilon"], rows["rate"], label=labels.plain(scheme), **look)
                 axes.set(xscale="log", title=f"${variable}$, AP-{formulation}, {source}")
                 axes.grid(axis="y", alpha=0.3, linewidth=0.5)
             panels[-1].set_xlabel(r"$\varepsilon$")

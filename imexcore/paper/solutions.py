@@ -12,12 +12,13 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.config.formula import Formula
-from imexcore.figures import style
+from imexcore.figures import labels, style
 from imexcore.figures.panels import note_failures
 from imexcore.files import write_atomically
 from imexcore.paper.diagnostics import diagnostics, target_of
-from imexcore.study.study import Cell, Study
-from imexcore.tables.errors import RunReader
+from imexcore.runs.reader import RunReader
+from imexcore.study.cells import Cell
+from imexcore.study.study import Study
 
 
 @contextmanager
@@ -43,7 +44,7 @@ def _regime(case: Case) -> str:
         if isinstance(case.alpha, Formula)
         else rf",\ \alpha = {Fraction(case.alpha).limit_denominator(20)}"
     )
-    return rf"$\varepsilon = {style.power_of_ten(case.epsilon)}{alpha},\ T = {case.final_time:g}$"
+    return rf"$\varepsilon = {labels.power_of_ten(case.epsilon)}{alpha},\ T = {case.final_time:g}$"
 
 
 def _panel(axes: Any, study: Study, cells: list[Cell], folder: Path, q: str, title: str) -> None:
@@ -69,7 +70,9 @@ def _panel(axes: Any, study: Study, cells: list[Cell], folder: Path, q: str, tit
             "mfc": "none",
             "mew": 0.7,
         }
-        axes.plot(run.x, run.fields[q], linestyle="none", label=f"IMEX-{style.plain(name)}", **look)
+        axes.plot(
+            run.x, run.fields[q], linestyle="none", label=f"IMEX-{labels.plain(name)}", **look
+        )
     axes.set(xlabel="$x$", ylabel=f"${q}$", title=title, xlim=cells[0].case.problem.domain)
     note_failures(axes, failures)
 

@@ -15,6 +15,7 @@ from imexcore.figures import style
 from imexcore.study.study import Study
 
 SCALINGS = (0.1, 0.25, 0.5, 0.75, 0.9)  # of ε^α; at 1 the equations are only marginally stable
+_BLOCK = 2000  # polynomials that are tested at a time, so that they stay in the processor's cache
 
 
 def characteristic_speeds(
@@ -40,20 +41,26 @@ def characteristic_polynomial(
     a, b, c = (np.array(row, float) for row in ((1, *scheme.a), (0, *scheme.b), scheme.c))
     pressure = b if formulation == "explicit" else c
     terms = [(a, a, 1), (a, c, z_r), (c, pressure, -(z_i**2)), (c, b, z_i * z_r * scaling)]
-    ones = np.ones(np.broadcast(z_r, z_i).shape, complex)
-    return np.asarray(sum(np.multiply.outer(np.convolve(p, q), z * ones) for p, q, z in terms))
+    products = np.array([np.convolve(p, q) for p, q, _ in terms], complex)
+    factors = np.array(np.broadcast_arrays(*(z for _, _, z in terms)), complex)
+    return np.tensordot(products.T, factors, 1)
 
 
 def instability(polynomial: np.ndarray) -> np.ndarray:
     """Schur and Cohn's largest reflection coefficient: under 1 if all roots have |ζ| < 1."""
     degree = len(polynomial) - 1
-    p = (polynomial.T * (1 + 1e-7) ** -np.arange(degree + 1.0)).T
-    largest = np.zeros(p.shape[1:])
-    for _ in range(degree):
-        reflection = p[-1] / p[0].conj()
-        largest = np.where(largest < 1, np.maximum(largest, np.abs(reflection)), largest)
-        p = p[:-1] - np.where(largest < 1, reflection, 0) * p[:0:-1].conj()
-    return largest
+    flat, largest = polynomial.reshape(degree + 1, -1), np.zeros(polynomial[0].size)
+    for first in range(0, len(largest), _BLOCK):
+        p = flat[:, first : first + _BLOCK] * (1 + 1e-7) ** -np.arange(degree + 1.0)[:, None]
+        own = largest[first : first + _BLOCK]
+        for _ in range(degree):
+            reflection = p[-1] / p[0].conj()
+            np.maximum(own, np.abs(reflection), out=own, where=own < 1)
+            if (unstable := own >= 1).all():
+                break
+            reflection[unstable] = 0
+            p = p[:-1] - reflection * p[:0:-1].conj()
+    return largest.reshape(polynomial.shape[1:])
 
 
 def figure1(study: Study, folder: Path, files: list[Path]) -> None:

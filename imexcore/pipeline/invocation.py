@@ -8,6 +8,8 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
+from imexcore.exceptions import InputError
+
 SOLVER_RULES = ("solve", "solve_batch")
 
 
@@ -17,6 +19,17 @@ def submits(executor: str | None) -> bool:
 
     plugin = ExecutorPluginRegistry().get_plugin(executor or "local")
     return bool(plugin.common_settings.non_local_exec)
+
+
+def check_storage(provider: str | None, shared: Collection[str], cluster: bool) -> None:
+    """Run files are not declared outputs, so no storage plugin would move them."""
+    if provider or (cluster and "input-output" not in shared):
+        option = "--default-storage-provider" if provider else "--shared-fs-usage"
+        raise InputError(
+            f"{option}: jobs write their runs straight into results/, so that folder must lie on a "
+            "file system that all of them share; leave this option out, and copy "
+            "results/ afterwards"
+        )
 
 
 class Invocation:
@@ -29,6 +42,7 @@ class Invocation:
         self._solvers = {workflow.modifier.modify_rulename(name) for name in SOLVER_RULES}
         self.folder = Path(str(workflow.current_basedir))
         self.configfiles = list(workflow.configfiles)
+        self.latency = float(getattr(self._arguments, "latency_wait", None) or 0)
         self.quiet = bool(workflow.output_settings.quiet)
 
     def path(self, name: str) -> str:
@@ -72,9 +86,26 @@ class Invocation:
         forced = {rule.name for rule in self._workflow.dag.forcerules}
         return bool(self._workflow.dag_settings.forceall or forced & self._solvers)
 
-    def forces(self, name: str) -> bool:
-        files = self._workflow.dag.forcefiles
-        return bool(files) and self.path(name) in files
+    def forced_under(self, folder: str) -> set[str]:
+        """The files of a folder that the user has forced, by their paths in it."""
+        head, files = f"{self.path(folder)}/", map(str, self._workflow.dag.forcefiles)
+        return {file.removeprefix(head) for file in files if file.startswith(head)}
+
+    @property
+    def local_cores(self) -> int:
+        """How many jobs this process may run at a time."""
+        workflow = self._workflow
+        if not self.executes:
+            return 1
+        cores = (
+            workflow.resource_settings.local_cores if workflow.non_local_exec else workflow.cores
+        )
+        return int(cores or 1)
+
+    def refuse_remote_storage(self) -> None:
+        storage = self._workflow.storage_settings
+        shared = {usage.item_to_choice() for usage in storage.shared_fs_usage}
+        check_storage(storage.default_storage_provider, shared, self.cluster)
 
     def force(self, names: Iterable[str]) -> None:
         """Have the jobs that make these files run, as `--forcerun` would."""

@@ -1,45 +1,45 @@
-"""Pack a study's runs into Snakemake jobs: one for each run, or batches of equal cost.
+"""The state of a study's runs, and the jobs that compute and measure them.
 
-These jobs do not declare their run files as outputs. Snakemake deletes a job's outputs before it
+Solver jobs do not declare their run files as outputs. Snakemake deletes a job's outputs before it
 reruns the job and after it fails, which would lose the finished runs of a batch; and a run that
 blows up has no file, yet its study needs a table. A job's output is a marker, `jobs/<name>.done`,
 and the job is forced whenever one of its runs is to do. The rule `solve_file` makes a single run
 file for whoever asks for it by name.
+
+The process that plans a sweep surveys the runs, and writes what it found to `jobs/plan.npz`. A job
+on another machine reads that, and builds only its own cases.
 """
 
 from __future__ import annotations
 
-import heapq
-import json
 import math
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
+from imexcore import latency
 from imexcore.case.case import Case
-from imexcore.exceptions import InputError
-from imexcore.files import PARTIAL, digest, write_atomically
-from imexcore.runs import cost, store
+from imexcore.exceptions import InputError, RunError
+from imexcore.files import PARTIAL, replacing
+from imexcore.pipeline import batches, donors
+from imexcore.pipeline.batches import Jobs
+from imexcore.pipeline.pool import Pool
+from imexcore.pipeline.solving import cases_of
+from imexcore.pipeline.survey import RUN, STATES, survey
+from imexcore.runs import store
 from imexcore.study.study import Study
+from imexcore.tables import gather, parts
 
-UNBATCHED_UP_TO = 400  # runs; beyond, Snakemake's cost for each job starts to grow
-RUNS_A_BATCH = {False: 250, True: 2000}  # on a laptop, and on a cluster
-SECONDS_A_BATCH = {False: 30, True: 600}
+FORMAT_VERSION = 1
+SURVEYED_HERE = 3000  # combinations; for more, it pays to wait for the workers
 _JOB_FILE = re.compile(r"((?:run|batch)-[\w-]+)\.(?:done|log|\d+\.log)")
-
-
-@dataclass(frozen=True)
-class Job:
-    name: str
-    runs: tuple[str, ...]  # paths under the study's folder
+_PART_FILE = re.compile(r"errors-(whole|\d+-of-\d+)\.(?:json\.gz|log)")
 
 
 class StudyJobs:
-    """The jobs of one study, and the state of its runs when this was first asked for."""
-
     def __init__(
         self,
         study: Study,
@@ -50,149 +50,176 @@ class StudyJobs:
     ) -> None:
         self.study, self.folder, self.logs = study, folder, folder / "jobs"
         self.cluster, self.batch_size, self.keep_runs = cluster, batch_size, keep_runs
-        self.forced: set[str] = set()  # the runs to compute even if they are done
-        self._partitions: dict[int, dict[str, Job]] = {}
+        self.runs: np.ndarray = np.zeros(0, RUN)  # empty until it is surveyed or loaded
+        self.fingerprint = ""
+        self.donors: dict[int, str] = {}
+        #: For each part of the study: its runs' rows, what its file must be made from, and if it
+        #: is.
+        self.parts: dict[str, tuple[np.ndarray, str, bool]] = {}
+        self._partitions: dict[int, Jobs] = {}
 
-    def examine(self, run: str) -> store.Found:
-        return store.examine(self.folder / run, self.keep_runs)
+    # Planning
 
-    @cached_property
-    def found(self) -> dict[str, store.Found]:
-        return {run: self.examine(run) for run in self.study.runs}
+    def survey(self, pool: Pool, validate: bool = False) -> list[str]:
+        """Look at every run. Returns the warnings about the input."""
+        study, names = self.study, parts.part_names(self.study)
+        calls = [(study, self.folder, k, self.keep_runs, validate) for k in range(len(names))]
+        found = list(pool.map(survey, calls, here=len(study.layout.rows) <= SURVEYED_HERE))
+        every = np.concatenate([part.runs for part in found])
+        _, first, inverse = np.unique(every["id"], return_index=True, return_inverse=True)
+        self.runs = every[np.sort(first)]  # a reference that several parts share is solved once
+        ends = np.cumsum([len(part.runs) for part in found])
+        rows = np.split(np.argsort(np.argsort(first))[inverse].astype(np.int32), ends[:-1])
+        self.parts = {
+            name: (rows[k], parts.made_from(study, k, part.cells), part.measured)
+            for k, (name, part) in enumerate(zip(names, found, strict=True))
+        }
+        self.fingerprint = gather.fingerprint(study, sum(part.cells for part in found))
+        warnings = {kind: text for part in reversed(found) for kind, text in part.warnings.items()}
+        return list(warnings.values())
 
-    def look_again(self) -> None:
-        self.found = {run: self.examine(run) for run in self.study.runs}
+    def find_donors(self, pool: Pool) -> None:
+        missing = self.where("missing") & ~self.runs["forced"]
+        files = (
+            donors.candidates(self.folder, self.runs, self.runs[missing]) if missing.any() else {}
+        )
+        hopeful = self.runs[missing & np.isin(self.runs["stem"], list(files))]
+        calls = [
+            (self.study, self.folder.parent, runs, {k: files[k] for k in runs["stem"].tolist()})
+            for runs in np.split(hopeful, range(1000, len(hopeful), 1000))
+            if len(runs)
+        ]
+        found = pool.map(donors.match, calls, here=len(calls) == 1)
+        self.donors = {run: path for part in found for run, path in part.items()}
+
+    def where(self, *states: str) -> np.ndarray:
+        return np.isin(self.runs["state"], [STATES.index(state) for state in states])
 
     @property
-    def pending(self) -> dict[str, Case]:
-        runs = self.study.runs
-        return {run: runs[run] for run, found in self.found.items() if found.state == "pending"}
-
-    def pending_for(self, cause: str) -> list[str]:
-        return [run for run, found in self.found.items() if found.cause == cause]
+    def pending(self) -> np.ndarray:
+        return ~self.where("done", "failed")
 
     @property
-    def to_do(self) -> set[str]:
-        return self.forced | self.pending.keys()
-
-    def begin(self) -> None:
-        """Clear away what a killed sweep left half written, and tell the jobs what is forced.
-
-        A job may run on another machine, and more than once. So each forced run is listed with
-        the time of its present outcome, and stays forced for as long as that outcome is there.
-        """
-        for parent, _, names in os.walk(self.folder):
-            for name in names:
-                if name.endswith(PARTIAL):
-                    Path(parent, name).unlink(missing_ok=True)
-        if self.forced:
-            runs = {run: self._written(run) for run in sorted(self.forced)}
-            write_atomically(self._forced_list, json.dumps({"format_version": 1, "runs": runs}))
-        else:
-            self._forced_list.unlink(missing_ok=True)
+    def to_do(self) -> np.ndarray:
+        return self.pending | self.runs["forced"]
 
     @property
-    def _forced_list(self) -> Path:
-        return self.logs / "forced.json"
+    def to_solve(self) -> np.ndarray:
+        taken = np.isin(self.runs["id"], np.array(list(self.donors), np.uint64))
+        return self.runs["forced"] | (self.pending & ~taken)
 
-    @cached_property
-    def _forced_outcomes(self) -> dict[str, list[int]]:
-        listed = self._forced_list
-        return dict(json.loads(listed.read_bytes())["runs"]) if listed.exists() else {}
+    def cases(
+        self, rows: np.ndarray | slice, limit: int | None = None
+    ) -> Iterator[tuple[str, Case]]:
+        return ((run, case) for run, case, _ in cases_of(self.study, self.runs[rows][:limit]))
 
-    def _written(self, run: str) -> list[int]:
-        files = self.folder / run, store.failure_path(self.folder / run)
-        return [file.stat().st_mtime_ns for file in files if file.exists()]
+    def row_of(self, run: str) -> slice:
+        rows = np.flatnonzero(self.runs["id"] == np.uint64(store.run_id(run)))
+        if not len(rows):
+            raise InputError(
+                f"{self.folder / run} is no run of the study {self.study.name}; its "
+                "runs.csv lists them"
+            )
+        return slice(rows[0], rows[0] + 1)
 
-    def needs(self, run: str) -> bool:
-        """Whether a job that reaches this run now has to compute it."""
-        if run in self._forced_outcomes and self._forced_outcomes[run] == self._written(run):
-            return True
-        return self.examine(run).state == "pending"
+    @property
+    def stale_parts(self) -> list[str]:
+        to_do = self.to_do
+        return [
+            name for name, (rows, _, done) in self.parts.items() if not done or to_do[rows].any()
+        ]
 
-    @cached_property
-    def seconds(self) -> dict[str, float]:
-        return {path: cost.seconds(case) for path, case in self.study.runs.items()}
-
-    def minutes(self, runs: Sequence[str]) -> int:
-        """Four times the estimate, with time to start and to compile."""
-        return math.ceil(5 + 4 * sum(self.seconds[run] for run in runs) / 60)
-
-    def megabytes(self, runs: Sequence[str]) -> int:
-        """A job holds one run at a time, beside Python, the compiler and the plan."""
-        largest = max(cost.megabytes(self.study.runs[run]) for run in runs)
-        return math.ceil(1000 + len(self.study.runs) / 100 + 1.2 * largest)
-
-    def _batches(self, cluster: bool, size: int | None) -> int:
-        count = len(self.study.runs)
-        if size is not None:
-            return 0 if size == 1 else math.ceil(count / size)
-        if count <= UNBATCHED_UP_TO and not cluster:
-            return 0
-        by_time = sum(self.seconds.values()) / SECONDS_A_BATCH[cluster]
-        wanted = max(by_time, count / RUNS_A_BATCH[cluster], 1 if cluster else 16)
-        return min(math.ceil(wanted), count, 1000)
+    # Jobs
 
     @property
     def batches(self) -> int:
         """How many batches there are; 0 means a job for each run."""
-        return self._batches(self.cluster, self.batch_size or self.study.batch_size)
+        return batches.batch_count(
+            self.runs, self.cluster, self.batch_size or self.study.batch_size
+        )
 
     @property
-    def planned(self) -> dict[str, Job]:
+    def planned(self) -> Jobs:
         return self.partition(self.batches)
 
     @property
-    def timed(self) -> dict[str, Job]:
+    def timed(self) -> Jobs:
         """The jobs that time the runs. They are the same anywhere, so that timings carry over."""
-        return self.partition(self._batches(cluster=True, size=None))
+        return self.partition(batches.batch_count(self.runs, cluster=True, size=None))
 
-    def partition(self, batches: int) -> dict[str, Job]:
-        """It depends on the config alone, so that a cluster node arrives at the same jobs."""
-        if batches not in self._partitions:
-            if batches == 0:
-                jobs = [
-                    Job(f"run-{case.digest}", (path,)) for path, case in self.study.runs.items()
-                ]
-            else:
-                groups = balance(self.seconds, batches)
-                jobs = [
-                    Job(
-                        f"batch-{k}-of-{batches}-{digest(' '.join(sorted(group)), 8)}", tuple(group)
-                    )
-                    for k, group in enumerate(groups, start=1)
-                ]
-            self._partitions[batches] = {job.name: job for job in jobs}
-        return self._partitions[batches]
+    def partition(self, count: int) -> Jobs:
+        if count not in self._partitions:
+            self._partitions[count] = batches.partition(self.runs, min(count, len(self.runs)))
+        return self._partitions[count]
 
-    def job(self, name: str) -> Job:
-        batch = re.fullmatch(r"batch-\d+-of-(\d+)-\w+", name)
-        jobs = self.partition(int(batch[1]) if batch else 0)
-        if name not in jobs:
+    def rows(self, job: str) -> slice:
+        batch = re.fullmatch(r"batch-\d+-of-(\d+)-\w+", job)
+        if job not in (jobs := self.partition(int(batch[1]) if batch else 0)):
             raise InputError(
-                f"{self.study.file} has changed since job {name} was planned; sweep again"
+                f"{self.study.file} has changed since job {job} was planned; sweep again"
             )
-        return jobs[name]
+        return jobs[job]
+
+    def jobs_of(self, part: str) -> list[str]:
+        names, starts = list(self.planned), [rows.start for rows in self.planned.values()]
+        return [
+            names[k - 1] for k in np.unique(np.searchsorted(starts, self.parts[part][0], "right"))
+        ]
 
     def marker(self, job: str) -> Path:
         return self.logs / f"{job}.done"
 
+    def minutes(self, rows: np.ndarray | slice, measuring: bool = False) -> int:
+        """Four times the estimate, with time to start and to compile."""
+        runs = self.runs[rows]
+        seconds = (
+            len(runs) * 0.05 + runs["megabytes"].sum() / 50 + 600
+            if measuring
+            else runs["seconds"].sum()
+        )
+        return math.ceil(5 + 4 * seconds / 60)
+
+    def megabytes(self, rows: np.ndarray | slice, measuring: bool = False) -> int:
+        """A job holds one run at a time, or a few last snapshots, beside Python and LLVM."""
+        return math.ceil(1000 * (1 + measuring) + 1.2 * self.runs["megabytes"][rows].max())
+
+    # The folder
+
+    def begin(self) -> None:
+        """Clear away what a killed sweep left half written, and write the plan for the jobs."""
+        for parent, _, names in os.walk(self.folder):
+            for name in names:
+                if name.endswith(PARTIAL):
+                    Path(parent, name).unlink(missing_ok=True)
+        for name in self.stale_parts:  # or a lagging file system could pass one off as new
+            parts.part_file(self.folder, name).unlink(missing_ok=True)
+        with replacing(self.logs / "plan.npz") as stream:
+            np.savez(
+                stream,
+                format_version=FORMAT_VERSION,
+                runs=self.runs,
+                fingerprint=self.fingerprint,
+                takers=np.array(list(self.donors), np.uint64),
+                donors=np.array(list(map(os.fsencode, self.donors.values())), bytes),
+            )
+
+    def load(self) -> StudyJobs:
+        """Read the plan, in a process that has not made it."""
+        if not len(self.runs):
+            path = self.logs / "plan.npz"
+            if not latency.until(path.exists, bool, path):
+                raise RunError(f"{path} is missing; run the sweep again")
+            with np.load(path) as plan:
+                self.runs, self.fingerprint = plan["runs"], str(plan["fingerprint"])
+                paths = map(os.fsdecode, plan["donors"].tolist())
+                self.donors = dict(zip(plan["takers"].tolist(), paths, strict=True))
+        return self
+
     def remove_old_logs(self) -> None:
-        """Those of jobs that the study no longer has."""
+        """Those of jobs and parts that the study no longer has."""
         planned = self.planned
         for file in self.logs.glob("*"):
-            if (match := _JOB_FILE.fullmatch(file.name)) and match[1] not in planned:
+            job, part = _JOB_FILE.fullmatch(file.name), _PART_FILE.fullmatch(file.name)
+            if (job and job[1] not in planned) or (part and part[1] not in self.parts):
                 file.unlink(missing_ok=True)
-
-
-def balance(costs: dict[str, float], count: int) -> list[list[str]]:
-    """Longest first, each into the lightest group. Costs are rounded, to agree across machines."""
-    groups: list[list[str]] = [[] for _ in range(count)]
-    loads = [(0.0, k) for k in range(count)]
-    for size, item in sorted(
-        ((float(f"{size:.3g}"), item) for item, size in costs.items()), reverse=True
-    ):
-        load, k = loads[0]
-        groups[k].append(item)
-        heapq.heapreplace(loads, (load + size, k))
-    return groups
+        (self.logs / "forced.json").unlink(missing_ok=True)  # of release 0.2.0

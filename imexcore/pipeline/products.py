@@ -5,13 +5,19 @@ Builders are named, not imported, so that planning a workflow never loads matplo
 
 from __future__ import annotations
 
+import os
 import threading
+from contextlib import nullcontext
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
+from imexcore.case.catalogue import DESIGN_ORDER
 from imexcore.config import values
 from imexcore.exceptions import located
+from imexcore.pipeline.steps import checksums
+from imexcore.study.cells import FIXED_AXES
 from imexcore.study.study import Study
 
 _DRAWING = threading.Lock()  # matplotlib is not thread-safe
@@ -24,10 +30,12 @@ class Kind:
     caption: str
     needs_runs: bool = True
     needs_timings: bool = False
+    check: str = ""  # module:function that refuses a study which cannot give it
 
 
-def _figure(stem: str) -> tuple[str, ...]:
-    return f"{stem}.png", f"{stem}.pdf"
+def _figure(stem: str, numbers: str = "") -> tuple[str, ...]:
+    """The images, and the numbers that they show."""
+    return f"{stem}.png", f"{stem}.pdf", f"{stem}{numbers}.csv"
 
 
 _REGIONS = (
@@ -37,9 +45,8 @@ _REGIONS = (
 
 
 def _paper_figure(number: int, module: str, caption: str, data: bool = False) -> Kind:
-    files = _figure(f"/figures/figure{number}") + (
-        (f"/figures/figure{number}.csv",) if data else ()
-    )
+    stem = f"/figures/figure{number}"
+    files = (*_figure(stem, "-curves"), f"{stem}.csv") if data else _figure(stem)
     return Kind(f"paper.{module}:figure{number}", files, caption, module != "theory")
 
 
@@ -63,52 +70,68 @@ _PROBLEMS = {
 }
 
 KINDS = {
+    "table": Kind(
+        "tables.writers:table", ("table.tex", "table.md", "table.csv"), "Errors and rates."
+    ),
     "convergence": Kind(
-        "figures.convergence:convergence", _figure("convergence"), "L1 error against resolution."
+        "figures.outputs:errors", _figure("convergence"), "Errors under refinement."
     ),
     "profiles": Kind(
-        "figures.profiles:profiles", _figure("profiles"), "The finest runs at the final time."
+        "figures.solutions:profiles", _figure("profiles"), "The finest runs at the final time."
+    ),
+    "quantities": Kind(
+        "figures.solutions:quantities",
+        (*_figure("quantities"), "richardson.csv"),
+        "The quantities of the finest runs, over time.",
+        check="study.validation:check_quantities",
+    ),
+    "statistics": Kind(
+        "figures.solutions:bands",
+        (*_figure("statistics"), "statistics.nc"),
+        "The mean over the random inputs at the final time, with one standard deviation "
+        "to each side.",
+        check="tables.statistics:check",
     ),
     "work-precision": Kind(
         "pipeline.timing:work_precision",
         (*_figure("work-precision"), "timings.csv"),
-        "L1 error against the CPU time of a warm solve.",
+        "Error against the CPU time of a warm solve.",
         needs_timings=True,
     ),
     "work-steps": Kind(
-        "figures.convergence:work_steps",
+        "figures.outputs:work_steps",
         _figure("work-steps"),
-        "L1 error against the number of steps.",
+        "Error against the number of steps.",
     ),
     "work-evaluations": Kind(
-        "figures.convergence:work_evaluations",
+        "figures.outputs:work_evaluations",
         _figure("work-evaluations"),
-        "L1 error against the number of evaluations of the sources.",
+        "Error against the number of evaluations of the sources.",
     ),
     "rates": Kind(
-        "figures.rates:rates",
+        "figures.outputs:lowest_rates",
         _figure("rates"),
         "The lowest observed rate against ε, on the finest grids.",
     ),
     "rate-map": Kind(
-        "figures.rates:rate_map",
+        "figures.outputs:rate_map",
         (*_figure("rate-map"), "rate-summary.csv"),
         "The lowest observed rate in any variable, shaded by its distance from the design order.",
     ),
     "multistep-vs-rk": Kind(
-        "figures.rates:multistep_vs_rk",
-        (*_figure("multistep-vs-rk"), "multistep-vs-rk.csv"),
+        "figures.outputs:multistep_vs_rk",
+        _figure("multistep-vs-rk"),
         "Multistep and Runge-Kutta schemes of equal order, on the relaxing unknowns.",
     ),
     "cost-evaluations": Kind(
         "figures.cost:evaluations",
-        (*_figure("cost-evaluations"), "cost-evaluations.csv"),
+        (*_figure("cost-evaluations", "-curves"), "cost-evaluations.csv"),
         "Multistep and Runge-Kutta (dashed) schemes: error against evaluations of the sources, "
         "counted at every grid point.",
     ),
     "cost-time": Kind(
         "pipeline.timing:cost_time",
-        (*_figure("cost-time"), "cost-time.csv"),
+        (*_figure("cost-time", "-curves"), "cost-time.csv"),
         "Multistep and Runge-Kutta (dashed) schemes: error against the CPU time of a warm solve.",
         needs_timings=True,
     ),
@@ -173,14 +196,79 @@ class Product:
             self.results / name[1:] if name[0] == "/" else own / name for name in self.kind.files
         ]
 
+    @property
+    def draws(self) -> bool:
+        return self.kind.files[0].endswith(".png")
+
+    def check(self) -> None:
+        """Refuse, before any run, what this study cannot give."""
+        with located(f"{self.study.place}: outputs"):
+            if self.kind.check:
+                _function(self.kind.check)(self.study)
+        with located(f"{self.study.place}: figures: style"):
+            if self.draws and self._styles:
+                with _function("figures.style:using")(self._styles):
+                    pass
+
+    @property
+    def _styles(self) -> list[str]:
+        return list(self.study.look["figures"].get("style", ()))
+
+    def style(self) -> list[str | None]:
+        """The checksums of the files that may style it, found as matplotlib finds them."""
+        home = os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config")
+        own = Path(os.environ.get("MPLCONFIGDIR") or f"{home}/matplotlib")
+        folders = (
+            Path(),
+            Path(os.environ.get("MATPLOTLIBRC", "")),
+            own,
+            Path(os.path.expanduser("~/.matplotlib")),
+        )
+        files = [folders[1], *(folder / "matplotlibrc" for folder in folders)]
+        first = [file for file in files if os.path.isfile(file)][:1]
+        styles = [
+            q for name in self._styles for q in (Path(name), own / f"stylelib/{name}.mplstyle")
+        ]
+        return checksums(filter(os.path.isfile, [*first, *styles])) if self.draws else []
+
     def build(self) -> None:
-        module, function = self.kind.builder.split(":")
-        with _DRAWING:
-            builder = getattr(import_module(f"imexcore.{module}"), function)
-            builder(self.study, self.results / self.study.name, self.files)
+        with (
+            _DRAWING,
+            _function("figures.style:using")(self._styles) if self.draws else nullcontext(),
+        ):
+            _function(self.kind.builder)(self.study, self.results / self.study.name, self.files)
+
+
+def _function(name: str) -> Any:
+    module, function = name.split(":")
+    return getattr(import_module(f"imexcore.{module}"), function)
+
+
+def _is_the_papers(study: Study) -> bool:
+    """Whether the study is the paper's Test 1, measured as the paper's tables measure it."""
+    cases = [cell.case for ladder in study.sample for cell in ladder]
+    printed = [
+        case.epsilon in (1, 0.1, 0.01, 0.001)
+        and case.points in (128, 256, 512, 1024)
+        and case.scheme.name in DESIGN_ORDER
+        for case in cases
+    ]
+    same = {case.problem.name for case in cases} == {"linear-wave"} and study.axes == FIXED_AXES
+    return same and any(printed) and (study.norm, study.refined) == ("coarse-sum", "points")
+
+
+def build_report(sections: list[tuple[Study, list[Product]]], results: Path, path: Path) -> None:
+    from imexcore.report.page import write_report
+
+    exhibits = [
+        (study, [(p.name, p.kind.caption, p.files) for p in own]) for study, own in sections
+    ]
+    write_report(exhibits, results, path)
 
 
 def products_of(study: Study, results: Path) -> list[Product]:
-    with located(f"{study.file}: studies: {study.name}: outputs"):
-        names = dict.fromkeys(values.choice(name, KINDS) for name in study.outputs)
-    return [Product(name, study, results) for name in names]
+    with located(f"{study.place}: outputs"):
+        names = [values.choice(name, KINDS) for name in study.outputs]
+    if "paper-tables" in names and not _is_the_papers(study):
+        names = ["table" if name == "paper-tables" else name for name in names]
+    return [Product(name, study, results) for name in dict.fromkeys(names)]

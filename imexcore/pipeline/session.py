@@ -1,4 +1,4 @@
-"""What a live sweep holds: the lock on its folder, the progress bar, and the Ctrl-C flag."""
+"""What a live sweep holds: its folder's lock, its workers, a progress bar and a Ctrl-C flag."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from imexcore.exceptions import InputError
 from imexcore.files import exclusive
+from imexcore.pipeline import caller
+from imexcore.pipeline.pool import Pool
+from imexcore.pipeline.worker import STOPPED
 
 
 class Session:
@@ -20,6 +21,7 @@ class Session:
         self.results = results.absolute()
         self.held: ExitStack | None = None
         self.bar: Any = None
+        self.pool = Pool(self)
         self.interrupted = threading.Event()
         self.handlers: dict[int, Any] = {}  # those that ours have replaced
 
@@ -40,7 +42,7 @@ class Session:
         """Start counting runs, and listening for Ctrl-C."""
         self.interrupted.clear()
         if runs:
-            self.bar = tqdm(total=runs, unit="run", delay=2, disable=None, leave=False, smoothing=0)
+            self.bar = caller.progress_bar(runs)
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 self._watch(number)
@@ -58,15 +60,16 @@ class Session:
         signal.signal(number, handler)
         self.handlers[number] = previous
 
-    def heartbeat(self, _: float = 0.0) -> None:
+    def heartbeat(self) -> None:
         if self.interrupted.is_set():
-            raise InterruptedError("stopped; the same command resumes the sweep")
+            raise InterruptedError(STOPPED)
 
-    def count(self) -> None:
-        if self.bar is not None:
-            self.bar.update()
+    def count(self, runs: int) -> None:
+        if self.bar is not None and runs:
+            self.bar.update(runs)
 
     def end(self) -> None:
+        self.pool.close()
         while self.handlers:
             signal.signal(*self.handlers.popitem())
         if self.bar is not None:

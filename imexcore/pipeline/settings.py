@@ -15,6 +15,10 @@ from imexcore.study.reading import FILE_KEYS, Overrides
 
 #: The workflow's own keys. Any other key changes the studies.
 KEYS = ("sweep", "batch_size", "keep_runs")
+#: The files in config/ that the check runs.
+CHECKED = ("check.yaml", "limits.yaml")
+#: Snakemake's --config refuses a key of one letter, or one that starts with a Greek letter.
+ESCAPE = "set-"
 
 
 def study_files(config: Mapping[str, Any], configfiles: Iterable[Any]) -> list[Path]:
@@ -45,6 +49,7 @@ def options(config: Mapping[str, Any], foreign: Collection[str] = ()) -> dict[st
     changes = {}
     for key, value in config.items():
         if key not in (*KEYS, *FILE_KEYS):
+            key = str(key).removeprefix(ESCAPE)
             # Through text, so that a value is read just as it would be in a config file.
             with suppress(InputError, TypeError) if key in foreign else located(f"--config {key}"):
                 changes[str(key)] = parse_yaml(json.dumps(value, ensure_ascii=False, default=str))

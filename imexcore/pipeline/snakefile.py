@@ -9,13 +9,16 @@ import logging
 import re
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from snakemake_interface_common.exceptions import WorkflowError
 
+from imexcore import latency
+from imexcore.cache import shelter_libraries
 from imexcore.exceptions import InputError, RunError
 from imexcore.files import digest, write_atomically
 from imexcore.pipeline import settings
@@ -25,13 +28,14 @@ from imexcore.pipeline.products import Product
 from imexcore.pipeline.steps import Step
 from imexcore.pipeline.sweep import Sweep, config_files
 from imexcore.runs import store
+from imexcore.tables import parts
 
 _CHATTER = re.compile(
     "Select jobs|Execute [0-9]|Assuming unrestricted|Building DAG|Using shell|Complete log|Elapsed"
 )
 _PLANNING = threading.RLock()  # Snakemake calls input functions from several threads
 _RULES = ("default", "all", "outputs", "errors", "verdict", "report", "study_report", "check")
-_RULES_OF_RUNS = (*SOLVER_RULES, "solve_file", "solve_timed")
+_RULES_OF_RUNS = (*SOLVER_RULES, "solve_file", "solve_timed", "measure", "measure_part")
 #: The sweep that `imexcore sweep` has planned already, when it runs Snakemake in its own process.
 planned: list[Sweep] = []
 
@@ -98,9 +102,12 @@ class Glue:
         if self.invocation.quiet:
             logging.getLogger("snakemake.logging").addFilter(_is_news)
         self.sweep = planned[-1] if planned else _read_sweep(self.invocation, config)
+        shelter_libraries()
+        latency.seconds = self.invocation.latency
+        self.sweep.survey = self._survey
         self.study_names = "|".join(map(re.escape, self.sweep.studies))
         self._prepared: set[str] = set()
-        self._markers: dict[str, list[str]] = {}
+        self._busy: set[Path] = set()  # the markers of the jobs that have runs to do
 
     def names(self, files: Iterable[Path]) -> list[str]:
         """Files as the rules name them. Snakemake adds a module's prefix itself."""
@@ -119,44 +126,51 @@ class Glue:
 
         return inputs
 
+    def _survey(self, study: str) -> None:
+        if self.invocation.plans:
+            self._prepare(study)
+        else:
+            self.sweep.jobs[study].load()
+
     def _prepare(self, study: str) -> None:
         """Check a study's input, and note which of its runs the user has forced."""
         if study in self._prepared:
             return
         self._prepared.add(study)
         invocation, jobs = self.invocation, self.sweep.jobs[study]
-        jobs.cluster = invocation.cluster
+        invocation.refuse_remote_storage()
+        jobs.cluster, self.sweep.pool.cores = invocation.cluster, invocation.local_cores
         self.sweep.check(study)
-        everything = invocation.forces_solver
-        for job in jobs.planned.values():
-            whole = everything or invocation.forces(*self.names([jobs.marker(job.name)]))
-            jobs.forced.update(
-                run for run in job.runs if whole or invocation.forces(f"results/{study}/{run}")
-            )
+        forced, named = jobs.runs["forced"], invocation.forced_under(f"results/{study}")
+        forced |= invocation.forces_solver
+        forced |= np.isin(jobs.runs["id"], np.array(list(map(store.run_id, named)), np.uint64))
+        for job, rows in jobs.planned.items():
+            forced[rows] |= f"jobs/{job}.done" in named
         if invocation.executes:
             self.sweep.begin(study)
 
-    def _solved(self, study: str) -> list[str]:
-        """The markers of a study's solver jobs. A job with nothing to do needs none."""
-        if study not in self._markers:
+    def _tabulate(self, study: str) -> None:
+        """Force the jobs that have runs to do, and those that measure what is out of date."""
+        if study not in self.sweep.tabulated:
             self._prepare(study)
+            self.sweep.tabulated.add(study)
             jobs = self.sweep.jobs[study]
             to_do = jobs.to_do
-            busy = {name for name, job in jobs.planned.items() if not to_do.isdisjoint(job.runs)}
-            markers = {name: jobs.marker(name) for name in jobs.planned}
-            self.invocation.force(self.names(markers[name] for name in busy))
-            self._markers[study] = self.names(
-                marker for name, marker in markers.items() if name in busy or marker.exists()
-            )
-            self.sweep.tabulated.add(study)
-        return self._markers[study]
+            busy = [jobs.marker(job) for job, rows in jobs.planned.items() if to_do[rows].any()]
+            stale = [parts.part_file(jobs.folder, part) for part in jobs.stale_parts]
+            self.invocation.force(self.names([*busy, *stale]))
+            self._busy.update(busy)
 
     def _run_files(self, studies: Iterable[str], *options: str) -> list[str]:
         """The files of the runs, for the options that list or delete a workflow's outputs."""
         if not self.invocation.asks(*options):
             return []
-        paths = [self.sweep.results / n / run for n in studies for run in self.sweep.jobs[n].found]
-        return self.names(f for p in paths for f in (p, store.failure_path(p)) if f.exists())
+        paths = []
+        for study in studies:
+            self._prepare(study)
+            jobs = self.sweep.jobs[study]
+            paths += [jobs.folder / run for run, _ in jobs.cases(jobs.runs["stamp"] != 0)]
+        return self.names(f for p in paths for f in (p, Path(store.failure_path(p))) if f.exists())
 
     def _listed(self, studies: Iterable[str]) -> list[str]:
         return self._run_files(studies, "summary", "detailed_summary", "list_untracked")
@@ -176,11 +190,23 @@ class Glue:
         return self._lazily(inputs)
 
     @property
+    def part_inputs(self) -> Any:
+        """The markers of the jobs that solve a part's runs. A job with nothing to do needs none."""
+
+        def inputs(study: str, part: str) -> list[str]:
+            self._tabulate(study)
+            jobs = self.sweep.jobs[study]
+            markers = map(jobs.marker, jobs.jobs_of(part))
+            return self.names(file for file in markers if file in self._busy or file.exists())
+
+        return self._lazily(inputs)
+
+    @property
     def table_inputs(self) -> Any:
         def inputs(study: str) -> list[str]:
-            solved = self._solved(study)
-            self._inputs(self.sweep.table(study))
-            return [*solved, *self._run_files([study], "delete_all_output")]
+            self._tabulate(study)
+            own = self._inputs(self.sweep.table(study))
+            return [*own, *self._run_files([study], "delete_all_output")]
 
         return self._lazily(inputs)
 
@@ -189,11 +215,7 @@ class Glue:
         def inputs(study: str, file: str) -> list[str]:
             self._prepare(study)
             jobs, run = self.sweep.jobs[study], _run_of(file)
-            if run not in jobs.found:
-                raise InputError(
-                    f"{jobs.folder / run} is no run of the study {study}; its runs.csv lists them"
-                )
-            if run in jobs.forced or jobs.found[run].state != "done":
+            if (jobs.runs["forced"] | ~jobs.where("done"))[jobs.row_of(run)].any():
                 self.invocation.force([f"results/{study}/{run}"])
             return []
 
@@ -244,16 +266,18 @@ class Glue:
 
     @property
     def checked_studies(self) -> list[str]:
-        """The studies of config/check.yaml, or all those of a file that the user has named."""
+        """The studies of imexcore's own check, or all those of a file that the user has named."""
         studies = self.sweep.studies
-        return [n for n, s in studies.items() if s.file.name == "check.yaml"] or self.sweep.defaults
+        return [
+            n for n, s in studies.items() if s.file.name in settings.CHECKED
+        ] or self.sweep.defaults
 
     @property
     def check_inputs(self) -> Any:
         names = self.checked_studies
 
         def tables() -> list[Step]:
-            from imexcore.check.gate import forget
+            from imexcore.gate.gate import forget
 
             if self.invocation.executes:
                 self._prepare(names[0])  # which takes the folder's lock
@@ -264,18 +288,21 @@ class Glue:
 
     # Resources
 
-    def _runs(self, wildcards: Any) -> tuple[StudyJobs, Sequence[str]]:
+    def _runs(self, wildcards: Any) -> tuple[StudyJobs, Any, bool]:
+        """The rows of a job's runs, and whether it only measures them."""
+        with _PLANNING, user_errors():
+            self._survey(wildcards.study)
         jobs = self.sweep.jobs[wildcards.study]
+        if part := wildcards.get("part"):
+            return jobs, jobs.parts[part][0] if jobs.parts else slice(1), True
         job = wildcards.get("job")
-        return jobs, jobs.job(job).runs if job else [_run_of(wildcards.file)]
+        return jobs, jobs.rows(job) if job else jobs.row_of(_run_of(wildcards.file)), False
 
     def minutes(self, wildcards: Any, attempt: int) -> int:
-        jobs, runs = self._runs(wildcards)
-        return jobs.minutes(runs) * 2 ** (attempt - 1)
+        return StudyJobs.minutes(*self._runs(wildcards)) * 2 ** (attempt - 1)
 
     def megabytes(self, wildcards: Any, attempt: int) -> int:
-        jobs, runs = self._runs(wildcards)
-        return jobs.megabytes(runs) * 2 ** (attempt - 1)
+        return StudyJobs.megabytes(*self._runs(wildcards)) * 2 ** (attempt - 1)
 
     # The bodies of rules
 
@@ -291,13 +318,18 @@ class Glue:
     def solve_file(self, wildcards: Any, log: Any) -> None:
         """A failed run has no file, so here its job fails."""
         with logged(log):
-            jobs, (run,) = self._runs(wildcards)
-            self.sweep.solve(wildcards.study, [run], log[0])
+            jobs, row, _ = self._runs(wildcards)
+            self.sweep.solve(wildcards.study, row, log[0])
+            run, case = next(jobs.cases(row))
             if reason := store.failure(jobs.folder / run):
-                raise RunError(f"{jobs.study.runs[run]}: {reason}")
+                raise RunError(f"{case}: {reason}")
+
+    def measure(self, wildcards: Any, log: Any) -> None:
+        with logged(log):
+            self.sweep.measure(wildcards.study, wildcards.part)
 
     def check(self, log: Any) -> None:
-        from imexcore.check.gate import run_check
+        from imexcore.gate.gate import run_check
 
         with logged(log):
             studies = self.sweep.vouch_for(self.checked_studies)

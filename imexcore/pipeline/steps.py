@@ -11,13 +11,15 @@ import json
 import os
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from imexcore.files import digest, write_atomically
+from imexcore.files import digest, file_digest, write_atomically
 
 FORMAT_VERSION = 1
 RECORD = ".made.json"
+LARGE = 2**20  # bytes; such a file is read again only when it has been touched
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,19 @@ class Step:
 
 
 def checksums(files: Iterable[Path]) -> list[str | None]:
-    return [digest(file.read_bytes(), 32) if file.is_file() else None for file in files]
+    return [_checksum(file) if file.is_file() else None for file in files]
+
+
+def _checksum(file: Path) -> str:
+    status = file.stat()
+    if status.st_size < LARGE:
+        return digest(file.read_bytes(), 32)
+    return _of_large(file.absolute(), status.st_ino, status.st_size, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=256)
+def _of_large(file: Path, *_: int) -> str:
+    return file_digest(file)[:32]
 
 
 def _read(record: Path) -> dict[str, Any] | None:
@@ -60,9 +74,9 @@ def _read(record: Path) -> dict[str, Any] | None:
         return None
 
 
-def retire(folder: Path, wanted: Collection[Step]) -> None:
-    """Remove what the other steps recorded in `folder` made, unless someone has edited it."""
-    claimed = {file.resolve() for step in wanted for file in step.files}
+def retire(folder: Path, wanted: Collection[Step], kept: Iterable[Path]) -> None:
+    """Remove what the other steps recorded in `folder` made, unless it is edited or `kept`."""
+    claimed = {file.resolve() for file in (*kept, *(f for step in wanted for f in step.files))}
     for record in set(folder.glob(f"*{RECORD}")) - {step.record for step in wanted}:
         for name, checksum in (_read(record) or {"files": {}})["files"].items():
             file = (folder / name).resolve()

@@ -5,26 +5,26 @@ from __future__ import annotations
 import json
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from imexcore.exceptions import InputError, RunError
 from imexcore.files import source_digest, write_atomically
-from imexcore.pipeline import notices, timing
-from imexcore.pipeline.jobs import StudyJobs
-from imexcore.pipeline.products import Product, products_of
+from imexcore.pipeline import notices, solving, timing
+from imexcore.pipeline.jobs import SURVEYED_HERE, StudyJobs
+from imexcore.pipeline.products import build_report, products_of
 from imexcore.pipeline.session import session_of
 from imexcore.pipeline.steps import Step, checksums, retire
 from imexcore.runs.contents import numerics_digest
-from imexcore.runs.execute import compute_run
 from imexcore.study.reading import NO_OVERRIDES, Overrides, read_studies
 from imexcore.study.study import Study
-from imexcore.study.validation import validate
-from imexcore.tables import provenance
+from imexcore.study.validation import check_variables
+from imexcore.tables import gather, parts, provenance
+from imexcore.tables.tally import read_summary
 
+#: Up to so many runs, and so many seconds of solving, take less time than a worker takes to start.
+LIGHT_RUNS, LIGHT_SECONDS = 100, 0.25
 LAST_SWEEP = ".last-sweep.json"  # what made a results folder, for `imexcore status`
 
 
@@ -58,10 +58,14 @@ class Sweep:
         }
         self.products = {name: products_of(study, results) for name, study in self.studies.items()}
         self.session = session_of(results.absolute())
+        self.pool = self.session.pool
         self.checked: set[str] = set()
+        self.joined: set[str] = set()  # the studies whose tables this sweep has written
+        self.light = False
         self.begun: list[str] = []
         self.tabulated: set[str] = set()  # the studies whose tables have been asked for
         self.on_begin: Callable[[str], None] = lambda name: None
+        self.survey: Callable[[str], Any] = self.check  # how a study's runs become known
         files_made = [
             file for products in self.products.values() for p in products for file in p.files
         ]
@@ -70,10 +74,17 @@ class Sweep:
             raise InputError(f"outputs: two studies ask for {twice}")
 
     def check(self, name: str) -> None:
-        """Refuse bad input before anything runs."""
+        """Survey a study, and refuse bad input before anything runs."""
         if name not in self.checked:
             jobs = self.jobs[name]
-            for warning in validate(jobs.study, jobs.pending.values()) + notices.surprises(jobs):
+            if len(jobs.study.layout.rows) > SURVEYED_HERE:
+                self.pool.warm_up(len(jobs.study.layout.parts), "solve")
+            warnings = jobs.survey(self.pool, validate=True)
+            check_variables(jobs.study)
+            for product in self.products[name]:
+                product.check()
+            jobs.find_donors(self.pool)
+            for warning in warnings + notices.surprises(jobs):
                 print(f"warning: {warning}", file=sys.stderr)
             self.checked.add(name)
 
@@ -97,28 +108,56 @@ class Sweep:
         write_atomically(self.results / LAST_SWEEP, json.dumps(record))
         self.on_begin(name)
 
+    def warm_up(self, draws: bool = True) -> None:
+        """Start the workers that the checked studies need. A light sweep needs one, to draw."""
+        studies = [self.jobs[name] for name in self.checked]
+        seconds = sum(jobs.runs["seconds"][jobs.to_solve].sum() for jobs in studies)
+        self.light = seconds < LIGHT_SECONDS and sum(len(j.runs) for j in studies) <= LIGHT_RUNS
+        if not self.light:
+            here = [jobs for jobs in studies if not jobs.cluster]
+            self.pool.warm_up(sum(min(j.to_do.sum(), len(j.planned)) for j in here), "solve")
+        if draws and not self._draws_here and any(self.products[name] for name in self.checked):
+            self.pool.prepare_to_draw()
+
+    @property
+    def _draws_here(self) -> bool:
+        return self.light and "matplotlib" in sys.modules
+
     def start(self) -> None:
+        self.warm_up(draws=False)
         here = [self.jobs[name] for name in self.tabulated if not self.jobs[name].cluster]
-        self.session.start(sum(len(jobs.to_do) for jobs in here))
+        self.session.start(int(sum(jobs.to_do.sum() for jobs in here)))
 
     def run_job(self, name: str, job: str, log: str) -> None:
-        jobs = self.jobs[name]
-        self.solve(name, jobs.job(job).runs, log)
+        jobs = self.jobs[name].load()
+        self.solve(name, jobs.rows(job), log)
         write_atomically(jobs.marker(job), "")
 
-    def solve(self, name: str, runs: Iterable[str], log: str) -> None:
-        """Compute those of the runs that are pending or forced, one after another."""
-        _single_threaded_blas()
+    def solve(self, name: str, rows: slice, log: str) -> None:
         jobs = self.jobs[name]
-        with open(log, "w", encoding="utf-8", buffering=1) as lines:
-            for run in runs:
-                self.session.heartbeat()
-                if jobs.needs(run):
-                    outcome = compute_run(jobs.study.runs[run], jobs.folder, self.session.heartbeat)
-                    self.session.count()
-                else:
-                    outcome = f"already {jobs.examine(run).state}"
-                print(f"{run}: {outcome}", file=lines)
+        runs = jobs.runs[rows]
+        donors = {run: jobs.donors[run] for run in runs["id"].tolist() if run in jobs.donors}
+        arguments = jobs.study, jobs.folder, runs, donors, self.keep_runs, log
+        self.pool.call(solving.solve, *arguments, here=self.light)
+
+    def measure(self, name: str, part: str) -> None:
+        jobs = self.jobs[name]
+        self.pool.call(
+            parts.write_part, jobs.study, jobs.folder, part, self.keep_runs, here=self.light
+        )
+
+    def is_measured(self, name: str) -> bool:
+        """Whether the study's tables are those of its runs, its config and this code."""
+        fresh = name in self.joined or not self.jobs[name].stale_parts
+        return fresh and self.table(name).is_current()
+
+    def summary(self, name: str) -> dict[str, Any]:
+        """The study's counts and first failures as they stand; with a table, also its rates."""
+        jobs = self.jobs[name]
+        if self.is_measured(name):
+            return read_summary(jobs.folder)
+        jobs.survey(self.pool)
+        return notices.as_surveyed(jobs) | {"ranges": []}
 
     # Steps
 
@@ -144,26 +183,28 @@ class Sweep:
         return self._step(
             [name],
             jobs.logs / "errors",
-            [],
-            [jobs.folder / file for file in provenance.TABLE_FILES],
+            [parts.part_file(jobs.folder, part) for part in parts.part_names(jobs.study)],
+            gather.table_files(jobs.folder),
             partial(self.write_table, name),
-            lambda: (jobs.study.digest, jobs.study.overrides, list(jobs.found.values())),
+            lambda: jobs.study.overrides,
         )
 
     def timings(self, name: str, job: str) -> Step:
         """Timings cost as much as the runs do, so only a change to those repeats them."""
-        jobs = self.jobs[name]
-        file = timing.file_of(jobs.folder, job)
+        jobs = self.jobs[name].load()
+        file, runs = timing.file_of(jobs.folder, job), jobs.runs[jobs.rows(job)]
         return Step(
             file.with_suffix(""),
             [jobs.folder / "errors.csv"],
             [file],
-            lambda: (jobs.study.digest, numerics_digest()),
-            partial(timing.time_runs, jobs, job, self.session.heartbeat),
+            lambda: (jobs.fingerprint, numerics_digest()),
+            partial(self.pool.call, timing.time_runs, jobs.study, jobs.folder, job, runs),
         )
 
     def _timing_steps(self, name: str) -> list[Step]:
         timed = any(product.kind.needs_timings for product in self.products[name])
+        if timed and not len(self.jobs[name].runs):
+            self.survey(name)
         return [self.timings(name, job) for job in self.jobs[name].timed] if timed else []
 
     def product(self, name: str, output: str) -> Step:
@@ -172,7 +213,11 @@ class Sweep:
         before += self._timing_steps(name) if product.kind.needs_timings else []
         inputs = [file for step in before for file in step.files]
         stem = self.jobs[name].logs / output
-        return self._step([name], stem, inputs, product.files, product.build)
+        build = partial(self._draw, product.build)
+        return self._step([name], stem, inputs, product.files, build, product.style)
+
+    def _draw(self, function: Callable[..., None], *arguments: Any) -> None:
+        self.pool.call(function, *arguments, kind="draw", here=self._draws_here)
 
     def outputs(self, names: Iterable[str]) -> list[Step]:
         """The steps that make these studies' tables and plots."""
@@ -191,7 +236,9 @@ class Sweep:
         stem = self.jobs[name].logs / "report" if name else self.results / ".report"
         page = self.results / (name or "") / "report.html"
         inputs = [file for step in self.outputs(names) for file in step.files]
-        return self._step(names, stem, inputs, [page], partial(self.write_report, names, str(page)))
+        sections = [(self.studies[name], self.products[name]) for name in names]
+        build = partial(self._draw, build_report, sections, self.results, page)
+        return self._step(names, stem, inputs, [page], build)
 
     def verdict(self, name: str) -> Step:
         """It fails if any run failed unexpectedly. No table or plot waits for it."""
@@ -199,7 +246,7 @@ class Sweep:
         marker = jobs.logs / "passed"
 
         def judge() -> None:
-            summary = notices.failure_summary(jobs)
+            summary = notices.failure_summary(jobs.study, read_summary(jobs.folder))
             if summary and not jobs.study.expect_failures:
                 raise RunError(summary)
             write_atomically(marker, summary or "No run failed.\n")
@@ -207,44 +254,30 @@ class Sweep:
         return self._step([name], jobs.logs / "verdict", self.table(name).files, [marker], judge)
 
     def write_table(self, name: str) -> None:
-        from imexcore.tables.errors import write_error_table
-
         jobs = self.jobs[name]
-        jobs.look_again()
-        notices.refuse_unfinished_runs(jobs)
-        write_error_table(jobs.study, jobs.folder)
-        provenance.write(jobs.study, jobs.folder, jobs.found)
+        if not jobs.parts:  # Snakemake has given this job a process of its own
+            jobs.survey(self.pool)
+        gather.write_tables(jobs.study, jobs.folder, [made for _, made, _ in jobs.parts.values()])
+        self.joined.add(name)
         jobs.remove_old_logs()
-        wanted = [*self.outputs(self.studies), self.report(name), self.verdict(name)]
-        retire(jobs.logs, [*wanted, *self._timing_steps(name)])
+        wanted = [*self.outputs([name]), self.report(name), self.verdict(name)]
+        others = [file for own in self.products.values() for p in own for file in p.files]
+        retire(jobs.logs, [*wanted, *self._timing_steps(name)], others)
 
-    def write_report(self, names: Iterable[str], path: str) -> None:
-        from imexcore.report.page import write_report
-
-        parts = [(self.studies[name], self.products[name]) for name in names]
-        write_report(
-            [(study, [_exhibit(p) for p in products]) for study, products in parts],
-            self.results,
-            Path(path),
-        )
+    def is_finished(self, steps: Iterable[Step]) -> bool:
+        """Whether the default studies are measured, and these steps are current."""
+        timed = [step for name in self.defaults for step in self._timing_steps(name)]
+        measured = all(map(self.is_measured, self.defaults))
+        return measured and all(step.is_current() for step in (*timed, *steps))
 
     def vouch_for(self, names: Iterable[str]) -> list[Study]:
         """These studies, if their tables are what the present config and code give."""
         if self.keep_runs:
             raise InputError("keep_runs: a check judges the present code, so it cannot keep runs")
         for name in names:
-            self.jobs[name].look_again()
-            if not self.table(name).is_current():
-                table = self.jobs[name].folder / "errors.csv"
+            jobs = self.jobs[name]
+            jobs.survey(self.pool)
+            if jobs.stale_parts or not self.table(name).is_current():
+                table = jobs.folder / "errors.csv"
                 raise RunError(f"nothing was checked, since {table} is missing or out of date")
         return [self.studies[name] for name in names]
-
-
-@cache
-def _single_threaded_blas() -> None:
-    """A job is given one core, and the kernels use no more."""
-    threadpool_limits(1)
-
-
-def _exhibit(product: Product) -> tuple[str, str, list[Path]]:
-    return product.name, product.kind.caption, product.files

@@ -7,14 +7,20 @@ times over when they are short.
 
 from __future__ import annotations
 
+import csv
 import json
 import time
-from collections.abc import Callable
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from imexcore.case.case import Case
-from imexcore.files import write_atomically
+from imexcore.files import replacing, write_atomically
+from imexcore.pipeline import worker
 from imexcore.pipeline.jobs import StudyJobs
+from imexcore.pipeline.solving import cases_of
+from imexcore.runs import store
 from imexcore.study.study import Study
 
 FORMAT_VERSION = 1
@@ -36,23 +42,22 @@ def file_of(folder: Path, job: str) -> Path:
     return folder / "jobs" / f"timing-{job}.json"
 
 
-def time_runs(jobs: StudyJobs, job: str, heartbeat: Callable[[], None]) -> None:
+def time_runs(study: Study, folder: Path, job: str, runs: np.ndarray) -> None:
     """Time those of a job's runs that have an error in the table."""
-    from imexcore.tables.results import read_errors
-
-    table, seconds = read_errors(jobs.folder), {}
-    measured = set(table.loc[table["l1_error"].notna(), "case"])
-    for case in (jobs.study.runs[run] for run in jobs.job(job).runs):
-        heartbeat()
-        if case.digest in measured:
-            seconds[case.digest] = cpu_seconds(case)
+    with open(folder / "errors.csv", encoding="utf-8", newline="") as stream:
+        rows = (row for row in csv.DictReader(stream) if row["l1_error"])
+        ids = np.fromiter((store.run_id(row["file"]) for row in rows), np.uint64)
+    seconds = {}
+    for _, case, _ in cases_of(study, runs[np.isin(runs["id"], ids)]):
+        worker.heartbeat()
+        seconds[case.digest] = cpu_seconds(case)
     record = {"format_version": FORMAT_VERSION, "seconds": seconds}
-    write_atomically(file_of(jobs.folder, job), json.dumps(record))
+    write_atomically(file_of(folder, job), json.dumps(record))
 
 
 def _seconds(study: Study, folder: Path) -> dict[str, float]:
     seconds: dict[str, float] = {}
-    for job in StudyJobs(study, folder).timed:
+    for job in StudyJobs(study, folder).load().timed:
         seconds |= json.loads(file_of(folder, job).read_bytes())["seconds"]
     return seconds
 
@@ -64,13 +69,16 @@ def cost_time(study: Study, folder: Path, files: list[Path]) -> None:
 
 
 def work_precision(study: Study, folder: Path, files: list[Path]) -> None:
-    import pandas as pd
+    from imexcore.figures.outputs import error_plot
+    from imexcore.tables.results import read_chunks
 
-    from imexcore.figures.convergence import error_against
-    from imexcore.tables.results import read_errors
+    seconds = _seconds(study, folder)
 
-    seconds, table = _seconds(study, folder), read_errors(folder)
-    table = table.assign(seconds=pd.to_numeric(table["case"].map(seconds)))
+    def timed(table: Any) -> Any:
+        return table.assign(seconds=table["case"].map(seconds).astype(float))
+
     columns = [*study.axes, "variable", "l1_error", "seconds", "steps", "evaluations"]
-    write_atomically(files[-1], table[columns].to_csv(index=False))
-    error_against(study, table, "seconds", "CPU time (s)", files)
+    with replacing(files[-1]) as stream:
+        for k, chunk in enumerate(read_chunks(folder / "errors.csv", study)):
+            stream.write(timed(chunk)[columns].to_csv(index=False, header=k == 0).encode())
+    error_plot("seconds", study, folder, files, timed)

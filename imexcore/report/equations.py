@@ -15,8 +15,9 @@ def compact(formula: object) -> str:
 
 
 def equations(problem: Problem) -> list[str]:
-    """A line for each unknown, then for each definition and moment, and a manufactured solution."""
-    named = [f"{name} = {compact(q)}" for name, q in (*problem.define, *problem.moments)]
+    """A line for each unknown, then for each named formula, and a manufactured solution."""
+    formulas = (*problem.define, *problem.moments, *problem.quantities)
+    named = [f"{name} = {compact(q)}" for name, q in formulas]
     lines = [*map(_equation, problem.unknowns), *named]
     if problem.manufactured:
         solution = ", ".join(f"{name} = {compact(q)}" for name, q in problem.manufactured)

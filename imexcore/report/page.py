@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import re
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +15,15 @@ from imexcore.paper import comparison as paper
 from imexcore.paper.departures import DEPARTURES
 from imexcore.report.equations import equations
 from imexcore.report.settings import MAX_VALUES, settings
-from imexcore.runs import store
-from imexcore.runs.contents import numerics_digest, versions
+from imexcore.runs.contents import numerics_digest
 from imexcore.study.study import Study
-from imexcore.tables.orders import TOLERANCE, finest_rates
-from imexcore.tables.results import read_errors
+from imexcore.tables import ladders, notation
+from imexcore.tables.layout import sheet_of
+from imexcore.tables.orders import TOLERANCE
+from imexcore.tables.provenance import versions
+from imexcore.tables.results import read_chunks
+from imexcore.tables.tally import read_summary
+from imexcore.tables.writers import DIGITS, as_text
 
 #: A study's output: its name, caption and files.
 Exhibit = tuple[str, str, list[Path]]
@@ -42,42 +45,41 @@ def write_report(parts: list[tuple[Study, list[Exhibit]]], results: Path, path: 
         lstrip_blocks=True,
     )
     environment.filters["cell"] = _cell
-    libraries = {name: version(name) for name in ("pandas", "matplotlib", "snakemake")}
     is_paper = any(s["comparison"] or any(f["number"] for f in s["figures"]) for s in sections)
     page = environment.get_template("page.html").render(
         sections=sections,
         tolerance=TOLERANCE,
         departures=DEPARTURES if is_paper else (),
-        versions={**versions(), **libraries, "numerics fingerprint": numerics_digest()},
+        versions={**versions(), "numerics fingerprint": numerics_digest()},
     )
     write_atomically(path, page)
 
 
 def _section(study: Study, exhibits: list[Exhibit], folder: Path) -> dict[str, Any]:
-    errors = read_errors(folder)
+    summary, names = read_summary(folder), [name for name, _, _ in exhibits]
     figures = [_figure(*exhibit) for exhibit in exhibits if exhibit[2][0].suffix == ".png"]
-    has_tables = any(name == "paper-tables" for name, _, _ in exhibits)
-    own_numbers = has_tables or any(figure["numbers"] for figure in figures)
-    runs = errors.drop_duplicates("case")
-    failed, doubtful = runs[runs["status"] == "failed"], runs[runs["warnings"] != ""]
-    rates = finest_rates(study, errors)
-    short = rates[rates["rate"] < rates["expected"] - TOLERANCE]
+    own_numbers = "paper-tables" in names or any(figure["numbers"] for figure in figures)
+    rates, counts = [q for entry in summary["ranges"] for q in entry["rates"]], summary["counts"]
+
+    def listed(key: str, *columns: str) -> dict[str, Any] | None:
+        found = {"columns": [*study.axes, *columns], "rows": summary[key], "total": counts[key]}
+        return found if counts[key] else None
+
     return {
         "study": study,
-        "runs": len(study.runs),
-        "failed": sum(store.failure(folder / run) is not None for run in study.runs),
-        "rates": rates["rate"].agg(["min", "max"]).tolist() if len(rates) else None,
-        "judged": 0 if own_numbers else int((rates["expected"] > 0).sum()),
-        "short": _table(
-            short.loc[short["expected"] > 0, [*study.axes, "variable", "rate", "expected"]], 40
-        ),
+        "runs": counts["runs"],
+        "failed": counts["failures"],
+        "rates": [min(rates), max(rates)] if rates else None,
+        "judged": 0 if own_numbers else counts["judged"],
+        "short": listed("short", "variable", "rate", "expected"),
         "equations": _equations(study),
         "settings": settings(study),
         "figures": figures,
-        "comparison": _comparison(folder) if has_tables else None,
-        "errors": [] if own_numbers else _error_tables(study, errors),
-        "failures": _table(failed[[*study.axes, "reason"]]),
-        "warnings": _table(doubtful[[*study.axes, "warnings"]], 10),
+        "comparison": _comparison(folder) if "paper-tables" in names else None,
+        "errors": [] if own_numbers else _error_tables(study, folder),
+        "richardson": _richardson(study, folder) if "quantities" in names else None,
+        "failures": listed("failed", "reason"),
+        "warnings": listed("warned", "warnings"),
     }
 
 
@@ -85,7 +87,7 @@ def _figure(name: str, caption: str, files: list[Path]) -> dict[str, Any]:
     number = re.fullmatch(r"figure(\d+)", name)
     numbers = (
         _table(pd.read_csv(files[-1]).drop(columns="dt_rule"))
-        if number and files[-1].suffix == ".csv"
+        if number and len(files) > 3
         else None
     )
     image = files[0].read_bytes()
@@ -101,34 +103,34 @@ def _figure(name: str, caption: str, files: list[Path]) -> dict[str, Any]:
 def _equations(study: Study) -> list[tuple[str, list[str]]]:
     """Each distinct set of equations, with the name of the first problem that has it."""
     found: dict[tuple[str, ...], str] = {}
-    for problem in dict.fromkeys(ladder[0].case.problem for ladder in study.ladders):
+    for problem in dict.fromkeys(ladder[0].case.problem for ladder in study.sample):
         found.setdefault(tuple(equations(problem)), problem.name)
     return [(name, list(lines)) for lines, name in found.items()][:MAX_VALUES]
 
 
-def _error_tables(study: Study, errors: pd.DataFrame) -> list[dict[str, Any] | None]:
-    """Problems with different variables get a table each."""
-    variables = errors.groupby("case")["variable"].transform(lambda q: " ".join(q.unique()))
-    groups = errors.groupby(variables, sort=False)
-    return [_table(_side_by_side(study, rows)) for _, rows in groups]
+def _error_tables(study: Study, folder: Path) -> list[tuple[str, dict[str, Any] | None]]:
+    """Those of the output `table`, with their captions."""
+    look = study.look["table"]
+    tables = as_text(sheet_of(study, folder), look.get("digits", DIGITS), look.get("caption", ""))
+    return [(caption, _table(cells, len(cells))) for caption, cells in tables]
 
 
-def _side_by_side(study: Study, errors: pd.DataFrame) -> pd.DataFrame:
-    """A row for each run, with the variables in columns, and without the axes that never change."""
-    parts = {q: rows.reset_index(drop=True) for q, rows in errors.groupby("variable", sort=False)}
-    axes = [a for a in study.axes if errors[a].nunique() > 1 or a in ("scheme", study.refined)]
-    table = next(iter(parts.values()))[[*axes, "steps"]].astype({"steps": "Int64"})
-    for q, rows in parts.items():
-        table[f"L¹ error in {q}"] = (
-            rows["l1_error"].map("{:.3e}".format).where(rows["l1_error"].notna(), rows["status"])
-        )
-        table[f"rate in {q}"] = (
-            rows["rate"]
-            .map("{:.2f}".format)
-            .where(rows["rate"].notna(), "")
-            .mask(rows["status"] == "round-off", "round-off")
-        )
-    return table
+def _richardson(study: Study, folder: Path) -> dict[str, Any] | None:
+    """The finest run of each ladder. A large study has its file alone."""
+    if len(study.layout.rows) > MAX_ROWS:
+        return None
+    rows = pd.concat(read_chunks(folder / "richardson.csv", study))
+    rows = rows.drop_duplicates([*ladders.ladder_keys(rows), "variable"], keep="last")
+    values = {
+        "quantity": rows["variable"],
+        "final value": rows["final-value"].map("{:.10g}".format, na_action="ignore"),
+        "observed order": rows["observed-order"].round(2),
+        "extrapolated value": rows["richardson-value"].map("{:.10g}".format, na_action="ignore"),
+        "grid convergence index": rows["gci-share"].map("{:.1e}".format, na_action="ignore"),
+        "note": rows["reason"],
+    }
+    keys = dict.fromkeys(["scheme", *ladders.varying(rows, study.axes), *study.along])
+    return _table(rows[list(keys)].assign(**values), len(rows))
 
 
 def _table(table: pd.DataFrame, limit: int = MAX_ROWS) -> dict[str, Any] | None:
@@ -141,7 +143,7 @@ def _table(table: pd.DataFrame, limit: int = MAX_ROWS) -> dict[str, Any] | None:
 def _cell(value: Any) -> str:
     if pd.isna(value):
         return ""
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+    return notation.number(value) if isinstance(value, float) else str(value)
 
 
 def _comparison(folder: Path) -> dict[str, Any]:

@@ -8,7 +8,9 @@ from imexcore.case.case import Case
 from imexcore.case.problem import Problem
 from imexcore.config.values import show
 from imexcore.report.equations import compact
-from imexcore.study.study import Cell, Study
+from imexcore.study.cells import Cell
+from imexcore.study.published import Published
+from imexcore.study.study import Study
 
 MAX_VALUES = 14
 _ALWAYS = ("formulation", "epsilon", "alpha", "points", "final_time", "dt", "weno", "start")
@@ -20,13 +22,15 @@ _IF_SET = (
 
 def settings(study: Study) -> dict[str, str]:
     found: dict[str, dict[str, None]] = {}
-    problems = dict.fromkeys(cell.case.problem for cell in study.cells)
-    for values in (*map(_of_problem, problems), *(_of_cell(study, c) for c in study.cells)):
+    cells = [cell for ladder in study.sample for cell in ladder]
+    problems = dict.fromkeys(cell.case.problem for cell in cells)
+    for values in (*map(_of_problem, problems), *(_of_cell(study, cell) for cell in cells)):
         for key, value in values.items():
             found.setdefault(key, {})[_text(value)] = None
+    counts = {key: len(levels) for key, levels in study.layout.levels.items()}
     return {
         key: ";  ".join(list(seen)[:MAX_VALUES])
-        + (f";  … ({len(seen)} values)" if len(seen) > MAX_VALUES else "")
+        + (";  …" + f" ({counts.get(key)} values)" * (key in counts)) * (len(seen) > MAX_VALUES)
         for key, seen in found.items()
     }
 
@@ -47,6 +51,8 @@ def _of_cell(study: Study, cell: Cell) -> dict[str, Any]:
     case, reference = cell.case, cell.reference
     if isinstance(reference, Case):
         reference = f"{reference.scheme.name} on {reference.points} points"
+    elif isinstance(reference, Published):
+        reference = f"data {reference.digest}"
     elif reference == "auto":
         other = "tightest" if study.refined == "tolerance" else "next finer"
         reference = f"exact where known, else the {other} run"

@@ -11,6 +11,7 @@ import numpy as np
 
 from imexcore import __version__
 from imexcore.case.case import Case
+from imexcore.case.problem import HISTORY, HISTORY_TIME
 from imexcore.case.stored import RESTART, sample_names
 from imexcore.config.formula import Formula
 from imexcore.files import source_digest
@@ -36,6 +37,8 @@ def versions() -> dict[str, str]:
 
 def format_version(case: Case) -> int:
     """The oldest version that can hold this run. Version 1 has u and v alone, from t = 0."""
+    if case.problem.quantities:
+        return 3
     return 1 if case.problem.short and not case.restart else 2
 
 
@@ -55,7 +58,15 @@ def variables(solution: Solution) -> Variables:
     }
     titles = {"u": "density u", "v": "flux v"} if problem.short else {}
     over = {q.name: (q.over,) for q in problem.unknowns if q.over}
+    if len(case.history_times):
+        found[HISTORY_TIME] = ((HISTORY_TIME,), case.history_times.copy(), _described("time"))
+    formulas = dict(problem.quantities)
     for name, values in solution.values.items():
+        if values.ndim == 1:
+            along = "time" if name in formulas else HISTORY_TIME
+            formula = formulas.get(name) or formulas[name.removesuffix(HISTORY)]
+            found[name] = ((along,), values, _described(name, comment=formula.text))
+            continue
         for velocity in over.get(name, ()):
             found[velocity] = ((velocity,), problem.quadrature[0].copy(), _described("velocity"))
         found[name] = (

@@ -25,6 +25,7 @@ def as_dataset(solution: Solution) -> xr.Dataset:
         return xr.Dataset(variables, attrs=contents.attributes(solution))
     key = (
         bool(case.problem.short),
+        case.problem.quantities,
         *(
             (name, dimensions if name in solution.values else values.tobytes())
             for name, (dimensions, values, _) in variables.items()

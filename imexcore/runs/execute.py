@@ -9,31 +9,37 @@ from pathlib import Path
 from imexcore import seal
 from imexcore.case.case import Case
 from imexcore.exceptions import InputError, RunError
-from imexcore.runs import store
+from imexcore.runs import reuse, store
 from imexcore.runs.contents import numerics_digest
 
 SUPERSEDED = "superseded"  # the folder of a study that holds the run files that were replaced
 
 
-def compute_run(case: Case, folder: Path, progress: Callable[[float], None]) -> str:
+def compute_run(
+    case: Case, folder: Path, progress: Callable[[float], None], donor: str | None = None
+) -> str:
     """Solve the case into its file under a study's folder. Returns a line for the log.
 
+    If the file `donor`, a path under results/, has the case's numbers, those are taken over.
     A failure of the numerics would happen again, so it is recorded as the run's outcome. Any
     other error, such as a full disk, propagates and leaves the run as it was.
     """
-    from imexcore.solver.integrate import integrate  # numba is slow to import
+    from imexcore.solver.integrate import integrate  # planning a sweep does not need it
 
     run = store.run_path(case)
     try:
-        solution = integrate(case, progress=progress)
+        taken = reuse.take_over(case, f"{folder.parent}/{donor}") if donor else None
+        solution = taken or integrate(case, progress=progress)
     except (RunError, InputError) as error:
         _set_aside(folder, run, reproduced=False)
         store.write_failure(folder / run, case, str(error).removeprefix(f"{case}: "))
         return f"failed: {error}"
-    _set_aside(folder, run, reproduced=True)
-    store.failure_path(folder / run).unlink(missing_ok=True)
-    store.write_run(folder / run, solution)
-    return "; warning: ".join([f"done in {solution.steps} steps", *solution.warnings])
+    if store.stamp(path := folder / run):
+        _set_aside(folder, run, reproduced=True)
+        Path(store.failure_path(path)).unlink(missing_ok=True)
+    store.write_run(path, solution)
+    outcome = f"taken over from {donor}" if taken else f"done in {solution.steps} steps"
+    return "; warning: ".join([outcome, *solution.warnings])
 
 
 def _set_aside(folder: Path, run: str, reproduced: bool) -> None:

@@ -8,8 +8,11 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import re
+import zlib
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -17,10 +20,12 @@ import numpy as np
 
 from imexcore import netcdf, seal
 from imexcore.case.case import Case
+from imexcore.case.problem import HISTORY, HISTORY_TIME
 from imexcore.case.schemes import Spectral
 from imexcore.config.formula import Formula
 from imexcore.config.values import show
 from imexcore.files import digest, write_atomically
+from imexcore.memo import remembered
 from imexcore.runs import contents
 
 if TYPE_CHECKING:
@@ -39,6 +44,9 @@ class Found(NamedTuple):
     checksum: str = ""  # of the result, or of the reason for the failure
 
 
+MISSING = Found("pending", "missing")
+
+
 @dataclass(frozen=True)
 class Stored:
     """The last snapshot of a run file."""
@@ -53,8 +61,20 @@ class Stored:
     warnings: str
     evaluations: float  # NaN, like the time errors, in a file that does not record them
     time_errors: dict[str, float]
+    quantities: dict[str, float]
+    histories: dict[str, tuple[np.ndarray, np.ndarray]]  # each quantity's times and values
+    versions: tuple[str, ...]  # of the software that made it, in the order of `contents.versions`
+
+    @cached_property
+    def sizes(self) -> dict[str, float]:
+        """Each variable's largest magnitude, at the first and the last time."""
+        return {
+            name: float(np.maximum(abs(q), abs(self.first[name])).max())
+            for name, q in self.fields.items()
+        }
 
 
+@remembered(lambda case: case.digest, 64)
 def run_path(case: Case) -> str:
     """A path under a study's folder. It depends on the case alone, and ends in its fingerprint."""
     alpha = "x" if isinstance(case.alpha, Formula) else show(case.alpha)
@@ -67,12 +87,32 @@ def run_path(case: Case) -> str:
     )
 
 
+def run_id(run: str) -> int:
+    """A run's path as a number of 64 bits."""
+    return zlib.crc32(run.encode(errors="replace")) << 32 | zlib.crc32(
+        run[-15:].encode(errors="replace")
+    )
+
+
+@lru_cache(maxsize=256)
 def _slug(name: str) -> str:
     return re.sub(r"[^\w-]+", "-", name).strip("-")[:50]
 
 
-def failure_path(path: Path) -> Path:
-    return path.with_suffix(".failed.json")
+def failure_path(path: Path | str) -> str:
+    return f"{os.fspath(path).removesuffix('.nc')}.failed.json"
+
+
+def stamp(path: Path | str) -> int:
+    """A number that changes whenever a run's file or its record of a failure does. 0 is neither."""
+    found = 0
+    for file in (path, failure_path(path)):
+        try:
+            status = os.stat(file)
+        except FileNotFoundError:
+            continue
+        found = hash((found, status.st_size, status.st_mtime_ns, status.st_ctime_ns)) or 1
+    return found
 
 
 def write_run(path: Path, solution: Solution) -> None:
@@ -91,26 +131,27 @@ def write_failure(path: Path, case: Case, reason: str) -> None:
         "reason": reason,
         "case": case.spec(),
     }
-    write_atomically(failure_path(path), json.dumps(record, indent=1, ensure_ascii=False))
+    write_atomically(Path(failure_path(path)), json.dumps(record, indent=1, ensure_ascii=False))
 
 
-def failure(path: Path) -> str | None:
+def failure(path: Path | str) -> str | None:
     """Why the run failed, if it did so under the present numerics."""
     try:
-        record = json.loads(failure_path(path).read_bytes())
+        with open(failure_path(path), "rb") as stream:
+            record = json.load(stream)
         return str(record["reason"]) if record["numerics"] == contents.numerics_digest() else None
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None
 
 
-def examine(path: Path, keep_outdated: bool = False) -> Found:
+def examine(path: Path | str, keep_outdated: bool = False) -> Found:
     """A run is done if its seal holds, and names the present numerics or those are waived."""
     if (reason := failure(path)) is not None:
         return Found("failed", "", contents.numerics_digest(), digest(reason, 8))
     try:
         found = seal.inspect(path)
     except FileNotFoundError:
-        return Found("pending", "missing")
+        return MISSING
     if not found.holds:
         return Found("pending", "changed" if found.condition == "changed" else "damaged")
     if keep_outdated or found.numerics == contents.numerics_digest():
@@ -122,11 +163,11 @@ def state(path: Path) -> State:
     return examine(path).state
 
 
-def read_run(path: Path) -> Stored:
-    """Read a finished run, without loading the snapshots in between."""
-    if examine(path, keep_outdated=True).state != "done":
-        raise OSError(f"{path} is missing or damaged; run the sweep again")
+def read_run(path: Path | str) -> Stored:
+    """Read a run that `examine` has found done, without loading the snapshots in between."""
     described, variables = netcdf.read(path)
+    numbers = [name for name, q in variables.items() if q.dimensions == ("time",) != (name,)]
+    along, ending = (HISTORY_TIME, HISTORY) if HISTORY_TIME in variables else ("time", "")
     fields = {name: q.data for name, q in variables.items() if {"time", "x"} <= set(q.dimensions)}
     return Stored(
         variables["x"].data.astype(float),
@@ -138,4 +179,10 @@ def read_run(path: Path) -> Stored:
         "" if described["warnings"] == "none" else described["warnings"],
         float(described.get("evaluations", math.nan)),
         {name: float(described.get(f"time_error_{name}", math.nan)) for name in fields},
+        {name: float(variables[name].data[-1]) for name in numbers},
+        {
+            name: (variables[along].data.astype(float), variables[name + ending].data.astype(float))
+            for name in numbers
+        },
+        tuple(described.get(f"{name}_version", "") for name in contents.versions()),
     )

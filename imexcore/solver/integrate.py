@@ -11,6 +11,7 @@ import numpy as np
 
 from imexcore.case.case import AUTO, Case
 from imexcore.case.initial import Initial, initial_data
+from imexcore.case.problem import HISTORY
 from imexcore.case.schemes import Scheme, Spectral
 from imexcore.exceptions import InputError, RunError
 from imexcore.files import digest
@@ -20,7 +21,7 @@ from imexcore.solver.method.stages import UNDAMPED
 from imexcore.solver.method.stepper import Stepper
 from imexcore.solver.passes import Breakdown, Setting, Stiffened, by_tolerance, on_schedule
 from imexcore.solver.solution import Solution, variables
-from imexcore.solver.startup import schedule
+from imexcore.solver.startup import graded_steps, schedule
 from imexcore.solver.stepsize import doubts, timestep
 from imexcore.solver.stepsize.guard import BLOW_UP, BLOW_UP_IF_UNSTABLE, Guard
 from imexcore.solver.stepsize.stability import Analysis
@@ -153,15 +154,16 @@ class _Run:
                 self.analysis = Analysis(self.case, self.shared, states, self.setting.rusanov)
 
     def first_choice(self) -> str:
-        """A fingerprint of all that the finer grids of a ladder decide before the first step."""
+        """A fingerprint of all that a ladder decides for a run before its first step."""
         steps = timestep.choose_steps(self.case, self.scheme, self.analysis, self.caution)
-        states = repr((steps, self.caution, self.analysis.states.ranges)).encode()
+        decided = steps, self.caution, len(self.shared.x), graded_steps(self.case)
+        states = repr((decided, self.analysis.states.ranges)).encode()
         return digest(states + b"".join(q.tobytes() for q in self.analysis.states.sample.values()))
 
     def automatic(self) -> Solution:
         first, first_steps = self.analysis, 0
         self.learn_from_the_coarsest()
-        self.choice = self.first_choice() if self.case.ladder else ""
+        self.choice = self.first_choice()
         while True:
             self.basis = self.analysis.states
             steps = timestep.choose_steps(self.case, self.scheme, self.analysis, self.caution)
@@ -196,12 +198,14 @@ class _Run:
             try:
                 finer = self.fixed(2 * steps)
             except (Breakdown, InputError) as error:
+                self.steps_held = False
                 if retries:
                     raise Breakdown("the run lost its accuracy", self.case.final_time, dt) from None
                 self.warn(f"the run may have lost its accuracy, and with half the step {error}")
                 break
             errors = doubts.measured_errors(stepper, finer, self.scheme.order)
             fault = doubts.verdict(stepper, errors)
+            self.steps_held &= not fault
             if fault and retries and (doubts.is_shaky(stepper) or not self.case.ladder):
                 stepper, steps, retries = finer, 2 * steps, retries - 1
                 self.caution += 1
@@ -218,10 +222,16 @@ class _Run:
     ) -> Solution:
         case, initial = self.case, self.setting.initial
         errors = doubts.estimated_errors(stepper) if errors is None else errors
+        values = variables(case, initial, stepper.results)
+        for name, history in stepper.recorder.history.items():
+            values[name + HISTORY] = history
+            if not (finite := np.isfinite(history)).all():
+                t = case.history_times[np.argmin(finite)]
+                self.warn(f"the quantity {name} is NaN or infinite at t = {t:.4g}")
         return Solution(
             case,
             initial.x,
-            variables(case, initial, stepper.results),
+            values,
             steps or int(stepper.record["steps"]),
             tuple(self.warnings),
             self.start_steps,

@@ -62,7 +62,7 @@ def schedule(
     case: Case, scheme: Scheme, steps: int, analysis: Analysis, initial: Initial
 ) -> Schedule:
     """Plan a run of `steps` steps. A start-up longer than the run is cut short."""
-    default = _graded_steps(case) if case.start == "graded" else scheme.levels - 1
+    default = graded_steps(case) if case.start == "graded" else scheme.levels - 1
     count, dt = default if case.start_steps is None else case.start_steps, case.duration / steps
     if case.start == "graded":
         band = _band_to_bridge(case, scheme, dt, count, analysis, initial)
@@ -87,7 +87,7 @@ def ring_of(scheme: Scheme) -> int:
     return max(scheme.levels, scheme.order + 1) + len(stages_of(scheme))
 
 
-def _graded_steps(case: Case) -> int:
+def graded_steps(case: Case) -> int:
     """How many steps to take between doublings, which is also how many Δt the start covers.
 
     On a ladder the start is refined with the rest of the mesh. A start of fixed length would

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +17,9 @@ from imexcore.case.schemes import Scheme
 from imexcore.config import limits, values
 from imexcore.config.formula import parse_formula
 from imexcore.exceptions import InputError, located
-from imexcore.study.study import Label
+from imexcore.study.cells import Label
+from imexcore.study.listed import Listed, read_cases
+from imexcore.study.spans import is_span, read_span
 
 #: Keys that belong to a cell of the table, and not to its case.
 CELL_KEYS = ("reference", "expected_order")
@@ -31,7 +33,10 @@ _NEVER_SWEPT = ("parameters", "exact", "ladder", "times", "positive", "save", *C
 _STRUCTURED = (
     *("domain", "boundary", "parameters", "exact", "ladder", "times", "positive", "reference"),
     *("define", "conserved", "relaxing", "velocities", "moments", "manufactured"),
+    "quantities",
 )
+WHOLE_KEYS = ("points", "velocities", "snapshots", "start_steps", "start_substeps")
+UNSET = -1  # the position of a key that a combination leaves to its default
 
 
 @dataclass(frozen=True)
@@ -51,10 +56,24 @@ class Setting(NamedTuple):
 @dataclass(frozen=True)
 class Axes:
     values: dict[str, list[Setting]]  # a key with a single value has a list of one
-    swept: tuple[str, ...]  # the keys that were given as lists
+    swept: tuple[str, ...]  # the keys that were given several values
     known: tuple[str, ...]
     own: Definitions
     parameters: frozenset[str]  # of the problems; one that has a key's name hides that key
+    #: Groups of keys that vary together, with each key's position in `values` for each combination.
+    joint: list[dict[str, list[int]]] = field(default_factory=list)
+    #: For each random input, the weight of each of its values.
+    weights: dict[str, list[float]] = field(default_factory=dict)
+    #: The listed cases' keys, and where each combination of their positions was typed.
+    listed: tuple[str, ...] = ()
+    places: dict[tuple[int, ...], str] = field(default_factory=dict)
+
+    @property
+    def dimensions(self) -> list[dict[str, Sequence[int]]]:
+        """Every combination of one entry from each of these is run."""
+        groups: dict[str, Any] = {key: group for group in self.joint for key in group}
+        found = [groups.get(key) or {key: range(len(own))} for key, own in self.values.items()]
+        return list({next(iter(group)): group for group in found}.values())
 
     def setting(self, key: str, value: Any) -> Setting:
         values.mapping({key: value}, self.known)
@@ -63,42 +82,143 @@ class Axes:
 
 
 def read_axes(spec: Mapping[str, Any], own: Definitions, other_keys: tuple[str, ...]) -> Axes:
+    spec, cases = _without_cases(spec, own)
     if "problem" not in spec and isinstance(spec.get("restart"), str):
         spec = {**continuing(spec, own.folder), **spec}
-    if "problem" not in spec:
+    listed = tuple(dict.fromkeys(key for case in cases for key in case.keys))
+    if "problem" not in (*spec, *listed):
         values.mapping(spec, (*CASE_KEYS, *MODEL_KEYS, *CELL_KEYS, *other_keys))
         raise InputError("the key 'problem' is missing; `imexcore list` shows the built-in ones")
     spec = _with_velocities_on_top(_with_parameters_on_top(spec))
-    with located("problem"):
-        problems = _axis("problem", spec["problem"], own, ())
+    together: dict[str, list[int]] = {}
+    if "problem" in listed:
+        problems, together["problem"] = _column("problem", cases, spec, own, (), [])
+    else:
+        with located("problem"):
+            problems = _axis("problem", spec["problem"], own, ())
     known = (*dict.fromkeys(key for p in problems for key in known_keys(p.value)), *CELL_KEYS)
-    values.mapping(spec, (*known, *other_keys))
+    values.mapping(spec, (*known, *other_keys, "cases"))
+    for key in listed:
+        with located(f"cases: {next(case.place for case in cases if key in case.keys)}"):
+            values.mapping({key: None}, known)
     names = [{name for name, _ in p.value.parameters} for p in problems]
     parameters = frozenset().union(*names)
-    if partly := (parameters - set.intersection(*names)) & spec.keys() & {*CASE_KEYS, *MODEL_KEYS}:
+    if (
+        partly := (parameters - set.intersection(*names))
+        & {*spec, *listed}
+        & {*CASE_KEYS, *MODEL_KEYS}
+    ):
         raise InputError(
             f"{min(partly)}: this is a key, and a parameter of only some of the problems; "
             "rename the parameter"
         )
-    axes = {"problem": problems}
-    for key in spec:
-        if key not in axes:
-            with located(key):
-                axes[key] = _axis(key, spec[key], own, parameters)
-    swept = tuple(key for key in spec if _is_list(key, spec[key], parameters))
-    if clash := set(swept) & set(_COLUMNS):
+    axes, swept, weights = {"problem": problems}, [], {}
+    sampled: dict[int, dict[str, list[int]]] = {}  # inputs with as many samples are drawn together
+    for key in dict.fromkeys([*spec, *listed]):
+        if key in listed and key not in axes:
+            axes[key], together[key] = _column(key, cases, spec, own, parameters, problems)
+        value = spec.get(key)
+        with located(key):
+            if key not in axes and value and _is_span(key, value, parameters):
+                span = read_span(key, value, key in WHOLE_KEYS and key not in parameters)
+                axes[key] = _axis(key, value := span.numbers, own, parameters)
+                if span.weights and len(axes[key]) < len(value):
+                    raise InputError("its values are too close together to be told apart")
+                if span.weights:
+                    group = sampled.setdefault(len(value), {}) if span.sampled else {}
+                    weights[key] = [1.0] * len(value) if group else span.weights
+                    group[key] = list(range(len(value)))
+            elif key not in axes:
+                axes[key] = _axis(key, value, own, parameters)
+        if key in listed or _is_list(key, value, parameters):
+            swept.append(key)
+    if clash := set(swept) & {*_COLUMNS, *(["weight"] if weights else [])}:
         raise InputError(f"{min(clash)}: the error table has a column of this name; rename it")
-    return Axes(axes, swept, known, own, parameters)
+    places: dict[tuple[int, ...], str] = {}
+    for case, *row in zip(cases, *(together[key] for key in listed), strict=True):
+        places.setdefault(tuple(row), case.place)
+    together = {key: [row[k] for row in places] for k, key in enumerate(listed)}
+    joint = [group for group in (together, *sampled.values()) if group]
+    return Axes(axes, tuple(swept), known, own, parameters, joint, weights, listed, places)
+
+
+def _without_cases(
+    spec: Mapping[str, Any], own: Definitions
+) -> tuple[dict[str, Any], list[Listed]]:
+    """The other keys, and the listed cases. A parameter that is called `cases` keeps its name."""
+    spec = dict(spec)
+    problems = values.as_list(spec.get("problem"))
+    named = [own.problems.get(p) if isinstance(p, str) else p for p in problems]
+    specs = [getattr(p, "spec", p) for p in named]
+    declared = [q.get("parameters") for q in (spec, *specs) if isinstance(q, Mapping)]
+    if "cases" not in spec or any(isinstance(q, Mapping) and "cases" in q for q in declared):
+        return spec, []
+    with located("cases"):
+        return spec, read_cases(spec.pop("cases"), own.folder)
+
+
+def _column(
+    key: str,
+    cases: list[Listed],
+    spec: Mapping[str, Any],
+    own: Definitions,
+    parameters: Collection[str],
+    problems: list[Setting],
+) -> tuple[list[Setting], list[int]]:
+    """One key of the listed cases: its values, and which of them each case has.
+
+    A case that lacks the key takes the study's own value, or else the problem's.
+    """
+    lacking = [case for case in cases if key not in case.keys]
+    if key in _NEVER_SWEPT and key not in (*parameters, "expected_order"):
+        raise InputError(f"cases: {key}: this key cannot be swept")
+    if key in spec and (
+        not lacking or _is_list(key, spec[key], parameters) or _is_span(key, spec[key], parameters)
+    ):
+        raise InputError(f"{key}: `cases` sets this key too; give it in one place")
+    fallback = {key: spec[key]} if key in spec else {}
+    defaults = {dict(problem.value.parameters).get(key) for problem in problems}
+    if len(defaults) == 1 and key in parameters:
+        fallback.setdefault(key, defaults.pop())
+    if lacking and not fallback and key == "problem":
+        raise InputError(f"cases: {lacking[0].place}: the key 'problem' is missing")
+    settings: dict[Label, tuple[int, Setting]] = {}
+    seen: dict[str, int] = {}
+    positions = []
+    for case in cases:
+        if key not in (keys := fallback | case.keys):
+            positions.append(UNSET)
+            continue
+        if (typed := repr(keys[key])) not in seen:
+            with located(f"cases: {case.place}: {key}"):
+                setting = read_setting(key, keys[key], own, parameters)
+                setting = _told_apart(
+                    key, setting, settings.get(setting.label, (0, setting))[1], len(positions) + 1
+                )
+            seen[typed] = settings.setdefault(setting.label, (len(settings), setting))[0]
+        positions.append(seen[typed])
+    return [setting for _, setting in settings.values()], positions
+
+
+def _is_span(key: str, value: Any, parameters: Collection[str]) -> bool:
+    numeric = key not in (*_STRUCTURED, "problem", "scheme", *CELL_KEYS) or key == "velocities"
+    if key == "velocities" and key not in parameters and isinstance(value, Mapping):
+        return "from" in value
+    return (numeric or key in parameters) and is_span(value)
 
 
 def _with_parameters_on_top(spec: Mapping[str, Any]) -> dict[str, Any]:
-    """A list inside `parameters`, the study's or its problem's, is an axis like any other."""
-    spec, problem = dict(spec), spec["problem"]
+    """Several values inside `parameters`, the study's or its problem's, are an axis too."""
+    spec, problem = dict(spec), spec.get("problem")
     with located("parameters"):
         given = dict(values.mapping(spec.pop("parameters", None) or {}))
     if isinstance(problem, Mapping) and isinstance(inner := problem.get("parameters"), Mapping):
-        lists = {name: value for name, value in inner.items() if isinstance(value, list)}
-        firsts = {name: (value or [0])[0] for name, value in lists.items()}
+        lists = {name: q for name, q in inner.items() if isinstance(q, list) or is_span(q)}
+        firsts = {}
+        for name, value in lists.items():
+            with located(f"problem: parameters: {name}"):
+                numbers = read_span(name, value, False).numbers if is_span(value) else value
+            firsts[name] = (numbers or [0])[0]
         spec["problem"] = {**problem, "parameters": {**inner, **firsts}}
         given = lists | given
     return spec | {name: value for name, value in given.items() if name not in spec}
@@ -106,7 +226,7 @@ def _with_parameters_on_top(spec: Mapping[str, Any]) -> dict[str, Any]:
 
 def _with_velocities_on_top(spec: dict[str, Any]) -> dict[str, Any]:
     """So is a list of numbers of velocities, as in {mu: {gauss: [8, 16]}}."""
-    if isinstance(problem := spec["problem"], Mapping):
+    if isinstance(problem := spec.get("problem"), Mapping):
         first, counts = _split_counts(problem.get("velocities"))
         if counts is not None:
             spec = {"velocities": counts} | spec | {"problem": {**problem, "velocities": first}}
@@ -140,13 +260,19 @@ def _axis(key: str, value: Any, own: Definitions, parameters: Collection[str]) -
     settings: dict[Label, Setting] = {}
     for position, item in enumerate(items, start=1):
         setting = read_setting(key, item, own, parameters)
-        if key in ("problem", "scheme") and settings.get(setting.label, setting) != setting:
-            if setting.label != "custom":
-                raise InputError(f"two different values are called {setting.label!r}")
-            name = f"custom-{position}"
-            setting = Setting(name, replace(setting.value, name=name))
+        setting = _told_apart(key, setting, settings.get(setting.label, setting), position)
         settings.setdefault(setting.label, setting)
     return list(settings.values())
+
+
+def _told_apart(key: str, setting: Setting, namesake: Setting, position: int) -> Setting:
+    """Problems and schemes that were given no name are numbered."""
+    if key not in ("problem", "scheme") or namesake == setting:
+        return setting
+    if setting.label != "custom":
+        raise InputError(f"two different values are called {setting.label!r}")
+    name = f"custom-{position}"
+    return Setting(name, replace(setting.value, name=name))
 
 
 def read_setting(key: str, value: Any, own: Definitions, parameters: Collection[str]) -> Setting:
@@ -166,6 +292,8 @@ def read_setting(key: str, value: Any, own: Definitions, parameters: Collection[
         )
     if key == "velocities" and not isinstance(value, Mapping):
         return Setting(count := values.whole(value, 2, limits.MAX_VELOCITIES), count)
+    if key == "reference" and isinstance(value, str) and is_data(value):
+        value = {"file": value}
     if key == "reference" and not isinstance(value, Mapping):
         return Setting(kind := values.choice(value, REFERENCES), kind)
     if key in _STRUCTURED:

@@ -1,77 +1,52 @@
-"""Expand axes into cells, apply `exclude` and `override`, and arrange the cells in ladders."""
+"""Build the cells of a family of combinations, and arrange them in ladders."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import product
 from typing import Any
 
 from imexcore.case.case import CASE_KEYS, GRADED_STEPS, Case, read_case, refined_start
 from imexcore.case.problem import Problem
 from imexcore.case.schemes import Spectral
-from imexcore.config import values
-from imexcore.config.formula import parse_formula
 from imexcore.exceptions import InputError, located
-from imexcore.study.axes import CELL_KEYS, Axes, Setting
-from imexcore.study.study import Cell, Label, Ladder
+from imexcore.study.axes import CELL_KEYS, WHOLE_KEYS, Axes
+from imexcore.study.cells import Cell, Label, Ladder
+from imexcore.study.layout import Settings
+from imexcore.study.published import Published, read_published
 
-Settings = dict[str, Setting]
-Condition = dict[str, set[Label]]
-
-
-def expand(
-    axes: Axes, names: tuple[str, ...], refined: str, exclude: list[Any], override: list[Any]
-) -> tuple[Ladder, ...]:
-    with located("exclude"):
-        exclusions = [_condition(axes, rule) for rule in exclude]
-    with located("override"):
-        overrides = [_override(axes, rule) for rule in override]
-    builder = _Builder(axes, names)
-    groups: dict[tuple[Label, ...], dict[Label, Cell]] = {}
-    for combination in product(*axes.values.values()):
-        settings = dict(zip(axes.values, combination, strict=True))
-        if any(_matches(condition, settings) for condition in exclusions):
-            continue
-        for changes in [
-            changes for condition, changes in overrides if _matches(condition, settings)
-        ]:
-            settings |= changes
-        cell = builder.cell(settings)
-        others = tuple(label for name, label in cell.labels.items() if name != refined)
-        groups.setdefault(others, {}).setdefault(cell.labels[refined], cell)
-    if not groups:
-        raise InputError("exclude: every combination is excluded")
-    return tuple(_ladder(list(group.values())) for group in groups.values())
+#: The keys that say how finely a run is resolved. Earlier ones are refined by preference.
+RESOLUTIONS = ("points", "dt", "tolerance")
+#: A reference this many times beyond a ladder's largest value stands for infinity.
+FAR = 10
 
 
-def _condition(axes: Axes, rule: Any) -> Condition:
-    condition = {}
-    for key, value in values.mapping(rule, axes.known).items():
-        if key not in axes.values:
-            raise InputError(f"{key}: the study does not set this key, so nothing can match it")
-        condition[key] = {axes.setting(key, item).label for item in values.as_list(value)}
-    return condition
+class Builder:
+    """Makes ladders, and reads each variant of a problem and each reference only once."""
 
-
-def _override(axes: Axes, rule: Any) -> tuple[Condition, Settings]:
-    if values.mapping(rule, ("where", "set")).keys() != {"where", "set"}:
-        raise InputError("each entry needs both `where` and `set`")
-    changes = {key: axes.setting(key, value) for key, value in values.mapping(rule["set"]).items()}
-    return _condition(axes, rule["where"]), changes
-
-
-def _matches(condition: Condition, settings: Settings) -> bool:
-    return all(settings[key].label in labels for key, labels in condition.items())
-
-
-class _Builder:
-    """Makes cells, and reads each variant of a problem and each reference only once."""
-
-    def __init__(self, axes: Axes, names: tuple[str, ...]) -> None:
-        self.axes, self.names = axes, names
+    def __init__(self, axes: Axes, names: tuple[str, ...], along: tuple[str, ...]) -> None:
+        self.axes, self.names, self.along = axes, names, along
         self.problems: dict[tuple[Any, ...], Problem] = {}
         self.references: dict[tuple[Any, ...], Case] = {}
+        self.files: dict[tuple[Any, ...], Published] = {}
+
+    def ladders(self, family: Iterable[tuple[Settings, float, str]]) -> list[Ladder]:
+        groups: dict[tuple[Label, ...], dict[Label, Cell]] = {}
+        refined, limit = self.along[0], None
+        for settings, weight, place in family:
+            try:
+                cell = self.cell(settings, weight)
+            except InputError as error:
+                raise InputError(f"cases: {place}: {error}" if place else error) from None
+            others = tuple(label for name, label in cell.labels.items() if name not in self.along)
+            groups.setdefault(others, {}).setdefault(cell.labels[refined], cell)
+            changes = settings["reference"].value if "reference" in settings else ()
+            if isinstance(changes, Mapping) and refined in changes:
+                limit = self.axes.setting(refined, changes[refined]).label
+        if refined in RESOLUTIONS and refined not in self.axes.parameters:
+            return [_ladder(list(group.values())) for group in groups.values()]
+        counted = refined in WHOLE_KEYS and refined not in self.axes.parameters
+        return [_approach(group, refined, limit, counted) for group in groups.values()]
 
     def case(self, settings: Settings) -> Case:
         spec = {key: s.value for key, s in settings.items() if key not in CELL_KEYS}
@@ -79,13 +54,11 @@ class _Builder:
         variant = tuple((k, settings[k].label) for k in spec if k == "problem" or k not in own)
         if variant in self.problems:
             spec = {key: spec[key] for key in own} | {"problem": self.problems[variant]}
-        elif isinstance(spec.get("velocities"), int):
-            spec["problem"] = _with_count(spec["problem"], spec.pop("velocities"))
         case = read_case(spec, self.axes.own.folder)
         self.problems[variant] = case.problem
         return case
 
-    def cell(self, settings: Settings) -> Cell:
+    def cell(self, settings: Settings, weight: float) -> Cell:
         case = self.case(settings)
         labels: dict[str, Label] = {
             "scheme": case.scheme.name,
@@ -93,13 +66,21 @@ class _Builder:
             "epsilon": case.epsilon,
             "points": case.points,
         }
-        labels |= {name: settings[name].label for name in self.names if name not in labels}
+        for name in self.names[len(labels) :]:
+            labels[name] = settings[name].label if name in settings else "default"
         reference = settings["reference"].value if "reference" in settings else "auto"
         if isinstance(reference, Mapping):
             with located("reference"):
-                reference = self.reference(settings, reference, case)
+                is_file = "file" in reference and "file" not in self.axes.parameters
+                reference = (self.file if is_file else self.reference)(settings, reference, case)
         order = settings["expected_order"].value if "expected_order" in settings else None
-        return Cell(labels, case, reference, order)
+        return Cell(labels, case, reference, order, weight)
+
+    def file(self, settings: Settings, spec: Mapping[str, Any], case: Case) -> Published:
+        identity = settings["reference"].label, case.problem.domain, *case.variables
+        if identity not in self.files:
+            self.files[identity] = read_published(spec, case, self.axes.own.folder)
+        return self.files[identity]
 
     def reference(self, settings: Settings, changes: Mapping[str, Any], case: Case) -> Case:
         """The cell's own case with some keys changed."""
@@ -116,11 +97,20 @@ class _Builder:
         return other
 
 
-def _with_count(problem: Problem, count: int) -> Problem:
-    """The problem on another number of velocities."""
-    if problem.velocities is None:
-        raise InputError(f"velocities: the problem {problem.name!r} has none, so it has no number")
-    return replace(problem, velocities=replace(problem.velocities, count=parse_formula(count)))
+def _approach(cells: Mapping[Label, Cell], key: str, limit: Any, counted: bool) -> Ladder:
+    """A ladder along any number, with the `distance` of each cell from the limit.
+
+    The limit is the reference's value, or else 0. For a count it is infinite, and h is 1/value.
+    """
+    numbers: list[Any] = list(cells)
+    if words := [q for q in (*numbers, limit or 0) if isinstance(q, str)]:
+        raise InputError(f"refine: rates along {key} need numbers, not {words[0]!r}")
+    if min(numbers) > 0 and (counted or (limit or 0) >= FAR * max(numbers)):
+        distances = [abs(1 / q - (1 / limit if limit else 0)) for q in numbers]
+    else:
+        distances = [abs(q - (limit or 0)) for q in numbers]
+    pairs = sorted(zip(distances, cells.values(), strict=True), key=lambda pair: -pair[0])
+    return tuple(replace(cell, distance=float(distance)) for distance, cell in pairs)
 
 
 def _ladder(cells: list[Cell]) -> Ladder:

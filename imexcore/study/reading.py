@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import pickle
+import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import nullcontext
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,19 +16,21 @@ from imexcore.case.problem import read_problem
 from imexcore.config import limits, values
 from imexcore.config.reading import read_yaml
 from imexcore.exceptions import InputError, located
+from imexcore.study import look
 from imexcore.study.axes import Axes, Definitions, read_axes
-from imexcore.study.expansion import expand
-from imexcore.study.study import FIXED_AXES, Study
+from imexcore.study.cells import FIXED_AXES
+from imexcore.study.expansion import RESOLUTIONS
+from imexcore.study.layout import keys_along
+from imexcore.study.study import Study
 
 FORMAT_VERSION = 1
 OPTIONS = ("description", "refine", "norm", "outputs", "expect_failures", "on_demand", "batch_size")
 RULES = ("exclude", "override")
-DEFAULT_OUTPUTS = ("convergence", "profiles")
+DEFAULT_OUTPUTS = ("table", "convergence", "profiles")
 WORK_OUTPUTS = ("work-steps", "work-evaluations")  # the further defaults when refining a tolerance
-#: Each value of `refine`, and the key that it takes rates along. Earlier ones are preferred.
-REFINED = {"space-time": "points", "time": "dt", "tolerance": "tolerance"}
+REFINED = {"space-time": "points", "time": "dt"}  # other words for two values of `refine`
 _TAKEN = ("figures", "report.html", "readme.md")
-FILE_KEYS = ("format_version", "problems", "schemes", "studies")
+FILE_KEYS = ("format_version", "problems", "schemes", "studies", "data_folder")
 
 
 class Overrides(NamedTuple):
@@ -62,7 +66,7 @@ def read_definitions(content: Mapping[str, Any], path: Path) -> Definitions:
     with located("format_version"):
         if values.whole(content.get("format_version", 1), 1, 10**6) > FORMAT_VERSION:
             raise InputError(f"this imexcore reads up to version {FORMAT_VERSION}; upgrade it")
-    own = Definitions(path.absolute().parent, {}, {})
+    own = Definitions(path.absolute().parent / str(content.get("data_folder") or ""), {}, {})
     for name, spec in _section(content, "problems").items():
         with located(f"problems: {name}"):
             own.problems[name] = read_problem({"name": name, **values.mapping(spec)}, own.folder)
@@ -91,7 +95,8 @@ def _read_file(
         with located(f"studies: {name}"):
             keys = _known_keys(values.mapping(spec), own, changes) if changes else ()
             applied = {key: value for key, value in changes.items() if key in keys}
-            definition = {**content, "studies": {name: {**values.mapping(spec), **applied}}}
+            definition = {key: value for key, value in content.items() if key != "data_folder"}
+            definition["studies"] = {name: {**values.mapping(spec), **applied}}
             with located(f"with --config {', '.join(applied)}") if applied else nullcontext():
                 study = _read_study(name, definition, applied, own, path)
         yield study, keys
@@ -101,21 +106,42 @@ def _known_keys(
     spec: Mapping[str, Any], own: Definitions, changes: Mapping[str, Any]
 ) -> tuple[str, ...]:
     """They include the parameters of the problem, which may itself be among the changes."""
-    problem = {key: value for key, value in {**spec, **changes}.items() if key == "problem"}
-    return (*read_axes(problem, own, ()).known, *OPTIONS, *RULES)
+    given = {**spec, **changes}
+    needed = ("problem", "restart") if "problem" in given else ("cases", "restart")
+    problem = {key: given[key] for key in needed if key in given}
+    return (*read_axes(problem, own, ()).known, *OPTIONS, *RULES, *look.KEYS, "cases")
 
 
 def _refined_axis(refine: Any, axes: Axes) -> str:
-    usable = [key for key in REFINED.values() if key in axes.swept and key not in axes.parameters]
+    usable = [key for key in RESOLUTIONS if key in axes.swept and key not in axes.parameters]
     if any(setting.value is None for setting in axes.values.get("tolerance", ())):
         usable = [key for key in usable if key != "tolerance"]
     if refine is None:
         return next((key for key in usable if len(axes.values[key]) > 1), "points")
-    key = REFINED[values.choice(refine, REFINED)]
-    if key != "points" and key not in usable:
+    if refine not in axes.swept and refine in axes.known and refine not in (*RESOLUTIONS, *REFINED):
+        raise InputError(f"rates along {refine} need several values of it")
+    key = values.choice(refine, [*REFINED, *RESOLUTIONS, *axes.swept])
+    key = REFINED.get(key, key)
+    if key in RESOLUTIONS[1:] and key not in usable:
         what = "in time needs a list of steps" if key == "dt" else "it needs a list of numbers"
         raise InputError(f"refining {what} in `{key}`")
+    if key in axes.weights:
+        raise InputError(f"{key} is a random input, so rates cannot be taken along it")
     return key
+
+
+def _has_quantities(axes: Axes) -> bool:
+    if "quantities" in axes.values and "quantities" not in axes.parameters:
+        return any(setting.value for setting in axes.values["quantities"])
+    return any(setting.value.quantities for setting in axes.values["problem"])
+
+
+@lru_cache(maxsize=32)
+def _restore(source: bytes) -> Study:
+    name, definition, overrides, path, folder = pickle.loads(source)
+    with located(f"{path}: studies: {name}"):
+        own = read_definitions({**definition, "data_folder": folder}, path)
+        return _read_study(name, definition, overrides, own, path)
 
 
 def _read_study(
@@ -127,15 +153,19 @@ def _read_study(
             "a study's name must be a plain folder name inside results/: it starts with a letter "
             f"or a digit, has none of / \\ {{ }}, and is none of {', '.join(_TAKEN)}"
         )
+    if tag := re.search("<.*>", name):
+        raise InputError(f"Snakemake would read {tag[0]} in a path as a variable; rename the study")
 
     def option(key: str, reader: Any, default: Any) -> Any:
         with located(key):
             return reader(spec[key]) if key in spec else default
 
-    axes = read_axes(
-        {k: v for k, v in spec.items() if k not in OPTIONS + RULES}, own, OPTIONS + RULES
-    )
-    if (size := math.prod(map(len, axes.values.values()))) > limits.MAX_RUNS:
+    # A parameter may be called `table` or `figures`, and is then a number.
+    looks = {k: v for k, v in spec.items() if k in look.KEYS and isinstance(v, Mapping)}
+    keys = {k: v for k, v in spec.items() if k not in (*OPTIONS, *RULES, *looks)}
+    axes = read_axes(keys, own, (*OPTIONS, *RULES, *(k for k in look.KEYS if k not in keys)))
+    size = math.prod(len(next(iter(group.values()))) for group in axes.dimensions)
+    if size > limits.MAX_RUNS:
         raise InputError(
             f"{size:,} combinations are more than the limit of {limits.MAX_RUNS:,} runs"
         )
@@ -143,26 +173,27 @@ def _read_study(
         refined = _refined_axis(spec.get("refine"), axes)
     names = (*FIXED_AXES, *(key for key in axes.swept if key not in FIXED_AXES))
     outputs = (*DEFAULT_OUTPUTS, *(WORK_OUTPUTS if refined == "tolerance" else ()))
-    rules = {key: values.as_list(spec.get(key) or []) for key in RULES}
-
-    def expanded() -> Any:
-        with located(f"{path}: studies: {name}"):
-            return expand(axes, names, refined, rules["exclude"], rules["override"])
-
+    outputs += ("quantities",) * _has_quantities(axes) + ("statistics",) * bool(axes.weights)
     return Study(
         name=values.name(name),
         file=path,
         description=option("description", str, ""),
         axes=names,
-        refined=refined,
+        along=keys_along(axes, refined),
         norm=option("norm", partial(values.choice, options=("integral", "coarse-sum")), "integral"),
         outputs=option(
             "outputs", lambda value: tuple(map(str, values.as_list(value or []))), outputs
         ),
+        look=look.read_look(looks, names, own.folder),
         expect_failures=option("expect_failures", values.flag, False),
         on_demand=option("on_demand", values.flag, False),
         batch_size=option("batch_size", partial(values.whole, low=1, high=limits.MAX_RUNS), None),
         definition=definition,
         overrides=overrides,
-        expand=expanded,
+        keys=axes,
+        rules=(
+            values.as_list(spec.get("exclude") or []),
+            values.as_list(spec.get("override") or []),
+        ),
+        restore=_restore,
     )

@@ -1,58 +1,88 @@
-"""What a study is, once it has been expanded."""
+"""A study. It builds its cases a few at a time, so that its size costs no memory."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import pickle
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from imexcore.case.case import Case
-from imexcore.files import digest
-from imexcore.runs.store import run_path
+from imexcore.exceptions import located
+from imexcore.study.axes import Axes
+from imexcore.study.cells import Cell, Ladder, runs_of
+from imexcore.study.expansion import Builder
+from imexcore.study.layout import Layout
 
-Label = str | float | int
-#: Every error table has these columns, whether or not they are swept.
-FIXED_AXES = ("scheme", "formulation", "epsilon", "points")
-
-
-@dataclass(frozen=True)
-class Cell:
-    """One combination of a study's axes."""
-
-    labels: dict[str, Label]
-    case: Case
-    #: A case to compare with, or exact, independent, successive, finest, none, or auto.
-    reference: Case | str
-    #: The least rate that `imexcore check` expects, if it is not the scheme's order.
-    expected_order: float | None
+SHOWN_VALUES = 15
+_FAMILIES_A_BUILDER = 500  # since a builder keeps what it has read
 
 
-#: The cells that differ only in how fine they are, coarsest first.
-Ladder = tuple[Cell, ...]
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Study:
     name: str
     file: Path
     description: str
     axes: tuple[str, ...]
-    refined: str  # the axis along which rates are taken: points, dt or tolerance
+    #: The key along which rates are taken, and any that vary with it.
+    along: tuple[str, ...]
     norm: str
     outputs: tuple[str, ...]
+    #: How the tables and figures are laid out: the keys `table` and `figures`.
+    look: dict[str, dict[str, Any]]
     expect_failures: bool
     on_demand: bool
     batch_size: int | None
     #: A config that holds just this study, as it was read, with `overrides` applied.
     definition: dict[str, Any]
     overrides: dict[str, Any]
-    expand: Callable[[], tuple[Ladder, ...]]  # put off, since a workflow may not need every study
+    keys: Axes
+    rules: tuple[list[Any], list[Any]]  # exclude and override
+    restore: Callable[[bytes], Study]  # how another process reads it again
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        source = self.name, self.definition, self.overrides, self.file, self.keys.own.folder
+        return self.restore, (pickle.dumps(source),)
+
+    @property
+    def refined(self) -> str:
+        return self.along[0]
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}: studies: {self.name}"
+
+    @cached_property
+    def layout(self) -> Layout:
+        """Put off, since a workflow may not need every study."""
+        with located(self.place):
+            return Layout(self.keys, self.along, *self.rules)
+
+    def families(self, numbers: Iterable[int]) -> Iterator[tuple[int, list[Ladder]]]:
+        """The ladders of these families of the layout. Nearly always, a family has one."""
+        layout = self.layout
+        for count, number in enumerate(map(int, numbers)):
+            if count % _FAMILIES_A_BUILDER == 0:
+                builder = Builder(self.keys, self.axes, self.along)
+            with located(self.place):
+                ladders = builder.ladders(layout.combinations(number))
+            yield number, ladders
+
+    def ladders_of(self, families: Iterable[int]) -> tuple[Ladder, ...]:
+        return tuple(ladder for _, ladders in self.families(families) for ladder in ladders)
+
+    @cached_property
+    def sample(self) -> tuple[Ladder, ...]:
+        """A few ladders that show the first values of every key."""
+        return self.ladders_of(self.layout.showing(SHOWN_VALUES))
+
+    # The rest builds every case, so it is for what only small studies ask for.
 
     @cached_property
     def ladders(self) -> tuple[Ladder, ...]:
-        return self.expand()
+        return self.ladders_of(range(len(self.layout)))
 
     @property
     def cells(self) -> list[Cell]:
@@ -60,16 +90,4 @@ class Study:
 
     @cached_property
     def runs(self) -> dict[str, Case]:
-        """Every case to solve, references included, by its path under the study's folder."""
-        cases = [cell.case for cell in self.cells]
-        cases += [cell.reference for cell in self.cells if isinstance(cell.reference, Case)]
-        return {run_path(case): case for case in cases}
-
-    @cached_property
-    def digest(self) -> str:
-        """Changes whenever the study's table would."""
-        cells = [
-            (cell.labels, cell.case.digest, getattr(cell.reference, "digest", cell.reference))
-            for cell in self.cells
-        ]
-        return digest(repr((self.refined, self.norm, cells)))
+        return runs_of(self.ladders)

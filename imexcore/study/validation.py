@@ -2,55 +2,83 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from typing import Any
 
 from imexcore.case.case import Case
 from imexcore.case.initial import initial_data
-from imexcore.config import limits
+from imexcore.config import limits, values
 from imexcore.exceptions import InputError, located
 from imexcore.runs import cost
 from imexcore.solver.reference.exact import NOT_KNOWN, exact_solution, exact_start
+from imexcore.study.cells import Ladder
 from imexcore.study.study import Study
 
 
-def validate(study: Study, pending: Collection[Case]) -> list[str]:
-    """Raise InputError for the first bad case. Returns one warning of each kind."""
-    seen: set[tuple[Any, ...]] = set()
-    warnings: dict[str, str] = {}
+class Validator:
+    """It raises InputError for the first bad case, and keeps one warning of each kind."""
 
-    def is_new(*identity: Any) -> bool:
-        size = len(seen)
-        seen.add(identity)
-        return len(seen) > size
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.seen: set[tuple[Any, ...]] = set()
+        self.warnings: dict[str, str] = {}
 
-    with located(f"{study.file}: studies: {study.name}"):
-        for case in pending:
-            model = case.problem, case.epsilon, case.alpha, case.restart
-            if is_new(*model, case.points, case.final_time):
-                with located(f"epsilon={case.epsilon:g}, points={case.points}"):
+    def is_new(self, *identity: Any) -> bool:
+        size = len(self.seen)
+        self.seen.add(identity)
+        return len(self.seen) > size
+
+    def run(self, case: Case) -> None:
+        with located(self.study.place):
+            if self.is_new(case.equations_key, case.points):
+                try:
                     for warning in initial_data(case).warnings:
-                        warnings.setdefault(warning[:30], f"{study.name}: {case}: {warning}")
+                        self.warnings.setdefault(
+                            warning[:30], f"{self.study.name}: {case}: {warning}"
+                        )
+                except InputError as error:
+                    raise InputError(f"{self._where(case)}: {error}") from None
             _check_steps(case)
-            if case.start == "exact" and is_new("start", *model):
+            if case.start == "exact" and self.is_new("start", case.equations_key):
                 exact_start(case)
-        single = all(len(ladder) == 1 for ladder in study.ladders)
-        for ladder in study.ladders:
-            cell = ladder[0]
-            if cell.reference in ("successive", "finest") and single:
+
+    def _where(self, case: Case) -> str:
+        swept = {name: q for name, q in case.problem.parameters if name in self.study.axes}
+        numbers = swept | {"epsilon": case.epsilon, "points": case.points}
+        return ", ".join(f"{name}={q:g}" for name, q in numbers.items())
+
+    def ladder(self, ladder: Ladder) -> None:
+        study, cell, case = self.study, ladder[0], ladder[0].case
+        with located(study.place):
+            if cell.reference in ("successive", "finest") and len(study.layout) == len(
+                study.layout.rows
+            ):
                 raise InputError(
                     f"reference: `{cell.reference}` needs two or more values of {study.refined}"
                 )
-            case = cell.case
             if cell.reference == "independent":
                 _check_known(case)
             stated = cell.reference == "exact" or (cell.reference == "auto" and case.model.exact)
-            if stated and is_new("exact", case.equations(0)):
+            if stated and self.is_new("exact", case.equations_key):
                 if solution := exact_solution(case):
                     solution(case.final_time)
                 elif cell.reference == "exact":
                     raise InputError(f"reference: for {case}, {NOT_KNOWN}")
-    return list(warnings.values())
+
+
+def check_variables(study: Study) -> None:
+    """The variables that the table and the figures are asked to show must exist."""
+    cases = [cell.case for ladder in study.sample for cell in ladder]
+    known = [name for case in cases for name in (*case.variables, *dict(case.problem.quantities))]
+    for key, look in study.look.items():
+        with located(f"{study.place}: {key}: variables"):
+            for name in look.get("variables", ()):
+                if name not in known:
+                    raise InputError(f"no run saves {name!r}{values.suggestion(name, known)}")
+
+
+def check_quantities(study: Study) -> None:
+    if not any(ladder[0].case.problem.quantities for ladder in study.sample):
+        raise InputError("the problem has no `quantities`, such as {mass: total(u)}")
 
 
 def _check_known(case: Case) -> None:

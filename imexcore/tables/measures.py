@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.optimize import brentq
 
 from imexcore.case.case import Case
 from imexcore.case.schemes import Multistep, Spectral
@@ -13,7 +12,6 @@ from imexcore.runs.cost import DOUBLINGS
 from imexcore.runs.scales import scales
 from imexcore.runs.store import Stored
 
-NORMS = ("l1", "l2", "linf")
 _EPS = float(np.finfo(float).eps)
 _SPECTRAL_ACCURACY = 5e-13
 #: A stencil sums about this many rounded terms, so even one step or one derivative is off by as
@@ -27,8 +25,8 @@ _LEAST_MAGNIFICATION = 5
 def norms(difference: np.ndarray, weights: float | np.ndarray) -> dict[str, float]:
     """L1, L2 and L∞. A point weighs Δx, or 1 in the paper's sums, times its velocity's weight."""
     size = np.abs(difference)
-    l1, square = (float(np.sum(weights * q)) for q in (size, size * size))
-    return {"l1": l1, "l2": math.sqrt(square), "linf": size.max()}
+    l1, square = (float((weights * q).sum()) for q in (size, size * size))
+    return {"l1": l1, "l2": math.sqrt(square), "linf": float(size.max())}
 
 
 def round_off(case: Case, run: Stored, variable: str) -> float:
@@ -41,17 +39,16 @@ def round_off(case: Case, run: Stored, variable: str) -> float:
     Any other variable also takes up the gradient of these errors by diffusion, up to the speed of
     sound. A spectral reference is good to about twelve digits.
     """
-
-    def size_of(name: str) -> float:
-        return float(max(np.abs(run.fields[name]).max(), np.abs(run.first[name]).max()))
-
+    if variable in run.quantities:
+        floor, size = max((round_off(case, run, q), run.sizes[q]) for q in run.fields)
+        return floor * max(case.problem.length, abs(run.quantities[variable]) / (size or 1.0))
     conserved = [q.name for q in case.problem.unknowns if not q.relaxing]
-    base = max(map(size_of, conserved), default=0.0)
-    size = base if variable in conserved else base + size_of(variable)
+    base = max((run.sizes[name] for name in conserved), default=0.0)
+    size = base if variable in conserved else base + run.sizes[variable]
     if isinstance(case.scheme, Spectral):
         return _SPECTRAL_ACCURACY * size
     graded = run.start_steps if case.start == "graded" else 0
-    magnified = abs(1 / float(sum(case.scheme.b))) if isinstance(case.scheme, Multistep) else 1
+    magnified = abs(1 / sum(map(float, case.scheme.b))) if isinstance(case.scheme, Multistep) else 1
     roundings = _TERMS + math.sqrt(run.steps + DOUBLINGS * graded) + graded / 2
     walk = _EPS * roundings * max(magnified, _LEAST_MAGNIFICATION) * size
     sizes = scales(case)
@@ -70,15 +67,17 @@ def rate(errors: tuple[float, float], h: tuple[float, ...]) -> float:
     Those go like h₀^p - h₁^p, which is proportional to h₀^p only if the grids keep one ratio.
     Runs that do not grow steadily finer have no rate.
     """
-    if h[0] == h[1] or list(h) not in (sorted(h), sorted(h, reverse=True)):
+    if h[0] == h[1] or not min(h[:2]) > 0 or list(h) not in (sorted(h), sorted(h, reverse=True)):
         return math.nan
     drop = math.log(errors[0] / errors[1])
     plain = drop / math.log(h[0] / h[1])
-    if len(h) == 2 or h[1] == h[2] or math.isclose(h[0] / h[1], h[1] / h[2]):
+    if len(h) == 2 or h[1] == h[2] or math.isclose(h[0] * h[2], h[1] ** 2):
         return plain
-    first, second = math.log(h[0] / h[1]), math.log(h[1] / h[2])
+    from scipy.optimize import brentq  # slow to import
+
+    first, second = math.log(h[0] / h[1]), math.log(h[1] / h[2]) if h[2] else math.inf
 
     def mismatch(p: float) -> float:
-        return math.log(math.expm1(p * first) / -math.expm1(-p * second)) - drop
+        return p * first + math.log(math.expm1(-p * first) / math.expm1(-p * second)) - drop
 
     return float(brentq(mismatch, 1e-3, 30)) if mismatch(1e-3) < 0 < mismatch(30) else plain

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import pandas as pd
 
 from imexcore.case.case import Case
 from imexcore.case.catalogue import design_order
 from imexcore.case.grid import grid
 from imexcore.case.initial import surroundings
 from imexcore.case.schemes import Multistep, Spectral
+from imexcore.config.formula import Formula
 from imexcore.equations.evaluation import evaluate
 from imexcore.equations.expr import walk
 from imexcore.memo import remembered
-from imexcore.study.study import Cell, Study
+from imexcore.study.cells import Cell
+from imexcore.study.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: The order in space that each kind of end allows. Open ends are Dirichlet, flux and Robin ends.
 #: A wall allows 5 only if the mirror image of the whole problem is smooth.
@@ -31,6 +37,8 @@ def expected_order(study: Study, cell: Cell) -> float:
     case, system = cell.case, cell.case.model.system
     if cell.expected_order is not None:
         return cell.expected_order
+    if cell.distance is not None:
+        return _order_of_the_limit(cell) if study.refined == "epsilon" else 0
     if isinstance(case.scheme, Spectral) or study.refined == "tolerance":
         return 0  # a step that stability limits does not follow the tolerance
     in_space = min(SPACE_ORDER["inflow" if end.inflow else end.kind] for end in system.ends)
@@ -42,6 +50,18 @@ def expected_order(study: Study, cell: Cell) -> float:
     if any(map(system.moves, case.model.split.e)) and not isinstance(case.scheme, Multistep):
         order = 1
     return order if study.refined == "dt" else min(order, in_space)
+
+
+def _order_of_the_limit(cell: Cell) -> float:
+    """The short form differs from its limit by ε^(1−α) p_x and by ε^(1+α) τ v_t. Others say 0."""
+    case, limit = cell.case, cell.reference
+    formulas = [q for _, q in (*case.problem.short, *case.problem.define)]
+    formulas += [q.initial for q in case.problem.unknowns if isinstance(q.initial, Formula)]
+    if not (case.problem.short and isinstance(limit, Case) and limit.epsilon == 0):
+        return 0
+    if isinstance(case.alpha, Formula) or any(q.uses("epsilon") for q in formulas):
+        return 0
+    return 1 - case.alpha or 2
 
 
 @remembered(lambda case: case.equations_key)
@@ -70,14 +90,4 @@ def finest_rates(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     rated = table[table["rate"].notna() & table["case"].isin(cells)]
     rated = rated.assign(ladder=[cells[case][0] for case in rated["case"]])
     finest = rated.drop_duplicates(["ladder", "variable"], keep="last")
-    return finest.assign(
-        expected=[expected_order(study, cells[case][1]) for case in finest["case"]]
-    )
-
-
-def summary(study: Study, rates: pd.DataFrame) -> pd.DataFrame:
-    """For each start, scheme and variable: how many `finest_rates` there are, and fall short."""
-    rates = rates.assign(short=rates["rate"] < rates["expected"] - TOLERANCE)
-    keys = [axis for axis in ("start", "scheme") if axis in study.axes]
-    measures = {"rates": ("rate", "size"), "short": ("short", "sum"), "lowest": ("rate", "min")}
-    return rates.groupby([*keys, "variable"], sort=False).agg(**measures).reset_index()
+    return finest.assign(expected=finest["expected_order"])

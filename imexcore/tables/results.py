@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import math
 import os
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,18 +13,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from imexcore.exceptions import InputError
+from imexcore.files import file_digest
+from imexcore.tables.columns import COLUMNS, FIRST_COLUMNS, FORMAT_VERSION
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 1
-#: The columns of errors.csv that follow the axes. docs/files.md explains them.
-_FIRST_COLUMNS = (
-    *("variable", "l1_error", "rate", "status", "l2_error", "l2_rate", "linf_error", "linf_rate"),
-    *("round_off", "step", "steps", "reason", "warnings", "case", "file", "format_version"),
-)
-COLUMNS = (*_FIRST_COLUMNS, "time_error", "evaluations")  # older tables lack the last two
-COUNTS = ("steps", "evaluations")
+    from imexcore.study.study import Study
+
 #: From pandas 3.1 on, floats read back exactly without asking.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
@@ -38,7 +34,9 @@ _TEXT = (
     "file",
     "data-checksum",
     "variable",
+    "refine",
 )
+ROWS_A_CHUNK = 20_000
 
 
 def _read_table(path: Path) -> pd.DataFrame:
@@ -56,7 +54,7 @@ def _read_table(path: Path) -> pd.DataFrame:
     with suppress(OSError, ValueError, KeyError, TypeError):  # older tables have no provenance
         text = path.with_name("provenance.json").read_text(encoding="utf-8")
         record = json.loads(text)
-        if record["sha256"][path.name] == hashlib.sha256(path.read_bytes()).hexdigest():
+        if record["sha256"][path.name] == file_digest(path):
             table.attrs = {"citation": record["citation"], "provenance": text}
     return table
 
@@ -69,10 +67,27 @@ def read_errors(study: str | os.PathLike[str]) -> pd.DataFrame:
     path = Path(study)
     path = path if path.is_file() else path / "errors.csv"
     table = _read_table(path)
-    if not set(_FIRST_COLUMNS) <= set(table.columns):
+    if not set(FIRST_COLUMNS) <= set(table.columns):
         raise InputError(f"{path} is not an imexcore error table")
     table = table.assign(**{name: math.nan for name in COLUMNS if name not in table})
     return table.fillna(dict.fromkeys(("reason", "warnings", "file"), ""))
+
+
+def read_chunks(
+    path: Path, study: Study, columns: Sequence[str] | None = None
+) -> Iterator[pd.DataFrame]:
+    """One of a study's tables, a few rows at a time. Each column has one type throughout."""
+    mixed = [key for key in study.keys.swept if study.layout.has_text(key)]
+    with pd.read_csv(
+        path,
+        usecols=columns,
+        dtype=dict.fromkeys((*_TEXT, *mixed), str),
+        keep_default_na=False,
+        na_values=[""],
+        chunksize=ROWS_A_CHUNK,
+        **_EXACT_FLOATS,
+    ) as chunks:
+        yield from chunks
 
 
 def read_runs(folder: Path) -> tuple[pd.DataFrame, list[str]]:

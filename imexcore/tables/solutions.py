@@ -16,6 +16,7 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from imexcore import netcdf, seal
+from imexcore.case.problem import HISTORY_TIME
 from imexcore.case.stored import FORMAT_VERSION
 from imexcore.config import values
 from imexcore.exceptions import InputError, located
@@ -101,7 +102,7 @@ def _read_layout(path: Path, checksum: str) -> _Run:
         raise InputError(f"{path} has a format that needs a newer imexcore")
     fields, coordinates = {}, {}
     for name, q in file.variables.items():
-        if "time" in q.dimensions and name != "time":
+        if {"time", HISTORY_TIME} & set(q.dimensions) and name not in q.dimensions:
             fields[name] = q.dimensions
             for dimension, length in zip(q.dimensions, q.data.shape, strict=True):
                 own = file.variables.get(dimension)

@@ -43,13 +43,18 @@ def test_an_own_scheme_is_described(cli, config):
     assert "theta" in cli("list", "schemes", "--config", path)[1]
 
 
+def test_run_takes_a_number_of_velocities(cli, tmp_path):
+    assert cli("run", "problem=slab-transport", "velocities=6", "points=16", "-o", "a.nc")[0] == 0
+    assert xr.load_dataset(tmp_path / "a.nc").sizes["mu"] == 6
+
+
 def test_init_gives_a_config_that_plans_and_never_overwrites(cli, tmp_path):
     assert cli("init")[0] == 0
     status, output = cli("sweep", "sweep.yaml", "--dry-run")
     assert status == 0
     assert {path.name for path in tmp_path.iterdir()} == {"sweep.yaml", "imexcore.schema.json"}
     assert "$schema=imexcore.schema.json\n" in (tmp_path / "sweep.yaml").read_text()
-    assert "16 runs, 16 to do; estimated" in output
+    assert "16 runs, 16 to do in 8 batches; estimated" in output
     assert cli("init")[0] == 2
 
 

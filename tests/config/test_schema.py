@@ -13,6 +13,7 @@ from imexcore.case.boundary import VALUED
 from imexcore.case.case import CASE_KEYS
 from imexcore.case.problem import DEFAULT_KEYS, MODEL_KEYS
 from imexcore.cli.catalogue import SCHEMA
+from imexcore.study import look
 from imexcore.study.axes import CELL_KEYS
 from imexcore.study.reading import FILE_KEYS, OPTIONS, RULES, read_studies
 
@@ -31,7 +32,7 @@ def test_it_is_a_schema_with_the_keys_of_the_reader():
     keys = {*CASE_KEYS, *MODEL_KEYS, *CELL_KEYS}
     assert CONTENT["properties"].keys() == set(FILE_KEYS)
     assert known["key-types"]["properties"].keys() == keys
-    assert known["study"]["properties"].keys() == {*keys, *OPTIONS, *RULES}
+    assert known["study"]["properties"].keys() == {*keys, *OPTIONS, *RULES, *look.KEYS, "cases"}
     described = {"name", "description", *MODEL_KEYS, *DEFAULT_KEYS}
     assert known["problem"]["properties"].keys() == described
     assert known["end"]["anyOf"][1]["properties"].keys() == set(VALUED)
@@ -65,6 +66,10 @@ def test_everything_that_is_shipped_is_valid(root):
         WAVE + "override: {where: {problem: linear-wave}, set: {start: rk3, start_substeps: 4}}",
         "problem: gas\nconserved: {rho: {initial: {file: a.csv, variable: b, x: a}}}",
         "problem: slab\nvelocities: [4, 8]\nsave: moments\nreference: {velocities: 16}",
+        WAVE + "epsilon: {from: 1, to: 1e-8, count: 9, spacing: log}\nrefine: epsilon",
+        WAVE + "gamma: {normal: [1, 0.1], samples: 4, seed: 1}\nquantities: {mass: total(u)}",
+        WAVE + "cases: [{gamma: 2, epsilon: 1}]\nreference: {file: a.csv, x: a, variable: {u: b}}",
+        WAVE + "table: {rows: [scheme], norm: linf}\nfigures: {style: ggplot, variables: u}",
         "problem: slab\nboundary: [[vacuum, {inflow: {g: 1}}]]",
     ],
 )
@@ -83,6 +88,9 @@ def test_both_accept(config, systems, tmp_path, body):
         WAVE + "epsilon: []",
         WAVE + "tolerance: 0.5",
         WAVE + "start: rk4",
+        WAVE + "epsilon: {from: 1, to: 2}",
+        WAVE + "gamma: {uniform: [1, 2]}",
+        WAVE + "table: {row: scheme}",
         WAVE + "save: [all, moments]",
         WAVE + "u0: {x: a}",
         WAVE + "u0: {file: a.csv, column: b}",

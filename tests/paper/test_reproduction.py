@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from imexcore.paper.diagnostics import diagnostics
+from imexcore.pipeline.products import build_report
 from imexcore.tables.results import read_errors
 
 
@@ -75,7 +76,11 @@ def test_the_report_holds_everything_and_loads_nothing(tables, figures):
             for product in sweep.products[name]:
                 product.build()
                 assert all(file.stat().st_size > 100 for file in product.files)
-        sweep.write_report(names, str(sweep.results / "report.html"))
+        build_report(
+            [(sweep.studies[n], sweep.products[n]) for n in names],
+            sweep.results,
+            sweep.results / "report.html",
+        )
         Links().feed((sweep.results / "report.html").read_text())
     assert sum(link.startswith("data:image/png") for link in found) == 10
     assert all(link.startswith(("#", "data:")) for link in found)

@@ -26,8 +26,8 @@ def test_every_output_draws_with_failures_and_awkward_text(compute, config, tmp_
     for product in sweep.products["s"]:
         product.build()
         assert all(Path(file).stat().st_size > 100 for file in product.files)
-    sweep.write_report(["s"], str(tmp_path / "report.html"))
-    page = (tmp_path / "report.html").read_text()
+    sweep.report().make()
+    page = (tmp_path / "results" / "report.html").read_text()
     assert "<script>" not in page
     assert "a $x_{ &lt;b&gt;" in page
     assert "Failed runs: 6" in page
@@ -42,8 +42,8 @@ def test_a_study_in_which_everything_fails_still_draws(compute, config, tmp_path
     )
     for product in sweep.products["s"]:
         product.build()
-    sweep.write_report(["s"], str(tmp_path / "report.html"))
-    assert "Failed runs: 1" in (tmp_path / "report.html").read_text()
+    sweep.report().make()
+    assert "Failed runs: 1" in (tmp_path / "results" / "report.html").read_text()
 
 
 def test_systems_with_different_variables_share_a_report(compute, config, systems, tmp_path):
@@ -52,8 +52,8 @@ def test_systems_with_different_variables_share_a_report(compute, config, system
     sweep = compute(path, tmp_path)
     for product in sweep.products["s"]:
         product.build()
-    sweep.write_report(["s"], str(tmp_path / "report.html"))
-    page = (tmp_path / "report.html").read_text()
+    sweep.report().make()
+    page = (tmp_path / "results" / "report.html").read_text()
     assert page.index("All 6 runs finished.") < page.index("7 of 7 rates") < page.index("<h2")
     assert "epsilon z_t + (epsilon*m)_x = rho^2 + m^2 - 2*rho*z" in page
     assert re.findall(r"<th>rate in (\w+)", page) == [

@@ -137,8 +137,8 @@ def test_only_code_counts_in_a_fingerprint():
 
 def test_files_of_format_version_1_still_open(root, tmp_path):
     """These were stored by release 0.1.0. They must never be regenerated."""
-    from imexcore.check.baseline import read_baseline
-    from imexcore.check.history import read
+    from imexcore.gate.baseline import read_baseline
+    from imexcore.gate.history import read
     from imexcore.study.reading import read_studies
 
     folder = shutil.copytree(root / "tests" / "data" / "format-1", tmp_path / "old")
@@ -148,3 +148,27 @@ def test_files_of_format_version_1_still_open(root, tmp_path):
     assert len(read_baseline(folder / "sweep.baseline.json")["old"]) == 8
     assert read(folder / "history.jsonl")[0]["passed"]
     assert imexcore.open_study(folder).l1_error.notnull().sum() == 8
+
+
+@pytest.mark.parametrize("name", ["system", "kinetic", "restart"])
+def test_runs_of_format_version_2_still_open(root, name):
+    """These were stored by release 0.2.0. They must never be regenerated."""
+    path = root / "tests" / "data" / "format-2" / f"{name}.nc"
+    stored = xr.load_dataset(path)
+    xr.testing.assert_allclose(
+        imexcore.solve(**imexcore.stored_case(path)), stored, rtol=0, atol=1e-6
+    )
+
+
+def test_a_sweep_of_release_0_2_opens_and_goes_on(root, cli, tmp_path):
+    folder = shutil.copytree(root / "tests" / "data" / "format-2", tmp_path / "old")
+    study = folder / "results" / "old"
+    before = imexcore.read_errors(study)
+    assert "0.2.0" in before.attrs["citation"]
+    assert imexcore.open_solutions(study, points=64).rho.notnull().all()
+    assert len(imexcore.plots.convergence(before).axes) == before.variable.nunique()
+    status, output = cli("sweep", folder / "sweep.yaml", "-d", folder, "--keep-runs")
+    assert (status, "6 runs, 0 to do" in output) == (0, True)
+    np.testing.assert_array_equal(imexcore.read_errors(study).l1_error, before.l1_error)
+    words = "check", folder / "sweep.yaml", "-d", folder, "--history", folder / "history.jsonl"
+    assert cli(*words)[0] == 0

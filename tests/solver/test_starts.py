@@ -74,3 +74,16 @@ def test_substeps_are_in_a_spec_only_when_given():
     assert "start_substeps" not in read_case({"problem": "linear-wave"}).spec()
     case = read_case({"problem": "linear-wave", "start": "rk3", "start_substeps": 10})
     assert read_case(case.spec()) == case
+
+
+@pytest.mark.parametrize("epsilon", [1, 0.01, 1e-6])
+@pytest.mark.parametrize("scheme", ["BDF2", "TVB(3,3)", "BDF5"])
+def test_smooth_data_get_a_shorter_graded_start_of_the_same_accuracy(monkeypatch, scheme, epsilon):
+    keys = {"problem": "linear-wave", "points": 64, "final_time": 0.02}
+    keys |= {"scheme": scheme, "epsilon": epsilon}
+    quick, exact = solve(**keys), solve(**keys | {"scheme": "spectral"})
+    monkeypatch.setattr("imexcore.solver.startup.choose_pace", lambda *_: None)
+    full = solve(**keys)
+    assert quick.evaluations < full.evaluations
+    for name in "uv":
+        assert abs(quick[name] - full[name]).max() < 0.01 * abs(full[name] - exact[name]).max()

@@ -1,9 +1,11 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from imexcore.pipeline.jobs import balance
+from imexcore.pipeline.batches import stretches
 from imexcore.study.reading import read_studies
+from imexcore.tables.parts import cells_digest
 
 
 @pytest.fixture
@@ -29,7 +31,7 @@ def test_a_file_as_people_type_it_is_the_clean_study(study):
         points: [64.0, 32]
     """)
     assert typed.runs == clean.runs
-    assert typed.digest == clean.digest
+    assert cells_digest(typed.ladders) == cells_digest(clean.ladders)
 
 
 def test_any_key_is_an_axis(study):
@@ -70,11 +72,11 @@ def test_making_a_key_an_axis_moves_no_run(study):
 
 @given(st.lists(st.floats(0.01, 10), min_size=1, max_size=60), st.integers(1, 8))
 def test_batches_hold_each_run_once_and_are_balanced(costs, count):
-    named = {str(k): cost for k, cost in enumerate(costs)}
-    groups = balance(named, count)
-    assert sorted(item for group in groups for item in group) == sorted(named)
-    loads = [sum(named[item] for item in group) for group in groups]
-    assert max(loads) - min(loads) <= max(costs) + 0.01 * sum(costs)
+    count = min(count, len(costs))
+    groups = [costs[rows] for rows in stretches(np.array(costs), count)]
+    assert [cost for group in groups for cost in group] == costs
+    assert len(groups) == count == sum(map(bool, groups))
+    assert max(map(sum, groups)) <= sum(costs) / count + 2 * max(costs)
 
 
 def test_times_and_positive_are_no_axes(study, systems):

@@ -98,7 +98,7 @@ def test_a_forced_run_that_is_stopped_keeps_its_file(sweep, written, monkeypatch
 
     sweep()
     before = {file: file.read_bytes() for file in written()}
-    monkeypatch.setattr("imexcore.pipeline.sweep.compute_run", no_memory)
+    monkeypatch.setattr("imexcore.pipeline.solving.compute_run", no_memory)
     for words in (["--forceall"], ["--force", min(before)]):
         assert "out of memory" in sweep(*words, status=1)
         assert {file: file.read_bytes() for file in written()} == before

@@ -19,12 +19,12 @@ STALLS = """
 import itertools, pathlib, sys
 from imexcore.case.case import read_case
 from imexcore.cli import main
-from imexcore.pipeline import sweep
+from imexcore.pipeline import solving as sweep
 
 compute_run, calls = sweep.compute_run, itertools.count()
 endless = read_case({"problem": "linear-wave", "points": 2000, "dt": 1e-9, "final_time": 0.5})
 
-def stalling(case, folder, progress):
+def stalling(case, folder, progress, donor):
     def report(done):
         pathlib.Path("stalled").touch()
         progress(done)

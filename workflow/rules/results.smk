@@ -1,4 +1,38 @@
-# Tables, figures and reports. They only read run files, and run where Snakemake does.
+# Tables, figures and reports. Except for the parts of a large study, they run where Snakemake does.
+
+
+# Read the runs of one part of a study, and take their errors.
+rule measure_part:
+    input:
+        glue.part_inputs,
+    output:
+        "results/{study}/jobs/errors-{part}.json.gz",
+    log:
+        "results/{study}/jobs/errors-{part}.log",
+    wildcard_constraints:
+        study=glue.study_names,
+        part=r"\d+-of-\d+",
+    resources:
+        runtime=glue.minutes,
+        mem_mb=glue.megabytes,
+    run:
+        glue.measure(wildcards, log)
+
+
+# A small study is one part, which is not worth a place in a cluster's queue.
+rule measure:
+    input:
+        glue.part_inputs,
+    output:
+        "results/{study}/jobs/errors-{part}.json.gz",
+    log:
+        "results/{study}/jobs/errors-{part}.log",
+    wildcard_constraints:
+        study=glue.study_names,
+        part="whole",
+    localrule: True
+    run:
+        glue.measure(wildcards, log)
 
 
 rule errors:
@@ -7,7 +41,9 @@ rule errors:
     output:
         report("results/{study}/errors.csv", caption="../report/errors.rst", category="{study}"),
         "results/{study}/runs.csv",
+        "results/{study}/finest.csv",
         "results/{study}/provenance.json",
+        "results/{study}/jobs/summary.json",
     log:
         "results/{study}/jobs/errors.log",
     wildcard_constraints:

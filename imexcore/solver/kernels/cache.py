@@ -42,6 +42,11 @@ def folder() -> Path:
     return cache_root() / f"{source}-{digest(f'{processor()} {llvmlite.__version__}', 8)}"
 
 
+def is_compiled() -> bool:
+    """Whether the kernels that nearly every run needs are in the cache."""
+    return all((folder() / f"{name}.o").is_file() for name in ("march", "find_growth"))
+
+
 def stored(name: str, make: Callable[[], bytes]) -> bytes:
     """A file of the cache. If it is missing, one process makes it while the others wait.
 

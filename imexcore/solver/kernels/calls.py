@@ -13,16 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from imexcore.solver.kernels.cache import folder, link, stored
+from imexcore.solver.kernels.cache import link, stored
 
 COMPILING = "compiling the solver for this machine, which takes about 10 s and happens once"
 #: The arguments of each: an address (p), an integer (i) or a double (d).
 _ARGUMENTS = {"march": "pppipi", "march_by_tolerance": "ppppipipipii", "find_growth": "pipipidddip"}
 _TYPES = {"p": c_void_p, "i": c_int64, "d": c_double}
-
-
-def is_compiled() -> bool:
-    return all((folder() / f"{name}.o").is_file() for name in ("march", "find_growth"))
 
 
 @cache

@@ -107,7 +107,7 @@ class Stepper:
             record["solve_rows"][index] = start + 8 * layout.offsets[row]
         wide = self.velocities, self.width
         widths = {name: wide if row.wide else (1, 1) for name, row in self.rows.items()}
-        self.recorder = Recorder(case, record, widths)
+        self.recorder = Recorder(case, initial, record, widths)
         self._callback = self.recorder.callback()
         self.scalars[k.DX : k.WENO_SCALE + 1] = (
             *(case.dx, case.duration, case.dissipation, ACOUSTIC_COURANT, case.problem.length),

@@ -1,5 +1,5 @@
-# Jobs run in Snakemake's own threads: the kernels release the GIL, and a new process would
-# cost a second for each job.
+# Jobs are Snakemake's own threads, which hand their work to imexcore's worker processes. A new
+# process for each job would cost a second.
 force-use-threads: true
 scheduler: greedy
 # A failed run must not stop the tables and plots that report it.

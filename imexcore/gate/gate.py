@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
-from imexcore.check import history, writers
-from imexcore.check.baseline import Baseline, default_path, read_baseline, write_baseline
-from imexcore.check.findings import Finding, against_baseline, against_theory, named_rows
 from imexcore.files import write_atomically
+from imexcore.gate import history, writers
+from imexcore.gate.baseline import Baseline, default_path, read_baseline, write_baseline
+from imexcore.gate.findings import Finding, against_baseline, against_theory, named_rows
 from imexcore.study.study import Study
 from imexcore.tables.results import read_errors
 
 TOLERANCE = 0.01  # relative, on each error
 LINES_SHOWN = 40
+
+
+def baselines_of(studies: Iterable[Study], chosen: Path | None) -> dict[Path, list[Study]]:
+    """Unless one is chosen, each config file has its own."""
+    found: dict[Path, list[Study]] = {}
+    for study in studies:
+        found.setdefault(chosen or default_path(study.file), []).append(study)
+    return found
 
 
 def run_check(
@@ -28,10 +37,11 @@ def run_check(
     history_file: Path | None = None,
 ) -> bool:
     """Print the failures, write the reports, and say whether everything passed."""
-    known = read_baseline(baseline or default_path(studies[0].file))
+    known = {path: read_baseline(path) for path in baselines_of(studies, baseline)}
     tables = _tables(studies, results)
     findings = [f for study in studies for f in against_theory(study, tables[study.name])]
-    findings += _differences(tables, known, tolerance)
+    for path, own in baselines_of(studies, baseline).items():
+        findings += _differences({s.name: tables[s.name] for s in own}, known[path], tolerance)
     write_atomically(junit or results / "check.xml", writers.junit(findings))
     write_atomically(summary or results / "check.md", writers.summary(findings))
     if history_file:

@@ -11,10 +11,8 @@ import pandas as pd
 
 from imexcore.config.values import show
 from imexcore.study.study import Study
+from imexcore.tables.changes import ROUND_OFFS
 from imexcore.tables.orders import TOLERANCE, expected_order, finest_rates
-
-#: Processors differ by rounding alone, so an error may move by this many times its round-off.
-ROUND_OFFS = 3
 
 
 @dataclass(frozen=True)
@@ -64,7 +62,10 @@ def against_theory(study: Study, rows: pd.DataFrame) -> Iterator[Finding]:
             "run", study.name, row.cell, False, "an error", f"{row.status}: {row.reason or 'NaN'}"
         )
     yield from _missing_rates(study, rows)
-    for row in finest_rates(study, rows).itertuples():
+    rates = finest_rates(study, rows)
+    if study.ladders[0][0].distance is not None:  # nothing need converge along a parameter
+        rates = rates[rates["expected"] > 0]
+    for row in rates.itertuples():
         expected = _at_least(row.expected)
         excess = row.rate - row.expected
         yield Finding(

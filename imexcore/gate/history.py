@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from imexcore import __version__
-from imexcore.check.findings import Finding
 from imexcore.config.reading import read_text
 from imexcore.exceptions import InputError, located
+from imexcore.gate.findings import Finding
 
 FORMAT_VERSION = 1
 
@@ -71,7 +71,7 @@ def read(path: Path) -> list[dict[str, Any]]:
 
 
 def plot(history: Path, path: Path) -> None:
-    from imexcore.figures import style
+    from imexcore.figures import labels, style
     from imexcore.tables.orders import TOLERANCE
 
     entries = read(history)
@@ -87,7 +87,7 @@ def plot(history: Path, path: Path) -> None:
                 found = [entry["studies"].get(study, {}).get(key) for entry in entries]
                 axes.plot(
                     [float("nan") if y is None else y for y in found],
-                    label=style.plain(study),
+                    label=labels.plain(study),
                     **style.line(k),
                 )
             for k in (k for k, entry in enumerate(entries) if not entry["passed"]):
@@ -100,7 +100,7 @@ def plot(history: Path, path: Path) -> None:
         grid[1, 0].set_ylim(bottom=-2e-5, top=max(grid[1, 0].get_ylim()[1], 1e-2))
         ticks = range(0, len(entries), -(-len(entries) // 12))
         names = [
-            style.plain((entries[k]["commit"] or "")[:7] or entries[k]["time"][:10]) for k in ticks
+            labels.plain((entries[k]["commit"] or "")[:7] or entries[k]["time"][:10]) for k in ticks
         ]
         grid[1, 0].set_xticks(ticks, names, rotation=45, ha="right")
         style.legend(figure)

@@ -7,11 +7,11 @@ from xml.etree import ElementTree
 import pandas as pd
 import pytest
 
-from imexcore.check import gate
-from imexcore.check.baseline import read_baseline, write_baseline
-from imexcore.check.findings import Finding
-from imexcore.check.writers import junit
 from imexcore.config.reading import read_yaml
+from imexcore.gate import gate
+from imexcore.gate.baseline import read_baseline, write_baseline
+from imexcore.gate.findings import Finding
+from imexcore.gate.writers import junit
 
 STUDY = (
     "problem: linear-wave\nscheme: [BDF2, BDF3]\nepsilon: 1e-6\n"
@@ -146,6 +146,12 @@ def test_the_released_baseline_still_holds(compute, root, tmp_path):
     assert len(cases) == 538
     assert [cell for cell in moved if not re.search(causes, cell)] == []
     assert gate.run_check(list(sweep.studies.values()), sweep.results, tolerance=0.06)
+
+
+def test_the_baseline_of_release_0_2_still_holds(compute, root, tmp_path):
+    """These are the check and the baseline of release 0.2.0. They must never be regenerated."""
+    sweep = compute(root / "tests" / "data" / "release-0.2.0" / "check.yaml", tmp_path)
+    assert gate.run_check(list(sweep.studies.values()), sweep.results)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from imexcore.check.findings import Finding
+from imexcore.gate.findings import Finding
 from imexcore.tables.markdown import markdown_table
 
 ROWS_SHOWN = 100

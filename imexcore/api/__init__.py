@@ -1,0 +1,1 @@
+"""The functions behind `imexcore.solve`, `imexcore.sweep` and `imexcore.check`."""

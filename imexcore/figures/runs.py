@@ -1,0 +1,207 @@
+"""What `imexcore plot` draws: run files against x, as maps over x and t, or in motion."""
+
+from __future__ import annotations
+
+import json
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import animation, colormaps
+from matplotlib.figure import Figure
+
+from imexcore.case.case import read_case
+from imexcore.case.problem import HISTORY, HISTORY_TIME
+from imexcore.case.stored import spec_of
+from imexcore.config import values as checked
+from imexcore.exceptions import InputError, located
+from imexcore.figures import labels, panels, style
+from imexcore.figures.distribution import distribution, draw_map
+from imexcore.files import write_atomically
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Runs = Mapping[str, "xr.Dataset"]  # by the names of their files
+MAX_TIMES, MAX_FRAMES, FRAMES_A_SECOND = 7, 200, 12
+
+
+def variables_of(runs: Runs, wanted: Sequence[str], *allowed: tuple[str, ...]) -> list[str]:
+    """Those that have one of the `allowed` shapes, with "" for a velocity."""
+    found: dict[str, int] = {}
+    for run in runs.values():
+        for name, q in run.data_vars.items():
+            if (
+                shape := tuple(axis if axis in ("time", "x") else "" for axis in q.dims)
+            ) in allowed:
+                found.setdefault(str(name), allowed.index(shape))
+    if not found:
+        raise InputError("no file holds a variable over `time` and `x`")
+    with located("--variables"):
+        return list(checked.mapping(dict.fromkeys(wanted), list(found))) or sorted(
+            found, key=found.__getitem__
+        )
+
+
+def names_of(runs: Runs) -> list[str]:
+    """What the runs differ in, or else the names of their files."""
+    import pandas as pd
+
+    rows = []
+    for run in runs.values():
+        case = json.loads(run.attrs["case"])
+        problem, scheme = case["problem"], case["scheme"]
+        own = {
+            "problem": problem.get("name"),
+            "scheme": scheme["name"] if isinstance(scheme, dict) else scheme,
+        }
+        own |= {
+            key: q
+            for key, q in case.items()
+            if key not in (*own, "ladder", "snapshots", "times", "start_steps")
+        }
+        rows.append({key: str(q) for key, q in (own | problem.get("parameters", {})).items()})
+    table = pd.DataFrame(rows).dropna(axis=1)
+    table = table.loc[:, table.nunique() > 1]
+    if not 0 < len(table.columns) <= 3 or table.duplicated().any():
+        return [labels.plain(name) for name in runs]
+    return [labels.Namer(table, table.columns)(row, 99) for row in table.to_dict("records")]
+
+
+def _moment(t: float) -> str:
+    return f"$t = {labels.power_of_ten(t)}$"
+
+
+def profiles(runs: Runs, wanted: Sequence[str]) -> Figure:
+    """One run at up to seven times, from light to dark; or several runs at their last times."""
+    maps = [("time", "", "x")] * (len(runs) == 1)
+    names = variables_of(runs, wanted, ("time", "x"), *maps, ("time",))
+    with style.defaults():
+        figure, titles = style.blank(1, 1), names_of(runs)
+        for axes, name in zip(panels.add_panels(figure, len(names)), names, strict=True):
+            axes.set(xlabel="$x$", ylabel=labels.symbol(name))
+            for k, (run, title) in enumerate(zip(runs.values(), titles, strict=True)):
+                if name not in run:
+                    continue
+                look = {"color": style.colour(k), "linestyle": ("-", "--", "-.")[k % 3]}
+                look["label"] = title if len(runs) > 1 else None
+                if run[name].ndim == 1:
+                    history = run.get(name + HISTORY, run[name])
+                    axes.plot(
+                        history[HISTORY_TIME if name + HISTORY in run else "time"], history, **look
+                    )
+                    axes.set_xlabel("$t$")
+                elif run[name].ndim == 3:
+                    _last_map(
+                        axes, run, name, [str(q) for q in run.data_vars if "x" in run[q].dims]
+                    )
+                elif len(runs) > 1:
+                    axes.plot(run["x"], run[name][-1], **look)
+                    ends = {float(one["time"][-1]) for one in runs.values()}
+                    axes.set_title(
+                        _moment(ends.pop()) if len(ends) == 1 else "at each run's last time"
+                    )
+                else:
+                    times = np.unique(
+                        np.linspace(0, run.sizes["time"] - 1, MAX_TIMES).round().astype(int)
+                    )
+                    for j, colour in zip(
+                        times, colormaps["viridis"](np.linspace(0.8, 0, len(times))), strict=True
+                    ):
+                        axes.plot(
+                            run["x"],
+                            run[name][j],
+                            color=colour,
+                            label=_moment(float(run["time"][j])),
+                        )
+        style.legend(figure)
+    return figure
+
+
+def _need_times(runs: Runs, what: str) -> None:
+    for name, run in runs.items():
+        if run.sizes["time"] < 3:
+            raise InputError(
+                f"{name} holds {run.sizes['time']} times, too few for {what}; repeat the run with "
+                "`imexcore run FILE snapshots=100 -o OTHER.nc`"
+            )
+
+
+def maps(runs: Runs, wanted: Sequence[str]) -> Figure:
+    """A row of maps over x and t for each run. A variable has the same colours in all of them."""
+    _need_times(runs, "a map")
+    names, titles = variables_of(runs, wanted, ("time", "x")), names_of(runs)
+    with style.defaults():
+        figure = style.blank(1, 1)
+        grid = iter(
+            panels.add_panels(figure, len(runs) * len(names), len(names) if len(runs) > 1 else None)
+        )
+        for run, title in zip(runs.values(), titles, strict=True):
+            for name, axes in zip(names, grid, strict=False):
+                axes.set_visible(name in run)
+                if name in run:
+                    limits = _limits(runs, name)
+                    draw_map(
+                        axes,
+                        run["x"].values,
+                        "t",
+                        run["time"].values,
+                        labels.symbol(name),
+                        run[name].values,
+                        limits,
+                    )
+                    axes.set(title=title * (len(runs) > 1), ylim=run["time"].values[[0, -1]])
+    return figure
+
+
+def _limits(runs: Runs, name: str) -> tuple[float, float]:
+    held = [run[name] for run in runs.values() if name in run]
+    return min(float(q.min()) for q in held), max(float(q.max()) for q in held)
+
+
+def animate(runs: Runs, wanted: Sequence[str], path: Path) -> None:
+    """A frame for each time that the runs share, up to 200, on fixed axes."""
+    _need_times(runs, "an animation")
+    first = next(iter(runs.values()))["time"].values
+    apart = [np.abs(first[:, None] - run["time"].values) for run in runs.values()]
+    shared = np.flatnonzero(np.all([q.min(axis=1) <= 1e-9 * np.ptp(first) for q in apart], axis=0))
+    if len(shared) < 3:
+        raise InputError("an animation needs runs that were saved at the same times")
+    frames = shared[np.unique(np.linspace(0, len(shared) - 1, MAX_FRAMES).round().astype(int))]
+    writer = {".gif": "pillow", ".mp4": "ffmpeg"}[path.suffix]
+    if not animation.writers.is_available(writer):
+        raise InputError(f"{path}: an .mp4 file needs the program ffmpeg; a .gif file does not")
+    names, titles, lines = variables_of(runs, wanted, ("time", "x")), names_of(runs), []
+    with style.defaults(), tempfile.TemporaryDirectory() as scratch:
+        figure = style.blank(1, 1)
+        for axes, name in zip(panels.add_panels(figure, len(names)), names, strict=True):
+            for k, run in enumerate(runs.values()):
+                if name in run:
+                    label = titles[k] if len(runs) > 1 else None
+                    (line,) = axes.plot(run["x"], run[name][0], color=style.colour(k), label=label)
+                    lines.append((line, run[name].values[apart[k].argmin(axis=1)]))
+            axes.update_datalim([(0, y) for y in _limits(runs, name)], updatex=False)
+            axes.set(xlabel="$x$", ylabel=labels.symbol(name))
+        style.legend(figure)
+        clock = figure.suptitle("t = 0", fontsize="medium")
+        movie = animation.writers[writer](fps=FRAMES_A_SECOND)
+        with movie.saving(figure, draft := Path(scratch, f"movie{path.suffix}"), dpi=100):
+            for frame in frames:
+                for line, values in lines:
+                    line.set_ydata(values[frame])
+                clock.set_text(f"t = {first[frame]:#.4g}")
+                movie.grab_frame()
+                figure.set_layout_engine("none")
+        write_atomically(path, draft.read_bytes())
+
+
+def _last_map(axes: Any, run: xr.Dataset, name: str, names: list[str]) -> None:
+    last, case = run.isel(time=-1), read_case(spec_of(run))
+    x, t, velocity = last["x"].values, float(last["time"]), str(last[name].dims[0])
+    label, values = labels.symbol(name), last[name].values
+    if np.array_equal(last[velocity], case.problem.quadrature[0]):  # unless some were cut away
+        label, values = distribution(case, name, x, t, {q: last[q].values for q in names})
+    draw_map(axes, x, velocity, last[velocity].values, label, values)
+    axes.set_title(_moment(t))

@@ -1,0 +1,57 @@
+"""A reference from a file, such as a published table or another code's result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.grid import grid
+from imexcore.case.samples import Samples, read_all_samples
+from imexcore.config import values
+from imexcore.exceptions import InputError, located
+from imexcore.files import digest
+
+
+@dataclass(frozen=True, eq=False)
+class Published:
+    name: str  # the file's, as it was typed
+    fields: dict[str, Samples]  # those of the variables that it holds
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(repr({name: q.digest for name, q in self.fields.items()}))
+
+    def points(self, case: Case, variable: str) -> tuple[np.ndarray, np.ndarray]:
+        """The positions that lie in the domain, and the values there."""
+        data, (left, right) = self.fields[variable], case.problem.domain
+        x = grid(case.problem, len(data.values)) if data.x is None else data.x
+        inside = abs(x - (left + right) / 2) <= (0.5 + 1e-9) * (right - left)
+        return x[inside], data.values[inside]
+
+
+def read_published(spec: Mapping[str, Any], case: Case, folder: Path) -> Published:
+    """`variable` names the column of the first variable, or maps variables to their columns."""
+    values.mapping(spec, ("file", "variable", "x", "columns"))
+    wide = {q.name for q in case.problem.unknowns if q.over}
+    names: Sequence[str] = [name for name in case.variables if name not in wide]
+    if not names:
+        raise InputError("a file holds values over x alone, so the problem needs `moments`")
+    columns = {name: name for name in names}
+    if "variable" in spec:
+        chosen = spec["variable"]
+        with located("variable"):
+            pairs = values.mapping(chosen, names) if isinstance(chosen, Mapping) else {}
+        columns = {k: str(q) for k, q in pairs.items()} or {
+            chosen if chosen in names else names[0]: str(chosen)
+        }
+    published = Published(str(spec["file"]), read_all_samples(spec, columns, folder))
+    for name in published.fields:
+        if not len(published.points(case, name)[0]):
+            raise InputError(f"{spec['file']}: none of its positions lies in the domain")
+    return published

@@ -1,0 +1,99 @@
+"""What a cell is measured against, and the difference from it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.grid import grid, transfer
+from imexcore.case.initial import initial_data, surroundings
+from imexcore.case.resample import interpolated
+from imexcore.equations.evaluation import value
+from imexcore.solver.reference.exact import exact_solution
+from imexcore.study.cells import Cell, Ladder
+from imexcore.study.published import Published
+from imexcore.study.study import Study
+
+#: Each variable on (x), or on (velocity, x); a quantity is one number.
+Fields = dict[str, np.ndarray]
+Reference = Case | Fields | Published | None
+
+
+def reference_of(study: Study, ladder: Ladder, index: int) -> Reference:
+    """Another run, the exact fields, data from a file, or nothing."""
+    case, kind = ladder[index].case, ladder[index].reference
+    if not isinstance(kind, str):
+        return kind
+    if kind in ("auto", "exact") and (exact := exact_solution(case)):
+        wide = over_velocities(case)
+        fields = exact(case.final_time).items()
+        return _with_quantities(case, {k: q.T if k in wide else q[:, 0] for k, q in fields})
+    if kind == "independent":
+        from imexcore.known.catalogue import known_solution  # slow to import
+
+        known = known_solution(case)
+        return _with_quantities(case, known(grid(case.problem, case.points))) if known else None
+    if kind == "none" or index == len(ladder) - 1:
+        return None
+    return ladder[-1 if against_finest(study, ladder, index) else index + 1].case
+
+
+def against_finest(study: Study, ladder: Ladder, index: int) -> bool:
+    """By default: along the tolerance, where errors do not fall steadily, and up to a limit."""
+    by_default = study.refined == "tolerance" or ladder[-1].distance == 0
+    kind = ladder[index].reference
+    return kind == "finest" or (kind == "auto" and by_default)
+
+
+def over_velocities(case: Case) -> set[str]:
+    return {q.name for q in case.problem.unknowns if q.over}
+
+
+def _with_quantities(case: Case, fields: Fields) -> Fields:
+    """They are taken from the fields on the run's own grid, as the run's are."""
+    if not case.problem.quantities:
+        return fields
+    at = surroundings(case, initial_data(case).x, case.final_time)
+    at |= {name: np.atleast_2d(q).T for name, q in fields.items()}
+    return fields | {k: q[0] for k, q in case.model.quantities.evaluate(case.problem, at).items()}
+
+
+def stated_quantities(cell: Cell) -> Fields:
+    """The final values that the problem's `exact` gives, where that is the reference."""
+    case, model = cell.case, cell.case.model
+    if not model.quantities.exact or cell.reference not in ("auto", "exact"):
+        return {}
+    at = surroundings(case, grid(case.problem, 64), case.final_time)
+    holds = model.when is None or np.all(value(model.when, at))
+    return {name: np.array(value(q, at)) for name, q in model.quantities.exact.items() if holds}
+
+
+def on_grid(q: np.ndarray, case: Case, points: int, spectral: bool = False) -> np.ndarray:
+    if q.shape[-1] == points:
+        return q
+    return np.array(
+        [transfer(row, case.problem, points, spectral=spectral) for row in np.atleast_2d(q)]
+    )
+
+
+def from_published(
+    data: Published, ladder: Ladder, case: Case, variable: str, q: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The difference, and the length that each of its points stands for.
+
+    The finer of the two is interpolated, and the whole ladder is treated alike: data that are as
+    fine as its finest grid go onto each run's grid, and otherwise each run goes onto their points.
+    """
+    problem, x = case.problem, grid(case.problem, case.points)
+    known, values = data.points(case, variable)
+    gaps = np.diff([problem.domain[0], *known, problem.domain[1]])
+    if gaps.max() <= 1.001 * min(cell.case.dx for cell in ladder):
+        return q - _at(known, values, case, x), np.array(case.dx)
+    shares = np.gradient(known) if len(known) > 1 else np.array([problem.length])
+    shares[[0, -1]] = np.minimum(shares[[0, -1]], shares[[0, -1]] / 2 + gaps[[0, -1]])
+    return _at(x, q, case, known) - values, shares
+
+
+def _at(known: np.ndarray, q: np.ndarray, case: Case, x: np.ndarray) -> np.ndarray:
+    same = len(known) == len(x) and np.abs(known - x).max() < 1e-4 * case.dx
+    return q if same else interpolated(known, q, case.problem, x)
