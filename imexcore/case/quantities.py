@@ -46,6 +46,14 @@ class Quantities:
             if q.names <= at.keys()
         }
 
+    def used_by(self, name: str) -> list[Reduction]:
+        names, found = set(self.formulas[name].names), []
+        for symbol_name, reduction in reversed(self.reductions.items()):
+            if symbol_name in names:
+                found.append(reduction)
+                names |= reduction.profile.names | reduction.position.names
+        return found
+
     def check_probes(self, problem: Problem, at: Mapping[str, Any]) -> None:
         left, right = problem.domain
         for kind, _, position in self.reductions.values():

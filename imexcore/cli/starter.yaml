@@ -18,7 +18,7 @@ studies:
 
     # Each list is an axis, and every combination is run.
     scheme: [BDF2, BDF4]
-    epsilon: [0.1, 1e-4]
+    epsilon: [0.1, 1e-4]          # or {from: 1, to: 1e-8, count: 9, spacing: log}
     points: [64, 128, 256, 512]
     formulation: implicit         # or explicit
     alpha: 1                      # 1 is the diffusive scaling, and 0 the hyperbolic one
@@ -27,7 +27,7 @@ studies:
     # tolerance: 1e-6             # or vary the step, to keep the time error near this
 
     # reference: successive       # exact, finest, or a case: {scheme: BDF5, points: 2048}
-    # outputs: [convergence, profiles, work-precision]
+    # outputs: [table, convergence, profiles, work-precision]
     # exclude: [{scheme: BDF2, epsilon: 0.1}]
     # override: [{where: {epsilon: 0.1}, set: {final_time: 0.2}}]
 

@@ -68,10 +68,9 @@ def parse_yaml(text: str, trusted: bool = False) -> Any:
     The parser in C is ten times as fast, but deep nesting crashes it. So it reads only `trusted`
     text.
     """
-    if trusted and yaml.__with_libyaml__:
-        return _Builder().build(yaml.compose(text, Loader=yaml.CSafeLoader))
+    loader = yaml.CSafeLoader if trusted and yaml.__with_libyaml__ else yaml.SafeLoader
     try:
-        node = yaml.compose(_without_inner_tabs(text), Loader=yaml.SafeLoader)
+        node = yaml.compose(_without_inner_tabs(text), Loader=loader)
         return None if node is None else _Builder().build(node)
     except yaml.MarkedYAMLError as error:
         mark = error.context_mark if "simple key" in str(error.context) else error.problem_mark

@@ -15,6 +15,8 @@ def changes(table: pd.DataFrame) -> Figure:
     keys = ladders.varying(table, ["study name"]) or ladders.varying(table, ["scheme"])
     if keys and table[keys[0]].nunique() > panels.MAX_LINES:
         keys = []
+    noise = (table["status A"] == "round-off") & (table["status B"] == "round-off")
+    table = table.assign(**{"error ratio": table["error ratio"].mask(noise)})
     plots = (
         ("error A", "error ratio", "error in A", "error in B / error in A"),
         ("rate A", "rate change", "rate in A", "rate in B − rate in A"),
@@ -39,8 +41,8 @@ def changes(table: pd.DataFrame) -> Figure:
             low, high = axes.get_ylim()
             axes.set_ylim(min(low, ratio - 0.02), max(high, ratio + 0.02))
             if ratio:
-                axes.set_xscale("log")
-                if known[x].max() > 10 * known[x].min():
+                if known[x].max() > 30 * known[x].min():
+                    axes.set_xscale("log")
                     axes.xaxis.set_minor_locator(NullLocator())
                 if known[y].max() > 10 * known[y].min():
                     axes.set(

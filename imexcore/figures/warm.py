@@ -3,7 +3,6 @@
 import io
 
 from imexcore.figures import outputs, solutions, style  # noqa: F401
-from imexcore.report import page  # noqa: F401
 
 with style.defaults():
     _figure = style.blank(1, 1)

@@ -63,9 +63,10 @@ def against_theory(study: Study, rows: pd.DataFrame) -> Iterator[Finding]:
         )
     yield from _missing_rates(study, rows)
     rates = finest_rates(study, rows)
-    if study.ladders[0][0].distance is not None:  # nothing need converge along a parameter
-        rates = rates[rates["expected"] > 0]
-    for row in rates.itertuples():
+    # Along a parameter, and in a quantity, an error of which no order is expected need not fall.
+    fields = {name for ladder in study.sample for name in ladder[0].case.variables}
+    falling = rates["variable"].isin(fields if study.ladders[0][0].distance is None else ())
+    for row in rates[falling | (rates["expected"] > 0)].itertuples():
         expected = _at_least(row.expected)
         excess = row.rate - row.expected
         yield Finding(
@@ -88,7 +89,11 @@ def _missing_rates(study: Study, rows: pd.DataFrame) -> Iterator[Finding]:
             continue
         for _, series in own.groupby("variable", sort=False):
             noise = (series["status"] == "round-off").any()
-            if series["rate"].notna().any() or (noise and excused):
+            if (
+                series["rate"].notna().any()
+                or (noise and excused)
+                or not series["expected_order"].any()
+            ):
                 continue
             if noise:
                 cause = "its errors are at round-off, so use coarser runs"

@@ -31,7 +31,7 @@ GRACE_SECONDS = 3  # for a stopped worker to reach its next heartbeat
 #: What each kind of call imports.
 MODULES = {
     "solve": ["imexcore.pipeline.sweep", "imexcore.solver.integrate"],
-    "draw": ["imexcore.pipeline.sweep", "imexcore.figures.warm"],
+    "draw": ["imexcore.pipeline.sweep", "imexcore.figures.warm", "imexcore.report.page"],
 }
 _START = """
 import gc

@@ -54,11 +54,15 @@ def ladder_rows(study: Study, ladder: Ladder, read: RunReader) -> Iterator[Row]:
         successive = successive and not against_finest(study, ladder, index)
         shared = {
             **{"case": case.digest, "format_version": FORMAT_VERSION, "weight": cell.weight},
-            **{"expected_order": expected_order(study, cell), "refine": " ".join(study.along)},
-            **cell.labels,
+            "refine": " ".join(study.along),
         }
         for variable in variables:
-            row: Row = {**shared, "variable": variable}
+            row: Row = {
+                **shared,
+                "expected_order": expected_order(study, cell, variable),
+                **cell.labels,
+                "variable": variable,
+            }
             if isinstance(run, str):
                 row |= {"status": "failed", "reason": run}
             else:

@@ -32,7 +32,20 @@ _FINE, _SMOOTH_DROP = 2000, 16
 _ROUNDING = 1e-11  # in a sixth difference, as a share of the coefficient's size
 
 
-def expected_order(study: Study, cell: Cell) -> float:
+def expected_order(study: Study, cell: Cell, variable: str = "") -> float:
+    """For a quantity, the grid also limits how well a sum or an extreme of point values
+    converges.
+    """
+    order, quantities = _of_the_solution(study, cell), cell.case.model.quantities
+    if variable not in quantities.formulas or study.refined != "points" or cell.expected_order:
+        return order
+    kinds = {q.kind for q in quantities.used_by(variable)}
+    if kinds & {"highest", "lowest"}:
+        return 0  # it depends on where the extreme lies between two points
+    return min(order, 2) if "total" in kinds and not cell.case.problem.periodic else order
+
+
+def _of_the_solution(study: Study, cell: Cell) -> float:
     """The design order, less what is lost at the ends, at rough coefficients or to Runge-Kutta."""
     case, system = cell.case, cell.case.model.system
     if cell.expected_order is not None:

@@ -33,7 +33,7 @@ def quantity_rows(study: Study, ladder: Ladder, read: RunReader) -> Iterator[Row
                 continue
             series = [*series[-2:], (fineness(study, cell, run), run.quantities[name])]
             floor = measures.round_off(cell.case, run, name)
-            estimate = extrapolate(series, expected_order(study, cell), floor)
+            estimate = extrapolate(series, expected_order(study, cell, name), floor)
             yield row | {"final-value": run.quantities[name]} | estimate
 
 

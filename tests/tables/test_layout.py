@@ -61,7 +61,7 @@ def test_paper_tables_in_another_study_are_its_own(table):
 @pytest.mark.parametrize(
     "keys",
     [
-        "epsilon: {from: 1, to: 1e-6, count: 7, spacing: log}\nquantities: {θ: total(u^2), "
+        "epsilon: {from: 1, to: 1e-6, count: 7, spacing: log}\nquantities: {theta: total(u^2), "
         "a_b: highest(v)}",
         f"gamma: {{from: 0, to: 1, count: 30}}\ntable: {{caption: '{NAME}', digits: 9}}",
         "epsilon: [1, 0]\nformulation: explicit\ndt: [0.5*dx, 2^-9]\ntable: {columns: "

@@ -89,6 +89,18 @@ def test_a_quantity_is_measured_and_extrapolated(study):
     assert error < last["gci-share"] * exact < 1.5 * error
 
 
+def test_no_order_is_expected_of_an_extreme_between_grid_points(study):
+    table = imexcore.read_errors(
+        study("points: [16, 32]\nquantities: {a: at(u, 0), b: a*highest(u)}")
+    )
+    assert dict(zip(table.variable, table.expected_order, strict=True)) == {
+        "u": 3,
+        "v": 3,
+        "a": 3,
+        "b": 0,
+    }
+
+
 def test_richardson_is_exact_for_a_power_and_refuses_an_oscillation():
     found = extrapolate([(h, 3 + 2 * h**2.5) for h in (0.3, 0.2, 0.05)], 0, 1e-14)
     assert (found["observed-order"], found["richardson-value"]) == pytest.approx((2.5, 3))
@@ -143,9 +155,9 @@ def test_samples_converge_as_one_over_their_root(compute, config, tmp_path):
             errors.append(statistical_errors(folder))
         return np.sqrt(np.mean(np.square(errors), axis=0))
 
-    few, many = spread(4), spread(64)
-    assert few / many == pytest.approx([4, 4], rel=0.6)
-    assert many[0] == pytest.approx(0.0709 / np.sqrt(64), rel=0.4)  # σ/√n
+    # The mean errs by σ/√n, and for this nearly uniform value the deviation by 0.45 of that.
+    for count in (9, 64):
+        assert spread(count) * np.sqrt(count) / 0.0709 == pytest.approx([1, 0.45], rel=0.5)
 
 
 def test_statistics_with_a_missing_run_are_no_numbers(study):

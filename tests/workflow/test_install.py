@@ -30,7 +30,7 @@ WHEEL, GIT_URL = (pytest.param(s, marks=pytest.mark.xdist_group(s)) for s in ("w
 SMALL = "problem: linear-wave\nepsilon: [1, 0.1]\npoints: [64, 128]\ndt: 0.1*dx\n"
 PAGES = {
     "wheel": ["docs/tutorial.md", "docs/files.md"],
-    "git": ["config/README.md", "docs/schemes.md"],
+    "git": ["config/README.md", "docs/schemes.md", "docs/studies.md"],
 }
 
 
