@@ -8,7 +8,7 @@ UV := .venv-uv/bin/uv
 READY := .venv/.ready
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
 
-.PHONY: all accuracy systems kinetic limits gallery hunt check test test-install test-slurm lint benchmarks peers
+.PHONY: all accuracy systems kinetic limits gallery hunt heuristics check test test-install test-slurm lint benchmarks peers
 all: $(READY)
 	$(SNAKEMAKE)
 	@echo 'Open results/report.html'
@@ -26,6 +26,9 @@ gallery: $(READY)
 
 hunt: $(READY)
 	$(BIN)/python -m tests.hunt
+
+heuristics: $(READY)
+	$(BIN)/python -m tests.heuristics
 
 check: $(READY)
 	$(BIN)/imexcore check

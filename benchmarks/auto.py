@@ -16,8 +16,8 @@ from benchmarks.contest import TOLERANCES, Contest, Families, Profile, ours
 from imexcore.case.case import read_case
 from imexcore.case.catalogue import SCHEMES
 from imexcore.case.schemes import Multistep
-from imexcore.known.catalogue import known_solution
-from imexcore.known.fourier import Circle
+from imexcore.reference.catalogue import known_solution
+from imexcore.reference.fourier import Circle
 
 EPSILONS = (1, 0.1, 0.01, 1e-3, 1e-4, 1e-6, 1e-8)
 TARGETS = (1e-4, 1e-7)

@@ -1,6 +1,6 @@
 """The cost of a step, and the fixed cost of a call.
 
-Name the parts to run (release, nonlinear, size, call, systems), or none for all of them.
+Name the parts to run (release, nonlinear, functions, size, call, systems), or none for all of them.
 """
 
 from __future__ import annotations
@@ -21,13 +21,13 @@ from imexcore.case.initial import initial_data
 from imexcore.case.problem import built_in_problems
 from imexcore.case.schemes import Spectral
 from imexcore.runs.dataset import as_dataset
+from imexcore.solver.control.passes import Setup, Stiffened
+from imexcore.solver.control.stability import Analysis
+from imexcore.solver.control.timestep import choose_steps
 from imexcore.solver.integrate import _Run, integrate
-from imexcore.solver.kernels.state import RUNNING, TOO_STIFF
-from imexcore.solver.method.stepper import Stepper
-from imexcore.solver.passes import Setting, Stiffened, on_schedule
-from imexcore.solver.startup import schedule
-from imexcore.solver.stepsize.stability import Analysis
-from imexcore.solver.stepsize.timestep import choose_steps
+from imexcore.solver.machine.state import RUNNING, TOO_STIFF
+from imexcore.solver.time.startup import schedule
+from imexcore.symbolic.evaluation import ELEMENTARY
 
 FORMULATIONS = ("explicit", "implicit")
 SPARE_STEPS = 10**7
@@ -38,26 +38,22 @@ LARGE: tuple[dict[str, Any], ...] = (
 )
 
 
-def _prepared(case: Case) -> tuple[Setting, Analysis]:
+def _prepared(case: Case) -> tuple[Setup, Analysis]:
     assert not isinstance(case.scheme, Spectral)
     run = _Run(case, case.scheme, initial_data(case), lambda _: None, lambda _: None)
-    return run.setting, run.analysis
+    return run.setup, run.analysis
 
 
-def _started(setting: Setting, analysis: Analysis, run_steps: int) -> Timer:
+def _started(setup: Setup, analysis: Analysis, run_steps: int) -> Timer:
     """Start a run of that many steps. The timer takes further ones, in ns a point a step."""
-    case, held = setting.case, []
+    case = setup.case
     dt = case.duration / run_steps
     short = replace(case, final_time=32 * dt)  # so that the start is that of an ordinary run
-    plan = schedule(short, setting.scheme, 32, analysis, setting.initial)
+    plan = schedule(short, setup.scheme, 32, analysis, setup.initial)
     steps = max(8, VALUES // (case.width * case.points))  # the watch looks at every eighth
 
-    def take_and_call_off(stepper: Stepper) -> bool:
-        held.append(stepper)
-        return False
-
-    on_schedule(setting, plan, run_steps, take_and_call_off)
-    stepper, phases = held[0], plan.phases.copy()
+    stepper, phases = setup.stepper(plan.stages, plan.slots, dt), plan.phases.copy()
+    stepper.record["tick_length"] = dt / plan.ticks_per_step
     phases["steps"][-1] = SPARE_STEPS
 
     def advance(count: int) -> None:
@@ -87,8 +83,8 @@ def step_timer(points: int, **keys: Any) -> Timer:
 def automatic_step_timer(points: int, **keys: Any) -> Timer:
     """The steps of `dt: auto` that follow the start. Each measurement begins a new run."""
     case = read_case({"points": points, "start": "rk3"} | keys)
-    setting, analysis = _prepared(case)
-    start = partial(_started, setting, analysis, choose_steps(case, setting.scheme, analysis))
+    setup, analysis = _prepared(case)
+    start = partial(_started, setup, analysis, choose_steps(case, setup.scheme, analysis))
     try:
         start()()
     except Stiffened:  # the solver would begin again in the same way
@@ -133,6 +129,16 @@ def nonlinear() -> None:
         print(f"  {name:<20}{cubic:.1f}, and {linear:.1f} with p = u: {cubic / linear:.2f}×")
 
 
+def functions() -> None:
+    """Against a flux that is a square."""
+    names = [name for name in ELEMENTARY if name not in ("abs", "sign")]
+    fluxes = ["u^2", "u^3", "u^k", *(f"{name}(u)" for name in names)]
+    keys = {"u0": "0.5 + sin(2*pi*x)/4", "v0": 0, "parameters": {"k": 1.7}, "final_time": 1}
+    costs = best_of({f: step_timer(1024, problem=keys | {"f": f"0.3*{f}"}) for f in fluxes})
+    print("a step with each function in f, at 1,024 points")
+    print("  " + "  ".join(f"{f} {cost / costs['u^2']:.2f}×" for f, cost in costs.items()))
+
+
 def against_size() -> None:
     print("ns a point a step, against size")
     sizes = (256, 1024, 16_384, 131_072, 1_000_000)
@@ -175,6 +181,7 @@ def systems() -> None:
 PARTS = {
     "release": against_release,
     "nonlinear": nonlinear,
+    "functions": functions,
     "size": against_size,
     "call": fixed_costs,
     "systems": systems,

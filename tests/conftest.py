@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import textwrap
+import time
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ from imexcore.cli import main
 from imexcore.config.reading import parse_yaml
 from imexcore.pipeline.sweep import Sweep
 from imexcore.tables.results import read_errors
+from tests.heuristics.switches import switch_off
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -20,6 +22,15 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parent.parent
 # The tests start many processes, and each would otherwise compile the package's source again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--switch-off", metavar="HEURISTIC", help="such as WATCH.sawtooth")
+
+
+def pytest_configure(config):
+    if name := config.getoption("--switch-off"):
+        switch_off(name)
 
 
 #: Each distinct system takes a second or two to compile, so the tests share these.
@@ -151,3 +162,14 @@ def errors(config, tmp_path):
         return read_errors(tmp_path / "results" / "s")
 
     return table
+
+
+@pytest.fixture
+def wait_for():
+    def wait(condition, seconds=180):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "timed out"
+            time.sleep(0.02)
+
+    return wait

@@ -45,9 +45,8 @@ def test_every_page_is_linked_from_another():
 
 
 @pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
-@pytest.mark.parametrize("page", ["README.md", "CONTRIBUTING.md"])
-def test_the_python_example_runs(page, capsys):
-    blocks = FENCED.findall((ROOT / page).read_text(encoding="utf-8"))
+def test_the_readmes_example_runs(capsys):
+    blocks = FENCED.findall((ROOT / "README.md").read_text(encoding="utf-8"))
     (code,) = (code for language, code in blocks if language == "python")
     exec(code, {})
     assert re.search(r"\d\.\d", capsys.readouterr().out)

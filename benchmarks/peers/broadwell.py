@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.contest import TOLERANCES, Contest, Entry, Families, Result, untuned
 from benchmarks.peers.claw import centres, split_solve
-from imexcore.known.broadwell import riemann
+from imexcore.reference.broadwell import riemann
 
 T, DOMAIN, JUMP = 0.5, (-1.0, 1.0), 0.2
 #: Multiples of 20 put the jump on a face, and the final time on a step of Courant number 1.

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from benchmarks.contest import TOLERANCES, Contest, Entry, Families, Result, untuned
 from benchmarks.peers.spectral import dedalus, integrate
-from imexcore.known.slab import transport
+from imexcore.reference.slab import transport
 
 EPSILON, T, ORDINATES = 1e-6, 0.25, 16
 MU, WEIGHTS = np.polynomial.legendre.leggauss(ORDINATES)

@@ -19,8 +19,8 @@ from imexcore.cli import main
 from imexcore.figures import labels, style
 from imexcore.figures.distribution import distribution, draw_map
 from imexcore.figures.sheet import BACKDROP, epsilon_label
-from imexcore.known.catalogue import known_solution
-from imexcore.solver.reference.exact import exact_solution
+from imexcore.reference.catalogue import known_solution
+from imexcore.reference.exact import exact_solution
 
 FOLDER = Path(__file__).resolve().parent
 GALLERY = FOLDER.parent / "gallery.md"

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from imexcore.case.datafiles import read_object
 from imexcore.cli.paths import check_folder
 from imexcore.config import values
+from imexcore.data.datafiles import read_object
 from imexcore.exceptions import InputError, located
 from imexcore.files import digest, write_atomically
 

@@ -57,6 +57,7 @@ class Case:
     weno_scale: float | None = None
     positive: tuple[str, ...] = ()
     save: str = "all"
+    space_order: int = 5
 
     @cached_property
     def model(self) -> Model:
@@ -241,6 +242,9 @@ READERS: dict[str, Callable[[Any], Any]] = {
     "times": lambda value: tuple(sorted(set(map(values.number, _listed(value))))),
     "weno_scale": _read_scale,
     "positive": lambda value: tuple(sorted(set(map(str, _listed(value))))),
+    "space_order": lambda value: int(
+        values.choice(str(values.whole(value, 1, 99)), ("5", "7", "9"))
+    ),
     "save": lambda value: values.choice(value, ("all", "moments")),
 }
 
@@ -290,6 +294,8 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
         needed = {"problem", "scheme", "epsilon", "alpha", "points", "final_time", "snapshots"}
         needed |= {"times", "restart", "save"}
         settings = {key: value for key, value in settings.items() if key in needed}
+    if settings.get("space_order", 5) > 5:
+        settings.setdefault("weno", "linear")
     case = Case(**settings)
     _check_together(case)
     return case
@@ -370,6 +376,8 @@ def _check_together(case: Case) -> None:
     """The conditions that involve more than one key."""
     _check_saving(case)
     _check_tolerance(case)
+    with located("space_order"):
+        _check_space_order(case)
     conserved = [q.name for q in case.problem.unknowns if not q.relaxing]
     for name in case.positive:
         with located("positive"):
@@ -404,6 +412,18 @@ def _check_together(case: Case) -> None:
         dt = _positive(case.requested_dt(auto=case.dx))
     if not case.dt.uses("auto"):
         case.steps_for(dt)
+
+
+def _check_space_order(case: Case) -> None:
+    order = case.space_order
+    if order > 5 and not case.problem.periodic:
+        raise InputError(f"{order} needs periodic ends, since the others are of lower order")
+    if order > 5 and case.weno != "linear":
+        raise InputError(
+            f"{order} has linear weights only; leave out `weno`, or set it to `linear`"
+        )
+    if case.points < order + 3:
+        raise InputError(f"{order} needs at least {order + 3} points")
 
 
 def _check_saving(case: Case) -> None:

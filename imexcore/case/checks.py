@@ -9,11 +9,11 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.config.formula import Formula
 from imexcore.equations import numerical
-from imexcore.equations.calculus import derivative
-from imexcore.equations.evaluation import evaluate, value
-from imexcore.equations.expr import ZERO
 from imexcore.equations.system import System, X
 from imexcore.exceptions import InputError
+from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.evaluation import evaluate, value
+from imexcore.symbolic.expr import ZERO
 
 STATES = 24  # at which the eigenvalues of a system's Jacobians are taken
 RELAXATIONS = 6  # Newton steps towards the equilibrium
@@ -176,7 +176,9 @@ def _linearized(system: System, y: np.ndarray, at: dict[str, Any]) -> list[tuple
     inertia, factor = (numerical.terms(system, key, y, at) for key in ("inertia", "factor"))
     flux = factor[..., None] * numerical.jacobian(system, "flux", y, at)
     source = numerical.jacobian(system, "source", y, at)
-    finite = np.isfinite(flux + source).all(axis=(1, 2))  # a nudge may leave a formula's domain
+    finite = np.isfinite(flux + source).all(
+        axis=(1, 2)
+    )  # a slope may be infinite, as at a dry state
     return list(zip(*(q[finite] for q in (at["x"][:, 0], inertia, flux, source)), strict=True))
 
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.checks import require
-from imexcore.case.grid import slope
-from imexcore.equations.calculus import derivative
-from imexcore.equations.evaluation import WEIGHT, evaluate, value
-from imexcore.equations.expr import ONE, ZERO, Expr, substitute, symbol
+from imexcore.data.grid import slope
 from imexcore.equations.speeds import relaxation, times
 from imexcore.equations.split import joined
 from imexcore.equations.system import X
 from imexcore.exceptions import InputError
+from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.evaluation import WEIGHT, evaluate, value
+from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol
 
 ITERATIONS = 100
 HALVINGS = 30  # of a Newton update that does not lower the residual

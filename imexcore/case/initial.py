@@ -12,14 +12,14 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.case.checks import check_equations, require
 from imexcore.case.equilibrium import equilibrium
-from imexcore.case.grid import grid
 from imexcore.case.model import edge_value
-from imexcore.case.resample import resample
-from imexcore.case.samples import Samples, unused_columns
-from imexcore.equations.evaluation import SPAN, WEIGHT, value
-from imexcore.equations.expr import Expr, substitute
+from imexcore.data.grid import grid
+from imexcore.data.resample import resample
+from imexcore.data.samples import Samples, unused_columns
 from imexcore.exceptions import InputError, located
 from imexcore.memo import remembered
+from imexcore.symbolic.evaluation import SPAN, WEIGHT, value
+from imexcore.symbolic.expr import Expr, substitute
 
 REMEMBERED_UP_TO = 20_000  # values
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from imexcore.case.boundary import Boundary
 from imexcore.case.problem import Problem
 from imexcore.case.quantities import Quantities, read_quantities
-from imexcore.config.formula import Formula
+from imexcore.config.formula import Formula, expression
 from imexcore.equations.ends import closures
-from imexcore.equations.evaluation import WEIGHT, expression
-from imexcore.equations.expr import ZERO, Expr, clip, substitute, symbol, total
 from imexcore.equations.split import Split, split
 from imexcore.equations.system import End, Equation, System, manufacture
 from imexcore.exceptions import InputError, located
 from imexcore.memo import remembered
+from imexcore.symbolic.evaluation import WEIGHT
+from imexcore.symbolic.expr import ZERO, Expr, clip, substitute, symbol, total
 
 
 @dataclass(frozen=True)

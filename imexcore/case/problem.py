@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import Any
 
 from imexcore.case.boundary import Boundary, read_boundary
-from imexcore.case.samples import Samples
 from imexcore.case.unknowns import (
     Unknown,
     Velocities,
@@ -31,6 +30,7 @@ from imexcore.case.unknowns import (
 from imexcore.config import limits, values
 from imexcore.config.formula import Formula, parse_formula
 from imexcore.config.reading import parse_yaml
+from imexcore.data.samples import Samples
 from imexcore.exceptions import InputError, located
 
 SHORT_KEYS = ("p", "f", "tau", "source", "u0", "v0")

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imexcore.case.problem import Problem
-from imexcore.config.formula import Formula
-from imexcore.equations.evaluation import WEIGHT, expression, value
-from imexcore.equations.expr import ZERO, Expr, symbol
+from imexcore.config.formula import Formula, expression
 from imexcore.exceptions import InputError, located
+from imexcore.symbolic.evaluation import WEIGHT, value
+from imexcore.symbolic.expr import ZERO, Expr, symbol
 
 PROBE_STENCIL = 6  # points, for one order more than the solver's
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from imexcore.case.samples import Samples, is_data, read_samples
 from imexcore.config import limits, values
 from imexcore.config.formula import FUNCTIONS, Formula, parse_formula
+from imexcore.data.samples import Samples, is_data, read_samples
 from imexcore.exceptions import InputError, located
 
 RESERVED = {"x", "t", "pi", "dx", "auto", "epsilon", "alpha", *FUNCTIONS}

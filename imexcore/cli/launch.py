@@ -19,7 +19,7 @@ from imexcore.exceptions import InputError, located
 from imexcore.files import shipped
 from imexcore.pipeline import caller, settings
 from imexcore.pipeline.invocation import check_storage, submits
-from imexcore.pipeline.steps import Step
+from imexcore.pipeline.recipes import Recipe
 from imexcore.pipeline.sweep import Sweep
 
 
@@ -126,19 +126,19 @@ class Launch:
             with located("Snakemake's config"):
                 raise InputError(str(error)) from None
 
-    def execute(self, targets: list[str], steps: list[Step]) -> bool:
+    def execute(self, targets: list[str], recipes: list[Recipe]) -> bool:
         """Run Snakemake in this process: the plan is not made twice, and one kill stops all.
 
-        `targets`, which stand for the `steps`, are made unless the user has named some.
+        `targets`, which stand for the `recipes`, are made unless the user has named some.
         """
         plan = self.plan
-        if self.plain and plan.is_finished(steps):
+        if self.plain and plan.is_finished(recipes):
             for name in plan.studies:
                 plan.begin(name)
                 plan.tabulated.add(name)
             return True
         if not self.arguments.snakemake:
-            plan.warm_up(draws=bool(steps))
+            plan.warm_up(draws=bool(recipes))
         from snakemake.cli import args_to_api, parse_quietness
 
         from imexcore.pipeline import snakefile

@@ -21,6 +21,7 @@ keys (config/README.md has them all):
   dt              auto, a number, or a formula in dx, epsilon      auto
   tolerance       the time error to keep, by varying the step      none
   weno            js | z | linear                                  js
+  space_order     5, or 7 | 9 with linear weights, if periodic     5
   weno_scale      the size of the data that WENO assumes           auto
   rusanov         auto | paper | weighted | equilibrium            auto
   positive        conserved unknowns to keep from going negative   none
@@ -83,6 +84,12 @@ def _parser() -> argparse.ArgumentParser:
     add("case", nargs="*", metavar="CASE.yaml | key=value", help="later keys override the file's")
     add("-o", "--output", type=Path, required=True, metavar="OUT.nc", help="the run file to write")
     add("--config", type=Path, metavar="CONFIG.yaml", help="know this file's problems and schemes")
+    add("--checkpoint-every", metavar="SECONDS", help="between saves of its state (default: 10)")
+
+    add = command("explain", "explain:explain", "show how a case is split and discretised")
+    add("case", nargs="*", metavar="CASE.yaml | key=value", help="as for `imexcore run`")
+    add("--config", type=Path, metavar="CONFIG.yaml", help="know this file's problems and schemes")
+    add("--llvm", action="store_true", help="print LLVM's assembly, and nothing else")
 
     add = command(
         "sweep",

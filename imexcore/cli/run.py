@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+import signal
 import sys
+import threading
 from argparse import Namespace
-from collections.abc import Mapping
-from contextlib import nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,37 +18,82 @@ from imexcore.case.case import Case, read_case
 from imexcore.case.catalogue import read_scheme
 from imexcore.case.initial import initial_data
 from imexcore.case.problem import read_problem
-from imexcore.case.samples import is_data
 from imexcore.case.stored import open_run, spec_of
 from imexcore.cli.catalogue import definitions_in, describe_own_schemes
 from imexcore.cli.paths import check_output
+from imexcore.config import values
 from imexcore.config.reading import parse_yaml, read_yaml
-from imexcore.exceptions import InputError, located
+from imexcore.data.samples import is_data
+from imexcore.exceptions import InputError, RunError, located
+from imexcore.runs.execute import checkpoints_of
 from imexcore.runs.store import write_run
 from imexcore.study.reading import read_definitions
 
 
 def run(arguments: Namespace) -> int:
-    case, output = _read_case(arguments.case, arguments.config), arguments.output
+    case, output = read_command_case(arguments.case, arguments.config), arguments.output
     check_output(output, (".nc", ".nc4", ".cdf"))
     describe_own_schemes([case.scheme])
     from imexcore.solver.integrate import integrate  # after the checks, since it is slow to load
 
+    with located("--checkpoint-every"):
+        seconds = arguments.checkpoint_every and values.number(arguments.checkpoint_every, 0)
+    checkpoints = checkpoints_of(case, output, seconds)
     layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(total=1.0, delay=1, disable=None, leave=False, bar_format=layout) as bar:
-        solution = integrate(
-            case,
-            warn=lambda message: print(f"warning: {message}", file=sys.stderr),
-            progress=lambda done: bar.update(done - bar.n),
-        )
+    with (
+        tqdm(total=1.0, delay=1, disable=None, leave=False, bar_format=layout) as bar,
+        _stops() as heard,
+    ):
+
+        def progress(done: float) -> None:
+            bar.update(done - bar.n)
+            if heard:
+                raise InterruptedError
+
+        try:
+            solution = integrate(case, _warn, progress, checkpoints)
+        except InterruptedError:
+            print("error: interrupted; the same command continues the run", file=sys.stderr)
+            return 128 + heard[0]
+        except RunError:
+            checkpoints.remove()
+            raise
     write_run(output, solution)
+    checkpoints.remove()
+    if checkpoints.resumed:
+        print(f"continued from {checkpoints.folder}")
     each = "on average " if case.tolerance else ""
     step = f"{each}{case.duration / solution.steps:.4g}"
     print(f"wrote {output}: {case}; {solution.steps} steps of {step}")
     return 0
 
 
-def _read_case(words: list[str], config: Path | None) -> Case:
+def _warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+@contextmanager
+def _stops() -> Iterator[list[int]]:
+    """The signals that ask the run to stop between two steps. A second one stops it at once."""
+    heard: list[int] = []
+
+    def hear(number: int, _: Any) -> None:
+        if heard:
+            raise KeyboardInterrupt
+        heard.append(number)
+
+    numbers = (signal.SIGINT, signal.SIGTERM) * (
+        threading.current_thread() is threading.main_thread()
+    )
+    previous = {number: signal.signal(number, hear) for number in numbers}
+    try:
+        yield heard
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def read_command_case(words: list[str], config: Path | None) -> Case:
     file = Path(words[0]) if words and ("=" not in words[0] or os.path.isfile(words[0])) else None
     keys, shared = _read_keys(words[1:] if file else words), definitions_in(config)
     if file and not file.suffix and not file.exists():

@@ -21,8 +21,8 @@ def sweep(arguments: Namespace) -> int:
             return 0
         # Not before, since the output of --dag and the like must be clean.
         plan.on_begin = lambda name: _announce(plan, name)
-        steps = [plan.report(), *plan.outputs(plan.defaults)]
-        if not launch.execute(["outputs"], steps):
+        recipes = [plan.report(), *plan.outputs(plan.defaults)]
+        if not launch.execute(["outputs"], recipes):
             if plan.begun:
                 print(
                     "error: the sweep did not finish; the same command resumes it", file=sys.stderr
@@ -31,7 +31,7 @@ def sweep(arguments: Namespace) -> int:
         if not plan.begun:
             return 0
         failed = [_conclude(plan, name) for name in plan.studies if name in plan.tabulated]
-        if plan.is_finished(steps):
+        if plan.is_finished(recipes):
             print(f"report: {arguments.directory / 'results' / 'report.html'}")
         return int(any(failed))
 
@@ -41,7 +41,7 @@ def _announce(plan: Sweep, name: str) -> None:
     describe_own_schemes(cell.case.scheme for ladder in jobs.study.sample for cell in ladder)
     print(notices.forecast(jobs), flush=True)
     if name == next((n for n in plan.studies if plan.jobs[n].to_solve.any()), None):
-        from imexcore.solver.kernels.cache import is_compiled
+        from imexcore.solver.machine.calls import is_compiled
 
         if not (jobs.cluster or is_compiled()):
             print(

@@ -1,9 +1,8 @@
-"""Formulas: parsed against a whitelist, and evaluated by walking the tree, never by Python."""
+"""Formulas: parsed against a whitelist, and turned into expressions. Python never runs them."""
 
 from __future__ import annotations
 
 import ast
-import math
 import re
 import threading
 import unicodedata
@@ -11,70 +10,29 @@ import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, reduce
-from itertools import islice, pairwise
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from imexcore.config import limits
 from imexcore.config.hints import intended
+from imexcore.config.meaning import OPERATORS, REDUCTIONS, TESTS, meaning
 from imexcore.config.notation import DEFINITIONS, fortran_letters, plain_syntax
 from imexcore.exceptions import InputError
+from imexcore.symbolic.evaluation import ELEMENTARY, WEIGHT, evaluate
+from imexcore.symbolic.expr import Expr
 
-
-def _needs_velocities(_: Any) -> Any:
-    raise InputError("`mean` and `integral` belong in the equations of a problem with `velocities`")
-
-
-def _special(name: str) -> Callable[[Any], Any]:
-    def function(x: Any) -> Any:
-        import scipy.special  # slow to import, and rarely needed
-
-        return getattr(scipy.special, name)(x)
-
-    return function
-
-
-#: name → (implementation, number of arguments). No parameter may take one of these names.
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
-    **{n: (getattr(np, n), 1) for n in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{n: (getattr(np, n), 1) for n in ("exp", "log", "sqrt", "abs", "sign")},
-    **{n: (getattr(np, f"arc{n[1:]}"), 1) for n in ("asin", "acos", "atan")},
-    **{n: (_special(n), 1) for n in ("erf", "erfc")},
-    "min": (np.minimum, 2),
-    "max": (np.maximum, 2),
-    "where": (np.where, 3),
-}
-#: Every function that a tree can call. A parameter may still be called `floor`.
-PRIMITIVES = FUNCTIONS | {"floor": (np.floor, 1)}
-#: Sums over the velocities. Only a system's own expressions can evaluate them.
-PRIMITIVES |= dict.fromkeys(("mean", "integral"), (_needs_velocities, 1))
-#: Functions of a whole profile, with their numbers of arguments. Only `quantities` may use them.
-REDUCTIONS = {"total": 1, "highest": 1, "lowest": 1, "at": 2}
-PRIMITIVES |= {name: (NotImplemented, count) for name, count in REDUCTIONS.items()}
+#: name → the number of arguments. No parameter may take one of these names.
+FUNCTIONS = dict.fromkeys(ELEMENTARY, 1) | {"min": 2, "max": 2, "where": 3}
+#: Every function that a tree can call. A parameter may still be called `floor` or `mean`.
+PRIMITIVES = FUNCTIONS | {"floor": 1, "mean": 1, "integral": 1} | REDUCTIONS
 _ALIASES = {
     **{"arcsin": "asin", "arccos": "acos", "arctan": "atan", "ln": "log"},
     **{"minimum": "min", "maximum": "max", "ε": "epsilon", "α": "alpha", "π": "pi"},
 }
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
-    ast.And: np.logical_and,
-    ast.Or: np.logical_or,
-}
 _EULER = ast.Call(ast.Name("exp"), [ast.Constant(1)], [])
 _PARSING = threading.Lock()  # ast.parse and catch_warnings are not thread-safe
-
-Evaluator = Callable[[Mapping[str, Any]], Any]
 
 
 @dataclass(frozen=True)
@@ -84,18 +42,24 @@ class Formula:
     text: str
     tree: ast.expr = field(compare=False, repr=False)
     names: frozenset[str] = field(compare=False, repr=False)
-    evaluate: Evaluator = field(compare=False, repr=False)
     typed: str = field(default="", compare=False, repr=False)  # before it was made canonical
 
     @classmethod
     def of(cls, tree: ast.expr, typed: str = "") -> Formula:
         """Wrap a tree that has passed the whitelist."""
-        return cls(ast.unparse(tree), tree, free_names(tree), _evaluator(tree), typed)
+        return cls(ast.unparse(tree), tree, free_names(tree), typed)
 
     def __call__(self, **values: Any) -> Any:
         """The value for these numbers or arrays. Callers check for NaN."""
-        with np.errstate(all="ignore"):
-            return self.evaluate(values)
+        return evaluate(self._alone, values)[0]
+
+    @cached_property
+    def _alone(self) -> tuple[Expr]:
+        if (q := expression(self, {})).uses(WEIGHT.data):
+            raise InputError(
+                "`mean` and `integral` belong in the equations of a problem with `velocities`"
+            )
+        return (q,)
 
     def __str__(self) -> str:
         return self.text
@@ -107,6 +71,12 @@ class Formula:
 
     def uses(self, *names: str) -> bool:
         return not self.names.isdisjoint(names)
+
+
+def expression(
+    formula: Formula, meanings: Mapping[str, Expr], reduction: Callable[..., Expr] | None = None
+) -> Expr:
+    return meaning(formula.tree, meanings, reduction)
 
 
 def parse_formula(
@@ -229,12 +199,12 @@ def _checked(node: ast.expr, depth: int) -> ast.expr:
             )
         case ast.BinOp(left=left, op=ast.Mod(), right=right):
             return _call("mod", each(left, right))
-        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
             first, second = each(left, right)
             return ast.BinOp(first, op, second)
         case ast.BoolOp(op=op, values=values):
             return ast.BoolOp(op, each(*values))
-        case ast.Compare(left=left, ops=ops, comparators=rest) if _OPERATORS.keys() >= set(
+        case ast.Compare(left=left, ops=ops, comparators=rest) if TESTS.keys() >= set(
             map(type, ops)
         ):
             terms = each(left, *rest)
@@ -256,8 +226,8 @@ def _call(name: str, arguments: list[ast.expr]) -> ast.expr:
         if len(arguments) > limits.MAX_FORMULA_DEPTH:
             raise InputError(f"{name} is limited to {limits.MAX_FORMULA_DEPTH} arguments")
         return reduce(lambda a, b: _call(name, [a, b]), arguments)
-    if len(arguments) != PRIMITIVES[name][1]:
-        raise InputError(f"{name} takes {PRIMITIVES[name][1]} argument(s), not {len(arguments)}")
+    if len(arguments) != PRIMITIVES[name]:
+        raise InputError(f"{name} takes {PRIMITIVES[name]} argument(s), not {len(arguments)}")
     return ast.Call(ast.Name(name), arguments, [])
 
 
@@ -305,44 +275,3 @@ def _substituted(node: ast.expr, given: Mapping[str, ast.expr]) -> ast.expr:
         case ast.Call(func=function, args=arguments):
             return ast.Call(function, each(*arguments), [])
     return node
-
-
-def _evaluator(node: ast.expr) -> Evaluator:
-    """Nested closures over NumPy functions. A comparison is worth 0.0 or 1.0."""
-    match node:
-        case ast.Constant() | ast.Name(id="pi"):
-            constant = float(getattr(node, "value", math.pi))
-            return lambda values: constant
-        case ast.Name(id=name):
-            return lambda values: values[name]
-        case ast.UnaryOp(op=op, operand=operand):
-            inner = _evaluator(operand)
-            if isinstance(op, ast.Not):
-                return lambda values: np.logical_not(inner(values)) * 1.0
-            return lambda values: -inner(values)
-        case ast.BinOp(left=left, op=op, right=right):
-            function, first, second = _OPERATORS[type(op)], _evaluator(left), _evaluator(right)
-            return lambda values: function(first(values), second(values))
-        case ast.Compare(left=left, ops=[test], comparators=[right]):
-            function, first, second = _OPERATORS[type(test)], _evaluator(left), _evaluator(right)
-            return lambda values: function(first(values), second(values)) * 1.0
-        case ast.Compare(left=left, ops=ops, comparators=rest):
-            return _chain(ops, [_evaluator(term) for term in (left, *rest)])
-        case ast.BoolOp(op=op, values=operands):
-            function, parts = _OPERATORS[type(op)], [_evaluator(part) for part in operands]
-            return lambda values: reduce(function, [part(values) for part in parts]) * 1.0
-        case ast.Call(func=ast.Name(id=name), args=arguments):
-            function, parts = PRIMITIVES[name][0], [_evaluator(part) for part in arguments]
-            return lambda values: function(*[part(values) for part in parts])
-    raise AssertionError(f"{ast.dump(node)} did not come from the whitelist")
-
-
-def _chain(ops: list[ast.cmpop], terms: list[Evaluator]) -> Evaluator:
-    """a < b < c, with each term evaluated once."""
-
-    def evaluate(values: Mapping[str, Any]) -> Any:
-        pairs = pairwise(term(values) for term in terms)
-        tests = [_OPERATORS[type(op)](*pair) for op, pair in zip(ops, pairs, strict=True)]
-        return reduce(np.logical_and, tests) * 1.0
-
-    return evaluate

@@ -1,1 +1,1 @@
-"""The equations as expressions: their algebra, their splitting for the method, and their code."""
+"""A system of equations: its split form, its ends, its speeds and its Jacobians."""

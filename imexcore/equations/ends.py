@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from imexcore.equations.calculus import derivative
-from imexcore.equations.evaluation import WEIGHT
-from imexcore.equations.expr import ONE, ZERO, Expr, apply, substitute, symbol, where
 from imexcore.equations.split import Split, joined
 from imexcore.equations.system import End
 from imexcore.exceptions import InputError
+from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.evaluation import WEIGHT
+from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, substitute, symbol, where
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from imexcore.equations.evaluation import WEIGHT, evaluate
-from imexcore.equations.expr import Expr
 from imexcore.equations.system import System
-
-STEP = 2.0**-17  # relative; it balances the truncation and rounding of a central difference
+from imexcore.symbolic.calculus import variation
+from imexcore.symbolic.evaluation import WEIGHT, evaluate
+from imexcore.symbolic.expr import Expr, symbol
 
 
 def widths(system: System, at: Mapping[str, Any]) -> list[int]:
@@ -41,8 +41,13 @@ def terms(system: System, key: str, y: np.ndarray, at: Mapping[str, Any]) -> np.
 
 def jacobian(system: System, key: str, y: np.ndarray, at: Mapping[str, Any]) -> np.ndarray:
     """The derivatives of those terms by the components of y: (point, term, component)."""
-    size = np.abs(y).max(axis=0)
-    step = STEP * np.where(size > 1e-6 * size.max(), size, size.max() or 1.0)
-    nudge = np.diag(step)[:, None, :]
-    change = terms(system, key, y + nudge, at) - terms(system, key, y - nudge, at)
-    return np.moveaxis(change, 0, -1) / (2 * step)
+    units = unstacked(system, np.eye(y.shape[-1])[:, None, :], at)
+    values = {**at, **unstacked(system, y, at), **{f"<δ{name}>": q for name, q in units.items()}}
+    found = stacked(system, evaluate(_variations(system, key), values), at)
+    return np.moveaxis(np.broadcast_to(found, (y.shape[-1], *y.shape)), 0, -1)
+
+
+@lru_cache(maxsize=256)
+def _variations(system: System, key: str) -> tuple[Expr, ...]:
+    changes = {e.unknown: symbol(f"<δ{e.name}>", e.unknown.wide) for e in system.equations}
+    return tuple(variation(getattr(equation, key), changes) for equation in system.equations)

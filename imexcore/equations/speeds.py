@@ -11,9 +11,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from imexcore.equations.calculus import derivative
-from imexcore.equations.expr import ONE, ZERO, Expr, largest, sqrt, total
-from imexcore.equations.split import Matrix, Parts, Split, joined, summed
+from imexcore.equations.split import Matrix, Split, Terms, joined, summed
+from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, sqrt, total
 
 Rows = Sequence[Sequence[Expr]]
 
@@ -78,7 +78,7 @@ def radius(matrix: Rows) -> Expr:
     return abs(mean) + sqrt((n - 1) * abs(square - mean * mean))
 
 
-def jacobian(quantities: Sequence[Expr | Parts], unknowns: Sequence[Expr]) -> Matrix:
+def jacobian(quantities: Sequence[Expr | Terms], unknowns: Sequence[Expr]) -> Matrix:
     whole = [q if isinstance(q, Expr) else joined(q) for q in quantities]
     return tuple(tuple(derivative(q, unknown) for unknown in unknowns) for q in whole)
 

@@ -14,13 +14,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from imexcore.equations.calculus import derivative, through_moments
-from imexcore.equations.expr import ONE, ZERO, Expr, apply, substitute, total, walk
 from imexcore.equations.system import System
+from imexcore.symbolic.calculus import derivative, through_moments
+from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, substitute, total, walk
 
 #: A sum of coefficient·atom. Coefficients are free of x, t and the unknowns, so they pass through
 #: a reconstruction; each atom is reconstructed.
-Parts = tuple[tuple[Expr, Expr], ...]
+Terms = tuple[tuple[Expr, Expr], ...]
 Matrix = tuple[tuple[Expr, ...], ...]
 
 
@@ -33,16 +33,16 @@ class Split:
     v: tuple[Expr, ...]
     A: Matrix
     A0: Matrix
-    F: tuple[Parts, ...]
+    F: tuple[Terms, ...]
     g: tuple[Expr, ...]
     e: tuple[Expr, ...]
     k: tuple[Expr, ...]
-    p: tuple[Parts, ...]
-    G: tuple[Parts, ...]
+    p: tuple[Terms, ...]
+    G: tuple[Terms, ...]
     R: tuple[Expr, ...]
     sigma: Matrix
     sigma0: Matrix
-    f: tuple[Parts, ...]
+    f: tuple[Terms, ...]
 
     def stiffness(self, j: int) -> Expr:
         """A k p′ for v_j, which is its inertia times the square of its speed of sound."""
@@ -62,7 +62,7 @@ class Split:
         return None
 
 
-def joined(parts: Parts) -> Expr:
+def joined(parts: Terms) -> Expr:
     return total(coefficient * atom for coefficient, atom in parts)
 
 
@@ -139,7 +139,7 @@ class _Splitter:
                 found[atom] = found.get(atom, ZERO) + coefficient
         return {atom: c for atom, c in found.items() if c is not ZERO}
 
-    def parts(self, q: Expr) -> Parts:
+    def parts(self, q: Expr) -> Terms:
         """Bare unknowns are reconstructed anyway. Anything else is gathered into few atoms."""
         groups: dict[Expr | None, list[tuple[Expr, Expr]]] = {}
         for atom, coefficient in self.terms(q).items():
@@ -150,15 +150,16 @@ class _Splitter:
                 groups.setdefault(wide, []).append((plain, atom))
         found: list[tuple[Expr, Expr]] = []
         for shared, group in groups.items():
+            outer = ONE if shared is None else shared
             if all(atom.op == "symbol" and atom.uses(*self.system.names) for _, atom in group):
-                found += [((shared or ONE) * c, atom) for c, atom in group]
+                found += [(outer * c, atom) for c, atom in group]
             else:
-                found.append((shared or ONE, joined(tuple(group))))
+                found.append((outer, joined(tuple(group))))
         return tuple(found)
 
     def linear(
         self, q: Expr, *, moments: bool, wide: bool = False
-    ) -> tuple[tuple[Expr, ...], tuple[Expr, ...], Parts]:
+    ) -> tuple[tuple[Expr, ...], tuple[Expr, ...], Terms]:
         """The derivatives of q by each v, their parts that never change, and what those leave.
 
         A source is implicit only in the unknowns of its own kind, wide or not.
@@ -184,7 +185,7 @@ class _Splitter:
         whole = tuple(part + by(rest, v) for part, v in zip(steady, self.v, strict=True))
         return whole, tuple(steady), self.parts(rest)
 
-    def pressure(self, flux: Expr) -> tuple[Parts, Parts]:
+    def pressure(self, flux: Expr) -> tuple[Terms, Terms]:
         """p is the flux at v = 0, as far as that is a product of velocity and the rest."""
         p, G = ZERO, ZERO
         for atom, coefficient in self.terms(flux).items():

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from imexcore.equations.calculus import derivative
-from imexcore.equations.expr import ONE, Expr, substitute, symbol
+from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.expr import ONE, Expr, substitute, symbol
 
 X, T = symbol("x"), symbol("t")
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.initial import surroundings
-from imexcore.equations.evaluation import value
 from imexcore.figures import labels
+from imexcore.symbolic.evaluation import value
 
 #: The fastest velocities are left out of a map where they hold under this share of its peak.
 FAINT = 1e-4

@@ -15,7 +15,7 @@ from imexcore.case.stored import open_run
 from imexcore.figures import style
 from imexcore.figures.panels import columns_for
 from imexcore.figures.sheet import BACKDROP, Sheet, epsilon_label, velocity_count
-from imexcore.known import fisher, slab, su_olson
+from imexcore.reference import fisher, slab, su_olson
 from imexcore.runs import store
 from imexcore.study.study import Study
 

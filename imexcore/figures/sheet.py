@@ -15,7 +15,7 @@ from imexcore.case.schemes import RungeKutta, Spectral
 from imexcore.exceptions import InputError
 from imexcore.figures import labels, style
 from imexcore.figures.distribution import distribution, draw_map
-from imexcore.known.catalogue import known_solution
+from imexcore.reference.catalogue import known_solution
 from imexcore.runs.reader import RunReader
 from imexcore.runs.store import Stored
 from imexcore.study.cells import Ladder

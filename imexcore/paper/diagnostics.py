@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from imexcore.case.case import Case
-from imexcore.case.grid import grid
+from imexcore.data.grid import grid
 from imexcore.paper.limits import limit_of
 from imexcore.runs.reader import RunReader
 from imexcore.study.cells import Cell

@@ -27,7 +27,7 @@ from imexcore.pipeline import worker
 Result = TypeVar("Result")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 START_SECONDS = 1  # for a new worker to be ready to draw, in which a busy one may become free
-GRACE_SECONDS = 3  # for a stopped worker to reach its next heartbeat
+GRACE_SECONDS = 10  # for a stopped worker to reach its next heartbeat, and to write its checkpoint
 #: What each kind of call imports.
 MODULES = {
     "solve": ["imexcore.pipeline.sweep", "imexcore.solver.integrate"],

@@ -16,7 +16,7 @@ from typing import Any
 from imexcore.case.catalogue import DESIGN_ORDER
 from imexcore.config import values
 from imexcore.exceptions import located
-from imexcore.pipeline.steps import checksums
+from imexcore.pipeline.recipes import checksums
 from imexcore.study.cells import FIXED_AXES
 from imexcore.study.study import Study
 

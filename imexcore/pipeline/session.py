@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ class Session:
         self.results = results.absolute()
         self.held: ExitStack | None = None
         self.bar: Any = None
+        self.signals: int | None = None
         self.pool = Pool(self)
         self.interrupted = threading.Event()
         self.handlers: dict[int, Any] = {}  # those that ours have replaced
@@ -60,7 +62,22 @@ class Session:
         signal.signal(number, handler)
         self.handlers[number] = previous
 
+    def overhear(self) -> None:
+        """In a job's own process, where Snakemake will replace any handler of ours.
+
+        Python writes each signal that has a handler to the wakeup descriptor, whoever handles it.
+        """
+        if threading.current_thread() is threading.main_thread() and self.signals is None:
+            self.signals, theirs = os.pipe()
+            for descriptor in (self.signals, theirs):
+                os.set_blocking(descriptor, False)
+            signal.set_wakeup_fd(theirs, warn_on_full_buffer=False)
+
     def heartbeat(self) -> None:
+        if self.signals is not None:
+            with suppress(BlockingIOError):
+                if {signal.SIGINT, signal.SIGTERM}.intersection(os.read(self.signals, 512)):
+                    self.interrupted.set()
         if self.interrupted.is_set():
             raise InterruptedError(STOPPED)
 

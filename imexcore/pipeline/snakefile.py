@@ -25,7 +25,7 @@ from imexcore.pipeline import settings
 from imexcore.pipeline.invocation import SOLVER_RULES, Invocation
 from imexcore.pipeline.jobs import StudyJobs
 from imexcore.pipeline.products import Product
-from imexcore.pipeline.steps import Step
+from imexcore.pipeline.recipes import Recipe
 from imexcore.pipeline.sweep import Sweep, config_files
 from imexcore.runs import store
 from imexcore.tables import parts
@@ -105,6 +105,8 @@ class Glue:
         shelter_libraries()
         latency.seconds = self.invocation.latency
         self.sweep.survey = self._survey
+        if not self.invocation.plans:
+            self.sweep.session.overhear()
         self.study_names = "|".join(map(re.escape, self.sweep.studies))
         self._prepared: set[str] = set()
         self._busy: set[Path] = set()  # the markers of the jobs that have runs to do
@@ -175,17 +177,17 @@ class Glue:
     def _listed(self, studies: Iterable[str]) -> list[str]:
         return self._run_files(studies, "summary", "detailed_summary", "list_untracked")
 
-    def _inputs(self, step: Step) -> list[str]:
-        if not step.is_current():
-            self.invocation.force(self.names(step.files))
-        return self.names(step.inputs)
+    def _inputs(self, recipe: Recipe) -> list[str]:
+        if not recipe.is_current():
+            self.invocation.force(self.names(recipe.files))
+        return self.names(recipe.inputs)
 
-    def inputs_of(self, step: Callable[..., Step], *arguments: Any) -> Any:
-        """For the step that `step` returns, given `arguments` and the job's wildcards."""
+    def inputs_of(self, recipe: Callable[..., Recipe], *arguments: Any) -> Any:
+        """For the recipe that `recipe` returns, given `arguments` and the job's wildcards."""
 
         def inputs(**wildcards: str) -> list[str]:
             named = [wildcards[key] for key in ("study", "job") if key in wildcards]
-            return self._inputs(step(*arguments, *named))
+            return self._inputs(recipe(*arguments, *named))
 
         return self._lazily(inputs)
 
@@ -221,11 +223,12 @@ class Glue:
 
         return self._lazily(inputs)
 
-    def _target(self, studies: list[str], steps: Callable[[], list[Step]]) -> Any:
+    def _target(self, studies: list[str], recipes: Callable[[], list[Recipe]]) -> Any:
         """Every file is named, since Snakemake does not remake a missing intermediate one."""
         return self._lazily(
             lambda: (
-                self.names(file for step in steps() for file in step.files) + self._listed(studies)
+                self.names(file for recipe in recipes() for file in recipe.files)
+                + self._listed(studies)
             )
         )
 
@@ -276,7 +279,7 @@ class Glue:
     def check_inputs(self) -> Any:
         names = self.checked_studies
 
-        def tables() -> list[Step]:
+        def tables() -> list[Recipe]:
             from imexcore.gate.gate import forget
 
             if self.invocation.executes:
@@ -306,10 +309,10 @@ class Glue:
 
     # The bodies of rules
 
-    def make(self, step: Step, log: Any) -> None:
+    def make(self, recipe: Recipe, log: Any) -> None:
         with logged(log):
-            step.make()
-            write_atomically(Path(log[0]), "".join(f"wrote {file.name}\n" for file in step.files))
+            recipe.make()
+            write_atomically(Path(log[0]), "".join(f"wrote {file.name}\n" for file in recipe.files))
 
     def solve(self, wildcards: Any, log: Any) -> None:
         with logged(log):

@@ -1,4 +1,4 @@
-"""A sweep: the studies of some config files, their results folder, and the steps that fill it."""
+"""A sweep: the studies of some config files, their results folder, and the recipes that fill it."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from imexcore.files import source_digest, write_atomically
 from imexcore.pipeline import notices, solving, timing
 from imexcore.pipeline.jobs import SURVEYED_HERE, StudyJobs
 from imexcore.pipeline.products import build_report, products_of
+from imexcore.pipeline.recipes import Recipe, checksums, retire
 from imexcore.pipeline.session import session_of
-from imexcore.pipeline.steps import Step, checksums, retire
 from imexcore.runs.contents import numerics_digest
 from imexcore.study.reading import NO_OVERRIDES, Overrides, read_studies
 from imexcore.study.study import Study
@@ -159,9 +159,9 @@ class Sweep:
         jobs.survey(self.pool)
         return notices.as_surveyed(jobs) | {"ranges": []}
 
-    # Steps
+    # Recipes
 
-    def _step(
+    def _recipe(
         self,
         names: Sequence[str],
         stem: Path,
@@ -169,18 +169,18 @@ class Sweep:
         files: Sequence[Path],
         build: Callable[[], None],
         more: Callable[[], Any] = list,
-    ) -> Step:
-        """A step that depends on its inputs, on every key of its studies, and on all the code."""
+    ) -> Recipe:
+        """A recipe that depends on its inputs, on every key of its studies, and on all the code."""
 
         def sources() -> Any:
             studies = [(self.studies[n].file.name, self.studies[n].definition) for n in names]
             return source_digest("."), provenance.versions(), studies, checksums(inputs), more()
 
-        return Step(stem, inputs, files, sources, build)
+        return Recipe(stem, inputs, files, sources, build)
 
-    def table(self, name: str) -> Step:
+    def table(self, name: str) -> Recipe:
         jobs = self.jobs[name]
-        return self._step(
+        return self._recipe(
             [name],
             jobs.logs / "errors",
             [parts.part_file(jobs.folder, part) for part in parts.part_names(jobs.study)],
@@ -189,11 +189,11 @@ class Sweep:
             lambda: jobs.study.overrides,
         )
 
-    def timings(self, name: str, job: str) -> Step:
+    def timings(self, name: str, job: str) -> Recipe:
         """Timings cost as much as the runs do, so only a change to those repeats them."""
         jobs = self.jobs[name].load()
         file, runs = timing.file_of(jobs.folder, job), jobs.runs[jobs.rows(job)]
-        return Step(
+        return Recipe(
             file.with_suffix(""),
             [jobs.folder / "errors.csv"],
             [file],
@@ -201,46 +201,46 @@ class Sweep:
             partial(self.pool.call, timing.time_runs, jobs.study, jobs.folder, job, runs),
         )
 
-    def _timing_steps(self, name: str) -> list[Step]:
+    def _timing_recipes(self, name: str) -> list[Recipe]:
         timed = any(product.kind.needs_timings for product in self.products[name])
         if timed and not len(self.jobs[name].runs):
             self.survey(name)
         return [self.timings(name, job) for job in self.jobs[name].timed] if timed else []
 
-    def product(self, name: str, output: str) -> Step:
+    def product(self, name: str, output: str) -> Recipe:
         product = next(product for product in self.products[name] if product.name == output)
         before = [self.table(name)] if product.kind.needs_runs else []
-        before += self._timing_steps(name) if product.kind.needs_timings else []
-        inputs = [file for step in before for file in step.files]
+        before += self._timing_recipes(name) if product.kind.needs_timings else []
+        inputs = [file for recipe in before for file in recipe.files]
         stem = self.jobs[name].logs / output
         build = partial(self._draw, product.build)
-        return self._step([name], stem, inputs, product.files, build, product.style)
+        return self._recipe([name], stem, inputs, product.files, build, product.style)
 
     def _draw(self, function: Callable[..., None], *arguments: Any) -> None:
         self.pool.call(function, *arguments, kind="draw", here=self._draws_here)
 
-    def outputs(self, names: Iterable[str]) -> list[Step]:
-        """The steps that make these studies' tables and plots."""
+    def outputs(self, names: Iterable[str]) -> list[Recipe]:
+        """The recipes that make these studies' tables and plots."""
         return [
-            step
+            recipe
             for name in names
-            for step in (
+            for recipe in (
                 self.table(name),
                 *(self.product(name, p.name) for p in self.products[name]),
             )
         ]
 
-    def report(self, name: str | None = None) -> Step:
+    def report(self, name: str | None = None) -> Recipe:
         """One study's report, or that of all the default studies."""
         names = [name] if name else self.defaults
         stem = self.jobs[name].logs / "report" if name else self.results / ".report"
         page = self.results / (name or "") / "report.html"
-        inputs = [file for step in self.outputs(names) for file in step.files]
+        inputs = [file for recipe in self.outputs(names) for file in recipe.files]
         sections = [(self.studies[name], self.products[name]) for name in names]
         build = partial(self._draw, build_report, sections, self.results, page)
-        return self._step(names, stem, inputs, [page], build)
+        return self._recipe(names, stem, inputs, [page], build)
 
-    def verdict(self, name: str) -> Step:
+    def verdict(self, name: str) -> Recipe:
         """It fails if any run failed unexpectedly. No table or plot waits for it."""
         jobs = self.jobs[name]
         marker = jobs.logs / "passed"
@@ -251,7 +251,7 @@ class Sweep:
                 raise RunError(summary)
             write_atomically(marker, summary or "No run failed.\n")
 
-        return self._step([name], jobs.logs / "verdict", self.table(name).files, [marker], judge)
+        return self._recipe([name], jobs.logs / "verdict", self.table(name).files, [marker], judge)
 
     def write_table(self, name: str) -> None:
         jobs = self.jobs[name]
@@ -262,13 +262,13 @@ class Sweep:
         jobs.remove_old_logs()
         wanted = [*self.outputs([name]), self.report(name), self.verdict(name)]
         others = [file for own in self.products.values() for p in own for file in p.files]
-        retire(jobs.logs, [*wanted, *self._timing_steps(name)], others)
+        retire(jobs.logs, [*wanted, *self._timing_recipes(name)], others)
 
-    def is_finished(self, steps: Iterable[Step]) -> bool:
-        """Whether the default studies are measured, and these steps are current."""
-        timed = [step for name in self.defaults for step in self._timing_steps(name)]
+    def is_finished(self, recipes: Iterable[Recipe]) -> bool:
+        """Whether the default studies are measured, and these recipes are current."""
+        timed = [recipe for name in self.defaults for recipe in self._timing_recipes(name)]
         measured = all(map(self.is_measured, self.defaults))
-        return measured and all(step.is_current() for step in (*timed, *steps))
+        return measured and all(recipe.is_current() for recipe in (*timed, *recipes))
 
     def vouch_for(self, names: Iterable[str]) -> list[Study]:
         """These studies, if their tables are what the present config and code give."""

@@ -16,7 +16,7 @@ MAX_VALUES = 14
 _ALWAYS = ("formulation", "epsilon", "alpha", "points", "final_time", "dt", "weno", "start")
 _IF_SET = (
     *("tolerance", "start_steps", "start_substeps", "rusanov", "dissipation", "diffusion"),
-    *("linearize", "weno_scale", "positive", "times", "save"),
+    *("linearize", "weno_scale", "positive", "times", "save", "space_order"),
 )
 
 

@@ -17,7 +17,7 @@ from imexcore.config.formula import Formula
 from imexcore.files import source_digest
 
 if TYPE_CHECKING:
-    from imexcore.solver.solution import Solution
+    from imexcore.case.solution import Solution
 
 #: name → (dimensions, values, attributes)
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]
@@ -26,7 +26,11 @@ Variables = dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]
 @cache
 def numerics_digest() -> str:
     """The fingerprint of all the code that decides a run file's contents."""
-    return source_digest("solver", "case", "equations", "config/formula.py", "runs/contents.py")
+    return source_digest(
+        *("symbolic", "equations", "codegen", "data", "case", "solver"),
+        *(f"reference/{name}.py" for name in ("exact", "linear", "spectral")),
+        *("config/formula.py", "config/meaning.py", "runs/contents.py"),
+    )
 
 
 @cache

@@ -13,10 +13,10 @@ from imexcore.case.case import GRADED_STEPS, Case
 from imexcore.case.catalogue import AUTO_ORDER
 from imexcore.case.schemes import RungeKutta, Scheme, Spectral
 from imexcore.equations import speeds
-from imexcore.equations.expr import ZERO
 from imexcore.equations.split import split
 from imexcore.equations.system import System
 from imexcore.runs.scales import Scales, scales
+from imexcore.symbolic.expr import ZERO
 
 SECONDS_A_RUN = 2e-3
 SECONDS_A_VALUE = {"explicit": 6e-9, "implicit": 9e-9}  # in one stage of one step

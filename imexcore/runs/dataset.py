@@ -9,7 +9,7 @@ import xarray as xr
 from imexcore.runs import contents
 
 if TYPE_CHECKING:
-    from imexcore.solver.solution import Solution
+    from imexcore.case.solution import Solution
 
 
 _SKELETONS: dict[tuple[Any, ...], xr.Dataset] = {}

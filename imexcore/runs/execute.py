@@ -10,9 +10,14 @@ from imexcore import seal
 from imexcore.case.case import Case
 from imexcore.exceptions import InputError, RunError
 from imexcore.runs import reuse, store
-from imexcore.runs.contents import numerics_digest
+from imexcore.runs.contents import numerics_digest, versions
+from imexcore.solver.checkpoints import Checkpoints
 
 SUPERSEDED = "superseded"  # the folder of a study that holds the run files that were replaced
+
+
+def checkpoints_of(case: Case, output: Path, seconds: float | None = None) -> Checkpoints:
+    return Checkpoints(output, f"{case.digest} {numerics_digest()} {versions()}", seconds)
 
 
 def compute_run(
@@ -27,18 +32,22 @@ def compute_run(
     from imexcore.solver.integrate import integrate  # planning a sweep does not need it
 
     run = store.run_path(case)
+    checkpoints = checkpoints_of(case, path := folder / run)
     try:
         taken = reuse.take_over(case, f"{folder.parent}/{donor}") if donor else None
-        solution = taken or integrate(case, progress=progress)
+        solution = taken or integrate(case, progress=progress, checkpoints=checkpoints)
     except (RunError, InputError) as error:
         _set_aside(folder, run, reproduced=False)
         store.write_failure(folder / run, case, str(error).removeprefix(f"{case}: "))
+        checkpoints.remove()
         return f"failed: {error}"
-    if store.stamp(path := folder / run):
+    if store.stamp(path):
         _set_aside(folder, run, reproduced=True)
         Path(store.failure_path(path)).unlink(missing_ok=True)
     store.write_run(path, solution)
+    checkpoints.remove()
     outcome = f"taken over from {donor}" if taken else f"done in {solution.steps} steps"
+    outcome += ", continued from a checkpoint" * checkpoints.resumed
     return "; warning: ".join([outcome, *solution.warnings])
 
 

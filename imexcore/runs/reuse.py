@@ -22,7 +22,7 @@ from imexcore.files import digest
 from imexcore.runs import contents
 
 if TYPE_CHECKING:
-    from imexcore.solver.solution import Solution
+    from imexcore.case.solution import Solution
 
 
 class Donor(NamedTuple):
@@ -82,7 +82,7 @@ def choose(case: Case, donors: Iterable[Donor]) -> Donor | None:
 
 def take_over(case: Case, path: str) -> Solution | None:
     """The case's solution, if this file holds it."""
-    from imexcore.solver.solution import Solution
+    from imexcore.case.solution import Solution
 
     if not (donor := choose(case, filter(None, [donor_at(path)]))):
         return None
@@ -105,7 +105,7 @@ def take_over(case: Case, path: str) -> Solution | None:
 
 
 def _values(case: Case, stored: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    from imexcore.solver.solution import variables
+    from imexcore.case.solution import variables
 
     numbers = list(dict(case.problem.quantities))
     if case.save != "all" or numbers:  # the moments have not changed then

@@ -12,13 +12,13 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.case.initial import initial_data
 from imexcore.equations import speeds
-from imexcore.equations.calculus import through_moments
-from imexcore.equations.evaluation import evaluate
-from imexcore.equations.expr import ZERO, Expr, largest, smallest, sqrt, symbol, total
 from imexcore.equations.split import split, summed
 from imexcore.equations.system import System
 from imexcore.exceptions import InputError
 from imexcore.memo import remembered
+from imexcore.symbolic.calculus import through_moments
+from imexcore.symbolic.evaluation import evaluate
+from imexcore.symbolic.expr import ZERO, Expr, largest, smallest, sqrt, symbol, total
 
 POINTS = 32  # at which the initial data are looked at
 _DURATION = symbol("<duration>")

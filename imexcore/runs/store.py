@@ -29,7 +29,7 @@ from imexcore.memo import remembered
 from imexcore.runs import contents
 
 if TYPE_CHECKING:
-    from imexcore.solver.solution import Solution
+    from imexcore.case.solution import Solution
 
 State = Literal["done", "failed", "pending"]
 

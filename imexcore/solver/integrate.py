@@ -13,22 +13,24 @@ from imexcore.case.case import AUTO, Case
 from imexcore.case.initial import Initial, initial_data
 from imexcore.case.problem import HISTORY
 from imexcore.case.schemes import Scheme, Spectral
+from imexcore.case.solution import Solution, variables
 from imexcore.exceptions import InputError, RunError
 from imexcore.files import digest
 from imexcore.memo import kept_on, remembered
-from imexcore.solver.method.choices import choose_rusanov
-from imexcore.solver.method.stages import UNDAMPED
-from imexcore.solver.method.stepper import Stepper
-from imexcore.solver.passes import Breakdown, Setting, Stiffened, by_tolerance, on_schedule
-from imexcore.solver.solution import Solution, variables
-from imexcore.solver.startup import graded_steps, schedule
-from imexcore.solver.stepsize import doubts, timestep
-from imexcore.solver.stepsize.guard import BLOW_UP, BLOW_UP_IF_UNSTABLE, Guard
-from imexcore.solver.stepsize.stability import Analysis
-from imexcore.solver.stepsize.states import States, initial_states
-
-RETRIES = 6  # halvings of an automatic step, after a breakdown or a loss of accuracy
-HOPELESS = 1.0  # a run whose error is this share of its size is no result, even with a warning
+from imexcore.solver.assembly.program import Program
+from imexcore.solver.checkpoints import Checkpoints
+from imexcore.solver.control import error_estimates, timestep
+from imexcore.solver.control.adaptive import Adaptive, by_tolerance
+from imexcore.solver.control.choices import choose_rusanov
+from imexcore.solver.control.guard import Guard
+from imexcore.solver.control.passes import Breakdown, Setup, Stiffened, make_pass
+from imexcore.solver.control.scheduled import Scheduled
+from imexcore.solver.control.settings import AUTOMATIC, VERDICT
+from imexcore.solver.control.stability import Analysis
+from imexcore.solver.control.states import States, initial_states
+from imexcore.solver.machine.stepper import Stepper
+from imexcore.solver.time.stages import is_undamped
+from imexcore.solver.time.startup import graded_steps, schedule
 
 
 def _ignore(_: object) -> None:
@@ -36,22 +38,37 @@ def _ignore(_: object) -> None:
 
 
 def integrate(
-    case: Case, warn: Callable[[str], None] = _ignore, progress: Callable[[float], None] = _ignore
+    case: Case,
+    warn: Callable[[str], None] = _ignore,
+    progress: Callable[[float], None] = _ignore,
+    checkpoints: Checkpoints | None = None,
 ) -> Solution:
     """Solve. `warn` hears each warning as it arises; `progress` hears the fraction done."""
     initial = initial_data(case)
     if isinstance(case.scheme, Spectral):
-        from imexcore.solver.reference.spectral import solve_spectral
+        from imexcore.reference.spectral import solve_spectral
 
         solution = solve_spectral(case, initial)
         for note in solution.warnings:
             warn(note)
         return solution
-    run = _Run(case, case.scheme, initial, warn, progress)
+    run = _Run(case, case.scheme, initial, warn, progress, checkpoints)
     try:
         return run.solve()
     except Breakdown as breakdown:
         raise RunError(f"{case}: {breakdown}. {run.remedy()}.") from None
+
+
+def program_of(case: Case) -> Program:
+    """The compiled step with which a run begins."""
+    if isinstance(case.scheme, Spectral):
+        raise InputError("scheme: `spectral` has no compiled step")
+    run = _Run(case, case.scheme, initial_data(case), _ignore, _ignore)
+    if case.tolerance is not None:
+        return Adaptive(run.setup, lambda: run.analysis, None).stepper.program
+    steps = run.steps()
+    plan = schedule(case, case.scheme, steps, run.analysis, run.setup.initial)
+    return run.setup.stepper(plan.stages, plan.slots, case.duration / steps).program
 
 
 def first_choice(case: Case) -> str:
@@ -64,8 +81,8 @@ def first_choice(case: Case) -> str:
 
 
 @remembered(lambda coarsest: coarsest.text, 64)
-def _lessons(coarsest: Case) -> tuple[States, int]:
-    """What the coarsest run of a ladder learns about the step, so that the others take the same."""
+def _coarsest_choice(coarsest: Case) -> tuple[States, int]:
+    """The states and the halvings that a ladder's coarsest run ends with, for the others to use."""
     assert not isinstance(coarsest.scheme, Spectral)
     run = _Run(coarsest, coarsest.scheme, initial_data(coarsest), _ignore, _ignore)
     first = run.analysis.states
@@ -73,7 +90,7 @@ def _lessons(coarsest: Case) -> tuple[States, int]:
         run.solve()
     except (Breakdown, InputError):
         return first, 0
-    return run.basis or first, run.caution
+    return run.basis or first, run.halvings
 
 
 class _Run:
@@ -84,6 +101,7 @@ class _Run:
         initial: Initial,
         warn: Callable[[str], None],
         progress: Callable[[float], None],
+        checkpoints: Checkpoints | None = None,
     ) -> None:
         self.case, self.scheme, self.tell = case, scheme, warn
         self.warnings: list[str] = []
@@ -93,11 +111,11 @@ class _Run:
         coarsest = min(case.ladder, default=(case.points, 1))[0]
         self.shared = initial if coarsest == case.points else initial_data(case, coarsest)
         rusanov = choose_rusanov(case, self.shared)
-        self.setting = Setting(case, scheme, initial, rusanov, progress, self.shared)
+        self.setup = Setup(case, scheme, initial, rusanov, progress, self.shared, checkpoints)
         self.unstable, self.start_steps = False, 0
         #: The states that the automatic step was chosen for, and how often it has been halved.
         self.basis: States | None = None
-        self.caution = 0
+        self.halvings = 0
         #: Whether the first choice of the step was never put in question.
         self.steps_held, self.choice = True, ""
 
@@ -105,7 +123,7 @@ class _Run:
     def analysis(self) -> Analysis:
         memo = self.shared.memo
         states = kept_on(memo, initial_states, lambda: initial_states(self.case, self.shared))
-        return Analysis(self.case, self.shared, states, self.setting.rusanov)
+        return Analysis(self.case, self.shared, states, self.setup.rusanov)
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -118,19 +136,19 @@ class _Run:
                 return self.with_tolerance()
             return self.automatic() if timestep.is_automatic(self.case) else self.with_given_step()
         except Stiffened:
-            self.setting = replace(self.setting, case=replace(self.case, linearize="always"))
+            self.setup = replace(self.setup, case=replace(self.case, linearize="always"))
             self.steps_held = False
             return self.solve()
 
     def attempt(self, steps: int, first_steps: int | None = None) -> Stepper | None:
         """None if the solution has left the states for which an automatic step is stable."""
-        growth = BLOW_UP_IF_UNSTABLE if self.unstable else BLOW_UP
-        plan = schedule(self.case, self.scheme, steps, self.analysis, self.setting.initial)
-        guard = Guard(self.setting, self.analysis, steps, first_steps, growth)
-        stepper = on_schedule(self.setting, plan, steps, guard)
+        growth = VERDICT.predicted_blow_up if self.unstable else VERDICT.blow_up
+        plan = schedule(self.case, self.scheme, steps, self.analysis, self.setup.initial)
+        guard = Guard(self.setup, self.analysis, steps, first_steps, growth)
+        make_pass(self.setup, controller := Scheduled(self.setup, plan, steps, guard))
         self.steps_held &= not guard.consulted
         self.analysis, self.start_steps = guard.analysis, plan.start_steps
-        return stepper
+        return None if controller.called_off else controller.stepper
 
     def fixed(self, steps: int) -> Stepper:
         stepper = self.attempt(steps)
@@ -138,7 +156,7 @@ class _Run:
         return stepper
 
     def with_tolerance(self) -> Solution:
-        stepper = by_tolerance(self.setting, lambda: self.analysis)
+        stepper = by_tolerance(self.setup, lambda: self.analysis)
         if stepper.record["uncontrolled"]:
             self.warn(
                 f"{self.scheme.name} does not damp the error in a stiff unknown, so the steps "
@@ -150,13 +168,13 @@ class _Run:
         if self.case.ladder and any(map(self.analysis.depends_on, self.case.model.system.names)):
             coarsest = replace(self.case, points=len(self.shared.x), dt=AUTO, snapshots=2, times=())
             if coarsest != replace(self.case, snapshots=2, times=()):
-                states, self.caution = _lessons(coarsest)
-                self.analysis = Analysis(self.case, self.shared, states, self.setting.rusanov)
+                states, self.halvings = _coarsest_choice(coarsest)
+                self.analysis = Analysis(self.case, self.shared, states, self.setup.rusanov)
 
     def first_choice(self) -> str:
         """A fingerprint of all that a ladder decides for a run before its first step."""
-        steps = timestep.choose_steps(self.case, self.scheme, self.analysis, self.caution)
-        decided = steps, self.caution, len(self.shared.x), graded_steps(self.case)
+        steps = timestep.choose_steps(self.case, self.scheme, self.analysis, self.halvings)
+        decided = steps, self.halvings, len(self.shared.x), graded_steps(self.case)
         states = repr((decided, self.analysis.states.ranges)).encode()
         return digest(states + b"".join(q.tobytes() for q in self.analysis.states.sample.values()))
 
@@ -166,22 +184,23 @@ class _Run:
         self.choice = self.first_choice()
         while True:
             self.basis = self.analysis.states
-            steps = timestep.choose_steps(self.case, self.scheme, self.analysis, self.caution)
+            steps = timestep.choose_steps(self.case, self.scheme, self.analysis, self.halvings)
             first_steps = first_steps or steps
             try:
                 if stepper := self.attempt(steps, first_steps):
-                    return self.verified(stepper, steps, RETRIES - self.caution)
+                    return self.verified(stepper, steps, AUTOMATIC.retries - self.halvings)
             except Breakdown:
-                if self.caution >= RETRIES:
+                if self.halvings >= AUTOMATIC.retries:
                     raise
-                self.analysis, self.caution, self.steps_held = first, self.caution + 1, False
+                self.analysis, self.halvings, self.steps_held = first, self.halvings + 1, False
+
+    def steps(self) -> int:
+        if self.case.dt.uses("auto"):
+            return timestep.choose_steps(self.case, self.scheme, self.analysis)
+        return self.case.steps_for(self.case.requested_dt())
 
     def with_given_step(self) -> Solution:
-        case = self.case
-        if case.dt.uses("auto"):
-            steps = timestep.choose_steps(case, self.scheme, self.analysis)
-        else:
-            steps = case.steps_for(case.requested_dt())
+        case, steps = self.case, self.steps()
         dt = case.duration / steps
         if timestep.is_unstable(case, self.scheme, self.analysis, steps):
             self.unstable = True
@@ -193,7 +212,7 @@ class _Run:
 
     def verified(self, stepper: Stepper, steps: int, retries: int) -> Solution:
         """A ladder's steps must keep their ratio, so there only an instability is retried."""
-        while doubts.is_doubtful(stepper):
+        while error_estimates.needs_checking(stepper):
             dt = self.case.duration / steps
             try:
                 finer = self.fixed(2 * steps)
@@ -203,14 +222,18 @@ class _Run:
                     raise Breakdown("the run lost its accuracy", self.case.final_time, dt) from None
                 self.warn(f"the run may have lost its accuracy, and with half the step {error}")
                 break
-            errors = doubts.measured_errors(stepper, finer, self.scheme.order)
-            fault = doubts.verdict(stepper, errors)
+            errors = error_estimates.measured_errors(stepper, finer, self.scheme.order)
+            fault = error_estimates.verdict(stepper, errors)
             self.steps_held &= not fault
-            if fault and retries and (doubts.is_shaky(stepper) or not self.case.ladder):
+            if (
+                fault
+                and retries
+                and (error_estimates.has_sawtooth(stepper) or not self.case.ladder)
+            ):
                 stepper, steps, retries = finer, 2 * steps, retries - 1
-                self.caution += 1
+                self.halvings += 1
                 continue
-            if fault and not errors.max() < HOPELESS:
+            if fault and not errors.max() < VERDICT.hopeless:
                 raise Breakdown(f"{fault},", self.case.final_time, dt)
             if fault:
                 self.warn(fault)
@@ -220,8 +243,8 @@ class _Run:
     def finish(
         self, stepper: Stepper, steps: int = 0, errors: np.ndarray | None = None
     ) -> Solution:
-        case, initial = self.case, self.setting.initial
-        errors = doubts.estimated_errors(stepper) if errors is None else errors
+        case, initial = self.case, self.setup.initial
+        errors = error_estimates.estimated_errors(stepper) if errors is None else errors
         values = variables(case, initial, stepper.results)
         for name, history in stepper.recorder.history.items():
             values[name + HISTORY] = history
@@ -235,11 +258,13 @@ class _Run:
             steps or int(stepper.record["steps"]),
             tuple(self.warnings),
             self.start_steps,
-            self.setting.rusanov,
-            dict(zip(stepper.rows, (errors * doubts.sizes(stepper)).tolist(), strict=True)),
+            self.setup.rusanov,
+            dict(
+                zip(stepper.rows, (errors * error_estimates.sizes(stepper)).tolist(), strict=True)
+            ),
             float(errors.max()),
             int(stepper.record["evaluations"]),
-            stepper.program.linearized,
+            stepper.program.method.linearize == "always",
             self.choice if self.steps_held else "",
         )
 
@@ -253,13 +278,14 @@ class _Run:
 
     def remedy(self) -> str:
         check = "check that the equations stay hyperbolic, and relax, over the solution's range"
-        if self.case.tolerance is not None and self.scheme.stiff_damping > UNDAMPED:
+        if self.case.tolerance is not None and is_undamped(self.scheme):
             return f"Try `scheme: auto`, which damps a stiff unknown, and {check}"
         if self.case.tolerance is not None:
             return f"Try a smaller tolerance, and {check}"
         if timestep.is_automatic(self.case):
             other_start = "" if self.case.start == "graded" else ", or try `start: graded`"
-            return f"Steps down to 1/{2**RETRIES} of the first did not help: {check}{other_start}"
+            least = f"1/{2**AUTOMATIC.retries} of the first"
+            return f"Steps down to {least} did not help: {check}{other_start}"
         if self.unstable:
             return f"The step is linearly unstable: {self.advice()}"
         return "Try `dt: auto`, a `tolerance`, a smaller dt, or a scheme of lower order"

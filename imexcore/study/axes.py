@@ -12,10 +12,10 @@ from imexcore.case.case import CASE_KEYS, READERS, continuing, known_keys, read_
 from imexcore.case.catalogue import read_scheme
 from imexcore.case.problem import MODEL_KEYS, Problem, read_problem
 from imexcore.case.restart import read_restart
-from imexcore.case.samples import is_data, read_samples
 from imexcore.case.schemes import Scheme
 from imexcore.config import limits, values
 from imexcore.config.formula import parse_formula
+from imexcore.data.samples import is_data, read_samples
 from imexcore.exceptions import InputError, located
 from imexcore.study.cells import Label
 from imexcore.study.listed import Listed, read_cases
@@ -35,7 +35,7 @@ _STRUCTURED = (
     *("define", "conserved", "relaxing", "velocities", "moments", "manufactured"),
     "quantities",
 )
-WHOLE_KEYS = ("points", "velocities", "snapshots", "start_steps", "start_substeps")
+WHOLE_KEYS = ("points", "velocities", "snapshots", "start_steps", "start_substeps", "space_order")
 UNSET = -1  # the position of a key that a combination leaves to its default
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from imexcore.case.case import Case
-from imexcore.case.grid import grid
-from imexcore.case.samples import Samples, read_all_samples
 from imexcore.config import values
+from imexcore.data.grid import grid
+from imexcore.data.samples import Samples, read_all_samples
 from imexcore.exceptions import InputError, located
 from imexcore.files import digest
 

@@ -8,8 +8,8 @@ from imexcore.case.case import Case
 from imexcore.case.initial import initial_data
 from imexcore.config import limits, values
 from imexcore.exceptions import InputError, located
+from imexcore.reference.exact import NOT_KNOWN, exact_solution, exact_start
 from imexcore.runs import cost
-from imexcore.solver.reference.exact import NOT_KNOWN, exact_solution, exact_start
 from imexcore.study.cells import Ladder
 from imexcore.study.study import Study
 
@@ -82,7 +82,7 @@ def check_quantities(study: Study) -> None:
 
 
 def _check_known(case: Case) -> None:
-    from imexcore.known import catalogue  # slow to import
+    from imexcore.reference import catalogue  # slow to import
 
     if not catalogue.known_solution(case):
         raise InputError(f"reference: for {case}, {catalogue.NOT_KNOWN}")

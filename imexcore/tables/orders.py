@@ -8,22 +8,22 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.catalogue import design_order
-from imexcore.case.grid import grid
 from imexcore.case.initial import surroundings
 from imexcore.case.schemes import Multistep, Spectral
 from imexcore.config.formula import Formula
-from imexcore.equations.evaluation import evaluate
-from imexcore.equations.expr import walk
+from imexcore.data.grid import grid
 from imexcore.memo import remembered
 from imexcore.study.cells import Cell
 from imexcore.study.study import Study
+from imexcore.symbolic.evaluation import evaluate
+from imexcore.symbolic.expr import walk
 
 if TYPE_CHECKING:
     import pandas as pd
 
 #: The order in space that each kind of end allows. Open ends are Dirichlet, flux and Robin ends.
 #: A wall allows 5 only if the mirror image of the whole problem is smooth.
-SPACE_ORDER = {"periodic": 5, "open": 3, "wall": 2, "inflow": 2, "outflow": 2}
+SPACE_ORDER = {"open": 3, "wall": 2, "inflow": 2, "outflow": 2}
 ROUGH_ORDER = 2  # where a coefficient has a jump or a kink
 TOLERANCE = 0.3  # by which an observed rate may fall short
 #: On a grid this fine, halving Δx divides the sixth differences of a smooth coefficient by 64. It
@@ -54,7 +54,10 @@ def _of_the_solution(study: Study, cell: Cell) -> float:
         return _order_of_the_limit(cell) if study.refined == "epsilon" else 0
     if isinstance(case.scheme, Spectral) or study.refined == "tolerance":
         return 0  # a step that stability limits does not follow the tolerance
-    in_space = min(SPACE_ORDER["inflow" if end.inflow else end.kind] for end in system.ends)
+    in_space = min(
+        SPACE_ORDER.get("inflow" if end.inflow else end.kind, case.space_order)
+        for end in system.ends
+    )
     if in_space > ROUGH_ORDER and _has_rough_coefficient(case):
         in_space = ROUGH_ORDER
     if case.tolerance is not None:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from imexcore.case.case import Case
-from imexcore.case.grid import grid, transfer
 from imexcore.case.initial import initial_data, surroundings
-from imexcore.case.resample import interpolated
-from imexcore.equations.evaluation import value
-from imexcore.solver.reference.exact import exact_solution
+from imexcore.data.grid import grid, transfer
+from imexcore.data.resample import interpolated
+from imexcore.reference.exact import exact_solution
 from imexcore.study.cells import Cell, Ladder
 from imexcore.study.published import Published
 from imexcore.study.study import Study
+from imexcore.symbolic.evaluation import value
 
 #: Each variable on (x), or on (velocity, x); a quantity is one number.
 Fields = dict[str, np.ndarray]
@@ -29,7 +29,7 @@ def reference_of(study: Study, ladder: Ladder, index: int) -> Reference:
         fields = exact(case.final_time).items()
         return _with_quantities(case, {k: q.T if k in wide else q[:, 0] for k, q in fields})
     if kind == "independent":
-        from imexcore.known.catalogue import known_solution  # slow to import
+        from imexcore.reference.catalogue import known_solution  # slow to import
 
         known = known_solution(case)
         return _with_quantities(case, known(grid(case.problem, case.points))) if known else None

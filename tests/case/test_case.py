@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from imexcore import InputError, NumericsWarning, solve
 from imexcore.case.case import read_case
-from imexcore.case.grid import grid, transfer
 from imexcore.case.initial import initial_data
 from imexcore.case.problem import built_in_problems
+from imexcore.data.grid import grid, transfer
 from imexcore.runs.store import run_path
 
 PLAIN = {"epsilon": 0.1, "final_time": 0.01, "points": 32}

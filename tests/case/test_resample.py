@@ -7,10 +7,10 @@ import pytest
 import xarray as xr
 
 from imexcore import InputError
-from imexcore.case.grid import grid
 from imexcore.case.problem import read_problem
-from imexcore.case.resample import resample
-from imexcore.case.samples import read_samples
+from imexcore.data.grid import grid
+from imexcore.data.resample import resample
+from imexcore.data.samples import read_samples
 
 
 def moved(known, q, boundary="wall", points=200):

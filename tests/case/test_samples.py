@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.io import savemat
 
 from imexcore import InputError, NumericsWarning, solve
-from imexcore.case.samples import is_data, read_samples
+from imexcore.data.samples import is_data, read_samples
 
 X, U, V = np.array([[1, 0.75, 0.5, 0.25, 0], [3, 1.5, 4, 1.25, 5], [2, 7, 1, 8, 2.5]])
 PLAIN = {"epsilon": 0.1, "final_time": 0.01, "points": 16}

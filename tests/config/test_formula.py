@@ -5,11 +5,10 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from imexcore import InputError
-from imexcore.config.formula import FUNCTIONS, parse_formula
-from imexcore.equations.calculus import derivative
-from imexcore.equations.evaluation import expression
-from imexcore.equations.evaluation import value as value_of
-from imexcore.equations.expr import symbol
+from imexcore.config.formula import FUNCTIONS, expression, parse_formula
+from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.evaluation import value as value_of
+from imexcore.symbolic.expr import symbol
 
 
 @pytest.mark.parametrize(

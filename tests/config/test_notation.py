@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 
 from imexcore import InputError, solve
-from imexcore.config.formula import parse_formula
+from imexcore.config.formula import expression, parse_formula
 from imexcore.config.notation import DEFINITIONS
 from imexcore.config.reading import parse_yaml
 from imexcore.config.values import suggestion
-from imexcore.equations.calculus import derivative
-from imexcore.equations.evaluation import expression
-from imexcore.equations.expr import ZERO, symbol
+from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.expr import ZERO, symbol
 
 X = np.array([-1.7, -0.4, 0.0, 0.6, 2.3])
 SPELLINGS = {

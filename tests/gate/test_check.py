@@ -159,17 +159,17 @@ def test_the_baseline_of_release_0_2_still_holds(compute, root, tmp_path):
     [
         ("case/catalogue.py", " 697/24576", " -697/24576", "check-schemes", "scheme=TVB(4,4)"),
         (
-            "solver/method/stencils.py",
+            "solver/space/reconstruction.py",
             "zip(slopes, ",
             "zip((slopes[0], shift(q, -1) + shift(q, 1), slopes[2]), ",
             "check-space",
             "weno=js",
         ),
-        ("solver/startup.py", "DOUBLINGS = 22", "DOUBLINGS = 1", "check-schemes", "scheme=BDF4"),
+        ("solver/time/settings.py", "tuned(22,", "tuned(1,", "check-schemes", "scheme=BDF4"),
         (
-            "solver/passes.py",
-            "= dt / plan.ticks_per_step",
-            "= (dt - dt / steps) / plan.ticks_per_step",
+            "solver/control/scheduled.py",
+            "= self.dt / plan.ticks_per_step",
+            "= (self.dt - self.dt / steps) / plan.ticks_per_step",
             "check-walls",
             "scheme=BDF4",
         ),

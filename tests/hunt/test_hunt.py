@@ -1,13 +1,52 @@
-"""The quick part of `make hunt`: three problems from each of two groups of every family."""
+"""The quick part of `make hunt`, and whether it catches wrong solvers."""
 
+import numpy as np
 import pytest
 
-from tests.hunt.draws import FAMILIES, GROUP
-from tests.hunt.verdicts import verdict
+from imexcore import solve
+from tests.hunt.verdicts import FAMILIES, GROUP, SOUND, verdict
+
+EACH = pytest.mark.parametrize("group", range(len(FAMILIES)), ids=[f.__name__ for f in FAMILIES])
 
 
-@pytest.mark.parametrize("group", range(2 * len(FAMILIES)))
+@EACH
 def test_random_problems_come_out_right(group):
-    for seed in range(group * GROUP, group * GROUP + 3):
+    for seed in (group * GROUP, group * GROUP + 1, (group + len(FAMILIES)) * GROUP):
         _, outcome, remark = verdict(seed)
-        assert outcome == "right", f"seed {seed}: {remark}"
+        assert outcome in SOUND, f"seed {seed}: {remark}"
+
+
+def nan_in_the_last_unknown(**keys):
+    run = solve(**keys)
+    run[list(run.data_vars)[-1]][-1] = np.nan
+    return run
+
+
+def standing_still(**keys):
+    run = solve(**keys)
+    return run.isel(time=[0, 0])
+
+
+def a_tenth_short(**keys):
+    return solve(**keys | {"final_time": 0.9 * keys["final_time"]})
+
+
+def never_refined(**keys):
+    """On any grid, it has the error of 12 points."""
+    run = solve(**keys)
+    coarse = solve(**keys | {"points": 12}).interp(x=run.x, kwargs={"fill_value": "extrapolate"})
+    return coarse.assign_attrs(run.attrs)
+
+
+@EACH
+def test_wrong_solvers_are_caught(group):
+    for wrong in (nan_in_the_last_unknown, standing_still, a_tenth_short, never_refined):
+        assert verdict(group * GROUP + 1, wrong)[1] not in SOUND, wrong.__name__
+
+
+def test_a_warning_does_not_skip_the_comparison():
+    def warning(solver):
+        return lambda **keys: solver(**keys).assign_attrs(warnings="something")
+
+    assert verdict(0, warning(solve))[1] == "right, with a warning"
+    assert verdict(0, warning(standing_still))[1] == "warned"

@@ -1,49 +1,97 @@
-"""Solve a random problem as a user would, and say what became of it."""
+"""Solve a random problem as a user would, on two grids, and say what became of it."""
 
 import warnings
+from functools import lru_cache, partial
 
 import numpy as np
 
-from imexcore import InputError, RunError, solve
+import imexcore
 from imexcore.case.case import read_case
-from imexcore.solver.reference.exact import exact_solution
-from tests.hunt.draws import draw
+from imexcore.memo import kept_on
+from imexcore.reference.exact import exact_solution
+from tests.hunt import pairs, smooth, systems
+from tests.hunt.draws import method
 
-#: A run may be wrong by this multiple of its tolerance, or else of the time error that it states.
-TOLERANCES, ESTIMATES = 10, 3
-MOST = 0.01  # that a stated error excuses
+GROUP = 10  # problems in a row that share their form
+FAMILIES = (
+    *(smooth.smooth_pair, smooth.smooth_system, pairs.shocks, pairs.layers, pairs.waves),
+    *(systems.tubes, systems.open_ends, systems.reactions, systems.kinetic_fronts, systems.pulses),
+)
+#: Outcomes. A run that is wrong is `warned` if it says so, and WRONG if it is silent.
+SOUND, UNSOUND = ("right", "right, with a warning"), ("warned", "failed", "refused")
+TOLERANCES = 10  # a run may be wrong by this multiple of its tolerance
+FALL = 0.7  # the most that four times the points may leave of an error
+BESIDE_CHANGE = 0.25  # the largest error, as a share of the change from the initial data
+EARLIER = 0.9  # the run must be nearer to the truth than to the truth after this share of it
+NEGLIGIBLE = 1 / 30  # of what is allowed; an error under this need not fall, nor be small
 
 
-def verdict(seed):
-    """The family, its outcome, and a remark.
+@lru_cache(maxsize=4)
+def draw(seed):
+    group = seed // GROUP
+    family = FAMILIES[group % len(FAMILIES)]
+    form, number = np.random.default_rng([0, group]), np.random.default_rng([1, seed])
+    keys, found = method(form, number), family(form, number)
+    found.keys = keys | found.keys
+    return family.__name__, found
 
-    The outcome is `right`, `warned`, `failed`, `refused` or `WRONG`; or `coarse`, if the error is
-    under five times what is allowed, and the run is right on twice the points.
-    """
+
+def verdict(seed, solve=imexcore.solve):
+    """The family, the outcome, and a remark."""
     family, found = draw(seed)
-    outcome, remark = _judged(found, 1)
-    if outcome == "WRONG" and _judged(found, 5)[0] == "right":
-        found.keys["points"] *= 2
-        outcome = "coarse" if _judged(found, 1)[0] == "right" else outcome
-    return family, outcome, remark
-
-
-def _judged(found, leeway):
     try:
         with warnings.catch_warnings(action="ignore"):
-            run = solve(**found.keys)
-    except (InputError, RunError) as error:
-        return "refused" if isinstance(error, InputError) else "failed", str(error)
-    if run.attrs["warnings"] != "none":
-        return "warned", run.attrs["warnings"]
-    case = read_case(found.keys)
-    name = case.model.system.names[0]
-    if found.truth:
-        truth = found.truth(run.x.values)
-    else:
-        truth = exact_solution(case)(case.final_time)[name][:, 0]
-    error = np.abs(run[name].values[-1] - truth).mean() / found.size
-    stated = run.attrs[f"time_error_{name}"] / case.problem.length / found.size
-    in_time = TOLERANCES * case.tolerance if case.tolerance else min(ESTIMATES * stated, MOST)
-    remark = f"error {error:.1e}, stated {stated:.1e}; {run.attrs['steps']} steps; {case}"
-    return "right" if error <= leeway * found.allowed + in_time else "WRONG", remark
+            runs = [solve(**found.keys, points=points) for points in found.grids]
+    except (imexcore.InputError, imexcore.RunError) as error:
+        return family, "refused" if isinstance(error, imexcore.InputError) else "failed", str(error)
+    said = [run.attrs["warnings"] for run in runs if run.attrs["warnings"] != "none"]
+    faults = list(_faults(found, runs))
+    outcome = ("warned" if said else "WRONG") if faults else SOUND[bool(said)]
+    return family, outcome, "; ".join([*faults, *said, f"{runs[1].steps} steps", runs[1].title])
+
+
+def _manufactured(keys, x, elapsed, _):
+    case = read_case(keys | {"points": len(x)})
+    return {
+        name: q.T.squeeze() for name, q in exact_solution(case)(elapsed * case.final_time).items()
+    }
+
+
+def _faults(found, runs):
+    solution, case = found.truth or partial(_manufactured, found.keys), read_case(found.keys)
+
+    def truth(x, *shares):
+        return kept_on(found.memo, (len(x), *shares), lambda: solution(x, *shares))
+
+    coarse, fine = runs
+    first, true = (truth(run.x.values, 1, 1) for run in runs)
+    rougher, earlier = truth(fine.x.values, 1, 0.5), truth(fine.x.values, EARLIER, 1)
+    for unknown in case.problem.unknowns:
+        name = unknown.name
+        size = found.sizes.get(name) or np.abs([true[name], fine[name][0]]).max()
+
+        def distance(a, b, size=size):
+            return float(np.abs(np.asarray(a) - np.asarray(b)).mean()) / size
+
+        # A relaxing unknown may be a gradient, and so be less accurate than a conserved one.
+        allowed = found.allowed * (4 if unknown.relaxing and len(true) > 1 else 1)
+        error, before = (
+            distance(fine[name][-1], true[name]),
+            distance(coarse[name][-1], first[name]),
+        )
+        doubt = 2.5 * distance(true[name], rougher[name]) + TOLERANCES * (case.tolerance or 0)
+        slack = doubt + NEGLIGIBLE * allowed
+        change, lag = (distance(true[name], q) for q in (fine[name][0], earlier[name]))
+        limits = {
+            "is over what is allowed": allowed + doubt,
+            f"has not fallen from {before:.1e}": FALL * before + slack,
+            f"is not small beside the change of {change:.1e}": BESIDE_CHANGE * change
+            + slack
+            + FALL * max(before - error, 0),
+            "is less at an earlier time": distance(fine[name][-1], earlier[name])
+            if lag > slack
+            else np.inf,
+        }
+        yield from (
+            f"{name}: {error:.1e} {what}" for what, most in limits.items() if not error <= most
+        )

@@ -9,7 +9,7 @@ from imexcore import solve
 from imexcore.case.case import read_case
 from imexcore.case.catalogue import DESIGN_ORDER
 from imexcore.exceptions import NumericsWarning
-from imexcore.known.catalogue import known_solution
+from imexcore.reference.catalogue import known_solution
 from imexcore.tables.orders import TOLERANCE
 
 

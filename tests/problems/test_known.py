@@ -5,8 +5,8 @@ import pytest
 
 from imexcore.case.case import read_case
 from imexcore.exceptions import InputError
-from imexcore.known import euler, ganapol
-from imexcore.known.catalogue import known_solution
+from imexcore.reference import euler, ganapol
+from imexcore.reference.catalogue import known_solution
 
 
 @pytest.mark.parametrize("gamma", [1.4, 3])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from imexcore import solve
-from imexcore.known import fisher
+from imexcore.reference import fisher
 
 
 @pytest.mark.parametrize("epsilon", [1, 0.1, 0.01, 1e-4, 1e-8])

@@ -56,7 +56,7 @@ def test_systems_with_different_variables_share_a_report(compute, config, system
     page = (tmp_path / "results" / "report.html").read_text()
     assert page.index("All 6 runs finished.") < page.index("7 of 7 rates") < page.index("<h2")
     assert "epsilon z_t + (epsilon*m)_x = rho^2 + m^2 - 2*rho*z" in page
-    assert re.findall(r"<th>rate in (\w+)", page) == [
+    assert re.findall(r"<th>rate, (\w+)", page) == [
         "rho",
         "m",
         "z",

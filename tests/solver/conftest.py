@@ -3,7 +3,7 @@ import pytest
 
 from imexcore import solve
 from imexcore.case.case import read_case
-from imexcore.solver.reference.exact import exact_solution
+from imexcore.reference.exact import exact_solution
 
 
 @pytest.fixture(scope="session")

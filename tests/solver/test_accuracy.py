@@ -10,7 +10,7 @@ from imexcore import solve
 from imexcore.case.case import read_case
 from imexcore.case.catalogue import DESIGN_ORDER, SCHEMES
 from imexcore.case.schemes import Multistep
-from imexcore.solver.reference.exact import exact_solution
+from imexcore.reference.exact import exact_solution
 
 pytestmark = pytest.mark.filterwarnings("ignore::imexcore.NumericsWarning")
 MULTISTEP = [name for name, scheme in SCHEMES.items() if isinstance(scheme, Multistep)]

@@ -86,3 +86,14 @@ def test_inflow_follows_the_speed_and_not_the_velocity():
 
     assert 0.5 < density(1)[0] < 1
     np.testing.assert_allclose(density(-1), density(1), atol=1e-14, rtol=0)
+
+
+@pytest.mark.parametrize("formulation", ["implicit", "explicit"])
+def test_a_flux_passes_an_end_where_there_is_no_inertia(formulation):
+    problem = {
+        "conserved": {"c": {"flux": "j", "initial": 1}},
+        "relaxing": {"j": {"inertia": 0, "flux": "c", "source": "-j", "odd": True}},
+        "boundary": ["wall", {"flux": 1}],
+    }
+    run = solve(problem=problem, final_time=0.1, points=50, formulation=formulation)
+    assert float(run.c[-1].mean()) == pytest.approx(0.9, abs=3e-5)

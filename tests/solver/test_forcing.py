@@ -57,3 +57,23 @@ def test_a_barely_resolved_pulse_from_an_end_does_not_stall_a_tolerance():
     run = solve(problem=problem, scheme="auto", tolerance=1e-5, **keys)
     assert run.attrs["steps"] < 10_000
     assert float(abs(run.u - solve(problem=problem, dt="auto/64", **keys).u).mean()) < 2e-4
+
+
+@pytest.mark.parametrize("keys", [{}, {"scheme": "auto", "tolerance": 1e-4}])
+@pytest.mark.parametrize(
+    ("source", "gain"),
+    [
+        ("where(abs(t - 0.4317) < 0.001, 1500, 0)*mu^2", 1),
+        ("where(hypot(x - 17/64, t - 0.4317) < 0.001, 32000, 0)", 1),  # it covers one point
+        ("exp(-((t - 0.43171)/2e-5)^2)/(2e-5*sqrt(pi))*(1 + mu)", 1),
+    ],
+)
+def test_no_pulse_hides_between_the_samples(source, gain, keys):
+    unknown = {"over": "mu", "source": source, "initial": 1}
+    problem = {
+        "velocities": {"mu": {"gauss": 4}},
+        "relaxing": {"f": unknown},
+        "moments": {"m": "mean(f)"},
+    }
+    run = solve(problem=problem, final_time=1, points=64 if "hypot" in source else 8, **keys)
+    assert float(run.m[-1].mean()) == pytest.approx(1 + gain, abs=0.005)

@@ -3,6 +3,8 @@
 import pytest
 
 from imexcore import InputError, solve
+from imexcore.case.case import read_case
+from imexcore.case.initial import initial_data
 
 
 def pair(**changes):
@@ -28,3 +30,20 @@ def pair(**changes):
 def test_it_is_refused(problem, message):
     with pytest.raises(InputError, match=message):
         solve(problem=problem, final_time=1)
+
+
+@pytest.mark.parametrize(
+    ("rho", "p"),
+    [
+        ("1", "where(x < 0.5, 1000, 1e-5)"),
+        ("where(x < 0.3, 1, 1e-3)", "where(x < 0.3, 0.07, 7e-11)"),
+    ],
+)
+def test_states_of_very_different_sizes_are_hyperbolic(rho, p):
+    conserved = {
+        "rho": {"flux": "m", "initial": rho},
+        "m": {"flux": "m^2/rho + P", "initial": 0},
+        "E": {"flux": "(E + P)*m/rho", "initial": f"{p}/0.4"},
+    }
+    problem = {"define": {"P": "0.4*(E - m^2/(2*rho))"}, "conserved": conserved}
+    assert initial_data(read_case({"problem": problem, "final_time": 1})).warnings == ()

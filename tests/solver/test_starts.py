@@ -82,7 +82,8 @@ def test_smooth_data_get_a_shorter_graded_start_of_the_same_accuracy(monkeypatch
     keys = {"problem": "linear-wave", "points": 64, "final_time": 0.02}
     keys |= {"scheme": scheme, "epsilon": epsilon}
     quick, exact = solve(**keys), solve(**keys | {"scheme": "spectral"})
-    monkeypatch.setattr("imexcore.solver.startup.choose_pace", lambda *_: None)
+    monkeypatch.setattr("imexcore.solver.time.startup.choose_pace", lambda *_: None)
+    monkeypatch.setattr("imexcore.solver.time.startup.kept_on", lambda *memo: memo[-1]())
     full = solve(**keys)
     assert quick.evaluations < full.evaluations
     for name in "uv":

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from imexcore import NumericsWarning, RunError, solve
 from imexcore.case.catalogue import SCHEMES
-from imexcore.solver.method.program import compile_step
+from imexcore.solver.assembly.program import compile_step
 
 pytestmark = pytest.mark.filterwarnings("ignore::imexcore.NumericsWarning")
 

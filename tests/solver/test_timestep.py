@@ -10,7 +10,7 @@ from imexcore import NumericsWarning, RunError, solve
 from imexcore.case.case import read_case
 from imexcore.case.catalogue import SCHEMES
 from imexcore.case.schemes import Multistep
-from imexcore.solver.reference.exact import exact_solution
+from imexcore.reference.exact import exact_solution
 
 schemes = st.sampled_from(list(SCHEMES))
 formulations = st.sampled_from(["explicit", "implicit"])

@@ -72,11 +72,10 @@ def test_a_users_profile_adds_to_ours(cli, config, tmp_path, monkeypatch):
 
 
 def test_a_first_sweep_says_that_it_compiles(cli, config, monkeypatch, tmp_path):
-    monkeypatch.setattr("imexcore.solver.kernels.cache.folder", lambda: tmp_path)
-    assert "compiles the solver" in cli("sweep", config(STUDY), "-n")[1]
-    for name in ("march.o", "find_growth.o"):
-        (tmp_path / name).touch()
+    cli("run", "problem=linear-wave", "-o", "a.nc")
     assert "compiles" not in cli("sweep", config(STUDY), "-n")[1]
+    monkeypatch.setattr("imexcore.solver.machine.calls.folder", lambda: tmp_path)
+    assert "compiles the solver" in cli("sweep", config(STUDY), "-n")[1]
 
 
 def test_a_home_folder_that_cannot_be_written(command, config, tmp_path):

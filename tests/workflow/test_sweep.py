@@ -150,12 +150,12 @@ def test_a_sweep_resumes_after_its_writes_fail(cli, command, config, tmp_path, r
 
 def test_many_processes_start_cold_on_one_cache(tmp_path):
     code = (
-        "from imexcore.equations.expr import ONE\n"
-        "from imexcore.equations.loops import Loop, scalar\n"
-        "from imexcore.solver.kernels import cache, native\n"
-        "made, make = [], native.machine_code\n"
-        "native.machine_code = lambda text: made.append(text) or make(text)\n"
-        "native.compiled({'set': [Loop({scalar(0): ONE}, side=0)]})\n"
+        "from imexcore.symbolic.expr import ONE\n"
+        "from imexcore.codegen.loops import ONCE, Loop, scalar\n"
+        "from imexcore.codegen import cache\n"
+        "made, make = [], cache.machine_code\n"
+        "cache.machine_code = lambda text: made.append(text) or make(text)\n"
+        "cache.compiled({'set': [Loop({scalar(0): ONE}, ONCE)]})\n"
         "print(cache.folder(), bool(made))"
     )
 

@@ -1,0 +1,74 @@
+"""What a run returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.initial import Initial
+from imexcore.netcdf import CHUNK
+from imexcore.symbolic.evaluation import evaluate
+
+
+@dataclass(frozen=True)
+class Solution:
+    case: Case
+    x: np.ndarray
+    #: Each saved variable on (time, x), or on (time, velocity, x); each quantity, and its history.
+    values: dict[str, np.ndarray]
+    steps: int
+    warnings: tuple[str, ...]
+    start_steps: int = 0
+    rusanov: str = "equilibrium"
+    #: For each unknown, an estimate of the L1 error that the time steps have caused.
+    time_errors: dict[str, float] = field(default_factory=dict)
+    #: The largest of those, as a share of its unknown's size.
+    time_error: float = float("nan")
+    evaluations: int = 0  # of the sources, in every stage of every step
+    linearized: bool = False
+    #: A fingerprint of the first choice of an automatic step, if the run has kept to it.
+    first_choice: str = ""
+
+
+def keep_positive(case: Case, unknowns: dict[str, np.ndarray]) -> None:
+    """Interpolation in time can undershoot too."""
+    for name in case.positive:
+        for q in unknowns[name] if (unknowns[name] < 0).any() else ():
+            if (q < 0).any():
+                kept = np.maximum(q, 0)
+                q[:] = kept * max(q.sum(), 0) / (kept.sum() + 1e-300)
+
+
+def quantities(
+    case: Case, initial: Initial, unknowns: dict[str, np.ndarray], times: np.ndarray
+) -> dict[str, np.ndarray]:
+    at = initial.at | unknowns | {"t": times[:, None, None]}
+    return case.model.quantities.evaluate(case.problem, at)
+
+
+def variables(
+    case: Case, initial: Initial, unknowns: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """What the case saves, from its unknowns on (time, x, velocity or 1)."""
+    keep_positive(case, unknowns)
+    wide = {q.name for q in case.problem.unknowns if q.over}
+    found = {
+        name: q.swapaxes(1, 2) if name in wide else q[..., 0]
+        for name, q in unknowns.items()
+        if name in case.variables
+    }
+    moments, numbers = case.model.moments, case.model.quantities.formulas
+    if moments or numbers:
+        times, rows = case.saved_times, max(CHUNK // (case.width * case.points), 1)
+        found |= {name: np.empty((len(times), case.points)) for name in moments}
+        found |= {name: np.empty(len(times)) for name in numbers}
+        for part in (slice(first, first + rows) for first in range(0, len(times), rows)):
+            some = {name: np.ascontiguousarray(q[part]) for name, q in unknowns.items()}
+            at = initial.at | some | {"t": times[part, None, None]}
+            for name, q in zip(moments, evaluate(tuple(moments.values()), at), strict=True):
+                found[name][part, :, None] = q
+            for name, q in quantities(case, initial, some, times[part]).items():
+                found[name][part] = q
+    return found

@@ -1,0 +1,86 @@
+"""`imexcore explain`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+from imexcore.cli.run import read_command_case
+from imexcore.codegen.cache import assembly
+from imexcore.codegen.listing import listing
+from imexcore.equations.split import Split, joined
+from imexcore.report.equations import equations
+from imexcore.solver.assembly.program import Program
+from imexcore.solver.integrate import program_of
+from imexcore.symbolic.expr import ZERO, Expr
+from imexcore.symbolic.text import text
+
+_FORM = """How they are split, for conserved u and relaxing v:
+    u_t + (A0 v + F)_x = g
+    e v_t + k (p + G)_x = f - sigma0 v
+A and sigma are the whole derivatives by v, and what is 0 is left out."""
+_NOTATION = """The loops of a step. row[i]@2 is a row at node or face i, two levels back; ' marks
+the opposite velocity, and $1 is a temporary. The values at the ends themselves lie at -7 and -8."""
+
+
+def explain(arguments: Namespace) -> int:
+    case = read_command_case(arguments.case, arguments.config)
+    program = program_of(case)
+    if arguments.llvm:
+        print(assembly(program.functions))
+        return 0
+    for title, lines in (
+        (f"{case}", equations(case.problem)),
+        (_FORM, _terms(case.model.split)),
+        ("The parts of the method:", _parts(program)),
+        (_NOTATION, _code(program)),
+    ):
+        print(title, *(f"  {line}" for line in lines), "", sep="\n")
+    return 0
+
+
+def _terms(split: Split) -> Iterator[str]:
+    def line(owner: Expr, terms: dict[str, Expr]) -> Iterator[str]:
+        yield f"{owner.data}:"
+        yield from (f"    {name} = {text(q)}" for name, q in terms.items() if q is not ZERO)
+
+    def by_v(name: str, steady: tuple[Expr, ...], whole: tuple[Expr, ...]) -> dict[str, Expr]:
+        found = {f"{name}0[{v.data}]": q for v, q in zip(split.v, steady, strict=True)}
+        rows = zip(split.v, steady, whole, strict=True)
+        return found | {f"{name}[{v.data}]": q for v, own, q in rows if q is not own}
+
+    for i, u in enumerate(split.u):
+        yield from line(
+            u, by_v("A", split.A0[i], split.A[i]) | {"F": joined(split.F[i]), "g": split.g[i]}
+        )
+    for j, v in enumerate(split.v):
+        terms = {"e": split.e[j], "k": split.k[j]}
+        terms |= {name: joined(getattr(split, name)[j]) for name in ("p", "G", "f")}
+        yield from line(v, terms | by_v("sigma", split.sigma0[j], split.sigma[j]))
+
+
+def _parts(program: Program) -> Iterator[str]:
+    method = program.method
+    solve = "one solve" if program.linear else "Newton's method"
+    implicit = "sigma" if method.linearize == "always" else "sigma0"
+    parts = {
+        "splitting": f"{method.splitting}, with {implicit} implicit",
+        "reconstruction": method.reconstruction,
+        "numerical flux": method.flux,
+        "diffusion": "the reconstruction twice"
+        if method.weno_diffusion
+        else f"central, of order {2 * method.reach}",
+        **{
+            f"{name} end": side.name
+            for name, side in zip(("left", "right"), program.sides, strict=True)
+        },
+        "linear solver": f"{method.solver}, in {solve}" if program.solves else "none is needed",
+    }
+    return (f"{name:<16}{part}" for name, part in parts.items())
+
+
+def _code(program: Program) -> Iterator[str]:
+    for name, loops in program.functions.items():
+        if lines := list(listing(loops, program.memory.name)):
+            yield f"{name}:"
+            yield from (f"    {line}" for line in lines)

@@ -1,0 +1,148 @@
+"""Loops over a grid, described by expressions. `llvm.py` turns them into machine code.
+
+A row holds one value for each node, or for the face before it, with ghosts beyond all ends. Axis 0
+is x, and runs fastest in memory; axis 1 is y. A wide row holds a value for each velocity too, and
+those lie next to each other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from imexcore.symbolic.expr import Expr, leaf, rewrite
+
+CELL = "<cell>"  # among the names of every expression that reads a row
+HELD = "<held>"  # and of every one that reads a row, a scalar or a column
+#: The entries of the table of integers that a compiled function is given. POINTS has one for each
+#: axis, and PITCH is the distance between two lines of a row. A thread takes the lines of its SHARE
+#: out of so many SHARES.
+POINTS, PITCH, SHARE, SHARES, VELOCITIES, COLUMNS, FLIPS, WORK, LEVELS = 0, *range(2, 10)
+MAX_LEVELS = 12
+OFFSETS = LEVELS + MAX_LEVELS
+
+
+class Place(NamedTuple):
+    """Where a cell lies. Along each axis, its origin is `here`, the `far` end, or index `zero`."""
+
+    row: int
+    level: int | None  # None for a row of work space, which has no history
+    offset: tuple[int, int] = (0, 0)
+    origin: tuple[str, str] = ("here", "here")
+    flipped: bool = False  # whether it is read at the opposite velocity
+
+
+class Span(NamedTuple):
+    """The indices from `first` up to, but not including, n + `last`."""
+
+    first: int = 0
+    last: int = 0
+
+
+class Edge(NamedTuple):
+    """The outermost node of one side alone."""
+
+    side: int
+
+
+#: A loop's range along each axis of its grid.
+Ranges = tuple[Span | Edge, ...]
+NODES: Ranges = (Span(),)
+FACES: Ranges = (Span(0, 1),)
+ONCE: Ranges = (Edge(0),)
+
+
+def padded(ghosts: int) -> Ranges:
+    return (Span(-ghosts, ghosts),)
+
+
+def cell(place: Place, wide: bool) -> Expr:
+    return leaf("cell", place, [CELL, HELD], wide)
+
+
+def scalar(index: int) -> Expr:
+    """An entry of the array of numbers that a compiled function is given."""
+    return leaf("scalar", index, [HELD])
+
+
+def column(index: int) -> Expr:
+    """Something that depends on the velocity alone."""
+    return leaf("column", index, [HELD], wide=True)
+
+
+def _moved(q: Expr, move: Callable[[Place], Place]) -> Expr:
+    def change(node: Expr) -> Expr | None:
+        if node.op != "cell":
+            return None if CELL in node.names else node
+        place = move(node.data)
+        return cell(place._replace(flipped=place.flipped and node.wide), node.wide)
+
+    return rewrite(q, change)
+
+
+def _along(pair: Any, axis: int, value: Any) -> Any:
+    return (value, pair[1]) if axis == 0 else (pair[0], value)
+
+
+def shift(q: Expr, by: int, axis: int = 0) -> Expr:
+    """q, so many nodes further along an axis."""
+    if not by:
+        return q
+    return _moved(q, lambda at: at._replace(offset=_along(at.offset, axis, at.offset[axis] + by)))
+
+
+def past(q: Expr, levels: int) -> Expr:
+    if not levels:
+        return q
+    return _moved(q, lambda at: at if at.level is None else at._replace(level=at.level + levels))
+
+
+def opposite(q: Expr, axis: int = 0) -> Expr:
+    """In a loop at one edge: q at the other edge."""
+    return _moved(q, lambda at: at._replace(origin=_along(at.origin, axis, "far")))
+
+
+def pinned(q: Expr, index: int, axis: int = 0) -> Expr:
+    """q at a fixed index of an axis."""
+    return _moved(
+        q,
+        lambda at: at._replace(
+            offset=_along(at.offset, axis, index), origin=_along(at.origin, axis, "zero")
+        ),
+    )
+
+
+def flipped(q: Expr) -> Expr:
+    """q at the opposite velocity."""
+    return _moved(q, lambda at: at._replace(flipped=True))
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Statements for each index of some ranges. Every value is computed before any is stored.
+
+    Along x a loop may run on for up to seven more cells, so the ghosts of the rows that it writes
+    must be filled afterwards.
+    """
+
+    stores: dict[Expr, Expr] = field(default_factory=dict)  # by cell or, at an edge, by scalar
+    over: Ranges = NODES
+    sums: dict[Expr, Expr] = field(default_factory=dict)  # by the scalar that gets the result
+    maxima: dict[Expr, Expr] = field(default_factory=dict)
+
+    @property
+    def statements(self) -> dict[Expr, Expr]:
+        return {**self.stores, **self.sums, **self.maxima}
+
+    @property
+    def at_edge(self) -> bool:
+        return isinstance(self.over[0], Edge)
+
+    def changed(self, change: Callable[[Expr, Expr], Expr | None]) -> Loop:
+        """With `change(target, value)` for each value, and without those for which it is None."""
+        stores, sums, maxima = (
+            {target: new for target, q in group.items() if (new := change(target, q)) is not None}
+            for group in (self.stores, self.sums, self.maxima)
+        )
+        return Loop(stores, self.over, sums, maxima)

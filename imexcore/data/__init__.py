@@ -1,0 +1,1 @@
+"""Grids, and users' files and arrays moved onto them."""

@@ -1,0 +1,99 @@
+"""Which independent solution belongs to a case. To add one, add a branch to `_choose`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.problem import Problem, built_in_problems
+from imexcore.reference import bgk, broadwell, euler, friction, ganapol, reed, sir, slab
+from imexcore.reference.fourier import Fields, Profile
+
+#: At or below this ε, a limit stands for the solution. It is off by about ε in the hyperbolic
+#: scaling, which is nothing beside a shock's error, and by ε² in the diffusive one.
+SMALL = 1e-6
+TINY = 1e-12  # the same for a smooth solution in the hyperbolic scaling
+LARGE = 1e3  # from this ε on, particles fly freely
+#: An explicit integrator is affordable for this many relaxation times.
+EXPLICIT_REACH = 5000
+#: The closed form stands for a Gaussian pulse up to this width.
+NARROW = 0.05
+STEADY = 80  # the time from which Reed's problem counts as steady
+NOT_KNOWN = (
+    "no independent solution is known for this case; docs/gallery.md lists the built-in problems "
+    "and the values of epsilon that have one"
+)
+
+
+@dataclass(frozen=True)
+class Known:
+    label: str
+    solve: Callable[[], Profile]  # put off until it is needed, and then done once
+
+    def __call__(self, x: np.ndarray) -> Fields:
+        """Some or all of the variables, at the case's final time."""
+        return self.solve()(x)
+
+
+def known_solution(case: Case) -> Known | None:
+    """Only a built-in problem has one. Its parameters and its number of velocities may differ."""
+    if case.restart or not _is_built_in(case.problem):
+        return None
+    return _choose(case.problem, case.epsilon, case.final_time)
+
+
+def _is_built_in(problem: Problem) -> bool:
+    original = built_in_problems().get(problem.name)
+    if original is None:
+        return False
+    ours, theirs = problem.velocities, original.velocities
+    if ours and theirs:
+        ours = replace(ours, count=theirs.count)
+    return replace(problem, parameters=original.parameters, velocities=ours) == original
+
+
+def _known(label: str, solver: Callable[..., Profile], *arguments: Any, **named: Any) -> Known:
+    return Known(label, cache(partial(solver, *arguments, **named)))
+
+
+@lru_cache(maxsize=128)
+def _choose(problem: Problem, epsilon: float, t: float) -> Known | None:
+    given, spectral = dict(problem.parameters), "spectral solution"
+    nodes, weights = problem.quadrature or ((), ())
+    match problem.name:
+        case "broadwell" if epsilon > 0:
+            return _known(spectral, broadwell.wave, epsilon, t, given["prepared"])
+        case "broadwell-riemann" if epsilon > 0:
+            return _known("lattice solution", broadwell.riemann, epsilon, t)
+        case "sod" if epsilon <= SMALL:
+            return _known("exact Euler solution", euler.shock_tube, t, given["gamma"])
+        case "euler-friction" if epsilon <= SMALL:
+            return _known("porous-medium limit", friction.porous_medium, t, given["gamma"])
+        case "euler-friction":
+            return _known(spectral, friction.gas, epsilon, t, given["gamma"])
+        case "sir" if epsilon <= SMALL:
+            return _known("diffusion limit", sir.epidemic, 0, t, **given)
+        case "sir" if t <= EXPLICIT_REACH * epsilon**2:
+            return _known(spectral, sir.epidemic, epsilon, t, **given)
+        case "mixed-regime" if epsilon > 0:
+            return _known(spectral, broadwell.mixed_regime, epsilon, t)
+        case "slab-transport":
+            return _known("matrix exponential", slab.transport, epsilon, t, len(nodes))
+        case "plane-source" if given["width"] <= NARROW:
+            return _known("Ganapol's closed form", ganapol.plane_source, t)
+        case "reed" if len(nodes) % 2 == 0 and t >= STEADY:
+            return _known("exact steady state", reed.steady_state, len(nodes))
+        case "bgk" if epsilon <= TINY:
+            return _known("Euler limit", bgk.fluid_wave, t, nodes)
+        case "bgk" if t <= EXPLICIT_REACH * epsilon:
+            return _known(spectral, bgk.wave, epsilon, t, nodes, weights)
+        case "bgk-riemann" if epsilon <= SMALL:
+            return _known("exact Euler solution", bgk.fluid_tube, t, nodes)
+        case "bgk-riemann" if epsilon >= LARGE:
+            return _known("free flight", bgk.free_flight, t)
+    return None

@@ -1,0 +1,104 @@
+"""Exact solutions: the problem's own formulas, or the matrix exponential of a linear system."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.initial import filled, initial_data, shared_key, surroundings
+from imexcore.data.grid import grid
+from imexcore.equations import numerical
+from imexcore.exceptions import InputError
+from imexcore.memo import remembered
+from imexcore.reference.linear import affine, is_linear, propagator
+from imexcore.symbolic.evaluation import value
+
+#: t → variables on (point, velocity or 1), on the case's grid. A problem may give only some.
+ExactSolution = Callable[[float], dict[str, np.ndarray]]
+NOT_KNOWN = (
+    "no exact solution is known; give the problem an `exact` or `manufactured` one, or make it "
+    "linear and periodic with constant coefficients and smooth data"
+)
+
+
+@remembered(shared_key, 64)
+def exact_solution(case: Case) -> ExactSolution | None:
+    case = case.equations(case.points)
+    model, at = case.model, surroundings(case, grid(case.problem, 64))
+    stated = model.exact and (model.when is None or np.all(value(model.when, at)))
+    unknowns = partial(_from_formulas, case) if stated else _fourier(case)
+    return unknowns and lru_cache(maxsize=1)(partial(_with_moments, case, unknowns))
+
+
+def exact_start(case: Case) -> ExactSolution:
+    """The solution that `start: exact` draws on."""
+    solution = exact_solution(case)
+    if solution is None:
+        raise InputError(f"start: {NOT_KNOWN}")
+    if missing := [
+        name for name in case.model.system.names if name not in solution(case.final_time)
+    ]:
+        raise InputError(f"start: the exact start needs the exact {missing[0]} as well")
+    return solution
+
+
+def _with_moments(case: Case, unknowns: ExactSolution, t: float) -> dict[str, np.ndarray]:
+    found = unknowns(t)
+    at = surroundings(case, grid(case.problem, case.points), t) | found
+    for name, q in case.model.moments.items():
+        if name not in found and q.names <= at.keys():
+            found[name] = filled(value(q, at), False, at)
+    return found
+
+
+def _from_formulas(case: Case, t: float) -> dict[str, np.ndarray]:
+    at, found = surroundings(case, grid(case.problem, case.points), t), {}
+    wide = {q.name for q in case.problem.unknowns if q.over}
+    for name, q in case.model.exact.items():
+        found[name] = filled(value(q, at), name in wide, at)
+        if not np.isfinite(found[name]).all():
+            raise InputError(f"exact: {name} is NaN or infinite at t = {t:g}")
+    return found
+
+
+def _fourier(case: Case) -> ExactSolution | None:
+    system = case.model.system
+    if not (system.periodic and is_linear(system)) or any(q.uses("x") for q in system.formulas):
+        return None
+    finer = 1 if case.data_size else -(-512 // case.points)
+    solution = _by_modes(case, finer * case.points)
+    return solution and (lambda t: {name: q[::finer] for name, q in solution(t).items()})
+
+
+@remembered(shared_key, 64)
+def _by_modes(case: Case, points: int) -> ExactSolution | None:
+    """One small matrix exponential for each Fourier mode of the data on this grid."""
+    system, problem, at = case.model.system, case.problem, initial_data(case, points).at
+    y = numerical.stacked(system, [at[name] for name in system.names], at)
+    modes = np.fft.rfft(y, axis=0, norm="forward")
+    size = np.abs(modes).max(axis=0)
+    if (np.abs(modes[-max(2, len(modes) // 8) :]) > 1e-12 * size).any():
+        return None  # the data are not resolved, so this would not be exact
+    modes = np.where(np.abs(modes) > 2e-16 * size, modes, 0)
+    present = np.union1d(np.flatnonzero(modes.any(axis=1)), [0])
+    one = at | {"x": at["x"][:1]}
+    inertia, factor = (numerical.terms(system, key, y[:1], one)[0] for key in ("inertia", "factor"))
+    ik = 2j * np.pi / problem.length * present[:, None, None]
+    matrices = affine(system, "source", one) - ik * factor[:, None] * affine(system, "flux", one)
+    matrices = np.pad(matrices, ((0, 0), (0, 1), (0, 0)))  # the constant 1 does not change
+    first = np.column_stack([modes[present], present == 0])[..., None]
+
+    @lru_cache(maxsize=1)
+    def solution(t: float) -> dict[str, np.ndarray]:
+        now = modes.copy()
+        if t > case.start_time:
+            with np.errstate(all="ignore"):
+                moved = propagator(np.append(inertia, 1), matrices, t - case.start_time) @ first
+            now[present] = moved[:, :-1, 0]
+        values = np.fft.irfft(now, len(y), axis=0, norm="forward")
+        return numerical.unstacked(system, values, at)
+
+    return solution

@@ -1,0 +1,1 @@
+"""Puts the parts together into the loops of one system's step."""

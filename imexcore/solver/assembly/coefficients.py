@@ -1,0 +1,271 @@
+"""The coefficients of a step: e, k, σ, A and d = (e + hγσ)⁻¹, at the nodes and at the faces.
+
+Where σ or A depends on the solution, it is frozen at a recent level. The step subtracts explicitly
+what it adds implicitly, so any frozen value keeps the order. The inertia has no such freedom, and
+is taken at the extrapolated state.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+
+from imexcore.codegen.loops import CELL, FACES, Loop, padded, past, scalar, shift
+from imexcore.equations import speeds
+from imexcore.equations.split import Matrix, Split, summed
+from imexcore.solver.machine import state
+from imexcore.solver.machine.memory import DURATION, H_GAMMA, TINY, H, Memory
+from imexcore.solver.method import Method
+from imexcore.solver.space import stencils
+from imexcore.solver.space.boundaries import Boundary, fill_coefficients
+from imexcore.solver.space.settings import JUMPS
+from imexcore.solver.time.algebra import Frozen
+from imexcore.solver.time.settings import RELAXATION
+from imexcore.symbolic.expr import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    clip,
+    dot,
+    largest,
+    smallest,
+    sqrt,
+    total,
+    where,
+)
+
+_LOW_PASS = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)
+
+
+def _each(function: Callable[[Expr], Expr], matrix: Matrix) -> Matrix:
+    return tuple(tuple(map(function, row)) for row in matrix)
+
+
+def _less(a: Matrix, b: Matrix) -> Matrix:
+    return tuple(tuple(map(Expr.__sub__, *rows)) for rows in zip(a, b, strict=True))
+
+
+def _in_series(k: Expr, q: Expr) -> Expr:
+    """q at a face, for an equation with the factor k: the mean of q/k, over the mean of 1/k."""
+    left = shift(k, -1)
+    if left is k or CELL not in q.names:
+        return stencils.between(q)
+    share = where(abs(left + k) > 0, left / (left + k), 0.5)
+    return share * q + (1 - share) * shift(q, -1)
+
+
+def neglected(split: Split, length: Expr, duration: Expr, h: Expr) -> Expr:
+    """Above 1, μ = σ - σ₀ must be implicit. A coupling between two unknowns always must.
+
+    It may stay explicit while it is a small part of σ, or is not stiff at all. That hardly depends
+    on the step, so that the runs of a convergence study use one method.
+    """
+
+    def share(j: int, mu: Expr) -> Expr:
+        e, steady = split.e[j] + TINY, abs(split.sigma0[j][j])
+        small = abs(mu) * (1 / (RELAXATION.explicit_share * (steady + e / duration)))
+        crossing = length / (2 * math.pi * sqrt(abs(split.stiffness(j)) / e) + TINY)
+        span = largest(smallest(duration, crossing) / RELAXATION.slow, 4 * h)
+        return smallest(small, (steady + abs(mu)) * (span / e))
+
+    mu = _less(split.sigma, split.sigma0)
+    shares = [
+        share(j, q) if j == m else 2 * ONE
+        for j, row in enumerate(mu)
+        for m, q in enumerate(row)
+        if q is not ZERO
+    ]
+    return apply("top", largest(*shares or [ZERO]))
+
+
+def smoothness(values: list[tuple[Expr, bool]]) -> Expr:
+    """At each face: 1 where these coefficients are smooth, and 0 near a jump in any of them.
+
+    One that is flagged may pass through zero, so it is measured against its largest value.
+    """
+    parts = []
+    for q, signed in dict(values).items():
+        if CELL in q.names:
+            nodes = stencils.around(q)
+            bend = sum(abs(stencils.fourth_difference(nodes[k:])) for k in range(2))
+            size = (largest if signed else smallest)(*map(abs, nodes))
+            size += JUMPS.steepness * total(abs(b - a) for a, b in pairwise(nodes))
+            parts.append(apply("top", smallest(bend / (size + TINY), 1e6)))
+    return 1 / (1 + (total(parts) * (1 / JUMPS.share)) ** 6)
+
+
+class Coefficients:
+    def __init__(self, memory: Memory, split: Split, method: Method, sides: list[Boundary]) -> None:
+        self.memory, self.split, self.method = memory, split, method
+        self.moves = split.system.moves
+        self._frozen: dict[Expr, Expr] = {}
+        self._drifts: list[Expr] = []
+        self.uncertainties: dict[int, Expr] = {}
+        inertias: dict[Expr, Expr] = {}
+        e = tuple(self._inertia(q, inertias) for q in split.e)
+        self.moving_inertia = bool(inertias)
+        sigma0, A0 = _each(memory.lower, split.sigma0), _each(memory.lower, split.A0)
+        sigma = sigma0
+        if method.linearize == "always":
+            sigma = self._freeze("sigma", split.sigma, sigma0, e)
+        A = self._freeze("A", split.A, A0, None)
+        k = tuple(map(memory.lower, split.k))
+        self.freeze = [Loop(self._frozen), *fill_coefficients(sides, list(self._frozen))]
+        #: How far the newest level's σ and A are from the frozen ones.
+        self.drift = apply("top", largest(ZERO, *self._drifts))
+
+        nodes: dict[Expr, Expr] = {}
+        faces: dict[Expr, Expr] = {}
+        inverse = speeds.relaxation(e, sigma, H_GAMMA)
+        d = _each(lambda q: memory.hold("d", q, nodes), inverse)
+        self.node = Frozen(e, k, sigma, _less(sigma, sigma0), A, _less(A, A0), d)
+        self.neglected = ZERO
+        if method.linearize == "watched":
+            self.neglected = memory.lower(neglected(split, scalar(state.LENGTH), DURATION, H))
+        #: For each v, the weight of the last level in place of the extrapolation of its source.
+        self.lags = [
+            self._lag(j, inverse[j][j], nodes) if j in self.uncertainties else ZERO
+            for j in range(len(e))
+        ]
+        means = [partial(_in_series, factor) for factor in k]
+        e_face = tuple(mean(q) for mean, q in zip(means, e, strict=True))
+        sigma_face = tuple(tuple(map(mean, row)) for mean, row in zip(means, sigma, strict=True))
+        d_face = speeds.relaxation(e_face, sigma_face, H_GAMMA)
+        self.face = Frozen(
+            e_face,
+            tuple(mean(q) for mean, q in zip(means, k, strict=True)),
+            sigma_face,
+            tuple(tuple(map(mean, row)) for mean, row in zip(means, self.node.mu, strict=True)),
+            _each(stencils.between, A),
+            _each(stencils.between, self.node.nu),
+            _each(lambda q: memory.hold("d at faces", q, faces), d_face),
+        )
+        primitives = [*e, *k, *(q for row in (*sigma, *A) for q in row)]
+        self.varying = any(CELL in q.names for q in primitives)
+        watched = [(e[j] + H_GAMMA * sigma[j][j], False) for j in range(len(e))]
+        watched += [(q, False) for q in k] + [(q, True) for row in A for q in row]
+        self.fade = memory.hold("fade", smoothness(watched), faces)
+        diffusivities: dict[Expr, Expr] = {}
+        weights: dict[Expr, Expr] = {}
+        #: For each conserved unknown and atom of p, the weights of a face's steps in its flux.
+        self.diffusion = [self._diffusion(i, diffusivities, weights) for i in range(len(split.u))]
+        self.prepare = [
+            Loop(inertias),
+            *fill_coefficients(sides, list(inertias)),
+            Loop(nodes, padded(method.reach)),
+            Loop(diffusivities, padded(method.reach)),
+            Loop(faces, FACES),
+            Loop(weights, FACES),
+        ]
+
+    def _inertia(self, e: Expr, stores: dict[Expr, Expr]) -> Expr:
+        memory = self.memory
+        if not self.moves(e):
+            return memory.lower(e)
+        ahead = {
+            name: past(row, 1) + memory.extrapolate(state.MEAN, row)
+            for name, row in memory.unknowns.items()
+        }
+        t = total(
+            w * scalar(state.TIMES + j) for j, w in enumerate(memory.weights(state.MEAN), start=1)
+        )
+        stores[row := memory.row("e", e.wide)] = largest(0, memory.lower(e, states=ahead, t=t))
+        return row
+
+    def _freeze(
+        self, name: str, whole: Matrix, steady: Matrix, e: tuple[Expr, ...] | None
+    ) -> Matrix:
+        """`e` is given for σ. Coupled unknowns take its tangent as it is, since a sum of them that
+        the sources keep is kept by the step only then.
+        """
+        rows = [list(row) for row in steady]
+        for j, row in enumerate(whole):
+            for m, q in enumerate(row):
+                if not self.moves(q):
+                    rows[j][m] = self.memory.lower(q)
+                    continue
+                frozen = rows[j][m] = self.memory.row(name, q.wide)
+                last, now, size = self.memory.lower(q, 1), self.memory.lower(q), abs(frozen)
+                if e and j == m:
+                    size += e[j] / DURATION
+                    if not self.split.is_coupled(j):
+                        margin = RELAXATION.undamped_margin if self.method.undamped else 1
+                        last, now = margin * self._damping(j), margin * largest(0, now)
+                self._frozen[frozen] = last
+                self._drifts.append(abs(now - frozen) / (size + TINY))
+        return tuple(map(tuple, rows))
+
+    def _damping(self, j: int) -> Expr:
+        """σ on the diagonal, at the last level.
+
+        Where R is nonlinear in v, it is close to the largest slope over the values that v may take
+        next: those of its neighbours count only where v is rough, or the tangent is flat. The
+        range of those slopes is kept as the uncertainty in σ.
+        """
+        memory, v, sigma = self.memory, self.split.v[j], self.split.sigma[j][j]
+        if not sigma.uses(v.data) or v.wide:
+            return largest(0, memory.lower(sigma, 1))
+        here = past(memory.unknowns[v], 1)
+        spread = largest(*(abs(shift(here, k) - here) for k in (-1, 1)))
+        nodes = stencils.around(here)[1:]
+        rough = largest(*(abs(dot((1, -3, 3, -1), nodes[k : k + 4])) for k in range(2)))
+        tangent = memory.lower(sigma, 1)
+        beside = largest(*(memory.lower(sigma, 1, {v: here + k * spread}) for k in (-1, 1)))
+        flat = clip(
+            (beside / (abs(tangent) + TINY) - RELAXATION.flat) / (RELAXATION.flat - 1), 0, 1
+        )
+        spread = clip(2 * rough, flat * spread, spread)
+        reach = largest(abs(here - past(here, 1)), spread, 1e-6 * abs(here), 1e-100)
+        R = [memory.lower(self.split.R[j], 1, {v: here + k * reach}) for k in (-1, 0, 1)]
+        rounding = 1e-9 * abs(R[1])
+        slopes = [where(abs(a - b) > rounding, (a - b) / reach, tangent) for a, b in pairwise(R)]
+        steepest, self.uncertainties[j] = largest(0, *slopes), memory.row("uncertainty in σ")
+        noise = abs(stencils.fourth_difference(nodes))
+        uncertainty = steepest - largest(0, smallest(tangent, *slopes))
+        self._frozen[self.uncertainties[j]] = uncertainty * (
+            1 + RELAXATION.noise_weight * noise / reach
+        )
+        calm = memory.lower(sigma, 1, {v: dot(_LOW_PASS, nodes)})
+        return clip(calm, (1 - RELAXATION.leeway) * steepest, (1 + RELAXATION.leeway) * steepest)
+
+    def _lag(self, j: int, d: Expr, stores: dict[Expr, Expr]) -> Expr:
+        """1 where σ is so doubtful that what it misses cannot be extrapolated, as at the zero of
+        |v|^m. Extrapolation of order s magnifies that part 2^s times.
+        """
+        excess = (2.0**self.method.order + 2) * 0.5 * H_GAMMA * d * self.uncertainties[j] - 1
+        return self.memory.hold("lag", clip(excess, 0, 1), stores)
+
+    def _diffusion(
+        self, i: int, diffusivities: dict[Expr, Expr], stores: dict[Expr, Expr]
+    ) -> dict[Expr, list[Expr]]:
+        """At a jump the flux has two points, and d from the mean of e + hγσ. That is the harmonic
+        mean of the diffusivity, which makes a steady state in two layers exact.
+        """
+        memory, found = self.memory, {}
+        for atom in dict.fromkeys(atom for parts in self.split.p for _, atom in parts):
+            node, face = (self.diffusivity(frozen, i, atom) for frozen in (self.node, self.face))
+            if node is ZERO:
+                continue
+            high = self.method.central.diffusion_weights(memory.hold("D", node, diffusivities))
+            if self.fade is not ONE:
+                high = [
+                    memory.hold("weight", self.fade * w + (1 - self.fade) * (low * face), stores)
+                    for w, low in zip(high, self.method.central.two_point, strict=True)
+                ]
+            found[atom] = high
+        return found
+
+    def push(self, frozen: Frozen, atom: Expr) -> list[Expr]:
+        """hγ d k times the atom's coefficient in p: what its slope takes from each v."""
+        coefficients = [
+            k * total(self.memory.lower(c) for c, other in parts if other is atom)
+            for k, parts in zip(frozen.k, self.split.p, strict=True)
+        ]
+        return [H_GAMMA * q for q in speeds.times(frozen.d, coefficients)]
+
+    def diffusivity(self, frozen: Frozen, i: int, atom: Expr) -> Expr:
+        pushes = zip(frozen.A[i], self.push(frozen, atom), strict=True)
+        return total(summed(a * q) for a, q in pushes)

@@ -1,0 +1,272 @@
+"""Complete a new time level: evaluate and reconstruct, once, all that later steps will read."""
+
+from __future__ import annotations
+
+from imexcore.codegen.loops import CELL, FACES, ONCE, Loop, padded, scalar, shift
+from imexcore.equations.split import joined
+from imexcore.solver.assembly.discretization import Discretization
+from imexcore.solver.assembly.fields import Field
+from imexcore.solver.machine import state
+from imexcore.solver.machine.memory import DURATION, DX, GIVEN, TINY, flushed, is_whole
+from imexcore.solver.space.boundaries import Open, fill
+from imexcore.solver.space.ends import EndValues
+from imexcore.solver.space.settings import JUMPS, WENO
+from imexcore.solver.space.stencils import across
+from imexcore.symbolic.evaluation import SPAN, WEIGHT
+from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, clip, largest, substitute, total, where
+
+
+def _rows(parts: Discretization, formulas: list[Expr]) -> list[Field]:
+    return [field for q in formulas if CELL in (field := parts.fields.of[q]).node.names]
+
+
+def _ranges(fields: list[Field], values: dict[Expr, Expr]) -> dict[Expr, Expr]:
+    found: dict[Expr, Expr] = {}
+    for field in fields:
+        q = values.get(field.node, field.node)
+        found |= {field.high: apply("top", q), field.minus_low: apply("top", -q)}
+    return found
+
+
+def magnitude(parts: Discretization, q: Expr) -> Expr:
+    """|q|, or its mean over the velocities."""
+    return apply("sum", parts.memory.lower(WEIGHT / SPAN) * abs(q)) if q.wide else abs(q)
+
+
+def _sizes(
+    parts: Discretization, unknowns: tuple[Expr, ...], values: dict[Expr, Expr]
+) -> dict[Expr, Expr]:
+    rows, names = parts.memory.unknowns, parts.split.system.names
+    return {
+        scalar(state.SIZE + names.index(q.data)): magnitude(parts, values.get(rows[q], rows[q]))
+        for q in unknowns
+    }
+
+
+def pressures(parts: Discretization, ends: list[EndValues], measured: bool) -> list[Loop]:
+    """The atoms of p from the newest u, with the ghosts of both."""
+    memory, fields = parts.memory, _rows(parts, parts.fields.early)
+    stores = {f.node: memory.lower(f.formula) for f in fields if f.formula not in parts.split.u}
+    first = Loop(
+        stores | (parts.fields.slope_stores if ends or not measured else {}),
+        sums=_sizes(parts, parts.split.u, {}) if measured else {},
+        maxima=_ranges(fields, stores) if measured else {},
+    )
+    ghosts = fill(parts.sides, {field.node: field.parity for field in fields}, edged=True)
+    return [first, *(end.side.loop(end.early) for end in ends), *ghosts]
+
+
+def _reconstruct(
+    parts: Discretization, fields: list[Field]
+) -> tuple[list[Loop], dict[Expr, Expr], dict[Expr, Expr]]:
+    """Loops that find the cells' edge values; then the stores at the faces, and the means."""
+    memory, loops, stores, means = parts.memory, [], {}, {}
+    reconstruction = parts.method.reconstruction
+    for index, field in enumerate(fields):
+        scale = scalar(state.WENO_SCALE)
+        if not parts.method.fixed_weno_scale and reconstruction != reconstruction.linearized:
+            size = largest(field.high, field.minus_low)
+            for side in parts.open_sides:
+                edge = memory.scalar(f"size at end {side.index}")
+                loops.append(side.loop({edge: apply("top", abs(side.value(field.node)))}))
+                size = largest(size, edge)
+            scale = largest(0.5 * (field.high + field.minus_low), WENO.least_scale * size, 1e-140)
+        left, right = (
+            memory.spare(f"{edge} {index}", field.node.wide) for edge in ("left", "right")
+        )
+        values = reconstruction.edges(field.node, 1 / scale**2)
+        loops.append(Loop(dict(zip((left, right), values, strict=True)), padded(1)))
+        means[field.formula] = stores[field.face] = 0.5 * (left + shift(right, -1))
+        if field.jump is not ZERO:
+            stores[field.jump] = left - shift(right, -1)
+    return loops, stores, means
+
+
+def _keep_positive(parts: Discretization) -> list[Loop]:
+    """Clip the negative values, and take their mass from the others in proportion."""
+    memory, stores = parts.memory, {}
+    sums: dict[Expr, Expr] = {}
+    for u in (u for u in parts.split.u if u.data in parts.method.positive):
+        row, missing, held = memory.unknowns[u], memory.scalar("missing"), memory.scalar("held")
+        sums |= {missing: largest(-row, 0), held: largest(row, 0)}
+        stores[row] = largest(0, row) * largest(0, 1 - missing / (held + TINY))
+    return [Loop(sums=sums), Loop(stores)]
+
+
+def _driven(parts: Discretization, atom: Expr, share: Expr) -> Expr:
+    """What a source f adds to the p at a kink, for the flux to be the same on both sides."""
+    split, p = parts.split, parts.fields.of[atom].node
+    j = parts.driven_by(atom)
+    f = substitute(joined(split.f[j]), dict.fromkeys(split.v, ZERO))
+    if len(split.p[j]) > 1 or f.wide or f is ZERO or not JUMPS.driven_kink:
+        return ZERO
+    slope = parts.memory.lower(f / (split.k[j] * split.p[j][0][0] + TINY))
+    reach = largest(*(abs(shift(p, k) - shift(p, k - 1)) for k in (-1, 0, 1)))
+    return clip(0.5 * DX * (share * shift(slope, -1) - (1 - share) * slope), -reach, reach)
+
+
+def complete(parts: Discretization, ends: list[EndValues]) -> list[Loop]:
+    memory, split, fields = parts.memory, parts.split, parts.fields
+    loops = [*_keep_positive(parts), *pressures(parts, ends, measured=True)]
+    early, late = _rows(parts, fields.early), _rows(parts, fields.late)
+    weno, stores, means = _reconstruct(parts, early)
+    for atom, row in parts.slope_faces.items():
+        if row is not fields.of[atom].face:
+            stores[row], p = means[atom], fields.of[atom].node
+            if atom in parts.layers:
+                trust, share = parts.layers[atom]
+                kink = p + share * (shift(p, -1) - p) + _driven(parts, atom, share)
+                stores[row] = kink + trust * (means[atom] - kink)
+            if not any(
+                a is atom for group in (*split.F, *split.G, *fields.targets) for _, a in group
+            ):
+                del stores[fields.of[atom].face]
+    loops += [*weno, Loop(stores, FACES)]
+
+    slopes = {atom: across(row) / DX for atom, row in parts.slope_faces.items()}
+    new = {v: memory.unknowns[v] for v in split.v}
+    for j, v in enumerate(split.v):
+        if parts.is_pushed(j):
+            node = parts.coefficients.node
+            pushed = total(parts.coefficients.push(node, a)[j] * q for a, q in slopes.items())
+            new[v] = where(GIVEN, new[v], flushed(parts.predicted[j] - pushed))
+    stores = {memory.unknowns[v]: q for v, q in new.items() if q is not memory.unknowns[v]}
+    stores |= {f.node: memory.lower(f.formula, states=new) for f in late if f.formula not in new}
+    loops.append(Loop(stores, sums=_sizes(parts, split.v, stores), maxima=_ranges(late, stores)))
+    loops += [loop for end in ends for loop in end.late()]
+    loops += fill(parts.sides, {field.node: field.parity for field in late}, edged=True)
+    loops += _sources(parts, ends, late, slopes)
+    return [*loops, *(end.judge() for end in ends)]
+
+
+def _sources(
+    parts: Discretization, ends: list[EndValues], late: list[Field], slopes: dict[Expr, Expr]
+) -> list[Loop]:
+    """F and S = f - k G_x at the faces, and S and g at the nodes."""
+    memory, split, fields, node = parts.memory, parts.split, parts.fields, parts.coefficients.node
+    loops, faces, means = _reconstruct(parts, late)
+    stored = {formula: field.face for formula, field in fields.of.items()}
+    transported = {atom for group in split.G for _, atom in group}
+    for field in late:
+        if field.jump is ZERO and field.formula not in transported:
+            del faces[field.face]
+    for row, group in zip(parts.face_fluxes, split.F, strict=True):
+        if row is not ZERO:
+            faces[row] = fields.sum(group, stored | means)
+    nodes = {
+        row: memory.lower(g) for row, g in zip(parts.gains, split.g, strict=True) if row is not ZERO
+    }
+    at_ends, afterwards, extra = dict(nodes), {}, []
+    for j, (S, face_S) in enumerate(zip(parts.sources, parts.face_sources, strict=True)):
+        if S is ZERO:
+            continue
+        k, push = node.k[j], node.k[j] * fields.sum(split.p[j], slopes)
+        transport = k * fields.sum(split.G[j], {a: across(stored[a]) / DX for _, a in split.G[j]})
+        at_ends[S] = memory.lower(split.R[j] + total(map(Expr.__mul__, split.sigma0[j], split.v)))
+        nodes[S] = fields.at_nodes(split.f[j]) - transport - (push if parts.folded else ZERO)
+        if face_S is ZERO:
+            continue
+        source = _face_source(parts, j, stored | means)
+        if CELL in k.names and split.G[j]:
+            row = memory.hold("k G_x", transport, nodes)
+            extra += fill(parts.sides, {row: fields.parity[split.v[j]]}, edged=False)
+            faces[face_S], afterwards[face_S] = source, face_S - parts.method.central.value(row)
+        else:
+            weights = parts.method.central.diffusion_weights(ONE)
+            around = {
+                a: parts.method.central.gradient(weights, fields.of[a].node) for _, a in split.G[j]
+            }
+            faces[face_S] = source - k / DX * fields.sum(split.G[j], around)
+        if parts.method.weno_diffusion and split.p[j]:
+            more, value = _weno_of_slope(parts, j, push, nodes)
+            extra += more
+            afterwards[face_S] = afterwards.get(face_S, face_S) - value
+    watched = {state.DRIFT: parts.coefficients.drift, state.NEGLECTED: parts.coefficients.neglected}
+    maxima = {scalar(index): q for index, q in watched.items() if q is not ZERO}
+    bases, outside = _domain(parts)
+    loops += [
+        Loop(faces, FACES),
+        Loop(nodes, maxima=maxima | bases),
+        *extra,
+        Loop(afterwards, FACES),
+    ]
+    if parts.coefficients.varying:
+        rows = zip(parts.sources, split.v, parts.face_sources, strict=True)
+        loops += fill(
+            parts.sides, {S: fields.parity[v] for S, v, f in rows if f is not ZERO}, False
+        )
+    return [*loops, *(end.source_values(at_ends) for end in ends), Loop(outside, ONCE)]
+
+
+def _face_source(parts: Discretization, j: int, faces: dict[Expr, Expr]) -> Expr:
+    """f at the faces. From the equilibria y, it is (σ + e/T)(y - v) + σ₀v."""
+    fields, coefficients = parts.fields, parts.coefficients
+    if not fields.balanced[j]:
+        return fields.sum(fields.targets[j], faces)
+
+    def product(node: Expr, face: Expr, row: Expr, reconstructed: Expr) -> Expr:
+        """It has full order where the coefficient is smooth."""
+        excess = parts.method.central.value(node * row) - face * parts.method.central.value(row)
+        return face * reconstructed + (coefficients.fade * excess if CELL in node.names else ZERO)
+
+    source, both = ZERO, (coefficients.node, coefficients.face)
+    for m, v in enumerate(parts.split.v):
+        if v.wide == parts.split.v[j].wide:
+            row, y = parts.memory.unknowns[v], fields.targets[m][0][1]
+            node, face = (c.sigma[j][m] + float(j == m) * c.e[j] / DURATION for c in both)
+            source += product(node, face, fields.of[y].node - row, faces[y] - faces[v])
+            steady = parts.memory.lower(parts.split.sigma0[j][m])
+            if steady is not ZERO:
+                source += product(steady, both[1].sigma[j][m] - both[1].mu[j][m], row, faces[v])
+    return source
+
+
+def _weno_of_slope(
+    parts: Discretization, j: int, push: Expr, nodes: dict[Expr, Expr]
+) -> tuple[list[Loop], Expr]:
+    """`diffusion: weno` takes k p_x at a face from its values at the nodes."""
+    memory, fields, v = parts.memory, parts.fields, parts.split.v[j]
+    row = memory.hold("k p_x", push, nodes)
+    field = Field(
+        push,
+        fields.parity[v],
+        row,
+        row,
+        ZERO,
+        memory.scalar("max k p_x"),
+        memory.scalar("max -k p_x"),
+    )
+    loops = [Loop(maxima=_ranges([field], {}))]
+    for side in parts.sides:
+        ghosts, edge = side.ghosts(row, field.parity, None), ZERO
+        if isinstance(side, Open):
+            ps = {atom: fields.of[atom].node for _, atom in parts.split.p[j]}
+            slopes = {atom: side.slope(p, side.value(p)) / DX for atom, p in ps.items()}
+            k = side.extrapolated(parts.coefficients.node.k[j])
+            edge = side.openness * k * fields.sum(parts.split.p[j], slopes)
+            ghosts = side.open_ghosts(row, edge)
+        loops.append(side.loop(side.fill(row, ghosts) | {side.value(row): edge}))
+    weno, _, means = _reconstruct(parts, [field])
+    return loops + weno, means[push]
+
+
+def _domain(parts: Discretization) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:
+    """The range of each root's base, and from those the scalar OUTSIDE."""
+    memory, worst = parts.memory, ZERO
+    maxima: dict[Expr, Expr] = {}
+    for base, root in memory.bases.items():
+        q, high, minus_low = (
+            memory.lower(base),
+            memory.scalar("max base"),
+            memory.scalar("max -base"),
+        )
+        maxima |= {high: apply("top", q), minus_low: apply("top", -q)}
+        share = minus_low / (abs(high) + 1e-30 * minus_low + TINY)
+        if (
+            root.op == "pow"
+            and not parts.split.system.moves(root.args[1])
+            and not root.args[1].uses("x")
+        ):
+            share = where(is_whole(memory.lower(root.args[1])), 0, share)
+        worst = largest(worst, share)
+    return maxima, {scalar(state.OUTSIDE): worst} if maxima else {}

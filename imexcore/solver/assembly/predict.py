@@ -1,0 +1,196 @@
+"""The explicit part of a step: the algebra of time/algebra.py, at the nodes and at the faces.
+
+The numerical flux adds -Θ b·[U]/2 to the flux of u, and ∂x((θΘ + carry) b·[V]/2) to the rate of v,
+where [q] is the jump of the reconstruction at a face.
+"""
+
+from __future__ import annotations
+
+from imexcore.codegen.loops import FACES, Loop, padded, past, scalar, shift
+from imexcore.equations.ends import heading
+from imexcore.solver.assembly.discretization import Discretization
+from imexcore.solver.assembly.fields import Field
+from imexcore.solver.implicit.diffusion import first_guess, is_linear
+from imexcore.solver.machine import state
+from imexcore.solver.machine.memory import DX, H, flushed
+from imexcore.solver.space.ends import EndValues
+from imexcore.solver.space.entropy import fallback
+from imexcore.solver.space.fluxes import Waves, faster
+from imexcore.solver.space.stencils import across, between
+from imexcore.solver.time import algebra
+from imexcore.solver.time.algebra import History
+from imexcore.symbolic.expr import ZERO, Expr, apply, largest, where
+from imexcore.symbolic.text import text
+
+HALF_DISSIPATION = 0.5 * scalar(state.DISSIPATION)
+Stores = dict[Expr, Expr]
+
+
+class Prediction:
+    """Each dictionary holds the statements of one loop, and `loops` has them in order."""
+
+    def __init__(self, parts: Discretization, ends: list[EndValues]) -> None:
+        self.parts, self.ends, self.memory, self.split = parts, ends, parts.memory, parts.split
+        self.inertias: Stores = {}
+        self.ahead: Stores = dict(parts.speed_stores)  # at the nodes, for the faces to read
+        self.faces: Stores = {}
+        self.end_faces: list[Stores] = [{}, {}]
+        self.nodes: Stores = {}
+        self.V = [parts.fields.of[v] for v in self.split.v]
+        self.jumps = [self._jump(v, ZERO) for v in self.V]
+        at_nodes, at_faces = self._histories()
+        if parts.coefficients.varying:
+            at_nodes, fluxes = self._varying_fluxes(at_nodes, at_faces)
+        else:
+            fluxes = algebra.relaxed_flux(parts.coefficients.face, at_faces)
+        shock = fallback(parts)
+        on_u, on_v = parts.method.flux.speeds(self._waves(shock.drift))
+        for i, u in enumerate(self.split.u):
+            dissipation = HALF_DISSIPATION * on_u * self._jump(parts.fields.of[u], shock.weight)
+            self._conserved(i, fluxes[i], dissipation)
+        self._relaxing(at_nodes, on_v)
+
+    @property
+    def loops(self) -> list[Loop]:
+        parts, everywhere = self.parts, padded(self.parts.method.reach)
+        # An extrapolated ghost may be no state at all, so its speed is that of its neighbour.
+        speeds = [
+            side.loop({shift(row, side.out): row for row in parts.speed_stores})
+            for side in parts.open_sides
+        ]
+        return [
+            *(Loop(self.inertias, everywhere), Loop(self.ahead, everywhere), *speeds),
+            *(end.before_step() for end in self.ends),
+            Loop(self.faces, FACES),
+            *(side.loop(self.end_faces[side.index]) for side in parts.sides),
+            Loop(self.nodes),
+        ]
+
+    def _waves(self, at_shocks: Expr) -> Waves:
+        parts, drift = self.parts, faster(self.parts.drift)
+        carry = [faster(abs(q)) for q in parts.carry]
+        return Waves(
+            drift if at_shocks is ZERO else largest(drift, at_shocks),
+            faster(parts.sound_squared),
+            carry,
+            [parts.coefficients.face.theta(j) for j in range(len(carry))],
+            carry[0] if carry and self.split.system.velocity is None else ZERO,
+        )
+
+    def _jump(self, field: Field, first_order: Expr) -> Expr:
+        """b·[Q], moved by the weight `first_order` towards the difference of the two neighbours."""
+        high, plain = (self.memory.combine(state.B, q) for q in (field.jump, field.node))
+        return high + first_order * (plain - shift(plain, -1) - high)
+
+    def _histories(self) -> tuple[History, History]:
+        """At the nodes, and at the faces."""
+        parts, memory, split = self.parts, self.memory, self.split
+        lags, levels = parts.coefficients.lags, parts.method.slope_levels
+        at_nodes = algebra.history(memory, [v.node for v in self.V], parts.sources, lags)
+        at_faces = algebra.history(
+            memory, [v.face for v in self.V], parts.face_sources, [*map(faster, lags)]
+        )
+        for j, v in enumerate(split.v):
+            if levels > 1 and split.system.moves(split.e[j]):
+                e = parts.coefficients.node.e[j]
+                terms = algebra.inertia_terms(memory, split.e[j], e, self.V[j].node, levels)
+                row = memory.hold("inertia terms", terms, self.inertias)
+                at_nodes.source[j] += row
+                at_faces.source[j] += parts.method.central.value(row)
+            if (
+                v.wide and not split.p[j]
+            ):  # its part in a conserved flux is upwinded as it is itself
+                way = apply("sign", between(memory.lower(heading(split, v), 1)))
+                at_faces.implicit[j] -= HALF_DISSIPATION * way * self.jumps[j]
+        return at_nodes, at_faces
+
+    def _varying_fluxes(self, at_nodes: History, at_faces: History) -> tuple[History, list[Expr]]:
+        """A face's coefficient times a reconstructed sum is not the reconstruction of their
+        product.
+
+        The difference between the two is added with the linear weights, and fades out at a jump.
+        """
+        parts, coefficients, central = (
+            self.parts,
+            self.parts.coefficients,
+            self.parts.method.central,
+        )
+        node, fade = coefficients.node, coefficients.fade
+
+        def held(name: str, sums: list[Expr], needed: bool = True) -> list[Expr]:
+            pairs = zip(sums, parts.fields.feeds, strict=True)
+            return [
+                self.memory.hold(name, q, self.ahead) if feeds and needed else q
+                for q, feeds in pairs
+            ]
+
+        products = [
+            self.memory.hold("flux at nodes", q, self.ahead)
+            for q in algebra.relaxed_flux(node, at_nodes)
+        ]
+        frozen = any(q is not ZERO for row in (*node.mu, *node.nu) for q in row)
+        at_nodes = History(
+            held("w·V", at_nodes.implicit),
+            held("b·V", at_nodes.explicit, frozen),
+            held("b·S", at_nodes.source),
+        )
+        rest = (
+            [face - fade * central.value(q) for face, q in zip(*groups, strict=True)]
+            for groups in zip(at_faces, at_nodes, strict=True)
+        )
+        fluxes = algebra.relaxed_flux(coefficients.face, History(*rest))
+        return at_nodes, [
+            flux + fade * central.value(q) for flux, q in zip(fluxes, products, strict=True)
+        ]
+
+    def _past_diffusion(self, i: int) -> Expr:
+        """The part of the flux of u_i that comes from p at the past levels."""
+        parts, method, flux = self.parts, self.parts.method, ZERO
+        if method.keeps_pressure and not method.weno_diffusion:
+            for atom, weights in parts.coefficients.diffusion[i].items():
+                sums = self.memory.combine(
+                    method.splitting.pressure_weights, parts.fields.of[atom].node
+                )
+                row = self.memory.hold(f"P·{text(atom)}", sums, self.ahead)
+                flux -= method.central.gradient(weights, row) / DX
+        return flux
+
+    def _conserved(self, i: int, relaxed: Expr, dissipation: Expr) -> None:
+        parts, memory, equation = self.parts, self.memory, self.split.system.conserved[i]
+        u, change = memory.unknowns[equation.unknown], H * memory.combine(state.B, parts.gains[i])
+        if equation.flux is not ZERO:
+            flux = relaxed + memory.combine(state.B, parts.face_fluxes[i]) - dissipation
+            row = memory.row(f"flux of {equation.name}")
+            self.faces[row] = flux + self._past_diffusion(i)
+            change -= H / DX * across(row)
+            self._end_fluxes(i, row)
+        self.nodes[parts.right_sides.get(i, u)] = flushed(algebra.advanced(memory, u, change))
+        if i in parts.solved:
+            self.nodes[u] = past(u, 1) if is_linear(parts) else first_guess(parts, u)
+
+    def _end_fluxes(self, i: int, flux: Expr) -> None:
+        """Nothing passes a wall, and a flux that is given passes even while its end is
+        not smooth.
+        """
+        for side in self.parts.sides:
+            if side.blocks(self.split.system.conserved[i]):
+                self.end_faces[side.index][side.face(flux)] = ZERO
+        for end in self.ends:
+            if (given := end.forced_flux(i)) is not None:
+                face = end.side.face(flux)
+                self.end_faces[end.side.index][face] = where(end.side.smooth, face, given[0])
+
+    def _relaxing(self, sums: History, speeds: list[Expr]) -> None:
+        parts, memory, node = self.parts, self.memory, self.parts.coefficients.node
+        S, weights = algebra.explicit_source(node, sums), parts.method.splitting.pressure_weights
+        for j, p in enumerate(self.split.p):
+            if parts.method.keeps_pressure and not parts.folded:
+                slopes = {
+                    a: memory.combine(weights, across(parts.slope_faces[a])) / DX for _, a in p
+                }
+                S[j] -= node.k[j] * parts.fields.sum(p, slopes)
+        for j, rate in enumerate(algebra.relaxation_rates(node, S, sums)):
+            name = f"dissipation of {self.split.v[j].data}"
+            damping = memory.hold(name, HALF_DISSIPATION * speeds[j] * self.jumps[j], self.faces)
+            new = algebra.advanced(memory, self.V[j].node, H * rate + H / DX * across(damping))
+            self.nodes[parts.predicted[j]] = new if parts.is_pushed(j) else flushed(new)

@@ -1,0 +1,1 @@
+"""What chooses the steps, and what watches a run."""

@@ -1,0 +1,114 @@
+"""The controller for a `tolerance`. controller.py takes its decisions, within the time loop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from imexcore.case.catalogue import AUTO_ORDER, BDF
+from imexcore.case.schemes import Scheme
+from imexcore.config import limits
+from imexcore.solver.control import timestep
+from imexcore.solver.control.forcing import forcing
+from imexcore.solver.control.passes import Breakdown, Setup, make_pass, stop_if_needed
+from imexcore.solver.control.settings import TOLERANCE
+from imexcore.solver.control.stability import Analysis
+from imexcore.solver.machine import state as k
+from imexcore.solver.machine.calls import march_by_tolerance
+from imexcore.solver.machine.stepper import Stepper
+from imexcore.solver.settings import values_of
+from imexcore.solver.time.stages import stages_of
+
+#: The share of the limit on steps over which a run's pace is measured. If the whole run would pass
+#: the limit at that pace, it fails now and not hours later.
+PACE_SAMPLE = 1e-3
+
+
+@lru_cache(maxsize=64)
+def _ladder_to(scheme: Scheme) -> np.ndarray:
+    """The BDF schemes of lower order, and then this one."""
+    lower = BDF[: max(scheme.order - 1, scheme is not BDF[0])]
+    return np.concatenate([stages_of(member) for member in (*lower, scheme)]).astype(k.STAGE)
+
+
+def by_tolerance(setup: Setup, analysis: Callable[[], Analysis]) -> Stepper:
+    """If the controller has expected an unknown to grow much more than it did, it runs again."""
+    make_pass(setup, controller := Adaptive(setup, analysis, None))
+    sizes = controller.stepper.record["largest"]
+    if (controller.control["credited"] > TOLERANCE.overestimate * (sizes + k.LEAST_SIZE)).any():
+        make_pass(setup, controller := Adaptive(setup, analysis, sizes))
+    return controller.stepper
+
+
+class Adaptive:
+    def __init__(
+        self, setup: Setup, analysis: Callable[[], Analysis], sizes: np.ndarray | None
+    ) -> None:
+        """`sizes` are those that the unknowns reached in an earlier pass, if there was one."""
+        case, scheme = setup.case, setup.scheme
+        assert case.tolerance is not None
+        self.setup, self.analysis, self.stages = setup, analysis, _ladder_to(scheme)
+        longest = forcing(case).longest
+        if case.model.system.velocity is not None:
+            longest = min(longest, timestep.source_step(analysis()))
+        if not case.dt.uses("auto"):
+            longest = min(longest, case.requested_dt())
+        self.stepper = setup.stepper(self.stages, max(scheme.levels, scheme.order) + 3, 0.0)
+        self.controls, record = np.zeros(1, k.CONTROL), self.stepper.record
+        self.control = control = self.controls[0]
+        left = math.ceil(
+            case.duration / min(0.01 * math.sqrt(case.tolerance) * case.duration, longest)
+        )
+        control["settings"] = values_of(TOLERANCE)
+        control["tolerance"], control["longest"] = case.tolerance, longest
+        control["h"], control["left"] = case.duration / left, left
+        control["wait"], control["free_order"] = k.FIRST_STEPS, scheme is AUTO_ORDER
+        if sizes is not None:
+            record["largest"] = sizes
+        control["on_credit"], control["first_size"] = sizes is None, record["largest"]
+        record["steps"] = 0
+        self.paced = np.array(
+            [0, case.start_time]
+        )  # the evaluations and the time, when last measured
+        self._analyse()
+
+    def _analyse(self) -> None:
+        setup, now = self.setup, self.analysis()
+        if self.stepper.record["steps"] or setup.initial is not setup.shared:
+            now = now.including(setup.initial.x, self.stepper.level())
+        self.frozen, self.modes = now.frozen, now.modes(setup.case.points)
+        self.verdicts = np.zeros((len(self.stages), 60 * k.STEPS_AN_OCTAVE), np.int8)
+
+    @property
+    def done(self) -> float:
+        return (self.stepper.time - self.setup.case.start_time) / self.setup.case.duration
+
+    def advance(self) -> bool:
+        stepper = self.stepper
+        arrays = self.controls, self.stages, self.frozen, self.modes, self.verdicts
+        status = march_by_tolerance(*stepper.addresses, *arrays, self.setup.budget)
+        stop_if_needed(status, stepper, self.control["h"])
+        if status == k.FINISHED:
+            return False
+        if status == k.WANTS_ANALYSIS:
+            self._analyse()
+        taken, lasted = [stepper.record["evaluations"], stepper.time] - self.paced
+        if taken >= PACE_SAMPLE * limits.MAX_STEPS:
+            if taken * self.setup.case.duration > limits.MAX_STEPS * lasted:
+                cause = f"the steps became too short to finish within {limits.MAX_STEPS:,} of them"
+                raise Breakdown(cause, stepper.time, self.control["h"])
+            self.paced += taken, lasted
+        return True
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self, name) for name in ("controls", "paced", "frozen", "verdicts")}
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        self.controls[:], self.paced[:], self.verdicts[:] = (
+            snapshot[name] for name in ("controls", "paced", "verdicts")
+        )
+        symbol, self.frozen = self.frozen["symbol"][0], snapshot["frozen"].copy()
+        self.frozen["symbol"] = symbol

@@ -1,0 +1,60 @@
+"""Read the watch that a run has kept, and check what it suspects against a run with
+half the step.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from imexcore.solver.control.settings import VERDICT
+from imexcore.solver.machine.stepper import Stepper
+
+
+def sizes(stepper: Stepper) -> np.ndarray:
+    """Each unknown's largest L1 norm."""
+    return np.asarray(stepper.record["largest"][: len(stepper.rows)] * stepper.case.dx)
+
+
+def estimated_errors(stepper: Stepper) -> np.ndarray:
+    """Each unknown's time error, as a share of its size.
+
+    A stiff unknown keeps no error of its own, but follows those of the conserved ones.
+    """
+    count, conserved = len(stepper.rows), len(stepper.case.model.system.conserved)
+    shares = stepper.record["time_error"][:count] / (stepper.record["largest"][:count] + 1e-300)
+    shares[conserved:] += shares[:conserved].max(initial=0.0)
+    return np.asarray(shares)
+
+
+def has_sawtooth(stepper: Stepper) -> bool:
+    return bool(stepper.record["sawteeth"] >= VERDICT.sawteeth)
+
+
+def needs_checking(stepper: Stepper) -> bool:
+    return has_sawtooth(stepper) or not estimated_errors(stepper).max() <= VERDICT.inaccurate
+
+
+def measured_errors(coarse: Stepper, fine: Stepper, order: int) -> np.ndarray:
+    """The same shares by Richardson's rule, at the worst of the saved times."""
+    gaps = [
+        max(np.abs(p - q).mean(axis=1).sum() for p, q in zip(a, b, strict=True))
+        for a, b in zip(coarse.results.values(), fine.results.values(), strict=True)
+    ]
+    return np.asarray(np.multiply(gaps, coarse.case.dx) / (sizes(fine) + 1e-300) / (1 - 0.5**order))
+
+
+def verdict(coarse: Stepper, errors: np.ndarray) -> str | None:
+    """What is wrong with the coarser run, if anything."""
+    worst = int(np.argmax(errors))
+    change = (
+        f"halving the step changes {list(coarse.rows)[worst]} by {errors[worst]:.2g} of its size"
+    )
+    if has_sawtooth(coarse) and errors[worst] > VERDICT.unstable_change:
+        t = coarse.case.start_time + coarse.record["sawteeth_since"]
+        since = f"it oscillates from step to step after t = {t:.3g}"
+        return f"the run went unstable: {since}, and {change}"
+    return (
+        f"the step is too long to be accurate: {change}"
+        if errors[worst] > VERDICT.inaccurate
+        else None
+    )

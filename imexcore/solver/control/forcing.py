@@ -1,0 +1,111 @@
+"""The steps that follow whatever the equations and the boundary values do in time by themselves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.initial import initial_data
+from imexcore.memo import remembered
+from imexcore.solver.control.pulses import witnesses
+from imexcore.solver.control.settings import AUTOMATIC
+from imexcore.symbolic.evaluation import value
+from imexcore.symbolic.expr import Expr, walk
+
+#: A formula is sampled twice: at many times in a few places, and at fewer times in many.
+SAMPLINGS = ((4096, 16), (256, 256))
+#: A tolerance finds a single switch by itself, so that need not be sampled more often in a run.
+LEAST_SAMPLES = 256
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """In a `uniform` step, no formula moves noticeably by its t alone. A step that a tolerance
+    chooses may be longer, but the `longest` cannot leap over a pulse.
+    """
+
+    uniform: float
+    longest: float
+
+
+def forcing(case: Case) -> Forcing:
+    return _forcing(case, min(case.ladder, default=(case.points, 1))[0])
+
+
+@remembered(lambda case, points: (case.equations_key, points))
+def _forcing(case: Case, points: int) -> Forcing:
+    uniform = pulse = math.inf
+    for held, duration in _histories(case.equations(points)):
+        interval, span = duration / (len(held) - 1), np.ptp(held)
+        if (fastest := np.abs(np.diff(held, axis=0)).max()) > 1e-12 * np.abs(held).max():
+            uniform = min(uniform, AUTOMATIC.forcing_share * span / fastest * interval)
+            pulse = min(pulse, _pulse_length(held, AUTOMATIC.forcing_share * span) * interval)
+    return Forcing(uniform, min(max(10 * uniform, case.duration / LEAST_SAMPLES), pulse))
+
+
+def _pulse_length(held: np.ndarray, height: float) -> float:
+    """The fewest samples in which a formula rises and in as many falls, or the other way round.
+
+    It is infinite if that takes longer than a step of a run with LEAST_SAMPLES steps.
+    """
+    for stride in (2**k for k in range((len(held) // LEAST_SAMPLES).bit_length())):
+        change = held[stride:] - held[:-stride]
+        before, after = change[:-stride], change[stride:]
+        if ((before * after < 0) & (np.minimum(abs(before), abs(after)) > height)).any():
+            return stride
+    return math.inf
+
+
+def _histories(case: Case) -> Iterator[tuple[np.ndarray, float]]:
+    """Each formula that uses t, and its parts that could hide a pulse, at evenly spaced times.
+
+    With each comes the time that it covers, which is the whole run unless a pulse needs a closer
+    look.
+    """
+    system = case.model.system
+    for q in _with_parts(system.formulas, system.names):
+        at = initial_data(case).at
+        for times, places in SAMPLINGS if q.uses("x", *system.names) else SAMPLINGS[:1]:
+            points = slice(None, None, -(-case.points // (16 if q.wide else places)))
+            there = {name: at[name][points] for name in ("x", *system.names)}
+            yield _over_time(case, q, at | there, 256 if q.wide else times)
+        if not q.uses(*system.names):
+            yield from _closer_looks(case, q, at)
+    for side, end in enumerate(system.ends):
+        for q in _with_parts(end.data, system.names):
+            at = initial_data(case).at
+            at = at | {name: at[name][[-side]] for name in system.names}
+            at["x"] = np.full((1, 1), case.problem.domain[side])
+            yield _over_time(case, q, at, SAMPLINGS[0][0])
+            if not q.uses(*system.names):
+                yield from _closer_looks(case, q, at)
+
+
+def _closer_looks(case: Case, q: Expr, at: dict[str, Any]) -> Iterator[tuple[np.ndarray, float]]:
+    """Samples can miss a pulse, but bounds on the formula cannot."""
+    for x, t, length in witnesses(q, at, case.start_time, case.final_time, AUTOMATIC.forcing_share):
+        span = max(t - 50 * length, case.start_time), min(t + 50 * length, case.final_time)
+        times = np.linspace(*span, SAMPLINGS[0][0] + 1)[:, None, None]
+        yield np.asarray(value(q, at | {"x": x, "t": times})), span[1] - span[0]
+
+
+def _with_parts(formulas: Sequence[Expr], unknowns: tuple[str, ...]) -> list[Expr]:
+    """A factor that is zero on the initial data, or between the sampled places, hides the rest.
+
+    So the largest parts that are free of the unknowns, and those free of x too, count as well.
+    """
+    found = formulas = [q for q in formulas if q.uses("t")]
+    for names in (unknowns, ("x", *unknowns)):
+        holders = (q for q in walk(formulas) if q.uses(*names))
+        found = found + [part for q in holders for part in q.args if not part.uses(*names)]
+    return [q for q in dict.fromkeys(found) if q.uses("t")]
+
+
+def _over_time(case: Case, q: Expr, at: dict[str, Any], intervals: int) -> tuple[np.ndarray, float]:
+    times = np.linspace(case.start_time, case.final_time, intervals + 1)
+    return np.asarray(value(q, at | {"t": times[:, None, None]})), case.duration

@@ -1,0 +1,129 @@
+"""One pass from the first time to the last, under any controller."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.initial import Initial
+from imexcore.case.schemes import Multistep, Scheme
+from imexcore.solver.assembly.program import compile_step
+from imexcore.solver.checkpoints import Checkpoints
+from imexcore.solver.control.choices import choose_linearization
+from imexcore.solver.machine import state as k
+from imexcore.solver.machine.stepper import Stepper
+from imexcore.solver.method import method_of
+
+VALUES_A_CALL = 20_000_000  # times steps; about 0.1 s, after which Ctrl-C and progress are served
+_CAUSES = {
+    k.NEWTON_FAILED: "Newton's method did not converge",
+    k.OUT_OF_DOMAIN: "the base of a square root or a fractional power turned negative",
+    k.STALLED: "the step shrank to nothing, so the solution is singular or has blown up",
+}
+
+
+class Breakdown(Exception):
+    """A pass that could not go on: why, when, and with which step."""
+
+    def __init__(self, cause: str, t: float, dt: float) -> None:
+        super().__init__(f"{cause} at t = {t:.4g}, with dt = {dt:.3g}")
+
+
+class Stiffened(Exception):
+    """The part of a source that was left explicit has grown stiff."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    case: Case
+    scheme: Scheme
+    initial: Initial
+    rusanov: str
+    progress: Callable[[float], None]
+    shared: Initial  # the data on the coarsest grid of the ladder
+    checkpoints: Checkpoints | None = None
+
+    def stepper(self, stages: np.ndarray, slots: int, longest: float) -> Stepper:
+        """A stepper that holds the initial data, for steps of `longest` if that is known."""
+        case, scheme = self.case, self.scheme
+        method = replace(
+            method_of(case, self.rusanov),
+            fixed_weno_scale=case.weno_scale is not None,
+            linearize=choose_linearization(
+                case, self.shared, longest * case.points / len(self.shared.x)
+            ),
+            positive=case.positive,
+            **_needs(scheme, case.formulation == "implicit", stages.tobytes()),
+        )
+        stepper = Stepper(case, self.initial, compile_step(case.model.system, method), slots)
+        stepper.put(self.initial.at, stages, ticks=0)
+        return stepper
+
+    @property
+    def budget(self) -> int:
+        return max(1, VALUES_A_CALL // (self.case.width * (self.case.points + 50)))
+
+
+@lru_cache(maxsize=256)
+def _needs(scheme: Scheme, implicit: bool, content: bytes) -> dict[str, Any]:
+    """What these stages ask of a method."""
+    stages = np.frombuffer(content, k.STAGE)
+    has_past = isinstance(scheme, Multistep) and any(scheme.c[1:])
+    return {
+        "levels": int(stages["levels"].max()),
+        "order": int(stages["order"].max()),
+        "slope_levels": scheme.levels if has_past else 0,
+        "past": implicit and bool(stages["c"].any()),
+        "undamped": bool(stages["undamped"].any()),
+    }
+
+
+class Controller(Protocol):
+    """It chooses the steps of one pass.
+
+    Between two calls of `advance`, a snapshot is all its state.
+    """
+
+    stepper: Stepper
+
+    @property
+    def done(self) -> float:
+        """The share of the pass that lies behind."""
+
+    def advance(self) -> bool:
+        """Take steps for a moment, and say whether any are left. Raises Breakdown or Stiffened."""
+
+    def snapshot(self) -> dict[str, np.ndarray]: ...
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None: ...
+
+
+def make_pass(setup: Setup, controller: Controller) -> None:
+    stepper, checkpoints = controller.stepper, setup.checkpoints
+    if checkpoints and (saved := checkpoints.next_pass()):
+        stepper.restore(saved)
+        controller.restore(saved)
+    while True:
+        if checkpoints:
+            checkpoints.serve(
+                partial(setup.progress, controller.done),
+                lambda: stepper.snapshot() | controller.snapshot(),
+            )
+        else:
+            setup.progress(controller.done)
+        if not controller.advance():
+            return
+
+
+def stop_if_needed(status: int, stepper: Stepper, dt: float) -> None:
+    assert status != k.KERNEL_FAILED
+    stepper.recorder.check()
+    if status == k.TOO_STIFF:
+        raise Stiffened
+    if status in _CAUSES:
+        raise Breakdown(_CAUSES[status], stepper.time, dt)

@@ -1,0 +1,231 @@
+"""Is a step stable? The system is frozen at extreme states, and a von Neumann analysis is made.
+
+The analysis is that of two equations, so it is exact for those. A larger system is represented by
+one such pair for each relaxing unknown, with the system's own speeds and rates. That is an
+estimate, and the run's watch stands behind it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.initial import Initial
+from imexcore.case.schemes import Scheme
+from imexcore.equations import speeds
+from imexcore.equations.split import Split, split, summed
+from imexcore.equations.system import System
+from imexcore.memo import kept_on
+from imexcore.solver.control.settings import AUTOMATIC
+from imexcore.solver.control.states import States
+from imexcore.solver.control.symbol import symbol_address
+from imexcore.solver.machine.calls import find_growth
+from imexcore.solver.machine.state import FROZEN, PAIR
+from imexcore.solver.method import method_of
+from imexcore.solver.time.stages import stages_of
+from imexcore.symbolic.calculus import derivative, through_moments
+from imexcore.symbolic.evaluation import evaluate
+from imexcore.symbolic.expr import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    largest,
+    smallest,
+    sqrt,
+    symbol,
+    total,
+    where,
+)
+
+DURATION = symbol("<duration>")
+#: The first columns of FROZEN; then the speed for a Courant number, and a rate to follow.
+COLUMNS = (*PAIR[:9], "speed", "rate")
+
+
+@lru_cache(maxsize=256)
+def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
+    """The COLUMNS of each pair, one pair after another."""
+    s = split(system)
+    F_u, g_u = speeds.jacobian(s.F, s.u), speeds.jacobian(s.g, s.u)
+    d = speeds.relaxation([e / DURATION for e in s.e], s.sigma, ONE)
+    fastest = speeds.radius(speeds.drift_matrix(s, s.A, d, ONE)) if s.u else ZERO
+    single = len(s.u) == 1
+    drift = F_u[0][0] if single else smallest(speeds.radius(F_u), fastest) if s.u else ZERO
+    growth = g_u[0][0] if single else -speeds.radius(g_u) if s.u else ZERO
+    if not s.v:
+        return ZERO, ONE, ZERO, ZERO, ZERO, ZERO, ZERO, drift, growth, fastest, ZERO
+    found: list[Expr] = []
+    p_u, G_u, carries = speeds.jacobian(s.p, s.u), speeds.push(s, d), speeds.carry(s, d, s.k)
+    for j, v in enumerate(s.v):
+
+        def coupled(rows: speeds.Rows, factor: Expr, j: int = j) -> Expr:
+            return total(summed(A[j] * factor * q) for A, q in zip(s.A, rows[j], strict=True))
+
+        e, sigma = apply("top", s.e[j]), -apply("top", -s.sigma[j][j])
+        implicit = s.sigma[j][j] if linearized else s.sigma0[j][j]
+        implicit = -apply("top", -(largest(0, implicit) if system.moves(implicit) else implicit))
+        if (shared := _shared_damping(s.sigma, j)) is not ZERO:
+            implicit, sigma = (largest(q - shared, 0) for q in (implicit, sigma))
+        pressure, carry = largest(coupled(p_u, s.k[j]), 0), apply("top", abs(carries[j] / d[j][j]))
+        f_u = (fastest - abs(drift)) / apply("top", d[j][j])
+        if single and len(s.v) == 1 and not v.wide:
+            f_u, carry = (
+                s.A[0][0] * derivative(s.R[0], s.u[0]),
+                s.k[0] * speeds.jacobian(s.G, s.v)[0][0],
+            )
+        elif all(A[j] is ZERO for A in s.A):
+            f_u = ZERO
+        # Sound counts up to √(A p′), its speed without the scalings; those only make it stiff.
+        sound = sqrt(smallest(largest(coupled(p_u, ONE), 0), pressure / (e + 1e-300)))
+        lasting = abs(carry) / (e + sigma * DURATION)
+        if not s.u:  # whatever the relaxation conserves is carried by these unknowns themselves
+            lasting = where(e > 0, abs(carry) / e, lasting)
+        speed = largest(abs(f_u) if short and not sigma.uses("x") else fastest, sound, lasting)
+        moments = total(_moment_weight(s.R[j], q) for q in s.v if q.wide)
+        found += [e, implicit, f_u, implicit - sigma, pressure, coupled(G_u, s.k[j]), carry, drift]
+        found += [growth, speed, apply("top", moments / s.e[j] + _oscillation(s, j))]
+    return tuple(found)
+
+
+def _shared_damping(sigma: speeds.Rows, j: int) -> Expr:
+    """The part of σ_jj that only passes v_j to other unknowns, which pass it back."""
+    return total(
+        abs(sigma[j][m] * sigma[m][j]) / (abs(sigma[m][m]) + 1e-300)
+        for m in range(len(sigma))
+        if m != j and ZERO not in (sigma[j][m], sigma[m][j])
+    )
+
+
+def _oscillation(s: Split, j: int) -> Expr:
+    """The rate at which steps must follow a rotation of v_j into others, if it lasts the run.
+
+    Longer steps would damp it away, and so would steps of half their length, which hides the
+    error. With this rate, a second-order scheme keeps the phase to a fraction of a radian.
+    """
+    squared = ZERO
+    for m in range(len(s.v)):
+        if m != j and ZERO not in (s.sigma[j][m], s.sigma[m][j]):
+            own, other = (s.sigma[k][k] / (s.e[k] + 1e-100) for k in (j, m))
+            turning = -s.sigma[j][m] * s.sigma[m][j] / (s.e[j] * s.e[m] + 1e-200)
+            lasts = 0.5 * (own + other) * DURATION < AUTOMATIC.decayed
+            squared += where(lasts, largest(turning - 0.25 * (own - other) ** 2, 0), 0)
+    frequency = sqrt(squared)
+    return ZERO if squared is ZERO else frequency * sqrt(1 + frequency * DURATION)
+
+
+def _moment_weight(R: Expr, v: Expr) -> Expr:
+    """How strongly a source follows the moments of v, which the step takes explicitly."""
+    return summed(abs(through_moments(R, v)))
+
+
+class Analysis:
+    """Linear stability of a case's discretisation over a sample of states."""
+
+    def __init__(self, case: Case, initial: Initial, states: States, rusanov: str) -> None:
+        self.case, self.initial, self.states, self.rusanov = case, initial, states, rusanov
+        settings = (
+            case.linearize != "never",
+            case.formulation,
+            case.diffusion,
+            case.dissipation,
+            case.space_order,
+        )
+        found = kept_on(states.memo, (*settings, rusanov), self._freeze)
+        #: `sound` is the fastest wave, and `free_path` the farthest that one gets before it decays.
+        self.frozen, self.speed, self.rate, self.sound, self.free_path, self.names = found[:6]
+        #: For whatever follows from this analysis, and serves other grids or schemes too.
+        self.memo: dict[Hashable, Any] = found[6]
+
+    def _freeze(self) -> tuple[Any, ...]:
+        case, system = self.case, self.case.model.system
+        roots = pairs_of(system, case.linearize != "never", bool(case.problem.short))
+        rows, speed, rate = kept_on(
+            self.states.memo, roots, lambda: _extremes(case, self.initial, self.states, roots)
+        )
+        method = method_of(case, self.rusanov)
+        compiled = symbol_address(method, kinetic=system.velocity is not None)
+        frozen = np.array([(*row, case.dissipation, compiled) for row in rows], FROZEN)
+        if method.splitting.implicit_pressure and any(end.kind == "open" for end in system.ends):
+            at_ends = frozen.copy()
+            for name in ("e", "pressure", "push", "carry"):
+                at_ends[name] *= AUTOMATIC.end_lifetime
+            frozen = np.concatenate([frozen, at_ends]).astype(FROZEN)
+        sound = free_path = 0.0
+        for e, sigma, _, _, pressure, _, carry, *_ in rows:
+            impedance = math.sqrt(pressure * e) + abs(carry)
+            sound = max(sound, impedance / e if e else math.inf)
+            free_path = max(free_path, impedance / sigma if sigma > 0 else math.inf)
+        names = frozenset().union(*(root.names for root in roots))
+        return frozen, speed, rate, sound, free_path, names, {}
+
+    def including(self, x: np.ndarray, level: dict[str, np.ndarray]) -> Analysis:
+        return Analysis(self.case, self.initial, self.states.including(x, level), self.rusanov)
+
+    def depends_on(self, name: str) -> bool:
+        return name in self.names
+
+    def stable(self, scheme: Scheme, h: float, points: int, slack: float) -> bool:
+        """Whether no mode of that grid grows by more than 1 + slack in a step of h."""
+        xi, dx = self.modes(points), self.case.problem.length / points
+        return not find_growth(self.frozen, stages_of(scheme), xi, h, dx, slack, 0, xi)
+
+    def growth(self, scheme: Scheme, h: float) -> np.ndarray:
+        """The logarithm of each mode's growth in a step of h; zero where there is none."""
+        xi = self.modes(self.case.points)
+        growth = np.zeros(len(xi))
+        find_growth(self.frozen, stages_of(scheme), xi, h, self.case.dx, 0.005, 8, growth)
+        return growth
+
+    def modes(self, points: int) -> np.ndarray:
+        return _modes(points if self.case.problem.periodic else 2 * points)
+
+
+@lru_cache(maxsize=256)
+def _modes(points: int) -> np.ndarray:
+    """Values of ξ = kΔx from π down to the longest wave: evenly spaced, then geometric."""
+    modes = [math.pi]
+    while modes[-1] > 2 * math.pi / points:
+        modes.append(max(modes[-1] - math.pi / 12, modes[-1] / 1.3, 2 * math.pi / points))
+    return np.array(modes)
+
+
+def _extremes(
+    case: Case, initial: Initial, states: States, roots: tuple[Expr, ...]
+) -> tuple[list[list[float]], float, float]:
+    """A few frozen pairs that bound the rest, the largest speed, and the largest rate to follow."""
+    at = states.surroundings(case, initial.at, roots) | {DURATION.data: case.duration}
+    columns = np.broadcast_arrays(*evaluate(roots, at))
+    table = np.reshape(columns, (len(roots) // len(COLUMNS), len(COLUMNS), -1))
+    table = np.concatenate(list(table), axis=1)
+    table = table[:, np.isfinite(table).all(axis=0)]
+    if table.size == 0:
+        return [[0.0, 1.0, *[0.0] * 7]], 0.0, 0.0
+    table[0] = np.maximum(table[0], 0)
+    e, sigma, f_u, f_v, pressure, push, carry, drift, growth, speed, rate = table
+    chosen = {0}
+    if table.shape[1] > 1:
+        with np.errstate(all="ignore"):
+            damping = np.abs(sigma) + e / case.duration + 1e-300
+            wind, lifetime = np.abs(f_u) / damping + np.abs(drift), e / damping
+            scores = np.nan_to_num([
+                *(wind, f_v / damping, -f_v / damping, pressure / damping, -pressure / damping),
+                *(pressure / (e + 1e-300), wind**2 * damping / (pressure + 1e-300)),
+                *(np.abs(carry) / (e + 1e-300), np.abs(push) / damping, -growth, sigma, -sigma),
+            ])  # fmt: skip
+            scores /= np.abs(scores).max(axis=1, keepdims=True) + 1e-300
+        chosen = set((scores + 1e-9 * scores[0]).argmax(axis=1).tolist())  # of equals, the fastest
+        # An unstable band may lie between the extremes of the relaxation time.
+        octaves, fastest_first = (
+            np.round(np.log2(lifetime + 1e-300)),
+            np.argsort(-wind, kind="stable"),
+        )
+        chosen.update(
+            fastest_first[np.unique(octaves[fastest_first], return_index=True)[1]].tolist()
+        )
+    return table[:9, sorted(chosen)].T.tolist(), float(speed.max()), float(rate.max())

@@ -1,0 +1,92 @@
+"""The states that a step is chosen for: a sample of those that the solution has taken."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.initial import Initial
+from imexcore.symbolic.evaluation import evaluate
+from imexcore.symbolic.expr import Expr
+
+VALUES = 1024  # at evenly spaced points that are sampled, besides those with extreme values
+LEAST_POINTS = 32
+TIMES = 9
+_FRACTIONS = np.linspace(0, 1, 17)
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """The range of each unknown, and some actual states with their positions."""
+
+    ranges: dict[str, tuple[float, float]]
+    sample: dict[str, np.ndarray]
+    memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+
+    def size(self, name: str) -> float:
+        return max(map(abs, self.ranges[name]))
+
+    def including(self, x: np.ndarray, level: Mapping[str, np.ndarray]) -> States:
+        new = _states(x, level)
+        ranges = {
+            name: (min(low, new.ranges[name][0]), max(high, new.ranges[name][1]))
+            for name, (low, high) in self.ranges.items()
+        }
+        kept = {name: q[: 3 * len(new.sample["x"]) + 200] for name, q in self.sample.items()}
+        return States(ranges, {n: np.concatenate([q, new.sample[n]]) for n, q in kept.items()})
+
+    def surroundings(
+        self, case: Case, base: dict[str, Any], roots: tuple[Expr, ...]
+    ) -> dict[str, Any]:
+        """Values at which to evaluate `roots`.
+
+        A single conserved unknown takes every value in its range within a shock, so for two
+        equations that range is covered. For more, most such mixtures would be no state at all.
+        """
+        system, at = case.model.system, dict(base) | self.sample
+        used = frozenset().union(*(root.names for root in roots))
+        if len(system.conserved) == 1 and len(system.names) <= 2 and system.velocity is None:
+            (low, high), *rest = self.ranges.values()
+            at[system.names[0]] = (low + (high - low) * _FRACTIONS)[:, None, None]
+            for name, ends in zip(system.names[1:], rest, strict=True):
+                at[name] = np.linspace(*ends, 6).reshape(-1, 1, 1, 1)  # even, to miss a zero
+            at["x"] = np.unique(at["x"])[:, None] if "x" in used else 0.0
+        if "t" in used:
+            at["t"] = np.linspace(case.start_time, case.final_time, TIMES).reshape(-1, 1, 1, 1, 1)
+        return at
+
+
+def _states(x: np.ndarray, level: Mapping[str, np.ndarray]) -> States:
+    chosen: Any = slice(None)
+    points = max(VALUES // sum(q.shape[1] for q in level.values()), LEAST_POINTS)
+    if len(x) > points:
+        extremes = [
+            pick(q) // q.shape[1] for q in level.values() for pick in (np.argmin, np.argmax)
+        ]
+        chosen = np.append(np.linspace(0, len(x) - 1, points).astype(int), extremes)
+    return States(
+        {name: (float(q.min()), float(q.max())) for name, q in level.items()},
+        {"x": x[chosen, None], **{name: np.array(q[chosen]) for name, q in level.items()}},
+    )
+
+
+def initial_states(case: Case, initial: Initial) -> States:
+    """Those of the initial data, and of the values that are given at the ends."""
+    system = case.model.system
+    level = {name: initial.at[name] for name in system.names}
+    states = _states(initial.x, level)
+    times = np.linspace(case.start_time, case.final_time, 65)[:, None]
+    for side, end in enumerate(system.ends):
+        if end.given:
+            x = np.full(len(times), case.problem.domain[side])
+            held = evaluate([q for _, q in end.given], initial.at | {"x": x[:, None], "t": times})
+            there = {name: q[-side] + 0 * times for name, q in level.items()}
+            there |= {
+                q.data: value + 0 * times for (q, _), value in zip(end.given, held, strict=True)
+            }
+            states = states.including(x, there)
+    return states

@@ -1,0 +1,1 @@
+"""The implicit part of a step: its equations, Newton's method and the linear solvers."""

@@ -1,0 +1,139 @@
+"""The AP-implicit solve: u - hγ ∂x(D p(u)_x) = u_predicted, with D = hγ A d k.
+
+These are the pieces of Newton's method. Each update is a difference of face fluxes, so mass is kept
+whether or not it has converged.
+"""
+
+from __future__ import annotations
+
+from imexcore.codegen.loops import CELL, Loop, past, scalar, shift
+from imexcore.solver.assembly.complete import pressures
+from imexcore.solver.assembly.discretization import Discretization
+from imexcore.solver.implicit.settings import NEWTON
+from imexcore.solver.machine import state
+from imexcore.solver.machine.memory import DX, H_GAMMA, flushed
+from imexcore.solver.space.boundaries import DEPTH, Boundary, fill
+from imexcore.solver.space.ends import EndValues
+from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.expr import ONE, ZERO, Expr, clip, substitute, total, where
+
+
+class Diffusion:
+    def __init__(self, parts: Discretization, ends: list[EndValues]) -> None:
+        self.parts, self.linear, self.reach = parts, is_linear(parts), parts.method.reach
+        self.ends = {end.side.index: end for end in ends}
+        names = [f"diagonal {k}" for k in range(-self.reach, self.reach + 1)]
+        names += ["work"] * (parts.method.solver.rows - len(names) - 1) + ["residual"]
+        #: For each unknown, consecutive rows in the order that the linear solver takes.
+        self.rows = {
+            i: [parts.memory.row(f"{name} for {parts.split.u[i].data}") for name in names]
+            for i in parts.solved
+        }
+
+    def _diffusion(self, i: int, side: Boundary | None = None) -> Expr:
+        """hγ ∂x(D p_x) at a node; with `side`, at the outermost one."""
+        fields = self.parts.fields
+        flux = total(
+            self.parts.method.central.gradient(weights, fields.of[atom].node)
+            for atom, weights in self.parts.coefficients.diffusion[i].items()
+        )
+        faces = [flux, shift(flux, 1)]
+        if side is not None and (forced := self._forced(i, side)):
+            faces[side.index] = where(
+                self.ends[side.index].side.smooth, faces[side.index], -DX * forced[1]
+            )
+        return H_GAMMA / DX**2 * (faces[1] - faces[0])
+
+    def _forced(self, i: int, side: Boundary) -> tuple[Expr, Expr] | None:
+        return self.ends[side.index].forced_flux(i) if side.index in self.ends else None
+
+    def _residual(self, i: int, side: Boundary | None = None) -> Expr:
+        u = self.parts.memory.unknowns[self.parts.split.u[i]]
+        return (self.parts.right_sides[i] - u) + self._diffusion(i, side)
+
+    def residual(self) -> list[Loop]:
+        if not self.rows:
+            return []
+        loops = pressures(self.parts, list(self.ends.values()), measured=False)
+        loops.append(Loop({rows[-1]: self._residual(i) for i, rows in self.rows.items()}))
+        for side in self.parts.sides:
+            forced = [i for i in self.rows if self._forced(i, side)]
+            loops.append(side.loop({self.rows[i][-1]: self._residual(i, side) for i in forced}))
+        return loops
+
+    def _by_unknown(self, i: int, q: Expr, offset: int) -> Expr:
+        """∂q/∂u_i at the node `offset` away, for a q that reads rows of u and of p."""
+        fields, u = self.parts.fields, self.parts.split.u[i]
+        slopes = {atom: fields.slopes[atom, u] for atom in fields.pressures} | {u: ONE}
+        return total(
+            derivative(q, shift(fields.of[atom].node, offset)) * shift(slope, offset)
+            for atom, slope in slopes.items()
+            if slope is not ZERO
+        )
+
+    def assemble(self) -> list[Loop]:
+        """The Jacobian. Near an end, the columns of the ghosts are folded back into the domain."""
+        parts, stores = self.parts, {}
+        for i, rows in self.rows.items():
+            for k in range(-self.reach, self.reach + 1):
+                stores[rows[k + self.reach]] = float(k == 0) - self._by_unknown(
+                    i, self._diffusion(i), k
+                )
+        if parts.split.system.periodic:
+            slopes = dict.fromkeys(parts.fields.slope_stores if self.rows else (), 1)
+            return [*fill(parts.sides, slopes, edged=False), Loop(stores)]
+        return [Loop(stores), *(side.loop(self._folded(side)) for side in parts.sides)]
+
+    def _folded(self, side: Boundary) -> dict[Expr, Expr]:
+        fields, stores = self.parts.fields, {}
+        ghosts: dict[Expr, Expr] = {}
+        early = self.ends[side.index].early if side.index in self.ends else {}
+        for atom in fields.pressures:
+            field = fields.of[atom]
+            if CELL in field.node.names:
+                edge = substitute(side.value(field.node), early)
+                ghosts |= side.fill(field.node, side.ghosts(field.node, field.parity, edge))
+        for i, rows in self.rows.items():
+            for depth in range(self.reach):
+                term = side.inner(self._diffusion(i, None if depth else side), depth)
+                weights = {ghost: derivative(term, ghost) for ghost in ghosts}
+                for k in range(-self.reach, self.reach + 1):
+                    column = depth + k  # counted inwards
+                    offset, entry = -side.out * column, ZERO
+                    if column >= 0:
+                        entry = float(k == 0) - self._by_unknown(i, term, offset)
+                    if 0 <= column < DEPTH:
+                        entry -= total(
+                            weight * self._by_unknown(i, ghosts[ghost], offset)
+                            for ghost, weight in weights.items()
+                        )
+                    stores[side.inner(rows[self.reach - side.out * k], depth)] = entry
+        return stores
+
+    def update(self) -> list[Loop]:
+        stores, maxima = {}, {}
+        for k, (i, rows) in enumerate(self.rows.items()):
+            u, change = self.parts.memory.unknowns[self.parts.split.u[i]], rows[-1]
+            stores[u] = flushed(u + change)
+            if not self.linear:
+                maxima[scalar(state.UPDATE + k)] = abs(change)
+                maxima[scalar(state.ITERATE + k)] = abs(u + change)
+        return [Loop(stores, maxima=maxima)]
+
+
+def is_linear(parts: Discretization) -> bool:
+    """Whether one linear solve for each unknown is exact."""
+    split = parts.split
+    return not any(
+        split.system.moves(derivative(atom, u))
+        or (u is not split.u[i] and derivative(atom, u) is not ZERO)
+        for i in parts.solved
+        for atom in parts.coefficients.diffusion[i]
+        for u in split.u
+    )
+
+
+def first_guess(parts: Discretization, u: Expr) -> Expr:
+    """Newton's method starts from the extrapolated state, held back at a front."""
+    reach = NEWTON.guess_reach * abs(past(u, 1) - past(u, min(2, parts.method.levels)))
+    return past(u, 1) + clip(parts.memory.extrapolate(state.MEAN, u), -reach, reach)

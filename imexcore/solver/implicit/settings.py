@@ -1,0 +1,23 @@
+"""The heuristics of Newton's method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+
+from imexcore.solver.settings import tuned
+
+
+@dataclass
+class Newton:
+    #: Factors serve for as long as each update is under this share of the last.
+    good_contraction: float = tuned(0.02, off=inf)
+    #: What the iteration leaves has the same sign in every step, so it is counted this many times.
+    steps_added_up: float = tuned(300.0, off=1.0)
+    #: The steps that start from new factors, after old ones have served badly.
+    patience: float = tuned(8.0, off=0.0)
+    #: The first guess moves by at most this many times the last step's change, as at a front.
+    guess_reach: float = tuned(2.0, off=1e100)
+
+
+NEWTON = Newton()

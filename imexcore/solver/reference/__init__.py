@@ -1,1 +1,0 @@
-"""Solutions that share no numerics with the method, to measure it against."""

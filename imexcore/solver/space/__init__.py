@@ -1,0 +1,1 @@
+"""The parts in space: reconstructions, central stencils, numerical fluxes and boundaries."""

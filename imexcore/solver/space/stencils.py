@@ -1,0 +1,93 @@
+"""Differences and means, and the central stencils. Face i lies to the left of node i."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from imexcore.codegen.loops import shift
+from imexcore.symbolic.expr import Expr, dot, total
+from imexcore.symbolic.polynomials import lagrange
+
+
+def between(q: Expr) -> Expr:
+    """The mean of a face's two neighbours."""
+    return q if (left := shift(q, -1)) is q else 0.5 * (left + q)
+
+
+def across(q: Expr) -> Expr:
+    """The difference of a cell's two faces."""
+    return shift(q, 1) - q
+
+
+def face_weights(nodes: range) -> list[Fraction]:
+    """The weights of these nodes in the value at face 0, for a conservative difference.
+
+    It is the slope of the polynomial through their running sums (Shu, 1998).
+    """
+    slopes = lagrange(
+        [Fraction(2 * k - 1, 2) for k in range(nodes.start, nodes.stop + 1)], Fraction(-1, 2), True
+    )
+    return [sum(slopes[k + 1 :], Fraction(0)) for k in range(len(nodes))]
+
+
+def around(q: Expr, reach: int = 3) -> list[Expr]:
+    """q at so many nodes to each side of a face."""
+    return [shift(q, node) for node in range(-reach, reach)]
+
+
+def fourth_difference(values: Sequence[Expr]) -> Expr:
+    return dot((1, -4, 6, -4, 1), values[:5])
+
+
+@dataclass(frozen=True)
+class Central:
+    """Values and diffusive fluxes at a face, from `reach` nodes to each side, at twice
+    that order.
+    """
+
+    reach: int
+
+    @cached_property
+    def _linear(self) -> list[Fraction]:
+        return face_weights(range(-self.reach, self.reach))
+
+    @cached_property
+    def _slopes(self) -> list[list[Fraction]]:
+        """[m][k]: the part that step k has in node m's slope, times node m's weight at the face."""
+        nodes = range(-self.reach, self.reach)
+        rows = [lagrange(nodes, node, slope=True) for node in nodes]
+        return [
+            [rho * sum(row[k + 1 :]) for k in range(len(nodes) - 1)]
+            for rho, row in zip(self._linear, rows, strict=True)
+        ]
+
+    @property
+    def two_point(self) -> list[int]:
+        """The `diffusion_weights` of the second-order flux, for D = 1."""
+        return [int(k == 0) for k in range(1 - self.reach, self.reach)]
+
+    def value(self, q: Expr) -> Expr:
+        nodes = around(q, self.reach)
+        return total(float(self._linear[k]) * (nodes[k] + nodes[-1 - k]) for k in range(self.reach))
+
+    def diffusion_weights(self, D: Expr) -> list[Expr]:
+        """The weights of the steps between a face's nodes in Δx·D p_x.
+
+        It is the `value` of D p_x, with the slopes of the polynomial through the nodes. For a
+        constant D and a reach of 3, its difference is the paper's sixth-order ∂xx.
+        """
+        steps = list(zip(*self._slopes, strict=True))
+        if shift(D, 1) is D:
+            return [D * float(sum(own)) for own in steps]
+        return [dot(map(float, own), around(D, self.reach)) for own in steps]
+
+    def gradient(self, weights: Sequence[Expr], p: Expr) -> Expr:
+        """Those weights, applied to p."""
+        nodes, r = around(p, self.reach), self.reach
+        if all(weights[k] is weights[-1 - k] for k in range(r)):
+            parts = [weights[0], *(weights[k] - weights[k - 1] for k in range(1, r))]
+            return dot(parts, [nodes[-1 - k] - nodes[k] for k in range(r)])
+        return dot(weights, [nodes[k + 1] - nodes[k] for k in range(2 * r - 1)])

@@ -1,0 +1,1 @@
+"""Expressions, with their derivatives, their values and their text."""

@@ -1,0 +1,112 @@
+"""Derivatives of expressions. A jump contributes nothing: the branch in force is differentiated."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+
+from imexcore.symbolic.expr import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    sqrt,
+    substitute,
+    symbol,
+    total,
+    walk,
+    where,
+)
+
+_OUTER: dict[str, Callable[[Expr], Expr]] = {
+    "neg": lambda z: -ONE,
+    "sin": lambda z: apply("cos", z),
+    "cos": lambda z: -apply("sin", z),
+    "tan": lambda z: 1 + apply("tan", z) ** 2,
+    "sinh": lambda z: apply("cosh", z),
+    "cosh": lambda z: apply("sinh", z),
+    "tanh": lambda z: 1 - apply("tanh", z) ** 2,
+    "exp": lambda z: apply("exp", z),
+    "log": lambda z: 1 / z,
+    "sqrt": lambda z: 0.5 / sqrt(z),
+    "abs": lambda z: apply("sign", z),
+    "asin": lambda z: 1 / sqrt(1 - z**2),
+    "acos": lambda z: -1 / sqrt(1 - z**2),
+    "atan": lambda z: 1 / (1 + z**2),
+    "erf": lambda z: 2 / math.sqrt(math.pi) * apply("exp", -(z**2)),
+    "erfc": lambda z: -2 / math.sqrt(math.pi) * apply("exp", -(z**2)),
+}
+_UNBOUNDED = ("div", "log", "exp", "sinh", "cosh", "tan")
+_MOMENT = symbol("<moment>")
+
+
+@lru_cache(maxsize=16384)
+def derivative(root: Expr, by: Expr) -> Expr:
+    """∂root/∂by. For a wide `by`, that is at one velocity, with every moment held fixed."""
+    found: dict[Expr, Expr] = {by: ONE}
+    for node in walk([root], lambda node: node is by or not by.names <= node.names):
+        if node is not by:
+            inner = [found.get(arg, ZERO) for arg in node.args]
+            moves = any(d is not ZERO for d in inner) and not (by.wide and node.op == "sum")
+            found[node] = _rule(node, inner) if moves else ZERO
+    return found[root]
+
+
+def variation(root: Expr, changes: Mapping[Expr, Expr]) -> Expr:
+    """The change in `root`, to first order, when these symbols change by so much."""
+    found = dict(changes)
+    for node in walk([root]):
+        if node not in found:
+            inner = [found[arg] for arg in node.args]
+            found[node] = _rule(node, inner) if any(d is not ZERO for d in inner) else ZERO
+    return found[root]
+
+
+def through_moments(root: Expr, by: Expr) -> Expr:
+    """The wide weights κ for which a change δ in the wide `by` moves `root` by Σ κ δ."""
+    parts = []
+    for moment in walk([root]):
+        if moment.op == "sum" and (inner := derivative(moment.args[0], by)) is not ZERO:
+            outer = derivative(substitute(root, {moment: _MOMENT}), _MOMENT)
+            parts.append(substitute(outer, {_MOMENT: moment}) * inner)
+    return total(parts)
+
+
+def _rule(node: Expr, inner: list[Expr]) -> Expr:
+    a, b, da, db = node.args[0], node.args[-1], inner[0], inner[-1]
+    match node.op:
+        case "add" | "sub":
+            return apply(node.op, da, db)
+        case "mul" | "chain":
+            return _times(da, b) + _times(a, db)
+        case "div":
+            return da / b - _times(a / b**2, db)
+        case "pow":
+            return _times(b * a ** (b - 1), da) + _times(_times(node, apply("log", a)), db)
+        case "where" | "rarely":
+            return apply(node.op, a, inner[1], db)
+        case "typed" | "flush":
+            return da
+        case "min":
+            return where(b < a, db, da)
+        case "max":
+            return where(a < b, db, da)
+        case "sum":
+            return apply("sum", da)
+        case op if op in _OUTER:
+            return _times(_OUTER[op](a), da)
+    return ZERO  # comparisons, sign and floor are piecewise constant, and `top` is held fixed
+
+
+def _times(a: Expr, b: Expr) -> Expr:
+    """`chain` is a product in which 0·∞ is 0, as in the slope of sqrt(max(q, 0)) where q < 0."""
+    if "constant" in (a.op, b.op):
+        return a * b
+    return apply("chain" if any(map(_may_be_infinite, walk([a, b]))) else "mul", a, b)
+
+
+def _may_be_infinite(node: Expr) -> bool:
+    if node.op in ("pow", "div") and node.args[1].op == "constant":
+        return node.op == "pow" and node.args[1].data < 0
+    return node.op in (*_UNBOUNDED, "pow")

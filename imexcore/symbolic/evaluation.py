@@ -1,0 +1,103 @@
+"""The values of expressions, through NumPy.
+
+An array has the points along its second last axis. Its last axis holds the velocities if it is
+wide, and has length 1 if not.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from imexcore.symbolic.expr import Expr, apply, symbol, walk
+
+#: The quadrature weights of the velocities, and the length of their range.
+WEIGHT, SPAN = symbol("<weight>", wide=True), symbol("<span>")
+
+
+def _special(name: str) -> Callable[[Any], Any]:
+    def function(x: Any) -> Any:
+        import scipy.special  # slow to import, and rarely needed
+
+        return getattr(scipy.special, name)(x)
+
+    return function
+
+
+#: The functions of one argument that a formula may call.
+ELEMENTARY: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "abs", "sign")},
+    **{name: getattr(np, f"arc{name[1:]}") for name in ("asin", "acos", "atan")},
+    **{name: _special(name) for name in ("erf", "erfc")},
+}
+_NUMPY: dict[str, Callable[..., Any]] = {
+    **ELEMENTARY,
+    "min": np.minimum,
+    "max": np.maximum,
+    "where": np.where,
+    "rarely": np.where,
+    "typed": lambda a: a,
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "pow": np.power,
+    "neg": np.negative,
+    "floor": np.floor,
+    "chain": lambda a, b: np.where((a == 0) | (b == 0), 0.0, np.multiply(a, b)),
+    "lt": lambda a, b: np.less(a, b) * 1.0,
+    "le": lambda a, b: np.less_equal(a, b) * 1.0,
+    "eq": lambda a, b: np.equal(a, b) * 1.0,
+    "sum": lambda a: np.sum(a, axis=-1, keepdims=True),
+    "top": lambda a: np.max(a, axis=-1, keepdims=True),
+}
+
+
+def integral(q: Expr) -> Expr:
+    return apply("sum", WEIGHT * q)
+
+
+def mean(q: Expr) -> Expr:
+    return apply("sum", WEIGHT / SPAN * q)
+
+
+def evaluate(roots: Sequence[Expr], values: Mapping[str, Any]) -> list[Any]:
+    """The values of these expressions. Callers check for NaN."""
+    plan, outputs = _plan(tuple(roots))
+    found: list[Any] = []
+    with np.errstate(all="ignore"):
+        for function, data, used in plan:
+            if function is None:
+                found.append(values[data] if isinstance(data, str) else data)
+            else:
+                found.append(function(*[found[k] for k in data]))
+                for k in used:
+                    found[k] = None
+    return [found[k] for k in outputs]
+
+
+def value(root: Expr, values: Mapping[str, Any]) -> Any:
+    return evaluate((root,), values)[0]
+
+
+@lru_cache(maxsize=4096)
+def _plan(roots: tuple[Expr, ...]) -> tuple[list[tuple[Any, Any, list[int]]], list[int]]:
+    """For each node: its function, its arguments, and those that no later node needs."""
+    nodes = walk(roots)
+    place = {node: k for k, node in enumerate(nodes)}
+    last = {arg: node for node in nodes for arg in node.args if arg not in roots}
+    plan: list[tuple[Any, Any, list[int]]] = [
+        (
+            _NUMPY[node.op],
+            [place[arg] for arg in node.args],
+            [place[arg] for arg in node.args if last.get(arg) is node],
+        )
+        if node.args
+        else (None, node.data, [])
+        for node in nodes
+    ]
+    return plan, [place[root] for root in roots]
