@@ -36,7 +36,7 @@ def test_a_run_that_is_stopped_again_and_again_ends_bit_for_bit(tmp_path, monkey
     def progress(_):
         call = next(calls)
         assert call < 10_000
-        if call % 15 == 0:
+        if call % 10 == 0:
             raise InterruptedError
 
     while run is None:
@@ -44,7 +44,7 @@ def test_a_run_that_is_stopped_again_and_again_ends_bit_for_bit(tmp_path, monkey
         with suppress(InterruptedError):
             run = as_dataset(integrate(case, progress=progress, checkpoints=checkpoints))
     assert run.identical(unbroken)
-    assert next(calls) > 30
+    assert next(calls) > 20
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])

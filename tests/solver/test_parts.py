@@ -70,7 +70,8 @@ def predicted_and_observed_growth(h, **keys):
     run = _Run(case, case.scheme, initial_data(case), lambda _: None, lambda _: None)
     xi, growth = 2 * np.pi * np.arange(1, 13) / 24, np.zeros(12)
     calls.find_growth(run.analysis.frozen, stages_of(case.scheme), xi, h, case.dx, 0, 20, growth)
-    sizes = abs(np.fft.rfft(run.fixed(60).results["u"][-3:, :, 0]))[:, 1:].max(axis=1)
+    fields = np.array([q[-3:, :, 0] for q in run.fixed(60).results.values()])
+    sizes = abs(np.fft.rfft(fields))[..., 1 + growth.argmax()].sum(axis=0)
     return growth.max(), np.log(sizes[2] / sizes[0]) / 20
 
 
