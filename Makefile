@@ -8,7 +8,7 @@ UV := .venv-uv/bin/uv
 READY := .venv/.ready
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
 
-.PHONY: all accuracy systems kinetic limits gallery hunt heuristics check test test-install test-slurm lint benchmarks peers
+.PHONY: all accuracy systems kinetic limits shocks splittings gallery hunt heuristics check test test-install test-slurm lint benchmarks peers
 all: $(READY)
 	$(SNAKEMAKE)
 	@echo 'Open results/report.html'
@@ -20,6 +20,14 @@ accuracy: $(READY)
 systems kinetic limits: $(READY)
 	$(SNAKEMAKE) $@
 	@echo 'Open results/$@/report.html'
+
+shocks: $(READY)
+	$(SNAKEMAKE) shocks products
+	@echo 'Open results/report.html'
+
+splittings: $(READY)
+	$(SNAKEMAKE) hyperbolic-kdv order-reduction any-mach landau-damping
+	@echo 'Open results/report.html'
 
 gallery: $(READY)
 	$(BIN)/python docs/pictures/draw.py

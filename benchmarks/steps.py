@@ -17,7 +17,6 @@ import imexcore
 from benchmarks.release import released_step_timer
 from benchmarks.timing import Timer, best_of, seconds
 from imexcore.case.case import Case, read_case
-from imexcore.case.initial import initial_data
 from imexcore.case.problem import built_in_problems
 from imexcore.case.schemes import Spectral
 from imexcore.runs.dataset import as_dataset
@@ -40,7 +39,7 @@ LARGE: tuple[dict[str, Any], ...] = (
 
 def _prepared(case: Case) -> tuple[Setup, Analysis]:
     assert not isinstance(case.scheme, Spectral)
-    run = _Run(case, case.scheme, initial_data(case), lambda _: None, lambda _: None)
+    run = _Run(case, case.scheme)
     return run.setup, run.analysis
 
 

@@ -40,9 +40,13 @@ class Boundary:
 
 
 def read_boundary(
-    spec: Any, unknowns: Sequence[Unknown], allowed: Collection[str], short: bool
+    spec: Any,
+    unknowns: Sequence[Unknown],
+    allowed: Collection[str],
+    short: bool,
+    defined: Sequence[str],
 ) -> tuple[Boundary, Boundary]:
-    ends = [_read_end(value, unknowns, allowed, short) for value in values.as_list(spec)]
+    ends = [_read_end(value, unknowns, allowed, short, defined) for value in values.as_list(spec)]
     if len(ends) not in (1, 2):
         raise InputError("expected one condition, or [left, right]")
     if (ends[0].kind == "periodic") != (ends[-1].kind == "periodic"):
@@ -51,7 +55,11 @@ def read_boundary(
 
 
 def _read_end(
-    spec: Any, unknowns: Sequence[Unknown], allowed: Collection[str], short: bool
+    spec: Any,
+    unknowns: Sequence[Unknown],
+    allowed: Collection[str],
+    short: bool,
+    defined: Sequence[str],
 ) -> Boundary:
     if not (isinstance(spec, Mapping) and spec):
         kind = values.choice(spec, BOUNDARIES)
@@ -61,17 +69,26 @@ def _read_end(
     conditions = []
     for key in sorted(values.mapping(spec, VALUED)):
         with located(key):
-            conditions.append((key, _read_entries(key, spec[key], unknowns, allowed)))
+            conditions.append((key, _read_entries(key, spec[key], unknowns, allowed, defined)))
     return Boundary("open", tuple(conditions), short)
 
 
 def _read_entries(
-    key: str, spec: Any, unknowns: Sequence[Unknown], allowed: Collection[str]
+    key: str,
+    spec: Any,
+    unknowns: Sequence[Unknown],
+    allowed: Collection[str],
+    defined: Sequence[str],
 ) -> Entries:
     plain = [q.name for q in unknowns if not q.over]
     conserved = [q.name for q in unknowns if not q.relaxing]
     wide = [q.name for q in unknowns if q.over]
-    known = {"dirichlet": plain, "flux": conserved, "robin": [*plain, "value"], "inflow": wide}[key]
+    known = {
+        "dirichlet": [*plain, *defined],
+        "flux": conserved,
+        "robin": [*plain, "value"],
+        "inflow": wide,
+    }[key]
     if key == "inflow" and not wide:
         raise InputError("`inflow` and `vacuum` need an unknown over the velocities")
     if key == "robin":

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from imexcore.case.catalogue import AUTO_ORDER, is_built_in, read_scheme
 from imexcore.case.model import Model, model_of
 from imexcore.case.problem import MODEL_KEYS, Problem, read_problem
 from imexcore.case.restart import Restart, read_restart
-from imexcore.case.schemes import Multistep, RungeKutta, Scheme, Spectral
+from imexcore.case.schemes import RungeKutta, Scheme, Spectral
 from imexcore.config import limits, values
 from imexcore.config.formula import Formula, parse_formula
 from imexcore.exceptions import InputError, located
@@ -24,6 +24,7 @@ from imexcore.files import digest
 
 Ladder = tuple[tuple[int, float], ...]
 AUTO = parse_formula("auto")
+FORMULATIONS = ("explicit", "implicit", "classical", "coupled")
 HISTORY_TIMES = 401
 GRADED_STEPS = 16  # the graded start doubles its step each time it has taken this many
 
@@ -161,7 +162,7 @@ class Case:
         spec |= {key: q for key, usual in _OPTIONAL.items() if (q := getattr(self, key)) != usual}
         if self.restart:
             spec["restart"] = str(self.restart)
-        own = isinstance(self.scheme, Multistep) and not is_built_in(self.scheme)
+        own = not is_built_in(self.scheme)
         return spec | {
             "problem": self.problem.spec,
             "scheme": spec["scheme"].spec() if own else self.scheme.name,
@@ -221,7 +222,7 @@ def _read_scale(value: Any) -> float | None:
 
 #: Readers of the keys that can be checked by themselves.
 READERS: dict[str, Callable[[Any], Any]] = {
-    "formulation": lambda value: values.choice(value, ("explicit", "implicit"), prefix="ap"),
+    "formulation": lambda value: values.choice(value, FORMULATIONS, prefix="ap"),
     "epsilon": lambda value: values.number(value, 0, 1e6),
     "points": lambda value: values.whole(value, limits.MIN_POINTS, limits.MAX_POINTS),
     "weno": lambda value: values.choice(value, ("js", "z", "linear"), prefix="weno"),
@@ -298,7 +299,14 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
         settings.setdefault("weno", "linear")
     case = Case(**settings)
     _check_together(case)
-    return case
+    return case if "scheme" in spec else _with_default_scheme(case)
+
+
+def _with_default_scheme(case: Case) -> Case:
+    """BDF3 would amplify undamped implicit waves, so those get a scheme that is A-stable."""
+    from imexcore.case.stiffness import has_implicit_waves  # which needs the initial data
+
+    return replace(case, scheme=read_scheme("ARK4(3)6L")) if has_implicit_waves(case) else case
 
 
 def continuing(spec: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -378,16 +386,12 @@ def _check_together(case: Case) -> None:
     _check_tolerance(case)
     with located("space_order"):
         _check_space_order(case)
-    conserved = [q.name for q in case.problem.unknowns if not q.relaxing]
     for name in case.positive:
         with located("positive"):
-            if name not in conserved:
-                raise InputError(
-                    f"expected conserved unknowns, of {', '.join(conserved)}; not {name!r}"
-                )
+            _check_positive(case, name)
     if case.width * case.points > 2 * limits.MAX_POINTS:
         raise InputError(f"points: unknowns × points is limited to {2 * limits.MAX_POINTS:,}")
-    if case.diffusion == "weno" and case.formulation == "implicit":
+    if case.diffusion == "weno" and case.formulation != "explicit":
         raise InputError("diffusion: `weno` is nonlinear, so it needs `formulation: explicit`")
     if isinstance(case.scheme, Spectral) and not (
         case.problem.periodic and case.epsilon > 0 and case.width * case.points <= 2048
@@ -412,6 +416,17 @@ def _check_together(case: Case) -> None:
         dt = _positive(case.requested_dt(auto=case.dx))
     if not case.dt.uses("auto"):
         case.steps_for(dt)
+
+
+def _check_positive(case: Case, name: str) -> None:
+    system = case.model.system
+    conserved, relaxing = ([e.name for e in own] for own in (system.conserved, system.relaxing))
+    q = case.model.meanings.get(name)
+    if q is None or q.wide or q.uses(*relaxing) or not q.uses(*conserved):
+        raise InputError(
+            f"expected conserved unknowns, of {', '.join(conserved)}, or names under `define` that "
+            f"depend on those alone; not {name!r}"
+        )
 
 
 def _check_space_order(case: Case) -> None:
@@ -448,8 +463,11 @@ def _check_tolerance(case: Case) -> None:
     if case.tolerance is None:
         if case.scheme is AUTO_ORDER:
             raise InputError("scheme: `auto` chooses the order by a `tolerance`; give one, as 1e-6")
-    elif isinstance(case.scheme, RungeKutta):
-        raise InputError(f"tolerance: it needs a multistep scheme, which {case.scheme.name} is not")
+    elif isinstance(case.scheme, RungeKutta) and not case.scheme.embedded_order:
+        raise InputError(
+            "tolerance: it needs a multistep scheme, or a pair with an embedded estimate such as "
+            f"ARK4(3)6L; {case.scheme.name} is neither"
+        )
     elif case.start != "graded" or case.start_steps is not None:
         raise InputError("tolerance: it chooses the first steps too, so leave out the start's keys")
     elif case.dt.uses("auto") and case.dt != AUTO:

@@ -1,4 +1,4 @@
-"""The built-in schemes, and the reader for a user's own. To add a scheme, add an entry here."""
+"""The built-in schemes. To add a multistep one, add an entry here; pairs.py has the others."""
 
 from __future__ import annotations
 
@@ -7,28 +7,20 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from imexcore.case.schemes import Multistep, Row, RungeKutta, Scheme, Spectral
-from imexcore.config import limits, values
-from imexcore.exceptions import InputError, located
+from imexcore.case.coefficients import read_multistep, read_pair
+from imexcore.case.pairs import PAIRS, row
+from imexcore.case.schemes import Multistep, RungeKutta, Scheme, Spectral
+from imexcore.config import values
+from imexcore.exceptions import InputError
 
 SCHEMES: dict[str, Scheme] = {}
 #: The order that each scheme's authors claim. `imexcore check` holds the code to it.
 DESIGN_ORDER: dict[str, int] = {}
 
 
-def _row(text: str) -> Row:
-    return tuple(map(Fraction, text.split()))
-
-
 def _multistep(name: str, order: int, a: str, b: str, c: str) -> None:
-    padding = (Fraction(0),) * (len(_row(a)) + 1 - len(_row(c)))
-    SCHEMES[name] = Multistep(name, _row(a), _row(b), _row(c) + padding)
-    DESIGN_ORDER[name] = order
-
-
-def _runge_kutta(name: str, order: int, explicit: str, implicit: str) -> None:
-    tableaus = (tuple(map(_row, rows.split(";"))) for rows in (explicit, implicit))
-    SCHEMES[name] = RungeKutta(name, *tableaus)
+    padding = (Fraction(0),) * (len(row(a)) + 1 - len(row(c)))
+    SCHEMES[name] = Multistep(name, row(a), row(b), row(c) + padding)
     DESIGN_ORDER[name] = order
 
 
@@ -72,19 +64,39 @@ _multistep(
 _multistep("CNAB", 2, a="-1 0", b="3/2 -1/2", c="1/2 1/2")
 _multistep("MCNAB", 2, a="-1 0", b="3/2 -1/2", c="9/16 3/8 1/16")
 
-# Boscarino, Pareschi and Russo; Ascher, Ruuth and Spiteri.
-_runge_kutta(
-    "BPR(3,5,3)",
-    3,
-    explicit="0; 1; 4/9 2/9; 1/4 0 3/4; 1/4 0 3/4 0",
-    implicit="0; 1/2 1/2; 5/18 -1/9 1/2; 1/2 0 0 1/2; 1/4 0 3/4 -1/2 1/2",
+# Hundsdorfer and Ruuth, J. Comput. Phys. 225 (2007). Their Adams2 is MCNAB.
+_multistep("Adams2", 2, a="-1 0", b="3/2 -1/2", c="9/16 3/8 1/16")
+_multistep(
+    "Adams3", 3, a="-1 0 0", b="23/12 -4/3 5/12", c="4661/10000 15551/30000 1949/30000 -1483/30000"
 )
-_runge_kutta(
-    "ARS(4,4,3)",
+_multistep("Adams4", 4, a="-1 0 0 0", b="55/24 -59/24 37/24 -9/24", c="5/12 5/8 1/24 -1/8 1/24")
+_multistep("Shu(3,2)", 2, a="-3/4 0 -1/4", b="3/2 0 0", c="4/9 2/3 1/3 1/18")
+_multistep(
+    "Shu(4,3)",
     3,
-    explicit="0; 1/2; 11/18 1/18; 5/6 -5/6 1/2; 1/4 7/4 3/4 -7/4",
-    implicit="0; 0 1/2; 0 1/6 1/2; 0 -1/2 1/2 1/2; 0 3/2 -3/2 1/2 1/2",
+    a="-16/27 0 0 -11/27",
+    b="16/9 0 0 4/9",
+    c="9035/19683 13541/19683 1127/2187 7927/19683 3094/19683",
 )
+_multistep(
+    "Shu(5,3)",
+    3,
+    a="-25/32 0 0 0 -7/32",
+    b="25/16 0 0 0 5/16",
+    c="15863/32768 1159/2048 5019/16384 899/4096 6811/32768 187/2048",
+)
+_multistep(
+    "Shu(6,4)",
+    4,
+    a="-137/400 0 0 -959/5000 -8781/94000 -87487/235000",
+    b="976903/470000 0 0 136757/117500 266997/470000 0",
+    c="237/500 7547/10000 299/400 4513/5875 118099/235000 174527/470000 90349/470000",
+)
+
+SCHEMES |= {pair.name: pair for pair in PAIRS}
+DESIGN_ORDER |= {pair.name: order for pair, order in PAIRS.items()}
+#: No user's scheme may take these names. One that has another built-in name hides that scheme.
+RESERVED = (*list(SCHEMES)[: list(SCHEMES).index("Adams2")], "BPR(3,5,3)", "ARS(4,4,3)", "spectral")
 
 #: The BDF schemes by order, from 1.
 BDF = tuple(SCHEMES[name] for name in ("Euler", "BDF2", "BDF3", "BDF4", "BDF5"))
@@ -104,7 +116,7 @@ def design_order(scheme: Scheme) -> int:
 
 
 def read_scheme(value: Any, own: Mapping[str, Scheme] | None = None) -> Scheme | Spectral:
-    """A scheme from its name, which may be one of the user's `own`, or from a, b and c."""
+    """A scheme from its name, which may be one of the user's `own`, or from its coefficients."""
     if isinstance(value, Multistep | RungeKutta | Spectral):
         return value
     if isinstance(value, Mapping):
@@ -112,55 +124,19 @@ def read_scheme(value: Any, own: Mapping[str, Scheme] | None = None) -> Scheme |
     if not own and isinstance(value, str) and value in SCHEMES:
         return SCHEMES[value]
     known: dict[str, Scheme | Spectral] = {**SCHEMES, "spectral": Spectral(), "auto": AUTO_ORDER}
-    known |= own or {}
+    hidden = {_plain(name) for name in own or ()}
+    known = {name: q for name, q in known.items() if _plain(name) not in hidden} | dict(own or {})
     return known[values.choice(value, known, prefix="imex")]
 
 
-def read_coefficients(spec: Any, name: str = "custom") -> Multistep:
-    """A user's multistep scheme, refused unless it is consistent and zero-stable."""
-    spec = values.mapping(spec, ("name", "a", "b", "c"))
-    a, b, c = (_coefficients(spec, key) for key in "abc")
-    if len(b) != len(a) or len(c) != len(a) + 1:
-        raise InputError(
-            f"with {len(a)} values in a, b needs {len(a)} and c needs {len(a) + 1}, "
-            f"since c starts with c₋₁; found {len(b)} and {len(c)}"
-        )
-    if len(a) > limits.MAX_SCHEME_STEPS:
-        raise InputError(f"a scheme is limited to {limits.MAX_SCHEME_STEPS} steps")
-    if c[0] <= 0:
-        raise InputError("c: the first value, c₋₁, must be positive")
-    scheme = Multistep(values.name(spec.get("name", name)), a, b, c)
-    if scheme.order == 0:
-        raise InputError(_inconsistency(scheme))
-    if not scheme.zero_stable:
-        raise InputError("not zero-stable: ζ^s + Σ a_j ζ^(s-1-j) fails the root condition")
-    if values.squeeze(scheme.name).removeprefix("imex") in map(
-        values.squeeze, [*SCHEMES, "spectral"]
-    ):
+def _plain(name: str) -> str:
+    return values.squeeze(name).removeprefix("imex")
+
+
+def read_coefficients(spec: Any, name: str = "custom") -> Scheme:
+    """A user's scheme, refused unless it can converge."""
+    is_pair = values.mapping(spec).keys() & {"explicit", "implicit"}
+    scheme = (read_pair if is_pair else read_multistep)(spec, values.name(spec.get("name", name)))
+    if _plain(scheme.name) in map(_plain, RESERVED):
         raise InputError(f"the name {scheme.name!r} belongs to a built-in scheme; choose another")
     return scheme
-
-
-def _inconsistency(scheme: Multistep) -> str:
-    if scheme.defect(0) > 1e-13:
-        cause = f"1 + Σ a_j must be 0, and is {float(1 + sum(scheme.a)):.6g}"
-    else:
-        sums = 1 - sum(j * a for j, a in enumerate(scheme.a)), sum(scheme.b), sum(scheme.c)
-        found = ", ".join(f"{float(total):.15g}" for total in sums)
-        cause = f"1 - Σ j·a_j, Σ b_j and Σ c_j must be equal, and are {found}"
-    return f"inconsistent coefficients (order 0): {cause}. Exact fractions such as 4/3 are best"
-
-
-def _coefficients(spec: Mapping[str, Any], key: str) -> Row:
-    with located(key):
-        if not spec.get(key):
-            raise InputError("missing; a scheme needs a, b and c")
-        return tuple(map(_fraction, values.as_list(spec[key])))
-
-
-def _fraction(value: Any) -> Fraction:
-    approximate = values.number(value, -1e6, 1e6)
-    top, slash, bottom = str(value).replace("−", "-").replace(" ", "").partition("/")
-    if slash and top.lstrip("+-").isdecimal() and bottom.isdecimal():
-        return Fraction(int(top), int(bottom))
-    return Fraction(repr(approximate))

@@ -9,9 +9,9 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.config.formula import Formula
 from imexcore.equations import numerical
-from imexcore.equations.system import System, X
+from imexcore.equations.system import System, X, constraints_of
 from imexcore.exceptions import InputError
-from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.calculus import derivative, is_affine_in
 from imexcore.symbolic.evaluation import evaluate, value
 from imexcore.symbolic.expr import ZERO
 
@@ -155,9 +155,23 @@ def _check_system(case: Case, at: dict[str, Any]) -> list[str]:
     y, at = y[points], at | {"x": at["x"][points]}
     owners = np.repeat(system.names, numerical.widths(system, at))
     nc = len(system.conserved)
+    bound = [e.name for e in constraints_of(system)]
+    free, growing = ~np.isin(owners, bound), []
     for x, e, J, S in _linearized(system, y, at):
-        _check_relaxation(x, e[nc:], -S[nc:, nc:], owners[nc:])
-        _check_waves(x, e, J, owners)
+        growing.append(
+            (x, _growing(x, e[free][nc:], -S[free][:, free][nc:, nc:], owners[free][nc:]))
+        )
+        _check_waves(x, e[free], J[free][:, free], owners[free])
+    # A reaction may feed itself in some states. A source that does so in all has the wrong sign.
+    linear = is_affine_in([e.source for e in system.relaxing], [e.name for e in system.relaxing])
+    if (found := [pair for pair in growing if pair[1]]) and (linear or len(found) == len(growing)):
+        x, name = found[0]
+        raise InputError(
+            f"{name}: source: it does not relax at x = {x:.6g}, since it grows with {name}; "
+            "check its sign, or list the unknown under `conserved`"
+        )
+    if bound:
+        return []
     for _ in range(RELAXATIONS):  # the condition concerns the equilibrium, which y may be far from
         failing = [x for x, e, J, S in _linearized(system, y, at) if _outruns(e, J, S, nc)]
         if not failing:
@@ -196,19 +210,15 @@ def _worst(matrix: np.ndarray, badness: Any, owners: np.ndarray) -> str | None:
     return str(owners[len(share) - 1 - np.argmax(share[::-1] > 0.99 * share.max())])
 
 
-def _check_relaxation(x: float, e: np.ndarray, sigma: np.ndarray, owners: np.ndarray) -> None:
+def _growing(x: float, e: np.ndarray, sigma: np.ndarray, owners: np.ndarray) -> str | None:
+    """The unknown that its source drives away from equilibrium, if any."""
     scale = np.abs(sigma).max(axis=1, initial=0.0)
     if (idle := (e == 0) & (scale == 0)).any():
         raise InputError(
             f"{owners[np.argmax(idle)]}: source: with no inertia it must depend on a relaxing "
             f"unknown, and it does not at x = {x:.6g}"
         )
-    name = _worst(sigma / np.where(scale > 0, scale, 1)[:, None], lambda z: -z.real, owners)
-    if name is not None:
-        raise InputError(
-            f"{name}: source: it does not relax at x = {x:.6g}, since it grows with {name}; "
-            "check its sign, or list the unknown under `conserved`"
-        )
+    return _worst(sigma / np.where(scale > 0, scale, 1)[:, None], lambda z: -z.real, owners)
 
 
 def _check_waves(x: float, e: np.ndarray, J: np.ndarray, owners: np.ndarray) -> None:

@@ -8,13 +8,12 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.checks import require
-from imexcore.data.grid import slope
 from imexcore.equations.speeds import relaxation, times
 from imexcore.equations.split import joined
-from imexcore.equations.system import X
+from imexcore.equations.system import X, constraints_of
 from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import derivative
-from imexcore.symbolic.evaluation import WEIGHT, evaluate, value
+from imexcore.symbolic.evaluation import WEIGHT, diff, evaluate, value
 from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol
 
 ITERATIONS = 100
@@ -27,6 +26,10 @@ def equilibrium(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> l
     wanted = [
         j for j, v in enumerate(split.v) if v.data not in (*case.model.initial, *problem.samples)
     ]
+    for bound in constraints_of(split.system):  # the solver finds them, at every level
+        if (j := split.v.index(bound.unknown)) in wanted:
+            wanted.remove(j)
+            at[bound.name] = np.zeros((len(at["x"]), 1))
     if not wanted:
         return []
     names = [str(split.v[j].data) for j in wanted]
@@ -61,7 +64,7 @@ def _slope(case: Case, j: int, at: dict[str, Any], formulas: dict[Expr, Expr]) -
     exact = np.nan if closed.uses(*case.model.system.names) else value(derivative(closed, X), at)
     if np.isfinite(exact).all():
         return exact
-    return np.where(np.isfinite(exact), exact, slope(value(p, at) + 0 * at["x"], case.problem))
+    return np.where(np.isfinite(exact), exact, value(diff(p), at))
 
 
 def _newton(

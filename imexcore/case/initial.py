@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -13,13 +14,16 @@ from imexcore.case.case import Case
 from imexcore.case.checks import check_equations, require
 from imexcore.case.equilibrium import equilibrium
 from imexcore.case.model import edge_value
-from imexcore.data.grid import grid
+from imexcore.data.grid import grid, slope
 from imexcore.data.resample import resample
 from imexcore.data.samples import Samples, unused_columns
+from imexcore.equations.admissible import DRY, divisors
 from imexcore.exceptions import InputError, located
 from imexcore.memo import remembered
-from imexcore.symbolic.evaluation import SPAN, WEIGHT, value
-from imexcore.symbolic.expr import Expr, substitute
+from imexcore.symbolic.calculus import exact_derivatives
+from imexcore.symbolic.evaluation import D_DX, SPACING, SPAN, WEIGHT, value
+from imexcore.symbolic.expr import Expr, substitute, symbol
+from imexcore.symbolic.velocities import COUNT, LOWEST
 
 REMEMBERED_UP_TO = 20_000  # values
 
@@ -30,17 +34,30 @@ class Initial:
     #: Every name that a formula can use, with each unknown on (point, velocity or 1).
     at: dict[str, Any]
     warnings: tuple[str, ...]
+    #: The steady state, if the unknowns above are departures from one.
+    steady: dict[str, np.ndarray] = field(default_factory=dict)
     memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
 
 def surroundings(case: Case, x: np.ndarray, t: Any = None) -> dict[str, Any]:
     """Every name that a formula can use at these points, but the unknowns."""
     at: dict[str, Any] = {"x": x[..., None], "t": case.start_time if t is None else t}
-    at |= {"alpha": case.alpha, **case.constants}
+    at |= {"alpha": case.alpha, **case.constants, SPACING.data: case.dx}
+    at[D_DX.data] = partial(
+        _slope_on_the_grid, case.problem.domain, case.problem.periodic, case.points
+    )
     if velocities := case.problem.velocities:
         at[velocities.name], at[WEIGHT.data] = case.problem.quadrature
+        at[LOWEST.data], at[COUNT.data] = velocities.range[0], float(len(at[WEIGHT.data]))
         at[SPAN.data] = velocities.range[1] - velocities.range[0]
     return at
+
+
+def _slope_on_the_grid(domain: tuple[float, float], periodic: bool, points: int, q: Any) -> Any:
+    """It is taken as 0 for anything but a value at every point of the grid."""
+    if np.ndim(q) < 2 or np.shape(q)[-2] != points:
+        return 0.0 * q
+    return slope(q, (domain[1] - domain[0]) / points, periodic)
 
 
 def filled(q: Any, wide: bool, at: dict[str, Any]) -> np.ndarray:
@@ -68,7 +85,7 @@ def _evaluate(case: Case) -> Initial:
     problem, x = case.problem, grid(case.problem, case.points)
     at = surroundings(case, x)
     with np.errstate(all="ignore"):
-        formulas = _closed_forms(case)
+        formulas = closed_forms(case)
         if case.restart:
             with located("restart"):
                 warnings = _restarted(case, x, at)
@@ -101,7 +118,7 @@ def _order(case: Case) -> list[str]:
         raise InputError(f"the initial data go in a circle: {circle}") from None
 
 
-def _closed_forms(case: Case) -> dict[Expr, Expr]:
+def closed_forms(case: Case) -> dict[Expr, Expr]:
     """The initial data that are formulas in x alone, once they are put into each other."""
     model = case.model
     found: dict[Expr, Expr] = {}
@@ -109,7 +126,7 @@ def _closed_forms(case: Case) -> dict[Expr, Expr]:
     for name in _order(case):
         q = substitute(model.initial[name], found) if name in model.initial else None
         if q is not None and not q.uses(*unknowns):
-            found[unknowns[name]] = q
+            found[unknowns[name]] = exact_derivatives(q)
     return found
 
 
@@ -122,12 +139,16 @@ def _fresh(case: Case, x: np.ndarray, at: dict[str, Any], formulas: dict[Expr, E
             continue
         with located(problem.initial_key(name)):
             if name in model.initial:
-                at[name] = filled(value(model.initial[name], at), wide[name], at)
+                own = model.initial[name]
+                closed = formulas.get(symbol(name, wide[name]), own) if own.uses(D_DX.data) else own
+                at[name] = filled(value(closed, at), wide[name], at)
             else:
                 at[name] = filled(
                     resample(problem.samples[name], problem, x)[:, None], wide[name], at
                 )
             require(np.isfinite(at[name]), "the initial data are NaN or infinite", at)
+        if symbol(name) in divisors(model.system.formulas) and at[name].min() == 0 < at[name].max():
+            at[name] = np.maximum(at[name], DRY)
     return warnings
 
 

@@ -2,32 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from imexcore.case.boundary import Boundary
 from imexcore.case.problem import Problem
 from imexcore.case.quantities import Quantities, read_quantities
 from imexcore.config.formula import Formula, expression
-from imexcore.equations.ends import closures
+from imexcore.config.meaning import DERIVATIVE
+from imexcore.equations.derivatives import given_slope
+from imexcore.equations.ends import fits_the_pairs
+from imexcore.equations.partition import as_one
 from imexcore.equations.split import Split, split
 from imexcore.equations.system import End, Equation, System, manufacture
 from imexcore.exceptions import InputError, located
 from imexcore.memo import remembered
-from imexcore.symbolic.evaluation import WEIGHT
-from imexcore.symbolic.expr import ZERO, Expr, clip, substitute, symbol, total
+from imexcore.symbolic.calculus import exact_derivatives
+from imexcore.symbolic.evaluation import D_DX, WEIGHT
+from imexcore.symbolic.expr import ZERO, Expr, clip, substitute, symbol, total, unmarked
+from imexcore.symbolic.velocities import COUNT
 
 
 @dataclass(frozen=True)
 class Model:
     system: System
     split: Split
+    marked: System  # as typed, with `implicit` and `explicit`, and with viscous fluxes as fluxes
+    paired: bool  # whether each end's conditions concern conserved unknowns and their fluxes
     initial: dict[str, Expr]  # of the unknowns whose data are formulas
     exact: dict[str, Expr]
     when: Expr | None  # where the exact solution holds, if not always
     moments: dict[str, Expr]
     distribution: Expr | None  # over the velocities, if the problem states one
     quantities: Quantities
+    balance: dict[Expr, Expr]  # the steady state's formulas; `initial` gives the others
+    meanings: dict[str, Expr]  # of the unknowns, and of the names under `define`
 
 
 def edge_value(name: str, side: int) -> Expr:
@@ -50,16 +60,23 @@ def model_of(problem: Problem, alpha: Formula | None) -> Model:
         left, right = (
             reader.end(end, side, equations, solution) for side, end in enumerate(problem.boundary)
         )
-        system = System(equations, (left, right), reader.velocity)
-        for end in system.ends:
-            closures(split(system), end)
+        if any(q.uses(D_DX.data) for end in (left, right) for q in end.data):
+            raise InputError(
+                "a condition cannot hold `diff` of an unknown, as a viscous flux does; make that "
+                "flux a relaxing unknown with `inertia: 0`"
+            )
+    marked = System(equations, (left, right), reader.velocity)
+    system = as_one(marked)
+    with located("boundary"):
+        paired = all(fits_the_pairs(split(system), end) for end in system.ends)
     initial = {
         q.name: reader.read(q.initial, problem.initial_key(q.name), q.name)
         for q in problem.unknowns
         if isinstance(q.initial, Formula)
     }
     moments = {name: reader.read(q, f"moments: {name}", None) for name, q in problem.moments}
-    quantities = read_quantities(problem, reader.meanings | moments)
+    meanings = {name: unmarked(q) for name, q in reader.meanings.items()}
+    quantities = read_quantities(problem, meanings | moments)
     exact = {
         name: reader.given(q, f"exact: {name}", name)
         for name, q in problem.exact
@@ -68,9 +85,26 @@ def model_of(problem: Problem, alpha: Formula | None) -> Model:
     if solution:
         initial = {str(q.data): value for q, value in solution.items()}
         exact = dict(initial)
+    balance = {
+        reader.unknowns[name]: reader.given(q, f"balance: {name}", name)
+        for name, q in problem.balance or ()
+    }
     when = exact.pop("when", None)
     distribution = expression(stated, reader.meanings) if (stated := problem.distribution) else None
-    return Model(system, split(system), initial, exact, when, moments, distribution, quantities)
+    return Model(
+        system,
+        split(system),
+        marked,
+        paired,
+        initial,
+        exact,
+        when,
+        moments,
+        distribution,
+        quantities,
+        balance,
+        meanings,
+    )
 
 
 class _Reader:
@@ -82,14 +116,25 @@ class _Reader:
         if problem.velocities:
             self.velocity = symbol(problem.velocities.name, wide=True)
             self.meanings[problem.velocities.name] = self.velocity
+            if problem.velocities.rule == "uniform":
+                self.meanings[DERIVATIVE + problem.velocities.name] = COUNT
         if alpha is not None:
             self.meanings["alpha"] = clip(expression(alpha, {}), 0, 1)
         for name, formula in problem.define:
-            self.meanings[name] = expression(formula, self.meanings)
+            with located(f"define: {name}"):
+                self.meanings[name] = expression(formula, self.meanings)
 
-    def read(self, formula: Formula, place: str, owner: str | None) -> Expr:
+    def read(
+        self,
+        formula: Formula,
+        place: str,
+        owner: str | None,
+        slope: Callable[[Expr], Expr] | None = None,
+    ) -> Expr:
         """A formula that belongs to an unknown may depend on the velocity only if that does."""
-        q = expression(formula, self.meanings)
+        with located(place):
+            q = exact_derivatives(expression(formula, self.meanings), self.unknowns, slope)
+        q = q if slope else unmarked(q)
         if self.velocity is None and q.uses(WEIGHT.data):
             raise InputError(f"{place}: `mean` and `integral` need `velocities`")
         if q.wide and not (owner in self.unknowns and self.unknowns[owner].wide):
@@ -107,10 +152,12 @@ class _Reader:
 
     def equation(self, index: int) -> Equation:
         q = self.problem.unknowns[index]
+        slope = partial(given_slope, period=self.problem.domain if self.problem.periodic else None)
         flux, source, inertia, factor = [
-            self.read(getattr(q, key), f"{q.name}: {key}", q.name)
+            self.read(getattr(q, key), f"{q.name}: {key}", q.name, slope)
             for key in ("flux", "source", "inertia", "factor")
         ]
+        inertia, factor = unmarked(inertia), unmarked(factor)
         return Equation(self.unknowns[q.name], q.relaxing, flux, source, inertia, factor, q.odd)
 
     def end(
@@ -130,13 +177,16 @@ class _Reader:
             return edge_value(name, side)
 
         given, conditions, inflow = [], [], []
-        fluxes = {equation.name: equation.flux for equation in equations}
+        fluxes = {equation.name: unmarked(equation.flux) for equation in equations}
         kinds = dict(end.conditions)
         if solution and end.kind == "open" and "inflow" not in kinds:
             kinds["inflow"] = tuple((name, None) for name, q in self.unknowns.items() if q.wide)
         for name, formula in kinds.get("dirichlet", ()):
-            q = self.unknowns[name]
-            given.append((q, value_of(q, formula, "dirichlet", name)))
+            q = self.meanings[name]
+            if name in self.unknowns:
+                given.append((q, value_of(q, formula, "dirichlet", name)))
+            else:
+                conditions.append(q - value_of(q, formula, f"dirichlet: {name}", name))
         for name, formula in kinds.get("flux", ()):
             if fluxes[name] is not ZERO or formula is not None:
                 conditions.append(fluxes[name] - value_of(fluxes[name], formula, "flux", name))

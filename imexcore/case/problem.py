@@ -40,10 +40,10 @@ MODEL_KEYS = (
     *("domain", "boundary", "parameters", "define"),
     *SHORT_KEYS,
     *SYSTEM_KEYS,
-    *("exact", "manufactured", "quantities"),
+    *("exact", "manufactured", "quantities", "balance"),
 )
 #: Keys of a case for which a problem may give a default.
-DEFAULT_KEYS = ("epsilon", "alpha", "points", "final_time")
+DEFAULT_KEYS = ("epsilon", "alpha", "points", "final_time", "positive")
 _SHORT_DEFAULTS = {"p": "u", "f": "0", "tau": "1", "source": "0"}
 #: A quantity is also stored at many times, under its name with this ending, along this dimension.
 HISTORY, HISTORY_TIME = "_history", "history_time"
@@ -66,6 +66,7 @@ class Problem:
     exact: Named  # by unknown, with the condition `when`
     manufactured: Named
     quantities: Named
+    balance: Named | None  # the steady state, as far as it is not the initial data
     defaults: Mapping[str, Any] = field(compare=False)
     description: str = field(compare=False)
 
@@ -119,6 +120,8 @@ class Problem:
         for key in ("define", "moments", "exact", "manufactured", "quantities"):
             if named := getattr(self, key):
                 spec[key] = {name: q.text for name, q in named}
+        if self.balance is not None:
+            spec["balance"] = {name: q.text for name, q in self.balance} or "initial"
         return spec
 
     @cached_property
@@ -155,7 +158,7 @@ class Problem:
         if "manufactured" in changes and "exact" not in changes:
             spec.pop("exact", None)
         variant = _read_mapping(spec, folder)
-        passive = ("parameters", "exact", "moments", "quantities")
+        passive = ("parameters", "exact", "moments", "quantities", "balance")
         keys = [key for key in MODEL_KEYS if key not in passive]
         same = all(variant.spec.get(key) == self.spec.get(key) for key in keys)
         return variant if same or "exact" in changes else replace(variant, exact=())
@@ -210,7 +213,10 @@ def read_problem(
     if isinstance(value, Mapping):
         return _read_mapping(value, folder)
     own = own or {}
-    name = values.choice(value, {**own, **_built_in_specs()})
+    hidden = set(map(values.squeeze, own))
+    name = values.choice(
+        value, [*own, *(q for q in _built_in_specs() if values.squeeze(q) not in hidden)]
+    )
     return own[name] if name in own else _built_in(name)
 
 
@@ -247,7 +253,9 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
     with located("domain"):
         domain = read_range(spec.get("domain", (0, 1)))
     with located("boundary"):
-        boundary = read_boundary(spec.get("boundary", "periodic"), unknowns, given, short)
+        boundary = read_boundary(
+            spec.get("boundary", "periodic"), unknowns, given, short, [*dict(define)]
+        )
     with located("distribution"):
         distribution = spec.get("distribution")
         distribution = distribution and parse_formula(distribution, [*names, *given])
@@ -275,6 +283,7 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
         exact=exact,
         manufactured=manufactured,
         quantities=quantities,
+        balance=_read_balance(spec, names, [name for name in given if name != "t"]),
         defaults={key: spec[key] for key in DEFAULT_KEYS if key in spec},
         description=str(spec.get("description", "")),
     )
@@ -333,6 +342,17 @@ def _read_named(
             with located(name):
                 found.append((name, parse_formula(entries[name], allowed)))
     return tuple(found)
+
+
+def _read_balance(spec: Mapping[str, Any], names: list[str], allowed: list[str]) -> Named | None:
+    if isinstance(spec.get("balance"), Mapping):
+        return _read_named(spec, "balance", names, allowed)
+    with located("balance"):
+        return (
+            None
+            if values.choice(spec.get("balance") or "none", ("initial", "none")) == "none"
+            else ()
+        )
 
 
 def _read_quantities(spec: Mapping[str, Any], taken: list[str]) -> Named:

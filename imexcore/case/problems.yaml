@@ -335,3 +335,196 @@ bgk-riemann:
   epsilon: 1e-6
   points: 200
   final_time: 0.1
+
+# Shocks and balance laws.
+
+shock-tube:
+  description: A Riemann problem for Euler's equations, by default that of Lax.
+  domain: [0, 1]
+  boundary: outflow
+  parameters: {gamma: 1.4, jump: 0.5, rho_l: 0.445, u_l: 0.698, p_l: 3.528,
+               rho_r: 0.5, u_r: 0, p_r: 0.571}
+  define:
+    P: (gamma - 1)*(E - m^2/(2*rho))
+    first_pressure: where(x < jump, p_l, p_r)
+  conserved:
+    rho: {flux: m, initial: "where(x < jump, rho_l, rho_r)"}
+    m: {flux: m^2/rho + P, initial: "rho*where(x < jump, u_l, u_r)", odd: true}
+    E: {flux: (E + P)*m/rho, initial: first_pressure/(gamma - 1) + m^2/(2*rho)}
+  moments: {velocity: m/rho, pressure: P}
+  points: 400
+  final_time: 0.14
+
+shu-osher:
+  description: Shu and Osher's shock at Mach 3, which runs into a wave in the density.
+  domain: [-5, 5]
+  boundary: outflow
+  parameters: {gamma: 1.4}
+  define:
+    P: (gamma - 1)*(E - m^2/(2*rho))
+    first_pressure: where(x < -4, 10.33333, 1)
+  conserved:
+    rho: {flux: m, initial: "where(x < -4, 3.857143, 1 + sin(5*x)/5)"}
+    m: {flux: m^2/rho + P, initial: rho*2.629369*(x < -4), odd: true}
+    E: {flux: (E + P)*m/rho, initial: first_pressure/(gamma - 1) + m^2/(2*rho)}
+  moments: {velocity: m/rho, pressure: P}
+  points: 400
+  final_time: 1.8
+
+blast-waves:
+  description: Woodward and Colella's two blast waves between walls.
+  domain: [0, 1]
+  boundary: wall
+  parameters: {gamma: 1.4}
+  define:
+    P: (gamma - 1)*(E - m^2/(2*rho))
+    first_pressure: where(x < 0.1, 1000, where(x < 0.9, 0.01, 100))
+  conserved:
+    rho: {flux: m, initial: 1}
+    m: {flux: m^2/rho + P, initial: 0, odd: true}
+    E: {flux: (E + P)*m/rho, initial: first_pressure/(gamma - 1) + m^2/(2*rho)}
+  moments: {velocity: m/rho, pressure: P}
+  points: 400
+  final_time: 0.038
+
+sedov:
+  description: Sedov's plane explosion in a cold gas, with the energy 1 on this side of the wall.
+  domain: [0, 1]
+  boundary: [wall, outflow]
+  parameters: {gamma: 1.4, width: 0.005}
+  define:
+    P: (gamma - 1)*(E - m^2/(2*rho))
+    first_pressure: (gamma - 1)*where(x < width, 1/width, 1e-12)
+  conserved:
+    rho: {flux: m, initial: 1}
+    m: {flux: m^2/rho + P, initial: 0, odd: true}
+    E: {flux: (E + P)*m/rho, initial: first_pressure/(gamma - 1) + m^2/(2*rho)}
+  moments: {velocity: m/rho, pressure: P}
+  points: 400
+  final_time: 0.5
+
+dam-break:
+  description: Shallow water that breaks onto a dry bed, with Ritter's solution.
+  domain: [0, 1]
+  boundary: outflow
+  parameters: {g: 9.81}
+  define:
+    celerity: clip((2*sqrt(g) - (x - 0.5)/max(t, 1e-30))/3, 0, sqrt(g))
+  conserved:
+    h: {flux: q, initial: x < 0.5}
+    q: {flux: q^2/h + g*h^2/2, initial: 0, odd: true}
+  exact:
+    h: celerity^2/g
+    q: celerity^2/g*2*(sqrt(g) - celerity)
+  points: 400
+  final_time: 0.06
+
+lake:
+  description: A wave of height 1e-8 on a lake, which runs onto a step in the bed.
+  domain: [0, 1]
+  boundary: outflow
+  parameters: {g: 9.81, height: 1e-8, step: 0.5}
+  define:
+    b: step*(x > 0.5)
+  conserved:
+    h: {flux: q, initial: 1 - b + height*exp(-1000*(x - 0.3)^2)}
+    q: {flux: q^2/h + g*h^2/2, source: "-g*h*diff(b, x)", initial: 0, odd: true}
+  balance: {h: 1 - b, q: 0}
+  moments: {wave: (h + b - 1)/height}
+  points: 400
+  final_time: 0.12
+
+blood-flow:
+  description: A pulse in an artery whose wall is viscoelastic. It is elastic in the limit ε → 0.
+  domain: [0, 1]
+  boundary: periodic
+  parameters: {stiffness: 10, instant: 20}  # of the wall, in the long run and at once
+  conserved:
+    A: {flux: q, initial: 1 + cos(2*pi*x)/10}
+    q: {flux: q^2/A, source: "-A*diff(p, x)", initial: 0, odd: true}
+  relaxing:
+    p:
+      inertia: epsilon
+      source: stiffness*(sqrt(A) - 1) - p - epsilon*instant/(2*sqrt(A))*diff(q, x)
+  epsilon: 0.01
+  points: 128
+  final_time: 0.1
+
+marshak:
+  description: Marshak's wave of radiation, which diffuses into a cold medium of opacity 300/T³.
+  domain: [0, 0.3]
+  boundary: [{dirichlet: {T: 1}}, wall]
+  parameters: {a: 0.01372, c: 29.98, capacity: 0.3, opacity: 300, cold: 0.01}
+  conserved:
+    T: {flux: F/capacity, initial: cold}
+  relaxing:
+    F: {inertia: 0, flux: a*c*T^4/3, source: -opacity/T^3*F, odd: true}
+  points: 100
+  final_time: 10
+
+# Stiff waves and constraints.
+
+kdv:
+  description: A soliton of the hyperbolic form of the Korteweg-de Vries equation, with τ = ε.
+  domain: [-40, 40]
+  boundary: periodic
+  define:
+    soliton: 3.6*sech(sqrt(10.8)*(x - 1.2*t)/6)^2
+  conserved:
+    u: {flux: u^2/2 + w, initial: soliton}
+  relaxing:
+    v: {inertia: epsilon, flux: -v, source: -w, initial: "diff(u, x)"}
+    w: {inertia: epsilon, flux: u, source: v, initial: "diff(u, x, 2)"}
+  exact:
+    when: epsilon <= 1e-9
+    u: soliton
+    v: diff(soliton, x)
+    w: diff(soliton, x, 2)
+  epsilon: 1e-3
+  points: 512
+  final_time: 50/3
+
+low-mach:
+  description: Euler's equations at the Mach number ε, with sound implicit and a manufactured solution.
+  domain: [0, 1]
+  boundary: periodic
+  parameters: {gamma: 1.4}
+  define:
+    kinetic: epsilon^2*m^2/(2*rho)
+    P: (gamma - 1)*(E - kinetic)
+    density: 1 + sin(2*pi*(x - t))/5
+    speed: 1 + epsilon^2*cos(2*pi*(x + t))/5
+  conserved:
+    rho: {flux: m}
+    m: {flux: m^2/rho + implicit(P)/epsilon^2, odd: true}
+    E: {flux: kinetic*m/rho + implicit(gamma/(gamma - 1)*P*m/rho)}
+  manufactured:
+    rho: density
+    m: density*speed
+    E: (1 + epsilon^2*sin(2*pi*x)/5)/(gamma - 1) + epsilon^2*density*speed^2/2
+  epsilon: 1e-4
+  points: 64
+  final_time: 0.5
+
+landau:
+  description: Landau damping in a Vlasov-Poisson plasma, with BGK collisions at the rate nu.
+  domain: [0, 4*pi]
+  boundary: periodic
+  parameters: {amplitude: 0.001, nu: 0}
+  velocities: {v: {uniform: 128, range: [-7, 7]}}
+  define:
+    n: integral(f)
+    u: integral(v*f)/n
+    T: integral(v^2*f)/n - u^2
+    maxwellian: n/sqrt(2*pi*T)*exp(-(v - u)^2/(2*T))
+  relaxing:
+    f:
+      over: v
+      flux: v*f
+      source: E*diff(f, v) + nu*(maxwellian - f)
+      initial: (1 + amplitude*cos(x/2))*exp(-v^2/2)/sqrt(2*pi)
+    E: {inertia: 0, flux: E, source: 1 - n, odd: true}
+  moments: {density: n}
+  quantities: {field: sqrt(total(E^2))}
+  points: 32
+  final_time: 30

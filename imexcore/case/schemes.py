@@ -9,6 +9,8 @@ as in Appendix A of Albi, Dimarco and Pareschi. The built-in schemes are in cata
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -18,6 +20,8 @@ from typing import Any
 import numpy as np
 
 Row = tuple[Fraction, ...]
+ROUNDING = 1e-13  # admits coefficients that are typed as long decimals
+HIGHEST_ORDER = 5  # whose conditions are tested for a Runge-Kutta pair
 
 
 @dataclass(frozen=True)
@@ -35,18 +39,23 @@ class Multistep:
         return len(self.a)
 
     def defect(self, q: int) -> Fraction:
-        """How far the explicit or the implicit part is from exact on y = t^q."""
+        return max(self.defects(q))
+
+    def defects(self, q: int) -> tuple[Fraction, Fraction]:
+        """How far the explicit and the implicit part are from exact on y = t^q."""
         change = 1 + sum(a * (-j) ** q for j, a in enumerate(self.a))
         if q == 0:
-            return abs(Fraction(change))
+            return abs(Fraction(change)), abs(Fraction(change))
         explicit = q * sum(b * (-j) ** (q - 1) for j, b in enumerate(self.b))
         implicit = q * sum(c * (-j) ** (q - 1) for j, c in enumerate(self.c, start=-1))
-        return Fraction(max(abs(change - explicit), abs(change - implicit)))
+        return abs(Fraction(change - explicit)), abs(Fraction(change - implicit))
 
     @cached_property
     def order(self) -> int:
-        """The order conditions met. The tolerance admits coefficients typed as long decimals."""
-        first_missed = next(q for q in count() if self.defect(q) > 1e-13 * self.levels**q or q > 20)
+        """The order conditions met."""
+        first_missed = next(
+            q for q in count() if self.defect(q) > ROUNDING * self.levels**q or q > 20
+        )
         return max(first_missed - 1, 0)
 
     @cached_property
@@ -67,41 +76,121 @@ class Multistep:
 
 
 @dataclass(frozen=True)
+class Tableau:
+    """Butcher's matrix and weights, and the weights of an embedded scheme if there is one."""
+
+    a: tuple[Row, ...]
+    b: Row
+    embedded: Row = ()
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        return np.array(self.a, float)
+
+    @property
+    def stiffly_accurate(self) -> bool:
+        """Whether the weights are the last row, so that the last stage is the result."""
+        return all(abs(p - q) < ROUNDING for p, q in zip(self.a[-1], self.b, strict=True))
+
+    def spec(self) -> dict[str, Any]:
+        spec = {"a": [list(map(str, row)) for row in self.a], "b": list(map(str, self.b))}
+        return spec | ({"embedded": list(map(str, self.embedded))} if self.embedded else {})
+
+
+def order_of(matrices: Sequence[np.ndarray], weights: Sequence[Row]) -> int:
+    """Of an additive Runge-Kutta scheme, up to HIGHEST_ORDER.
+
+    There is one condition for each rooted tree with a part's colour at each vertex (Kennedy and
+    Carpenter, 2003). A tree is held as its vector of stages, and the product of its subtrees'
+    sizes.
+    """
+    trees = {1: [(np.ones(len(matrices[0])), 1)]}
+    for order in range(1, HIGHEST_ORDER + 1):
+        trees[order] = trees.get(order) or [
+            (trunk * (matrix @ branch), below * size * above)
+            for size in range(1, order)
+            for (trunk, below), (branch, above) in product(trees[order - size], trees[size])
+            for matrix in matrices
+        ]
+        for (stages, below), b in product(trees[order], np.array(weights, float)):
+            if abs(b @ stages - 1 / (order * below)) > 10 * ROUNDING * (1 + abs(b) @ abs(stages)):
+                return order - 1
+    return HIGHEST_ORDER
+
+
+@dataclass(frozen=True)
 class RungeKutta:
-    """An IMEX Runge-Kutta scheme whose weights are its last rows. Row 0 is the old level."""
+    """A pair of an explicit and a diagonally implicit Runge-Kutta scheme, with the same stages."""
 
     name: str
-    explicit: tuple[Row, ...] = field(hash=False)
-    implicit: tuple[Row, ...] = field(hash=False)
+    explicit: Tableau = field(hash=False)
+    implicit: Tableau = field(hash=False)
     levels = 1
 
-    def _square(self, rows: tuple[Row, ...]) -> np.ndarray:
-        return np.array([[*row, *[Fraction(0)] * (len(rows) - len(row))] for row in rows])
+    @property
+    def stages(self) -> int:
+        return len(self.explicit.b)
 
     @cached_property
     def order(self) -> int:
-        """The order conditions met, coupling conditions included, up to the fourth order."""
-        parts = [self._square(self.explicit), self._square(self.implicit)]
-        weights, nodes = [part[-1] for part in parts], [part.sum(axis=1) for part in parts]
-        conditions = [
-            [sum(b) - 1 for b in weights],
-            [2 * b @ c - 1 for b, c in product(weights, nodes)],
-            [3 * b @ (c * d) - 1 for b, c, d in product(weights, nodes, nodes)]
-            + [6 * b @ A @ c - 1 for b, A, c in product(weights, parts, nodes)],
-            [4 * b @ c**3 - 1 for b, c in product(weights, nodes)]
-            + [8 * (b * c) @ A @ c - 1 for b, A, c in product(weights, parts, nodes)]
-            + [12 * b @ A @ c**2 - 1 for b, A, c in product(weights, parts, nodes)]
-            + [24 * b @ A @ B @ c - 1 for b, A, B, c in product(weights, parts, parts, nodes)],
-        ]
-        return next((order for order, defects in enumerate(conditions) if any(defects)), 4)
+        """With the coupling conditions."""
+        parts = self.explicit, self.implicit
+        return order_of([part.matrix for part in parts], [part.b for part in parts])
 
     @cached_property
+    def embedded_order(self) -> int:
+        """0 if there is no embedded scheme."""
+        parts = self.explicit, self.implicit
+        if not self.explicit.embedded:
+            return 0
+        return order_of([part.matrix for part in parts], [part.embedded for part in parts])
+
+    @property
+    def kind(self) -> str:
+        """Boscarino's types: A has an invertible implicit matrix, and CK has one but for an
+        explicit first stage, whose implicit terms ARS never uses. Any other is `none`.
+        """
+        A = self.implicit.matrix
+        if not np.diag(A)[1:].all():
+            return "none"
+        return "A" if A[0, 0] else "CK" if A[:, 0].any() or self.implicit.b[0] else "ARS"
+
+    @property
+    def globally_stiffly_accurate(self) -> bool:
+        return self.explicit.stiffly_accurate and self.implicit.stiffly_accurate
+
+    @cached_property
+    def stability_function(self) -> tuple[np.ndarray, np.ndarray]:
+        """The implicit part's R(z), as a numerator and a denominator with the lowest
+        power first.
+        """
+        A = self.implicit.matrix
+        both = (np.poly(matrix).real for matrix in (A - np.array(self.implicit.b, float), A))
+        top, bottom = (np.trim_zeros(np.where(abs(q) > 1e3 * ROUNDING, q, 0), "b") for q in both)
+        return top, bottom
+
+    @property
     def stiff_damping(self) -> float:
-        """|R(∞)| of the implicit part."""
-        stages = [Fraction(1)]
-        for row in self.implicit[1:]:
-            stages.append(-sum(a * y for a, y in zip(row[:-1], stages, strict=True)) / row[-1])
-        return float(abs(stages[-1]))
+        """|R(∞)|."""
+        top, bottom = self.stability_function
+        if len(top) != len(bottom):
+            return 0.0 if len(top) < len(bottom) else math.inf
+        return float(abs(top[-1] / bottom[-1]))
+
+    def lacks_a_limit(self, additive: bool) -> str:
+        """Why it has none as ε → 0, or "". The paper's elimination keeps a stiff term explicit."""
+        if self.kind == "none":
+            return "a stage after the first is explicit"
+        if not (additive or self.globally_stiffly_accurate):
+            return "its last stage is not its result"
+        return "" if self.stiff_damping < math.inf else "it amplifies a stiff mode without bound"
+
+    def spec(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "explicit": self.explicit.spec(),
+            "implicit": self.implicit.spec(),
+        }
 
 
 @dataclass(frozen=True)

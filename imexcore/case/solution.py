@@ -30,15 +30,8 @@ class Solution:
     linearized: bool = False
     #: A fingerprint of the first choice of an automatic step, if the run has kept to it.
     first_choice: str = ""
-
-
-def keep_positive(case: Case, unknowns: dict[str, np.ndarray]) -> None:
-    """Interpolation in time can undershoot too."""
-    for name in case.positive:
-        for q in unknowns[name] if (unknowns[name] < 0).any() else ():
-            if (q < 0).any():
-                kept = np.maximum(q, 0)
-                q[:] = kept * max(q.sum(), 0) / (kept.sum() + 1e-300)
+    #: The formulation that was split additively, which the default may have chosen by itself.
+    additive: str = ""
 
 
 def quantities(
@@ -52,7 +45,6 @@ def variables(
     case: Case, initial: Initial, unknowns: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """What the case saves, from its unknowns on (time, x, velocity or 1)."""
-    keep_positive(case, unknowns)
     wide = {q.name for q in case.problem.unknowns if q.over}
     found = {
         name: q.swapaxes(1, 2) if name in wide else q[..., 0]

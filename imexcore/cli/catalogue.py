@@ -50,7 +50,7 @@ def listing(arguments: Namespace) -> int:
 def describe_own_schemes(schemes: Iterable[Scheme | Spectral]) -> None:
     """Tell users what their coefficients amount to."""
     for scheme in dict.fromkeys(schemes):
-        if isinstance(scheme, Multistep) and not is_built_in(scheme):
+        if not (isinstance(scheme, Spectral) or is_built_in(scheme)):
             damping = scheme.stiff_damping
             doubt = " (not under 1, so a small epsilon may fail)" * (damping > 1 - 1e-9)
             print(f"scheme {scheme.name}: order {scheme.order}, stiff damping {damping:.3f}{doubt}")

@@ -13,7 +13,7 @@ keys (config/README.md has them all):
   problem         a built-in name, or a mapping of formulas        required
   scheme          BDF2..BDF5, TVB(3,3), ...: see `imexcore list`;  BDF3
                   auto chooses the order, given a tolerance
-  formulation     explicit | implicit                              implicit
+  formulation     explicit | implicit | classical | coupled        implicit
   epsilon         a number >= 0                                    the problem's
   alpha           a number in [0, 1], or a formula in x            the problem's, or 1
   points          the grid size                                    the problem's, or 200
@@ -24,7 +24,8 @@ keys (config/README.md has them all):
   space_order     5, or 7 | 9 with linear weights, if periodic     5
   weno_scale      the size of the data that WENO assumes           auto
   rusanov         auto | paper | weighted | equilibrium            auto
-  positive        conserved unknowns to keep from going negative   none
+  positive        unknowns or defined names to keep non-negative   none
+  balance         initial, or a steady state to keep exactly       none
   start           graded | rk3 | resolved | exact                  graded
   start_substeps  substeps in a step of an rk3 or resolved start   chosen
   restart         a run file to continue from its last time        none
@@ -165,6 +166,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--norm", default="l1", metavar="NORM", help="l1, l2 or linf (default: l1)")
     add("--tolerance", default="0.01", metavar="X", help="relative, on errors (default: 0.01)")
     add("--style", type=_names, default=[], metavar="NAME", help="a matplotlib style, or its file")
+
+    add = command("scheme", "scheme:report", "report a scheme's orders and stability")
+    add("name", metavar="NAME", help="a name from `imexcore list`, or coefficients in braces")
+    add("--config", type=Path, metavar="CONFIG.yaml", help="know this file's schemes")
+    add("-o", "--output", type=Path, metavar="IMAGE", help="draw its stability regions")
 
     add = command("list", "catalogue:listing", "list the schemes and the problems")
     add("what", nargs="?", choices=("schemes", "problems"), help="default: both")

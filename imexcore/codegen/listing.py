@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from imexcore.codegen.loops import Edge, Loop, Place, Span
-from imexcore.symbolic.expr import Expr, walk
+from imexcore.symbolic.expr import ONE, Expr, walk
 from imexcore.symbolic.text import text
 
 _INDICES, _SIZES = "ij", ("n", "ny")
@@ -16,7 +16,8 @@ _LONG = 24  # operations; a longer part gets a line of its own
 def listing(loops: Sequence[Loop], name: Callable[[Expr], str]) -> Iterator[str]:
     """`name` gives that of a cell's row, of a scalar or of a column."""
     for loop in (loop for loop in loops if loop.statements):
-        yield ", ".join(_range(axis, span) for axis, span in enumerate(loop.over)) + ":"
+        when = f"if {text(loop.when, name)}, " * (loop.when is not ONE)
+        yield when + ", ".join(_range(axis, span) for axis, span in enumerate(loop.over)) + ":"
         yield from (f"    {line}" for line in _statements(loop, name))
 
 
@@ -24,6 +25,8 @@ def _statements(loop: Loop, name: Callable[[Expr], str]) -> Iterator[str]:
     def leaf(node: Expr) -> str:
         return name(node) + (_place(node.data, len(loop.over)) if node.op == "cell" else "")
 
+    if loop.where is not ONE:
+        yield f"only where {text(loop.where, leaf)}:"
     values = list(loop.statements.values())
     nodes = walk(values)
     uses = Counter([*(arg for node in nodes for arg in node.args), *values])

@@ -20,7 +20,7 @@ from itertools import count
 
 from imexcore.codegen import functions, loops
 from imexcore.codegen.loops import CELL, Edge, Loop, Span
-from imexcore.symbolic.expr import ACROSS, Expr, equal, walk, where
+from imexcore.symbolic.expr import ACROSS, ONE, ZERO, Expr, equal, walk, where
 
 NEGLIGIBLE = 1e-80  # `flush` makes smaller values 0, before their powers turn denormal and slow
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
@@ -63,6 +63,8 @@ def _expanded(node: Expr, exact: bool) -> tuple[Expr, bool] | None:
     match node.op:
         case "flush":
             return where(abs(a) < NEGLIGIBLE, 0, a), exact
+        case "still":
+            return ZERO, exact
         case "sign":
             return where(a > 0, 1, where(a < 0, -1, a)), exact
         case "chain":
@@ -137,7 +139,7 @@ class _LoopWriter:
 
     def __init__(self, function: _Function, loop: Loop) -> None:
         self.f, self.loop = function, loop
-        self.nodes = walk([*loop.statements.values(), *loop.stores])
+        self.nodes = walk([*loop.statements.values(), *loop.stores, loop.where])
         single = loop.at_edge or any(node.wide for node in self.nodes)
         self.before, self.point = _Scope(1), _Scope(1 if single else function.lanes)
         self.inner, self.m = _Scope(function.lanes), ""
@@ -163,7 +165,11 @@ class _LoopWriter:
 
     def write(self) -> None:
         """With two axes, the lines of this thread's share are taken one after another."""
-        f, outer = self.f, _Scope(1)
+        f, outer, skip = self.f, _Scope(1), []
+        if self.loop.when is not ONE:
+            skip = self.branch(self.before, self.test(self.loop.when, self.before, False))
+            f.lines += self.before.lines
+            self.before = _Scope(1)
         reductions = self.line()
         if len(self.loop.over) == 1:
             outer, results = self.before, [value for _, _, value in reductions]
@@ -183,14 +189,29 @@ class _LoopWriter:
         for (target, _, _), result in zip(reductions, results, strict=True):
             address = f.emit(outer, f"getelementptr double, ptr %scalars, i64 {target.data}")
             outer.lines.append(f"store double {result}, ptr {address}")
-        f.lines += outer.lines
+        f.lines += [*outer.lines, *skip]
+
+    def branch(self, scope: _Scope, bits: str) -> list[str]:
+        """Go on only if some lane is set. Returns the lines at which the two ways meet."""
+        f = self.f
+        packed = f.emit(scope, f"bitcast {scope.of('i1')} {bits} to i{scope.lanes}")
+        needed, taken, after = (
+            f.emit(scope, f"icmp ne i{scope.lanes} {packed}, 0"),
+            f.name(),
+            f.name(),
+        )
+        scope.lines += [f"br i1 {needed}, label {taken}, label {after}", f"{taken[1:]}:"]
+        return [f"br label {after}", f"{after[1:]}:"]
 
     def line(self) -> list[tuple[Expr, str, str]]:
         """Write one line along x into `before`.
 
         Returns each reduction's target, kind and result.
         """
-        loop, point = self.loop, self.point
+        loop, point, skip = self.loop, self.point, []
+        if loop.where is not ONE:
+            assert all(target in loop.stores and not target.wide for target in loop.statements)
+            skip = self.branch(point, bits := self.test(loop.where, point, False))
         self.across()
         stores = [(t, self.get(q, point)) for t, q in loop.stores.items() if not t.wide]
         reductions = [
@@ -200,7 +221,9 @@ class _LoopWriter:
         ]
         for target, result in stores:
             address = self.address(target, point)
-            point.lines.append(f"store {point.type} {result}, ptr {address}, align 8")
+            kept = self.select(point, bits, result, self.load(target, point)) if skip else result
+            point.lines.append(f"store {point.type} {kept}, ptr {address}, align 8")
+        point.lines += skip
         first, stop = self.bounds(0, self.before)
         if isinstance(loop.over[0], Edge):
             self.before.lines += [f"{self.index[0]} = add i64 {first}, 0", *point.lines]
@@ -368,6 +391,8 @@ class _LoopWriter:
         if not node.wide:
             return f.emit(self.point, f"getelementptr double, ptr {base}, i64 {index}")
         index = f.emit(self.point, f"mul nsw i64 {index}, {width}")
+        if node.op == "cell" and node.data.lane:
+            index = f.emit(self.point, f"add nsw i64 {index}, {node.data.lane}")
         base = f.emit(self.point, f"getelementptr double, ptr {base}, i64 {index}")
         return f.emit(scope, f"getelementptr double, ptr {base}, i64 {m or self.m}")
 

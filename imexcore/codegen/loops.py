@@ -7,11 +7,11 @@ those lie next to each other.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from imexcore.symbolic.expr import Expr, leaf, rewrite
+from imexcore.symbolic.expr import ONE, Expr, leaf, rewrite
 
 CELL = "<cell>"  # among the names of every expression that reads a row
 HELD = "<held>"  # and of every one that reads a row, a scalar or a column
@@ -31,6 +31,7 @@ class Place(NamedTuple):
     offset: tuple[int, int] = (0, 0)
     origin: tuple[str, str] = ("here", "here")
     flipped: bool = False  # whether it is read at the opposite velocity
+    lane: int = 0  # so many velocities further on; beyond their range lies anything
 
 
 class Span(NamedTuple):
@@ -113,6 +114,10 @@ def pinned(q: Expr, index: int, axis: int = 0) -> Expr:
     )
 
 
+def further(q: Expr, lanes: int) -> Expr:
+    return _moved(q, lambda at: at._replace(lane=at.lane + lanes))
+
+
 def flipped(q: Expr) -> Expr:
     """q at the opposite velocity."""
     return _moved(q, lambda at: at._replace(flipped=True))
@@ -124,12 +129,17 @@ class Loop:
 
     Along x a loop may run on for up to seven more cells, so the ghosts of the rows that it writes
     must be filled afterwards.
+
+    The whole loop is skipped unless `when` is nonzero, which reads no row. Its stores are made only
+    `where` that is nonzero, and cost little elsewhere.
     """
 
     stores: dict[Expr, Expr] = field(default_factory=dict)  # by cell or, at an edge, by scalar
     over: Ranges = NODES
     sums: dict[Expr, Expr] = field(default_factory=dict)  # by the scalar that gets the result
     maxima: dict[Expr, Expr] = field(default_factory=dict)
+    when: Expr = ONE
+    where: Expr = ONE
 
     @property
     def statements(self) -> dict[Expr, Expr]:
@@ -145,4 +155,8 @@ class Loop:
             {target: new for target, q in group.items() if (new := change(target, q)) is not None}
             for group in (self.stores, self.sums, self.maxima)
         )
-        return Loop(stores, self.over, sums, maxima)
+        return replace(self, stores=stores, sums=sums, maxima=maxima)
+
+
+def only_when(test: Expr, loops: Iterable[Loop]) -> list[Loop]:
+    return [replace(loop, when=loop.when * test) for loop in loops]

@@ -20,13 +20,16 @@ from imexcore.config.hints import intended
 from imexcore.config.meaning import OPERATORS, REDUCTIONS, TESTS, meaning
 from imexcore.config.notation import DEFINITIONS, fortran_letters, plain_syntax
 from imexcore.exceptions import InputError
+from imexcore.symbolic.calculus import exact_derivatives
 from imexcore.symbolic.evaluation import ELEMENTARY, WEIGHT, evaluate
-from imexcore.symbolic.expr import Expr
+from imexcore.symbolic.expr import Expr, unmarked
 
 #: name → the number of arguments. No parameter may take one of these names.
 FUNCTIONS = dict.fromkeys(ELEMENTARY, 1) | {"min": 2, "max": 2, "where": 3}
 #: Every function that a tree can call. A parameter may still be called `floor` or `mean`.
-PRIMITIVES = FUNCTIONS | {"floor": 1, "mean": 1, "integral": 1} | REDUCTIONS
+PRIMITIVES = (
+    FUNCTIONS | {"floor": 1, "mean": 1, "integral": 1, "implicit": 1, "explicit": 1} | REDUCTIONS
+)
 _ALIASES = {
     **{"arcsin": "asin", "arccos": "acos", "arctan": "atan", "ln": "log"},
     **{"minimum": "min", "maximum": "max", "ε": "epsilon", "α": "alpha", "π": "pi"},
@@ -59,7 +62,7 @@ class Formula:
             raise InputError(
                 "`mean` and `integral` belong in the equations of a problem with `velocities`"
             )
-        return (q,)
+        return (exact_derivatives(unmarked(q)),)
 
     def __str__(self) -> str:
         return self.text
@@ -220,6 +223,8 @@ def _checked(node: ast.expr, depth: int) -> ast.expr:
 
 
 def _call(name: str, arguments: list[ast.expr]) -> ast.expr:
+    if name == "diff":
+        return _derivative(arguments)
     if name not in PRIMITIVES:
         return _defined(name, arguments)
     if name in ("min", "max") and len(arguments) > 2:
@@ -231,13 +236,20 @@ def _call(name: str, arguments: list[ast.expr]) -> ast.expr:
     return ast.Call(ast.Name(name), arguments, [])
 
 
+def _derivative(arguments: list[ast.expr]) -> ast.expr:
+    match arguments:
+        case [_, ast.Name()] | [_, ast.Name(), ast.Constant(value=1 | 2)]:
+            return ast.Call(ast.Name("diff"), arguments, [])
+    raise InputError("write a derivative as diff(q, x), and a second one as diff(q, x, 2)")
+
+
 def _defined(name: str, arguments: list[ast.expr]) -> ast.expr:
     """A function that is written out in primitives."""
     if (name, len(arguments)) not in DEFINITIONS:
         if counts := " or ".join(str(count) for known, count in DEFINITIONS if known == name):
             raise InputError(f"{name} takes {counts} argument(s), not {len(arguments)}")
         # No guess is offered, since a function's neighbour is another function: asinh, asin, sinh.
-        names = ", ".join(sorted({*PRIMITIVES, *(known for known, _ in DEFINITIONS)}))
+        names = ", ".join(sorted({"diff", *PRIMITIVES, *(known for known, _ in DEFINITIONS)}))
         raise InputError(f"unknown function {name!r}; a product needs its *. There are {names}")
     template = _parse(DEFINITIONS[name, len(arguments)]).tree
     given = dict(zip("abc", arguments, strict=False))

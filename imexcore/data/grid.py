@@ -58,12 +58,12 @@ def transfer(q: np.ndarray, problem: Domain, points: int, *, spectral: bool = Fa
     return interpolate(q, grid(problem, len(q)), grid(problem, points), period)
 
 
-def slope(q: np.ndarray, problem: Domain) -> np.ndarray:
-    """q_x on the grid: sixth order, and second order in the three cells at an end."""
-    dx = problem.length / len(q)
+def slope(q: np.ndarray, dx: float, periodic: bool, axis: int = -2) -> np.ndarray:
+    """Along an axis: sixth order, and second order in the three cells at an end."""
+    q = np.moveaxis(q, axis, 0)
     near, middle, far = (np.roll(q, -k, 0) - np.roll(q, k, 0) for k in (1, 2, 3))
-    result: np.ndarray = (45 * near - 9 * middle + far) / (60 * dx)
-    if not problem.periodic:
+    result = (45 * near - 9 * middle + far) / (60 * dx)
+    if not periodic:
         ends = [0, 1, 2, -3, -2, -1]
         result[ends] = np.gradient(q, dx, axis=0, edge_order=2)[ends]
-    return result
+    return np.moveaxis(result, 0, axis)

@@ -21,11 +21,46 @@ class Closure:
     condition: Expr
 
 
+class _Unpaired(InputError):
+    pass
+
+
+def fits_the_pairs(split: Split, end: End) -> bool:
+    """If not, the conditions need the `coupled` splitting.
+
+    Raises InputError if none could serve.
+    """
+    try:
+        closures(split, end)
+    except _Unpaired:
+        return False
+    return True
+
+
+def state_conditions(split: Split, end: End) -> list[tuple[int, Expr]]:
+    """The conditions on unknowns that do not diffuse, such as a given pressure.
+
+    With each comes the unknown that it sets: the last one in it that nothing else sets.
+    """
+    plain = [i for i in range(len(split.u)) if split.is_hyperbolic(i)]
+    names, taken, found = {split.u[i].data for i in plain}, dict(end.given), {}
+    for condition in end.conditions:
+        if (used := condition.names.intersection(split.system.names)) and used <= names:
+            free = [i for i in plain if split.u[i].data in used and split.u[i] not in taken]
+            if not (free := [i for i in free if i not in found]):
+                raise InputError(
+                    f"there are too many conditions on {' and '.join(sorted(used))} at one end"
+                )
+            found[free[-1]] = condition
+    return sorted(found.items())
+
+
 def closures(split: Split, end: End, outward: int = 1) -> list[Closure]:
     """Raises InputError for conditions that leave an unknown open, or that fix one twice."""
     given = dict(end.given)
     pairs = {i: j for i in range(len(split.u)) if (j := split.partner(i)) is not None}
-    conditions = list(end.conditions)
+    on_states = [condition for _, condition in state_conditions(split, end)]
+    conditions = [condition for condition in end.conditions if condition not in on_states]
     for i, j in pairs.items():
         u, v = split.u[i], split.v[j]
         if (u in given) != (v in given):
@@ -38,7 +73,8 @@ def closures(split: Split, end: End, outward: int = 1) -> list[Closure]:
         used = condition.names.intersection(split.system.names)
         owners = [i for i, j in pairs.items() if used <= split.u[i].names | split.v[j].names]
         if not owners:
-            raise InputError(
+            error = _Unpaired if used and split.system.velocity is None else InputError
+            raise error(
                 f"a condition on {' and '.join(sorted(used)) or 'no unknown'} does not fit: it "
                 "must concern one conserved unknown and the relaxing unknown that is its flux"
             )
@@ -81,5 +117,7 @@ def _check_complete(split: Split, end: End, found: dict[int, Closure]) -> None:
     for i, u in enumerate(split.u):
         streams = any(A.wide for A in split.A[i])
         if (split.partner(i) is not None or streams) and i not in found and u not in given:
+            if not streams and any(q in split.v for q in given):
+                raise _Unpaired(f"{u.data} has no condition at an end that has values")
             hint = "; if it is part of what flows in, state the `distribution`" if streams else ""
             raise InputError(f"{u.data} has no condition at an end that has values{hint}")

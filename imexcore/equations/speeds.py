@@ -5,12 +5,15 @@ With d = (e + hγσ)⁻¹, the step sees three kinds of wave:
     drift:  F_u + hγ A d R_u, which tends to the Jacobian of the equilibrium flux;
     sound:  the square root of A d e d k p_u, the acoustic speed times θ = d e;
     carry:  d k G_v, at which a relaxing unknown transports itself.
+
+A non-conservative product B q_x in a source counts as a flux with the Jacobian -B.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
+from imexcore.equations.derivatives import without_slopes
 from imexcore.equations.split import Matrix, Split, Terms, joined, summed
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, sqrt, total
@@ -30,18 +33,18 @@ def times(matrix: Rows, vector: Sequence[Expr]) -> list[Expr]:
 
 
 def relaxation(e: Sequence[Expr], sigma: Rows, h_gamma: Expr, floored: bool = False) -> Matrix:
-    """d, by Gauss-Jordan elimination. Zeros cost nothing, and a relaxation needs no pivoting.
+    """d. If it is `floored`, no pivot is less than its inertia."""
+    size = range(len(e))
+    matrix = [[h_gamma * sigma[j][k] + (e[j] if j == k else ZERO) for k in size] for j in size]
+    return inverse(matrix, e if floored else None)
 
-    If it is `floored`, no pivot is less than its inertia.
-    """
-    n = len(e)
-    rows = [
-        [h_gamma * sigma[j][k] + (e[j] if j == k else ZERO) for k in range(n)]
-        + [ONE if j == k else ZERO for k in range(n)]
-        for j in range(n)
-    ]
+
+def inverse(matrix: Rows, floors: Sequence[Expr] | None = None) -> Matrix:
+    """By Gauss-Jordan elimination. Zeros cost nothing, and a relaxation needs no pivoting."""
+    n = len(matrix)
+    rows = [[*row, *(ONE if j == k else ZERO for k in range(n))] for j, row in enumerate(matrix)]
     for j in range(n):
-        pivot = 1 / (largest(rows[j][j], e[j], 1e-100) if floored else rows[j][j])
+        pivot = 1 / (largest(rows[j][j], floors[j], 1e-100) if floors else rows[j][j])
         rows[j] = [ONE if k == j else q * pivot for k, q in enumerate(rows[j])]
         for other in range(n):
             if other != j and (factor := rows[other][j]) is not ZERO:
@@ -98,18 +101,37 @@ def _applied(d: Rows, columns: Rows) -> Rows:
     return product(d, columns) if columns and columns[0] else columns
 
 
+def with_products(split: Split, matrix: Rows, block: str) -> Matrix:
+    """A block of the fluxes' Jacobian, such as "uv" for the conserved ones by v, less that of B.
+
+    The relaxing equations' blocks must have their factors k.
+    """
+    i, j = (len(split.u) * (letter == "v") for letter in block)
+    return tuple(
+        tuple(q - split.products[i + r][j + c] for c, q in enumerate(row))
+        for r, row in enumerate(matrix)
+    )
+
+
+def scaled(factors: Sequence[Expr], matrix: Rows) -> Matrix:
+    return tuple(tuple(k * q for q in row) for k, row in zip(factors, matrix, strict=True))
+
+
 def drift_matrix(split: Split, A: Rows, d: Rows, h_gamma: Expr) -> Matrix:
-    relaxed = through(A, _applied(d, jacobian(split.R, split.u)), len(split.u))
+    followers = _applied(d, jacobian(list(map(without_slopes, split.R)), split.u))
+    relaxed = through(with_products(split, A, "uv"), followers, len(split.u))
     return tuple(
         tuple(own + h_gamma * other for own, other in zip(*lines, strict=True))
-        for lines in zip(jacobian(split.F, split.u), relaxed, strict=True)
+        for lines in zip(
+            with_products(split, jacobian(split.F, split.u), "uu"), relaxed, strict=True
+        )
     )
 
 
 def sound_squared(split: Split, A: Rows, d: Rows, e: Sequence[Expr], k: Sequence[Expr]) -> Expr:
-    push = [[k_j * q for q in row] for k_j, row in zip(k, jacobian(split.p, split.u), strict=True)]
-    kept = [[e_j * q for q in row] for e_j, row in zip(e, _applied(d, push), strict=True)]
-    return radius(through(A, _applied(d, kept), len(split.u)))
+    push = with_products(split, scaled(k, jacobian(split.p, split.u)), "vu")
+    kept = _applied(d, scaled(e, _applied(d, push)))
+    return radius(through(with_products(split, A, "uv"), kept, len(split.u)))
 
 
 def push(split: Split, d: Rows) -> Matrix:
@@ -128,18 +150,16 @@ def push(split: Split, d: Rows) -> Matrix:
 
 def carry(split: Split, d: Rows, k: Sequence[Expr]) -> list[Expr]:
     """For each v. Over the velocities it has its sign; the other unknowns share one bound."""
-    G_v = jacobian(split.G, split.v)
+    G_v = with_products(split, scaled(k, jacobian(split.G, split.v)), "vv")
     plain = [j for j, v in enumerate(split.v) if not v.wide]
     wide = [j for j, v in enumerate(split.v) if v.wide]
 
     def block(members: list[int]) -> Rows:
-        return [
-            [total(d[j][m] * k[m] * G_v[m][n] for m in members) for n in members] for j in members
-        ]
+        return [[total(d[j][m] * G_v[m][n] for m in members) for n in members] for j in members]
 
     shared = radius(block(plain))
     coupled = any(G_v[j][n] is not ZERO for j in wide for n in wide if n != j)
     return [
-        shared if j in plain else radius(block(wide)) if coupled else d[j][j] * k[j] * G_v[j][j]
+        shared if j in plain else radius(block(wide)) if coupled else d[j][j] * G_v[j][j]
         for j in range(len(split.v))
     ]

@@ -12,8 +12,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
+from imexcore.equations.derivatives import first_order, second_order
 from imexcore.equations.system import System
 from imexcore.symbolic.calculus import derivative, through_moments
 from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, substitute, total, walk
@@ -44,6 +45,16 @@ class Split:
     sigma0: Matrix
     f: tuple[Terms, ...]
 
+    @cached_property
+    def products(self) -> Matrix:
+        """B: the coefficient of each unknown's slope in g and in R, for u and then v."""
+        return tuple(first_order(q, (*self.u, *self.v)) for q in (*self.g, *self.R))
+
+    @cached_property
+    def viscosities(self) -> Matrix:
+        """The same for the second derivatives."""
+        return tuple(second_order(q, (*self.u, *self.v)) for q in (*self.g, *self.R))
+
     def stiffness(self, j: int) -> Expr:
         """A k p′ for v_j, which is its inertia times the square of its speed of sound."""
         pairs = zip(self.A, self.u, strict=True)
@@ -53,6 +64,12 @@ class Split:
         """Whether v_j is in the source of another relaxing unknown, or has one in its own."""
         others = (m for m in range(len(self.v)) if m != j)
         return any(q is not ZERO for m in others for q in (self.sigma[j][m], self.sigma[m][j]))
+
+    def is_hyperbolic(self, i: int) -> bool:
+        """Whether u_i moves by the waves of the explicit flux alone, and so does not diffuse."""
+        carriers = (j for j, A in enumerate(self.A[i]) if A is not ZERO)
+        viscous = any(q is not ZERO for q in self.viscosities[i])
+        return not (viscous or any(self.v[j].wide or self.p[j] for j in carriers))
 
     def partner(self, i: int) -> int | None:
         """The relaxing unknown that carries u_i, and is driven by its gradient."""
@@ -72,7 +89,7 @@ def summed(q: Expr) -> Expr:
 
 @lru_cache(maxsize=256)
 def split(system: System) -> Split:
-    splitter = _Splitter(system)
+    splitter = Splitter(system)
     fluxes = [splitter.linear(equation.flux, moments=True) for equation in system.conserved]
     e, k, p, G, R, sources = [], [], [], [], [], []
     for equation in system.relaxing:
@@ -103,7 +120,7 @@ def split(system: System) -> Split:
     )
 
 
-class _Splitter:
+class Splitter:
     def __init__(self, system: System) -> None:
         self.system = system
         self.v = tuple(equation.unknown for equation in system.relaxing)
@@ -205,7 +222,7 @@ def is_affine(term: Expr, v: Expr, moments: bool = False) -> bool:
     for node in walk([term]):
         if v.names <= node.names and node is not v:
             tested = node.op == "where" and v.names <= node.args[0].names
-            linear = ("add", "sub", "neg", "mul", "div", "where", *["sum"] * moments)
+            linear = ("add", "sub", "neg", "mul", "div", "where", "typed", *["sum"] * moments)
             if tested or node.op not in linear:
                 return False
     return True
@@ -213,3 +230,8 @@ def is_affine(term: Expr, v: Expr, moments: bool = False) -> bool:
 
 def _is_singular(node: Expr) -> bool:
     return node.op in ("div", "log") and node.args[-1] is ZERO
+
+
+def is_curved(speed: Expr, u: Expr) -> bool:
+    """Whether a speed is nonlinear in u, so that its flux may be neither convex nor concave."""
+    return u.names <= derivative(speed, u).names or not is_affine(speed, u)

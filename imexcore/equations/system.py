@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from imexcore.symbolic.calculus import derivative
-from imexcore.symbolic.expr import ONE, Expr, substitute, symbol
+from imexcore.symbolic.calculus import derivative, exact_derivatives
+from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol, unmarked, walk
 
 X, T = symbol("x"), symbol("t")
 
@@ -90,10 +90,20 @@ def manufacture(
     """Add to each source what makes `solution` solve its equation exactly."""
 
     def on(q: Expr) -> Expr:
-        return substitute(q, solution)
+        return exact_derivatives(substitute(unmarked(q), solution))
 
     def residual(e: Equation) -> Expr:
         change = on(e.inertia) * derivative(solution[e.unknown], T)
         return change + on(e.factor) * derivative(on(e.flux), X) - on(e.source)
 
     return tuple(replace(e, source=e.source + residual(e)) for e in equations)
+
+
+def constraints_of(system: System) -> list[Equation]:
+    """The equations without inertia, if they hold each other's derivatives and so are no local
+    relations.
+    """
+    found = [e for e in system.relaxing if e.inertia is ZERO and not e.unknown.wide]
+    names = [e.name for e in found]
+    slopes = [q for e in found for q in walk([e.source]) if q.op == "diff"]
+    return found if any(q.uses(*names) for q in (*(e.flux for e in found), *slopes)) else []

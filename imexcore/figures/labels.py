@@ -29,6 +29,10 @@ def symbol(name: str, is_key: bool = False) -> str:
     return f"${found}$" if found else plain(name, 24)
 
 
+def formulation(name: str) -> str:
+    return f"AP-{name}" if name in ("explicit", "implicit") else name
+
+
 def power_of_ten(value: float, digits: int = 4) -> str:
     """For use inside $…$."""
     return notation.number(float(value), digits, tex=True)

@@ -15,7 +15,7 @@ from imexcore.case.stored import open_run
 from imexcore.figures import style
 from imexcore.figures.panels import columns_for
 from imexcore.figures.sheet import BACKDROP, Sheet, epsilon_label, velocity_count
-from imexcore.reference import fisher, slab, su_olson
+from imexcore.reference import fisher, landau, slab, su_olson
 from imexcore.runs import store
 from imexcore.study.study import Study
 
@@ -116,6 +116,32 @@ def _radiation(t: float) -> Draw:
     return draw
 
 
+def _damping(sheet: Sheet, axes: Any) -> None:
+    if not (found := sheet.shown(axes, sheet.epsilons[0])):
+        return
+    run = open_run(sheet.folder / store.run_path(found[0]))
+    t, field, rate = (
+        run["history_time"].values,
+        run["field_history"].values,
+        landau.frequency().imag,
+    )
+    axes.semilogy(
+        t,
+        field,
+        color=style.COLOURS[0],
+        label=f"computed, rate {landau.measured_rate(t, field):.4f}",
+    )
+    envelope = np.exp(rate * t)
+    axes.semilogy(
+        t,
+        envelope * (field / envelope)[len(t) // 2 :].max(),
+        label=f"linear theory, rate {rate:.4f}",
+        **BACKDROP,
+    )
+    axes.set(xlabel="$t$", ylabel="$L^2$ norm of $E$")
+    axes.legend(fontsize=8, loc="lower left")
+
+
 LAYOUTS: dict[str, list[Draw]] = {
     "broadwell": [_profile("rho", "m", "z"), *_errors(0, -1), Sheet.rates],
     "broadwell-riemann": [*_profiles("rho", "m", "z"), *_errors(0, 1, -1)],
@@ -136,6 +162,17 @@ LAYOUTS: dict[str, list[Draw]] = {
     "reed": [_profile("phi"), _deviation("phi"), *_maps(0)],
     "bgk": [*_profiles("rho", "temperature"), *_maps(0), *_errors(0, -1), Sheet.rates],
     "bgk-riemann": [*_profiles("rho", "velocity", "temperature"), *_maps(0, 1, -1)],
+    **{
+        name: [*_profiles("rho", "velocity", "pressure"), *_errors(0)]
+        for name in ("shock-tube", "shu-osher", "blast-waves", "sedov")
+    },
+    "dam-break": [*_profiles("h", "q"), *_errors(0)],
+    "lake": _profiles("wave", "q"),
+    "blood-flow": [*_profiles("A", "p"), *_errors(-1), Sheet.rates],
+    "marshak": [*_profiles("T", "F"), *_errors(0)],
+    "kdv": _profiles("u", "w"),
+    "low-mach": [*_errors(0, -1), Sheet.rates],
+    "landau": [_damping, *_maps(0)],
 }
 
 

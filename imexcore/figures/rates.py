@@ -74,7 +74,7 @@ def _blocks(finest: pd.DataFrame) -> list[list[tuple[str, pd.DataFrame]]]:
     return [
         [
             (
-                f"AP-{formulation}" + f", {start} start" * bool(start),
+                labels.formulation(formulation) + f", {start} start" * bool(start),
                 rows[rows["formulation"] == formulation],
             )
             for formulation in finest["formulation"].unique()
@@ -171,7 +171,9 @@ def rivals(table: pd.DataFrame, what: str, dashed: Sequence[str]) -> Figure:
                         look,
                         places.get(0),
                     )
-            column[0].set(title=f"AP-{formulation}", ylabel=f"lowest rate in {what}")
+            column[0].set(
+                title=labels.formulation(str(formulation)), ylabel=f"lowest rate in {what}"
+            )
             column[1].set(
                 ylabel=f"$L^1$ error in {what}, geometric mean",
                 yscale="log" if len(rows) else "linear",

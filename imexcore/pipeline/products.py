@@ -67,6 +67,17 @@ _PROBLEMS = {
     "reed": "Reed's problem, against the exact steady state on the same ordinates.",
     "bgk": "A smooth wave in a BGK gas, against a spectral solution and the Euler limit.",
     "bgk-riemann": "A BGK shock tube, between free flight and the exact Euler solution.",
+    "shock-tube": "A Riemann problem for Euler's equations, against the exact solution.",
+    "shu-osher": "A shock that runs into a wave, against finite volumes on a finer grid.",
+    "blast-waves": "Two blast waves that collide, against finite volumes on a finer grid.",
+    "sedov": "A plane explosion, against Sedov's solution.",
+    "dam-break": "A dam that breaks onto a dry bed, against Ritter's solution.",
+    "lake": "A tiny wave on a lake at rest, after it has met a step, against linear theory.",
+    "blood-flow": "A pulse in a viscoelastic artery, against a spectral solution.",
+    "marshak": "Marshak's wave, against the self-similar solution.",
+    "kdv": "A soliton of the hyperbolic Korteweg-de Vries system.",
+    "low-mach": "Euler's equations at any Mach number ε, against a manufactured solution.",
+    "landau": "Landau damping, against the rate of linear theory.",
 }
 
 KINDS = {

@@ -11,7 +11,19 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.problem import Problem, built_in_problems
-from imexcore.reference import bgk, broadwell, euler, friction, ganapol, reed, sir, slab
+from imexcore.reference import (
+    bgk,
+    blasts,
+    broadwell,
+    channels,
+    euler,
+    friction,
+    ganapol,
+    marshak,
+    reed,
+    sir,
+    slab,
+)
 from imexcore.reference.fourier import Fields, Profile
 
 #: At or below this ε, a limit stands for the solution. It is off by about ε in the hyperbolic
@@ -96,4 +108,27 @@ def _choose(problem: Problem, epsilon: float, t: float) -> Known | None:
             return _known("exact Euler solution", bgk.fluid_tube, t, nodes)
         case "bgk-riemann" if epsilon >= LARGE:
             return _known("free flight", bgk.free_flight, t)
+    return _choose_among_balance_laws(problem.name, given, epsilon, t)
+
+
+def _choose_among_balance_laws(
+    name: str, given: dict[str, float], epsilon: float, t: float
+) -> Known | None:
+    match name:
+        case "shock-tube":
+            return _known("exact solution", euler.riemann, t, **given)
+        case "shu-osher":
+            return _known("finite volumes", blasts.shu_osher, t, **given)
+        case "blast-waves":
+            return _known("finite volumes", blasts.blast_waves, t, **given)
+        case "sedov":
+            return _known("Sedov's solution", blasts.sedov, t, given["gamma"])
+        case "lake" if given["height"] <= SMALL:
+            return _known("linear theory", channels.lake, t, **given)
+        case "blood-flow":
+            return _known(
+                "spectral solution", channels.artery, epsilon * (epsilon > TINY), t, **given
+            )
+        case "marshak":
+            return _known("self-similar solution", marshak.wave, t, **given)
     return None

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from imexcore.reference.blasts import gas
 from imexcore.reference.fourier import Fields, Profile
 
 
@@ -72,5 +73,15 @@ def shock_tube(t: float, gamma: float) -> Profile:
             **{"rho": rho, "m": m, "E": energy, "velocity": velocity, "pressure": pressure},
             **{"j_rho": m, "j_m": m * velocity + pressure, "j_E": (energy + pressure) * velocity},
         }
+
+    return at
+
+
+def riemann(t: float, gamma: float, jump: float, **sides: float) -> Profile:
+    left, right = ([sides[f"{name}_{side}"] for name in State._fields] for side in "lr")
+
+    def at(x: np.ndarray) -> Fields:
+        rho, u, p = sample(left, right, gamma, (x - jump) / t)
+        return gas(rho, u, p, gamma)
 
     return at

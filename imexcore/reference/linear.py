@@ -10,29 +10,16 @@ import numpy as np
 
 from imexcore.equations import numerical
 from imexcore.equations.system import System
-from imexcore.symbolic.expr import Expr, walk
+from imexcore.symbolic.calculus import is_affine_in
+from imexcore.symbolic.evaluation import D_DX
 
 
 @lru_cache(maxsize=256)
 def is_linear(system: System) -> bool:
     """Whether it is affine in the unknowns by its very form, and free of t."""
-    degree: dict[Expr, float] = {}
-    for node in walk(system.formulas):
-        own = [degree[arg] for arg in node.args]
-        if not system.moves(node):
-            degree[node] = 0
-        elif node.op == "symbol":
-            degree[node] = math.inf if node.data == "t" else 1
-        elif node.op == "mul":
-            degree[node] = sum(own)
-        elif node.op in ("add", "sub", "neg", "sum"):
-            degree[node] = max(own)
-        else:
-            plain = (node.op == "div" and not own[1]) or (node.op == "where" and not own[0])
-            degree[node] = max(own) if plain else math.inf
-    return all(
-        max(degree[e.flux], degree[e.source]) <= 1 and not (degree[e.inertia] or degree[e.factor])
-        for e in system.equations
+    coefficients = [q for e in system.equations for q in (e.inertia, e.factor)]
+    return is_affine_in(system.formulas, system.names) and not (
+        any(q.uses("t", D_DX.data) for q in system.formulas) or any(map(system.moves, coefficients))
     )
 
 

@@ -16,9 +16,10 @@ from imexcore.case.case import Case
 from imexcore.case.initial import Initial
 from imexcore.case.solution import Solution, variables
 from imexcore.equations import numerical
+from imexcore.equations.derivatives import gradients
 from imexcore.exceptions import RunError
 from imexcore.reference.linear import affine, is_linear, propagator
-from imexcore.symbolic.evaluation import evaluate
+from imexcore.symbolic.evaluation import D_DX, evaluate
 
 TOLERANCE = 1e-11  # on Radau's third-order estimate; the fifth-order result is far closer
 #: A relaxing unknown may be a gradient, and so has more rounding than a conserved one.
@@ -31,6 +32,8 @@ class _Collocation:
     def __init__(self, case: Case, initial: Initial) -> None:
         self.case, self.system, self.at, self.n = case, case.model.system, initial.at, case.points
         self.ik = 2j * np.pi / case.problem.length * np.fft.rfftfreq(self.n, 1 / self.n)[:, None]
+        self.at = self.at | {D_DX.data: lambda q: self.d_dx(q + 0 * initial.at["x"])}
+        self.has_slopes = bool(gradients(self.system.formulas))
         self.matrix, self.evaluations = self.d_dx(np.eye(self.n)), 0
         edges = pairwise(accumulate(numerical.widths(self.system, self.at), initial=0))
         self.spans = dict(zip(self.system.names, starmap(slice, edges), strict=True))
@@ -83,9 +86,10 @@ class _Collocation:
         slack = [RELAXING_SLACK if e.relaxing else 1 for e in self.system.equations]
         slacks = np.tile(np.repeat(slack, numerical.widths(self.system, self.at)), self.n)
         atol = TOLERANCE * slacks * (np.abs(y).max() or 1.0)
+        jacobian = None if self.has_slopes else self.jacobian  # SciPy then takes differences
         try:
             result = solve_ivp(
-                self.rate, span, y, "Radau", span[1:], jac=self.jacobian, rtol=TOLERANCE, atol=atol
+                self.rate, span, y, "Radau", span[1:], jac=jacobian, rtol=TOLERANCE, atol=atol
             )
         except ValueError as error:  # NaN reached the linear algebra
             raise RunError(f"{self.case}: the spectral solution failed: {error}") from None

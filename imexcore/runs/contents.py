@@ -109,6 +109,7 @@ def attributes(solution: Solution) -> dict[str, Any]:
         **{f"parameter_{name}": value for name, value in case.problem.parameters if name.isascii()},
         "scheme": case.scheme.name,
         "formulation": case.formulation,
+        **({"splitting": solution.additive} if solution.additive else {}),
         "epsilon": case.epsilon,
         "alpha": str(case.alpha) if isinstance(case.alpha, Formula) else case.alpha,
         "points": case.points,

@@ -16,10 +16,16 @@ from imexcore.equations import speeds
 from imexcore.equations.split import split
 from imexcore.equations.system import System
 from imexcore.runs.scales import Scales, scales
+from imexcore.solver.time.stages import stages_of
 from imexcore.symbolic.expr import ZERO
 
 SECONDS_A_RUN = 2e-3
-SECONDS_A_VALUE = {"explicit": 6e-9, "implicit": 9e-9}  # in one stage of one step
+SECONDS_A_VALUE = {
+    "explicit": 6e-9,
+    "implicit": 9e-9,
+    "classical": 9e-9,
+    "coupled": 1e-7,
+}  # in one stage of one step
 CACHED_VALUES = 100_000  # a level of more values than this no longer fits the processor's cache
 DOUBLINGS = 22  # of the step, in the graded start
 QUICK_START = 0.6  # the share of its steps that smooth data need
@@ -34,7 +40,7 @@ def seconds(case: Case) -> float:
         return 0.1 + 0.3 * (values / 128) ** 2.5
     work = case.width + (_solve_work(case.model.system) if case.formulation == "implicit" else 0)
     each = SECONDS_A_VALUE[case.formulation] * work * (2 if values > CACHED_VALUES else 1)
-    stages = len(case.scheme.explicit) - 1 if isinstance(case.scheme, RungeKutta) else 1
+    stages = len(stages_of(case.scheme)) if isinstance(case.scheme, RungeKutta) else 1
     evaluations = stages * steps(case) + _start_stages(case, case.scheme)
     return SECONDS_A_RUN + each * (case.points + 30) * evaluations
 
@@ -94,6 +100,8 @@ def _stable_step(case: Case, scheme: Scheme, sizes: Scales, dx: float) -> float:
     limits = [_ratio(0.5, sizes.rate)]
     if sizes.carry * sizes.lifetime > COURANT * dx:  # else it relaxes within a cell
         limits.append(COURANT * dx / sizes.carry)
+    if case.formulation in ("classical", "coupled") or case.model.marked != case.model.system:
+        return min(convective, acoustic if case.formulation == "classical" else math.inf)
     if case.formulation == "explicit":
         return min(*limits, convective, max(acoustic, diffusive))
     any_order = scheme is AUTO_ORDER

@@ -10,10 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from imexcore.case.case import AUTO, Case
-from imexcore.case.initial import Initial, initial_data
+from imexcore.case.initial import initial_data
 from imexcore.case.problem import HISTORY
 from imexcore.case.schemes import Scheme, Spectral
 from imexcore.case.solution import Solution, variables
+from imexcore.case.stepped import plain, stepped, stepped_data
+from imexcore.case.stiffness import choose_splitting, limit_warnings
 from imexcore.exceptions import InputError, RunError
 from imexcore.files import digest
 from imexcore.memo import kept_on, remembered
@@ -23,7 +25,8 @@ from imexcore.solver.control import error_estimates, timestep
 from imexcore.solver.control.adaptive import Adaptive, by_tolerance
 from imexcore.solver.control.choices import choose_rusanov
 from imexcore.solver.control.guard import Guard
-from imexcore.solver.control.passes import Breakdown, Setup, Stiffened, make_pass
+from imexcore.solver.control.passes import Breakdown, Setup, Stiffened, Uncoupled, make_pass
+from imexcore.solver.control.reactions import reacting, unresolved_reaction
 from imexcore.solver.control.scheduled import Scheduled
 from imexcore.solver.control.settings import AUTOMATIC, VERDICT
 from imexcore.solver.control.stability import Analysis
@@ -44,17 +47,20 @@ def integrate(
     checkpoints: Checkpoints | None = None,
 ) -> Solution:
     """Solve. `warn` hears each warning as it arises; `progress` hears the fraction done."""
-    initial = initial_data(case)
     if isinstance(case.scheme, Spectral):
         from imexcore.reference.spectral import solve_spectral
 
-        solution = solve_spectral(case, initial)
+        solution = solve_spectral(case, initial_data(case))
         for note in solution.warnings:
             warn(note)
         return solution
-    run = _Run(case, case.scheme, initial, warn, progress, checkpoints)
+    run = _Run(case, case.scheme, warn, progress, checkpoints)
     try:
-        return run.solve()
+        try:
+            return run.solve()
+        except Uncoupled:
+            run = _Run(case, case.scheme, warn, progress, checkpoints, "coupled")
+            return replace(run.solve(), first_choice="")
     except Breakdown as breakdown:
         raise RunError(f"{case}: {breakdown}. {run.remedy()}.") from None
 
@@ -63,11 +69,11 @@ def program_of(case: Case) -> Program:
     """The compiled step with which a run begins."""
     if isinstance(case.scheme, Spectral):
         raise InputError("scheme: `spectral` has no compiled step")
-    run = _Run(case, case.scheme, initial_data(case), _ignore, _ignore)
+    run = _Run(case, case.scheme)
     if case.tolerance is not None:
         return Adaptive(run.setup, lambda: run.analysis, None).stepper.program
     steps = run.steps()
-    plan = schedule(case, case.scheme, steps, run.analysis, run.setup.initial)
+    plan = schedule(run.case, case.scheme, steps, run.analysis, run.setup.initial)
     return run.setup.stepper(plan.stages, plan.slots, case.duration / steps).program
 
 
@@ -75,20 +81,20 @@ def first_choice(case: Case) -> str:
     """What a run's `first_choice` would be. Two ladders that agree in it give the same run."""
     if isinstance(case.scheme, Spectral) or not timestep.is_automatic(case):
         return ""
-    run = _Run(case, case.scheme, initial_data(case), _ignore, _ignore)
+    run = _Run(case, case.scheme)
     run.learn_from_the_coarsest()
     return run.first_choice()
 
 
-@remembered(lambda coarsest: coarsest.text, 64)
-def _coarsest_choice(coarsest: Case) -> tuple[States, int]:
+@remembered(lambda coarsest, additive: (coarsest.text, additive), 64)
+def _coarsest_choice(coarsest: Case, additive: str) -> tuple[States, int]:
     """The states and the halvings that a ladder's coarsest run ends with, for the others to use."""
     assert not isinstance(coarsest.scheme, Spectral)
-    run = _Run(coarsest, coarsest.scheme, initial_data(coarsest), _ignore, _ignore)
+    run = _Run(coarsest, coarsest.scheme, additive=additive)
     first = run.analysis.states
     try:
         run.solve()
-    except (Breakdown, InputError):
+    except (Breakdown, InputError, Uncoupled):
         return first, 0
     return run.basis or first, run.halvings
 
@@ -98,18 +104,23 @@ class _Run:
         self,
         case: Case,
         scheme: Scheme,
-        initial: Initial,
-        warn: Callable[[str], None],
-        progress: Callable[[float], None],
+        warn: Callable[[str], None] = _ignore,
+        progress: Callable[[float], None] = _ignore,
         checkpoints: Checkpoints | None = None,
+        additive: str | None = None,
     ) -> None:
-        self.case, self.scheme, self.tell = case, scheme, warn
+        additive = choose_splitting(case) if additive is None else additive
+        self.asked, case = case, stepped(case, additive)
+        self.case, self.scheme, self.tell, initial = case, scheme, warn, stepped_data(case)
+        self.additive = additive
         self.warnings: list[str] = []
         for warning in initial.warnings:
             self.warn(warning)
         # All grids of a ladder must reach the same decisions, so they all look at the coarsest.
         coarsest = min(case.ladder, default=(case.points, 1))[0]
-        self.shared = initial if coarsest == case.points else initial_data(case, coarsest)
+        self.shared = initial if coarsest == case.points else stepped_data(case, coarsest)
+        for warning in limit_warnings(self.asked, scheme, additive):
+            self.warn(warning)
         rusanov = choose_rusanov(case, self.shared)
         self.setup = Setup(case, scheme, initial, rusanov, progress, self.shared, checkpoints)
         self.unstable, self.start_steps = False, 0
@@ -168,7 +179,7 @@ class _Run:
         if self.case.ladder and any(map(self.analysis.depends_on, self.case.model.system.names)):
             coarsest = replace(self.case, points=len(self.shared.x), dt=AUTO, snapshots=2, times=())
             if coarsest != replace(self.case, snapshots=2, times=()):
-                states, self.halvings = _coarsest_choice(coarsest)
+                states, self.halvings = _coarsest_choice(plain(coarsest), self.additive)
                 self.analysis = Analysis(self.case, self.shared, states, self.setup.rusanov)
 
     def first_choice(self) -> str:
@@ -243,9 +254,10 @@ class _Run:
     def finish(
         self, stepper: Stepper, steps: int = 0, errors: np.ndarray | None = None
     ) -> Solution:
-        case, initial = self.case, self.setup.initial
+        case, initial = self.asked, self.setup.initial
         errors = error_estimates.estimated_errors(stepper) if errors is None else errors
         values = variables(case, initial, stepper.results)
+        self.look_at_reactions(stepper)
         for name, history in stepper.recorder.history.items():
             values[name + HISTORY] = history
             if not (finite := np.isfinite(history)).all():
@@ -266,7 +278,18 @@ class _Run:
             int(stepper.record["evaluations"]),
             stepper.program.method.linearize == "always",
             self.choice if self.steps_held else "",
+            self.additive,
         )
+
+    def look_at_reactions(self, stepper: Stepper) -> None:
+        case, at = self.asked, self.setup.initial.at
+        if reacting(case.model.system) and self.analysis.speed and not stepper.bridge:
+            for k in (-1, len(case.saved_times) // 2, 0):
+                level = {name: q[k] for name, q in stepper.results.items()}
+                there, crossing = at | {"t": case.saved_times[k]}, case.dx / self.analysis.speed
+                if fault := unresolved_reaction(case.model.system, there, level, crossing):
+                    return self.warn(fault)
+        return None
 
     def advice(self) -> str:
         automatic = replace(self.case, dt=AUTO, ladder=())

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from imexcore.case.case import Case
+from imexcore.case.stepped import partition_of
 from imexcore.solver.implicit.solvers import Banded, LinearSolver
 from imexcore.solver.space.fluxes import FLUXES, NumericalFlux
 from imexcore.solver.space.reconstruction import Reconstruction, reconstruction
 from imexcore.solver.space.stencils import Central
 from imexcore.solver.time.splitting import SPLITTINGS, Splitting
+from imexcore.symbolic.expr import Expr
 
 
 @dataclass(frozen=True)
@@ -22,12 +24,15 @@ class Method:
     fixed_weno_scale: bool = False
     #: `always`, `never`, or `watched`: μ stays explicit, and the step reports its share.
     linearize: str = "never"
-    positive: tuple[str, ...] = ()
+    degenerate: bool = False  # whether p′ jumps at a front, and so counts among the coefficients
+    positive: tuple[Expr, ...] = ()
     # What the stages of a run's schemes need:
     levels: int = 2  # the most past levels that one reads
     order: int = 1
     slope_levels: int = 0  # of the scheme, if it is a multistep one with weights c at past levels
     past: bool = True  # whether the implicit part has weights at past levels
+    past_rates: bool = False  # the same, for an additive splitting
+    multistep: bool = True
     undamped: bool = False  # whether the scheme keeps the error in a stiff unknown
 
     @property
@@ -54,6 +59,6 @@ def method_of(case: Case, rusanov: str) -> Method:
     parts = (
         reconstruction(case.weno, case.space_order),
         FLUXES[rusanov],
-        SPLITTINGS[case.formulation],
+        SPLITTINGS["explicit" if partition_of(case) else case.formulation],
     )
     return Method(*parts, weno_diffusion=case.diffusion == "weno")

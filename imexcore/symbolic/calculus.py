@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
 
+from imexcore.symbolic.evaluation import D_DX, diff
 from imexcore.symbolic.expr import (
     ONE,
     ZERO,
     Expr,
     apply,
+    rewrite,
     sqrt,
     substitute,
     symbol,
@@ -53,6 +55,24 @@ def derivative(root: Expr, by: Expr) -> Expr:
     return found[root]
 
 
+def exact_derivatives(
+    root: Expr, moving: Collection[str] = (), slope: Callable[[Expr], Expr] | None = None
+) -> Expr:
+    """Work out each `diff` of a formula that uses none of these names, by `slope` if
+    that is given.
+    """
+
+    def change(node: Expr) -> Expr | None:
+        if node.op != "diff":
+            return None if node.uses(D_DX.data) else node
+        inner = rewrite(node.args[0], change)
+        if inner.uses(*moving):
+            return diff(inner)
+        return slope(inner) if slope else derivative(inner, symbol("x"))
+
+    return rewrite(root, change)
+
+
 def variation(root: Expr, changes: Mapping[Expr, Expr]) -> Expr:
     """The change in `root`, to first order, when these symbols change by so much."""
     found = dict(changes)
@@ -86,7 +106,7 @@ def _rule(node: Expr, inner: list[Expr]) -> Expr:
             return _times(b * a ** (b - 1), da) + _times(_times(node, apply("log", a)), db)
         case "where" | "rarely":
             return apply(node.op, a, inner[1], db)
-        case "typed" | "flush":
+        case "typed" | "flush" | "implicit" | "explicit":
             return da
         case "min":
             return where(b < a, db, da)
@@ -110,3 +130,20 @@ def _may_be_infinite(node: Expr) -> bool:
     if node.op in ("pow", "div") and node.args[1].op == "constant":
         return node.op == "pow" and node.args[1].data < 0
     return node.op in (*_UNBOUNDED, "pow")
+
+
+def is_affine_in(formulas: Sequence[Expr], names: Collection[str]) -> bool:
+    """Whether these are affine in all those symbols together, by their very form."""
+    degree: dict[Expr, float] = {}
+    for node in walk(formulas):
+        own = [degree[arg] for arg in node.args]
+        if not (node.uses(*names) and own):
+            degree[node] = float(node.uses(*names))
+        elif node.op == "mul":
+            degree[node] = sum(own)
+        elif node.op in ("add", "sub", "neg", "sum", "diff", "lane", "typed"):
+            degree[node] = max(own)
+        else:
+            plain = (node.op == "div" and not own[1]) or (node.op == "where" and not own[0])
+            degree[node] = max(own) if plain else math.inf
+    return all(degree[q] <= 1 for q in formulas)

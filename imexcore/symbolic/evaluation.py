@@ -16,6 +16,8 @@ from imexcore.symbolic.expr import Expr, apply, symbol, walk
 
 #: The quadrature weights of the velocities, and the length of their range.
 WEIGHT, SPAN = symbol("<weight>", wide=True), symbol("<span>")
+#: The function that differentiates along x on the grid, and the grid's spacing.
+D_DX, SPACING = symbol("<d/dx>"), symbol("<dx>")
 
 
 def _special(name: str) -> Callable[[Any], Any]:
@@ -41,6 +43,12 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "where": np.where,
     "rarely": np.where,
     "typed": lambda a: a,
+    "implicit": lambda a: a,
+    "explicit": lambda a: a,
+    "lane": lambda a, k: np.roll(a, -int(k), axis=-1),
+    "still": lambda a: 0.0,
+    "diff": lambda a, function: function(a),
+    "call": lambda a, function: function(a),
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -63,6 +71,10 @@ def integral(q: Expr) -> Expr:
 
 def mean(q: Expr) -> Expr:
     return apply("sum", WEIGHT / SPAN * q)
+
+
+def diff(q: Expr) -> Expr:
+    return apply("diff", q, D_DX)
 
 
 def evaluate(roots: Sequence[Expr], values: Mapping[str, Any]) -> list[Any]:

@@ -7,6 +7,11 @@ as q + 0 and q·1 are simplified, so `where`, `abs`, `min` and `max` keep their 
 Three operations only tell the compiler how to work. `typed` marks a user's formula, which is
 computed as NumPy would, with no shortcut. `rarely` is a `where` whose first branch is skipped while
 no point needs it. `flush` sets a negligible value to zero.
+
+`diff` is a derivative on the grid, and `call` is a function that is given as data. The second
+argument of both is a symbol whose value is a Python function. `still` is a zero that counts as
+moving with its argument, so what holds it is computed in the step and not before. `lane` is its
+first argument so many velocities further on.
 """
 
 from __future__ import annotations
@@ -19,6 +24,8 @@ from typing import Any, NoReturn
 
 #: Operations that run over the velocities, and give one value at each point.
 ACROSS = ("sum", "top")
+#: A user's word on how a term is stepped. They do not change its value.
+MARKS = ("implicit", "explicit")
 _NODES: dict[Hashable, Expr] = {}
 _FOLDED: dict[str, Callable[..., float]] = {
     "add": operator.add,
@@ -156,6 +163,12 @@ def _simplified(op: str, args: tuple[Expr, ...]) -> Expr | None:
             return b if a is ZERO else args[1]
         case "top" if not a.wide:
             return a
+        case "diff" | "still" if a.op == "constant":
+            return ZERO
+        case "implicit" | "explicit" if a.op == "constant":
+            return a
+        case "lane" if not a.wide or b is ZERO:
+            return a
         case "sum" if a is ZERO:
             return ZERO
     return None
@@ -243,3 +256,7 @@ def rewrite(root: Expr, change: Callable[[Expr], Expr | None]) -> Expr:
 
 def substitute(root: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
     return rewrite(root, replacements.get)
+
+
+def unmarked(root: Expr) -> Expr:
+    return rewrite(root, lambda node: unmarked(node.args[0]) if node.op in MARKS else None)

@@ -94,6 +94,10 @@ def _rule(op: str, *args: Bounds) -> Bounds:
                 np.where(surely, args[1][k], np.where(never, b[k], either[k])) for k in range(2)
             )
             return low, high
+        case "typed":
+            return a
+        case "diff" | "call" | "still" | "lane":
+            return -np.inf, np.inf
         case "sum":
             return np.sum(a[0], axis=-1, keepdims=True), np.sum(a[1], axis=-1, keepdims=True)
     low, high = map(ELEMENTARY[op], a)

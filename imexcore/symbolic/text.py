@@ -40,6 +40,8 @@ def text(
             found[node] = leaf(node), _ATOM
         elif node.op == "typed":
             found[node] = found[node.args[0]]
+        elif node.op == "diff":
+            found[node] = f"diff({found[node.args[0]][0]}, x)", _ATOM
         elif node.op == "neg":
             found[node] = f"-{operand(node.args[0], _NEGATED)}", _NEGATED
         elif node.op in _INFIX:

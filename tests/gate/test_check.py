@@ -161,7 +161,7 @@ def test_the_baseline_of_release_0_2_still_holds(compute, root, tmp_path):
         (
             "solver/space/reconstruction.py",
             "zip(slopes, ",
-            "zip((slopes[0], shift(q, -1) + shift(q, 1), slopes[2]), ",
+            "zip((slopes[0], 2 * b + c + 1e-2, slopes[2]), ",
             "check-space",
             "weno=js",
         ),

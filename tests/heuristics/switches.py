@@ -6,10 +6,12 @@ from pathlib import Path
 
 import yaml
 
+MODULES = [f"solver.{room}.settings" for room in ("space", "time", "implicit", "control")]
+MODULES += ["case.stiffness"]
 HEURISTICS = {
     f"{name}.{field.name}": (settings, field)
-    for room in ("space", "time", "implicit", "control")
-    for name, settings in vars(import_module(f"imexcore.solver.{room}.settings")).items()
+    for module in MODULES
+    for name, settings in vars(import_module(f"imexcore.{module}")).items()
     if name.isupper() and is_dataclass(settings)
     for field in fields(settings)
 }

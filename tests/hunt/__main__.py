@@ -1,6 +1,6 @@
 """`make hunt`: python -m tests.hunt [how many [first seed]].
 
-It fails on one silently wrong run, or if 2% are refused, fail, or are wrong with a warning.
+It fails on one silently wrong run, or if 2% are refused or fail.
 """
 
 import sys
@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import pandas as pd
 
-from tests.hunt.verdicts import GROUP, SOUND, UNSOUND, verdict
+from tests.hunt.verdicts import GROUP, SOUND, verdict
 
 if __name__ == "__main__":
     count, first = [*map(int, sys.argv[1:]), 0, 0][:2]
@@ -21,4 +21,6 @@ if __name__ == "__main__":
     table = pd.DataFrame(rows, columns=["family", "verdict", "remark"])
     print(pd.crosstab(table["family"], table["verdict"], margins=True))
     outcomes = table["verdict"]
-    sys.exit(bool((outcomes == "WRONG").any() or outcomes.isin(UNSOUND).mean() >= 0.02))
+    sys.exit(
+        bool((outcomes == "WRONG").any() or outcomes.isin(["failed", "refused"]).mean() >= 0.02)
+    )

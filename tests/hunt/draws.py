@@ -13,6 +13,12 @@ from imexcore.case.schemes import Multistep
 #: The mean error that the finer grid may cause, as a share of an unknown's size.
 SMOOTH, ROUGH = 3e-4, 0.015
 
+WITH_A_LIMIT = [
+    name
+    for name, scheme in SCHEMES.items()
+    if scheme.order > 1 and (isinstance(scheme, Multistep) or not scheme.lacks_a_limit(False))
+]
+
 
 @dataclass
 class Draw:
@@ -39,9 +45,12 @@ def uniform(rng, **ranges):
 
 
 def method(form, number):
-    scheme = pick(form, "auto", "auto", "BDF3", "BDF3", *(s for s in SCHEMES if s != "Euler"))
+    scheme = pick(form, "auto", "auto", "BDF3", "BDF3", *WITH_A_LIMIT)
     keys = {"scheme": scheme, "formulation": pick(form, "implicit", "implicit", "explicit")}
-    if scheme == "CNAB":  # it does not damp a stiff v, so its explicit steps would be tiny
+    if scheme in (
+        "CNAB",
+        "Adams4",
+    ):  # it does not damp a stiff v, so its explicit steps would be tiny
         keys["formulation"] = "implicit"
     if scheme == "auto" or (isinstance(SCHEMES[scheme], Multistep) and form.random() < 0.3):
         keys["tolerance"] = power(number, -6, -3.5)

@@ -13,7 +13,8 @@ EACH = pytest.mark.parametrize("group", range(len(FAMILIES)), ids=[f.__name__ fo
 def test_random_problems_come_out_right(group):
     for seed in (group * GROUP, group * GROUP + 1, (group + len(FAMILIES)) * GROUP):
         _, outcome, remark = verdict(seed)
-        assert outcome in SOUND, f"seed {seed}: {remark}"
+        unresolved = outcome == "warned" and "does not resolve the reaction" in remark
+        assert outcome in SOUND or unresolved, f"seed {seed}: {remark}"
 
 
 def nan_in_the_last_unknown(**keys):

@@ -18,7 +18,7 @@ FAMILIES = (
     *(systems.tubes, systems.open_ends, systems.reactions, systems.kinetic_fronts, systems.pulses),
 )
 #: Outcomes. A run that is wrong is `warned` if it says so, and WRONG if it is silent.
-SOUND, UNSOUND = ("right", "right, with a warning"), ("warned", "failed", "refused")
+SOUND = ("right", "right, with a warning")
 TOLERANCES = 10  # a run may be wrong by this multiple of its tolerance
 FALL = 0.7  # the most that four times the points may leave of an error
 BESIDE_CHANGE = 0.25  # the largest error, as a share of the change from the initial data

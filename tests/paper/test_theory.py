@@ -4,8 +4,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from imexcore.case.catalogue import SCHEMES
+from imexcore.case.properties import characteristic_polynomial, instability
 from imexcore.paper.limits import cole_hopf
-from imexcore.paper.theory import characteristic_polynomial, characteristic_speeds, instability
+from imexcore.paper.theory import characteristic_speeds
 
 powers = st.floats(-1.5, 2.5).map(lambda power: 10.0**power)
 

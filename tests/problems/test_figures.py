@@ -14,7 +14,13 @@ from imexcore.pipeline.sweep import Sweep
 
 
 def test_every_system_has_a_study_and_a_figure(root, tmp_path):
-    sweep = Sweep([root / "config" / f"{name}.yaml" for name in ("systems", "kinetic")], tmp_path)
+    sweep = Sweep(
+        [
+            root / "config" / f"{name}.yaml"
+            for name in ("systems", "kinetic", "shocks", "splittings")
+        ],
+        tmp_path,
+    )
     systems = {name for name, problem in built_in_problems().items() if not problem.short}
     assert systems <= LAYOUTS.keys()
     drawn = set()

@@ -179,9 +179,9 @@ def test_the_order_reduction_is_the_tableaus_own(name, epsilon):
     y = np.array([-1j, -1j - 1])
     for _ in range(10):
         stages = [y]
-        for b, c in zip(scheme.explicit[1:], scheme.implicit[1:], strict=True):
+        for b, c in zip(scheme.explicit.a[1:], scheme.implicit.a[1:], strict=True):
             known = sum((float(b[j]) * E + float(c[j]) * I) @ Y for j, Y in enumerate(stages))
-            stages.append(np.linalg.solve(np.eye(2) - h * float(c[-1]) * I, y + h * known))
+            stages.append(np.linalg.solve(np.eye(2) - h * float(c[len(stages)]) * I, y + h * known))
         y = stages[-1]
     keys = {"scheme": name, "epsilon": epsilon, "start": "rk3", "weno": "linear", "points": 256}
     run = solve(problem="linear-wave", dt=h, final_time=10 * h, **keys)

@@ -8,7 +8,7 @@ import pytest
 from imexcore import InputError, solve
 from imexcore.case.case import read_case
 from imexcore.reference.exact import exact_solution
-from imexcore.solver.integrate import _Run, initial_data
+from imexcore.solver.integrate import _Run
 from imexcore.solver.machine import calls
 from imexcore.solver.space import fluxes
 from imexcore.solver.time.stages import stages_of
@@ -67,7 +67,7 @@ def predicted_and_observed_growth(h, **keys):
     problem = {"f": "u/2", "u0": data[0], "v0": data[1], "source": "-u/9"}
     keys |= {"problem": problem, "weno": "linear", "epsilon": 0.3, "dt": h, "final_time": 60 * h}
     case = read_case(keys | {"start": "rk3", "snapshots": 7})
-    run = _Run(case, case.scheme, initial_data(case), lambda _: None, lambda _: None)
+    run = _Run(case, case.scheme)
     xi, growth = 2 * np.pi * np.arange(1, 13) / 24, np.zeros(12)
     calls.find_growth(run.analysis.frozen, stages_of(case.scheme), xi, h, case.dx, 0, 20, growth)
     fields = np.array([q[-3:, :, 0] for q in run.fixed(60).results.values()])

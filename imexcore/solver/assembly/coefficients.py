@@ -23,6 +23,7 @@ from imexcore.solver.space.boundaries import Boundary, fill_coefficients
 from imexcore.solver.space.settings import JUMPS
 from imexcore.solver.time.algebra import Frozen
 from imexcore.solver.time.settings import RELAXATION
+from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.expr import (
     ONE,
     ZERO,
@@ -147,6 +148,12 @@ class Coefficients:
         self.varying = any(CELL in q.names for q in primitives)
         watched = [(e[j] + H_GAMMA * sigma[j][j], False) for j in range(len(e))]
         watched += [(q, False) for q in k] + [(q, True) for row in A for q in row]
+        if method.degenerate:
+            slopes = (
+                derivative(atom, u) for parts in split.p for _, atom in parts for u in split.u
+            )
+            watched += [(memory.lower(q, 1), False) for q in slopes if self.moves(q)]
+            self.moving_inertia = True  # so these are prepared for every step
         self.fade = memory.hold("fade", smoothness(watched), faces)
         diffusivities: dict[Expr, Expr] = {}
         weights: dict[Expr, Expr] = {}

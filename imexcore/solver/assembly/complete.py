@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from imexcore.codegen.loops import CELL, FACES, ONCE, Loop, padded, scalar, shift
+from functools import partial
+
+from imexcore.codegen.loops import CELL, FACES, ONCE, Loop, only_when, padded, scalar, shift
 from imexcore.equations.split import joined
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.fields import Field
@@ -10,9 +12,11 @@ from imexcore.solver.machine import state
 from imexcore.solver.machine.memory import DURATION, DX, GIVEN, TINY, flushed, is_whole
 from imexcore.solver.space.boundaries import Open, fill
 from imexcore.solver.space.ends import EndValues
-from imexcore.solver.space.settings import JUMPS, WENO
+from imexcore.solver.space.fronts import Fronts
+from imexcore.solver.space.reconstruction import edges
+from imexcore.solver.space.settings import JUMPS
 from imexcore.solver.space.stencils import across
-from imexcore.symbolic.evaluation import SPAN, WEIGHT
+from imexcore.symbolic.evaluation import D_DX, SPAN, WEIGHT
 from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, clip, largest, substitute, total, where
 
 
@@ -65,16 +69,16 @@ def _reconstruct(
     for index, field in enumerate(fields):
         scale = scalar(state.WENO_SCALE)
         if not parts.method.fixed_weno_scale and reconstruction != reconstruction.linearized:
-            size = largest(field.high, field.minus_low)
+            size = field.size
             for side in parts.open_sides:
                 edge = memory.scalar(f"size at end {side.index}")
                 loops.append(side.loop({edge: apply("top", abs(side.value(field.node)))}))
                 size = largest(size, edge)
-            scale = largest(0.5 * (field.high + field.minus_low), WENO.least_scale * size, 1e-140)
+            scale = field.scale_beside(size)
         left, right = (
             memory.spare(f"{edge} {index}", field.node.wide) for edge in ("left", "right")
         )
-        values = reconstruction.edges(field.node, 1 / scale**2)
+        values = edges(reconstruction, field.node, 1 / scale**2)
         loops.append(Loop(dict(zip((left, right), values, strict=True)), padded(1)))
         means[field.formula] = stores[field.face] = 0.5 * (left + shift(right, -1))
         if field.jump is not ZERO:
@@ -82,15 +86,9 @@ def _reconstruct(
     return loops, stores, means
 
 
-def _keep_positive(parts: Discretization) -> list[Loop]:
-    """Clip the negative values, and take their mass from the others in proportion."""
-    memory, stores = parts.memory, {}
-    sums: dict[Expr, Expr] = {}
-    for u in (u for u in parts.split.u if u.data in parts.method.positive):
-        row, missing, held = memory.unknowns[u], memory.scalar("missing"), memory.scalar("held")
-        sums |= {missing: largest(-row, 0), held: largest(row, 0)}
-        stores[row] = largest(0, row) * largest(0, 1 - missing / (held + TINY))
-    return [Loop(sums=sums), Loop(stores)]
+def _mean_at_faces(parts: Discretization, field: Field) -> tuple[list[Loop], Expr]:
+    loops, _, means = _reconstruct(parts, [field])
+    return loops, means[field.formula]
 
 
 def _driven(parts: Discretization, atom: Expr, share: Expr) -> Expr:
@@ -105,9 +103,9 @@ def _driven(parts: Discretization, atom: Expr, share: Expr) -> Expr:
     return clip(0.5 * DX * (share * shift(slope, -1) - (1 - share) * slope), -reach, reach)
 
 
-def complete(parts: Discretization, ends: list[EndValues]) -> list[Loop]:
+def complete(parts: Discretization, ends: list[EndValues], fronts: Fronts) -> list[Loop]:
     memory, split, fields = parts.memory, parts.split, parts.fields
-    loops = [*_keep_positive(parts), *pressures(parts, ends, measured=True)]
+    loops = pressures(parts, ends, measured=True)
     early, late = _rows(parts, fields.early), _rows(parts, fields.late)
     weno, stores, means = _reconstruct(parts, early)
     for atom, row in parts.slope_faces.items():
@@ -121,7 +119,8 @@ def complete(parts: Discretization, ends: list[EndValues]) -> list[Loop]:
                 a is atom for group in (*split.F, *split.G, *fields.targets) for _, a in group
             ):
                 del stores[fields.of[atom].face]
-    loops += [*weno, Loop(stores, FACES)]
+    jumps, verdict = fronts.watch(stores)
+    loops += only_when(fronts.by_components, [*weno, Loop(stores, FACES, maxima=jumps)])
 
     slopes = {atom: across(row) / DX for atom, row in parts.slope_faces.items()}
     new = {v: memory.unknowns[v] for v in split.v}
@@ -132,15 +131,28 @@ def complete(parts: Discretization, ends: list[EndValues]) -> list[Loop]:
             new[v] = where(GIVEN, new[v], flushed(parts.predicted[j] - pushed))
     stores = {memory.unknowns[v]: q for v, q in new.items() if q is not memory.unknowns[v]}
     stores |= {f.node: memory.lower(f.formula, states=new) for f in late if f.formula not in new}
-    loops.append(Loop(stores, sums=_sizes(parts, split.v, stores), maxima=_ranges(late, stores)))
-    loops += [loop for end in ends for loop in end.late()]
-    loops += fill(parts.sides, {field.node: field.parity for field in late}, edged=True)
-    loops += _sources(parts, ends, late, slopes)
-    return [*loops, *(end.judge() for end in ends)]
+    slope_loops = fronts.gradients.loops(partial(_mean_at_faces, parts))
+    later = {row: stores.pop(row) for row in [f.node for f in late if f.formula.uses(D_DX.data)]}
+    sloped = [f for f in late if f.node in later]
+    plain = [f for f in late if f.node not in later]
+    values = [
+        Loop(stores, sums=_sizes(parts, split.v, stores), maxima=_ranges(plain, stores)),
+        *(loop for end in ends for loop in end.late()),
+        *fill(parts.sides, {field.node: field.parity for field in plain}, edged=True),
+    ]
+    loops += only_when(fronts.by_components, values)
+    loops += [*slope_loops, Loop(later, maxima=_ranges(sloped, later))]
+    loops += fill(parts.sides, {field.node: field.parity for field in sloped}, edged=False)
+    loops += [verdict, *_sources(parts, ends, fronts, late, slopes)]
+    return [*loops, *(end.judge() for end in ends), fronts.after_the_ends()]
 
 
 def _sources(
-    parts: Discretization, ends: list[EndValues], late: list[Field], slopes: dict[Expr, Expr]
+    parts: Discretization,
+    ends: list[EndValues],
+    fronts: Fronts,
+    late: list[Field],
+    slopes: dict[Expr, Expr],
 ) -> list[Loop]:
     """F and S = f - k G_x at the faces, and S and g at the nodes."""
     memory, split, fields, node = parts.memory, parts.split, parts.fields, parts.coefficients.node
@@ -153,6 +165,7 @@ def _sources(
     for row, group in zip(parts.face_fluxes, split.F, strict=True):
         if row is not ZERO:
             faces[row] = fields.sum(group, stored | means)
+    relaxed = [ZERO] * len(split.v)  # f at the faces
     nodes = {
         row: memory.lower(g) for row, g in zip(parts.gains, split.g, strict=True) if row is not ZERO
     }
@@ -167,6 +180,8 @@ def _sources(
         if face_S is ZERO:
             continue
         source = _face_source(parts, j, stored | means)
+        if fronts.groups:
+            relaxed[j] = memory.hold(f"f of {split.v[j].data} at faces", source, faces)
         if CELL in k.names and split.G[j]:
             row = memory.hold("k G_x", transport, nodes)
             extra += fill(parts.sides, {row: fields.parity[split.v[j]]}, edged=False)
@@ -184,9 +199,10 @@ def _sources(
     watched = {state.DRIFT: parts.coefficients.drift, state.NEGLECTED: parts.coefficients.neglected}
     maxima = {scalar(index): q for index, q in watched.items() if q is not ZERO}
     bases, outside = _domain(parts)
+    loops = only_when(fronts.by_components, [*loops, Loop(faces, FACES)])
     loops += [
-        Loop(faces, FACES),
         Loop(nodes, maxima=maxima | bases),
+        *fronts.loops(relaxed),
         *extra,
         Loop(afterwards, FACES),
     ]
@@ -246,8 +262,8 @@ def _weno_of_slope(
             edge = side.openness * k * fields.sum(parts.split.p[j], slopes)
             ghosts = side.open_ghosts(row, edge)
         loops.append(side.loop(side.fill(row, ghosts) | {side.value(row): edge}))
-    weno, _, means = _reconstruct(parts, [field])
-    return loops + weno, means[push]
+    weno, mean = _mean_at_faces(parts, field)
+    return loops + weno, mean
 
 
 def _domain(parts: Discretization) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:

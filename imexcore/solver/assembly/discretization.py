@@ -5,21 +5,40 @@ docs/method/step.md uses the same symbols.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from imexcore.codegen.loops import CELL, shift
 from imexcore.equations import speeds
+from imexcore.equations.admissible import constraints
+from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split
 from imexcore.solver.assembly.coefficients import Coefficients, smoothness
 from imexcore.solver.assembly.fields import Fields
 from imexcore.solver.machine.memory import H_GAMMA, Memory
 from imexcore.solver.method import Method
 from imexcore.solver.space.boundaries import Open, boundary
-from imexcore.symbolic.expr import ONE, ZERO, Expr, where
+from imexcore.solver.space.fluxes import Waves
+from imexcore.symbolic.expr import ONE, ZERO, Expr, unmarked, where
 
 
 class Discretization:
-    def __init__(self, split: Split, method: Method) -> None:
+    def __init__(self, split: Split, method: Method, partition: Partition | None = None) -> None:
+        """With a `partition`, the split system is its explicit part."""
         self.split, self.method = split, method
-        self.memory = memory = Memory(split.system, method.levels)
+        implicit = [
+            unmarked(q)
+            for e in (partition.implicit if partition else ())
+            for q in (e.flux, e.source)
+        ]
+        self.memory = memory = Memory(split.system, method.levels, implicit)
+        #: The unknowns that an implicit operator moves, which the explicit flux alone does not
+        #: bound.
+        self.moved = [e.name for e in partition.spatial] if partition else []
+        self.constraints = constraints(split, method.positive, implicit, self.moved)
+        #: From that operator: the rows whose values at the ends it finds, and what of an error it
+        #: keeps.
+        self.solved_rows: dict[Expr, Expr] = {}
+        self.kept: dict[Expr, Expr] = {}
         partners = [(i, split.partner(i)) for i in range(len(split.u))]
         self.sound_pairs = [(i, j) for i, j in partners if j is not None and not split.v[j].wide]
         self.sides = [boundary(memory, k, method.reach, bool(self.sound_pairs)) for k in range(2)]
@@ -27,9 +46,9 @@ class Discretization:
         self.coefficients = Coefficients(memory, split, method, self.sides)
         self.fields = Fields(memory, split, method, self.coefficients.node)
         #: Whether the explicit k p_x at the nodes is part of `sources`.
-        implicit = method.splitting.implicit_pressure
+        pressed = method.splitting.implicit_pressure
         self.folded = method.weno_diffusion or not (
-            implicit or self.coefficients.varying or self.open_sides
+            pressed or self.coefficients.varying or self.open_sides
         )
 
         def history(name: str, needed: object, wide: bool = False) -> Expr:
@@ -62,7 +81,7 @@ class Discretization:
             for j, v in enumerate(split.v)
         ]
         self.solved = [
-            i for i, weights in enumerate(self.coefficients.diffusion) if weights and implicit
+            i for i, weights in enumerate(self.coefficients.diffusion) if weights and pressed
         ]
         self.right_sides = {i: memory.row(f"{split.u[i].data} predicted") for i in self.solved}
         self._place_speeds()
@@ -115,3 +134,9 @@ class Discretization:
             "sound", speeds.sound_squared(split, node.A, node.d, node.e, node.k)
         )
         self.carry = [held("carry", q) for q in speeds.carry(split, node.d, node.k)]
+
+    def waves(self, drift: Expr, sound_squared: Expr, carry: Sequence[Expr]) -> Waves:
+        """From these speeds at the faces."""
+        theta = [self.coefficients.face.theta(j) for j in range(len(carry))]
+        shared = carry[0] if carry and self.split.system.velocity is None else ZERO
+        return Waves(drift, sound_squared, carry, theta, shared)

@@ -10,10 +10,11 @@ from imexcore.equations.split import Split, Terms, joined
 from imexcore.solver.machine import state
 from imexcore.solver.machine.memory import DURATION, Memory
 from imexcore.solver.method import Method
+from imexcore.solver.space.settings import WENO
 from imexcore.solver.time.algebra import Frozen
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import value
-from imexcore.symbolic.expr import ONE, ZERO, Expr, total
+from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, total
 from imexcore.symbolic.text import text
 
 
@@ -28,6 +29,18 @@ class Field:
     jump: Expr  # 0 for an atom, which needs none
     high: Expr  # the scalars that hold max q and max -q
     minus_low: Expr
+
+    @property
+    def size(self) -> Expr:
+        return largest(self.high, self.minus_low)
+
+    @property
+    def scale(self) -> Expr:
+        """Half its range, against which its steps are measured."""
+        return self.scale_beside(self.size)
+
+    def scale_beside(self, size: Expr) -> Expr:
+        return largest(0.5 * (self.high + self.minus_low), WENO.least_scale * size, 1e-140)
 
 
 class Fields:

@@ -6,6 +6,8 @@ where [q] is the jump of the reconstruction at a face.
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from imexcore.codegen.loops import FACES, Loop, padded, past, scalar, shift
 from imexcore.equations.ends import heading
 from imexcore.solver.assembly.discretization import Discretization
@@ -29,13 +31,17 @@ Stores = dict[Expr, Expr]
 class Prediction:
     """Each dictionary holds the statements of one loop, and `loops` has them in order."""
 
-    def __init__(self, parts: Discretization, ends: list[EndValues]) -> None:
+    def __init__(
+        self, parts: Discretization, ends: list[EndValues], upwinded: Collection[int] = ()
+    ) -> None:
+        """`upwinded` are the scalar laws whose fronts have a flux of their own."""
         self.parts, self.ends, self.memory, self.split = parts, ends, parts.memory, parts.split
         self.inertias: Stores = {}
         self.ahead: Stores = dict(parts.speed_stores)  # at the nodes, for the faces to read
         self.faces: Stores = {}
         self.end_faces: list[Stores] = [{}, {}]
         self.nodes: Stores = {}
+        self.fluxes: dict[int, Expr] = {}  # the row of each conserved unknown that has one
         self.V = [parts.fields.of[v] for v in self.split.v]
         self.jumps = [self._jump(v, ZERO) for v in self.V]
         at_nodes, at_faces = self._histories()
@@ -43,7 +49,7 @@ class Prediction:
             at_nodes, fluxes = self._varying_fluxes(at_nodes, at_faces)
         else:
             fluxes = algebra.relaxed_flux(parts.coefficients.face, at_faces)
-        shock = fallback(parts)
+        shock = fallback(parts, upwinded)
         on_u, on_v = parts.method.flux.speeds(self._waves(shock.drift))
         for i, u in enumerate(self.split.u):
             dissipation = HALF_DISSIPATION * on_u * self._jump(parts.fields.of[u], shock.weight)
@@ -68,13 +74,9 @@ class Prediction:
 
     def _waves(self, at_shocks: Expr) -> Waves:
         parts, drift = self.parts, faster(self.parts.drift)
-        carry = [faster(abs(q)) for q in parts.carry]
-        return Waves(
-            drift if at_shocks is ZERO else largest(drift, at_shocks),
-            faster(parts.sound_squared),
-            carry,
-            [parts.coefficients.face.theta(j) for j in range(len(carry))],
-            carry[0] if carry and self.split.system.velocity is None else ZERO,
+        drift = drift if at_shocks is ZERO else largest(drift, at_shocks)
+        return parts.waves(
+            drift, faster(parts.sound_squared), [faster(abs(q)) for q in parts.carry]
         )
 
     def _jump(self, field: Field, first_order: Expr) -> Expr:
@@ -158,9 +160,9 @@ class Prediction:
     def _conserved(self, i: int, relaxed: Expr, dissipation: Expr) -> None:
         parts, memory, equation = self.parts, self.memory, self.split.system.conserved[i]
         u, change = memory.unknowns[equation.unknown], H * memory.combine(state.B, parts.gains[i])
-        if equation.flux is not ZERO:
+        if equation.flux is not ZERO or any(q is not ZERO for q in self.split.products[i]):
             flux = relaxed + memory.combine(state.B, parts.face_fluxes[i]) - dissipation
-            row = memory.row(f"flux of {equation.name}")
+            row = self.fluxes[i] = memory.row(f"flux of {equation.name}")
             self.faces[row] = flux + self._past_diffusion(i)
             change -= H / DX * across(row)
             self._end_fluxes(i, row)

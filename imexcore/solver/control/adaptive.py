@@ -8,19 +8,27 @@ from functools import lru_cache
 
 import numpy as np
 
+from imexcore.case.case import Case
 from imexcore.case.catalogue import AUTO_ORDER, BDF
-from imexcore.case.schemes import Scheme
+from imexcore.case.schemes import RungeKutta, Scheme
+from imexcore.case.stepped import partition_of
 from imexcore.config import limits
+from imexcore.settings import values_of
 from imexcore.solver.control import timestep
 from imexcore.solver.control.forcing import forcing
-from imexcore.solver.control.passes import Breakdown, Setup, make_pass, stop_if_needed
+from imexcore.solver.control.passes import (
+    Breakdown,
+    Setup,
+    check_contrast,
+    make_pass,
+    stop_if_needed,
+)
 from imexcore.solver.control.settings import TOLERANCE
 from imexcore.solver.control.stability import Analysis
 from imexcore.solver.machine import state as k
-from imexcore.solver.machine.calls import march_by_tolerance
+from imexcore.solver.machine.calls import march_by_estimate, march_by_tolerance
 from imexcore.solver.machine.stepper import Stepper
-from imexcore.solver.settings import values_of
-from imexcore.solver.time.stages import stages_of
+from imexcore.solver.time.stages import embedded_stage, stages_of
 
 #: The share of the limit on steps over which a run's pace is measured. If the whole run would pass
 #: the limit at that pace, it fails now and not hours later.
@@ -32,6 +40,22 @@ def _ladder_to(scheme: Scheme) -> np.ndarray:
     """The BDF schemes of lower order, and then this one."""
     lower = BDF[: max(scheme.order - 1, scheme is not BDF[0])]
     return np.concatenate([stages_of(member) for member in (*lower, scheme)]).astype(k.STAGE)
+
+
+def _stable_orders(case: Case, analysis: Callable[[], Analysis]) -> int:
+    """Above 2, BDF is not A-stable.
+
+    It is left out if it amplifies an implicit wave at a short step.
+    """
+    if not (partition_of(case) and analysis().waves):
+        return len(BDF)
+    steps = [0.1 * case.dx / analysis().speed / 2**k for k in range(8)]
+    for order, scheme in enumerate(BDF[2:], start=2):
+        if not all(
+            analysis().stable(scheme, h, case.points, timestep.slack(case, h)) for h in steps
+        ):
+            return order
+    return len(BDF)
 
 
 def by_tolerance(setup: Setup, analysis: Callable[[], Analysis]) -> Stepper:
@@ -50,13 +74,23 @@ class Adaptive:
         """`sizes` are those that the unknowns reached in an earlier pass, if there was one."""
         case, scheme = setup.case, setup.scheme
         assert case.tolerance is not None
-        self.setup, self.analysis, self.stages = setup, analysis, _ladder_to(scheme)
+        self.setup, self.analysis, self.embedded = setup, analysis, isinstance(scheme, RungeKutta)
+        slots = max(scheme.levels, scheme.order) + 3
+        if isinstance(scheme, RungeKutta):
+            self.stages = np.concatenate([stages_of(scheme), embedded_stage(scheme)]).astype(
+                k.STAGE
+            )
+            slots += len(self.stages)
+        else:
+            self.stages = _ladder_to(scheme)[
+                : _stable_orders(case, analysis) if scheme is AUTO_ORDER else None
+            ]
         longest = forcing(case).longest
         if case.model.system.velocity is not None:
             longest = min(longest, timestep.source_step(analysis()))
         if not case.dt.uses("auto"):
             longest = min(longest, case.requested_dt())
-        self.stepper = setup.stepper(self.stages, max(scheme.levels, scheme.order) + 3, 0.0)
+        self.stepper = setup.stepper(self.stages, slots, 0.0)
         self.controls, record = np.zeros(1, k.CONTROL), self.stepper.record
         self.control = control = self.controls[0]
         left = math.ceil(
@@ -68,6 +102,7 @@ class Adaptive:
         control["wait"], control["free_order"] = k.FIRST_STEPS, scheme is AUTO_ORDER
         if sizes is not None:
             record["largest"] = sizes
+        control["recent"] = TOLERANCE.aim * self.embedded
         control["on_credit"], control["first_size"] = sizes is None, record["largest"]
         record["steps"] = 0
         self.paced = np.array(
@@ -78,7 +113,7 @@ class Adaptive:
     def _analyse(self) -> None:
         setup, now = self.setup, self.analysis()
         if self.stepper.record["steps"] or setup.initial is not setup.shared:
-            now = now.including(setup.initial.x, self.stepper.level())
+            now = now.including(setup.initial, self.stepper.level(), self.stepper.time)
         self.frozen, self.modes = now.frozen, now.modes(setup.case.points)
         self.verdicts = np.zeros((len(self.stages), 60 * k.STEPS_AN_OCTAVE), np.int8)
 
@@ -89,11 +124,18 @@ class Adaptive:
     def advance(self) -> bool:
         stepper = self.stepper
         arrays = self.controls, self.stages, self.frozen, self.modes, self.verdicts
-        status = march_by_tolerance(*stepper.addresses, *arrays, self.setup.budget)
+        stepper.before_a_stretch()
+        if self.embedded:
+            status = march_by_estimate(*stepper.addresses, *arrays[:2], self.setup.budget)
+        else:
+            status = march_by_tolerance(*stepper.addresses, *arrays, self.setup.budget)
         stop_if_needed(status, stepper, self.control["h"])
         if status == k.FINISHED:
             return False
         if status == k.WANTS_ANALYSIS:
+            check_contrast(
+                self.setup.case, self.setup.initial.at | stepper.level() | {"t": stepper.time}
+            )
             self._analyse()
         taken, lasted = [stepper.record["evaluations"], stepper.time] - self.paced
         if taken >= PACE_SAMPLE * limits.MAX_STEPS:

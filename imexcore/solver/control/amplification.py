@@ -112,7 +112,9 @@ def true_growth(z: Any, k: float) -> float:
 @kernel
 def is_tiny(z: Any, h: float, dx: float) -> bool:
     """Whether a step changes so little that all its main roots lie too near 1 to be placed."""
-    speeds = (math.sqrt(z.pressure * z.e) + abs(z.carry) + z.e * abs(z.drift)) / dx
+    speeds = (
+        math.sqrt(z.pressure * z.e) + abs(z.carry) + z.e * (abs(z.drift) + z.viscosity / dx)
+    ) / dx
     return h * (speeds + abs(z.sigma) + abs(z.f_v) + z.e * abs(z.growth)) < 1e-3 * z.e
 
 

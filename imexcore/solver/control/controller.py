@@ -21,6 +21,7 @@ from imexcore.solver.machine.state import (
     DRIVEN,
     DX,
     FIRST_STEPS,
+    FRONT_SPEED,
     GRID_ERROR,
     KEPT,
     LEAST_SIZE,
@@ -86,6 +87,9 @@ def error_of(s: State, c: Any, stage: Any) -> float:
         allowed = c.tolerance * scalars[SHARE] / stage.constant * c.size[q] + rounding
         if scalars[LOST + q] > 0:
             allowed *= max(c.settings.thinnest * time_of(s, 0) / c.h, 1.0) ** 6
+        if scalars[FRONT_SPEED] > 0:
+            courant = scalars[FRONT_SPEED] * c.h / scalars[DX]
+            allowed *= min(max(c.settings.least_courant / courant, 1.0), 1e9) ** 6
         worst = max(worst, scalars[CHANGE + q] / allowed)
         transient = c.transient * scalars[GRID_ERROR + q] * weight(s, q)
         c.discounted = max(

@@ -9,8 +9,8 @@ from imexcore.solver.assembly.complete import magnitude
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.control.settings import TOLERANCE
 from imexcore.solver.machine import state
-from imexcore.solver.machine.memory import DURATION, DX, H_GAMMA, H
-from imexcore.symbolic.expr import ZERO, Expr, apply, largest, total
+from imexcore.solver.machine.memory import DIAGONAL, DURATION, DX, H_GAMMA, H
+from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, largest, substitute, total
 
 
 def _difference(parts: Discretization, row: Expr) -> Expr:
@@ -60,7 +60,11 @@ def estimate(parts: Discretization) -> list[Loop]:
     lasting = lifetimes(node.e, node.sigma, DURATION)
     for index, equation in enumerate(system.equations):
         change = _difference(parts, parts.memory.unknowns[equation.unknown])
-        if equation.relaxing:
+        if (theta := parts.kept.get(equation.unknown)) is not None:
+            maxima[scalar(state.LOST + index)] = apply("top", 1 - theta)
+            maxima[scalar(state.KEPT + index)] = apply("top", theta)
+            change *= theta * share / largest(share, 1 - theta)
+        elif equation.relaxing:
             j = index - len(system.conserved)
             theta = apply("min", abs(node.theta(j)), 1)
             maxima[scalar(state.LOST + index)] = apply("top", 1 - theta)
@@ -75,6 +79,20 @@ def estimate(parts: Discretization) -> list[Loop]:
                 sums[scalar(state.DRIVEN + index)] = abs(driven)
         sums[scalar(state.CHANGE + index)] = magnitude(parts, change)
     return [Loop(sums=sums, maxima=maxima)]
+
+
+def gap(parts: Discretization) -> list[Loop]:
+    """Σ|the newest level - the last|.
+
+    A stiff unknown forgets all but the share θ of it in a step.
+    """
+    node, conserved, sums = parts.coefficients.node, len(parts.split.u), {}
+    for index, (q, row) in enumerate(parts.memory.unknowns.items()):
+        theta = substitute(past(parts.kept.get(q, ONE), 1), {DIAGONAL: H})
+        if (j := index - conserved) >= 0 and q not in parts.kept:
+            theta = node.e[j] / (node.e[j] + H * abs(node.sigma[j][j]))
+        sums[scalar(state.CHANGE + index)] = magnitude(parts, theta * (row - past(row, 1)))
+    return [Loop(sums=sums)]
 
 
 def grid_error(parts: Discretization) -> list[Loop]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from imexcore.exceptions import InputError
 from imexcore.solver.control import timestep
-from imexcore.solver.control.passes import Breakdown, Setup
+from imexcore.solver.control.passes import Breakdown, Setup, check_contrast
 from imexcore.solver.control.settings import AUTOMATIC
 from imexcore.solver.control.stability import Analysis
 from imexcore.solver.control.states import States
@@ -72,7 +72,8 @@ class Guard:
             level, dt = stepper.level(), self.setup.case.duration / self.steps
             if not all(np.abs(q).max() <= self.limits[name] for name, q in level.items()):
                 raise Breakdown("the solution blew up", stepper.time, dt)
-            self.analysis = self.analysis.including(self.setup.initial.x, level)
+            check_contrast(self.setup.case, self.setup.initial.at | level | {"t": stepper.time})
+            self.analysis = self.analysis.including(self.setup.initial, level, stepper.time)
             if self._outgrown(stepper.time, dt):
                 return False
         self.started = True

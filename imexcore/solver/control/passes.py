@@ -12,17 +12,21 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.case.initial import Initial
 from imexcore.case.schemes import Multistep, Scheme
+from imexcore.case.stepped import partition_of
+from imexcore.case.stiffness import has_contrast
 from imexcore.solver.assembly.program import compile_step
 from imexcore.solver.checkpoints import Checkpoints
-from imexcore.solver.control.choices import choose_linearization
+from imexcore.solver.control.choices import choose_linearization, has_cold_front
 from imexcore.solver.machine import state as k
 from imexcore.solver.machine.stepper import Stepper
 from imexcore.solver.method import method_of
 
 VALUES_A_CALL = 20_000_000  # times steps; about 0.1 s, after which Ctrl-C and progress are served
+OUTSIDE_WORK = 100  # what an implicit operator costs at each point, counted in values
 _CAUSES = {
     k.NEWTON_FAILED: "Newton's method did not converge",
     k.OUT_OF_DOMAIN: "the base of a square root or a fractional power turned negative",
+    k.INADMISSIBLE: "a wave speed turned complex, or something that is `positive` turned negative",
     k.STALLED: "the step shrank to nothing, so the solution is singular or has blown up",
 }
 
@@ -38,6 +42,15 @@ class Stiffened(Exception):
     """The part of a source that was left explicit has grown stiff."""
 
 
+class Uncoupled(Exception):
+    """A relaxation rate has come to vary so much that it can no longer be frozen for a step."""
+
+
+def check_contrast(case: Case, at: Mapping[str, Any]) -> None:
+    if not partition_of(case) and has_contrast(case, at):
+        raise Uncoupled
+
+
 @dataclass(frozen=True)
 class Setup:
     case: Case
@@ -50,27 +63,34 @@ class Setup:
 
     def stepper(self, stages: np.ndarray, slots: int, longest: float) -> Stepper:
         """A stepper that holds the initial data, for steps of `longest` if that is known."""
-        case, scheme = self.case, self.scheme
+        case, scheme, partition = self.case, self.scheme, partition_of(self.case)
         method = replace(
             method_of(case, self.rusanov),
             fixed_weno_scale=case.weno_scale is not None,
-            linearize=choose_linearization(
+            linearize="never"
+            if partition
+            else choose_linearization(
                 case, self.shared, longest * case.points / len(self.shared.x)
             ),
-            positive=case.positive,
-            **_needs(scheme, case.formulation == "implicit", stages.tobytes()),
+            degenerate=has_cold_front(case, self.shared),
+            positive=tuple(case.model.meanings[name] for name in case.positive),
+            **_needs(scheme, "additive" if partition else case.formulation, stages.tobytes()),
         )
-        stepper = Stepper(case, self.initial, compile_step(case.model.system, method), slots)
+        stepper = Stepper(
+            case, self.initial, compile_step(case.model.system, method, partition), slots
+        )
         stepper.put(self.initial.at, stages, ticks=0)
         return stepper
 
     @property
     def budget(self) -> int:
-        return max(1, VALUES_A_CALL // (self.case.width * (self.case.points + 50)))
+        partition = partition_of(self.case)
+        work = OUTSIDE_WORK * (self.case.points + 500) if partition and partition.spatial else 0
+        return max(1, VALUES_A_CALL // (self.case.width * (self.case.points + 50) + work))
 
 
 @lru_cache(maxsize=256)
-def _needs(scheme: Scheme, implicit: bool, content: bytes) -> dict[str, Any]:
+def _needs(scheme: Scheme, formulation: str, content: bytes) -> dict[str, Any]:
     """What these stages ask of a method."""
     stages = np.frombuffer(content, k.STAGE)
     has_past = isinstance(scheme, Multistep) and any(scheme.c[1:])
@@ -78,7 +98,9 @@ def _needs(scheme: Scheme, implicit: bool, content: bytes) -> dict[str, Any]:
         "levels": int(stages["levels"].max()),
         "order": int(stages["order"].max()),
         "slope_levels": scheme.levels if has_past else 0,
-        "past": implicit and bool(stages["c"].any()),
+        "past": formulation == "implicit" and bool(stages["c"].any()),
+        "past_rates": formulation == "additive" and bool(stages["c"].any()),
+        "multistep": isinstance(scheme, Multistep),
         "undamped": bool(stages["undamped"].any()),
     }
 
@@ -122,7 +144,7 @@ def make_pass(setup: Setup, controller: Controller) -> None:
 
 def stop_if_needed(status: int, stepper: Stepper, dt: float) -> None:
     assert status != k.KERNEL_FAILED
-    stepper.recorder.check()
+    stepper.check()
     if status == k.TOO_STIFF:
         raise Stiffened
     if status in _CAUSES:

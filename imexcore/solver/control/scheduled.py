@@ -27,7 +27,9 @@ class Scheduled:
         if plan.given_levels:
             exact = exact_start(case)
             for j in range(1, plan.given_levels + 1):
-                stepper.put(exact(case.start_time + j * self.dt), plan.stages, ticks=1)
+                level = exact(case.start_time + j * self.dt)
+                level = level | {name: level[name] - q for name, q in setup.initial.steady.items()}
+                stepper.put(level, plan.stages, ticks=1)
         guard(stepper)
 
     @property

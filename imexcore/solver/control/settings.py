@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from math import inf
 
-from imexcore.solver.settings import tuned
+from imexcore.settings import tuned
 
 
 @dataclass
@@ -25,6 +25,8 @@ class Automatic:
     #: The share of its range by which an unknown may leave that range before a new analysis.
     conserved_margin: float = tuned(0.1, off=1e100)
     relaxing_margin: float = tuned(0.25, off=1e100)
+    #: With no explicit wave to set the step, the run takes this many steps for each point.
+    crossings: float = tuned(4.0, off=0.1)
     #: States that cut the first step by this factor count as a blow-up.
     runaway: float = tuned(200.0, off=1.0)
     #: In a step, no formula moves by more than this share of its range through its t alone.
@@ -39,8 +41,8 @@ class Watch:
     sawtooth: float = tuned(1.5, off=inf)
     #: A difference under this share of the solution is not looked at more closely.
     least_difference: float = tuned(1e-5, off=0.0)
-    #: The same in the start, where each doubling of the step disturbs a stiff unknown.
-    least_difference_in_start: float = tuned(1e-2, off=1e-5)
+    #: Nor is one under this many times that at the end of the start: it has not grown.
+    regrowth: float = tuned(2.0, off=0.0)
     #: The base of a root may undershoot zero by this share of its largest value, as at a front.
     undershoot: float = tuned(0.1, off=inf)
 
@@ -57,6 +59,9 @@ class Verdict:
     inaccurate: float = tuned(0.1, off=inf)
     #: and above this share it is no result, even with a warning.
     hopeless: float = tuned(1.0, off=inf)
+    #: A reaction front is unresolved if it parts its mixed states by this much as a wave crosses a
+    #: cell.
+    reaction: float = tuned(0.15, off=inf)
     #: A sawtooth in time is an instability once it has been seen in this many samples,
     sawteeth: int = tuned(3, off=1)
     #: and halving the step changes the solution by this share.
@@ -88,6 +93,11 @@ class Tolerance:
     #: A layer in a relaxing unknown that is thinner than this share of t is passed as a jump. That
     #: is what follows a switch in a stiff coefficient, and t has too few digits to resolve it.
     thinnest: float = tuned(1e-11, off=0.0)
+    #: At a front the flux switches between its forms, which no step resolves. So steps are not held
+    #: far below this Courant number, at which their error is nothing beside the grid's.
+    least_courant: float = tuned(0.02, off=0.0)
+    #: An implicit wave that turns in less than this share of the run counts less in the error.
+    wave_time: float = tuned(0.01, off=0.0)
     #: Stability is analysed once this many values are still to be stepped.
     worth_analysing: float = tuned(30_000.0, off=inf)
     #: The analysis is renewed whenever the steps have doubled, and a rejection counts as this many.

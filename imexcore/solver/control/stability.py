@@ -17,17 +17,19 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.case.initial import Initial
 from imexcore.case.schemes import Scheme
+from imexcore.case.stepped import partition_of
 from imexcore.equations import speeds
 from imexcore.equations.split import Split, split, summed
 from imexcore.equations.system import System
 from imexcore.memo import kept_on
 from imexcore.solver.control.settings import AUTOMATIC
-from imexcore.solver.control.states import States
+from imexcore.solver.control.states import States, sampled, with_slopes
 from imexcore.solver.control.symbol import symbol_address
+from imexcore.solver.control.waves import Waves
 from imexcore.solver.machine.calls import find_growth
 from imexcore.solver.machine.state import FROZEN, PAIR
 from imexcore.solver.method import method_of
-from imexcore.solver.time.stages import stages_of
+from imexcore.solver.time.stages import explicit_part, implicit_euler_part, stages_of
 from imexcore.symbolic.calculus import derivative, through_moments
 from imexcore.symbolic.evaluation import evaluate
 from imexcore.symbolic.expr import (
@@ -40,32 +42,36 @@ from imexcore.symbolic.expr import (
     sqrt,
     symbol,
     total,
+    walk,
     where,
 )
 
 DURATION = symbol("<duration>")
 #: The first columns of FROZEN; then the speed for a Courant number, and a rate to follow.
-COLUMNS = (*PAIR[:9], "speed", "rate")
+COLUMNS = (*PAIR[:-1], "speed", "rate")
 
 
 @lru_cache(maxsize=256)
 def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
     """The COLUMNS of each pair, one pair after another."""
     s = split(system)
-    F_u, g_u = speeds.jacobian(s.F, s.u), speeds.jacobian(s.g, s.u)
+    F_u, g_u = speeds.with_products(s, speeds.jacobian(s.F, s.u), "uu"), speeds.jacobian(s.g, s.u)
+    inertias = [*[ONE] * len(s.u), *s.e]
+    viscosity = apply("top", speeds.radius(speeds.scaled([1 / e for e in inertias], s.viscosities)))
+    A_all = speeds.with_products(s, s.A, "uv")
     d = speeds.relaxation([e / DURATION for e in s.e], s.sigma, ONE)
     fastest = speeds.radius(speeds.drift_matrix(s, s.A, d, ONE)) if s.u else ZERO
     single = len(s.u) == 1
     drift = F_u[0][0] if single else smallest(speeds.radius(F_u), fastest) if s.u else ZERO
     growth = g_u[0][0] if single else -speeds.radius(g_u) if s.u else ZERO
     if not s.v:
-        return ZERO, ONE, ZERO, ZERO, ZERO, ZERO, ZERO, drift, growth, fastest, ZERO
+        return ZERO, ONE, ZERO, ZERO, ZERO, ZERO, ZERO, drift, growth, viscosity, fastest, ZERO
     found: list[Expr] = []
     p_u, G_u, carries = speeds.jacobian(s.p, s.u), speeds.push(s, d), speeds.carry(s, d, s.k)
     for j, v in enumerate(s.v):
 
-        def coupled(rows: speeds.Rows, factor: Expr, j: int = j) -> Expr:
-            return total(summed(A[j] * factor * q) for A, q in zip(s.A, rows[j], strict=True))
+        def coupled(rows: speeds.Rows, factor: Expr, A: speeds.Rows = s.A, j: int = j) -> Expr:
+            return total(summed(row[j] * factor * q) for row, q in zip(A, rows[j], strict=True))
 
         e, sigma = apply("top", s.e[j]), -apply("top", -s.sigma[j][j])
         implicit = s.sigma[j][j] if linearized else s.sigma0[j][j]
@@ -76,10 +82,10 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
         f_u = (fastest - abs(drift)) / apply("top", d[j][j])
         if single and len(s.v) == 1 and not v.wide:
             f_u, carry = (
-                s.A[0][0] * derivative(s.R[0], s.u[0]),
-                s.k[0] * speeds.jacobian(s.G, s.v)[0][0],
+                A_all[0][0] * derivative(s.R[0], s.u[0]),
+                s.k[0] * speeds.jacobian(s.G, s.v)[0][0] - s.products[1][1],
             )
-        elif all(A[j] is ZERO for A in s.A):
+        elif all(A[j] is ZERO for A in A_all):
             f_u = ZERO
         # Sound counts up to √(A p′), its speed without the scalings; those only make it stiff.
         sound = sqrt(smallest(largest(coupled(p_u, ONE), 0), pressure / (e + 1e-300)))
@@ -88,8 +94,26 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
             lasting = where(e > 0, abs(carry) / e, lasting)
         speed = largest(abs(f_u) if short and not sigma.uses("x") else fastest, sound, lasting)
         moments = total(_moment_weight(s.R[j], q) for q in s.v if q.wide)
-        found += [e, implicit, f_u, implicit - sigma, pressure, coupled(G_u, s.k[j]), carry, drift]
-        found += [growth, speed, apply("top", moments / s.e[j] + _oscillation(s, j))]
+        moments += total(abs(derivative(s.R[j], q)) for q in walk([s.R[j]]) if q.op == "lane")
+        by_products = [
+            [a - b for a, b in zip(*rows, strict=True)] for rows in zip(A_all, s.A, strict=True)
+        ]
+        push = coupled(speeds.with_products(s, speeds.scaled(s.k, G_u), "vu"), ONE, A_all)
+        push += coupled(p_u, s.k[j], by_products)
+        if any(row[j] is not ZERO for row in by_products):  # a wave that is explicit on both sides
+            wave = abs(drift) + sqrt(abs(push) / (e + 1e-300))
+            found += [
+                ZERO,
+                ONE,
+                *[ZERO] * 5,
+                where(e > 0, wave, drift),
+                growth,
+                viscosity,
+                speed,
+                ZERO,
+            ]
+        found += [e, implicit, f_u, implicit - sigma, pressure, push, carry, drift]
+        found += [growth, viscosity, speed, apply("top", moments / s.e[j] + _oscillation(s, j))]
     return tuple(found)
 
 
@@ -162,10 +186,14 @@ class Analysis:
             sound = max(sound, impedance / e if e else math.inf)
             free_path = max(free_path, impedance / sigma if sigma > 0 else math.inf)
         names = frozenset().union(*(root.names for root in roots))
+        if (partition := partition_of(case)) and partition.spatial:
+            crossings = 1 if speed else AUTOMATIC.crossings
+            speed = max(speed, crossings * case.problem.length / case.duration * (not rate))
         return frozen, speed, rate, sound, free_path, names, {}
 
-    def including(self, x: np.ndarray, level: dict[str, np.ndarray]) -> Analysis:
-        return Analysis(self.case, self.initial, self.states.including(x, level), self.rusanov)
+    def including(self, grid: Initial, level: dict[str, np.ndarray], t: float) -> Analysis:
+        states = self.states.including(grid.x, with_slopes(self.case, grid.at | level | {"t": t}))
+        return Analysis(self.case, self.initial, states, self.rusanov)
 
     def depends_on(self, name: str) -> bool:
         return name in self.names
@@ -173,7 +201,23 @@ class Analysis:
     def stable(self, scheme: Scheme, h: float, points: int, slack: float) -> bool:
         """Whether no mode of that grid grows by more than 1 + slack in a step of h."""
         xi, dx = self.modes(points), self.case.problem.length / points
-        return not find_growth(self.frozen, stages_of(scheme), xi, h, dx, slack, 0, xi)
+        stages, partition = stages_of(scheme), partition_of(self.case)
+        if self.waves:
+            return self.waves.stable(stages, xi, h, dx, slack)
+        if partition and partition.explicit.relaxing:
+            stages = explicit_part(stages)
+        elif not self.case.model.system.relaxing:
+            stages = implicit_euler_part(stages)
+        return not find_growth(self.frozen, stages, xi, h, dx, slack, 0, xi)
+
+    @property
+    def waves(self) -> Waves | None:
+        """The analysis of the whole system, where the explicit part alone does not tell."""
+        partition = partition_of(self.case)
+        if not (partition and partition.spatial) or partition.explicit.velocity is not None:
+            return None
+        at, reach = self.initial.at | self.states.sample, (self.case.space_order + 1) // 2
+        return kept_on(self.memo, Waves, lambda: Waves(partition, at, reach, self.case.dissipation))
 
     def growth(self, scheme: Scheme, h: float) -> np.ndarray:
         """The logarithm of each mode's growth in a step of h; zero where there is none."""
@@ -199,15 +243,16 @@ def _extremes(
     case: Case, initial: Initial, states: States, roots: tuple[Expr, ...]
 ) -> tuple[list[list[float]], float, float]:
     """A few frozen pairs that bound the rest, the largest speed, and the largest rate to follow."""
+    roots = tuple(map(sampled(case.model.system), roots))
     at = states.surroundings(case, initial.at, roots) | {DURATION.data: case.duration}
     columns = np.broadcast_arrays(*evaluate(roots, at))
     table = np.reshape(columns, (len(roots) // len(COLUMNS), len(COLUMNS), -1))
     table = np.concatenate(list(table), axis=1)
     table = table[:, np.isfinite(table).all(axis=0)]
     if table.size == 0:
-        return [[0.0, 1.0, *[0.0] * 7]], 0.0, 0.0
+        return [[0.0, 1.0, *[0.0] * 8]], 0.0, 0.0
     table[0] = np.maximum(table[0], 0)
-    e, sigma, f_u, f_v, pressure, push, carry, drift, growth, speed, rate = table
+    e, sigma, f_u, f_v, pressure, push, carry, drift, growth, viscosity, speed, rate = table
     chosen = {0}
     if table.shape[1] > 1:
         with np.errstate(all="ignore"):
@@ -217,6 +262,7 @@ def _extremes(
                 *(wind, f_v / damping, -f_v / damping, pressure / damping, -pressure / damping),
                 *(pressure / (e + 1e-300), wind**2 * damping / (pressure + 1e-300)),
                 *(np.abs(carry) / (e + 1e-300), np.abs(push) / damping, -growth, sigma, -sigma),
+                viscosity,
             ])  # fmt: skip
             scores /= np.abs(scores).max(axis=1, keepdims=True) + 1e-300
         chosen = set((scores + 1e-9 * scores[0]).argmax(axis=1).tolist())  # of equals, the fastest
@@ -228,4 +274,4 @@ def _extremes(
         chosen.update(
             fastest_first[np.unique(octaves[fastest_first], return_index=True)[1]].tolist()
         )
-    return table[:9, sorted(chosen)].T.tolist(), float(speed.max()), float(rate.max())
+    return table[:-2, sorted(chosen)].T.tolist(), float(speed.max()), float(rate.max())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +10,10 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.initial import Initial
+from imexcore.equations.derivatives import gradients
+from imexcore.equations.system import System
 from imexcore.symbolic.evaluation import evaluate
-from imexcore.symbolic.expr import Expr
+from imexcore.symbolic.expr import Expr, substitute, symbol
 
 VALUES = 1024  # at evenly spaced points that are sampled, besides those with extreme values
 LEAST_POINTS = 32
@@ -49,7 +51,8 @@ class States:
         """
         system, at = case.model.system, dict(base) | self.sample
         used = frozenset().union(*(root.names for root in roots))
-        if len(system.conserved) == 1 and len(system.names) <= 2 and system.velocity is None:
+        plain = system.velocity is None and len(self.ranges) == len(system.names) <= 2
+        if plain and len(system.conserved) == 1:
             (low, high), *rest = self.ranges.values()
             at[system.names[0]] = (low + (high - low) * _FRACTIONS)[:, None, None]
             for name, ends in zip(system.names[1:], rest, strict=True):
@@ -74,10 +77,31 @@ def _states(x: np.ndarray, level: Mapping[str, np.ndarray]) -> States:
     )
 
 
+def _slopes(system: System) -> dict[Expr, Expr]:
+    """Each `diff`, and the symbol that stands for its value in a sample."""
+    found = enumerate(gradients(system.formulas))
+    return {q: symbol(f"<slope {k}>", q.wide) for k, q in found}
+
+
+def sampled(system: System) -> Callable[[Expr], Expr]:
+    """Makes a formula read its slopes from a sample, whose points have no neighbours."""
+    slopes = _slopes(system)
+    return (lambda q: substitute(q, slopes)) if slopes else (lambda q: q)
+
+
+def with_slopes(case: Case, at: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """The unknowns on a whole grid, and the value of each `diff` there."""
+    system, slopes = case.model.system, _slopes(case.model.system)
+    values = zip(slopes.values(), evaluate(tuple(slopes), at), strict=True)
+    return {name: at[name] for name in system.names} | {
+        q.data: value + 0 * at["x"] for q, value in values
+    }
+
+
 def initial_states(case: Case, initial: Initial) -> States:
     """Those of the initial data, and of the values that are given at the ends."""
     system = case.model.system
-    level = {name: initial.at[name] for name in system.names}
+    level = with_slopes(case, initial.at)
     states = _states(initial.x, level)
     times = np.linspace(case.start_time, case.final_time, 65)[:, None]
     for side, end in enumerate(system.ends):

@@ -2,7 +2,7 @@
 
 The step is assembled for a pair of equations with constant coefficients,
 
-    u_t + (v + drift·u)_x = growth·u
+    u_t + (v + drift·u)_x = growth·u + viscosity·u_xx
     e v_t + (pressure·u + push·u + carry·v)_x = f_u·u + f_v·v - sigma·v
 
 in which `sigma` and, for AP-implicit, `pressure` are implicit. Running its loops on a Fourier mode
@@ -28,7 +28,10 @@ from imexcore.solver.assembly.predict import Prediction
 from imexcore.solver.implicit.diffusion import Diffusion
 from imexcore.solver.machine import state
 from imexcore.solver.method import Method
+from imexcore.solver.space.fronts import Fronts
 from imexcore.solver.space.settings import DISSIPATION
+from imexcore.solver.space.transport import Transport
+from imexcore.symbolic.evaluation import diff
 from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol
 
 _U, _V, _NEW = symbol("u"), symbol("v"), "the new u"
@@ -37,10 +40,11 @@ _LEVEL = 2  # any level after the first stands for all, since the first has what
 
 def _pair(kinetic: bool) -> Split:
     """A kinetic pair differs only in the speeds of its numerical flux."""
-    e, sigma, f_u, f_v, pressure, push, carry, drift, growth, _ = map(symbol, state.PAIR)
+    e, sigma, f_u, f_v, pressure, push, carry, drift, growth, viscosity, _ = map(symbol, state.PAIR)
     R = f_u * _U + f_v * _V - sigma * _V
+    g = growth * _U + viscosity * diff(diff(_U))
     equations = (
-        Equation(_U, False, _V + drift * _U, growth * _U),
+        Equation(_U, False, _V + drift * _U, g),
         Equation(_V, True, (pressure + push) * _U + carry * _V, R, e),
     )
     system = System(
@@ -54,7 +58,7 @@ def _pair(kinetic: bool) -> Split:
         A=((ONE,),),
         A0=((ONE,),),
         F=(((drift, _U),),),
-        g=(growth * _U,),
+        g=(g,),
         e=(e,),
         k=(ONE,),
         p=(((pressure, _U),),),
@@ -71,7 +75,7 @@ def _matrix(method: Method, kinetic: bool, xi: Expr) -> list[Complex]:
     parts = Discretization(_pair(kinetic), method)
     diffusion, (u, v) = Diffusion(parts, []), parts.memory.unknowns.values()
     completing, predicting, residual = (
-        complete(parts, []),
+        complete(parts, [], Fronts(parts, Transport(parts), [])),
         Prediction(parts, []).loops,
         diffusion.residual(),
     )

@@ -67,7 +67,9 @@ def sample(s: State, table: Any, stage: Any, h: float, starting: bool) -> None:
     for q in range(s.unknowns):
         if scalars[CHANGE + q] > share * s.largest[q]:
             worst, share = q, scalars[CHANGE + q] / s.largest[q]
-    if share > (s.watch.least_difference_in_start if starting else s.watch.least_difference):
+    if starting:
+        s.sawtooth_size = share
+    elif share > max(s.watch.least_difference, s.watch.regrowth * s.sawtooth_size):
         higher = scalars[CHANGE + worst]
         difference(s, table, 1, h)
         if higher > s.watch.sawtooth**stage.order * scalars[CHANGE + worst]:

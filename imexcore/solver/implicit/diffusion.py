@@ -6,12 +6,12 @@ whether or not it has converged.
 
 from __future__ import annotations
 
-from imexcore.codegen.loops import CELL, Loop, past, scalar, shift
+from imexcore.codegen.loops import CELL, FACES, Loop, past, scalar, shift
 from imexcore.solver.assembly.complete import pressures
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.implicit.settings import NEWTON
 from imexcore.solver.machine import state
-from imexcore.solver.machine.memory import DX, H_GAMMA, flushed
+from imexcore.solver.machine.memory import DX, GAMMA, H_GAMMA, flushed
 from imexcore.solver.space.boundaries import DEPTH, Boundary, fill
 from imexcore.solver.space.ends import EndValues
 from imexcore.symbolic.calculus import derivative
@@ -30,14 +30,33 @@ class Diffusion:
             for i in parts.solved
         }
 
-    def _diffusion(self, i: int, side: Boundary | None = None) -> Expr:
-        """hγ ∂x(D p_x) at a node; with `side`, at the outermost one."""
-        fields = self.parts.fields
-        flux = total(
-            self.parts.method.central.gradient(weights, fields.of[atom].node)
+    def _gradient(self, i: int) -> Expr:
+        """Δx·D p_x at a face."""
+        return total(
+            self.parts.method.central.gradient(weights, self.parts.fields.of[atom].node)
             for atom, weights in self.parts.coefficients.diffusion[i].items()
         )
-        faces = [flux, shift(flux, 1)]
+
+    def add_to(self, fluxes: dict[int, Expr]) -> list[Loop]:
+        """Put the new level's diffusion into these rows of fluxes, once it has been solved for."""
+        if not self.rows:
+            return []
+        kept = {i: self.parts.memory.row("flux of the diffusion") for i in self.rows}
+        loops = pressures(self.parts, list(self.ends.values()), measured=False)
+        loops.append(Loop({row: -GAMMA / DX * self._gradient(i) for i, row in kept.items()}, FACES))
+        for end in self.ends.values():
+            side = end.side
+            forced = {
+                side.face(row): own[1] for i, row in kept.items() if (own := end.forced_flux(i))
+            }
+            loops.append(
+                side.loop({row: where(side.smooth, row, GAMMA * q) for row, q in forced.items()})
+            )
+        return [*loops, Loop({fluxes[i]: fluxes[i] + row for i, row in kept.items()}, FACES)]
+
+    def _diffusion(self, i: int, side: Boundary | None = None) -> Expr:
+        """hγ ∂x(D p_x) at a node; with `side`, at the outermost one."""
+        faces = [flux := self._gradient(i), shift(flux, 1)]
         if side is not None and (forced := self._forced(i, side)):
             faces[side.index] = where(
                 self.ends[side.index].side.smooth, faces[side.index], -DX * forced[1]

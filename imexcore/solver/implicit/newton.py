@@ -1,9 +1,11 @@
-"""Newton's method for the implicit diffusion, in the compiled time loop."""
+"""Newton's method for the implicit part of a step, in the compiled time loop."""
 
 from __future__ import annotations
 
+import math
+
 from imexcore.solver.machine.jit import address_of, call, kernel, pointer
-from imexcore.solver.machine.state import ITERATE, UPDATE, State
+from imexcore.solver.machine.state import DIAGONAL, ITERATE, RATE_ONLY, UNSOLVED, UPDATE, State
 
 ITERATIONS = 100  # after which it has failed
 
@@ -39,3 +41,29 @@ def solve_diffusion(s: State) -> bool:
             s.factored, s.patience = False, s.patience if fresh else int(s.newton.patience)
         previous = size
     return False
+
+
+@kernel
+def solve_additive(s: State) -> bool:
+    """The stage of additive.py: the operator, then the sources at each point, and then
+    the rates.
+    """
+    scalars, converged = pointer(s.scalars), True
+    call(s.begin, s.table, s.scalars)
+    if scalars[DIAGONAL] or s.constrained:
+        if s.outside:
+            scalars[UNSOLVED] = math.inf
+            call(s.outside, s.table, s.scalars)
+            converged = scalars[UNSOLVED] == 0
+        for _ in range(ITERATIONS if converged else 0):
+            scalars[UNSOLVED] = 0.0
+            call(s.relax, s.table, s.scalars)
+            converged = scalars[UNSOLVED] <= 1
+            if converged:
+                break
+    if s.keeps_rates and not scalars[DIAGONAL]:
+        scalars[RATE_ONLY] = 1.0
+        call(s.mismatch, s.table, s.scalars)
+        scalars[RATE_ONLY] = 0.0
+    call(s.rates, s.table, s.scalars)
+    return converged

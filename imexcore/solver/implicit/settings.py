@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from math import inf
 
-from imexcore.solver.settings import tuned
+from imexcore.settings import tuned
 
 
 @dataclass
@@ -18,6 +18,10 @@ class Newton:
     patience: float = tuned(8.0, off=0.0)
     #: The first guess moves by at most this many times the last step's change, as at a front.
     guess_reach: float = tuned(2.0, off=1e100)
+    #: In an additive splitting, a growing source leaves a pivot at least this share of its inertia.
+    least_pivot: float = tuned(0.2, off=-inf)
+    #: An update there changes nothing that a formula divides by more than this many times.
+    largest_factor: float = tuned(2.0, off=1e100)
 
 
 NEWTON = Newton()

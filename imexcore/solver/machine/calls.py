@@ -24,12 +24,20 @@ SOURCES = (
         f"solver/machine/{name}.py"
         for name in ("state", "jit", "march", "step", "history", "saver")
     ),
-    *(f"solver/control/{name}.py" for name in ("amplification", "controller", "watch", "settings")),
+    *(
+        f"solver/control/{name}.py"
+        for name in ("amplification", "controller", "embedded", "watch", "settings")
+    ),
     *(f"solver/implicit/{name}.py" for name in ("banded", "newton", "settings")),
     *("solver/time/settings.py", "codegen/loops.py", "config/limits.py"),
 )
 #: The arguments of each: an address (p), an integer (i) or a double (d).
-_ARGUMENTS = {"march": "pppipi", "march_by_tolerance": "ppppipipipii", "find_growth": "pipipidddip"}
+_ARGUMENTS = {
+    "march": "pppipi",
+    "march_by_tolerance": "ppppipipipii",
+    "march_by_estimate": "ppppii",
+    "find_growth": "pipipidddip",
+}
 _TYPES = {"p": c_void_p, "i": c_int64, "d": c_double}
 
 
@@ -95,6 +103,15 @@ def march_by_tolerance(
     """The same with steps that the controller chooses, among `stages` of increasing order."""
     arrays = *_counted(stages, frozen, modes), address(verdicts), verdicts.shape[1]
     return int(_function("march_by_tolerance")(state, table, address(control), *arrays, budget))
+
+
+def march_by_estimate(
+    state: int, table: int, control: np.ndarray, stages: np.ndarray, budget: int
+) -> int:
+    """The same for a Runge-Kutta pair, whose `stages` end in the embedded one."""
+    return int(
+        _function("march_by_estimate")(state, table, address(control), *_counted(stages), budget)
+    )
 
 
 def find_growth(

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 from numba import carray, float64, int64
 
-from imexcore.solver.control import controller, watch
+from imexcore.solver.control import controller, embedded, watch
 from imexcore.solver.control.amplification import grows
 from imexcore.solver.machine.history import drop, level, move_slot, time_of
 from imexcore.solver.machine.jit import kernel, pointer
 from imexcore.solver.machine.saver import save
 from imexcore.solver.machine.state import (
+    BROKEN,
     CONTROL,
     FINISHED,
     FROZEN,
+    INADMISSIBLE,
     NEWTON_FAILED,
     PHASE,
     RUNNING,
@@ -62,7 +64,7 @@ def march(states: Any, table: Any, schedule: Any, length: int, stage_list: Any, 
             if given:
                 take_given(s, table, t)
             elif not take_step(s, table, stages, phase.first_stage, phase.last_stage, h, t):
-                return NEWTON_FAILED
+                return INADMISSIBLE if pointer(s.scalars)[BROKEN] else NEWTON_FAILED
             if s.tick % phase.keep_every:
                 drop(s, 1)
             s.tick, s.steps = s.tick + phase.ticks, s.steps + 1
@@ -121,6 +123,20 @@ def march_by_tolerance(
     return RUNNING
 
 
+def march_by_estimate(
+    states: Any, table: Any, controls: Any, stage_list: Any, count: int, budget: int
+) -> int:
+    """The same for a Runge-Kutta pair with an embedded scheme."""
+    s, c, stages = carray(states, 1)[0], carray(controls, 1)[0], carray(stage_list, count)
+    for _ in range(budget):
+        if c.left == 0:
+            return FINISHED
+        status = embedded.step(s, table, c, stages)
+        if status != RUNNING:
+            return status
+    return RUNNING
+
+
 def find_growth(
     frozen: Any,
     pairs: int,
@@ -146,6 +162,7 @@ _ENTRIES: dict[str, tuple[Any, ...]] = {
         *(march_by_tolerance, STATE, _INTEGERS, CONTROL, STAGE, int64, FROZEN, int64),
         *(_NUMBERS, int64, np.dtype("i1"), int64, int64),
     ),
+    "march_by_estimate": (march_by_estimate, STATE, _INTEGERS, CONTROL, STAGE, int64, int64),
     "find_growth": (
         *(find_growth, FROZEN, int64, STAGE, int64, _NUMBERS, int64),
         *(float64, float64, float64, int64, _NUMBERS),

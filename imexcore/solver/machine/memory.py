@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from imexcore.codegen.loops import CELL, HELD, Place, cell, column, past, pinned, scalar
+from imexcore.codegen.loops import CELL, HELD, Place, cell, column, further, past, pinned, scalar
+from imexcore.equations.admissible import is_root, root_bases
+from imexcore.equations.derivatives import gradients
 from imexcore.equations.system import System
 from imexcore.solver.machine import state
 from imexcore.symbolic.expr import Expr, apply, largest, rewrite, total, walk, where
@@ -12,6 +15,7 @@ from imexcore.symbolic.text import text
 
 H, GAMMA, DX, GIVEN = map(scalar, (state.H, state.GAMMA, state.DX, state.GIVEN))
 H_GAMMA, DURATION = H * GAMMA, scalar(state.DURATION)
+FRONTS, DIAGONAL = scalar(state.FRONTS), scalar(state.DIAGONAL)
 TINY = 1e-300
 #: A row's values at the left and the right end itself lie at these indices, beyond the ghosts.
 END_SLOTS = (-7, -8)
@@ -33,13 +37,13 @@ def flushed(q: Expr) -> Expr:
 
 
 class Memory:
-    """Discretization of formulas that never change are `given`: NumPy evaluates them before the
-    run.
+    """The parts of the formulas that never change are `given`: NumPy evaluates them before the run.
 
     So ε, α and the parameters can change without compiling anything.
     """
 
-    def __init__(self, system: System, levels: int) -> None:
+    def __init__(self, system: System, levels: int, more: Sequence[Expr] = ()) -> None:
+        """`more` are the formulas of an implicit part that lies outside the system."""
         self.system, self.levels = system, levels
         self.rows: list[Row] = []
         self.scalars = list(state.scalar_names(system.names))
@@ -50,12 +54,13 @@ class Memory:
             e.unknown: self.row(e.name, e.unknown.wide, history=True) for e in system.equations
         }
         #: What must not be negative, since its root or fractional power is taken.
-        self.bases = {
-            node.args[0]: node
-            for node in walk(system.formulas)
-            if _is_root(node) and node.args[0].uses(*system.names) and node.args[0].op != "abs"
+        bases = root_bases([*system.formulas, *more]).items()
+        self.bases = {base: root for base, root in bases if base.uses(*system.names)}
+        #: The row of each `diff`.
+        self.gradients = {
+            q: self.row(text(q), q.wide, history=True) for q in gradients(system.formulas)
         }
-        typed = [*system.formulas, *(q for end in system.ends for q in end.data)]
+        typed = [*system.formulas, *more, *(q for end in system.ends for q in end.data)]
         #: The parts of the user's own formulas, which are compiled without shortcuts.
         self.typed = {node for node in walk(map(self._with_guards, typed)) if node.args}
 
@@ -115,11 +120,14 @@ class Memory:
         self, q: Expr, level: int = 0, states: dict[Expr, Expr] | None = None, t: Expr | None = None
     ) -> Expr:
         """A formula at a level, or at other `states` of some unknowns."""
-        states = {name: past(row, level) for name, row in self.unknowns.items()} | (states or {})
+        rows = self.unknowns | {self._with_guards(q): row for q, row in self.gradients.items()}
+        states = {name: past(row, level) for name, row in rows.items()} | (states or {})
 
         def change(node: Expr) -> Expr | None:
             if node in states or not node.names:
                 return states.get(node)
+            if node.op == "lane" and node.args[0] in states:
+                return further(states[node.args[0]], int(node.args[1].data))
             if node.op == "symbol" and node.data == "t":
                 return scalar(state.TIMES + level) if t is None else t
             if HELD in node.names or self.system.moves(node):
@@ -127,7 +135,7 @@ class Memory:
             return self._given(node)
 
         def mark(node: Expr) -> Expr | None:
-            if node in self.typed and self.system.moves(node):
+            if node in self.typed and node.op not in ("diff", "lane") and self.system.moves(node):
                 return apply("typed", rewrite(node, change))
             return change(node)
 
@@ -138,7 +146,7 @@ class Memory:
 
     def _guarded(self, node: Expr) -> Expr | None:
         """A scheme may undershoot zero at a front, where u^1.5 must be 0 and not NaN."""
-        if not (_is_root(node) and node.args[0] in self.bases):
+        if not (is_root(node) and node.args[0] in self.bases):
             return None
         base, *exponent = (rewrite(arg, self._guarded) for arg in node.args)
         safe = largest(0, base)
@@ -159,9 +167,3 @@ class Memory:
 
 def is_whole(q: Expr) -> Expr:
     return apply("eq", q, apply("floor", q))
-
-
-def _is_root(node: Expr) -> bool:
-    exponent = node.args[-1] if node.op == "pow" else None
-    whole = exponent is not None and exponent.op == "constant" and exponent.data.is_integer()
-    return node.op == "sqrt" or (exponent is not None and not whole)

@@ -10,7 +10,7 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.initial import Initial
-from imexcore.case.solution import keep_positive, quantities
+from imexcore.case.solution import quantities
 from imexcore.solver.machine.calls import address
 
 STAGED_VALUES = 250_000  # in the buffer, unless one time alone has more
@@ -57,6 +57,8 @@ class Recorder:
         for name, (size, lanes) in self.widths.items():
             block = self.buffer[:count, first : first + self.n * lanes]
             staged[name] = block.reshape(count, self.n, lanes)[..., :size]
+            if name in self.initial.steady:
+                staged[name] = staged[name] + self.initial.steady[name]
             first += self.n * lanes
         span, rows = _among(self.places[0], last - count, last)
         for name, q in staged.items():
@@ -64,7 +66,6 @@ class Recorder:
         if self.history:
             span, rows = _among(self.places[1], last - count, last)
             unknowns = {name: q[rows] for name, q in staged.items()}
-            keep_positive(self.case, unknowns)
             times = self.case.history_times[span]
             for name, q in quantities(self.case, self.initial, unknowns, times).items():
                 self.history[name][span] = q

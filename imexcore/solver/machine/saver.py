@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from imexcore.solver.machine.history import interpolate, time_of
 from imexcore.solver.machine.jit import call, kernel, pointer
-from imexcore.solver.machine.state import State
+from imexcore.solver.machine.state import LINEAR_SAVES, State
 
 
 @kernel
 def save(s: State, order: int, finished: bool) -> None:
-    """Interpolate at the scheme's order, once the run has passed a time and has the levels."""
+    """Interpolate at the scheme's order, once the run has passed a time and has the levels.
+
+    Near a front or a vacuum it is linear, since a mean of two admissible states is admissible.
+    """
+    order = 1 if pointer(s.scalars)[LINEAR_SAVES] else order
     times, now = pointer(s.save_times), time_of(s, 0)
     total = 0
     for q in range(s.unknowns):

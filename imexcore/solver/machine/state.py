@@ -9,9 +9,9 @@ import numpy as np
 
 from imexcore.codegen.loops import MAX_LEVELS
 from imexcore.config.limits import MAX_UNKNOWNS
+from imexcore.settings import record_of
 from imexcore.solver.control.settings import TOLERANCE, WATCH
 from imexcore.solver.implicit.settings import NEWTON
-from imexcore.solver.settings import record_of
 from imexcore.solver.time.settings import RELAXATION
 
 State: TypeAlias = Any  # a record of dtype STATE
@@ -28,8 +28,18 @@ OUTSIDE = 11  # how far the base of a root or a fractional power has gone negati
 SHARE = 12  # of the tolerance, for this step; 1 if the steps are uniform
 NEGLECTED = 13  # above 1 once a μ that is left explicit has grown stiff
 COURANT_SQUARED = 14  # of the fastest sound that the step resolves
+FRONTS = 15  # 1 from when the run has a front
+LIMITING = 16  # 1 from when the limiter stands by
+DUE = 17  # 1 in the steps at which it looks whether it must
+ROUND, UNFIT = 18, 19  # the limiter's round within a step, and whether a cell needs another
+BROKEN = 20  # 1 if it could not keep a constraint
+LINEAR_SAVES = 21  # 1 from when interpolation in time could leave the admissible states
+FRONT_SPEED = 22  # the largest, once there is a front
+DIAGONAL = 23  # hγ of an additive splitting, whose explicit part is stepped with γ = 0
+RATE_ONLY = 24  # 1 while its implicit terms are only evaluated
+UNSOLVED = 25  # how far they are from being solved; above 1 is too far
 # then the weights of the past levels, the weights of a difference, and each level's time,
-MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(15, 15 + 7 * MAX_LEVELS, MAX_LEVELS)
+MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(26, 26 + 7 * MAX_LEVELS, MAX_LEVELS)
 # and for each unknown max q, max -q, Σ|q|, Σ|difference|, the part of that from a source in t,
 # max θ, max 1 - θ, the error that the grid makes in a step, the size of what is rounded in it, and
 # Newton's max |δq| and max |q|.
@@ -45,6 +55,8 @@ _BY_UNKNOWN = "max max_negative size change driven kept lost grid_error noise up
 FUNCTIONS = (
     *("setup", "freeze", "prepare", "predict", "residual"),
     *("assemble", "update", "complete", "estimate", "grid_error"),
+    *("check", "limit", "settle"),
+    *("begin", "mismatch", "relax", "rates", "gap"),
 )
 #: The fields of STATE that hold addresses, which are another process's when a run is resumed.
 ADDRESSES = (
@@ -57,10 +69,11 @@ ADDRESSES = (
     "saved",
     "save_times",
     "flush",
+    "outside",
 )
 
 RUNNING, FINISHED, OUT_OF_RANGE, NEWTON_FAILED, OUT_OF_DOMAIN, WANTS_ANALYSIS, STALLED = range(7)
-TOO_STIFF, KERNEL_FAILED = 7, 8
+TOO_STIFF, KERNEL_FAILED, INADMISSIBLE = 7, 8, 9
 
 FIRST_STEPS = 3  # of Euler under a tolerance, after which unprepared data have left the history
 LEAST_SIZE = 1e-50  # of an unknown; well above the values that a step flushes to zero
@@ -69,7 +82,17 @@ STEPS_AN_OCTAVE = 4  # of the lattice on which the controller keeps verdicts abo
 
 def scalar_names(unknowns: Sequence[str]) -> Iterator[str]:
     """Up to FREE, for a listing."""
-    yield from (*_SINGLE.split(), "neglected", "courant_squared")
+    yield from (*_SINGLE.split(), "neglected", "courant_squared", "fronts", "limiting", "due")
+    yield from (
+        "round",
+        "unfit",
+        "broken",
+        "linear_saves",
+        "front_speed",
+        "diagonal",
+        "rate_only",
+        "unsolved",
+    )
     yield from (f"{name}{j}" for name in _BY_LEVEL for j in range(MAX_LEVELS))
     padded = [*unknowns, *[""] * (MAX_UNKNOWNS - len(unknowns))]
     yield from (f"{name}_{q}" for name in _BY_UNKNOWN.split() for q in padded)
@@ -109,9 +132,9 @@ STATE = _record(
     numbers=(
         "start_time duration tick_length newton_tolerance "
         "prepared "  # the h·c₋₁ for which the coefficients were computed
-        "sawteeth_since"
+        "sawteeth_since sawtooth_size"
     ),
-    flags="periodic linear moving_inertia factored uncontrolled",
+    flags="periodic linear moving_inertia factored uncontrolled additive constrained keeps_rates",
     integers_by_unknown="offset count solve_rows",
     numbers_by_unknown="low high largest time_error",
     integers_by_slot="slots",
@@ -150,7 +173,10 @@ CONTROL = _record(
 )
 
 #: The coefficients of two equations, frozen at one state. control/symbol.py has the equations.
-PAIR = ("e", "sigma", "f_u", "f_v", "pressure", "push", "carry", "drift", "growth", "dissipation")
+PAIR = (
+    *("e", "sigma", "f_u", "f_v", "pressure", "push", "carry", "drift", "growth"),
+    *("viscosity", "dissipation"),
+)
 #: Those, and the address of the compiled symbol of the method.
 FROZEN = _record(numbers=" ".join(PAIR), integers="symbol")
 #: The symbol's further scalars, after PAIR: the step, and one past level's weights.

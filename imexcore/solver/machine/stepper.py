@@ -12,6 +12,7 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.case.initial import Initial, surroundings
 from imexcore.codegen import loops
+from imexcore.settings import values_of
 from imexcore.solver.assembly.program import Program
 from imexcore.solver.control.settings import WATCH
 from imexcore.solver.implicit.settings import NEWTON
@@ -19,9 +20,9 @@ from imexcore.solver.machine import state as k
 from imexcore.solver.machine.calls import address, march
 from imexcore.solver.machine.memory import END_SLOTS
 from imexcore.solver.machine.recorder import Recorder
-from imexcore.solver.settings import values_of
 from imexcore.solver.time.settings import RELAXATION
 from imexcore.symbolic.evaluation import WEIGHT, evaluate
+from imexcore.symbolic.expr import ZERO
 
 LINE = 8  # doubles in a cache line, and in the widest vector
 BEFORE, AFTER = 8, 16  # spare cells round a row: for ghosts, end values and a loop's overrun
@@ -57,7 +58,7 @@ def _layout(program: Program, n: int, width: int) -> _Layout:
 
     unknowns, state = program.memory.unknowns.values(), np.zeros(1, k.STATE)
     settings = {
-        **program.library.addresses,
+        **{name: at for name, at in program.library.addresses.items() if name in k.FUNCTIONS},
         **(program.method.solver.addresses() if program.solves else {}),
         **{
             "newton": values_of(NEWTON),
@@ -74,6 +75,9 @@ def _layout(program: Program, n: int, width: int) -> _Layout:
         "periodic": program.memory.system.periodic,
         "linear": program.linear,
         "moving_inertia": program.moving_inertia,
+        "additive": (partition := program.partition) is not None,
+        "constrained": bool(partition and any(e.inertia is ZERO for e in partition.implicit)),
+        "keeps_rates": program.method.past_rates,
         "slots": np.arange(k.MAX_SLOTS),
         "low": -np.inf,
         "high": np.inf,
@@ -86,6 +90,7 @@ def _layout(program: Program, n: int, width: int) -> _Layout:
     table[[loops.POINTS, loops.VELOCITIES]] = n, width
     scalars = np.zeros(len(program.memory.scalars))
     scalars[k.KEPT : k.KEPT + len(unknowns)] = scalars[k.SHARE] = 1.0
+    scalars[k.H], scalars[k.GAMMA] = 1e-100, 1.0  # for d at the first level, even without inertia
     return _Layout(np.array(offsets), used[True], used[False], state.tobytes(), table, scalars)
 
 
@@ -125,6 +130,22 @@ class Stepper:
             case.weno_scale or 1.0,
         )
         self._fill_given(initial)
+        self.bridge = None
+        if program.operator:
+            from imexcore.solver.machine.bridge import Bridge  # which imports SciPy
+
+            rows = [layout.offsets[row] for row in program.operator.rows]
+            self.bridge = Bridge(program, self.memory, rows, self.record, self.scalars)
+
+    def before_a_stretch(self) -> None:
+        if self.bridge:
+            self.bridge.newton.forget()
+
+    def check(self) -> None:
+        """Raise what could not pass through the compiled loop."""
+        self.recorder.check()
+        if self.bridge:
+            self.bridge.check()
 
     def _view(self, start: int, wide: bool, first: int, last: int) -> np.ndarray:
         each = self.width if wide else 1
@@ -179,6 +200,7 @@ class Stepper:
 
     def advance(self, phases: np.ndarray, stages: np.ndarray, budget: int) -> int:
         """Take up to that many of the phases' steps. Returns a status."""
+        self.before_a_stretch()
         return march(*self.addresses, phases, stages, budget)
 
     def level(self, j: int = 0) -> dict[str, np.ndarray]:

@@ -11,7 +11,9 @@ import numpy as np
 from imexcore.codegen.loops import Edge, Loop, flipped, opposite, shift
 from imexcore.equations.system import Equation
 from imexcore.solver.machine.memory import Memory, at_end
-from imexcore.symbolic.expr import ONE, ZERO, Expr, clip, dot, largest, smallest, where
+from imexcore.solver.space.settings import ENDS
+from imexcore.solver.space.stencils import fourth_difference, minmod
+from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, clip, dot, largest, smallest, where
 from imexcore.symbolic.polynomials import lagrange
 
 DEPTH = 4  # nodes in a polynomial at an end
@@ -52,6 +54,20 @@ class Boundary(ABC):
     def images(self, q: Expr) -> list[Expr]:
         return [self.inner(q, k) for k in range(self.reach)]
 
+    def neighbour(self, q: Expr) -> Expr:
+        """The first ghost of a row that has no sign, and that must not be extrapolated."""
+        return q
+
+    def beyond_faces(self, q: Expr, parity: int) -> dict[Expr, Expr]:
+        """The two faces beyond the outermost, for a row of faces."""
+        return {shift(self.face(q), self.out * k): self.face(q) for k in (1, 2)}
+
+    def bends(self, q: Expr) -> tuple[Expr, Expr]:
+        """The largest fourth difference near the end, and the largest first difference."""
+        nodes = [self.inner(q, k) for k in range(6)]
+        bend = largest(*(abs(fourth_difference(nodes[k:])) for k in range(2)))
+        return bend, largest(*(abs(nodes[k + 1] - nodes[k]) for k in range(5)))
+
     def value(self, q: Expr) -> Expr:
         return at_end(q, self.index)
 
@@ -72,6 +88,16 @@ class Periodic(Boundary):
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
         return [opposite(shift(q, self.out * k)) for k in range(self.reach)]
 
+    def neighbour(self, q: Expr) -> Expr:
+        return opposite(q)
+
+    def beyond_faces(self, q: Expr, parity: int) -> dict[Expr, Expr]:
+        far = 1 - self.index
+        return {
+            shift(self.face(q), self.out * k): opposite(shift(q, far + self.out * k))
+            for k in (1, 2)
+        }
+
     def given_ghosts(self, row: np.ndarray) -> np.ndarray:
         return row[-2 * self.reach : -self.reach]
 
@@ -84,6 +110,10 @@ class Wall(Boundary):
 
     def given_ghosts(self, row: np.ndarray) -> np.ndarray:
         return super().given_ghosts(row)[:, ::-1]
+
+    def beyond_faces(self, q: Expr, parity: int) -> dict[Expr, Expr]:
+        face = self.face(q)
+        return {shift(face, self.out * k): parity * self.inner(face, k) for k in (1, 2)}
 
     def blocks(self, equation: Equation) -> bool:
         return not equation.odd
@@ -109,15 +139,17 @@ class Open(Boundary):
         super().__init__(memory, index, reach)
         self.smooth, self.openness = memory.scalar(f"smooth {index}"), ONE
         self.mirrored: set[Expr] = set()  # the rows that have no value of their own at the end
+        self.upwinded: set[Expr] = set()  # those whose value there acts only through waves
 
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
         return self.open_ghosts(q, edge)
 
     def open_ghosts(self, q: Expr, edge: Expr | None) -> list[Expr]:
-        """What streams in with the velocities is upwinded, and so is not mirrored when rough."""
+        """What is upwinded is not mirrored when rough, since that could give any state."""
         found = []
         for k, image in enumerate(self.images(q)):
-            rough = image if edge is None else edge if q.wide else 2 * edge - image
+            constant = q.wide or q in self.upwinded
+            rough = image if edge is None else edge if constant else 2 * edge - image
             found.append(where(self.smooth, self._polynomial(q, edge, -1 - k), rough))
         return found
 
@@ -149,8 +181,8 @@ class Open(Boundary):
     def limited(self, q: Expr) -> Expr:
         """The same at second order where the end is rough, for what no implicit solve changes."""
         outer, inner = q - self.inner(q, 1), self.inner(q, 1) - self.inner(q, 2)
-        minmod = clip(outer, smallest(inner, 0), largest(inner, 0))
-        return q if outer is ZERO else where(self.smooth, self.polynomial(q), q + 0.5 * minmod)
+        rough = q + 0.5 * minmod(outer, inner)
+        return q if outer is ZERO else where(self.smooth, self.polynomial(q), rough)
 
     def coefficient(self, q: Expr) -> Expr:
         return near(self.limited(q), q)
@@ -182,6 +214,12 @@ class Outflow(Open):
 
     def given_ghosts(self, row: np.ndarray) -> np.ndarray:
         return Boundary.given_ghosts(self, row)
+
+
+def is_smooth(bend: Expr, steps: Expr, size: Expr, leeway: Expr) -> Expr:
+    """From `Boundary.bends`, and the solution's size."""
+    allowed = ENDS.smooth * apply("top", steps) + ENDS.negligible_bend * size
+    return apply("le", apply("top", bend), leeway * allowed)
 
 
 def boundary(memory: Memory, index: int, reach: int, has_sound: bool) -> Boundary:

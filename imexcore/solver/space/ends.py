@@ -16,16 +16,19 @@ sources alone (Thompson, 1987).
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 
 from imexcore.codegen.loops import CELL, Loop, past, scalar
-from imexcore.equations.ends import closures, heading, speed_of
+from imexcore.equations.ends import closures, heading, speed_of, state_conditions
 from imexcore.equations.speeds import times
+from imexcore.equations.split import is_affine, joined
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.machine import state
 from imexcore.solver.machine.memory import DX, GAMMA, GIVEN, TINY, H
-from imexcore.solver.space.boundaries import Open, Outflow
+from imexcore.solver.space import riemann
+from imexcore.solver.space.boundaries import Open, Outflow, is_smooth
 from imexcore.solver.space.settings import ENDS
-from imexcore.solver.space.stencils import fourth_difference
+from imexcore.solver.space.transport import Transport
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.expr import (
     ONE,
@@ -35,6 +38,7 @@ from imexcore.symbolic.expr import (
     clip,
     dot,
     largest,
+    smallest,
     sqrt,
     substitute,
     symbol,
@@ -43,18 +47,23 @@ from imexcore.symbolic.expr import (
 )
 
 _DELTA = symbol("<δ>")
+NEWTON_STEPS = 4  # for a condition that is nonlinear in the state
 _DRY = 1e-150  # added to p′, so that a flux can enter where p′ = 0
 
 
 class EndValues(ABC):
     """`early` holds the values of the conserved unknowns and of p, and `late` those of v."""
 
-    def __init__(self, parts: Discretization, side: Open) -> None:
-        self.parts, self.side = parts, side
+    def __init__(self, parts: Discretization, transport: Transport, side: Open) -> None:
+        self.parts, self.transport, self.side = parts, transport, side
         split, fields, memory = parts.split, parts.fields, parts.memory
         self.given = {q: self.lower(value) for q, value in side.end.given}
+        if side.end.kind == "open":
+            self.given |= {q: side.value(row) for q, row in parts.solved_rows.items()}
         self.outer = {q: side.extrapolated(row) for q, row in memory.unknowns.items()}
         conditions = self.conditions = self._conditions()
+        self.stated = dict(self.given)
+        self.given |= self._admitted()
         self.change = {u: self.given[u] - self.outer[u] for u in split.u if u in self.given}
         for (i, j), condition in conditions.items():
             if split.u[i] not in self.given:
@@ -67,6 +76,26 @@ class EndValues(ABC):
     @abstractmethod
     def _conditions(self) -> dict[tuple[int, int], Expr]:
         """For each pair (u_i, v_j) that is found together, what must vanish at the end."""
+
+    def _admitted(self) -> dict[Expr, Expr]:
+        """The values of the unknowns on which a condition acts only through the waves
+        that enter.
+        """
+        return {}
+
+    def outside(self, inner: Mapping[int, Expr]) -> dict[int, Expr]:
+        """The state beyond the end: the conserved unknowns' `inner` one, changed to fit the
+        conditions.
+        """
+        split = self.parts.split
+        found = {i: self.stated.get(u, inner[i]) for i, u in enumerate(split.u)}
+        found |= {i: self.slot(split.u[i]) for i, _ in self.conditions}
+        for i, condition in state_conditions(split, self.side.end):
+            misfit, slope = self.lower(condition), self.lower(derivative(condition, split.u[i]))
+            for _ in range(1 if is_affine(condition, split.u[i]) else NEWTON_STEPS):
+                states = {self.slot(u): found[k] for k, u in enumerate(split.u)}
+                found[i] -= substitute(misfit / slope, states)
+        return found
 
     def before_step(self) -> Loop:
         return self.side.loop({})
@@ -226,22 +255,17 @@ class EndValues(ABC):
         leeway = where(largest(side.smooth, GIVEN), 1, ENDS.hysteresis)
         for index, equation in enumerate(split.system.equations):
             field = self.parts.fields.of[equation.unknown]
-            nodes = [side.inner(field.node, k) for k in range(6)]
-            bend = largest(*(abs(fourth_difference(nodes[k:])) for k in range(2)))
+            bend, steps = side.bends(field.node)
             if field.node not in side.mirrored:
                 bend = largest(
                     bend, abs(side.value(field.node) - side.polynomial(field.node)) * 0.1
                 )
-            steps = largest(*(abs(nodes[k + 1] - nodes[k]) for k in range(5)))
-            size = largest(field.high, field.minus_low)
+            size = field.size
             if not equation.relaxing:
                 size = field.high + field.minus_low + 1e-9 * size
             else:
                 bend *= where(GIVEN, 1, self.parts.coefficients.node.theta(index - len(split.u)))
-            excess = apply("top", bend) - leeway * (
-                ENDS.smooth * apply("top", steps) + ENDS.negligible_bend * size
-            )
-            verdict *= apply("le", excess, 0)
+            verdict *= is_smooth(bend, steps, size, leeway)
         return side.loop({side.smooth: verdict, **_refactor(abs(verdict - side.smooth))})
 
 
@@ -251,6 +275,43 @@ class GivenEnd(EndValues):
     def _conditions(self) -> dict[tuple[int, int], Expr]:
         found = closures(self.parts.split, self.side.end, self.side.out)
         return {(c.i, c.j): self.lower(c.condition) for c in found}
+
+    def _admitted(self) -> dict[Expr, Expr]:
+        """Each is what the Riemann problem leaves at the end, unless the given value
+        agrees anyway.
+        """
+        parts, split, side, found = self.parts, self.parts.split, self.side, {}
+        inner = {i: self.outer[u] for i, u in enumerate(split.u)}
+        for group in self.transport.groups:
+            if all(split.is_hyperbolic(i) and split.u[i].data not in parts.moved for i in group):
+                outer = self.outside(inner)
+                changes = self.transport.entering(group, inner, outer, side.out).state
+                for i, change in zip(group, changes, strict=True):
+                    found[split.u[i]] = outer[i], inner[i] + change
+        for j, v in enumerate(split.v):
+            if v in self.given and not split.p[j] and (own := speed_of(split, v)) is not ZERO:
+                flux, speed = (
+                    lambda state, q=q: parts.memory.lower(q, states={v: state})  # noqa: B023
+                    for q in (split.k[j] * joined(split.G[j]), split.k[j] * own)
+                )
+                waves = riemann.entering_a_law(flux, speed, self.outer[v], self.given[v], side.out)
+                found[v] = self.given[v], self.outer[v] + waves.state[0]
+        rows = parts.memory.unknowns
+        side.upwinded |= {rows[q] for q in found}
+        side.upwinded |= {
+            parts.fields.of[atom].node
+            for v, terms in zip(split.v, split.G, strict=True)
+            if v in found
+            for _, atom in terms
+        }
+        agrees = smallest(
+            ONE,
+            *(
+                abs(stated - side.polynomial(rows[q])) < ENDS.agreeing * side.bends(rows[q])[1]
+                for q, (stated, _) in found.items()
+            ),
+        )
+        return {q: where(agrees * side.smooth, *values) for q, values in found.items()}
 
     def _admittance(self, i: int, j: int) -> Expr:
         Y, split = super()._admittance(i, j), self.parts.split
@@ -336,9 +397,9 @@ class OutflowEnd(EndValues):
         return self.side.loop({old: openness, **_refactor(abs(openness - old) > 0)})
 
 
-def end_values(parts: Discretization) -> list[EndValues]:
+def end_values(parts: Discretization, transport: Transport) -> list[EndValues]:
     return [
-        (OutflowEnd if isinstance(side, Outflow) else GivenEnd)(parts, side)
+        (OutflowEnd if isinstance(side, Outflow) else GivenEnd)(parts, transport, side)
         for side in parts.open_sides
     ]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -19,8 +20,20 @@ class Reconstruction(Protocol):
     def linearized(self) -> Reconstruction:
         """What it tends to on smooth data. The stability analysis takes the symbol of that."""
 
-    def edges(self, q: Expr, per_scale_squared: Expr) -> tuple[Expr, Expr]:
-        """At the left and the right edge. Nonlinear weights measure q against its scale."""
+    def rises(self, steps: Sequence[Expr], per_scale_squared: Expr) -> tuple[Expr, Expr]:
+        """From a cell's left edge to its centre, and on to its right edge.
+
+        `steps` are the differences between its stencil's nodes, so a constant stays exact.
+        Nonlinear weights measure them against a scale.
+        """
+
+
+def edges(reconstruction: Reconstruction, q: Expr, per_scale_squared: Expr) -> tuple[Expr, Expr]:
+    """q at the left and the right edge of its cell."""
+    half = reconstruction.order // 2
+    steps = [shift(q, k + 1) - shift(q, k) for k in range(-half, half)]
+    left, right = reconstruction.rises(steps, per_scale_squared)
+    return q - left, q + right
 
 
 @dataclass(frozen=True)
@@ -33,13 +46,11 @@ class LinearUpwind:
     def linearized(self) -> Reconstruction:
         return self
 
-    def edges(self, q: Expr, per_scale_squared: Expr) -> tuple[Expr, Expr]:
-        """Written in differences, so that a constant stays exact."""
+    def rises(self, steps: Sequence[Expr], per_scale_squared: Expr) -> tuple[Expr, Expr]:
         half = self.order // 2
-        steps = [shift(q, k + 1) - shift(q, k) for k in range(-half, half)]
         weights = face_weights(range(-half - 1, half))
         right = [float(sum(weights[k + 1 :]) - (k < half)) for k in range(2 * half)]
-        return q - dot(right[::-1], steps), q + dot(right, steps)
+        return dot(right[::-1], steps), dot(right, steps)
 
     def __str__(self) -> str:
         return f"linear upwind, of order {self.order}"
@@ -47,12 +58,11 @@ class LinearUpwind:
 
 @dataclass(frozen=True)
 class Weno:
-    """WENO with the weights of Jiang and Shu (1996), or the `improved` ones of Borges et al.
-    (2008).
-    """
+    """With the weights of Jiang and Shu (1996), or the `improved` ones of Borges et al. (2008)."""
 
     name: str
     improved: bool
+    power: int  # of the smoothness indicators in the weights
     epsilon: float  # in units of the square of the scale
     order = 5
 
@@ -60,11 +70,9 @@ class Weno:
     def linearized(self) -> Reconstruction:
         return LinearUpwind(self.order)
 
-    def edges(self, q: Expr, per_scale_squared: Expr) -> tuple[Expr, Expr]:
-        """Each is the central stencil's value, corrected by the third differences on
-        either side.
-        """
-        a, b, c, d = (shift(q, k) - shift(q, k - 1) for k in (-1, 0, 1, 2))
+    def rises(self, steps: Sequence[Expr], per_scale_squared: Expr) -> tuple[Expr, Expr]:
+        """Each is the central stencil's, corrected by the third differences on either side."""
+        a, b, c, d = steps
         right_bend, bend, left_bend = d - c, c - b, b - a
         slopes = 2 * c - right_bend, b + c, 2 * b + left_bend
         # 4(ε + β_r), with Jiang and Shu's β for the right, central and left stencils
@@ -72,10 +80,10 @@ class Weno:
             (slope * slope + (13 / 3 * second) * second) * per_scale_squared + 4 * self.epsilon
             for slope, second in zip(slopes, (right_bend, bend, left_bend), strict=True)
         )
-        # The weights 1/β² and 1 + ((β₀ - β₂)/β)², multiplied through by all three denominators
-        w0, w1, w2 = (b1 * b2) ** 2, (b0 * b2) ** 2, (b0 * b1) ** 2
+        # The weights 1/β^p and 1 + (|β₀ - β₂|/β)^p, multiplied through by all three denominators
+        w0, w1, w2 = ((q * r) ** self.power for q, r in ((b1, b2), (b0, b2), (b0, b1)))
         if self.improved:
-            common, gap = w0 * b0**2, (b0 - b2) ** 2
+            common, gap = w0 * b0**self.power, abs(b0 - b2) ** self.power
             w0, w1, w2 = (gap * w + common for w in (w0, w1, w2))
         ahead, behind = w0 * (right_bend - bend), w2 * (bend - left_bend)
         middle = 6 * w1 + w0 + w2
@@ -83,13 +91,15 @@ class Weno:
         both = 2 * (ahead + behind)
         left = slopes[1] + b - (both + behind) / for_left
         right = slopes[1] + c - (both + ahead) / for_right
-        return q - left * (1 / 6), q + right * (1 / 6)
+        return left * (1 / 6), right * (1 / 6)
 
     def __str__(self) -> str:
         return f"{self.name}, of order {self.order}"
 
 
-_WENO = {"js": Weno("WENO-JS", False, 1e-8), "z": Weno("WENO-Z", True, 1e-20)}
+_WENO = {"js": Weno("WENO-JS", False, 2, 1e-8), "z": Weno("WENO-Z", True, 2, 1e-20)}
+#: The power 1 is sharper at a front, and of fourth order at a smooth extremum.
+AT_FRONTS = Weno("WENO-Z with the power 1", True, 1, 1e-20)
 
 
 def reconstruction(weno: str, order: int) -> Reconstruction:

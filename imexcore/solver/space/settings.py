@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from math import inf
 
-from imexcore.solver.settings import tuned
+from imexcore.settings import tuned
 
 
 @dataclass
@@ -25,9 +25,31 @@ class Dissipation:
     smooth_data: float = tuned(1e-4, off=inf)
     #: and unless a wave's free path has a slope under this. At about 0.5 the wave breaks.
     steep_path: float = tuned(0.05, off=inf)
-    #: At a flux that is not convex, first order sets in when the fourth difference is this share of
-    #: the variation nearby, and is complete at twice that. A sine wave on 16 points stays below.
-    rough: float = tuned(0.05, off=inf)
+
+
+@dataclass
+class Front:
+    #: A run has a front once an unknown jumps at a face by this share of half its range.
+    jump: float = tuned(0.05, off=inf)
+    #: Linear weights serve where the fourth differences are under this share of it.
+    flat: float = tuned(1e-6, off=inf)
+    #: A fan is damped at the speed of a face, until a neighbour is this many times faster.
+    fan: float = tuned(2.0, off=0.0)
+    #: The drift's waves count half where the sound is this many times slower than they are.
+    sound: float = tuned(2.0, off=1e-9)
+    #: A flux that is not convex falls back when the fourth difference is this share of the
+    #: variation nearby, and wholly at twice that. A sine wave on 10 points stays below.
+    rough: float = tuned(0.15, off=inf)
+
+
+@dataclass
+class Limiter:
+    #: It stands by once something that must keep its sign is under this share of its largest value.
+    near: float = tuned(0.01, off=0.0)
+    #: A step may not leave less than this share of a divisor, or of the spread of the wave speeds.
+    least_share: float = tuned(0.1, off=1e-14)
+    #: Beside a vacuum, where a divisor changes this many times over two cells, no wave speeds up.
+    steep: float = tuned(10.0, off=inf)
 
 
 @dataclass
@@ -48,6 +70,8 @@ class Ends:
     smooth: float = tuned(0.15, off=inf)
     #: or under this share of the solution's size.
     negligible_bend: float = tuned(2e-3, off=0.0)
+    #: A given value that is this share of a step from the extrapolated one is taken as it is.
+    agreeing: float = tuned(0.1, off=0.0)
     #: A rough end counts as smooth again under this share of those limits.
     hysteresis: float = tuned(0.4, off=1.0)
     #: Where u is given, Yδ is an explicit penalty, and all of it would limit the step.
@@ -57,3 +81,4 @@ class Ends:
 
 
 WENO, DISSIPATION, JUMPS, ENDS = Weno(), Dissipation(), Jumps(), Ends()
+FRONT, LIMITER = Front(), Limiter()

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from imexcore.codegen.loops import shift
-from imexcore.symbolic.expr import Expr, dot, total
+from imexcore.codegen.loops import CELL, shift
+from imexcore.symbolic.expr import Expr, clip, dot, largest, rewrite, smallest, total
 from imexcore.symbolic.polynomials import lagrange
 
 
@@ -17,9 +17,21 @@ def between(q: Expr) -> Expr:
     return q if (left := shift(q, -1)) is q else 0.5 * (left + q)
 
 
+def midway(q: Expr) -> Expr:
+    """A formula at a face, from the mean of each row that it reads."""
+    return rewrite(
+        q, lambda node: between(node) if node.op == "cell" else None if CELL in node.names else node
+    )
+
+
 def across(q: Expr) -> Expr:
     """The difference of a cell's two faces."""
     return shift(q, 1) - q
+
+
+def minmod(a: Expr, b: Expr) -> Expr:
+    """The smaller in size, or 0 if their signs differ."""
+    return clip(a, smallest(b, 0), largest(b, 0))
 
 
 def face_weights(nodes: range) -> list[Fraction]:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imexcore.case.schemes import Scheme
+from imexcore.case.stepped import partition_of
 from imexcore.memo import kept_on
 from imexcore.solver.control.choices import has_smooth_data
 from imexcore.solver.control.stability import Analysis
@@ -63,6 +64,7 @@ def _time_scales(analysis: Analysis) -> tuple[float, float, float] | None:
     varying = [q for q in split.system.formulas if q.uses("x", "t", *split.system.names)]
     if (
         any(q.uses("t") for q in varying)
+        or partition_of(case)
         or any(map(split.is_coupled, range(len(split.v))))
         or not has_smooth_data(case, analysis.initial)
     ):
@@ -75,7 +77,7 @@ def _time_scales(analysis: Analysis) -> tuple[float, float, float] | None:
         e, sigma, pressure, carry = z["e"], z["sigma"] - z["f_v"], z["pressure"], abs(z["carry"])
         waves = (math.sqrt(pressure * e) + carry) * k / e if e else math.inf
         diffusion = (pressure * k**2 + carry * k) / sigma if sigma > 0 else math.inf
-        rates.append(min(waves, diffusion) + abs(z["growth"]))
+        rates.append(min(waves, diffusion) + abs(z["growth"]) + z["viscosity"] * k**2)
         lifetimes.append(e / sigma if sigma > 0 else math.inf)
     return 1 / (max(rates) + 1e-300), min(lifetimes), max(lifetimes)
 

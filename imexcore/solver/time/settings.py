@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from math import inf
 
-from imexcore.solver.settings import tuned
+from imexcore.settings import tuned
 
 
 @dataclass

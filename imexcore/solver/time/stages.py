@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
 
-from imexcore.case.schemes import Multistep, Scheme
+from imexcore.case.schemes import Multistep, RungeKutta, Scheme
 from imexcore.solver.machine.state import STAGE
 from imexcore.solver.time.settings import STEPPING
 
@@ -30,13 +30,52 @@ def stages_of(scheme: Scheme) -> np.ndarray:
         stages["undamped"] = is_undamped(scheme)
         defect = scheme.defect(scheme.order + 1) / abs(sum(scheme.b, Fraction(0)))
     else:
-        parts = []
-        for b, c in zip(scheme.explicit[1:], scheme.implicit[1:], strict=True):
-            a = [Fraction(0)] * (len(b) - 1) + [Fraction(-1)]
-            parts.append(_stage(a, b[::-1], c[::-1], Fraction(sum(b))))
+        parts = [_stage(*weights) for weights in _runge_kutta(scheme)]
         stages, defect = np.concatenate(parts).astype(STAGE), Fraction(1)  # as for Taylor's series
     stages["order"], stages["constant"] = scheme.order, defect / math.factorial(scheme.order + 1)
     return stages
+
+
+def _runge_kutta(scheme: RungeKutta) -> Iterator[tuple[Weights, Weights, Weights, Fraction]]:
+    """The levels are the old one and then the stages, of which an explicit first one is the old
+    one.
+
+    A last sum is added unless it is the last stage. Where only the explicit weights differ from
+    that stage's, it starts from there, so that nothing stiff is added up again.
+    """
+    explicit, implicit, zero = scheme.explicit, scheme.implicit, Fraction(0)
+    own = int(implicit.a[0][0] != 0)  # whether the first stage has a level of its own
+
+    def step(
+        b: Weights, c: Weights, gamma: Fraction, base: int
+    ) -> tuple[Weights, Weights, Weights]:
+        b, c = ([*q[::-1], *[zero] * own] for q in (b, c))
+        a = [zero] * len(b)
+        a[base] = Fraction(-1)
+        return a, b, [gamma, *c]
+
+    for k in range(1 - own, scheme.stages):
+        b, c = explicit.a[k], implicit.a[k]
+        yield *step(b[:k], c[:k], c[k], -1), sum(b, zero)
+    if not implicit.stiffly_accurate:
+        yield *step(explicit.b, implicit.b, zero, -1), Fraction(1)
+    elif not explicit.stiffly_accurate:
+        rest = [b - a for a, b in zip(explicit.a[-1], explicit.b, strict=True)]
+        yield *step(rest, [zero] * len(rest), zero, 0), Fraction(1)
+
+
+def embedded_stage(scheme: RungeKutta) -> np.ndarray:
+    """The embedded result, from the levels that lie there once all of `stages_of` have
+    been taken.
+    """
+    zero, own = [Fraction(0)], int(scheme.implicit.a[0][0] != 0)
+    summed = zero * (not scheme.globally_stiffly_accurate)
+    b, c = (
+        [*summed, *part.embedded[::-1], *zero * own] for part in (scheme.explicit, scheme.implicit)
+    )
+    stage = _stage([*zero * (len(b) - 1), Fraction(-1)], b, [*zero, *c], Fraction(1))
+    stage["order"] = scheme.embedded_order
+    return stage
 
 
 def _stage(a: Weights, b: Weights, c: Weights, time: Fraction) -> np.ndarray:
@@ -46,10 +85,29 @@ def _stage(a: Weights, b: Weights, c: Weights, time: Fraction) -> np.ndarray:
         "b": b,
         "c": past,
         "w": [c_j - gamma * a_j for a_j, c_j in zip(a, past, strict=True)],
-        "mean": [b_j / sum(b) for b_j in b],
+        "mean": [b_j / sum(b) for b_j in b]
+        if abs(float(sum(b))) > 1e-9
+        else [1, *[0] * (len(b) - 1)],
     }
     stage = np.zeros(1, STAGE)
     stage["levels"], stage["gamma"], stage["time"] = len(a), gamma, time
     for name, weights in rows.items():
         stage[name][0, : len(a)] = weights
     return stage
+
+
+def explicit_part(stages: np.ndarray) -> np.ndarray:
+    """The same stages, with everything explicit."""
+    found = stages.copy()
+    found["gamma"], found["c"], found["w"] = 0, stages["b"], stages["b"]
+    return found
+
+
+def implicit_euler_part(stages: np.ndarray) -> np.ndarray:
+    """The same explicit part, with an implicit one that removes a stiff unknown at every stage.
+
+    It lets the analysis of a pair of equations serve for one alone.
+    """
+    found = stages.copy()
+    found["gamma"], found["c"], found["w"] = 1, 0, stages["minus_a"]
+    return found

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -12,7 +11,8 @@ import numpy as np
 from imexcore.case.case import GRADED_STEPS, Case, refined_start
 from imexcore.case.catalogue import SCHEMES
 from imexcore.case.initial import Initial
-from imexcore.case.schemes import RungeKutta, Scheme
+from imexcore.case.pairs import padded, row
+from imexcore.case.schemes import RungeKutta, Scheme, Tableau
 from imexcore.config import limits
 from imexcore.exceptions import InputError
 from imexcore.memo import kept_on
@@ -23,11 +23,9 @@ from imexcore.solver.time.settings import START
 from imexcore.solver.time.stages import is_undamped, stages_of
 
 EULER, BDF2, PAPERS_RK = SCHEMES["Euler"], SCHEMES["BDF2"], SCHEMES["BPR(3,5,3)"]
-_RK4 = [
-    tuple(map(Fraction, row.split())) for row in ("", "1/2", "0 1/2", "0 0 1", "1/6 1/3 1/3 1/6")
-]
+_RK4 = Tableau(padded([*map(row, ("0", "1/2", "0 1/2", "0 0 1"))]), row("1/6 1/3 1/3 1/6"))
 #: Classical Runge-Kutta on both parts. Its diagonal is zero, so θ = 1 and Θ is the speed of sound.
-RK4 = RungeKutta("RK4", tuple(_RK4), tuple((*row, Fraction(0)) for row in _RK4))
+RK4 = RungeKutta("RK4", _RK4, _RK4)
 RESOLVED_COURANT = 0.7  # of the speed of sound; RK4 with fifth-order upwinding is stable to 1.7
 
 

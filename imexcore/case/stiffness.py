@@ -1,0 +1,285 @@
+"""Where the paper's elimination of v does not serve, and which additive splitting does.
+
+The default formulation turns to one by itself. It decides from the equations and their data alone,
+so every run of a convergence study has the same method.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.initial import initial_data
+from imexcore.case.schemes import RungeKutta, Scheme
+from imexcore.equations import numerical, speeds
+from imexcore.equations.partition import VANISHING, has_marks, partition
+from imexcore.equations.split import Split, joined
+from imexcore.equations.system import constraints_of
+from imexcore.exceptions import InputError
+from imexcore.memo import kept_on
+from imexcore.settings import tuned
+from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.evaluation import D_DX, diff, evaluate
+from imexcore.symbolic.expr import ONE, ZERO, Expr, unmarked
+
+POINTS = 64  # at which the data are looked at, unless they are given as values
+
+
+@dataclass
+class Stiffness:
+    #: A wave or an oscillation is stiff if it is this many times faster than the rest.
+    wave: float = tuned(20.0, off=inf)
+    #: A relaxation rate that varies by this factor across a front cannot be frozen for a step.
+    contrast: float = tuned(1e3, off=inf)
+    #: Above this strength, cross-diffusion is too slow to solve for one unknown at a time.
+    cross_diffusion: float = tuned(0.85, off=inf)
+
+
+STIFFNESS = Stiffness()
+
+
+def choose_splitting(case: Case) -> str:
+    """The formulation to split additively, or "" for the elimination of v."""
+    model = case.model
+    if case.formulation in ("classical", "coupled") or has_marks(model.marked):
+        return case.formulation
+    needed = not model.paired or constraints_of(model.system)
+    if needed and case.formulation == "explicit":
+        cause = "constraints" if model.paired else "conditions on a relaxing unknown"
+        raise InputError(f"formulation: {cause} cannot be explicit; use `coupled`")
+    if needed:
+        return "coupled"
+    if case.formulation == "explicit" or model.system.velocity is not None or not _may_switch(case):
+        return ""
+    return kept_on(_data(case).memo, choose_splitting, lambda: _by_the_data(case))
+
+
+def has_implicit_waves(case: Case) -> bool:
+    """Whether the splitting takes a stiff wave implicitly that nothing damps."""
+    try:
+        model = case.model
+        if case.formulation == "coupled" or has_marks(model.marked):
+            found = partition(model.marked, case.formulation)
+            damped = (
+                derivative(unmarked(e.source), e.unknown) is not ZERO or e.inertia is ZERO
+                for e in found.spatial
+                if e.relaxing
+            )
+            return any(
+                e.flux is not ZERO and not e.flux.uses(D_DX.data) for e in found.spatial
+            ) and not any(damped)
+        return case.formulation == "implicit" and has_stiff_waves(case)
+    except InputError:  # the run will say what is wrong
+        return False
+
+
+def _data(case: Case) -> Any:
+    return initial_data(case, None if case.data_size else POINTS)
+
+
+def _may_switch(case: Case) -> bool:
+    """A quick look at the form, which passes over the paper's own equations."""
+    split = case.model.split
+    carried = any(split.G) or any(
+        q is not ZERO for row in split.products[len(split.u) :] for q in row
+    )
+    return carried or len(split.v) > 1 or bool(_moving_rates(split))
+
+
+def _by_the_data(case: Case) -> str:
+    at = _data(case).at
+    with np.errstate(all="ignore"):
+        ends = [has_contrast(case, at | states) for states in _with_end_values(case, at)]
+        if (
+            has_stiff_waves(case)
+            or any(ends)
+            or _cross_diffusion(case, at) > STIFFNESS.cross_diffusion
+        ):
+            return "coupled"
+        return "classical" if _is_a_balance_law(case, at) else ""
+
+
+def _with_end_values(case: Case, at: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The data, and the data with their first point at each end's given values."""
+    found: list[dict[str, Any]] = [{}]
+    for side, end in enumerate(case.model.system.ends):
+        for t in (case.start_time, case.final_time) if end.given else ():
+            values = evaluate(
+                [q for _, q in end.given], {**at, "x": case.problem.domain[side], "t": t}
+            )
+            found.append({q.data: np.array(at[q.data]) for q, _ in end.given})
+            for own, value in zip(found[-1].values(), values, strict=True):
+                own[-side] = value
+    return found
+
+
+def _moving_rates(split: Split) -> list[Expr]:
+    """Each σ of a diffusive flux that depends on the other unknowns."""
+    return [
+        split.sigma[j][j]
+        for j, v in enumerate(split.v)
+        if split.sigma[j][j].uses(*(name for name in split.system.names if name != v.data))
+        and not (v.wide or split.sigma[j][j].uses(v.data))
+        and (split.p[j] or split.G[j])
+        and any(row[j] is not ZERO for row in split.A)
+    ]
+
+
+def has_contrast(case: Case, at: Mapping[str, Any]) -> bool:
+    """Whether such a σ differs between the points far more than it would in a uniform state."""
+    if case.formulation != "implicit" or not (rates := _moving_rates(case.model.split)):
+        return False
+    uniform = {name: at[name][:1] for name in case.model.system.names}
+    with np.errstate(all="ignore"):
+        ratios = np.array(
+            [
+                np.abs(a / b) + 0 * at["x"]
+                for a, b in zip(
+                    evaluate(rates, at), evaluate(rates, {**at, **uniform}), strict=True
+                )
+            ]
+        )
+        return bool((ratios.max(axis=1) > STIFFNESS.contrast * ratios.min(axis=1)).any())
+
+
+def _cross_diffusion(case: Case, at: Mapping[str, Any]) -> float:
+    """The factor by which solving for one unknown at a time shrinks the error, at long steps."""
+    split = case.model.split
+    if len(split.u) < 2:
+        return 0
+    d = speeds.relaxation([e / case.duration for e in split.e], split.sigma, ONE)
+    D = speeds.through(
+        split.A,
+        speeds.product(d, speeds.scaled(split.k, speeds.jacobian(split.p, split.u))),
+        len(split.u),
+    )
+    matrix = np.array([[q + 0 * at["x"][:, 0:1] for q in evaluate(row, at)] for row in D])[..., 0]
+    matrix = np.moveaxis(matrix, -1, 0)
+    own = np.einsum("pii->pi", matrix)[..., None]
+    iteration = np.where(own > 0, matrix / own - np.eye(len(split.u)), 0)
+    return float(np.abs(np.linalg.eigvals(np.nan_to_num(iteration))).max())
+
+
+def _linearized(case: Case, at: Mapping[str, Any]) -> tuple[np.ndarray, ...]:
+    """The inertia, and the Jacobians of factor·flux and of the source, at
+    some points.
+    """
+    system = case.model.system
+    y = numerical.stacked(system, [at[name] for name in system.names], at)
+    e, k = (numerical.terms(system, key, y, at) for key in ("inertia", "factor"))
+    J, S = (np.nan_to_num(numerical.jacobian(system, key, y, at)) for key in ("flux", "source"))
+    return np.maximum(e, VANISHING), k[..., None] * J, S
+
+
+def has_stiff_waves(case: Case) -> bool:
+    """Whether the relaxing unknowns have a fast wave of their own that lasts, which would be
+    explicit.
+
+    A fast oscillation without such a wave counts only if the data do not excite it.
+    """
+    split = case.model.split
+    if not any(split.G) or split.system.velocity is not None or constraints_of(split.system):
+        return False
+    at, n = _data(case).at, len(split.u)
+    with np.errstate(all="ignore"):
+        e, J, S = _linearized(case, at)
+        slow = max(
+            np.abs(np.linalg.eigvals(J[:, :n, :n])).max(initial=0),
+            case.problem.length / case.duration,
+        )
+        k = 2 * np.pi * 8 / case.problem.length
+        rates = np.linalg.eigvals((S - 1j * k * J)[:, n:, n:] / e[:, n:, None])
+        lasting = np.where(
+            np.abs(rates.real) < 0.1 * np.abs(rates.imag), np.abs(rates.imag), 0
+        ).max()
+        if not lasting > STIFFNESS.wave * k * slow / 8:
+            return False
+        carry = np.abs(np.linalg.eigvals(J[:, n:, n:] / e[:, n:, None])).max()
+        return bool(carry > STIFFNESS.wave * slow / 4 or _excitement(case, at, lasting) < 0.1)
+
+
+def _excitement(case: Case, at: Mapping[str, Any], frequency: float) -> float:
+    """How fast the relaxing unknowns change at first, beside their size times this frequency."""
+    relaxing = case.model.system.relaxing
+    at = initial_data(case).at
+    forces = evaluate([e.source - e.factor * diff(e.flux) for e in relaxing], at)
+    inertias = [np.maximum(q, VANISHING) for q in evaluate([e.inertia for e in relaxing], at)]
+    moving = sum(np.sum(force**2 / e) for force, e in zip(forces, inertias, strict=True))
+    held = sum(np.sum(e * at[q.name] ** 2) for q, e in zip(relaxing, inertias, strict=True))
+    return float(np.sqrt(moving / (held + 1e-300)) / frequency)
+
+
+def _is_a_balance_law(case: Case, at: Mapping[str, Any]) -> bool:
+    """Whether relaxing unknowns move with waves that ε leaves alone, through fronts or a flat
+    source.
+
+    Upwinding then needs the waves of the whole system, and the source needs Newton's method.
+    """
+    system, split = case.model.system, case.model.split
+    n = len(split.u)
+    if not (any(split.G) or any(q is not ZERO for row in split.products[n:] for q in row)):
+        return False
+    if any(np.any(q <= 0) for q in evaluate(split.e, at)) and case.epsilon > 0:
+        return False
+    terms = [
+        k * (joined(p) + joined(G)) / e
+        for k, p, G, e in zip(split.k, split.p, split.G, split.e, strict=True)
+    ]
+    terms += [q / e for row, e in zip(split.products[n:], split.e, strict=True) for q in row]
+    shaken = {name: at[name] + 0.01 * (1 + np.abs(at[name])) for name in system.names}
+    one, other = (evaluate(terms, {**at, **shaken, "epsilon": epsilon}) for epsilon in (1e-3, 1e-6))
+    if not all(np.allclose(a, b, 1e-2, 0) for a, b in zip(one, other, strict=True)):
+        return False
+    e, J, _ = _linearized(case, {**at, "epsilon": 1.0})
+    if (
+        np.abs(np.linalg.eigvals(J / e[..., None])).max()
+        > 1e3 * case.problem.length / case.duration
+    ):
+        return False
+    nonlinear = [split.sigma[j][j] for j, v in enumerate(split.v) if split.sigma[j][j].uses(v.data)]
+    flat = any(np.any(sigma <= 0) for sigma in evaluate(nonlinear, at))
+    return flat or _has_jumps(case, at)
+
+
+def _has_jumps(case: Case, at: Mapping[str, Any]) -> bool:
+    for states in _with_end_values(case, at):
+        for name in case.model.system.names:
+            q = states.get(name, at[name])[:, 0]
+            steps = np.abs(
+                np.diff(np.append(q, q[:3]) if case.problem.periodic else np.pad(q, 1, "edge"))
+            )
+            alone = steps[1:-1] > 10 * np.maximum(steps[:-2], steps[2:])
+            if (alone & (steps[1:-1] > 0.01 * np.ptp(q) + 1e-12 * np.abs(q).max())).any():
+                return True
+    return False
+
+
+def limit_warnings(case: Case, scheme: Scheme, additive: str) -> list[str]:
+    """Says so if a pair has no limit as ε → 0 here.
+
+    Raises InputError if the run needs that limit.
+    """
+    if not isinstance(scheme, RungeKutta) or not (cause := scheme.lacks_a_limit(bool(additive))):
+        return []
+    split, at = case.model.split, _data(case).at
+    pairs = [(e, split.sigma[j][j]) for j, e in enumerate(split.e) if e is not ZERO or not additive]
+    with np.errstate(all="ignore"):
+        times = [
+            np.min(np.divide(e, np.abs(sigma)))
+            for e, sigma in (evaluate(pair, at) for pair in pairs)
+        ]
+    shortest = min((time for time in times if time == time), default=inf) / case.duration
+    advice = (
+        "use a stiffly accurate pair" if additive else "use `formulation: classical` or `coupled`"
+    )
+    message = (
+        f"{scheme.name} has no limit as ε → 0 with `formulation: {case.formulation}`, since {cause}"
+    )
+    if shortest < 1e-6:
+        raise InputError(f"scheme: {message}; {advice}")
+    return [f"{message}, so its steps must follow the relaxation; {advice}"] * bool(shortest < 1e-2)

@@ -1,0 +1,171 @@
+"""An additive splitting: each term of each equation is either explicit or implicit.
+
+    e q_t + k (Φ_explicit + Φ_implicit)_x = S_explicit + S_implicit
+
+The explicit terms make a system of their own, with the inertia 1. Its waves alone set the step and
+the dissipation. An unknown without velocities counts as conserved there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+from imexcore.equations.derivatives import with_viscous_sources
+from imexcore.equations.split import Splitter, joined
+from imexcore.equations.system import End, Equation, System
+from imexcore.exceptions import InputError
+from imexcore.symbolic.evaluation import D_DX, diff
+from imexcore.symbolic.expr import (
+    MARKS,
+    ONE,
+    ZERO,
+    Expr,
+    largest,
+    substitute,
+    symbol,
+    unmarked,
+    walk,
+)
+
+#: What stands for an inertia or an ε of 0, where a term must be divided by it.
+VANISHING = 1e-40
+
+
+@dataclass(frozen=True)
+class Partition:
+    explicit: System
+    #: Those equations that have implicit terms, with these alone. A factor within one that is
+    #: marked `explicit` is still marked.
+    implicit: tuple[Equation, ...]
+    whole: System
+
+    @cached_property
+    def spatial(self) -> tuple[Equation, ...]:
+        """Those with a derivative in x, and those that they depend on.
+
+        The others are solved point by point.
+        """
+        found = [e for e in self.implicit if e.flux is not ZERO or e.source.uses(D_DX.data)]
+        narrow = [e for e in self.implicit if not e.unknown.wide]
+        while more := [
+            e for e in narrow if e not in found and any(_reads(own, e.name) for own in found)
+        ]:
+            found += more
+        return tuple(e for e in self.implicit if e in found)
+
+    @property
+    def pointwise(self) -> tuple[Equation, ...]:
+        return tuple(e for e in self.implicit if e not in self.spatial)
+
+
+def _reads(equation: Equation, name: str) -> bool:
+    return any(
+        q.uses(name) for q in (equation.flux, equation.source, equation.inertia, equation.factor)
+    )
+
+
+def has_marks(system: System) -> bool:
+    return any(node.op in MARKS for node in walk(system.formulas))
+
+
+def as_one(marked: System) -> System:
+    """The system without its marks, and with its viscous fluxes as sources."""
+    plain = (replace(e, flux=unmarked(e.flux), source=unmarked(e.source)) for e in marked.equations)
+    return replace(marked, equations=tuple(map(with_viscous_sources, plain)))
+
+
+@lru_cache(maxsize=256)
+def partition(marked: System, formulation: str) -> Partition:
+    """Marks overrule the formulation. An equation without inertia is implicit as a whole."""
+    splitter, explicit, implicit = Splitter(marked), [], []
+    carriers = [e.name for e in marked.relaxing if not e.unknown.wide]
+    for e in marked.equations:
+        whole = e.inertia is ZERO or (
+            e.relaxing and formulation == "coupled" and not e.unknown.wide
+        )
+        local = not whole
+
+        def in_flux(atom: Expr, e: Equation = e, whole: bool = whole) -> bool:
+            if whole or e.unknown.wide or formulation == "classical":
+                return whole
+            if e.relaxing:
+                return formulation == "implicit" and not atom.uses(*carriers)
+            return atom.uses(*carriers)
+
+        def in_source(atom: Expr, e: Equation = e, local: bool = local) -> bool:
+            shifted = any(node.op == "lane" for node in walk([atom]))
+            return e.relaxing and not shifted and not (local and atom.uses(D_DX.data))
+
+        (slow_flux, flux), (slow_source, source) = (
+            _parted(splitter, q, rule) for q, rule in ((e.flux, in_flux), (e.source, in_source))
+        )
+        _check(e, slow_flux + slow_source, flux)
+        explicit.append(_without_inertia(marked, replace(e, flux=slow_flux, source=slow_source)))
+        if flux is not ZERO or source is not ZERO:
+            implicit.append(replace(e, flux=flux, source=source))
+    ordered = tuple(sorted(explicit, key=lambda e: e.relaxing))
+    found = Partition(
+        System(ordered, marked.ends, marked.velocity), tuple(implicit), as_one(marked)
+    )
+    solved = [e.name for e in found.spatial]
+    left, right = (_for_the_explicit_part(end, solved) for end in marked.ends)
+    return replace(found, explicit=replace(found.explicit, ends=(left, right)))
+
+
+def _parted(splitter: Splitter, formula: Expr, rule: Callable[[Expr], bool]) -> tuple[Expr, Expr]:
+    """The explicit and the implicit terms. `rule` says whether an unmarked one is implicit."""
+    terms: tuple[list[tuple[Expr, Expr]], ...] = [], []
+    for atom, coefficient in splitter.terms(formula).items():
+        marked = any(node.op == "implicit" for node in walk([atom]))
+        implicit = atom.op == "implicit" or (atom.op != "explicit" and (marked or rule(atom)))
+        own = unmarked(atom) if not implicit else _without("implicit", atom)
+        terms[implicit].append((unmarked(coefficient), own))
+    return joined(tuple(terms[0])), joined(tuple(terms[1]))
+
+
+def _without(mark: str, q: Expr) -> Expr:
+    while marks := {node: node.args[0] for node in walk([q]) if node.op == mark}:
+        q = substitute(q, marks)
+    return q
+
+
+def _check(equation: Equation, explicit: Expr, implicit_flux: Expr) -> None:
+    if equation.inertia is ZERO and explicit is not ZERO:
+        raise InputError(
+            f"{equation.name}: an equation without inertia cannot have an explicit term"
+        )
+    if equation.unknown.wide and implicit_flux is not ZERO:
+        raise InputError(
+            f"{equation.name}: flux: that of an unknown over the velocities is explicit in this "
+            "splitting, so it needs an inertia and cannot be marked `implicit`"
+        )
+
+
+def _without_inertia(system: System, e: Equation) -> Equation:
+    """Where factor/inertia varies, the flux becomes a non-conservative product."""
+    epsilon, q = symbol("epsilon"), e.unknown
+    flux, source, inertia, factor = (
+        substitute(own, {epsilon: largest(epsilon, VANISHING)} if e.inertia.uses("epsilon") else {})
+        for own in (e.flux, e.source, e.inertia, e.factor)
+    )
+    if flux is ZERO and source is ZERO:
+        return Equation(q, q.wide, ZERO, ZERO, odd=e.odd)
+    ratio, source = ONE if factor is inertia else factor / inertia, source / inertia
+    if q.wide:
+        return with_viscous_sources(Equation(q, True, flux, source, ONE, ratio, e.odd))
+    if ratio.uses("x") or system.moves(ratio):
+        return with_viscous_sources(
+            Equation(q, False, ZERO, source - ratio * diff(flux), odd=e.odd)
+        )
+    return with_viscous_sources(Equation(q, False, ratio * flux, source, odd=e.odd))
+
+
+def _for_the_explicit_part(end: End, solved: list[str]) -> End:
+    """The implicit solve finds the values at an end of its own unknowns."""
+    return replace(
+        end,
+        given=tuple((q, value) for q, value in end.given if q.data not in solved),
+        conditions=tuple(q for q in end.conditions if not q.uses(*solved)),
+    )

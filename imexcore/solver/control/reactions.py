@@ -1,0 +1,80 @@
+"""Say so if a reaction front is thinner than the grid can show.
+
+A scheme smears a front into mixed states. If the source drives those apart faster than a wave
+crosses a cell, the front moves at a speed that the grid sets (LeVeque and Yee, 1990). No step
+length helps, so the estimate of the time error does not show it. A relaxation towards one
+equilibrium is harmless.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from imexcore.equations.admissible import divisors
+from imexcore.equations.derivatives import without_slopes
+from imexcore.equations.system import Equation, System
+from imexcore.solver.control.settings import VERDICT
+from imexcore.symbolic.calculus import is_affine_in
+from imexcore.symbolic.evaluation import evaluate
+
+REACH = 3  # points to each side of a front, at which its two states are taken
+_MIXTURES = np.linspace(0, 1, 33)[:, None, None, None]
+
+
+@lru_cache(maxsize=256)
+def reacting(system: System) -> list[Equation]:
+    """The equations with a source, unless all of those are affine in their unknowns."""
+    found = [e for e in system.equations if without_slopes(e.source).uses(*system.names)]
+    plain = is_affine_in([without_slopes(e.source) for e in found], [e.name for e in found])
+    return [] if plain or system.velocity is not None else found
+
+
+def unresolved_reaction(
+    system: System, at: Mapping[str, Any], level: Mapping[str, np.ndarray], crossing: float
+) -> str | None:
+    """For the unknowns at one time, and the time in which a wave crosses a cell."""
+    equations = reacting(system)
+    weights = {
+        e.name: 1 / (np.ptp(level[e.name]) + 1e-3 * np.abs(level[e.name]).max() + 1e-100) ** 2
+        for e in equations
+    }
+    jumps = {name: q[2 * REACH :] - q[: -2 * REACH] for name, q in level.items()}
+    squared = sum(weight * jumps[name] ** 2 for name, weight in weights.items())
+    steps = sum(weight * np.diff(level[name], axis=0) ** 2 for name, weight in weights.items())
+    fronts = np.flatnonzero(np.asarray(steps)[REACH : 1 - REACH] > 0.01)[:200]
+    if not len(fronts):
+        return None
+    # The reacting unknowns run from one state to the other, at each of three mixtures of the rest.
+    there = {**at, "x": at["x"][fronts + REACH]}
+    for name, q in level.items():
+        shares = _MIXTURES if name in weights else np.linspace(0, 1, 3)[:, None, None]
+        there[name] = q[fronts] + shares * jumps[name][fronts]
+    with np.errstate(all="ignore"):
+        rates = evaluate([without_slopes(e.source) / e.inertia for e in equations], there)
+        along = sum(
+            weights[e.name] * jumps[e.name][fronts] * rate
+            for e, rate in zip(equations, rates, strict=True)
+        )
+        along = along / np.asarray(squared)[fronts] * crossing + 0 * _MIXTURES
+        dividing = [q for q in divisors([e.source for e in equations]) if q.uses(*system.names)]
+        for mixed, actual in zip(
+            evaluate(dividing, there), evaluate(dividing, {**at, **level}), strict=True
+        ):
+            along = np.where(mixed * actual[fronts] > 0, along, np.nan)  # or it is no state at all
+    rise, fall = (
+        np.nan_to_num(np.abs(along - extreme.accumulate(along)), posinf=0).max(axis=0)
+        for extreme in (np.fmin, np.fmax)
+    )
+    stiffness = np.where(fall > 0.1 * rise, rise, 0).max(axis=(0, 2))
+    if not stiffness.max() > VERDICT.reaction:
+        return None
+    finer = stiffness.max() / VERDICT.reaction
+    return (
+        "the grid does not resolve the reaction front at x = "
+        f"{there['x'][stiffness.argmax(), 0]:.4g}, "
+        f"so its speed may be wrong; that takes about {finer:.2g} times the points"
+    )

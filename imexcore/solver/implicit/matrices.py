@@ -1,0 +1,165 @@
+"""Solvers for the Jacobian of an implicit operator, which is known by its products with vectors.
+
+A vector lies on (node, unknown). An open end counts as a node of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy import fft, sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+FREE = 1e-12  # a mode that leaves less of a scaled equation does not enter it
+Product = Callable[[np.ndarray], np.ndarray]
+
+
+class Factors(Protocol):
+    def __call__(self, right: np.ndarray) -> np.ndarray:
+        """The solution. Making the factors raises LinAlgError if the matrix is singular."""
+
+
+@dataclass(frozen=True)
+class Shape:
+    nodes: int
+    unknowns: int
+    reach: int  # the most nodes by which an entry lies off the diagonal
+    periodic: bool
+    #: For each unknown that is fixed only up to a constant, the equation that is then redundant.
+    floating: tuple[tuple[int, int], ...] = ()
+    constraints: tuple[int, ...] = ()  # the equations without inertia
+
+    @cached_property
+    def colours(self) -> np.ndarray:
+        """Nodes of one colour share no equation, so one product gives all their columns."""
+        width, nodes = 2 * self.reach + 1, np.arange(self.nodes)
+        whole = self.nodes // width * width if self.periodic else self.nodes
+        return np.where(nodes < whole, nodes % width, width + nodes - whole)
+
+    @cached_property
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes of the row and of the column, for each block that may be nonzero."""
+        rows = np.repeat(np.arange(self.nodes), 2 * self.reach + 1)
+        columns = rows + np.tile(np.arange(-self.reach, self.reach + 1), self.nodes)
+        inside = self.periodic | (columns >= 0) & (columns < self.nodes)
+        return rows[inside], columns[inside] % self.nodes
+
+    @cached_property
+    def places(self) -> tuple[np.ndarray, np.ndarray]:
+        """The row and the column of each entry, on (block, equation, unknown).
+
+        Periodic nodes are taken from both ends in turn, which keeps the matrix banded.
+        """
+        own = np.arange(self.unknowns)
+        rows, columns = (
+            self.unknowns * self.position[nodes][:, None, None] for nodes in self.pairs
+        )
+        return tuple(np.broadcast_arrays(rows + own[:, None], columns + own))  # type: ignore[return-value]
+
+    @cached_property
+    def position(self) -> np.ndarray:
+        nodes = np.arange(self.nodes)
+        return np.minimum(2 * nodes, 2 * (self.nodes - nodes) - 1) if self.periodic else nodes
+
+    def entries(self, product: Product) -> tuple[np.ndarray, np.ndarray]:
+        """In the order of `places`, with each row scaled to the size 1; and those scales."""
+        probes = np.empty((self.colours.max() + 1, self.nodes, self.unknowns, self.unknowns))
+        for colour, found in enumerate(probes):
+            for k in range(self.unknowns):
+                unit = np.zeros((self.nodes, self.unknowns))
+                unit[self.colours == colour, k] = 1
+                found[..., k] = product(unit)
+        rows, columns = self.pairs
+        scales = 1 / np.maximum(np.abs(probes).max(axis=(0, 3)), 1e-300)
+        return probes[self.colours[columns], rows] * scales[rows, :, None], scales
+
+    def ordered(self, vector: np.ndarray) -> np.ndarray:
+        found = np.empty_like(vector)
+        found[self.position] = vector
+        return found.ravel()
+
+
+class Banded:
+    """LAPACK's LU factors with partial pivoting."""
+
+    def __init__(self, shape: Shape, product: Product) -> None:
+        (rows, columns), (entries, self.scales) = shape.places, shape.entries(product)
+        self.shape, self.width = shape, int(np.abs(rows - columns).max())
+        band = np.zeros((3 * self.width + 1, self.scales.size), order="F")
+        band[2 * self.width + rows - columns, columns] = entries
+        self.lu, self.pivots, singular = lapack.dgbtrf(band, self.width, self.width, overwrite_ab=1)
+        if singular:
+            raise np.linalg.LinAlgError
+
+    def __call__(self, right: np.ndarray) -> np.ndarray:
+        ordered = self.shape.ordered(right * self.scales)
+        found, _ = lapack.dgbtrs(
+            self.lu, self.width, self.width, ordered, self.pivots, overwrite_b=1
+        )
+        return np.asarray(found.reshape(right.shape)[self.shape.position])
+
+
+class Bordered:
+    """SuperLU's factors, for a matrix that leaves the mean, or the shortest wave, of an unknown
+    free.
+
+    The solution has none of such a mode, and the right side's part in it is passed over.
+    """
+
+    def __init__(self, shape: Shape, product: Product) -> None:
+        (rows, columns), (entries, self.scales) = shape.places, shape.entries(product)
+        matrix = sparse.coo_array((entries.ravel(), (rows.ravel(), columns.ravel()))).tocsc()
+        self.shape, borders = shape, []
+        for (unknown, equation), sign in (
+            (pair, sign) for pair in shape.floating for sign in (1, -1)
+        ):
+            modes = np.zeros((2, *self.scales.shape))
+            modes[0, :, unknown] = modes[1, :, equation] = float(sign) ** np.arange(shape.nodes)
+            constraints = np.abs(product(modes[0]) * self.scales)[:, list(shape.constraints)]
+            if constraints.max() < FREE:
+                borders.append(
+                    [
+                        shape.ordered(modes[0]),
+                        shape.ordered(modes[1] * self.scales / self.scales[:, equation].max()),
+                    ]
+                )
+        if borders:
+            below, beside = (sparse.csc_array(np.array(own)) for own in zip(*borders, strict=True))
+            matrix = sparse.block_array([[matrix, beside.T], [below, None]], format="csc")
+        try:
+            self.lu = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.01)
+        except RuntimeError:
+            raise np.linalg.LinAlgError from None
+
+    def __call__(self, right: np.ndarray) -> np.ndarray:
+        ordered = np.zeros(self.lu.shape[0])
+        ordered[: right.size] = self.shape.ordered(right * self.scales)
+        return np.asarray(
+            self.lu.solve(ordered)[: right.size].reshape(right.shape)[self.shape.position]
+        )
+
+
+class Fourier:
+    """For constant coefficients on a periodic grid: one small matrix for each mode."""
+
+    def __init__(self, shape: Shape, product: Product) -> None:
+        units = np.zeros((shape.unknowns, shape.nodes, shape.unknowns))
+        units[:, 0] = np.eye(shape.unknowns)
+        symbols = np.moveaxis(fft.rfft([product(unit).copy() for unit in units], axis=1), 0, -1)
+        scales = 1 / np.abs(symbols).max(axis=(0, 2))[:, None]
+        symbols *= scales
+        ends, kept = [0, -1], np.ones(symbols.shape[:2])
+        for mode, (unknown, equation) in ((mode, pair) for mode in ends for pair in shape.floating):
+            if np.abs(symbols[mode, equation]).max() < FREE:
+                symbols[mode, equation], kept[mode, equation] = np.eye(shape.unknowns)[unknown], 0
+        inverse = np.linalg.inv(symbols) * kept[:, None]
+        self.inverse = np.ascontiguousarray(np.moveaxis(inverse * scales.T, 0, -1))
+
+    def __call__(self, right: np.ndarray) -> np.ndarray:
+        modes = np.einsum("abk,bk->ak", self.inverse, fft.rfft(right.T))
+        return np.asarray(fft.irfft(modes, len(right), overwrite_x=True).T)

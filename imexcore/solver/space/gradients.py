@@ -1,0 +1,98 @@
+"""The rows that hold each `diff` of the unknowns. All of them are explicit.
+
+Each is a difference of values at the faces, so a viscous flux conserves. A first derivative takes
+those from the reconstruction. A second one takes the central stencil, with the inner slope in its
+compact form, since the shortest wave would otherwise feel no viscosity.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from imexcore.codegen.loops import FACES, Loop, shift
+from imexcore.equations.derivatives import outermost, parity
+from imexcore.solver.assembly.discretization import Discretization
+from imexcore.solver.assembly.fields import Field
+from imexcore.solver.machine.memory import DX
+from imexcore.solver.space.boundaries import fill
+from imexcore.solver.space.stencils import across, between, midway
+from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.expr import ONE, ZERO, Expr, apply
+from imexcore.symbolic.text import text
+
+#: Gives the loops that reconstruct a field, and its mean at the faces.
+Reconstructing = Callable[[Field], tuple[list[Loop], Expr]]
+
+
+class Gradients:
+    def __init__(self, parts: Discretization) -> None:
+        self.parts, memory = parts, parts.memory
+        #: What each `diff` is taken of.
+        self.arguments = {
+            slope: Field(
+                q := slope.args[0],
+                parity(q, parts.fields.parity),
+                memory.row(text(q), q.wide),
+                memory.row(f"{text(q)} at faces", q.wide),
+                ZERO,
+                memory.scalar("max"),
+                memory.scalar("max -"),
+            )
+            for slope in memory.gradients
+        }
+
+    def loops(self, reconstruct: Reconstructing) -> list[Loop]:
+        parts, memory, loops = self.parts, self.parts.memory, []
+        inner = {slope for outer in self.arguments for slope in outermost(outer.args[0])}
+        for slope, field in self.arguments.items():
+            q, row = memory.lower(field.formula), memory.gradients[slope]
+            ranges = {field.high: apply("top", q), field.minus_low: apply("top", -q)}
+            loops.append(Loop({field.node: q}, maxima=ranges))
+            loops += [
+                side.loop({side.value(field.node): side.value(q)}) for side in parts.open_sides
+            ]
+            within = outermost(field.formula)
+            loops += fill(parts.sides, {field.node: field.parity}, edged=not within)
+            face = parts.method.central.value(field.node)
+            for own in within:
+                face += between(memory.lower(derivative(field.formula, own))) * self._compacting(
+                    own
+                )
+            if not (within or slope in inner):
+                more, face = reconstruct(field)
+                loops += more
+            loops += [Loop({field.face: face}, FACES), Loop({row: across(field.face) / DX})]
+            loops += [
+                side.loop({side.value(row): side.extrapolated(row)}) for side in parts.open_sides
+            ]
+            loops += fill(parts.sides, {row: -field.parity}, edged=False)
+        return loops
+
+    def _compacting(self, slope: Expr) -> Expr:
+        """The compact slope at a face, less that from the nodes' slopes."""
+        central = self.parts.method.central
+        compact = central.gradient(central.diffusion_weights(ONE), self.arguments[slope].node) / DX
+        return compact - central.value(self.parts.memory.gradients[slope])
+
+    def product(self, source: Expr) -> tuple[Expr, Expr, list[Field]]:
+        """The terms B q_x of a source at the nodes, their integral up to a node from the last, and
+        those q.
+
+        The integral follows the straight line between the two states, by Simpson's rule.
+        """
+        memory, nodal, integral, fields = self.parts.memory, ZERO, ZERO, []
+        for slope in outermost(source):
+            field, B = self.arguments[slope], derivative(source, slope)
+            if not (outermost(field.formula) or outermost(B) or slope.wide):
+                nodal += memory.lower(B) * memory.gradients[slope]
+                (B0, B1, B2), (q0, q1, q2) = (
+                    (shift(q, -1), midway(q), q) for q in map(memory.lower, (B, field.formula))
+                )
+                first, second = q1 - q0, q2 - q1
+                integral += (
+                    B0 * (3 * first - second)
+                    + 4 * B1 * (first + second)
+                    + B2 * (3 * second - first)
+                ) / 6
+                fields.append(field)
+        return nodal, integral, fields

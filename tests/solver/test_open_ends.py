@@ -1,0 +1,134 @@
+"""A given value acts only on the waves that enter."""
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+from imexcore import InputError, solve
+from imexcore.reference import euler
+from tests.hunt import solvers
+from tests.hunt.pairs import quintic
+
+pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
+G = 9.81
+
+
+def typed(form, flux, start, ends):
+    if form == "short":
+        return {
+            "problem": {"f": flux, "p": "5*u", "u0": start, "boundary": ends},
+            "alpha": 0,
+            "epsilon": 1e-8,
+        }
+    return {"problem": {form: {"u": {"flux": flux, "initial": start}}, "boundary": ends}}
+
+
+def held(*values):
+    return [{"dirichlet": {"u": value}} for value in values]
+
+
+@pytest.mark.parametrize("form", ["conserved", "relaxing", "short"])
+def test_traffic_enters_at_capacity_and_burgers_lets_nothing_in(form):
+    traffic = solve(**typed(form, "u*(1 - u)", 0, [*held(1), "outflow"]), final_time=0.8)
+    assert float(traffic.u[-1].mean()) == pytest.approx(0.2, abs=1e-6)
+    burgers = solve(**typed(form, "u^2/2", 0, [*held(-1), "outflow"]), final_time=0.8)
+    assert float(abs(burgers.u[-1]).mean()) < 1e-5
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_fluxes_and_values_agree_with_godunovs_scheme(seed):
+    rng = np.random.default_rng(seed)
+    f, (a, b, start) = quintic(rng), rng.random(3)
+    keys = typed("conserved", "u*(c1 + u*(c2 + u*(c3 + u*(c4 + u*c5))))", "start", held("a", "b"))
+    keys["problem"]["parameters"] = {f"c{k}": c for k, c in enumerate(f[::-1])} | {
+        "a": a,
+        "b": b,
+        "start": start,
+    }
+    run = solve(**keys, final_time=0.8)
+    fine = solvers.conservation_law(np.full(2000, start), f, 0.8, None, [a, b])[0]
+    assert np.abs(run.u[-1] - fine.reshape(200, 10).mean(axis=1)).mean() < 2e-3
+
+
+def test_a_wrong_value_where_waves_leave_costs_no_order():
+    keys = typed("conserved", "u", "sin(3*x)", held("sin(-3*t)", 5)) | {
+        "final_time": 0.5,
+        "ladder": [50, 100],
+    }
+    runs = [solve(**keys, points=n) for n in (50, 100)]
+    coarse, fine = (float(abs(run.u[-1] - np.sin(3 * (run.x - 0.5))).max()) for run in runs)
+    assert fine < min(coarse / 6, 1e-6)
+
+
+def channel(h, ends, bed=0, **keys):
+    water = {
+        "h": {"flux": "q", "initial": h},
+        "q": {
+            "flux": f"q^2/h + {G}*h^2/2",
+            "source": f"-{G}*h*diff(b, x)",
+            "initial": 0,
+            "odd": True,
+        },
+    }
+    return solve(problem={"conserved": water, "define": {"b": bed}, "boundary": ends}, **keys).isel(
+        time=-1
+    )
+
+
+@pytest.mark.parametrize("depth", [0.1, 0])
+def test_water_drains_at_the_critical_discharge(depth):
+    run = channel(1, ["wall", {"dirichlet": {"h": depth}}], final_time=0.2)
+    assert float(run.q[-1]) == pytest.approx(8 / 27 * np.sqrt(G), rel=1e-4)
+
+
+@pytest.mark.parametrize("inflow", [{"dirichlet": {"q": 1.53}}, {"flux": {"h": 1.53}}])
+def test_a_flow_over_a_bump_turns_supercritical_and_drops_its_given_depth(inflow):
+    bump = "max(0, 0.2 - 0.05*(x - 10)^2)"
+    run = channel(
+        "0.66 - b",
+        [inflow, {"dirichlet": {"h": 0.66}}],
+        bump,
+        domain=[0, 25],
+        final_time=100,
+        points=100,
+    )
+    critical = (1.53**2 / G) ** (1 / 3)
+
+    def excess(h):
+        return h + critical**3 / (2 * h * h) - 1.5 * critical - 0.2
+
+    exact = brentq(excess, critical, 5), brentq(excess, 0.1, critical)
+    np.testing.assert_allclose(run.h[[0, -1]], exact, rtol=4e-3)
+
+
+def test_a_shock_leaves_through_an_outflow_end_without_a_trace():
+    sod = {"rho_l": 1, "u_l": 0, "p_l": 1, "rho_r": 0.125, "p_r": 0.1}
+    run = solve(problem="shock-tube", final_time=0.35, **sod)
+    exact = euler.middle(*euler.SOD, 1.4)[1]
+    np.testing.assert_allclose(run.pressure[-1, -60:], exact, rtol=8e-3)
+
+
+def test_a_pressure_can_be_given_where_a_gas_leaves_slowly():
+    rest = {"rho_l": 1, "u_l": 0, "p_l": 1, "rho_r": 1, "p_r": 1, "points": 100}
+    run = solve(
+        problem="shock-tube", boundary=["wall", {"dirichlet": {"P": 0.5}}], final_time=0.5, **rest
+    )
+    speed = 5 * np.sqrt(1.4) * (1 - 0.5 ** (1 / 7))
+    np.testing.assert_allclose(
+        [run.pressure[-1, -1], run.velocity[-1, -1]], [0.5, speed], rtol=1e-3
+    )
+    with pytest.raises(InputError, match="too many conditions"):
+        solve(problem="shock-tube", boundary={"dirichlet": {"rho": 1, "m": 0, "E": 1, "P": 1}})
+
+
+def test_a_system_keeps_third_order_with_one_value_at_each_end(exact_error):
+    water = {"h": {"flux": "q"}, "q": {"flux": "q^2/h + h^2/2"}}
+    problem = {
+        "conserved": water,
+        "manufactured": {"h": "2 + sin(3*x + 2*t)/4", "q": "1 + cos(2*x - t)/4"},
+    }
+    problem["boundary"] = [{"dirichlet": {"q": None}}, {"dirichlet": {"h": None}}]
+    coarse, fine = (
+        exact_error(problem=problem, points=n, final_time=2, ladder=[40, 160]) for n in (40, 160)
+    )
+    assert np.log2(coarse / fine) / 2 > 2.8
