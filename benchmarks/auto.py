@@ -41,6 +41,7 @@ def solvers(variable: str, problem: dict[str, Any]) -> dict[str, Families]:
     fixed = [
         family
         for name, scheme in sorted(SCHEMES.items(), key=lambda pair: -pair[1].order)
+        if not scheme.lacks_a_limit(False)
         for family in (
             *(by_tolerance(name) if isinstance(scheme, Multistep) else ()),
             ours(variable, problem, ({"scheme": name, "dt": dt} for dt in ["auto", *steps[1:]])),

@@ -1,6 +1,7 @@
 """The cost of a step, and the fixed cost of a call.
 
-Name the parts to run (release, nonlinear, functions, size, call, systems), or none for all of them.
+Name the parts to run (release, nonlinear, functions, coupled, size, call, systems), or none for all
+of them.
 """
 
 from __future__ import annotations
@@ -167,7 +168,9 @@ def fixed_costs() -> None:
 def systems() -> None:
     """Every built-in problem with its own ε and the default scheme, and one large kinetic run."""
     cases: dict[str, dict[str, Any]] = {
-        name: {"problem": name, "points": 1024} for name in built_in_problems()
+        name: {"problem": name, "points": 1024}
+        for name in built_in_problems()
+        if name not in ("marshak", "kdv", "low-mach", "landau")
     }
     cases |= {f"{keys['problem']}, 64 × 4,096": keys for keys in LARGE}
     costs = best_of({name: automatic_step_timer(**keys) for name, keys in cases.items()})
@@ -177,7 +180,29 @@ def systems() -> None:
         print(f"  {name:<28}{cost:6.1f}{cost / each['rw-smooth']:7.2f}×")
 
 
+def coupled() -> None:
+    """For each unknown, against the AP-implicit step of the same kind: linear, or not."""
+    cases: dict[str, dict[str, Any]] = {
+        "linear-wave": {"problem": "linear-wave"},
+        "kdv": {"problem": "kdv", "scheme": "BDF2", "epsilon": 1e-7, "start": "graded"},
+        "linear, with walls": {"problem": "linear-wave", "boundary": "wall"},
+        "cubic-pressure": {"problem": "cubic-pressure"},
+    }
+    print("ns a step for each unknown and point: coupled, and over AP-implicit")
+    for name, keys in cases.items():
+        for points in (1024, 16_384):
+            own = keys if name != "kdv" else cases["linear-wave"]
+            timers = {
+                "coupled": step_timer(points, **keys, formulation="coupled"),
+                "implicit": step_timer(points, **own),
+            }
+            costs, width = best_of(timers), read_case(keys).width
+            each = costs["coupled"] / width
+            print(f"  {name:<20}{points:>7,}{each:7.1f}{2 * each / costs['implicit']:7.2f}×")
+
+
 PARTS = {
+    "coupled": coupled,
     "release": against_release,
     "nonlinear": nonlinear,
     "functions": functions,

@@ -15,7 +15,11 @@ from imexcore.case.schemes import Multistep
 
 EPSILONS = (1, 0.1, 0.01, 1e-3, 1e-5, 1e-8)
 TOLERANCES = (1e-3, 1e-5, 1e-7, 1e-9)
-MULTISTEP = [name for name, scheme in SCHEMES.items() if isinstance(scheme, Multistep)]
+MULTISTEP = [
+    name
+    for name, scheme in SCHEMES.items()
+    if isinstance(scheme, Multistep) and not scheme.lacks_a_limit(False)
+]
 #: The tightest tolerance that is tried at each low order, since the steps grow like a power of it.
 TIGHTEST = {1: 1e-5, 2: 1e-7}
 

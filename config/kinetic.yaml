@@ -11,13 +11,23 @@ studies:
       multistep and Runge-Kutta schemes, and so use the paper's cheap start.
     on_demand: true
     problem: [slab-transport, su-olson, plane-source, reed, bgk, bgk-riemann]
-    scheme: [BDF2, BDF3, "TVB(3,3)", BDF4, BDF5, "ARS(4,4,3)", "BPR(3,5,3)"]
+    scheme: [BDF2, BDF3, "TVB(3,3)", BDF4, BDF5, "ARS(4,4,3)", "BPR(3,5,3)",
+             "SSP3(4,3,3)", "ARK3(2)4L", "ARK4(3)6L", "ARK5(4)8L"]
+    formulation: [implicit, classical]
     epsilon: [1e4, 1, 0.1, 0.01, 1e-3, 1e-4, 1e-8, 1e-12]
     velocities: [2, 4, 8, 16, 32, 48, 64, 192]
     points: [25, 50, 100, 200, 400, 800]
     reference: independent
     batch_size: 40
     exclude:
+      # Each kind gets both splittings where they serve. These pairs need the classical one, which
+      # cannot take long steps in slab transport once that is diffusive.
+      - {scheme: ["SSP3(4,3,3)", "ARK3(2)4L", "ARK4(3)6L", "ARK5(4)8L"], formulation: implicit}
+      - {formulation: classical, problem: [su-olson, plane-source, reed]}
+      - {formulation: classical, scheme: [BDF2, "TVB(3,3)", "BPR(3,5,3)"]}
+      - {formulation: classical, problem: slab-transport, epsilon: [1e-3, 1e-8]}
+      - {formulation: classical, velocities: [2, 4, 8, 192]}
+      - {formulation: classical, problem: bgk-riemann, epsilon: 0.01}
       # The smooth problems. Slab transport also has the number of ordinates as an axis.
       - {problem: slab-transport, points: [25, 800]}
       - {problem: slab-transport, epsilon: [1, 0.1, 0.01, 1e-3], points: 400}

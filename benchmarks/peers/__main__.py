@@ -10,7 +10,7 @@ import warnings
 
 import numpy as np
 
-from benchmarks.peers import broadwell, claw, riemann, slab, smooth
+from benchmarks.peers import broadwell, claw, kdv, riemann, slab, smooth, tubes
 from benchmarks.steps import step_timer
 from benchmarks.timing import best_of, seconds
 
@@ -41,6 +41,8 @@ COMPARISONS = {
     "broadwell": broadwell.main,
     "slab": slab.main,
     "riemann": riemann.main,
+    "tubes": tubes.main,
+    "kdv": kdv.main,
 }
 
 if __name__ == "__main__":

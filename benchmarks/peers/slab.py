@@ -107,6 +107,7 @@ def solvers(target: float) -> dict[str, Families]:
     problem = {"problem": "slab-transport", "epsilon": EPSILON}
     return {
         "imexcore": untuned("rho", problem, [16, 24, 32, 40, 48, 64, 80, 96, 128, 192], tolerances),
+        "order 9": untuned("rho", problem | {"space_order": 9}, [12, 16, 24, 32, 48], tolerances),
         "SciPy": [
             [
                 Entry(

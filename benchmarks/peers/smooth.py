@@ -73,6 +73,9 @@ def solvers(epsilon: float, exact: Profile) -> dict[str, Families]:
     problem = {"problem": "rw-smooth", "epsilon": epsilon}
     return {
         "imexcore": untuned("u", problem, [32, 48, 64, 80, 96, 128, 192, 256], TOLERANCES[8:19]),
+        "order 9": untuned(
+            "u", problem | {"space_order": 9}, [16, 20, 24, 28, 32, 48], TOLERANCES[8:19]
+        ),
         "SciPy": [
             [
                 Entry(

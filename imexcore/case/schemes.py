@@ -24,6 +24,14 @@ ROUNDING = 1e-13  # admits coefficients that are typed as long decimals
 HIGHEST_ORDER = 5  # whose conditions are tested for a Runge-Kutta pair
 
 
+def _root_condition(polynomial: Sequence[float]) -> bool:
+    """Dahlquist's: no root lies outside the unit circle, and no repeated one on it."""
+    roots = np.roots(polynomial)
+    outer = roots[abs(roots) > 1 - 1e-5]
+    repeated = (abs(outer[:, None] - outer) < 1e-4).sum() > len(outer)
+    return bool(max(abs(roots)) <= 1 + 1e-9 and not repeated)
+
+
 @dataclass(frozen=True)
 class Multistep:
     """An IMEX linear multistep scheme. `c` starts with c₋₁, so it is one longer than `a`."""
@@ -65,11 +73,11 @@ class Multistep:
 
     @cached_property
     def zero_stable(self) -> bool:
-        """Dahlquist's root condition."""
-        roots = np.roots([1.0, *map(float, self.a)])
-        outer = roots[abs(roots) > 1 - 1e-5]
-        repeated = (abs(outer[:, None] - outer) < 1e-4).sum() > len(outer)
-        return bool(max(abs(roots)) <= 1 + 1e-9 and not repeated)
+        return _root_condition([1.0, *map(float, self.a)])
+
+    def lacks_a_limit(self, additive: bool) -> str:
+        """Why it has none as ε → 0, or ""."""
+        return "" if _root_condition([*map(float, self.c)]) else "it amplifies a stiff mode"
 
     def spec(self) -> dict[str, Any]:
         return {"name": self.name} | {key: list(map(str, getattr(self, key))) for key in "abc"}

@@ -6,7 +6,7 @@ so every run of a convergence study has the same method.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from imexcore.case.case import Case
+from imexcore.case.catalogue import is_built_in
 from imexcore.case.initial import initial_data
 from imexcore.case.schemes import RungeKutta, Scheme
 from imexcore.equations import numerical, speeds
@@ -23,7 +24,7 @@ from imexcore.equations.system import constraints_of
 from imexcore.exceptions import InputError
 from imexcore.memo import kept_on
 from imexcore.settings import tuned
-from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.calculus import derivative, is_affine_in
 from imexcore.symbolic.evaluation import D_DX, diff, evaluate
 from imexcore.symbolic.expr import ONE, ZERO, Expr, unmarked
 
@@ -41,6 +42,7 @@ class Stiffness:
 
 
 STIFFNESS = Stiffness()
+_LIMITS: dict[Hashable, Any] = {}
 
 
 def choose_splitting(case: Case) -> str:
@@ -54,9 +56,11 @@ def choose_splitting(case: Case) -> str:
         raise InputError(f"formulation: {cause} cannot be explicit; use `coupled`")
     if needed:
         return "coupled"
-    if case.formulation == "explicit" or model.system.velocity is not None or not _may_switch(case):
+    if model.system.velocity is not None or not _may_switch(case) or case.linearize == "never":
         return ""
-    return kept_on(_data(case).memo, choose_splitting, lambda: _by_the_data(case))
+    return kept_on(
+        _data(case).memo, (choose_splitting, case.formulation), lambda: _by_the_data(case)
+    )
 
 
 def has_implicit_waves(case: Case) -> bool:
@@ -94,10 +98,9 @@ def _may_switch(case: Case) -> bool:
 def _by_the_data(case: Case) -> str:
     at = _data(case).at
     with np.errstate(all="ignore"):
-        ends = [has_contrast(case, at | states) for states in _with_end_values(case, at)]
-        if (
+        if case.formulation == "implicit" and (
             has_stiff_waves(case)
-            or any(ends)
+            or any(has_contrast(case, at | states) for states in _with_end_values(case, at))
             or _cross_diffusion(case, at) > STIFFNESS.cross_diffusion
         ):
             return "coupled"
@@ -119,21 +122,26 @@ def _with_end_values(case: Case, at: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def _moving_rates(split: Split) -> list[Expr]:
-    """Each σ of a diffusive flux that depends on the other unknowns."""
+    """Each σ of a diffusive flux that is nonlinear in the other unknowns."""
     return [
         split.sigma[j][j]
         for j, v in enumerate(split.v)
-        if split.sigma[j][j].uses(*(name for name in split.system.names if name != v.data))
+        if not is_affine_in([split.sigma[j][j]], split.system.names)
         and not (v.wide or split.sigma[j][j].uses(v.data))
         and (split.p[j] or split.G[j])
         and any(row[j] is not ZERO for row in split.A)
     ]
 
 
+def may_have_contrast(case: Case) -> bool:
+    return case.formulation == "implicit" and bool(_moving_rates(case.model.split))
+
+
 def has_contrast(case: Case, at: Mapping[str, Any]) -> bool:
     """Whether such a σ differs between the points far more than it would in a uniform state."""
-    if case.formulation != "implicit" or not (rates := _moving_rates(case.model.split)):
+    if not may_have_contrast(case):
         return False
+    rates = _moving_rates(case.model.split)
     uniform = {name: at[name][:1] for name in case.model.system.names}
     with np.errstate(all="ignore"):
         ratios = np.array(
@@ -246,6 +254,11 @@ def _is_a_balance_law(case: Case, at: Mapping[str, Any]) -> bool:
     return flat or _has_jumps(case, at)
 
 
+def has_jumps(case: Case) -> bool:
+    data = _data(case)
+    return kept_on(data.memo, has_jumps, lambda: _has_jumps(case, data.at))
+
+
 def _has_jumps(case: Case, at: Mapping[str, Any]) -> bool:
     for states in _with_end_values(case, at):
         for name in case.model.system.names:
@@ -264,7 +277,8 @@ def limit_warnings(case: Case, scheme: Scheme, additive: str) -> list[str]:
 
     Raises InputError if the run needs that limit.
     """
-    if not isinstance(scheme, RungeKutta) or not (cause := scheme.lacks_a_limit(bool(additive))):
+    cause = kept_on(_LIMITS, (scheme, bool(additive)), lambda: scheme.lacks_a_limit(bool(additive)))
+    if not cause or not (isinstance(scheme, RungeKutta) or is_built_in(scheme)):
         return []
     split, at = case.model.split, _data(case).at
     pairs = [(e, split.sigma[j][j]) for j, e in enumerate(split.e) if e is not ZERO or not additive]
@@ -275,7 +289,9 @@ def limit_warnings(case: Case, scheme: Scheme, additive: str) -> list[str]:
         ]
     shortest = min((time for time in times if time == time), default=inf) / case.duration
     advice = (
-        "use a stiffly accurate pair" if additive else "use `formulation: classical` or `coupled`"
+        "use another scheme"
+        if scheme.lacks_a_limit(True)
+        else "use `formulation: classical` or `coupled`"
     )
     message = (
         f"{scheme.name} has no limit as ε → 0 with `formulation: {case.formulation}`, since {cause}"

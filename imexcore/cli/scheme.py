@@ -64,10 +64,9 @@ def facts(scheme: Scheme) -> Iterator[tuple[str, str]]:
     yield "L-stable", _yes(angle == 90 and scheme.stiff_damping < 1e-9)
     yield "stiff damping", f"{scheme.stiff_damping:.3f}"
     yield "SSP coefficient", f"{properties.ssp_coefficient(scheme):.4g}"
-    if isinstance(scheme, RungeKutta):
-        for additive, names in enumerate(("explicit, implicit", "classical, coupled")):
-            cause = scheme.lacks_a_limit(bool(additive))
-            yield (
-                "limit as ε → 0",
-                f"{f'none, since {cause},' if cause else 'yes,'} with the formulations {names}",
-            )
+    for additive, names in enumerate(("explicit, implicit", "classical, coupled")):
+        cause = scheme.lacks_a_limit(bool(additive))
+        yield (
+            "limit as ε → 0",
+            f"{f'none, since {cause},' if cause else 'yes,'} with the formulations {names}",
+        )

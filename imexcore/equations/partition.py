@@ -59,6 +59,13 @@ class Partition:
     def pointwise(self) -> tuple[Equation, ...]:
         return tuple(e for e in self.implicit if e not in self.spatial)
 
+    @cached_property
+    def sources_first(self) -> bool:
+        """Whether the derivatives must wait for the sources over the velocities, as Poisson's
+        equation does.
+        """
+        return any(_reads(e, other.name) for e in self.spatial for other in self.pointwise)
+
 
 def _reads(equation: Equation, name: str) -> bool:
     return any(
@@ -110,6 +117,14 @@ def partition(marked: System, formulation: str) -> Partition:
         System(ordered, marked.ends, marked.velocity), tuple(implicit), as_one(marked)
     )
     solved = [e.name for e in found.spatial]
+    if found.sources_first and (
+        both := [e for e in found.pointwise for name in solved if _reads(e, name)]
+    ):
+        raise InputError(
+            f"{both[0].name}: source: it and the implicit derivatives depend on each other, which "
+            "cannot be solved over the velocities; mark its terms in "
+            f"{', '.join(solved)} `explicit`"
+        )
     left, right = (_for_the_explicit_part(end, solved) for end in marked.ends)
     return replace(found, explicit=replace(found.explicit, ends=(left, right)))
 

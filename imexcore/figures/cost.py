@@ -79,7 +79,11 @@ def _curves(
     groups: dict[tuple[Any, ...], list[Curve]] = {}
     for ladder in study.ladders:
         labels = ladder[0].labels
-        key = tuple(item for item in labels.items() if item[0] not in ("scheme", study.refined))
+        key = tuple(
+            item
+            for item in labels.items()
+            if item[0] not in ("scheme", "formulation", study.refined)
+        )
         cost = np.array([costs.get(cell.case.digest, np.nan) for cell in ladder], float)
         names = [q.name for q in ladder[0].case.problem.unknowns if conserved and not q.relaxing]
         rows = table[table["variable"].isin(names)] if names else table

@@ -49,7 +49,7 @@ def lake(t: float, g: float, height: float, step: float) -> Profile:
         left = (x < 0.5) * (half(x + deep * t) + reflected * half(1 - x - deep * t))
         return {
             "wave": right + left,
-            "q": height * np.where(x < 0.5, deep, shallow) * (right - left),
+            "q": height * (shallow + (x < 0.5) * (deep - shallow)) * (right - left),
         }
 
     return at

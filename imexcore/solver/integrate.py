@@ -15,7 +15,7 @@ from imexcore.case.problem import HISTORY
 from imexcore.case.schemes import Scheme, Spectral
 from imexcore.case.solution import Solution, variables
 from imexcore.case.stepped import plain, stepped, stepped_data
-from imexcore.case.stiffness import choose_splitting, limit_warnings
+from imexcore.case.stiffness import choose_splitting, limit_warnings, may_have_contrast
 from imexcore.exceptions import InputError, RunError
 from imexcore.files import digest
 from imexcore.memo import kept_on, remembered
@@ -201,6 +201,8 @@ class _Run:
                 if stepper := self.attempt(steps, first_steps):
                     return self.verified(stepper, steps, AUTOMATIC.retries - self.halvings)
             except Breakdown:
+                if not self.additive and may_have_contrast(self.case):
+                    raise Uncoupled from None
                 if self.halvings >= AUTOMATIC.retries:
                     raise
                 self.analysis, self.halvings, self.steps_held = first, self.halvings + 1, False

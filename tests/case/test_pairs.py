@@ -116,7 +116,8 @@ def test_a_bad_pair_is_refused(change, cause):
 
 
 def test_a_users_names_hide_the_newer_built_in_ones(cli, tmp_path):
-    own = "schemes: {ars222: {a: [-1], b: [1], c: [1, 0]}}\nproblems: {KdV: {u0: 7, epsilon: 1, final_time: 1}}"
+    own = "schemes: {ars222: {a: [-1], b: [1], c: [1, 0]}}\n"
+    own += "problems: {KdV: {u0: 7, epsilon: 1, final_time: 1}}"
     (tmp_path / "own.yaml").write_text(own)
     assert "multistep, with 1 step\n" in cli("scheme", "ARS(2,2,2)", "--config", "own.yaml")[1]
     assert "KdV, BDF3" in cli("explain", "problem=kdv", "--config", "own.yaml")[1]

@@ -13,11 +13,7 @@ from imexcore.case.schemes import Multistep
 #: The mean error that the finer grid may cause, as a share of an unknown's size.
 SMOOTH, ROUGH = 3e-4, 0.015
 
-WITH_A_LIMIT = [
-    name
-    for name, scheme in SCHEMES.items()
-    if scheme.order > 1 and (isinstance(scheme, Multistep) or not scheme.lacks_a_limit(False))
-]
+WITH_A_LIMIT = [name for name, scheme in SCHEMES.items() if not scheme.lacks_a_limit(False)]
 
 
 @dataclass
@@ -45,7 +41,7 @@ def uniform(rng, **ranges):
 
 
 def method(form, number):
-    scheme = pick(form, "auto", "auto", "BDF3", "BDF3", *WITH_A_LIMIT)
+    scheme = pick(form, "auto", "auto", "BDF3", "BDF3", *WITH_A_LIMIT[1:])
     keys = {"scheme": scheme, "formulation": pick(form, "implicit", "implicit", "explicit")}
     if scheme in (
         "CNAB",

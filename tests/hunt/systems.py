@@ -78,12 +78,12 @@ def open_ends(form, number):
     time = number.uniform(0.2, 0.4)
     if form.random() < 0.7:
         f, values = quintic(number), uniform(number, a=(0, 1), b=(0, 1), u0=(0, 1))
-        unknown = {"flux": "u*(c1 + u*(c2 + u*(c3 + u*(c4 + u*c5))))", "initial": "start"}
+        unknown = {"flux": "u*(c1 + u*(c2 + u*(c3 + u*(c4 + u*c5))))", "initial": "first"}
         given, start = [values["a"], values["b"]], values.pop("u0")
         problem = {
             "parameters": {f"c{k}": float(c) for k, c in enumerate(f[::-1])}
             | values
-            | {"start": start},
+            | {"first": start},
             "conserved": {"u": unknown},
             "boundary": [{"dirichlet": "a"}, {"dirichlet": "b"}],
         }

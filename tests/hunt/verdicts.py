@@ -7,6 +7,7 @@ import numpy as np
 
 import imexcore
 from imexcore.case.case import read_case
+from imexcore.case.schemes import Multistep
 from imexcore.memo import kept_on
 from imexcore.reference.exact import exact_solution
 from tests.hunt import pairs, smooth, systems
@@ -41,7 +42,10 @@ def verdict(seed, solve=imexcore.solve):
     family, found = draw(seed)
     try:
         with warnings.catch_warnings(action="ignore"):
-            runs = [solve(**found.keys, points=points) for points in found.grids]
+            runs = [
+                solve(**found.keys, points=points, ladder=list(found.grids))
+                for points in found.grids
+            ]
     except (imexcore.InputError, imexcore.RunError) as error:
         return family, "refused" if isinstance(error, imexcore.InputError) else "failed", str(error)
     said = [run.attrs["warnings"] for run in runs if run.attrs["warnings"] != "none"]
@@ -74,7 +78,9 @@ def _faults(found, runs):
             return float(np.abs(np.asarray(a) - np.asarray(b)).mean()) / size
 
         # A relaxing unknown may be a gradient, and so be less accurate than a conserved one.
-        allowed = found.allowed * (4 if unknown.relaxing and len(true) > 1 else 1)
+        # Runge-Kutta pairs are of first order in it where it is stiff.
+        leeway = 4 if isinstance(case.scheme, Multistep) or found.truth else 20
+        allowed = found.allowed * (leeway if unknown.relaxing and len(true) > 1 else 1)
         error, before = (
             distance(fine[name][-1], true[name]),
             distance(coarse[name][-1], first[name]),

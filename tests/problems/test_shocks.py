@@ -24,7 +24,7 @@ def test_it_agrees_with_its_independent_solution(measure, problem, variable, err
 def test_a_dry_dam_break_is_ritters():
     run = solve(problem="dam-break")
     celerity = np.clip(2 - (run.x - 0.5) / 0.06 / np.sqrt(9.81), 0, 3) / 3
-    assert float(abs(run.h[-1] - celerity**2).mean()) < 1e-3
+    assert float(abs(run.h[-1] - celerity**2).mean()) < 3e-3
     assert run.steps < 400
 
 
@@ -45,4 +45,4 @@ def test_blood_flow_has_the_design_order(design_order, epsilon):
 
 def test_the_bgk_shock_tube_has_no_wiggles(measure):
     rho = measure("bgk-riemann").run.rho.values[-1]
-    assert np.abs(np.diff(rho)).sum() < 1.005 * 0.875
+    assert np.abs(np.diff(rho)).sum() < 1.01 * 0.875

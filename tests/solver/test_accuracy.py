@@ -11,9 +11,10 @@ from imexcore.case.case import read_case
 from imexcore.case.catalogue import DESIGN_ORDER, SCHEMES
 from imexcore.case.schemes import Multistep
 from imexcore.reference.exact import exact_solution
+from tests.hunt.draws import WITH_A_LIMIT
 
 pytestmark = pytest.mark.filterwarnings("ignore::imexcore.NumericsWarning")
-MULTISTEP = [name for name, scheme in SCHEMES.items() if isinstance(scheme, Multistep)]
+MULTISTEP = [name for name in WITH_A_LIMIT if isinstance(SCHEMES[name], Multistep)]
 
 
 def error(run, expected, q="u"):

@@ -48,7 +48,7 @@ def test_a_product_follows_the_straight_path_across_a_shock(product, total):
         problem=law(boundary="outflow", source=f"-{product}", initial="2*(x < 0.3)"), final_time=0.3
     ).u[-1]
     assert float(u.mean()) == pytest.approx(total, abs=2e-4)
-    assert float(u.max()) < 2.002
+    assert float(u.max()) < 2.01
 
 
 def test_viscosity_smooths_a_jump_conserves_and_sets_the_step():

@@ -43,6 +43,12 @@ def test_the_mass_changes_by_the_flux_put_in(formulation, epsilon):
     assert float(run.u[-1].mean()) == pytest.approx(0.5 + np.sin(3) / 3, abs=1e-4)
 
 
+def test_a_closed_end_holds_a_drift_through_layers():
+    problem = {"boundary": {"flux": 0}, "f": "u + (x > 0.5)*v/2", "u0": "x < 0.3"}
+    u = solve(problem=problem, epsilon=0, final_time=0.1).u
+    assert float(u[-1].mean()) == pytest.approx(0.3, abs=1e-5)
+
+
 def test_a_flux_is_put_in_whole_where_its_coefficient_varies():
     problem = {
         "conserved": {"u": {"flux": "(1 + 5*x)*v", "initial": 0}},

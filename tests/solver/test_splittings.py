@@ -167,7 +167,7 @@ def test_hyperbolic_kdv_has_the_published_distances_from_its_limit():
 def test_by_default_a_stiff_wave_is_implicit_at_a_step_that_does_not_depend_on_it():
     runs = [solve(problem="kdv", points=256, epsilon=epsilon) for epsilon in (1e-3, 1e-7)]
     assert {(run.steps, run.attrs["scheme"], run.attrs["splitting"]) for run in runs} == {
-        (256, "ARK4(3)6L", "coupled")
+        (192, "ARK4(3)6L", "coupled")
     }
     soliton = 3.6 / np.cosh(np.sqrt(10.8) * (runs[1].x - 20) / 6) ** 2
     assert float(abs(runs[1].u[-1] - soliton).max()) < 0.15
@@ -288,8 +288,8 @@ def test_landau_damping_has_the_rate_of_linear_theory():
 
 
 def test_frequent_collisions_turn_the_plasma_into_a_fluid():
-    run = solve(problem="landau", nu=1e8, velocities=32, final_time=5)
-    exact = np.cos(5 * np.sqrt(1 + 3 / 4)) * np.cos(run.x / 2)
+    run = solve(problem="landau", nu=1e3, velocities=32, final_time=5)
+    exact = (1 - 5 / 7 * (1 - np.cos(5 * np.sqrt(7 / 4)))) * np.cos(run.x / 2)
     assert float(abs((run.density[-1] - 1) * 1e3 - exact).max()) < 5e-3
 
 

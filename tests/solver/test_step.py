@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from imexcore import NumericsWarning, RunError, solve
 from imexcore.case.catalogue import SCHEMES
 from imexcore.solver.assembly.program import compile_step
+from tests.hunt.draws import WITH_A_LIMIT
 
 pytestmark = pytest.mark.filterwarnings("ignore::imexcore.NumericsWarning")
 
@@ -108,7 +109,7 @@ def test_one_step_follows_the_formulas(scheme, formulation, points, rusanov):
 
 @settings(max_examples=20)
 @given(
-    scheme=st.sampled_from(list(SCHEMES)),
+    scheme=st.sampled_from(WITH_A_LIMIT),
     formulation=st.sampled_from(["explicit", "implicit"]),
     boundary=st.sampled_from(["periodic", "wall"]),
     alpha=st.sampled_from([0.5, 1, "0.75 + 0.25*sin(2*pi*x + 1)"]),

@@ -11,8 +11,10 @@ from imexcore.case.case import read_case
 from imexcore.case.catalogue import SCHEMES
 from imexcore.case.schemes import Multistep
 from imexcore.reference.exact import exact_solution
+from tests.hunt.draws import WITH_A_LIMIT
 
-schemes = st.sampled_from(list(SCHEMES))
+#: AGSA takes a stage 3.6 steps back in time, which no jump survives.
+schemes = st.sampled_from([name for name in WITH_A_LIMIT if name != "AGSA(3,4,2)"])
 formulations = st.sampled_from(["explicit", "implicit"])
 epsilons = st.just(0.0) | st.floats(-4, 0).map(lambda power: 10.0**power) | st.just(1e-8)
 alphas = st.sampled_from([0, 1]) | st.floats(0, 1)
@@ -92,7 +94,7 @@ def test_auto_is_not_timid(**keys):
         solve(u0=noise, v0=0, dt=2 * dt, final_time=20000 * dt, **keys)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", WITH_A_LIMIT)
 @pytest.mark.parametrize("points", [64, 4096])
 def test_ap_implicit_steps_like_dx_in_the_diffusive_limit(scheme, points):
     run = solve(problem="linear-wave", scheme=scheme, points=points, epsilon=1e-6, final_time=0.125)

@@ -21,6 +21,7 @@ from imexcore.solver.machine.state import (
     DRIVEN,
     DX,
     FIRST_STEPS,
+    FRONT_RATE,
     FRONT_SPEED,
     GRID_ERROR,
     KEPT,
@@ -76,6 +77,19 @@ def size_of(s: State, c: Any, q: int) -> float:
 
 
 @kernel
+def at_fronts(s: State, c: Any, allowed: float, size: float) -> float:
+    """What a step may err by, where a flux switches between its forms and so no step resolves it.
+
+    Far below the least Courant number, that is as much as a flux that flips would show.
+    """
+    scalars = pointer(s.scalars)
+    if not scalars[FRONT_SPEED] > 0:
+        return allowed
+    below = min(c.settings.least_courant * scalars[DX] / (scalars[FRONT_SPEED] * c.h), 1e9)
+    return max(allowed, min(allowed * below**6, 4 * scalars[FRONT_RATE] * c.h * size))
+
+
+@kernel
 def error_of(s: State, c: Any, stage: Any) -> float:
     """The error of this scheme, from the last `difference`, over what is allowed."""
     scalars, worst, c.discounted = pointer(s.scalars), 0.0, 0.0
@@ -87,9 +101,7 @@ def error_of(s: State, c: Any, stage: Any) -> float:
         allowed = c.tolerance * scalars[SHARE] / stage.constant * c.size[q] + rounding
         if scalars[LOST + q] > 0:
             allowed *= max(c.settings.thinnest * time_of(s, 0) / c.h, 1.0) ** 6
-        if scalars[FRONT_SPEED] > 0:
-            courant = scalars[FRONT_SPEED] * c.h / scalars[DX]
-            allowed *= min(max(c.settings.least_courant / courant, 1.0), 1e9) ** 6
+        allowed = at_fronts(s, c, allowed, c.size[q])
         worst = max(worst, scalars[CHANGE + q] / allowed)
         transient = c.transient * scalars[GRID_ERROR + q] * weight(s, q)
         c.discounted = max(

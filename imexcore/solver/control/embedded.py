@@ -15,6 +15,7 @@ import math
 from typing import Any
 
 from imexcore.solver.control import watch
+from imexcore.solver.control.controller import at_fronts
 from imexcore.solver.implicit.newton import solve_diffusion
 from imexcore.solver.machine.history import drop, show_levels, time_of
 from imexcore.solver.machine.jit import call, kernel, pointer
@@ -22,8 +23,6 @@ from imexcore.solver.machine.saver import save
 from imexcore.solver.machine.state import (
     CHANGE,
     DRIFT,
-    DX,
-    FRONT_SPEED,
     LEAST_SIZE,
     RUNNING,
     SIZE,
@@ -53,9 +52,9 @@ def distance(s: State, table: Any, c: Any, stage: Any, t: float) -> float:
     s.prepared = 0.0
     for q in range(s.unknowns):
         share = scalars[CHANGE + q] / max(s.largest[q], scalars[SIZE + q], LEAST_SIZE)
-        worst = max(worst, share / c.tolerance) if share < math.inf else math.inf
-    if scalars[FRONT_SPEED] > 0:
-        worst *= min(scalars[FRONT_SPEED] * c.h / scalars[DX] / c.settings.least_courant, 1.0) ** 6
+        worst = (
+            max(worst, share / at_fronts(s, c, c.tolerance, 1.0)) if share < math.inf else math.inf
+        )
     return worst
 
 

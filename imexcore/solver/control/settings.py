@@ -20,7 +20,8 @@ class Automatic:
     #: An open end has modes that behave like waves which live this many times longer. That widens
     #: the band of unstable AP-implicit steps.
     end_lifetime: float = tuned(4.0, off=1.0)
-    #: After so many decay times, an oscillation of the sources no longer matters.
+    #: After so many decay times, an oscillation of the sources, or a front of sound, no longer
+    #: matters.
     decayed: float = tuned(10.0, off=inf)
     #: The share of its range by which an unknown may leave that range before a new analysis.
     conserved_margin: float = tuned(0.1, off=1e100)
@@ -93,8 +94,7 @@ class Tolerance:
     #: A layer in a relaxing unknown that is thinner than this share of t is passed as a jump. That
     #: is what follows a switch in a stiff coefficient, and t has too few digits to resolve it.
     thinnest: float = tuned(1e-11, off=0.0)
-    #: At a front the flux switches between its forms, which no step resolves. So steps are not held
-    #: far below this Courant number, at which their error is nothing beside the grid's.
+    #: At a front, steps are not held far below this Courant number.
     least_courant: float = tuned(0.02, off=0.0)
     #: An implicit wave that turns in less than this share of the run counts less in the error.
     wave_time: float = tuned(0.01, off=0.0)

@@ -17,8 +17,10 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.case.initial import Initial
 from imexcore.case.schemes import Scheme
-from imexcore.case.stepped import partition_of
+from imexcore.case.stepped import partition_of, plain
+from imexcore.case.stiffness import has_jumps
 from imexcore.equations import speeds
+from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split, split, summed
 from imexcore.equations.system import System
 from imexcore.memo import kept_on
@@ -30,7 +32,7 @@ from imexcore.solver.machine.calls import find_growth
 from imexcore.solver.machine.state import FROZEN, PAIR
 from imexcore.solver.method import method_of
 from imexcore.solver.time.stages import explicit_part, implicit_euler_part, stages_of
-from imexcore.symbolic.calculus import derivative, through_moments
+from imexcore.symbolic.calculus import derivative, is_affine_in, through_moments
 from imexcore.symbolic.evaluation import evaluate
 from imexcore.symbolic.expr import (
     ONE,
@@ -42,6 +44,7 @@ from imexcore.symbolic.expr import (
     sqrt,
     symbol,
     total,
+    unmarked,
     walk,
     where,
 )
@@ -185,11 +188,34 @@ class Analysis:
             impedance = math.sqrt(pressure * e) + abs(carry)
             sound = max(sound, impedance / e if e else math.inf)
             free_path = max(free_path, impedance / sigma if sigma > 0 else math.inf)
+        lasting = [
+            math.sqrt(p / e)
+            for e, sigma, _, _, p, *_ in rows
+            if e * AUTOMATIC.decayed > sigma * case.duration and e
+        ]
+        if lasting and max(lasting) > speed and has_jumps(plain(case)):
+            speed = max(lasting)  # a front of sound that outlives the run must be followed
         names = frozenset().union(*(root.names for root in roots))
         if (partition := partition_of(case)) and partition.spatial:
-            crossings = 1 if speed else AUTOMATIC.crossings
-            speed = max(speed, crossings * case.problem.length / case.duration * (not rate))
+            speed = max(speed, self._least_speed(partition, speed) * (not rate))
         return frozen, speed, rate, sound, free_path, names, {}
+
+    def _least_speed(self, partition: Partition, explicit: float) -> float:
+        """Implicit terms set no step by themselves, so a run is given a number for each point.
+
+        A linear diffusion needs no more than it would take with its relaxing unknowns eliminated.
+        """
+        case, whole = self.case, split(partition.whole)
+        least = (1 if explicit else AUTOMATIC.crossings) * case.problem.length / case.duration
+        sound = (
+            speeds.radius(speeds.through(whole.A, speeds.jacobian(whole.p, whole.u), len(whole.u)))
+            if whole.u
+            else ZERO
+        )
+        terms = [unmarked(q) for e in partition.spatial for q in (e.flux, e.source)]
+        if sound is ZERO or not is_affine_in(terms, whole.system.names):
+            return least
+        return min(least, math.sqrt(np.max(evaluate([sound], self.initial.at)[0])))
 
     def including(self, grid: Initial, level: dict[str, np.ndarray], t: float) -> Analysis:
         states = self.states.including(grid.x, with_slopes(self.case, grid.at | level | {"t": t}))

@@ -44,6 +44,26 @@ def solve_diffusion(s: State) -> bool:
 
 
 @kernel
+def solve_operator(s: State) -> bool:
+    scalars = pointer(s.scalars)
+    scalars[UNSOLVED] = math.inf if s.outside else 0.0
+    if s.outside:
+        call(s.outside, s.table, s.scalars)
+    return bool(scalars[UNSOLVED] == 0)
+
+
+@kernel
+def solve_sources(s: State) -> bool:
+    scalars = pointer(s.scalars)
+    for _ in range(ITERATIONS):
+        scalars[UNSOLVED] = 0.0
+        call(s.relax, s.table, s.scalars)
+        if scalars[UNSOLVED] <= 1:
+            return True
+    return False
+
+
+@kernel
 def solve_additive(s: State) -> bool:
     """The stage of additive.py: the operator, then the sources at each point, and then
     the rates.
@@ -51,16 +71,10 @@ def solve_additive(s: State) -> bool:
     scalars, converged = pointer(s.scalars), True
     call(s.begin, s.table, s.scalars)
     if scalars[DIAGONAL] or s.constrained:
-        if s.outside:
-            scalars[UNSOLVED] = math.inf
-            call(s.outside, s.table, s.scalars)
-            converged = scalars[UNSOLVED] == 0
-        for _ in range(ITERATIONS if converged else 0):
-            scalars[UNSOLVED] = 0.0
-            call(s.relax, s.table, s.scalars)
-            converged = scalars[UNSOLVED] <= 1
-            if converged:
-                break
+        if s.sources_first:
+            converged = solve_sources(s) and solve_operator(s)
+        else:
+            converged = solve_operator(s) and solve_sources(s)
     if s.keeps_rates and not scalars[DIAGONAL]:
         scalars[RATE_ONLY] = 1.0
         call(s.mismatch, s.table, s.scalars)

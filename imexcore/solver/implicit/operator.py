@@ -161,6 +161,7 @@ class Operator:
 
     def _loops(self) -> list[Loop]:
         memory, sides, faces, nodes, parities = self.memory, self.parts.sides, {}, {}, {}
+        own: Stores = {}  # the part of each row that the values at an end give
         forced: list[Stores] = [{} for _ in self.ends]
         for e, fluxes in self._fluxes.items():
             weight = self.stage.weight(e) + (ZERO if e.inertia is ZERO else RATE_ONLY)
@@ -170,6 +171,7 @@ class Operator:
                 if flux.plain is not ZERO:
                     plain = memory.row("implicit flux")
                     parities[plain] = flux.plain, flux.parity
+                    own[plain] = flux.plain if flux.at_end is None else flux.at_end
                 faces[face] = self._face(flux, plain)
                 nodes[self.mismatch[e.unknown]] += weight * flux.coefficient * across(face) / DX
                 for side, stores in zip(self.ends, forced, strict=True):
@@ -180,12 +182,15 @@ class Operator:
         pressures = {row: (self.lower(q), sign) for q, (row, sign) in self._pressures.items()}
         values = {row: q for row, (q, _) in (parities | pressures).items()}
         loops = [Loop(values | self._rows), *fill_coefficients(sides, list(self._rows))]
-        for own in sides:
+        for end in sides:
             ghosts: Stores = {}
             for row, (q, sign) in (parities | pressures).items():
-                edge = own.value(q) if own in self.ends and row in pressures else None
-                ghosts |= own.fill(row, own.ghosts(row, sign, edge))
-            loops.append(own.loop(ghosts))
+                edge = None
+                if isinstance(end, Open) and end in self.ends:
+                    known = own.get(row, q)
+                    edge = end.value(known) + end.extrapolated(q - known)
+                ghosts |= end.fill(row, end.ghosts(row, sign, edge))
+            loops.append(end.loop(ghosts))
         self._coefficients = list(loops)
         loops += [
             Loop(faces, FACES),

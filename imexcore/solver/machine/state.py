@@ -38,8 +38,9 @@ FRONT_SPEED = 22  # the largest, once there is a front
 DIAGONAL = 23  # hγ of an additive splitting, whose explicit part is stepped with γ = 0
 RATE_ONLY = 24  # 1 while its implicit terms are only evaluated
 UNSOLVED = 25  # how far they are from being solved; above 1 is too far
+FRONT_RATE = 26  # at which the flux at fronts changes an unknown, as a share of its size
 # then the weights of the past levels, the weights of a difference, and each level's time,
-MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(26, 26 + 7 * MAX_LEVELS, MAX_LEVELS)
+MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(27, 27 + 7 * MAX_LEVELS, MAX_LEVELS)
 # and for each unknown max q, max -q, Σ|q|, Σ|difference|, the part of that from a source in t,
 # max θ, max 1 - θ, the error that the grid makes in a step, the size of what is rounded in it, and
 # Newton's max |δq| and max |q|.
@@ -92,6 +93,7 @@ def scalar_names(unknowns: Sequence[str]) -> Iterator[str]:
         "diagonal",
         "rate_only",
         "unsolved",
+        "front_rate",
     )
     yield from (f"{name}{j}" for name in _BY_LEVEL for j in range(MAX_LEVELS))
     padded = [*unknowns, *[""] * (MAX_UNKNOWNS - len(unknowns))]
@@ -134,7 +136,10 @@ STATE = _record(
         "prepared "  # the h·c₋₁ for which the coefficients were computed
         "sawteeth_since sawtooth_size"
     ),
-    flags="periodic linear moving_inertia factored uncontrolled additive constrained keeps_rates",
+    flags=(
+        "periodic linear moving_inertia factored uncontrolled "
+        "additive constrained keeps_rates sources_first"
+    ),
     integers_by_unknown="offset count solve_rows",
     numbers_by_unknown="low high largest time_error",
     integers_by_slot="slots",

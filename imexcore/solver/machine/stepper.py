@@ -77,6 +77,7 @@ def _layout(program: Program, n: int, width: int) -> _Layout:
         "moving_inertia": program.moving_inertia,
         "additive": (partition := program.partition) is not None,
         "constrained": bool(partition and any(e.inertia is ZERO for e in partition.implicit)),
+        "sources_first": bool(partition and partition.sources_first),
         "keeps_rates": program.method.past_rates,
         "slots": np.arange(k.MAX_SLOTS),
         "low": -np.inf,

@@ -166,6 +166,12 @@ class Fronts:
         for group, own in zip(self.groups, sizes, strict=True):
             loops += self._upwind(group, own)
         loops += [loop for side in self.parts.sides for loop in self._at_end(side)]
+        sums = {
+            self.memory.scalar("moved"): abs(stencils.across(row)) for row in self.result.values()
+        }
+        sizes_of = (scalar(state.SIZE + i) for i in self.result)
+        rate = largest(*(moved / (size + TINY) for moved, size in zip(sums, sizes_of, strict=True)))
+        loops += [Loop(sums=sums), Loop({scalar(state.FRONT_RATE): rate / DX}, ONCE)]
         if not self.alone:
             fastest = fluxes.faster(largest(*(abs(q) for own in sizes for q in own)))
             loops.append(Loop(self._merged(sources, fastest), FACES))
@@ -186,8 +192,11 @@ class Fronts:
                 ghosts = side.ghosts(row, parity, None)
                 if side.end.kind == "open":
                     assert isinstance(side, Open)
-                    there = self.transport.u[i] if row is self.u[i] else self.transport.flux[i]
-                    ghosts = side.open_ghosts(row, side.value(there))
+                    changes = [side.value(q) - side.polynomial(q) for q in self.transport.u]
+                    change = (
+                        changes[i] if row is self.u[i] else dot(self.transport.matrix[i], changes)
+                    )
+                    ghosts = side.open_ghosts(row, side.polynomial(row) + change)
                     ghosts = [where(side.smooth, q, row) for q in ghosts]
                 stores |= side.fill(row, ghosts)
         return side.loop(stores)

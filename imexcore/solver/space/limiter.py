@@ -82,8 +82,10 @@ class Limiter:
             if constraint.required:
                 sign = ONE if asked else largest(sign, 0)
             stores[self.signs[k]] = sign = where(GIVEN, sign, self.signs[k])
-            least = smallest(abs(high), abs(minus_low))
-            near = abs(sign) * (1 - (least > LIMITER.near * largest(abs(high), abs(minus_low))))
+            least, most = (
+                where(sign > 0, *pair) for pair in ((-minus_low, -high), (high, minus_low))
+            )
+            near = abs(sign) * (1 - (least > LIMITER.near * most))
             limiting, linear = largest(limiting, near), largest(linear, near * float(asked))
         if not stores:
             return []
@@ -161,7 +163,9 @@ class Limiter:
             *(side.loop({shift(keep, side.out): side.neighbour(keep)}) for side in sides),
             Loop(removed, FACES, where=cut > 0),
             Loop(moved, where=touched),
-            Loop(self._last_resort(), where=equal(keep, 0)),
+            Loop(
+                self._last_resort(), where=largest(equal(keep, 0), touched * (status > UNFIT_CELL))
+            ),
             Loop({status: again}, where=touched),
             Loop(maxima={UNFIT: pending}),
         ]

@@ -10,13 +10,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 
 from imexcore.codegen.loops import CELL
+from imexcore.equations.admissible import divisors
 from imexcore.equations.characteristics import block, groups
 from imexcore.equations.speeds import Rows
 from imexcore.equations.split import is_curved, joined
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.space import riemann
 from imexcore.solver.time.algebra import Frozen, History, relaxed_flux
-from imexcore.symbolic.expr import ZERO, Expr, rewrite
+from imexcore.symbolic.expr import ONE, ZERO, Expr, rewrite, smallest, where
 
 #: Takes each cell that a formula reads to where the formula is wanted.
 Placing = Callable[[Expr], Expr]
@@ -74,9 +75,19 @@ class Transport:
     def entering(
         self, group: list[int], inner: Mapping[int, Expr], outer: Mapping[int, Expr], outward: int
     ) -> riemann.Entering:
-        """In a loop at an end, between two states of the conserved unknowns."""
+        """In a loop at an end, between two states of the conserved unknowns.
+
+        Towards a vacuum the way is followed only in part, which leaves the same steady states.
+        """
         a, b = ([states[i] for i in group] for states in (inner, outer))
         if len(group) > 1:
+            share, dividing = ONE, divisors(self.parts.split.system.formulas)
+            for i in (i for i in group if self.parts.split.u[i] in dividing):
+                share = smallest(
+                    share,
+                    where(outer[i] < 0.2 * inner[i], 0.8 * inner[i] / (inner[i] - outer[i]), 1),
+                )
+            b = [p + share * (q - p) for p, q in zip(a, b, strict=True)]
             return riemann.entering(
                 lambda states: self.jacobian(group, dict(zip(group, states, strict=True))),
                 a,

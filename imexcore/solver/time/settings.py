@@ -45,6 +45,9 @@ class Stepping:
 class Start:
     #: The graded start begins at Δt/2^doublings.
     doublings: int = tuned(22, off=1)
+    #: Each doubling excites the parasitic modes. A scheme of over three steps that keeps more than
+    #: this of a stiff mode waits three times as long before the next.
+    slow_damping: float = tuned(0.75, off=inf)
     #: The share of the start's error that its quick levels may add.
     quick_error: float = tuned(1e-3, off=1e3)
     #: They end within this share of the run, since the dissipation depends on the step.

@@ -61,14 +61,17 @@ def schedule(
     case: Case, scheme: Scheme, steps: int, analysis: Analysis, initial: Initial
 ) -> Schedule:
     """Plan a run of `steps` steps. A start-up longer than the run is cut short."""
-    default = graded_steps(case) if case.start == "graded" else scheme.levels - 1
+    slow = scheme.levels > 3 and scheme.stiff_damping > START.slow_damping
+    default = graded_steps(case) * (1 + 2 * slow) if case.start == "graded" else scheme.levels - 1
     count, dt = default if case.start_steps is None else case.start_steps, case.duration / steps
     if case.start == "graded":
 
         def plan() -> Schedule:
             band = _band_to_bridge(case, scheme, dt, count, analysis, initial)
             damp, tick = _needs_damping(scheme, dt, analysis), dt / 2**START.doublings
-            pace = None if band or damp else choose_pace(scheme, count, tick, steps, analysis)
+            pace = (
+                None if band or damp or slow else choose_pace(scheme, count, tick, steps, analysis)
+            )
             return _graded(scheme, steps, count, band, damp, pace)
 
         return kept_on(analysis.memo, (schedule, scheme, steps, count, case.points), plan)
