@@ -27,6 +27,11 @@ GALLERY = FOLDER.parent / "gallery.md"
 #: The variables to draw, where they are not the first three.
 SHOWN = {
     "sod": ("rho", "velocity", "pressure"),
+    **dict.fromkeys(
+        ("shock-tube", "shu-osher", "blast-waves", "sedov"), ("rho", "velocity", "pressure")
+    ),
+    "lake": ("h", "wave"),
+    "landau": ("density", "E", "f"),
     "slab-transport": ("rho", "current", "g"),
     "su-olson": ("U", "V", "psi"),
     "plane-source": ("phi", "psi"),

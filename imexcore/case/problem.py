@@ -212,6 +212,8 @@ def read_problem(
         return value
     if isinstance(value, Mapping):
         return _read_mapping(value, folder)
+    if not own and isinstance(value, str) and value in _built_in_specs():
+        return _built_in(value)
     own = own or {}
     hidden = set(map(values.squeeze, own))
     name = values.choice(

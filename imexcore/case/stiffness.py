@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from math import inf
 from typing import Any
 
@@ -19,8 +20,9 @@ from imexcore.case.initial import initial_data
 from imexcore.case.schemes import RungeKutta, Scheme
 from imexcore.equations import numerical, speeds
 from imexcore.equations.partition import VANISHING, has_marks, partition
-from imexcore.equations.split import Split, joined
-from imexcore.equations.system import constraints_of
+from imexcore.equations.split import joined
+from imexcore.equations.split import split as split_of
+from imexcore.equations.system import System, constraints_of
 from imexcore.exceptions import InputError
 from imexcore.memo import kept_on
 from imexcore.settings import tuned
@@ -56,7 +58,11 @@ def choose_splitting(case: Case) -> str:
         raise InputError(f"formulation: {cause} cannot be explicit; use `coupled`")
     if needed:
         return "coupled"
-    if model.system.velocity is not None or not _may_switch(case) or case.linearize == "never":
+    if (
+        model.system.velocity is not None
+        or not _may_switch(model.system)
+        or case.linearize == "never"
+    ):
         return ""
     return kept_on(
         _data(case).memo, (choose_splitting, case.formulation), lambda: _by_the_data(case)
@@ -86,13 +92,14 @@ def _data(case: Case) -> Any:
     return initial_data(case, None if case.data_size else POINTS)
 
 
-def _may_switch(case: Case) -> bool:
+@lru_cache(maxsize=256)
+def _may_switch(system: System) -> bool:
     """A quick look at the form, which passes over the paper's own equations."""
-    split = case.model.split
+    split = split_of(system)
     carried = any(split.G) or any(
         q is not ZERO for row in split.products[len(split.u) :] for q in row
     )
-    return carried or len(split.v) > 1 or bool(_moving_rates(split))
+    return carried or len(split.v) > 1 or bool(_moving_rates(system))
 
 
 def _by_the_data(case: Case) -> str:
@@ -121,8 +128,10 @@ def _with_end_values(case: Case, at: Mapping[str, Any]) -> list[dict[str, Any]]:
     return found
 
 
-def _moving_rates(split: Split) -> list[Expr]:
+@lru_cache(maxsize=256)
+def _moving_rates(system: System) -> list[Expr]:
     """Each σ of a diffusive flux that is nonlinear in the other unknowns."""
+    split = split_of(system)
     return [
         split.sigma[j][j]
         for j, v in enumerate(split.v)
@@ -134,14 +143,14 @@ def _moving_rates(split: Split) -> list[Expr]:
 
 
 def may_have_contrast(case: Case) -> bool:
-    return case.formulation == "implicit" and bool(_moving_rates(case.model.split))
+    return case.formulation == "implicit" and bool(_moving_rates(case.model.system))
 
 
 def has_contrast(case: Case, at: Mapping[str, Any]) -> bool:
     """Whether such a σ differs between the points far more than it would in a uniform state."""
     if not may_have_contrast(case):
         return False
-    rates = _moving_rates(case.model.split)
+    rates = _moving_rates(case.model.system)
     uniform = {name: at[name][:1] for name in case.model.system.names}
     with np.errstate(all="ignore"):
         ratios = np.array(

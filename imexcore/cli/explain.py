@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from imexcore.cli.run import read_command_case
 from imexcore.codegen.cache import assembly
 from imexcore.codegen.listing import listing
+from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split, joined
 from imexcore.report.equations import equations
 from imexcore.solver.assembly.program import Program
@@ -19,6 +20,7 @@ _FORM = """How they are split, for conserved u and relaxing v:
     u_t + (A0 v + F)_x = g
     e v_t + k (p + G)_x = f - sigma0 v
 A and sigma are the whole derivatives by v, and what is 0 is left out."""
+_ADDITIVE = "How they are split. The explicit terms have been divided by the inertia."
 _NOTATION = """The loops of a step. row[i]@2 is a row at node or face i, two levels back; ' marks
 the opposite velocity, and $1 is a temporary. The values at the ends themselves lie at -7 and -8."""
 
@@ -31,7 +33,9 @@ def explain(arguments: Namespace) -> int:
         return 0
     for title, lines in (
         (f"{case}", equations(case.problem)),
-        (_FORM, _terms(case.model.split)),
+        (_ADDITIVE, _partition(program.partition))
+        if program.partition
+        else (_FORM, _terms(case.model.split)),
         ("The parts of the method:", _parts(program)),
         (_NOTATION, _code(program)),
     ):
@@ -59,6 +63,16 @@ def _terms(split: Split) -> Iterator[str]:
         yield from line(v, terms | by_v("sigma", split.sigma0[j], split.sigma[j]))
 
 
+def _partition(partition: Partition) -> Iterator[str]:
+    groups = {"explicit": partition.explicit.equations, "implicit": partition.implicit}
+    for name in partition.whole.names:
+        yield f"{name}:"
+        for kind, own in ((kind, e) for kind, group in groups.items() for e in group):
+            for key in ("flux", "source") if own.name == name else ():
+                if (q := getattr(own, key)) is not ZERO:
+                    yield f"    {kind} {key} = {text(q)}"
+
+
 def _parts(program: Program) -> Iterator[str]:
     method = program.method
     solve = "one solve" if program.linear else "Newton's method"
@@ -76,6 +90,10 @@ def _parts(program: Program) -> Iterator[str]:
         },
         "linear solver": f"{method.solver}, in {solve}" if program.solves else "none is needed",
     }
+    if program.partition:
+        parts["splitting"] = "additive"
+        spatial = ", ".join(e.name for e in program.partition.spatial)
+        parts["linear solver"] = f"one for {spatial} together" if spatial else "one at each point"
     return (f"{name:<16}{part}" for name, part in parts.items())
 
 

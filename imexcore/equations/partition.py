@@ -73,6 +73,7 @@ def _reads(equation: Equation, name: str) -> bool:
     )
 
 
+@lru_cache(maxsize=256)
 def has_marks(system: System) -> bool:
     return any(node.op in MARKS for node in walk(system.formulas))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from imexcore.symbolic.calculus import derivative, exact_derivatives
 from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol, unmarked, walk
@@ -99,6 +99,7 @@ def manufacture(
     return tuple(replace(e, source=e.source + residual(e)) for e in equations)
 
 
+@lru_cache(maxsize=256)
 def constraints_of(system: System) -> list[Equation]:
     """The equations without inertia, if they hold each other's derivatives and so are no local
     relations.

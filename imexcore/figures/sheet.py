@@ -40,9 +40,13 @@ def worst_errors(table: pd.DataFrame, ladder: Ladder) -> np.ndarray:
 
 def scheme_look(study: Study, case: Case) -> dict[str, Any]:
     """The same in every figure of a study. Runge-Kutta schemes are dashed."""
-    names = list(dict.fromkeys(ladder[0].case.scheme.name for ladder in study.ladders))
-    look = style.line(names.index(case.scheme.name), isinstance(case.scheme, RungeKutta))
-    return look | {"label": labels.plain(case.scheme.name, 30)}
+    cases = [ladder[0].case for ladder in study.ladders]
+    methods = list(dict.fromkeys((own.scheme.name, own.formulation) for own in cases))
+    look = style.line(
+        methods.index((case.scheme.name, case.formulation)), isinstance(case.scheme, RungeKutta)
+    )
+    apart = case.formulation != methods[0][1]
+    return look | {"label": labels.plain(case.scheme.name, 30) + f", {case.formulation}" * apart}
 
 
 def epsilon_label(epsilon: float) -> str:

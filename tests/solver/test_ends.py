@@ -16,11 +16,11 @@ FORMULATIONS = ["explicit", "implicit"]
 @pytest.mark.parametrize(("scheme", "formulation"), [("BDF3", "implicit"), ("BDF5", "explicit")])
 def test_third_order_or_more_at_the_automatic_step(exact_error, ends, scheme, formulation):
     keys = {"problem": {"boundary": ends, "f": "u/2", "manufactured": SOLUTION}, "final_time": 0.3}
-    grids = [64, 256] if formulation == "implicit" else [16, 64]
+    grids = [64, 256] if formulation == "implicit" else [32, 64]  # on 16, an end counts as rough
     keys |= {"scheme": scheme, "formulation": formulation, "ladder": grids}
     for epsilon in (1, 0.1, 1e-2, 1e-4, 0):
         coarse, fine = (exact_error(points=n, epsilon=epsilon, **keys) for n in grids)
-        assert np.log2(coarse / fine) / 2 > 2.9, epsilon
+        assert np.log(coarse / fine) / np.log(grids[1] / grids[0]) > 2.9, epsilon
         assert fine < 3 / grids[1] ** 3, epsilon
 
 

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -70,7 +71,31 @@ def test_slurm_gives_the_local_results_after_a_cancelled_job(
     jobs = slurm(
         "squeue", "--noheader", "--states=all", "--sort=i", "--format=%T %l %m %C"
     ).splitlines()
-    (_, time, memory, _), _, (_, more_time, more_memory, cores) = map(str.split, jobs)
+    (_, limit, memory, _), _, (_, more_time, more_memory, cores) = map(str.split, jobs)
     assert sorted(job.split()[0] for job in jobs) == ["CANCELLED", "COMPLETED", "COMPLETED"]
-    assert int(more_time.split(":")[0]) == 2 * int(time.split(":")[0])
+    assert int(more_time.split(":")[0]) == 2 * int(limit.split(":")[0])
     assert (int(more_memory[:-1]), cores) == (2 * int(memory[:-1]), "1")
+
+
+def test_a_job_that_slurm_stops_goes_on_from_its_checkpoint(command, config, tmp_path, wait_for):
+    """Slurm ends a cancelled job as it does one past its time: by SIGTERM."""
+    path = config("problem: linear-wave\npoints: 500\ndt: 1e-7\noutputs: [table]")
+    words = ["sweep", path, "-d", tmp_path / "cluster", "--slurm", "--"]
+    with (tmp_path / "log").open("w") as log:
+        live = subprocess.Popen(
+            [sys.executable, "-m", "imexcore", *words, *WITHOUT_ACCOUNTING.split()],
+            stdout=log,
+            stderr=log,
+        )
+    try:
+        wait_for(lambda: list(tmp_path.glob("cluster/results/s/jobs/*.log")))
+        time.sleep(3)
+        slurm("scancel", slurm("squeue", "--noheader", "--states=R", "--format=%i").split()[0])
+        command("sweep", path, "-d", tmp_path / "local", cwd=tmp_path)
+        assert live.wait(timeout=300) == 0, (tmp_path / "log").read_text()
+    finally:
+        live.kill()
+    (log,) = tmp_path.glob("cluster/results/s/jobs/run-*.log")
+    assert "continued from a checkpoint" in log.read_text()
+    (ours,), (theirs,) = (list((tmp_path / at).rglob("*.nc")) for at in ("cluster", "local"))
+    assert ours.read_bytes() == theirs.read_bytes()

@@ -16,6 +16,7 @@ import numpy as np
 
 from imexcore.equations.admissible import divisors
 from imexcore.equations.derivatives import without_slopes
+from imexcore.equations.split import split
 from imexcore.equations.system import Equation, System
 from imexcore.solver.control.settings import VERDICT
 from imexcore.symbolic.calculus import is_affine_in
@@ -27,8 +28,17 @@ _MIXTURES = np.linspace(0, 1, 33)[:, None, None, None]
 
 @lru_cache(maxsize=256)
 def reacting(system: System) -> list[Equation]:
-    """The equations with a source, unless all of those are affine in their unknowns."""
-    found = [e for e in system.equations if without_slopes(e.source).uses(*system.names)]
+    """The equations with a source, unless all of those are affine in their unknowns.
+
+    A relaxing flux that only a pressure drives is no reactant.
+    """
+    parts = split(system)
+    fluxes = [v for v, p, G in zip(parts.v, parts.p, parts.G, strict=True) if p and not G]
+    found = [
+        e
+        for e in system.equations
+        if without_slopes(e.source).uses(*system.names) and e.unknown not in fluxes
+    ]
     plain = is_affine_in([without_slopes(e.source) for e in found], [e.name for e in found])
     return [] if plain or system.velocity is not None else found
 

@@ -66,6 +66,13 @@ class Shape:
         nodes = np.arange(self.nodes)
         return np.minimum(2 * nodes, 2 * (self.nodes - nodes) - 1) if self.periodic else nodes
 
+    @cached_property
+    def band(self) -> tuple[int, np.ndarray]:
+        """The diagonals to each side, and where LAPACK stores each entry."""
+        rows, columns = self.places
+        width = int(np.abs(rows - columns).max())
+        return width, np.ravel(columns * (3 * width + 1) + 2 * width + rows - columns)
+
     def entries(self, product: Product) -> tuple[np.ndarray, np.ndarray]:
         """In the order of `places`, with each row scaled to the size 1; and those scales."""
         probes = np.empty((self.colours.max() + 1, self.nodes, self.unknowns, self.unknowns))
@@ -75,7 +82,7 @@ class Shape:
                 unit[self.colours == colour, k] = 1
                 found[..., k] = product(unit)
         rows, columns = self.pairs
-        scales = 1 / np.maximum(np.abs(probes).max(axis=(0, 3)), 1e-300)
+        scales = 1 / np.maximum(np.abs(probes).max(axis=0) @ np.ones(self.unknowns), 1e-300)
         return probes[self.colours[columns], rows] * scales[rows, :, None], scales
 
     def ordered(self, vector: np.ndarray) -> np.ndarray:
@@ -88,11 +95,12 @@ class Banded:
     """LAPACK's LU factors with partial pivoting."""
 
     def __init__(self, shape: Shape, product: Product) -> None:
-        (rows, columns), (entries, self.scales) = shape.places, shape.entries(product)
-        self.shape, self.width = shape, int(np.abs(rows - columns).max())
-        band = np.zeros((3 * self.width + 1, self.scales.size), order="F")
-        band[2 * self.width + rows - columns, columns] = entries
-        self.lu, self.pivots, singular = lapack.dgbtrf(band, self.width, self.width, overwrite_ab=1)
+        (self.width, places), (entries, self.scales) = shape.band, shape.entries(product)
+        self.shape, band = shape, np.zeros((self.scales.size, 3 * self.width + 1))
+        band.ravel()[places] = entries.ravel()
+        self.lu, self.pivots, singular = lapack.dgbtrf(
+            band.T, self.width, self.width, overwrite_ab=1
+        )
         if singular:
             raise np.linalg.LinAlgError
 
@@ -161,5 +169,5 @@ class Fourier:
         self.inverse = np.ascontiguousarray(np.moveaxis(inverse * scales.T, 0, -1))
 
     def __call__(self, right: np.ndarray) -> np.ndarray:
-        modes = np.einsum("abk,bk->ak", self.inverse, fft.rfft(right.T))
-        return np.asarray(fft.irfft(modes, len(right), overwrite_x=True).T)
+        modes = (self.inverse * np.fft.rfft(right.T)).sum(axis=1)
+        return np.asarray(np.fft.irfft(modes, len(right)).T)

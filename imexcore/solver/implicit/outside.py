@@ -25,7 +25,10 @@ class Outside:
         vectors: list[Callable[..., np.ndarray]],
         functions: Mapping[str, Callable[[], None]],
     ) -> None:
-        """Each of the four `vectors` reads its rows, or writes them if it is given values."""
+        """Each of the four `vectors` reads its rows, or writes them if it is given values.
+
+        What it returns may be a view, which the next call of a function changes.
+        """
         self.form, self.shape, self.run = form, shape, functions
         self.iterate, self.mismatch, self.direction, self.changed = vectors
         self.make: Callable[[Shape, Product], Factors] = (
@@ -61,7 +64,7 @@ class Outside:
         for iteration in range(ITERATIONS):
             self.run["mismatch"]()
             mismatch, fresh = self.mismatch(), factors is None
-            if not np.isfinite(mismatch).all():
+            if (fresh or self.form.moving) and not np.isfinite(mismatch).all():
                 return False
             factors = factors or self._factor(key)
             update = factors(mismatch)
@@ -69,8 +72,8 @@ class Outside:
             self.run["advance"]()
             if self.form.linear and (fresh or not self.form.moving):
                 break
-            sizes = np.abs(self.iterate()).max(axis=0) + 1e-100
-            size = (np.abs(update).max(axis=0) / sizes).max()
+            sizes = _largest(self.iterate()) + 1e-100
+            size = (_largest(update) / sizes).max()
             contraction = min(size / previous, 1.0) if iteration else 1.0
             if size * min(10 * contraction, 1.0) <= tolerance:
                 break
@@ -89,3 +92,8 @@ class Outside:
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (2, *update.shape))
         noise = factors(signs[0] * self._product(1e-15 * signs[1] * self.iterate()))
         return bool((np.abs(update).max(axis=0) <= 10 * np.abs(noise).max(axis=0) + allowed).all())
+
+
+def _largest(vector: np.ndarray) -> np.ndarray:
+    """Of each unknown. NumPy reduces much faster along contiguous rows."""
+    return np.asarray(np.abs(vector.T, order="C").max(axis=1))

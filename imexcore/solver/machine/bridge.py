@@ -45,21 +45,26 @@ class Bridge:
             form.constraints,
         )
         places = nodes[:, None] + record["stride"] * np.arange(form.unknowns)
+
+        def access(start: int) -> Callable[..., np.ndarray]:
+            if form.open_ends:
+                return _gathered(memory, start + places)
+            rows = memory[start : start + form.unknowns * record["stride"]]
+            return _viewed(rows.reshape(form.unknowns, -1)[:, : len(nodes)].T)
+
         arguments = int(record["table"]), int(record["scalars"])
         functions = {
             name: partial(_FUNCTION(address), *arguments)
             for name, address in program.library.addresses.items()
         }
-        self.newton = Outside(
-            form, shape, [_vector(memory, start + places) for start in starts], functions
-        )
+        self.newton = Outside(form, shape, [access(start) for start in starts], functions)
         self.raised: BaseException | None = None
         self.callback = _FUNCTION(self._solve)
         record["outside"] = cast(self.callback, c_void_p).value
 
     def _solve(self, *_: object) -> None:
         """UNSOLVED stays infinite unless this succeeds."""
-        key = tuple(self.scalars[[k.DIAGONAL, *self.form.smooth]].tolist())
+        key = tuple(map(self.scalars.item, (k.DIAGONAL, *self.form.smooth)))
         try:
             with np.errstate(all="ignore"):
                 if not self.raised and self.newton.solve(key, self.record["newton_tolerance"]):
@@ -78,7 +83,16 @@ class Bridge:
             raise self.raised
 
 
-def _vector(memory: np.ndarray, places: np.ndarray) -> Callable[..., np.ndarray]:
+def _viewed(view: np.ndarray) -> Callable[..., np.ndarray]:
+    def access(values: np.ndarray | None = None) -> np.ndarray:
+        if values is not None:
+            view[:] = values
+        return view
+
+    return access
+
+
+def _gathered(memory: np.ndarray, places: np.ndarray) -> Callable[..., np.ndarray]:
     def access(values: np.ndarray | None = None) -> np.ndarray:
         if values is None:
             return memory.take(places)
