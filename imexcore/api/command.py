@@ -62,7 +62,7 @@ class _Relay:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # without ipywidgets the bar is text, which is fine
                 from tqdm.auto import tqdm
-            self.bar = tqdm(total=news["total"], unit="run", smoothing=0)
+            self.bar = tqdm(total=news["total"], unit="run", smoothing=0, miniters=1)
         else:
             self.close()
 
@@ -74,6 +74,8 @@ class _Relay:
     def follow(self, streams: selectors.BaseSelector) -> None:
         """Until they have all closed."""
         while streams.get_map():
+            if self.bar is not None:
+                self.bar.update(0)  # shows a count that came too soon after the last to be drawn
             for key, _ in streams.select(0.2):
                 take, rest = key.data
                 try:

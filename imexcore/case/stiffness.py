@@ -232,10 +232,10 @@ def _excitement(case: Case, at: Mapping[str, Any], frequency: float) -> float:
 
 
 def _is_a_balance_law(case: Case, at: Mapping[str, Any]) -> bool:
-    """Whether relaxing unknowns move with waves that ε leaves alone, through fronts or a flat
-    source.
+    """Whether relaxing unknowns move with waves that ε leaves alone, and the elimination fails.
 
-    Upwinding then needs the waves of the whole system, and the source needs Newton's method.
+    At a front, upwinding needs the waves of the whole system. A flat source needs Newton's method.
+    A slope of v in a conserved equation would be extrapolated twice, which is unstable.
     """
     system, split = case.model.system, case.model.split
     n = len(split.u)
@@ -260,7 +260,8 @@ def _is_a_balance_law(case: Case, at: Mapping[str, Any]) -> bool:
         return False
     nonlinear = [split.sigma[j][j] for j, v in enumerate(split.v) if split.sigma[j][j].uses(v.data)]
     flat = any(np.any(sigma <= 0) for sigma in evaluate(nonlinear, at))
-    return flat or _has_jumps(case, at)
+    pushing = any(q is not ZERO for row in split.products[:n] for q in row[n:])
+    return flat or pushing or _has_jumps(case, at)
 
 
 def has_jumps(case: Case) -> bool:

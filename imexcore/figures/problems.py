@@ -139,7 +139,8 @@ def _damping(sheet: Sheet, axes: Any) -> None:
         **BACKDROP,
     )
     axes.set(xlabel="$t$", ylabel="$L^2$ norm of $E$")
-    axes.legend(fontsize=8, loc="lower left")
+    axes.set_ylim(top=30 * field.max())
+    axes.legend(fontsize=8, loc="upper right")
 
 
 LAYOUTS: dict[str, list[Draw]] = {

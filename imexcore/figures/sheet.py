@@ -61,6 +61,10 @@ def place_legend(axes: Any) -> None:
     axes.legend(fontsize=8, loc="upper center", ncols=2, borderaxespad=0, columnspacing=1)
 
 
+def _has_epsilon(case: Case) -> bool:
+    return any(q.uses("epsilon") for q in case.model.system.formulas)
+
+
 def _entitle(axes: Any, case: Case, *sizes: int) -> None:
     points = " or ".join(map(str, sizes))
     axes.set_title(f"{case.scheme.name}, $N$ = {points}, $t = {case.final_time:g}$")
@@ -113,8 +117,8 @@ class Sheet:
                 if known and name in (fields := known(x)):
                     axes.plot(x, fields[name], **BACKDROP)
                     sources.append(known.label)
-            if len(epsilons) == 1 and any(q.uses("epsilon") for q in case.model.system.formulas):
-                axes.set_title(f"{axes.get_title()}, {epsilon_label(epsilon)}")
+            if len(epsilons) == 1 and _has_epsilon(case):
+                axes.set_title(f"{axes.get_title()}, {epsilon_label(case.epsilon)}")
         if sources:
             label = sources[0] if len(set(sources)) == 1 else "independent solutions"
             axes.plot([], [], label=label, **BACKDROP)
@@ -162,7 +166,7 @@ class Sheet:
         axes.set_xticks(sorted(sizes), map(str, sorted(sizes)))
         axes.xaxis.set_minor_locator(NullLocator())
         axes.set(xlabel="grid points $N$", ylabel="largest $L^1$ error of any variable")
-        axes.set_title(epsilon_label(epsilon))
+        axes.set_title(epsilon_label(epsilon) * _has_epsilon(self.ladders[0][0].case))
         axes.grid(alpha=0.25, linewidth=0.5)
         axes.set_gid("schemes")
 

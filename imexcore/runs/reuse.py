@@ -101,6 +101,7 @@ def take_over(case: Case, path: str) -> Solution | None:
         int(described["evaluations"]),
         described["linearize"] == "always",
         donor.first_choice,
+        described.get("splitting", ""),
     )
 
 

@@ -75,12 +75,13 @@ def _expressions(system: System) -> tuple[Expr, ...]:
         for v, R, inertia in zip(s.v, s.R, e, strict=True)
         if v.wide
     ]
+    carries = zip(s.v, speeds.carry(s, frozen, s.k), strict=True)
     return (
         drift,
         sqrt(smallest(unscaled, sound)),
         sqrt(sound),
         _DURATION * diffusivity,
         largest(ZERO, *(_DURATION * e[j] * relaxed[j][j] for j in range(len(e)))),
-        largest(ZERO, *map(abs, speeds.carry(s, frozen, s.k))),
+        largest(ZERO, *(abs(q) for v, q in carries if v.wide or system.velocity is None)),
         largest(ZERO, *rates),
     )

@@ -48,6 +48,13 @@ def test_run_takes_a_number_of_velocities(cli, tmp_path):
     assert xr.load_dataset(tmp_path / "a.nc").sizes["mu"] == 6
 
 
+@pytest.mark.parametrize("problem", ["landau", "kdv", "low-mach"])
+def test_a_sweep_is_not_refused_for_steps_that_its_splitting_spares(cli, config, problem):
+    path = config(f"problem: {problem}\nepsilon: 1e-12\nreference: none")
+    status, output = cli("sweep", path, "--dry-run")
+    assert status == 0, output
+
+
 def test_init_gives_a_config_that_plans_and_never_overwrites(cli, tmp_path):
     assert cli("init")[0] == 0
     status, output = cli("sweep", "sweep.yaml", "--dry-run")

@@ -38,9 +38,9 @@ def test_the_finite_volumes_solve_sods_tube_and_sedovs_solution_has_its_mass():
     np.testing.assert_allclose([blast["rho"].mean(), blast["E"].mean()], 1, rtol=1e-3)
 
 
-@pytest.mark.parametrize("epsilon", [1, 0.01, 0])
-def test_blood_flow_has_the_design_order(design_order, epsilon):
-    design_order("blood-flow", "BDF3", (64, 128), epsilon=epsilon)
+@pytest.mark.parametrize(("scheme", "epsilon"), [("BDF2", 1), ("BDF3", 0.01), ("BDF4", 0)])
+def test_blood_flow_has_the_design_order(design_order, scheme, epsilon):
+    design_order("blood-flow", scheme, (64, 128), epsilon=epsilon)
 
 
 def test_the_bgk_shock_tube_has_no_wiggles(measure):

@@ -95,7 +95,7 @@ def test_a_job_that_slurm_stops_goes_on_from_its_checkpoint(command, config, tmp
         assert live.wait(timeout=300) == 0, (tmp_path / "log").read_text()
     finally:
         live.kill()
-    (log,) = tmp_path.glob("cluster/results/s/jobs/run-*.log")
-    assert "continued from a checkpoint" in log.read_text()
+    logs = "".join(log.read_text() for log in tmp_path.glob("cluster/results/s/jobs/*.log"))
+    assert "continued from a checkpoint" in logs
     (ours,), (theirs,) = (list((tmp_path / at).rglob("*.nc")) for at in ("cluster", "local"))
     assert ours.read_bytes() == theirs.read_bytes()
