@@ -12,12 +12,11 @@ from functools import lru_cache
 from imexcore.case.case import GRADED_STEPS, Case
 from imexcore.case.catalogue import AUTO_ORDER
 from imexcore.case.schemes import RungeKutta, Scheme, Spectral
-from imexcore.case.stiffness import choose_splitting
 from imexcore.equations import speeds
+from imexcore.equations.partition import has_marks
 from imexcore.equations.split import split
 from imexcore.equations.system import System
-from imexcore.exceptions import InputError
-from imexcore.runs.scales import Scales, scales
+from imexcore.runs.scales import Scales, additive_splitting, scales
 from imexcore.solver.time.stages import stages_of
 from imexcore.symbolic.expr import ZERO
 
@@ -40,8 +39,9 @@ def seconds(case: Case) -> float:
     values = case.width * case.points
     if isinstance(case.scheme, Spectral):
         return 0.1 + 0.3 * (values / 128) ** 2.5
-    formulation = "coupled" if (additive := _additive(case)) == "implicit" else additive
-    formulation = formulation or case.formulation
+    formulation = additive_splitting(case) or case.formulation
+    if has_marks(case.model.marked):
+        formulation = "coupled"
     work = case.width + (_solve_work(case.model.system) if formulation == "implicit" else 0)
     each = SECONDS_A_VALUE[formulation] * work * (2 if values > CACHED_VALUES else 1)
     stages = len(stages_of(case.scheme)) if isinstance(case.scheme, RungeKutta) else 1
@@ -93,13 +93,6 @@ def _step(case: Case, scheme: Scheme) -> float:
     return case.requested_dt(auto * finest / case.points)
 
 
-def _additive(case: Case) -> str:
-    try:
-        return choose_splitting(case)
-    except InputError:  # the run itself will say what is wrong
-        return ""
-
-
 def _ratio(top: float, bottom: float) -> float:
     return top / bottom if bottom else math.inf
 
@@ -111,9 +104,8 @@ def _stable_step(case: Case, scheme: Scheme, sizes: Scales, dx: float) -> float:
     limits = [_ratio(0.5, sizes.rate)]
     if sizes.carry * sizes.lifetime > COURANT * dx:  # else it relaxes within a cell
         limits.append(COURANT * dx / sizes.carry)
-    if additive := _additive(case):
-        streaming = limits[1:] if case.problem.velocities else []
-        return min(*streaming, convective, acoustic if additive == "classical" else math.inf)
+    if additive_splitting(case):
+        return min(*limits, convective)
     if case.formulation == "explicit":
         return min(*limits, convective, max(acoustic, diffusive))
     any_order = scheme is AUTO_ORDER

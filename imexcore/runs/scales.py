@@ -11,7 +11,9 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.initial import initial_data
+from imexcore.case.stiffness import choose_splitting
 from imexcore.equations import speeds
+from imexcore.equations.partition import partition
 from imexcore.equations.split import split, summed
 from imexcore.equations.system import System
 from imexcore.exceptions import InputError
@@ -41,16 +43,34 @@ def _rounded(case: Case) -> tuple[float, float]:
     return float(f"{case.epsilon:.2g}"), case.start_time + float(f"{case.duration:.2g}")
 
 
-@remembered(lambda case: (case.problem.text, case.alpha, str(case.restart), _rounded(case)), 1024)
+def additive_splitting(case: Case) -> str:
+    try:
+        return choose_splitting(case)
+    except InputError:  # the run itself will say what is wrong
+        return ""
+
+
 def scales(case: Case) -> Scales:
+    """Of an additive splitting, they are those of its explicit part."""
+    return _scales(case, additive_splitting(case))
+
+
+@remembered(
+    lambda case, additive: (
+        *(case.problem.text, case.alpha, str(case.restart), _rounded(case), additive),
+    ),
+    1024,
+)
+def _scales(case: Case, additive: str) -> Scales:
     """ε and the final time are rounded to two digits, so that a dense sweep shares the work."""
     epsilon, final_time = _rounded(case)
     case = replace(case.equations(POINTS), epsilon=epsilon, final_time=final_time)
     try:
         at = initial_data(case).at | {_DURATION.data: case.duration}
+        system = partition(case.model.marked, additive).explicit if additive else case.model.system
     except InputError:  # the run itself will say what is wrong, on its own grid
         return Scales()
-    found = (np.abs(q) for q in evaluate(_expressions(case.model.system), at))
+    found = (np.abs(q) for q in evaluate(_expressions(system), at))
     return Scales(*(float(np.max(q, where=q < math.inf, initial=0.0)) for q in found))
 
 
@@ -75,13 +95,12 @@ def _expressions(system: System) -> tuple[Expr, ...]:
         for v, R, inertia in zip(s.v, s.R, e, strict=True)
         if v.wide
     ]
-    carries = zip(s.v, speeds.carry(s, frozen, s.k), strict=True)
     return (
         drift,
         sqrt(smallest(unscaled, sound)),
         sqrt(sound),
         _DURATION * diffusivity,
         largest(ZERO, *(_DURATION * e[j] * relaxed[j][j] for j in range(len(e)))),
-        largest(ZERO, *(abs(q) for v, q in carries if v.wide or system.velocity is None)),
+        largest(ZERO, *map(abs, speeds.carry(s, frozen, s.k))),
         largest(ZERO, *rates),
     )
