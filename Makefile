@@ -8,7 +8,7 @@ UV := .venv-uv/bin/uv
 READY := .venv/.ready
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
 
-.PHONY: all accuracy systems kinetic limits shocks splittings gallery hunt heuristics check test test-install test-slurm lint benchmarks peers
+.PHONY: all accuracy systems kinetic limits shocks splittings plane gallery hunt heuristics check test test-install test-slurm lint benchmarks peers
 all: $(READY)
 	$(SNAKEMAKE)
 	@echo 'Open results/report.html'
@@ -27,6 +27,10 @@ shocks: $(READY)
 
 splittings: $(READY)
 	$(SNAKEMAKE) hyperbolic-kdv order-reduction any-mach landau-damping
+	@echo 'Open results/report.html'
+
+plane: $(READY)
+	$(SNAKEMAKE) oblique-wave barenblatt-2d vortex quadrants gresho line-source
 	@echo 'Open results/report.html'
 
 gallery: $(READY)

@@ -16,7 +16,7 @@ import numpy as np
 
 from imexcore.cli.paths import check_folder
 from imexcore.config import values
-from imexcore.data.datafiles import read_object
+from imexcore.data.datafiles import read_object, real
 from imexcore.exceptions import InputError, located
 from imexcore.files import digest, write_atomically
 
@@ -76,6 +76,11 @@ def _as_text(value: Any, key: Any, home: Path, owner: Any = None) -> Any:
 def _as_file(data: Any, variable: str) -> tuple[bytes, str]:
     if hasattr(data, "data_vars"):
         return bytes(data.to_netcdf(engine="scipy")), ".nc"
+    if data.ndim == 2 and min(data.shape) > 1 and not hasattr(data, "iloc"):  # on a plane
+        if hasattr(data, "coords"):
+            return bytes(data.to_dataset(name=variable).to_netcdf(engine="scipy")), ".nc"
+        np.savez(stream := io.BytesIO(), **{variable: real(data)})
+        return stream.getvalue(), ".npz"
     table = read_object(data, variable)
     names = ["x" if name == table.coordinate else name for name in table.names or ()]
     arrays: dict[str, Any] = {n: column() for n, column in zip(names, table.columns, strict=True)}

@@ -9,19 +9,20 @@ from typing import Any
 
 import xarray as xr
 
-from imexcore.case.case import read_case
+from imexcore.case.case import Case, read_case
 from imexcore.case.stored import open_run, spec_of
-from imexcore.exceptions import NumericsWarning
+from imexcore.exceptions import NumericsWarning, located
 from imexcore.runs.dataset import as_dataset
+from imexcore.runs.threads import threads_for
 from imexcore.solver.integrate import integrate
 
 
 def solve(**case: Any) -> xr.Dataset:
     """Solve one case, and return its unknowns and moments on (`time`, `x`).
 
-    An unknown over the velocities lies on (`time`, velocity, `x`).
+    In two dimensions they lie on (`time`, `y`, `x`). A velocity comes after `time`.
 
-    The keywords are the keys of a case, listed in config/README.md:
+    The keywords are the keys of a case, listed in config/README.md, and `threads`:
 
     >>> run = solve(problem="linear-wave", scheme="BDF4", epsilon=1e-3, points=128)
     >>> run.u.shape
@@ -32,10 +33,21 @@ def solve(**case: Any) -> xr.Dataset:
     """
     heard: list[str] = []
     try:
-        return as_dataset(integrate(read_case(case), warn=heard.append))
+        read, threads = _with_threads(case)
+        return as_dataset(integrate(read, warn=heard.append, threads=threads))
     finally:
         for message in heard:
             warnings.warn(message, NumericsWarning, stacklevel=2)
+
+
+def _with_threads(keys: dict[str, Any]) -> tuple[Case, int]:
+    """A parameter that is called `threads` keeps its name."""
+    asked = keys.pop("threads", None)
+    case = read_case(keys)
+    if asked is not None and "threads" in dict(case.problem.parameters):
+        case, asked = read_case(keys | {"threads": asked}), None
+    with located("threads"):
+        return case, threads_for(case, asked)
 
 
 def stored_case(run: xr.Dataset | str | os.PathLike[str]) -> dict[str, Any]:

@@ -1,12 +1,13 @@
-"""The conditions at the two ends, as users type them."""
+"""The domain and the conditions at its ends, as users type them."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from imexcore.case.unknowns import Unknown
+from imexcore.case.unknowns import Unknown, by_axis, read_range
 from imexcore.config import values
 from imexcore.config.formula import Formula, parse_formula
 from imexcore.exceptions import InputError, located
@@ -39,14 +40,60 @@ class Boundary:
         return next(iter(spec)) if list(spec.values()) == [None] else spec or self.kind
 
 
-def read_boundary(
+@dataclass(frozen=True)
+class Axis:
+    """A coordinate's range, and the conditions at its ends."""
+
+    domain: tuple[float, float]
+    boundary: tuple[Boundary, Boundary]
+
+    @property
+    def periodic(self) -> bool:
+        return self.boundary[0].kind == "periodic"
+
+    @property
+    def length(self) -> float:
+        return self.domain[1] - self.domain[0]
+
+
+def read_domain(spec: Any) -> list[tuple[float, float]]:
+    """The range of x, and in two dimensions that of y."""
+    if (given := by_axis(spec, 2)) is None:
+        return [read_range(spec)]
+    if 0 not in given:
+        raise InputError("x is missing")
+    found = []
+    for axis in sorted(given):
+        with located("xy"[axis]):
+            found.append(read_range(given[axis]))
+    return found
+
+
+def read_boundaries(
     spec: Any,
+    axes: int,
     unknowns: Sequence[Unknown],
     allowed: Collection[str],
     short: bool,
     defined: Sequence[str],
-) -> tuple[Boundary, Boundary]:
-    ends = [_read_end(value, unknowns, allowed, short, defined) for value in values.as_list(spec)]
+) -> list[tuple[Boundary, Boundary]]:
+    """Along each axis."""
+    read = partial(_read_end, unknowns=unknowns, allowed=allowed, short=short, defined=defined)
+    if (given := by_axis(spec, axes)) is None:
+        if axes > 1 and len(values.as_list(spec)) > 1:
+            raise InputError("give one condition for all sides, or {x: [left, right], y: …}")
+        return [_read_pair(spec, read)] * axes
+    found = []
+    for axis, name in enumerate("xy"[:axes]):
+        with located(name):
+            if axis not in given:
+                raise InputError("missing; each axis needs its conditions")
+            found.append(_read_pair(given[axis], read))
+    return found
+
+
+def _read_pair(spec: Any, read: Callable[[Any], Boundary]) -> tuple[Boundary, Boundary]:
+    ends = list(map(read, values.as_list(spec)))
     if len(ends) not in (1, 2):
         raise InputError("expected one condition, or [left, right]")
     if (ends[0].kind == "periodic") != (ends[-1].kind == "periodic"):

@@ -17,8 +17,10 @@ from imexcore.case.model import Model, model_of
 from imexcore.case.problem import MODEL_KEYS, Problem, read_problem
 from imexcore.case.restart import Restart, read_restart
 from imexcore.case.schemes import RungeKutta, Scheme, Spectral
+from imexcore.case.unknowns import by_axis
 from imexcore.config import limits, values
 from imexcore.config.formula import Formula, parse_formula
+from imexcore.data.grid import Grid
 from imexcore.exceptions import InputError, located
 from imexcore.files import digest
 
@@ -59,6 +61,13 @@ class Case:
     positive: tuple[str, ...] = ()
     save: str = "all"
     space_order: int = 5
+    #: The points along y for each along x, in two dimensions. It is part of the key `points`.
+    aspect: float = 0.0
+
+    @cached_property
+    def grid(self) -> Grid:
+        lines = [max(round(self.points * self.aspect), limits.MIN_POINTS)] * (self.aspect > 0)
+        return Grid(self.problem.axes, (self.points, *lines))
 
     @cached_property
     def model(self) -> Model:
@@ -112,7 +121,7 @@ class Case:
     def equations(self, points: int) -> Case:
         """This case without its method: a key for the work that all schemes can share."""
         keys = self.problem, Spectral(), self.epsilon, self.alpha, points, self.final_time
-        return Case(*keys, restart=self.restart)
+        return Case(*keys, restart=self.restart, aspect=self.aspect)
 
     @cached_property
     def equations_key(self) -> tuple[Any, ...]:
@@ -120,7 +129,7 @@ class Case:
         origins = [
             (q.column, q.others, q.assumed, q.from_run) for q in self.problem.samples.values()
         ]
-        numbers = self.epsilon, self.alpha, self.final_time
+        numbers = self.epsilon, self.alpha, self.final_time, self.aspect
         return self.problem.text, *numbers, str(self.restart), *origins
 
     @cached_property
@@ -162,6 +171,8 @@ class Case:
         spec |= {key: q for key, usual in _OPTIONAL.items() if (q := getattr(self, key)) != usual}
         if self.restart:
             spec["restart"] = str(self.restart)
+        if self.aspect and self.grid.shape[1] != _lines(self.problem, self.points):
+            spec["points"] = dict(zip("xy", self.grid.shape, strict=True))
         own = not is_built_in(self.scheme)
         return spec | {
             "problem": self.problem.spec,
@@ -182,7 +193,8 @@ class Case:
         return digest(self.text)
 
     def __str__(self) -> str:
-        keys = [(key, getattr(self, key)) for key in ("epsilon", "alpha", "points")]
+        points = "×".join(map(str, self.grid.shape))
+        keys = ("epsilon", self.epsilon), ("alpha", self.alpha), ("points", points)
         shown = [
             f"{key}={values.show(value)}"
             for key, value in (*keys, *self.problem.parameters)
@@ -191,9 +203,11 @@ class Case:
         return ", ".join([self.problem.name, self.scheme.name, self.formulation, *shown])
 
 
-CASE_KEYS = tuple(field.name for field in fields(Case))
+CASE_KEYS = tuple(field.name for field in fields(Case)[:-1])
 #: These keys are stored only when set, so that the cases of older files keep their digests.
-_OPTIONAL = {field.name: field.default for field in fields(Case)[CASE_KEYS.index("ladder") + 1 :]}
+_OPTIONAL = {
+    field.name: field.default for field in fields(Case)[CASE_KEYS.index("ladder") + 1 : -1]
+}
 _REQUIRED = tuple(key for key in CASE_KEYS if key not in _OPTIONAL)
 #: Format version 1 let parameters have these names. Where one does, the key means the parameter.
 _YIELDING = {*_OPTIONAL, *MODEL_KEYS} - {
@@ -211,6 +225,24 @@ def _read_ladder(value: Any) -> Ladder:
     return tuple((READERS["points"](pair[0]), values.number(pair[1], 1e-12)) for pair in pairs)
 
 
+def _read_shape(value: Any, axes: int = 2) -> dict[int, int]:
+    """The points along each axis that is given."""
+    given = by_axis(value, axes) or {0: value}
+    if 0 not in given:
+        raise InputError("x is missing")
+    return {k: values.whole(n, limits.MIN_POINTS, limits.MAX_POINTS) for k, n in given.items()}
+
+
+def _lines(problem: Problem, points: int) -> int:
+    """The points along y that have the spacing of those along x."""
+    return max(round(points * problem.axes[1].length / problem.length), limits.MIN_POINTS)
+
+
+def _aspect(problem: Problem, value: Any) -> float:
+    shape = _read_shape(value, len(problem.axes))
+    return (shape.get(1) or _lines(problem, shape[0])) / shape[0] if problem.cross else 0.0
+
+
 def _listed(value: Any) -> list[Any]:
     return [] if value is None else values.as_list(value)
 
@@ -224,7 +256,7 @@ def _read_scale(value: Any) -> float | None:
 READERS: dict[str, Callable[[Any], Any]] = {
     "formulation": lambda value: values.choice(value, FORMULATIONS, prefix="ap"),
     "epsilon": lambda value: values.number(value, 0, 1e6),
-    "points": lambda value: values.whole(value, limits.MIN_POINTS, limits.MAX_POINTS),
+    "points": lambda value: _read_shape(value)[0],
     "weno": lambda value: values.choice(value, ("js", "z", "linear"), prefix="weno"),
     "start": lambda value: values.choice(value, ("graded", "rk3", "resolved", "exact")),
     "start_steps": lambda value: (
@@ -279,7 +311,13 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
         key = "restart"
         settings[key] = restart = read_restart(given.get(key), folder)
         if restart and "points" not in spec:
-            settings["points"] = READERS["points"](len(restart.arrays["x"]))
+            axes = "xy"[: len(problem.axes)]
+            given["points"] = {
+                name: len(restart.arrays[name]) for name in axes if name in restart.arrays
+            }
+            settings["points"] = READERS["points"](given["points"])
+        key = "points"
+        settings["aspect"] = _aspect(problem, given[key])
         key = "scheme"
         settings[key] = read_scheme(given[key])
         key = "alpha"
@@ -293,7 +331,7 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
         raise InputError(f"{key}: {error}") from None
     if isinstance(settings["scheme"], Spectral):  # it has no other settings
         needed = {"problem", "scheme", "epsilon", "alpha", "points", "final_time", "snapshots"}
-        needed |= {"times", "restart", "save"}
+        needed |= {"times", "restart", "save", "aspect"}
         settings = {key: value for key, value in settings.items() if key in needed}
     if settings.get("space_order", 5) > 5:
         settings.setdefault("weno", "linear")
@@ -355,10 +393,12 @@ def _read_variant(spec: Mapping[str, Any], folder: Path) -> Problem:
     return problem.changed(changes, folder) if changes else problem
 
 
-def _natural_points(problem: Problem) -> int:
+def _natural_points(problem: Problem) -> Any:
     """Data without positions lie on the grid, and so give its size."""
     first = problem.samples.get(problem.unknowns[0].name)
-    return len(first.values) if first and first.x is None else 200
+    if first and first.x is None:
+        return dict(zip("xy", first.values.shape[::-1], strict=False))
+    return 64 if problem.cross else 200
 
 
 def _read_alpha(value: Any, constants: Mapping[str, float]) -> float | Formula:
@@ -389,7 +429,10 @@ def _check_together(case: Case) -> None:
     for name in case.positive:
         with located("positive"):
             _check_positive(case, name)
-    if case.width * case.points > 2 * limits.MAX_POINTS:
+    if case.problem.cross and (isinstance(case.scheme, Spectral) or case.diffusion == "weno"):
+        setting = "diffusion: `weno`" if case.diffusion == "weno" else "scheme: `spectral`"
+        raise InputError(f"{setting} is for one dimension only")
+    if case.width * case.grid.size > 2 * limits.MAX_POINTS:
         raise InputError(f"points: unknowns × points is limited to {2 * limits.MAX_POINTS:,}")
     if case.diffusion == "weno" and case.formulation != "explicit":
         raise InputError("diffusion: `weno` is nonlinear, so it needs `formulation: explicit`")
@@ -437,7 +480,7 @@ def _check_space_order(case: Case) -> None:
         raise InputError(
             f"{order} has linear weights only; leave out `weno`, or set it to `linear`"
         )
-    if case.points < order + 3:
+    if min(case.grid.shape) < order + 3:
         raise InputError(f"{order} needs at least {order + 3} points")
 
 
@@ -453,7 +496,7 @@ def _check_saving(case: Case) -> None:
             f"{values.show(case.start_time)} to {values.show(case.final_time)}"
         )
     most = 2 * limits.MAX_SAVED_VALUES
-    if (case.snapshots + len(case.times)) * case.points * case.width > most:
+    if (case.snapshots + len(case.times)) * case.grid.size * case.width > most:
         raise InputError(f"snapshots: saved times × unknowns × points is limited to {most:,}")
     if not case.variables:
         raise InputError("save: the problem has no `moments`, so nothing would be saved")

@@ -8,11 +8,13 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.config.formula import Formula
+from imexcore.data.grid import picked, place_of
 from imexcore.equations import numerical
-from imexcore.equations.system import System, X, constraints_of
+from imexcore.equations.split import Split
+from imexcore.equations.system import System, constraints_of
 from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import derivative, is_affine_in
-from imexcore.symbolic.evaluation import evaluate, value
+from imexcore.symbolic.evaluation import COORDINATES, evaluate, value
 from imexcore.symbolic.expr import ZERO
 
 STATES = 24  # at which the eigenvalues of a system's Jacobians are taken
@@ -28,7 +30,7 @@ def require(holds: Any, message: str, at: dict[str, Any]) -> None:
     """`holds` is on (point, velocity or 1), or the same everywhere."""
     if not np.all(holds):
         point = np.argmin(np.all(holds, axis=-1)) if np.ndim(holds) == 2 else 0
-        raise InputError(f"{message} at x = {at['x'][point, 0]:.6g}")
+        raise InputError(f"{message} at {place_of(at, point)}")
 
 
 def check_equations(case: Case, at: dict[str, Any]) -> list[str]:
@@ -38,8 +40,12 @@ def check_equations(case: Case, at: dict[str, Any]) -> list[str]:
         alpha = case.alpha(**everywhere, **case.constants)
         require((alpha >= -1e-12) & (alpha <= 1 + 1e-12), "alpha: outside [0, 1]", everywhere)
     _check_terms(case, at)
-    _check_ends(case, at)
-    return _check_short_form(case, at) if case.problem.short else _check_system(case, at)
+    axes = case.model.split.axes
+    for along in axes:
+        _check_ends(case, along, at)
+    if case.problem.short:
+        return _check_short_form(case, at)
+    return [warning for along in axes for warning in _check_system(along.system, at)][:1]
 
 
 def _check_terms(case: Case, at: dict[str, Any]) -> None:
@@ -57,31 +63,33 @@ def _check_terms(case: Case, at: dict[str, Any]) -> None:
             if key == "factor" and system.moves(equation.factor):
                 rule = "one that depends on t or the unknowns must be positive, which fails"
                 require(term > 0, f"{place}: {rule}", at)
+    for name, term in zip(system.names, found, strict=False):
+        require(np.isfinite(term), f"{name}: flux: y: NaN or infinite on the initial data", at)
 
 
-def _check_ends(case: Case, at: dict[str, Any]) -> None:
-    system, problem = case.model.system, case.problem
-    times = np.linspace(case.start_time, case.final_time, 65)[:, None]
-    for side, end in enumerate(system.ends):
-        there = at | {name: at[name][-side] for name in system.names}
-        there |= {"x": problem.domain[side], "t": times}
+def _check_ends(case: Case, split: Split, at: dict[str, Any]) -> None:
+    system, problem = split.system, case.problem
+    times = np.linspace(case.start_time, case.final_time, 65)[:, None, None]
+    for side, end in enumerate(system.ends if not system.periodic else ()):
+        nodes, places = case.grid.end(system.axis, side, 65)
+        there = at | {name: at[name][nodes] for name in system.names} | places | {"t": times}
         for held in evaluate(end.data, there):
-            if not (finite := np.isfinite(held + 0 * times).all(axis=-1)).all():
-                t = times[np.argmin(finite), 0]
+            if not (finite := np.isfinite(held + 0 * times).all(axis=(1, 2))).all():
+                t = times.flat[np.argmin(finite)]
                 raise InputError(f"boundary: a value is NaN or infinite at t = {t:.6g}")
         if end.kind == "wall" and system.velocity is not None:
-            nodes = at[system.velocity.data]
-            if not np.allclose(nodes, -nodes[::-1], 1e-12, 0):
+            speeds = np.sort(at[system.velocity.data])
+            if not np.allclose(speeds, -speeds[::-1], 1e-12, 0):
                 raise InputError("boundary: a wall needs a range of velocities centred on zero")
         if end.kind == "wall" and not problem.short:
-            _check_parity(case, at)
+            _check_parity(split)
     if problem.manufactured:
-        _check_manufactured(case, at, times)
+        _check_manufactured(case, system, at, times[::8])
 
 
-def _check_parity(case: Case, at: dict[str, Any]) -> None:
+def _check_parity(split: Split) -> None:
     """At a wall, the flux of an even unknown is odd. That fails if `odd` has been left out."""
-    split = case.model.split
+    mark = "xy"[split.system.axis] if split.system.cross_ends else "true"
     for i, conserved in enumerate(split.system.conserved):
         others = [(e, derivative(conserved.flux, e.unknown)) for e in split.system.equations]
         for other, weight in others:
@@ -90,22 +98,25 @@ def _check_parity(case: Case, at: dict[str, Any]) -> None:
             if linear and carried and other.odd == conserved.odd and other is not conserved:
                 raise InputError(
                     f"boundary: {other.name} is in the flux of {conserved.name}, so at a wall one "
-                    "of them must change sign; mark it with `odd: true`"
+                    f"of them must change sign; mark it with `odd: {mark}`"
                 )
 
 
-def _check_manufactured(case: Case, at: dict[str, Any], times: np.ndarray) -> None:
+def _check_manufactured(case: Case, system: System, at: dict[str, Any], times: np.ndarray) -> None:
     """An end that takes no values cannot be made to fit the solution."""
-    system, exact = case.model.system, case.model.exact
-    there = at | {"x": np.array(case.problem.domain)[:, None, None], "t": times[::8]}
+    axis, exact = system.axis, case.model.exact
+    sides = [at | case.grid.end(axis, side, 17)[1] | {"t": times} for side in range(2)]
+    inside = at | picked(at, slice(None, None, 1 + case.grid.size // 4099)) | {"t": times}
     for equation in system.equations:
-        q = exact[equation.name]
-        shape = np.zeros((2, len(there["t"]), 1))
-        ends, slopes = (part + shape for part in evaluate((q, derivative(q, X)), there))
-        slopes = slopes * case.problem.length
-        size = np.abs(value(q, at | {"t": times[::8, None]})).max() + np.abs(ends).max()
+        q, length = exact[equation.name], case.problem.axes[axis].length
+        ends, slopes = (
+            np.array([value(own, there) + 0 * times * there["x"] for there in sides])
+            for own in (q, length * derivative(q, COORDINATES[axis]))
+        )
+        size = np.abs(value(q, inside)).max() + np.abs(ends).max()
+        flips = numerical.reflections(case.model.system, at)[axis] if q.wide else slice(None)
         for side, end in enumerate(system.ends):
-            image = (-1 if equation.odd else 1) * ends[side][..., ::-1]
+            image = (-1 if equation.odd else 1) * ends[side][..., flips]
             misfit = {
                 "periodic": np.abs(ends[0] - ends[1]) + np.abs(slopes[0] - slopes[1]),
                 "wall": np.abs(ends[side] - image),
@@ -113,8 +124,9 @@ def _check_manufactured(case: Case, at: dict[str, Any], times: np.ndarray) -> No
             }.get(end.kind, 0.0)
             if np.max(misfit) > 1e-6 * size:
                 raise InputError(
-                    f"manufactured: {equation.name} does not fit the {end.kind} end at x = "
-                    f"{case.problem.domain[side]:g}; change it, or use `boundary: dirichlet`"
+                    f"manufactured: {equation.name} does not fit the {end.kind} end at "
+                    f"{'xy'[axis]} = {case.problem.axes[axis].domain[side]:g}; change it, or use "
+                    "`boundary: dirichlet`"
                 )
 
 
@@ -144,15 +156,14 @@ def _check_short_form(case: Case, at: dict[str, Any]) -> list[str]:
     ]
 
 
-def _check_system(case: Case, at: dict[str, Any]) -> list[str]:
-    system = case.model.system
+def _check_system(system: System, at: dict[str, Any]) -> list[str]:
     y = numerical.stacked(system, [at[name] for name in system.names], at)
     count = STATES if y.shape[1] <= LARGEST_JACOBIAN else 3
     extremes = [
         pick(y[:, k]) for k in range(min(y.shape[1], count // 3)) for pick in (np.argmin, np.argmax)
     ]
     points = np.unique([*np.linspace(0, len(y) - 1, count).astype(int), *extremes])
-    y, at = y[points], at | {"x": at["x"][points]}
+    y, at = y[points], at | picked(at, points)
     owners = np.repeat(system.names, numerical.widths(system, at))
     nc = len(system.conserved)
     bound = [e.name for e in constraints_of(system)]
@@ -167,7 +178,7 @@ def _check_system(case: Case, at: dict[str, Any]) -> list[str]:
     if (found := [pair for pair in growing if pair[1]]) and (linear or len(found) == len(growing)):
         x, name = found[0]
         raise InputError(
-            f"{name}: source: it does not relax at x = {x:.6g}, since it grows with {name}; "
+            f"{name}: source: it does not relax at {x}, since it grows with {name}; "
             "check its sign, or list the unknown under `conserved`"
         )
     if bound:
@@ -180,20 +191,21 @@ def _check_system(case: Case, at: dict[str, Any]) -> list[str]:
         residual = np.nan_to_num(numerical.terms(system, "source", y, at)[:, nc:, None])
         y[:, nc:] += (np.linalg.pinv(sigma) @ residual)[..., 0]
     return [
-        f"the subcharacteristic condition fails at x = {failing[0]:.6g}: the equilibrium is faster "
+        f"the subcharacteristic condition fails at {failing[0]}: the equilibrium is faster "
         "than every wave, so the equations themselves may be unstable"
     ]
 
 
 def _linearized(system: System, y: np.ndarray, at: dict[str, Any]) -> list[tuple[Any, ...]]:
-    """At each point: x, the inertias, and the Jacobians of factor·flux and of the source."""
+    """At each point: its place, the inertias, and the Jacobians of factor·flux and the source."""
     inertia, factor = (numerical.terms(system, key, y, at) for key in ("inertia", "factor"))
     flux = factor[..., None] * numerical.jacobian(system, "flux", y, at)
     source = numerical.jacobian(system, "source", y, at)
     finite = np.isfinite(flux + source).all(
         axis=(1, 2)
     )  # a slope may be infinite, as at a dry state
-    return list(zip(*(q[finite] for q in (at["x"][:, 0], inertia, flux, source)), strict=True))
+    places = np.array([place_of(at, point) for point in range(len(y))])
+    return list(zip(*(q[finite] for q in (places, inertia, flux, source)), strict=True))
 
 
 def _worst(matrix: np.ndarray, badness: Any, owners: np.ndarray) -> str | None:
@@ -210,23 +222,23 @@ def _worst(matrix: np.ndarray, badness: Any, owners: np.ndarray) -> str | None:
     return str(owners[len(share) - 1 - np.argmax(share[::-1] > 0.99 * share.max())])
 
 
-def _growing(x: float, e: np.ndarray, sigma: np.ndarray, owners: np.ndarray) -> str | None:
+def _growing(x: str, e: np.ndarray, sigma: np.ndarray, owners: np.ndarray) -> str | None:
     """The unknown that its source drives away from equilibrium, if any."""
     scale = np.abs(sigma).max(axis=1, initial=0.0)
     if (idle := (e == 0) & (scale == 0)).any():
         raise InputError(
             f"{owners[np.argmax(idle)]}: source: with no inertia it must depend on a relaxing "
-            f"unknown, and it does not at x = {x:.6g}"
+            f"unknown, and it does not at {x}"
         )
     return _worst(sigma / np.where(scale > 0, scale, 1)[:, None], lambda z: -z.real, owners)
 
 
-def _check_waves(x: float, e: np.ndarray, J: np.ndarray, owners: np.ndarray) -> None:
+def _check_waves(x: str, e: np.ndarray, J: np.ndarray, owners: np.ndarray) -> None:
     """Where an inertia is zero, a tiny one stands in for it."""
     name = _worst(J / np.where(e > 0, e, 1e-24)[:, None], lambda z: np.abs(z.imag), owners)
     if name is not None:
         raise InputError(
-            f"{name}: flux: the system is not hyperbolic at x = {x:.6g}, since a wave speed is "
+            f"{name}: flux: the system is not hyperbolic at {x}, since a wave speed is "
             "complex; check the signs of the fluxes"
         )
 

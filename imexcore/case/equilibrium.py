@@ -9,11 +9,11 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.case.checks import require
 from imexcore.equations.speeds import relaxation, times
-from imexcore.equations.split import joined
-from imexcore.equations.system import X, constraints_of
+from imexcore.equations.split import Split, joined
+from imexcore.equations.system import constraints_of
 from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import derivative
-from imexcore.symbolic.evaluation import WEIGHT, diff, evaluate, value
+from imexcore.symbolic.evaluation import COORDINATES, WEIGHT, diff, evaluate, value
 from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol
 
 ITERATIONS = 100
@@ -35,7 +35,8 @@ def equilibrium(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> l
     names = [str(split.v[j].data) for j in wanted]
     shapes = [(len(at["x"]), len(at[WEIGHT.data]) if split.v[j].wide else 1) for j in wanted]
     at |= {name: np.zeros(shape) for name, shape in zip(names, shapes, strict=True)}
-    drives = {f"<drive {j}>": value(split.k[j], at) * _slope(case, j, at, formulas) for j in wanted}
+    slopes = {j: sum(_slope(along, j, at, formulas) for along in split.axes) for j in wanted}
+    drives = {f"<drive {j}>": value(split.k[j], at) * slopes[j] for j in wanted}
     residuals = [split.R[j] - symbol(f"<drive {j}>") for j in wanted]
     sigma = [[split.sigma[j][m] for m in wanted] for j in wanted]
     updates = times(relaxation([ZERO] * len(wanted), sigma, ONE), residuals)
@@ -55,16 +56,17 @@ def equilibrium(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> l
     return ["v = f(u, v) - ν p_x has no root on u0, so v0 is f(u, 0) - ν p_x"]
 
 
-def _slope(case: Case, j: int, at: dict[str, Any], formulas: dict[Expr, Expr]) -> Any:
+def _slope(split: Split, j: int, at: dict[str, Any], formulas: dict[Expr, Expr]) -> Any:
     """p_x: by differentiating the formulas where that gives a number, and else on the grid."""
-    p = joined(case.model.split.p[j])
+    p, axis = joined(split.p[j]), split.system.axis
     if p is ZERO:
         return 0.0
     closed = substitute(p, formulas)
-    exact = np.nan if closed.uses(*case.model.system.names) else value(derivative(closed, X), at)
+    slope = derivative(closed, COORDINATES[axis])
+    exact = np.nan if closed.uses(*split.system.names) else value(slope, at)
     if np.isfinite(exact).all():
         return exact
-    return np.where(np.isfinite(exact), exact, value(diff(p), at))
+    return np.where(np.isfinite(exact), exact, value(diff(p, axis), at))
 
 
 def _newton(

@@ -13,15 +13,15 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.case.checks import check_equations, require
 from imexcore.case.equilibrium import equilibrium
-from imexcore.case.model import edge_value
-from imexcore.data.grid import grid, slope
-from imexcore.data.resample import resample
+from imexcore.case.model import edge_name
+from imexcore.data.grid import Grid, grid, positions
+from imexcore.data.planes import onto
 from imexcore.data.samples import Samples, unused_columns
 from imexcore.equations.admissible import DRY, divisors
 from imexcore.exceptions import InputError, located
 from imexcore.memo import remembered
 from imexcore.symbolic.calculus import exact_derivatives
-from imexcore.symbolic.evaluation import D_DX, SPACING, SPAN, WEIGHT, value
+from imexcore.symbolic.evaluation import D_DX, DERIVATIVES, SPACINGS, SPAN, WEIGHT, value
 from imexcore.symbolic.expr import Expr, substitute, symbol
 from imexcore.symbolic.velocities import COUNT, LOWEST
 
@@ -30,7 +30,7 @@ REMEMBERED_UP_TO = 20_000  # values
 
 @dataclass(frozen=True, eq=False)
 class Initial:
-    x: np.ndarray
+    grid: Grid
     #: Every name that a formula can use, with each unknown on (point, velocity or 1).
     at: dict[str, Any]
     warnings: tuple[str, ...]
@@ -38,26 +38,23 @@ class Initial:
     steady: dict[str, np.ndarray] = field(default_factory=dict)
     memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
+    @property
+    def x(self) -> np.ndarray:
+        return self.grid.coordinates[0]
 
-def surroundings(case: Case, x: np.ndarray, t: Any = None) -> dict[str, Any]:
-    """Every name that a formula can use at these points, but the unknowns."""
-    at: dict[str, Any] = {"x": x[..., None], "t": case.start_time if t is None else t}
-    at |= {"alpha": case.alpha, **case.constants, SPACING.data: case.dx}
-    at[D_DX.data] = partial(
-        _slope_on_the_grid, case.problem.domain, case.problem.periodic, case.points
-    )
+
+def surroundings(case: Case, x: np.ndarray | None = None, t: Any = None) -> dict[str, Any]:
+    """Every name that a formula can use, but the unknowns: on the grid, or else at these x."""
+    grid = case.grid
+    at: dict[str, Any] = positions(grid.coordinates) if x is None else {"x": x[..., None]}
+    at |= {"t": case.start_time if t is None else t, "alpha": case.alpha, **case.constants}
+    for axis, spacing in enumerate(grid.spacings):
+        at[SPACINGS[axis].data], at[DERIVATIVES[axis].data] = spacing, partial(grid.slope, axis)
     if velocities := case.problem.velocities:
-        at[velocities.name], at[WEIGHT.data] = case.problem.quadrature
+        _, at[WEIGHT.data], components, at[SPAN.data] = case.problem.quadrature
+        at |= zip(velocities.components, components, strict=True)
         at[LOWEST.data], at[COUNT.data] = velocities.range[0], float(len(at[WEIGHT.data]))
-        at[SPAN.data] = velocities.range[1] - velocities.range[0]
     return at
-
-
-def _slope_on_the_grid(domain: tuple[float, float], periodic: bool, points: int, q: Any) -> Any:
-    """It is taken as 0 for anything but a value at every point of the grid."""
-    if np.ndim(q) < 2 or np.shape(q)[-2] != points:
-        return 0.0 * q
-    return slope(q, (domain[1] - domain[0]) / points, periodic)
 
 
 def filled(q: Any, wide: bool, at: dict[str, Any]) -> np.ndarray:
@@ -68,7 +65,7 @@ def filled(q: Any, wide: bool, at: dict[str, Any]) -> np.ndarray:
 def shared_key(case: Case, points: int | None = None) -> Hashable:
     """What the cases with the same equations on this grid have in common, if that is small."""
     points = points or case.points
-    small = points * case.width + case.data_size <= REMEMBERED_UP_TO
+    small = points * max(points * case.aspect, 1) * case.width + case.data_size <= REMEMBERED_UP_TO
     return (case.equations_key, points) if small else None
 
 
@@ -82,23 +79,22 @@ def initial_data(case: Case, points: int | None = None) -> Initial:
 
 
 def _evaluate(case: Case) -> Initial:
-    problem, x = case.problem, grid(case.problem, case.points)
-    at = surroundings(case, x)
+    problem, at = case.problem, surroundings(case)
     with np.errstate(all="ignore"):
         formulas = closed_forms(case)
         if case.restart:
             with located("restart"):
-                warnings = _restarted(case, x, at)
+                warnings = _restarted(case, at)
         else:
             warnings = _cropping(case) + unused_columns(
                 {problem.initial_key(name): data for name, data in problem.samples.items()}
             )
-            warnings += _fresh(case, x, at, formulas)
+            warnings += _fresh(case, at, formulas)
         at |= _edge_values(case, at, formulas)
         warnings += check_equations(case, at)
         for t in (case.start_time, case.final_time):
             case.model.quantities.check_probes(problem, at | {"t": t})
-    return Initial(x, at, tuple(warnings))
+    return Initial(case.grid, at, tuple(warnings))
 
 
 def _order(case: Case) -> list[str]:
@@ -130,7 +126,7 @@ def closed_forms(case: Case) -> dict[Expr, Expr]:
     return found
 
 
-def _fresh(case: Case, x: np.ndarray, at: dict[str, Any], formulas: dict[Expr, Expr]) -> list[str]:
+def _fresh(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> list[str]:
     problem, model, warnings = case.problem, case.model, []
     wide = {q.name: bool(q.over) for q in problem.unknowns}
     for name in _order(case):
@@ -143,57 +139,63 @@ def _fresh(case: Case, x: np.ndarray, at: dict[str, Any], formulas: dict[Expr, E
                 closed = formulas.get(symbol(name, wide[name]), own) if own.uses(D_DX.data) else own
                 at[name] = filled(value(closed, at), wide[name], at)
             else:
-                at[name] = filled(
-                    resample(problem.samples[name], problem, x)[:, None], wide[name], at
-                )
+                at[name] = filled(onto(problem.samples[name], case.grid)[:, None], wide[name], at)
             require(np.isfinite(at[name]), "the initial data are NaN or infinite", at)
         if symbol(name) in divisors(model.system.formulas) and at[name].min() == 0 < at[name].max():
             at[name] = np.maximum(at[name], DRY)
     return warnings
 
 
-def _restarted(case: Case, x: np.ndarray, at: dict[str, Any]) -> list[str]:
+def _restarted(case: Case, at: dict[str, Any]) -> list[str]:
     assert case.restart is not None
     problem, arrays = case.problem, case.restart.arrays
-    known = arrays["x"]
-    if np.abs(known - grid(problem, len(known))).max() > 1e-9 * problem.length:
-        raise InputError("its grid does not belong to this problem's domain and kind of ends")
+    for name, axis in zip("xy", problem.axes, strict=False):
+        known = arrays.get(name)
+        if known is None or np.abs(known - grid(axis, len(known))).max() > 1e-9 * axis.length:
+            raise InputError("its grid does not belong to this problem's domain and kind of ends")
     for q in problem.unknowns:
-        if q.name not in arrays or arrays[q.name].ndim != 1 + bool(q.over):
+        dimensions = (*filter(None, [q.over]), *"yx"[-len(problem.axes) :])
+        own = case.restart.dimensions.get(q.name, ())
+        if len(own) != len(dimensions) or own[bool(q.over) :] != dimensions[bool(q.over) :]:
             raise InputError(f"it does not hold the unknown {q.name}, which a run needs to go on")
         if q.over and not (
-            np.shape(arrays.get(q.over, ())) == at[q.over].shape
-            and np.allclose(arrays[q.over], at[q.over], 1e-12, 0)
+            np.shape(arrays.get(q.over, ())) == problem.quadrature.nodes.shape
+            and np.allclose(arrays[q.over], problem.quadrature.nodes, 1e-12, 0)
         ):
             raise InputError(f"its velocities {q.over} are not those of this problem")
-        rows = [Samples("", row, None) for row in np.atleast_2d(arrays[q.name])]
-        at[q.name] = np.stack([resample(row, problem, x) for row in rows], axis=-1)
+        rows = arrays[q.name] if q.over else [arrays[q.name]]
+        at[q.name] = np.stack([onto(Samples("", row, None), case.grid) for row in rows], axis=-1)
     return []
 
 
-def _edge_values(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> dict[str, float]:
-    """Each unknown's initial formula at the two ends, or else its outermost datum."""
-    found: dict[str, float] = {}
-    ends = surroundings(case, np.array(case.problem.domain), t=0.0)
-    for equation in case.model.system.equations:
-        if not (case.problem.periodic or equation.unknown.wide):
-            if equation.unknown in formulas:
-                pair = filled(value(formulas[equation.unknown], ends), False, ends)[:, 0]
-            elif case.restart and equation.name in case.problem.samples:
-                x = grid(case.problem, case.points)
-                pair = resample(case.problem.samples[equation.name], case.problem, x)[[0, -1]]
-            else:
-                pair = at[equation.name][[0, -1], 0]
-            found |= {edge_value(equation.name, side).data: pair[side] for side in range(2)}
+def _edge_values(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> dict[str, Any]:
+    """Each unknown's initial formula at the ends that hold values, or else its outermost data."""
+    found, grid, samples = {}, case.grid, case.problem.samples
+    for axis, along in enumerate(case.model.system.axes):
+        for side in (side for side, end in enumerate(along.ends) if end.kind == "open"):
+            nodes, places = grid.end(axis, side)
+            there = at | places | {"t": 0.0}
+            for q in (e.unknown for e in along.equations if not e.unknown.wide):
+                if q in formulas:
+                    held = filled(value(formulas[q], there), False, there)[:, 0]
+                elif case.restart and q.data in samples:
+                    held = onto(samples[q.data], grid)[nodes]
+                else:
+                    held = at[q.data][nodes, 0]
+                found[edge_name(q.data, axis, side)] = (
+                    partial(np.interp, xp=grid.coordinates[1 - axis], fp=held)
+                    if case.problem.cross
+                    else held[0]
+                )
     return found
 
 
 def _cropping(case: Case) -> list[str]:
-    left, right = case.problem.domain
-    margin = 1e-6 * (right - left)
     return [
-        f"{case.problem.initial_key(name)}: the data reach from x = {data.x[0]:g} to "
-        f"{data.x[-1]:g}, and only the part in the domain [{left:g}, {right:g}] is used"
+        f"{case.problem.initial_key(name)}: the data reach from {letter} = {known[0]:g} to "
+        f"{known[-1]:g}, and only the part in the domain [{left:g}, {right:g}] is used"
         for name, data in case.problem.samples.items()
-        if data.x is not None and (data.x[0] < left - margin or data.x[-1] > right + margin)
+        for letter, known, axis in zip("xy", (data.x, data.y), case.problem.axes, strict=False)
+        for left, right in [axis.domain]
+        if known is not None and max(left - known[0], known[-1] - right) > 1e-6 * axis.length
     ]

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
-from imexcore.case.boundary import Boundary
 from imexcore.case.problem import Problem
 from imexcore.case.quantities import Quantities, read_quantities
 from imexcore.config.formula import Formula, expression
@@ -19,8 +18,8 @@ from imexcore.equations.system import End, Equation, System, manufacture
 from imexcore.exceptions import InputError, located
 from imexcore.memo import remembered
 from imexcore.symbolic.calculus import exact_derivatives
-from imexcore.symbolic.evaluation import D_DX, WEIGHT
-from imexcore.symbolic.expr import ZERO, Expr, clip, substitute, symbol, total, unmarked
+from imexcore.symbolic.evaluation import COORDINATES, D_DX, WEIGHT, Y
+from imexcore.symbolic.expr import ZERO, Expr, apply, clip, substitute, symbol, total, unmarked
 from imexcore.symbolic.velocities import COUNT
 
 
@@ -40,9 +39,12 @@ class Model:
     meanings: dict[str, Expr]  # of the unknowns, and of the names under `define`
 
 
-def edge_value(name: str, side: int) -> Expr:
-    """What a Dirichlet end without a value holds: the unknown's initial value there."""
-    return symbol(f"<{name} at end {side}>")
+def edge_name(name: str, axis: int, side: int) -> str:
+    """Of what a Dirichlet end without a value holds: the unknown's initial value there.
+
+    On a plane, that is a function of the coordinate along the end.
+    """
+    return f"<{name} at end {2 * axis + side}>"
 
 
 @remembered(lambda problem, alpha: (problem.form, alpha), 1024)
@@ -57,18 +59,23 @@ def model_of(problem: Problem, alpha: Formula | None) -> Model:
     if solution:
         equations = manufacture(equations, solution)
     with located("boundary"):
-        left, right = (
-            reader.end(end, side, equations, solution) for side, end in enumerate(problem.boundary)
-        )
-        if any(q.uses(D_DX.data) for end in (left, right) for q in end.data):
+        ends = [
+            (reader.end(axis, 0, equations, solution), reader.end(axis, 1, equations, solution))
+            for axis in range(len(problem.axes))
+        ]
+        if any(q.uses(D_DX.data) for pair in ends for end in pair for q in end.data):
             raise InputError(
                 "a condition cannot hold `diff` of an unknown, as a viscous flux does; make that "
                 "flux a relaxing unknown with `inertia: 0`"
             )
-    marked = System(equations, (left, right), reader.velocity)
+    marked = System(equations, ends[0], reader.velocity)
+    if problem.cross:
+        marked = replace(marked, cross_ends=ends[1], cross_velocity=reader.cross_velocity)
     system = as_one(marked)
     with located("boundary"):
-        paired = all(fits_the_pairs(split(system), end) for end in system.ends)
+        paired = all(
+            fits_the_pairs(along, end) for along in split(system).axes for end in along.system.ends
+        )
     initial = {
         q.name: reader.read(q.initial, problem.initial_key(q.name), q.name)
         for q in problem.unknowns
@@ -112,10 +119,13 @@ class _Reader:
         self.problem = problem
         self.unknowns = {q.name: symbol(q.name, bool(q.over)) for q in problem.unknowns}
         self.meanings = dict(self.unknowns)
-        self.velocity = None
+        self.velocity = self.cross_velocity = None
+        if problem.cross:
+            self.meanings["y"] = Y
         if problem.velocities:
-            self.velocity = symbol(problem.velocities.name, wide=True)
-            self.meanings[problem.velocities.name] = self.velocity
+            components = [symbol(name, wide=True) for name in problem.velocities.components]
+            self.velocity, self.cross_velocity = components[0], components[-1]
+            self.meanings |= {q.data: q for q in components}
             if problem.velocities.rule == "uniform":
                 self.meanings[DERIVATIVE + problem.velocities.name] = COUNT
         if alpha is not None:
@@ -129,7 +139,7 @@ class _Reader:
         formula: Formula,
         place: str,
         owner: str | None,
-        slope: Callable[[Expr], Expr] | None = None,
+        slope: Callable[[Expr, int], Expr] | None = None,
     ) -> Expr:
         """A formula that belongs to an unknown may depend on the velocity only if that does."""
         with located(place):
@@ -152,17 +162,18 @@ class _Reader:
 
     def equation(self, index: int) -> Equation:
         q = self.problem.unknowns[index]
-        slope = partial(given_slope, period=self.problem.domain if self.problem.periodic else None)
-        flux, source, inertia, factor = [
-            self.read(getattr(q, key), f"{q.name}: {key}", q.name, slope)
-            for key in ("flux", "source", "inertia", "factor")
+        periods = [axis.domain if axis.periodic else None for axis in self.problem.axes]
+        slope = partial(given_slope, periods=periods)
+        flux, cross_flux, source, inertia, factor = [
+            self.read(getattr(q, key), f"{q.name}: {key.removeprefix('cross_')}", q.name, slope)
+            for key in ("flux", "cross_flux", "source", "inertia", "factor")
         ]
-        inertia, factor = unmarked(inertia), unmarked(factor)
-        return Equation(self.unknowns[q.name], q.relaxing, flux, source, inertia, factor, q.odd)
+        terms = flux, source, unmarked(inertia), unmarked(factor)
+        return Equation(self.unknowns[q.name], q.relaxing, *terms, q.odd, cross_flux, q.cross_odd)
 
     def end(
         self,
-        end: Boundary,
+        axis: int,
         side: int,
         equations: tuple[Equation, ...],
         solution: Mapping[Expr, Expr],
@@ -174,10 +185,11 @@ class _Reader:
                 return self.given(formula, f"{key}: {name}", name)
             if key != "dirichlet":
                 raise InputError(f"{key}: it needs a value, unless the problem is `manufactured`")
-            return edge_value(name, side)
+            held = symbol(edge_name(name, axis, side))
+            return apply("call", COORDINATES[1 - axis], held) if self.problem.cross else held
 
-        given, conditions, inflow = [], [], []
-        fluxes = {equation.name: unmarked(equation.flux) for equation in equations}
+        end, given, conditions, inflow = self.problem.axes[axis].boundary[side], [], [], []
+        fluxes = {equation.name: unmarked(equation.fluxes[axis]) for equation in equations}
         kinds = dict(end.conditions)
         if solution and end.kind == "open" and "inflow" not in kinds:
             kinds["inflow"] = tuple((name, None) for name, q in self.unknowns.items() if q.wide)
@@ -198,6 +210,8 @@ class _Reader:
             )
             conditions.append(combination - value_of(combination, robin["value"], "robin", "value"))
         for name, formula in kinds.get("inflow", ()):
+            if self.problem.cross and fluxes[name] is ZERO:
+                continue
             q = whole = self.unknowns[name]
             if self.problem.distribution:
                 stated = self.read(self.problem.distribution, "distribution", name)

@@ -16,17 +16,15 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
-from imexcore.case.boundary import Boundary, read_boundary
+from imexcore.case.boundary import Axis, Boundary, read_boundaries, read_domain
 from imexcore.case.unknowns import (
     Unknown,
-    Velocities,
     check_name,
     read_initial,
-    read_range,
     read_unknown,
-    read_velocities,
     short_form,
 )
+from imexcore.case.velocities import Velocities, read_velocities
 from imexcore.config import limits, values
 from imexcore.config.formula import Formula, parse_formula
 from imexcore.config.reading import parse_yaml
@@ -69,6 +67,7 @@ class Problem:
     balance: Named | None  # the steady state, as far as it is not the initial data
     defaults: Mapping[str, Any] = field(compare=False)
     description: str = field(compare=False)
+    cross: Axis | None = None  # y, in two dimensions; `domain` and `boundary` are those of x
 
     def __hash__(self) -> int:
         return self._hash
@@ -77,9 +76,14 @@ class Problem:
     def _hash(self) -> int:
         return hash(tuple(getattr(self, f.name) for f in fields(self) if f.compare))
 
-    @property
+    @cached_property
+    def axes(self) -> tuple[Axis, ...]:
+        return Axis(self.domain, self.boundary), *filter(None, [self.cross])
+
+    @cached_property
     def periodic(self) -> bool:
-        return self.boundary[0].kind == "periodic"
+        """Along every axis."""
+        return all(axis.periodic for axis in self.axes)
 
     @property
     def length(self) -> float:
@@ -87,7 +91,7 @@ class Problem:
 
     @cached_property
     def quadrature(self) -> Any:
-        """The velocities and their weights, or None."""
+        """That of the velocities, or None."""
         return self.velocities and self.velocities.quadrature(dict(self.parameters))
 
     @cached_property
@@ -108,11 +112,18 @@ class Problem:
             "boundary": [end.spec() for end in self.boundary],
             "parameters": dict(self.parameters),
         }
+        if self.cross:
+            axes = dict(zip("xy", self.axes, strict=True))
+            spec["domain"] = {name: list(axis.domain) for name, axis in axes.items()}
+            spec["boundary"] = {
+                name: [q.spec() for q in own.boundary] for name, own in axes.items()
+            }
         if self.short:
             spec |= {key: q.text for key, q in self.short if (key, q.text) != ("source", "0")}
             spec |= {f"{q.name}0": q.spec()["initial"] for q in self.unknowns}
         for q in () if self.short else self.unknowns:
-            spec.setdefault("relaxing" if q.relaxing else "conserved", {})[q.name] = q.spec()
+            group = spec.setdefault("relaxing" if q.relaxing else "conserved", {})
+            group[q.name] = q.spec(plane=self.cross is not None)
         if self.velocities:
             spec["velocities"] = self.velocities.spec()
         if self.distribution:
@@ -228,15 +239,22 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
     if stray := [key for key in (SYSTEM_KEYS if short else SHORT_KEYS) if key in spec]:
         home = "a system, with `conserved` and `relaxing`" if short else "the short form"
         raise InputError(f"{stray[0]}: this key belongs to {home}")
-    names = ["u", "v"] if short else _names_of_unknowns(spec)
+    with located("domain"):
+        domains = read_domain(spec.get("domain", (0, 1)))
+        if short and len(domains) > 1:
+            raise InputError("two dimensions need a system, with `conserved` and `relaxing`")
+    coordinates = list("xy"[: len(domains)])
+    names = ["u", "v"] if short else _names_of_unknowns(spec, coordinates)
     with located("parameters"):
-        parameters = _read_parameters(spec.get("parameters") or {}, names)
+        parameters = _read_parameters(spec.get("parameters") or {}, [*names, *coordinates])
     constants, velocities = ["epsilon", "alpha", *dict(parameters)], None
     if "velocities" in spec:
         with located("velocities"):
             velocities = read_velocities(spec["velocities"], dict(parameters))
-            check_name(velocities.name, names)
-    given = ["x", "t", *([velocities.name] if velocities else []), *constants]
+            for name in {velocities.name, *velocities.components}:
+                check_name(name, [*names, *coordinates, *constants])
+    velocity = [velocities.name, *velocities.components] if velocities else []
+    given = [*coordinates, "t", *velocity[1:], *constants]
     define = _read_definitions(spec, [*names, *given])
     given += [name for name, _ in define]
     manufactured = _read_named(spec, "manufactured", names, given)
@@ -246,17 +264,15 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
     if short:
         formulas, unknowns = _read_short_form(spec, given, folder)
     else:
-        unknowns = _read_system(spec, [*names, *given], velocities, folder)
+        unknowns = _read_system(spec, [*names, *given], velocities, folder, len(domains))
     for q in unknowns:
         if q.initial is None and not (q.relaxing or manufactured):
             raise InputError(
                 "the key 'u0' is missing" if short else f"conserved: {q.name}: `initial` is missing"
             )
-    with located("domain"):
-        domain = read_range(spec.get("domain", (0, 1)))
     with located("boundary"):
-        boundary = read_boundary(
-            spec.get("boundary", "periodic"), unknowns, given, short, [*dict(define)]
+        boundaries = read_boundaries(
+            spec.get("boundary", "periodic"), len(domains), unknowns, given, short, [*dict(define)]
         )
     with located("distribution"):
         distribution = spec.get("distribution")
@@ -264,7 +280,7 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
     moments = _read_named(spec, "moments", None, [*names, *given])
     for name, _ in moments:
         with located(f"moments: {name}"):
-            check_name(name, [*names, *constants, *([velocities.name] if velocities else [])], True)
+            check_name(name, [*names, *constants, *velocity, *coordinates], True)
     quantities = _read_quantities(spec, [*names, *dict(moments), *given])
     exact = _read_named(spec, "exact", [*names, *dict(moments), *dict(quantities), "when"], given)
     if exact and manufactured:
@@ -273,8 +289,8 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
         raise InputError(f"exact: the key {names[0]!r} is missing")
     return Problem(
         name=values.name(spec.get("name", "custom")),
-        domain=domain,
-        boundary=boundary,
+        domain=domains[0],
+        boundary=boundaries[0],
         parameters=parameters,
         define=define,
         unknowns=unknowns,
@@ -288,16 +304,17 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
         balance=_read_balance(spec, names, [name for name in given if name != "t"]),
         defaults={key: spec[key] for key in DEFAULT_KEYS if key in spec},
         description=str(spec.get("description", "")),
+        cross=Axis(domains[1], boundaries[1]) if len(domains) > 1 else None,
     )
 
 
-def _names_of_unknowns(spec: Mapping[str, Any]) -> list[str]:
+def _names_of_unknowns(spec: Mapping[str, Any], taken: Collection[str] = ()) -> list[str]:
     names: list[str] = []
     for group in ("conserved", "relaxing"):
         with located(group):
             for name in values.mapping(spec.get(group) or {}):
                 with located(name):
-                    names.append(check_name(name, names, stored=True))
+                    names.append(check_name(name, [*names, *taken], stored=True))
     if not 0 < len(names) <= limits.MAX_UNKNOWNS:
         raise InputError(f"a system has 1 to {limits.MAX_UNKNOWNS} unknowns, not {len(names)}")
     return names
@@ -320,7 +337,11 @@ def _read_short_form(
 
 
 def _read_system(
-    spec: Mapping[str, Any], allowed: list[str], velocities: Velocities | None, folder: Path
+    spec: Mapping[str, Any],
+    allowed: list[str],
+    velocities: Velocities | None,
+    folder: Path,
+    axes: int,
 ) -> tuple[Unknown, ...]:
     unknowns, velocity = [], velocities.name if velocities else None
     names = _names_of_unknowns(spec)
@@ -329,7 +350,7 @@ def _read_system(
             with located(f"{group}: {name}"):
                 relaxing = group == "relaxing"
                 unknowns.append(
-                    read_unknown(name, entry, relaxing, names, allowed, velocity, folder)
+                    read_unknown(name, entry, relaxing, names, allowed, velocity, folder, axes)
                 )
     return tuple(unknowns)
 

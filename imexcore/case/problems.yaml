@@ -528,3 +528,153 @@ landau:
   quantities: {field: sqrt(total(E^2))}
   points: 32
   final_time: 30
+
+# Two dimensions.
+
+oblique-wave:
+  description: The linear model of Test 1 on a plane, with one oblique Fourier mode, not prepared.
+  domain: {x: [0, 1], y: [0, 2]}
+  boundary: periodic
+  parameters: {gamma_x: 0.6, gamma_y: 0.4}
+  define:
+    phase: pi*(2*x + y)
+  conserved:
+    u: {flux: {x: v, y: w}, initial: sin(phase)}
+  relaxing:
+    v:
+      inertia: epsilon^(1 + alpha)
+      factor: epsilon^(1 - alpha)
+      flux: {x: u}
+      source: gamma_x*u - v
+      initial: sin(phase) - cos(phase)
+      odd: x
+    w:
+      inertia: epsilon^(1 + alpha)
+      factor: epsilon^(1 - alpha)
+      flux: {y: u}
+      source: gamma_y*u - w
+      initial: cos(phase)
+      odd: y
+  epsilon: 1
+  points: 32
+  final_time: 0.1
+
+barenblatt-2d:
+  description: Relaxation to the porous-medium equation on a plane, from Barenblatt's profile.
+  domain: {x: [-4, 4], y: [-4, 4]}
+  boundary: wall
+  define:
+    profile: max(1/4 - (x^2 + y^2)/(16*sqrt(t + 1)), 0)/sqrt(t + 1)
+  conserved:
+    u: {flux: {x: v, y: w}, initial: profile}
+  relaxing:
+    v: {inertia: epsilon^2, flux: {x: u*abs(u)}, source: -v, odd: x}
+    w: {inertia: epsilon^2, flux: {y: u*abs(u)}, source: -w, odd: y}
+  exact:
+    when: epsilon <= 1e-6
+    u: profile
+    v: x/(4*(t + 1))*profile
+    w: y/(4*(t + 1))*profile
+  positive: u
+  epsilon: 1e-6
+  points: 64
+  final_time: 3
+
+vortex:
+  description: Shu's isentropic vortex, which Euler's equations carry along the diagonal.
+  domain: {x: [-8, 8], y: [-8, 8]}
+  boundary: periodic
+  parameters: {gamma: 1.4, strength: 5}
+  define:
+    P: (gamma - 1)*(E - (m^2 + n^2)/(2*rho))
+    east: mod(x - t + 8, 16) - 8
+    north: mod(y - t + 8, 16) - 8
+    swirl: strength/(2*pi)*exp((1 - east^2 - north^2)/2)
+    density: (1 - (gamma - 1)/(2*gamma)*swirl^2)^(1/(gamma - 1))
+    u: 1 - swirl*north
+    v: 1 + swirl*east
+    energy: density^gamma/(gamma - 1) + density*(u^2 + v^2)/2
+  conserved:
+    rho: {flux: {x: m, y: n}, initial: density}
+    m: {flux: {x: m^2/rho + P, y: m*n/rho}, initial: density*u, odd: x}
+    n: {flux: {x: m*n/rho, y: n^2/rho + P}, initial: density*v, odd: y}
+    E: {flux: {x: (E + P)*m/rho, y: (E + P)*n/rho}, initial: energy}
+  exact: {rho: density, m: density*u, n: density*v, E: energy}
+  points: 128
+  final_time: 2
+
+quadrants:
+  description: Four shocks that meet, in configuration 3 of Lax and Liu's Riemann problems.
+  domain: {x: [0, 1], y: [0, 1]}
+  boundary: outflow
+  parameters: {gamma: 1.4, corner: 0.8}
+  define:
+    P: (gamma - 1)*(E - (m^2 + n^2)/(2*rho))
+    passed: (x > corner) + (y > corner)
+    first_pressure: where(passed == 2, 1.5, where(passed == 1, 0.3, 0.0290323))
+  conserved:
+    rho:
+      flux: {x: m, y: n}
+      initial: where(passed == 2, 1.5, where(passed == 1, 0.5322581, 0.1379928))
+    m: {flux: {x: m^2/rho + P, y: m*n/rho}, initial: 1.2060454*rho*(x <= corner), odd: x}
+    n: {flux: {x: m*n/rho, y: n^2/rho + P}, initial: 1.2060454*rho*(y <= corner), odd: y}
+    E:
+      flux: {x: (E + P)*m/rho, y: (E + P)*n/rho}
+      initial: first_pressure/(gamma - 1) + (m^2 + n^2)/(2*rho)
+  moments: {pressure: P}
+  points: 100
+  final_time: 0.8
+
+gresho:
+  description: Gresho's steady vortex at the Mach number ε, with sound implicit.
+  domain: {x: [-0.5, 0.5], y: [-0.5, 0.5]}
+  boundary: periodic
+  parameters: {gamma: 1.4}
+  define:
+    kinetic: (m^2 + n^2)/(2*rho)
+    P: (gamma - 1)*(E - epsilon^2*kinetic)
+    enthalpy: gamma/(gamma - 1)*P/rho
+    r: sqrt(x^2 + y^2)
+    ring: clip(r, 0.2, 0.4)
+    turning: 2/ring - 5
+    bowl: 12.5*min(r, 0.4)^2 + 4*(1 - 5*ring + log(5*ring))
+    energy: (1/gamma + epsilon^2*bowl)/(gamma - 1) + epsilon^2*(turning*r)^2/2
+  conserved:
+    rho: {flux: {x: m, y: n}, initial: 1}
+    m: {flux: {x: m^2/rho + implicit(P)/epsilon^2, y: m*n/rho}, initial: -turning*y, odd: x}
+    n: {flux: {x: m*n/rho, y: n^2/rho + implicit(P)/epsilon^2}, initial: turning*x, odd: y}
+    E:
+      flux:
+        x: epsilon^2*kinetic*m/rho + implicit(enthalpy*m)
+        y: epsilon^2*kinetic*n/rho + implicit(enthalpy*n)
+      initial: energy
+  moments: {speed: sqrt(m^2 + n^2)/rho}
+  exact: {rho: 1, m: -turning*y, n: turning*x, E: energy}
+  quantities: {kinetic_energy: total(kinetic)}
+  epsilon: 1e-3
+  points: 64
+  final_time: 1
+
+line-source:
+  description: A narrow pulse of particles on a line spreads and scatters. It diffuses as ε → 0.
+  domain: {x: [-1.5, 1.5], y: [-1.5, 1.5]}
+  boundary: vacuum
+  parameters: {width: 0.1}  # of the Gaussian that stands for the delta function
+  velocities: {omega: {sphere: 8}}
+  conserved:
+    phi:
+      flux: {x: mean(omega_x*g), y: mean(omega_y*g)}
+      initial: exp(-(x^2 + y^2)/(2*width^2))/(2*pi*width^2)
+  relaxing:
+    g:
+      over: omega
+      inertia: epsilon^2
+      flux:
+        x: omega_x*phi + epsilon*(omega_x*g - mean(omega_x*g))
+        y: omega_y*phi + epsilon*(omega_y*g - mean(omega_y*g))
+      source: -g
+      initial: 0
+  distribution: phi + epsilon*g
+  epsilon: 1
+  points: 64
+  final_time: 1

@@ -11,9 +11,10 @@ import numpy as np
 
 from imexcore.case.problem import Problem
 from imexcore.config.formula import Formula, expression
+from imexcore.data.grid import Domain, Grid
 from imexcore.exceptions import InputError, located
 from imexcore.symbolic.evaluation import WEIGHT, value
-from imexcore.symbolic.expr import ZERO, Expr, symbol
+from imexcore.symbolic.expr import Expr, symbol
 
 PROBE_STENCIL = 6  # points, for one order more than the solver's
 
@@ -21,7 +22,7 @@ PROBE_STENCIL = 6  # points, for one order more than the solver's
 class Reduction(NamedTuple):
     kind: str  # total, highest, lowest or at
     profile: Expr
-    position: Expr
+    position: tuple[Expr, ...]
 
 
 @dataclass(frozen=True)
@@ -31,15 +32,17 @@ class Quantities:
     formulas: dict[str, Expr] = field(default_factory=dict)
     exact: dict[str, Expr] = field(default_factory=dict)
 
-    def evaluate(self, problem: Problem, at: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    def evaluate(self, grid: Grid, at: Mapping[str, Any]) -> dict[str, np.ndarray]:
         """Each on (time), if `at` has its unknowns on (time, point, velocity or 1)."""
         at, shape = dict(at), (np.size(at["t"]), len(at["x"]), 1)
         with np.errstate(all="ignore"):
             for name, (kind, profile, position) in self.reductions.items():
-                if profile.names | position.names <= at.keys():
+                if profile.names.union(*(x.names for x in position)) <= at.keys():
                     q = np.broadcast_to(value(profile, at), shape)[..., 0]
-                    where = np.broadcast_to(value(position, at), (shape[0], 1, 1))[:, 0, 0]
-                    at[name] = _reduced(kind, q, where, problem)[:, None, None]
+                    where = [
+                        np.broadcast_to(value(x, at), (shape[0], 1, 1)).ravel() for x in position
+                    ]
+                    at[name] = _reduced(kind, q, where, grid)[:, None, None]
         return {
             name: (value(q, at) + np.zeros((shape[0], 1, 1)))[:, 0, 0]
             for name, q in self.formulas.items()
@@ -51,39 +54,44 @@ class Quantities:
         for symbol_name, reduction in reversed(self.reductions.items()):
             if symbol_name in names:
                 found.append(reduction)
-                names |= reduction.profile.names | reduction.position.names
+                names |= reduction.profile.names.union(*(x.names for x in reduction.position))
         return found
 
     def check_probes(self, problem: Problem, at: Mapping[str, Any]) -> None:
-        left, right = problem.domain
-        for kind, _, position in self.reductions.values():
-            known = kind == "at" and not problem.periodic and position.names <= at.keys()
-            if known and not left <= (x := float(value(position, at))) <= right:
-                raise InputError(f"quantities: x = {x:g} lies outside [{left:g}, {right:g}]")
+        for _, _, position in self.reductions.values():
+            for name, axis, q in zip("xy", problem.axes, position, strict=False):
+                (left, right), known = axis.domain, not axis.periodic and q.names <= at.keys()
+                if known and not left <= (x := float(value(q, at))) <= right:
+                    raise InputError(
+                        f"quantities: {name} = {x:g} lies outside [{left:g}, {right:g}]"
+                    )
 
 
-def _reduced(kind: str, q: np.ndarray, where: np.ndarray, problem: Problem) -> np.ndarray:
+def _reduced(kind: str, q: np.ndarray, where: list[np.ndarray], grid: Grid) -> np.ndarray:
     """From values on (time, point). `total` is the sum that a conservative scheme keeps."""
     if kind == "total":
-        return np.asarray(np.ascontiguousarray(q).sum(axis=1) * (problem.length / q.shape[1]))
+        return np.asarray(np.ascontiguousarray(q).sum(axis=1) * grid.cell)
     if kind == "at":
-        return _probe(q, where, problem)
+        q = q.reshape(len(q), *grid.shape[::-1]).transpose(0, *range(len(grid.shape), 0, -1))
+        for x, axis in zip(where, grid.axes, strict=True):
+            q = _probe(q, x, axis)
+        return q
     return np.asarray(q.max(axis=1) if kind == "highest" else q.min(axis=1))
 
 
-def _probe(q: np.ndarray, where: np.ndarray, problem: Problem) -> np.ndarray:
-    """Lagrange interpolation. It is NaN beyond the ends."""
-    n, (left, right) = q.shape[1], problem.domain
-    inside = np.isfinite(where) & (problem.periodic | (left <= where) & (where <= right))
-    cells = np.where(inside, where - left, 0) * n / problem.length - 0.5 * (not problem.periodic)
+def _probe(q: np.ndarray, where: np.ndarray, axis: Domain) -> np.ndarray:
+    """Lagrange interpolation of (time, point along the axis, …). It is NaN beyond the ends."""
+    n, (left, right) = q.shape[1], axis.domain
+    inside = np.isfinite(where) & (axis.periodic | (left <= where) & (where <= right))
+    cells = np.where(inside, where - left, 0) * n / axis.length - 0.5 * (not axis.periodic)
     first = np.floor(cells).astype(int) - PROBE_STENCIL // 2 + 1
-    if not problem.periodic:
+    if not axis.periodic:
         first = np.clip(first, 0, n - PROBE_STENCIL)
-    nodes, result = range(PROBE_STENCIL), np.zeros(len(q))
+    nodes, result = range(PROBE_STENCIL), np.zeros(q[:, 0].T.shape)
     for j in nodes:
         weight = math.prod((cells - first - k) / (j - k) for k in nodes if k != j)
-        result += weight * q[np.arange(len(q)), (first + j) % n]
-    return np.where(inside, result, np.nan)
+        result += weight * q[np.arange(len(q)), (first + j) % n].T
+    return np.where(inside, result, np.nan).T
 
 
 def read_quantities(problem: Problem, meanings: Mapping[str, Expr]) -> Quantities:
@@ -95,13 +103,17 @@ def read_quantities(problem: Problem, meanings: Mapping[str, Expr]) -> Quantitie
             raise InputError(f"{what} varies in x; make it a number, as in total(…) or at(…, 0.5)")
         return q
 
-    def reduction(kind: str, profile: Expr, position: Expr = ZERO) -> Expr:
+    def reduction(kind: str, profile: Expr, *position: Expr) -> Expr:
+        if kind == "at" and len(position) != len(problem.axes):
+            raise InputError(f"write a probe here as at(q, {', '.join('xy'[: len(problem.axes)])})")
         if profile.wide:
             raise InputError(f"in {kind}(…), the velocity must stand inside mean() or integral()")
         if profile.uses(WEIGHT.data) and not problem.velocities:
             raise InputError("`mean` and `integral` sum over `velocities`; over x, use total(…)")
         name = f"<reduction {len(found.reductions)}>"
-        found.reductions[name] = Reduction(kind, profile, number(position, "the position"))
+        found.reductions[name] = Reduction(
+            kind, profile, tuple(number(x, "the position") for x in position)
+        )
         return symbol(name)
 
     def read(formula: Formula) -> Expr:

@@ -18,7 +18,7 @@ from imexcore.files import digest
 class Restart:
     digest: str
     time: float
-    #: Each variable on (x) or (velocity, x), with the coordinates among them.
+    #: Each variable on (x) or (y, x), after any velocity; with the coordinates among them.
     arrays: dict[str, np.ndarray] = field(compare=False, repr=False)
     dimensions: dict[str, tuple[str, ...]] = field(compare=False, repr=False)
     #: The earlier run's keys, which serve where the new case names no problem.
@@ -41,7 +41,10 @@ def read_restart(value: Any, folder: Path) -> Restart | None:
     if "time" not in run.coords or "x" not in run.coords:
         raise InputError("it has no `time` and `x`, so it is not the result of a run")
     last = run.isel(time=-1) if "time" in run.dims else run
-    fields = [q.transpose(..., "x") for q in last.data_vars.values() if "x" in q.dims]
+    order = ("y", "x") if run.coords.get("y", run).attrs.get("axis") == "Y" else ("x",)
+    fields = [
+        q.transpose(..., *order) for q in last.data_vars.values() if set(order) <= set(q.dims)
+    ]
     axes = [last[axis] for axis in dict.fromkeys(axis for q in fields for axis in q.dims)]
     if not fields:
         raise InputError("it has no variable over `x`, so it is not the result of a run")

@@ -15,8 +15,7 @@ from imexcore.symbolic.evaluation import evaluate
 @dataclass(frozen=True)
 class Solution:
     case: Case
-    x: np.ndarray
-    #: Each saved variable on (time, x), or on (time, velocity, x); each quantity, and its history.
+    #: Each saved variable on (time, point), or (time, velocity, point); each quantity and history.
     values: dict[str, np.ndarray]
     steps: int
     warnings: tuple[str, ...]
@@ -38,13 +37,13 @@ def quantities(
     case: Case, initial: Initial, unknowns: dict[str, np.ndarray], times: np.ndarray
 ) -> dict[str, np.ndarray]:
     at = initial.at | unknowns | {"t": times[:, None, None]}
-    return case.model.quantities.evaluate(case.problem, at)
+    return case.model.quantities.evaluate(case.grid, at)
 
 
 def variables(
     case: Case, initial: Initial, unknowns: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """What the case saves, from its unknowns on (time, x, velocity or 1)."""
+    """What the case saves, from its unknowns on (time, point, velocity or 1)."""
     wide = {q.name for q in case.problem.unknowns if q.over}
     found = {
         name: q.swapaxes(1, 2) if name in wide else q[..., 0]
@@ -53,8 +52,8 @@ def variables(
     }
     moments, numbers = case.model.moments, case.model.quantities.formulas
     if moments or numbers:
-        times, rows = case.saved_times, max(CHUNK // (case.width * case.points), 1)
-        found |= {name: np.empty((len(times), case.points)) for name in moments}
+        times, rows = case.saved_times, max(CHUNK // (case.width * case.grid.size), 1)
+        found |= {name: np.empty((len(times), case.grid.size)) for name in moments}
         found |= {name: np.empty(len(times)) for name in numbers}
         for part in (slice(first, first + rows) for first in range(0, len(times), rows)):
             some = {name: np.ascontiguousarray(q[part]) for name, q in unknowns.items()}

@@ -11,17 +11,19 @@ from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from imexcore.case.case import Case
 from imexcore.case.initial import Initial, closed_forms, filled, initial_data
 from imexcore.case.model import Model
+from imexcore.data.grid import Grid
 from imexcore.equations.admissible import DRY, divisors
 from imexcore.equations.balance import departures, whole
 from imexcore.equations.partition import Partition, as_one, partition
 from imexcore.equations.split import Splitter, split
-from imexcore.equations.system import System, X
+from imexcore.equations.system import System
 from imexcore.memo import kept_on
-from imexcore.symbolic.evaluation import evaluate
+from imexcore.symbolic.evaluation import COORDINATES, evaluate, value
 from imexcore.symbolic.expr import Expr, apply, largest, symbol, where
 
 ROUNDING = 1e-15  # a departure under this share of the steady state is none
@@ -48,7 +50,8 @@ class Stepped(Case):
         found = {}
         for equation in model.system.equations:
             q = equation.unknown
-            state = known.get(q, apply("call", X, symbol(f"<steady {q.data}>", q.wide)))
+            data = symbol(f"<steady {q.data}>", q.wide)
+            state = known.get(q, apply("call", *COORDINATES[: len(self.problem.axes)], data))
             found[q] = where(state < 0, state, largest(state, DRY)) if q in dividing else state
         return found
 
@@ -107,40 +110,66 @@ def stepped_data(case: Case, points: int | None = None) -> Initial:
 def _departure_of(case: Stepped, data: Initial) -> Initial:
     fresh = initial_data(replace(case.plain, restart=None), len(data.x))
     at = data.at | {
-        f"<steady {q.data}>": partial(_between, data.x, fresh.at[q.data]) for q in case.steady
+        f"<steady {q.data}>": partial(_between, data.grid, fresh.at[q.data]) for q in case.steady
     }
     values = zip(case.steady, evaluate(tuple(case.steady.values()), at | {"t": 0.0}), strict=True)
     steady = {q.data: filled(value, q.wide, at) for q, value in values}
     for name, state in steady.items():
         change = data.at[name] - state
         at[name] = np.where(np.abs(change) > ROUNDING * np.abs(state), change, 0.0)
-    warnings = _unsteadiness(case.plain, data.at | steady | {"t": 0.0})
-    return Initial(data.x, at, (*data.warnings, *warnings), steady)
+    warnings = _unsteadiness(case.plain, data.grid, data.at | steady | {"t": 0.0})
+    return Initial(data.grid, at, (*data.warnings, *warnings), steady)
 
 
-def _between(x: np.ndarray, values: np.ndarray, at: Any) -> np.ndarray:
-    return np.stack([np.interp(np.asarray(at)[..., 0], x, column) for column in values.T], axis=-1)
+def _between(grid: Grid, values: np.ndarray, *places: np.ndarray) -> np.ndarray:
+    """Linearly between the grid's points, and constant beyond them."""
+    index, corners = 0, [(0, 1.0)]
+    for axis, x in enumerate(places):
+        n, stride = grid.shape[axis], grid.shape[0] ** axis
+        cells = np.interp(x[..., 0], grid.coordinates[axis], np.arange(n))
+        first = np.minimum(cells.astype(int), n - 2)
+        index, share = index + stride * first, (cells - first)[..., None]
+        corners = [
+            (k + m * stride, w * own)
+            for k, w in corners
+            for m, own in enumerate((1 - share, share))
+        ]
+    return np.asarray(sum(weight * values[index + k] for k, weight in corners))
 
 
-def _unsteadiness(case: Case, at: dict[str, Any]) -> list[str]:
-    """In a steady state, each flux less the integral of its source is the same everywhere."""
-    dx = case.problem.length / len(at["x"])
+def _unsteadiness(case: Case, grid: Grid, at: dict[str, Any]) -> list[str]:
+    """In a steady state, what leaves any box is what its source gives. Boxes start at a corner."""
     for equation in case.model.system.equations:
-        roots = equation.flux, equation.source, equation.factor
-        flux, source, factor = (q + 0 * at[equation.name] for q in evaluate(roots, at))
-        gains = dx * (source[1:] + source[:-1]) / 2
-        losses = (factor[1:] + factor[:-1]) / 2 * np.diff(flux, axis=0)
-        windows = np.lib.stride_tricks.sliding_window_view(np.cumsum(gains - losses, 0), _WINDOW, 0)
-        off = np.ptp(np.median(windows, axis=-1), axis=0).max()
+
+        def spread(q: Expr, name: str = equation.name) -> np.ndarray:
+            return np.reshape(value(q, at) + 0 * at[name], (*grid.shape[::-1], -1))
+
+        def inside(q: np.ndarray, slope: int | None = None) -> np.ndarray:
+            """Its integral between neighbouring points, or that of its slope along an axis."""
+            for axis, dx in enumerate(grid.spacings):
+                a, b = (np.delete(q, end, -2 - axis) for end in (-1, 0))
+                q = b - a if axis == slope else dx * (a + b) / 2
+            return q
+
+        factor, axes = inside(spread(equation.factor)) / grid.cell, range(len(grid.shape))
+        fluxes = [spread(equation.fluxes[axis]) for axis in axes]
+        losses = [factor * inside(flux, axis) for axis, flux in enumerate(fluxes)]
+        left = inside(spread(equation.source)) - sum(losses)
+        for axis in axes:
+            left = np.cumsum(left, axis)
+        for axis in axes:
+            left = np.median(sliding_window_view(left, _WINDOW, axis), axis=-1)
         parts = Splitter(case.model.system).terms(equation.source).items()
-        terms = evaluate([abs(c * atom) for atom, c in parts], at)
-        size = np.abs(losses).sum(axis=0).max() + dx * sum(
-            np.max(np.sum(q + 0 * flux, 0)) for q in terms
+        terms = [*losses, *(grid.cell * spread(c * atom) for atom, c in parts)]
+        size = sum(np.abs(q).sum(axis=tuple(axes)).max() for q in terms)
+        rounding = np.abs(factor).max() * sum(
+            np.abs(flux).max() * grid.extent / own.length
+            for flux, own in zip(fluxes, grid.axes, strict=True)
         )
-        if off > (UNSTEADY + 10 / len(flux) ** 2) * size + 1e-10 * np.abs(factor * flux).max():
+        off = np.ptp(left, axis=tuple(axes)).max()
+        if off > (UNSTEADY + 10 / min(grid.shape) ** 2) * size + 1e-10 * rounding:
             return [
-                "balance: this state is not steady, since the equation of "
-                f"{equation.name} is off by "
-                f"{off / size:.2g} of its terms; the run holds it steady all the same"
+                f"balance: this state is not steady, since the equation of {equation.name} is off "
+                f"by {off / size:.2g} of its terms; the run holds it steady all the same"
             ]
     return []

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 from math import inf
 from typing import Any
 
@@ -16,11 +17,11 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.catalogue import is_built_in
-from imexcore.case.initial import initial_data
+from imexcore.case.initial import Initial, initial_data
 from imexcore.case.schemes import RungeKutta, Scheme
 from imexcore.equations import numerical, speeds
 from imexcore.equations.partition import VANISHING, has_marks, partition
-from imexcore.equations.split import joined
+from imexcore.equations.split import Split, joined
 from imexcore.equations.split import split as split_of
 from imexcore.equations.system import System, constraints_of
 from imexcore.exceptions import InputError
@@ -55,12 +56,14 @@ def choose_splitting(case: Case) -> str:
     needed = not model.paired or constraints_of(model.system)
     if needed and case.formulation == "explicit":
         cause = "constraints" if model.paired else "conditions on a relaxing unknown"
+        if any(along.crossed for along in model.split.axes) and not model.paired:
+            cause = "mixed diffusion at open ends"
         raise InputError(f"formulation: {cause} cannot be explicit; use `coupled`")
     if needed:
         return "coupled"
     if (
         model.system.velocity is not None
-        or not _may_switch(model.system)
+        or not any(map(_may_switch, model.system.axes))
         or case.linearize == "never"
     ):
         return ""
@@ -80,15 +83,14 @@ def has_implicit_waves(case: Case) -> bool:
                 for e in found.spatial
                 if e.relaxing
             )
-            return any(
-                e.flux is not ZERO and not e.flux.uses(D_DX.data) for e in found.spatial
-            ) and not any(damped)
+            fluxes = (q for e in found.spatial for q in e.fluxes)
+            return any(q is not ZERO and not q.uses(D_DX.data) for q in fluxes) and not any(damped)
         return case.formulation == "implicit" and has_stiff_waves(case)
     except InputError:  # the run will say what is wrong
         return False
 
 
-def _data(case: Case) -> Any:
+def _data(case: Case) -> Initial:
     return initial_data(case, None if case.data_size else POINTS)
 
 
@@ -103,37 +105,36 @@ def _may_switch(system: System) -> bool:
 
 
 def _by_the_data(case: Case) -> str:
-    at = _data(case).at
+    data, axes = _data(case), case.model.split.axes
     with np.errstate(all="ignore"):
         if case.formulation == "implicit" and (
             has_stiff_waves(case)
-            or any(has_contrast(case, at | states) for states in _with_end_values(case, at))
-            or _cross_diffusion(case, at) > STIFFNESS.cross_diffusion
+            or any(has_contrast(case, data.at | states) for states in _with_end_values(case, data))
+            or max(_cross_diffusion(case, own, data.at) for own in axes) > STIFFNESS.cross_diffusion
         ):
             return "coupled"
-        return "classical" if _is_a_balance_law(case, at) else ""
+        return "classical" if any(_is_a_balance_law(case, own, data) for own in axes) else ""
 
 
-def _with_end_values(case: Case, at: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The data, and the data with their first point at each end's given values."""
+def _with_end_values(case: Case, data: Initial) -> list[dict[str, Any]]:
+    """The data, and the data with their outermost points at each end's given values."""
     found: list[dict[str, Any]] = [{}]
-    for side, end in enumerate(case.model.system.ends):
+    for k, end in enumerate(case.model.system.all_ends):
         for t in (case.start_time, case.final_time) if end.given else ():
-            values = evaluate(
-                [q for _, q in end.given], {**at, "x": case.problem.domain[side], "t": t}
-            )
-            found.append({q.data: np.array(at[q.data]) for q, _ in end.given})
+            nodes, places = data.grid.end(*divmod(k, 2))
+            values = evaluate([q for _, q in end.given], data.at | places | {"t": t})
+            found.append({q.data: np.array(data.at[q.data]) for q, _ in end.given})
             for own, value in zip(found[-1].values(), values, strict=True):
-                own[-side] = value
+                own[nodes] = value
     return found
 
 
 @lru_cache(maxsize=256)
 def _moving_rates(system: System) -> list[Expr]:
     """Each σ of a diffusive flux that is nonlinear in the other unknowns."""
-    split = split_of(system)
     return [
         split.sigma[j][j]
+        for split in split_of(system).axes
         for j, v in enumerate(split.v)
         if not is_affine_in([split.sigma[j][j]], split.system.names)
         and not (v.wide or split.sigma[j][j].uses(v.data))
@@ -164,9 +165,8 @@ def has_contrast(case: Case, at: Mapping[str, Any]) -> bool:
         return bool((ratios.max(axis=1) > STIFFNESS.contrast * ratios.min(axis=1)).any())
 
 
-def _cross_diffusion(case: Case, at: Mapping[str, Any]) -> float:
+def _cross_diffusion(case: Case, split: Split, at: Mapping[str, Any]) -> float:
     """The factor by which solving for one unknown at a time shrinks the error, at long steps."""
-    split = case.model.split
     if len(split.u) < 2:
         return 0
     d = speeds.relaxation([e / case.duration for e in split.e], split.sigma, ONE)
@@ -182,11 +182,8 @@ def _cross_diffusion(case: Case, at: Mapping[str, Any]) -> float:
     return float(np.abs(np.linalg.eigvals(np.nan_to_num(iteration))).max())
 
 
-def _linearized(case: Case, at: Mapping[str, Any]) -> tuple[np.ndarray, ...]:
-    """The inertia, and the Jacobians of factor·flux and of the source, at
-    some points.
-    """
-    system = case.model.system
+def _linearized(system: System, at: Mapping[str, Any]) -> tuple[np.ndarray, ...]:
+    """The inertia, and the Jacobians of factor·flux and of the source, at some points."""
     y = numerical.stacked(system, [at[name] for name in system.names], at)
     e, k = (numerical.terms(system, key, y, at) for key in ("inertia", "factor"))
     J, S = (np.nan_to_num(numerical.jacobian(system, key, y, at)) for key in ("flux", "source"))
@@ -199,17 +196,20 @@ def has_stiff_waves(case: Case) -> bool:
 
     A fast oscillation without such a wave counts only if the data do not excite it.
     """
-    split = case.model.split
+    return any(_has_stiff_waves(case, along) for along in case.model.split.axes)
+
+
+def _has_stiff_waves(case: Case, split: Split) -> bool:
     if not any(split.G) or split.system.velocity is not None or constraints_of(split.system):
         return False
-    at, n = _data(case).at, len(split.u)
+    at, n, length = _data(case).at, len(split.u), case.problem.axes[split.system.axis].length
     with np.errstate(all="ignore"):
-        e, J, S = _linearized(case, at)
+        e, J, S = _linearized(split.system, at)
         slow = max(
             np.abs(np.linalg.eigvals(J[:, :n, :n])).max(initial=0),
-            case.problem.length / case.duration,
+            length / case.duration,
         )
-        k = 2 * np.pi * 8 / case.problem.length
+        k = 2 * np.pi * 8 / length
         rates = np.linalg.eigvals((S - 1j * k * J)[:, n:, n:] / e[:, n:, None])
         lasting = np.where(
             np.abs(rates.real) < 0.1 * np.abs(rates.imag), np.abs(rates.imag), 0
@@ -224,21 +224,23 @@ def _excitement(case: Case, at: Mapping[str, Any], frequency: float) -> float:
     """How fast the relaxing unknowns change at first, beside their size times this frequency."""
     relaxing = case.model.system.relaxing
     at = initial_data(case).at
-    forces = evaluate([e.source - e.factor * diff(e.flux) for e in relaxing], at)
+    outflows = [diff(e.flux) + diff(e.cross_flux, 1) for e in relaxing]
+    forces = evaluate(
+        [e.source - e.factor * q for e, q in zip(relaxing, outflows, strict=True)], at
+    )
     inertias = [np.maximum(q, VANISHING) for q in evaluate([e.inertia for e in relaxing], at)]
     moving = sum(np.sum(force**2 / e) for force, e in zip(forces, inertias, strict=True))
     held = sum(np.sum(e * at[q.name] ** 2) for q, e in zip(relaxing, inertias, strict=True))
     return float(np.sqrt(moving / (held + 1e-300)) / frequency)
 
 
-def _is_a_balance_law(case: Case, at: Mapping[str, Any]) -> bool:
+def _is_a_balance_law(case: Case, split: Split, data: Initial) -> bool:
     """Whether relaxing unknowns move with waves that ε leaves alone, and the elimination fails.
 
     At a front, upwinding needs the waves of the whole system. A flat source needs Newton's method.
     A slope of v in a conserved equation would be extrapolated twice, which is unstable.
     """
-    system, split = case.model.system, case.model.split
-    n = len(split.u)
+    system, n, at = split.system, len(split.u), data.at
     if not (any(split.G) or any(q is not ZERO for row in split.products[n:] for q in row)):
         return False
     if any(np.any(q <= 0) for q in evaluate(split.e, at)) and case.epsilon > 0:
@@ -252,30 +254,29 @@ def _is_a_balance_law(case: Case, at: Mapping[str, Any]) -> bool:
     one, other = (evaluate(terms, {**at, **shaken, "epsilon": epsilon}) for epsilon in (1e-3, 1e-6))
     if not all(np.allclose(a, b, 1e-2, 0) for a, b in zip(one, other, strict=True)):
         return False
-    e, J, _ = _linearized(case, {**at, "epsilon": 1.0})
+    e, J, _ = _linearized(system, {**at, "epsilon": 1.0})
     if (
         np.abs(np.linalg.eigvals(J / e[..., None])).max()
-        > 1e3 * case.problem.length / case.duration
+        > 1e3 * case.problem.axes[system.axis].length / case.duration
     ):
         return False
     nonlinear = [split.sigma[j][j] for j, v in enumerate(split.v) if split.sigma[j][j].uses(v.data)]
     flat = any(np.any(sigma <= 0) for sigma in evaluate(nonlinear, at))
     pushing = any(q is not ZERO for row in split.products[:n] for q in row[n:])
-    return flat or pushing or _has_jumps(case, at)
+    return flat or pushing or _has_jumps(case, data)
 
 
 def has_jumps(case: Case) -> bool:
     data = _data(case)
-    return kept_on(data.memo, has_jumps, lambda: _has_jumps(case, data.at))
+    return kept_on(data.memo, has_jumps, lambda: _has_jumps(case, data))
 
 
-def _has_jumps(case: Case, at: Mapping[str, Any]) -> bool:
-    for states in _with_end_values(case, at):
-        for name in case.model.system.names:
-            q = states.get(name, at[name])[:, 0]
-            steps = np.abs(
-                np.diff(np.append(q, q[:3]) if case.problem.periodic else np.pad(q, 1, "edge"))
-            )
+def _has_jumps(case: Case, data: Initial) -> bool:
+    for states, name in product(_with_end_values(case, data), case.model.system.names):
+        for axis, own in enumerate(case.problem.axes):
+            q = data.grid.lines(states.get(name, data.at[name])[:, 0], axis)
+            beyond = [q, q[:3]] if own.periodic else [q[:1], q, q[-1:]]
+            steps = np.abs(np.diff(np.concatenate(beyond), axis=0))
             alone = steps[1:-1] > 10 * np.maximum(steps[:-2], steps[2:])
             if (alone & (steps[1:-1] > 0.01 * np.ptp(q) + 1e-12 * np.abs(q).max())).any():
                 return True

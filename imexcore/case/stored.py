@@ -55,7 +55,11 @@ def spec_of(dataset: xr.Dataset) -> dict[str, Any]:
     unknowns = [*problem.get("conserved", ()), *problem.get("relaxing", ())]
     for unknown in unknowns or ("u", "v"):
         name, positions, _ = sample_names(unknown, short=not unknowns)
-        if name in dataset:
+        if name in dataset and dataset[name].ndim == 2:
+            known = {axis: f"initial_{axis}_{unknown}" for axis in "xy"}
+            coordinates = {axis: dataset[q].values for axis, q in known.items() if q in dataset}
+            data[unknown] = xr.DataArray(dataset[name].values, coordinates, ("y", "x"))
+        elif name in dataset:
             x = {"x": dataset[positions].values} if positions in dataset else None
             data[unknown] = xr.DataArray(dataset[name].values, coords=x, dims="x")
     spec["problem"] = with_data(problem, data)
@@ -72,6 +76,7 @@ def _restart_of(dataset: xr.Dataset) -> xr.Dataset:
         str(name).removeprefix(RESTART): (
             [str(axis).removeprefix(RESTART) for axis in variable.dims],
             variable.values,
+            variable.attrs,
         )
         for name, variable in dataset.variables.items()
         if str(name).startswith(RESTART)

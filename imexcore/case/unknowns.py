@@ -6,14 +6,12 @@ import ast
 import keyword
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from imexcore.config import limits, values
+from imexcore.config import values
 from imexcore.config.formula import FUNCTIONS, Formula, parse_formula
+from imexcore.data.planes import read_plane
 from imexcore.data.samples import Samples, is_data, read_samples
 from imexcore.exceptions import InputError, located
 
@@ -36,40 +34,19 @@ class Unknown:
     factor: Formula = _ONE
     odd: bool = False
     over: str | None = None
+    #: `flux` and `odd` along y.
+    cross_flux: Formula = _ZERO
+    cross_odd: bool = False
 
-    def spec(self) -> dict[str, Any]:
+    def spec(self, plane: bool = False) -> dict[str, Any]:
         keys = ("flux", "source", *(("inertia", "factor") if self.relaxing else ()))
         spec: dict[str, Any] = {key: str(getattr(self, key)) for key in keys}
         spec["initial"] = "equilibrium" if self.initial is None else str(self.initial)
-        return spec | {key: given for key in ("odd", "over") if (given := getattr(self, key))}
-
-
-@dataclass(frozen=True)
-class Velocities:
-    """Gauss-Legendre nodes, or the midpoints of equal cells. `count` may use the parameters."""
-
-    name: str
-    rule: str
-    count: Formula
-    range: tuple[float, float]
-
-    def spec(self) -> dict[str, Any]:
-        return {self.name: {self.rule: str(self.count), "range": list(self.range)}}
-
-    def quadrature(self, parameters: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes, in increasing order, and their weights."""
-        with located(f"velocities: {self.name}: {self.rule}"):
-            count = values.whole(float(self.count(**parameters)), 2, limits.MAX_VELOCITIES)
-        return _quadrature(self.rule, count, *self.range)
-
-
-@lru_cache(maxsize=64)
-def _quadrature(rule: str, count: int, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
-    if rule == "gauss":
-        nodes, weights = np.polynomial.legendre.leggauss(count)
-    else:
-        nodes, weights = np.arange(1 - count, count, 2) / count, np.full(count, 2 / count)
-    return (high + low) / 2 + (high - low) / 2 * nodes, (high - low) / 2 * weights
+        marks: dict[str, Any] = {"odd": self.odd, "over": self.over}
+        if plane:
+            spec["flux"] = {"x": str(self.flux), "y": str(self.cross_flux)}
+            marks["odd"] = ["x"] * self.odd + ["y"] * self.cross_odd
+        return spec | {key: given for key, given in marks.items() if given}
 
 
 def check_name(name: Any, taken: Collection[str], stored: bool = False) -> str:
@@ -91,28 +68,27 @@ def read_range(spec: Any) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
-def read_velocities(spec: Any, parameters: Collection[str]) -> Velocities:
-    if len(values.mapping(spec)) != 1:
-        raise InputError("expected one velocity, as in {mu: {gauss: 16}}")
-    ((name, grid),) = spec.items()
-    with located(name):
-        rules = [
-            key for key in values.mapping(grid, ("gauss", "uniform", "range")) if key != "range"
-        ]
-        if len(rules) != 1:
-            raise InputError("give either `gauss` or `uniform`, with the number of velocities")
-        with located(rules[0]):
-            count = parse_formula(grid[rules[0]], list(parameters))
-        with located("range"):
-            span = read_range(grid.get("range", (-1, 1)))
-        return Velocities(check_name(name, parameters, stored=True), rules[0], count, span)
+def by_axis(spec: Any, axes: int) -> dict[int, Any] | None:
+    """The entries of {x: …, y: …}, or None if it is no such mapping."""
+    if not (isinstance(spec, Mapping) and spec.keys() & {"x", "y"}):
+        return None
+    if "y" in values.mapping(spec, ("x", "y")) and axes < 2:
+        raise InputError("y: the domain has no y; give it as {x: [0, 1], y: [0, 1]}")
+    return {"xy".index(name): entry for name, entry in spec.items()}
 
 
 def read_initial(
-    value: Any, name: str, names: Sequence[str], allowed: Collection[str], folder: Path
+    value: Any,
+    name: str,
+    names: Sequence[str],
+    allowed: Collection[str],
+    folder: Path,
+    axes: int = 1,
 ) -> Formula | Samples | None:
     if isinstance(value, str) and value.lower() == "equilibrium":
         return None
+    if axes > 1 and is_data(value):
+        return read_plane(value, name, folder)
     return (
         read_samples(value, name, folder, names)
         if is_data(value)
@@ -128,6 +104,7 @@ def read_unknown(
     allowed: Collection[str],
     velocity: str | None,
     folder: Path,
+    axes: int,
 ) -> Unknown:
     own = ("inertia", "factor", "over")
     spec = values.mapping(spec or {}, ("flux", "source", "initial", "odd", *own))
@@ -137,9 +114,11 @@ def read_unknown(
     for key, value in spec.items():
         with located(key):
             if key == "initial":
-                settings[key] = read_initial(value, name, names, allowed, folder)
+                settings[key] = read_initial(value, name, names, allowed, folder, axes)
+            elif key == "flux":
+                settings["flux"], settings["cross_flux"] = _read_fluxes(value, allowed, axes)
             elif key == "odd":
-                settings[key] = values.flag(value)
+                settings["odd"], settings["cross_odd"] = _read_odd(value, axes)
             elif key == "over" and velocity is None:
                 raise InputError("the problem has no `velocities`")
             elif key == "over":
@@ -147,6 +126,27 @@ def read_unknown(
             else:
                 settings[key] = parse_formula(value, allowed)
     return Unknown(name, relaxing, **settings)
+
+
+def _read_fluxes(spec: Any, allowed: Collection[str], axes: int) -> list[Formula]:
+    if (given := by_axis(spec, axes)) is None:
+        if (flux := parse_formula(spec, allowed)) != _ZERO and axes > 1:
+            raise InputError("in two dimensions it needs its axis, as in {x: v, y: w}")
+        return [flux, _ZERO]
+    found = []
+    for axis, name in enumerate("xy"):
+        with located(name):
+            found.append(parse_formula(given.get(axis, 0), allowed))
+    return found
+
+
+def _read_odd(spec: Any, axes: int) -> list[bool]:
+    named = [str(name).lower() for name in values.as_list(spec)] if spec != [] else []
+    if set(named) <= set("xy"[:axes]):
+        return [name in named for name in "xy"]
+    if axes > 1 and spec is not False:
+        raise InputError("name the axis across whose walls it changes sign: x, y or [x, y]")
+    return [values.flag(spec), False]
 
 
 def short_form(

@@ -36,6 +36,10 @@ def explain(arguments: Namespace) -> int:
         (_ADDITIVE, _partition(program.partition))
         if program.partition
         else (_FORM, _terms(case.model.split)),
+        *(
+            ("The same along y:", _terms(own))
+            for own in (() if program.partition else case.model.split.axes[1:])
+        ),
         ("The parts of the method:", _parts(program)),
         (_NOTATION, _code(program)),
     ):
@@ -68,13 +72,13 @@ def _partition(partition: Partition) -> Iterator[str]:
     for name in partition.whole.names:
         yield f"{name}:"
         for kind, own in ((kind, e) for kind, group in groups.items() for e in group):
-            for key in ("flux", "source") if own.name == name else ():
+            for key in ("flux", "cross_flux", "source") if own.name == name else ():
                 if (q := getattr(own, key)) is not ZERO:
-                    yield f"    {kind} {key} = {text(q)}"
+                    yield f"    {kind} {key.replace('cross_flux', 'flux along y')} = {text(q)}"
 
 
 def _parts(program: Program) -> Iterator[str]:
-    method = program.method
+    method, sides = program.method, [side for pair in program.sides for side in pair]
     solve = "one solve" if program.linear else "Newton's method"
     implicit = "sigma" if method.linearize == "always" else "sigma0"
     parts = {
@@ -86,15 +90,19 @@ def _parts(program: Program) -> Iterator[str]:
         else f"central, of order {2 * method.reach}",
         **{
             f"{name} end": side.name
-            for name, side in zip(("left", "right"), program.sides, strict=True)
+            for name, side in zip(("left", "right", "lower", "upper"), sides, strict=False)
         },
         "linear solver": f"{method.solver}, in {solve}" if program.solves else "none is needed",
     }
+    if method.cross_flux:
+        parts["the same along y"] = method.cross_flux
+    if program.operator and program.operator.diffusion:
+        parts["linear solver"] = f"FFTs, or GMRES with multigrid, in {solve}"
     if program.partition:
         parts["splitting"] = "additive"
         spatial = ", ".join(e.name for e in program.partition.spatial)
         parts["linear solver"] = f"one for {spatial} together" if spatial else "one at each point"
-    return (f"{name:<16}{part}" for name, part in parts.items())
+    return (f"{name:<18}{part}" for name, part in parts.items())
 
 
 def _code(program: Program) -> Iterator[str]:

@@ -21,6 +21,7 @@ from imexcore.pipeline import caller, settings
 from imexcore.pipeline.invocation import check_storage, submits
 from imexcore.pipeline.recipes import Recipe
 from imexcore.pipeline.sweep import Sweep
+from imexcore.runs.threads import allocated_cores
 
 
 class Launch:
@@ -77,7 +78,7 @@ class Launch:
         self.plan.session.end()
 
     def _cores(self) -> int:
-        cores = self.arguments.cores or _allocated_cores()
+        cores = self.arguments.cores or allocated_cores()
         if self.plain or submits(self._parsed[1].executor):
             return int(cores)
         parsed = self._parsed[1]
@@ -90,7 +91,7 @@ class Launch:
 
         workflow = shipped("workflow")
         words = ["--profile", str(workflow / "profiles" / "slurm")] if self.slurm else []
-        words += ["--local-cores", str(self.arguments.cores or _allocated_cores())]
+        words += ["--local-cores", str(self.arguments.cores or allocated_cores())]
         words += ["--directory", str(self.folder), "--snakefile", str(workflow / "Snakefile")]
         with (
             redirect_stderr(io.StringIO()) if self.plain else nullcontext()
@@ -167,11 +168,3 @@ class Launch:
             str(path.relative_to(folder)) if path.is_relative_to(folder / "results") else target
             for target, path in paths.items()
         }
-
-
-def _allocated_cores() -> int:
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    granted = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
-    return min(cores, int(granted)) if granted.isdecimal() else cores

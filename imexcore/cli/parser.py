@@ -86,6 +86,7 @@ def _parser() -> argparse.ArgumentParser:
     add("-o", "--output", type=Path, required=True, metavar="OUT.nc", help="the run file to write")
     add("--config", type=Path, metavar="CONFIG.yaml", help="know this file's problems and schemes")
     add("--checkpoint-every", metavar="SECONDS", help="between saves of its state (default: 10)")
+    add("--threads", metavar="N", help="for two dimensions (default: all cores that pay)")
 
     add = command("explain", "explain:explain", "show how a case is split and discretised")
     add("case", nargs="*", metavar="CASE.yaml | key=value", help="as for `imexcore run`")

@@ -10,7 +10,7 @@ from imexcore.case.stored import open_run
 from imexcore.cli.paths import IMAGES, check_output
 from imexcore.config import values
 from imexcore.exceptions import InputError, located
-from imexcore.figures import runs, style
+from imexcore.figures import planes, runs, style
 from imexcore.figures.changes import changes as plot_changes
 from imexcore.files import write_atomically
 from imexcore.study.look import read_norm
@@ -37,10 +37,12 @@ def plot(arguments: Namespace) -> int:
     output = output or first.with_name(first.stem + ending)
     check_output(output, MOVIES if moving else IMAGES)
     with style.using(arguments.style):
+        flat = planes.are_planes(opened)
         if moving:
-            runs.animate(opened, arguments.variables, output)
+            runs.animate(opened, arguments.variables, output, planes.scene if flat else runs.scene)
         else:
-            draw = runs.maps if arguments.map else runs.profiles
+            kinds = (planes.maps_and_cuts, planes.maps) if flat else (runs.profiles, runs.maps)
+            draw = kinds[arguments.map]
             style.save(draw(opened, arguments.variables), [output])
     print(f"wrote {output}")
     return 0

@@ -27,6 +27,7 @@ from imexcore.data.samples import is_data
 from imexcore.exceptions import InputError, RunError, located
 from imexcore.runs.execute import checkpoints_of
 from imexcore.runs.store import write_run
+from imexcore.runs.threads import threads_for
 from imexcore.study.reading import read_definitions
 
 
@@ -38,6 +39,8 @@ def run(arguments: Namespace) -> int:
 
     with located("--checkpoint-every"):
         seconds = arguments.checkpoint_every and values.number(arguments.checkpoint_every, 0)
+    with located("--threads"):
+        threads = threads_for(case, arguments.threads)
     checkpoints = checkpoints_of(case, output, seconds)
     layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     with (
@@ -51,7 +54,7 @@ def run(arguments: Namespace) -> int:
                 raise InterruptedError
 
         try:
-            solution = integrate(case, _warn, progress, checkpoints)
+            solution = integrate(case, _warn, progress, checkpoints, threads)
         except InterruptedError:
             print("error: interrupted; the same command continues the run", file=sys.stderr)
             return 128 + heard[0]

@@ -16,7 +16,7 @@ import llvmlite
 from llvmlite import binding
 
 from imexcore.cache import cache_root
-from imexcore.codegen import llvm
+from imexcore.codegen import llvm, threads
 from imexcore.codegen.loops import Loop
 from imexcore.files import digest, exclusive, write_atomically
 
@@ -54,7 +54,8 @@ def assembly(functions: Mapping[str, Sequence[Loop]]) -> str:
 def compiled(functions: Mapping[str, Sequence[Loop]]) -> Library:
     """These functions, loaded into this process."""
     text = assembly(functions)
-    return link(stored(f"loops-{digest(text, 20)}.o", lambda: machine_code(text)), functions)
+    names = [*functions, *["help"] * (threads.ASSEMBLY in text)]
+    return link(stored(f"loops-{digest(text, 20)}.o", lambda: machine_code(text)), names)
 
 
 def stored(name: str, make: Callable[[], bytes]) -> bytes:

@@ -17,7 +17,8 @@ def listing(loops: Sequence[Loop], name: Callable[[Expr], str]) -> Iterator[str]
     """`name` gives that of a cell's row, of a scalar or of a column."""
     for loop in (loop for loop in loops if loop.statements):
         when = f"if {text(loop.when, name)}, " * (loop.when is not ONE)
-        yield when + ", ".join(_range(axis, span) for axis, span in enumerate(loop.over)) + ":"
+        ranges = ", ".join(_range(axis, span) for axis, span in enumerate(loop.over))
+        yield f"{when}{ranges or 'once'}:"
         yield from (f"    {line}" for line in _statements(loop, name))
 
 

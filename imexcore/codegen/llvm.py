@@ -18,7 +18,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import count
 
-from imexcore.codegen import functions, loops
+from imexcore.codegen import functions, loops, threads
 from imexcore.codegen.loops import CELL, Edge, Loop, Span
 from imexcore.symbolic.expr import ACROSS, ONE, ZERO, Expr, equal, walk, where
 
@@ -35,11 +35,16 @@ def module(named: Mapping[str, Sequence[Loop]], lanes: int) -> str:
     bodies = []
     for name, body in named.items():
         writer = _Function(lanes, declarations)
-        for loop in body:
-            for part in _by_width(loop):
-                _LoopWriter(writer, part).write()
+        for k, part in enumerate(part for loop in body for part in _by_width(loop)):
+            if len(part.over) > 1:
+                bodies.append(
+                    _LoopWriter(_Function(lanes, declarations), part).lines(f"{name}.{k}")
+                )
+            _LoopWriter(writer, part).write(f"{name}.{k}")
         text = "\n".join(writer.lines)
         bodies.append(f"define void @{name}(ptr %table, ptr %scalars) {{\n{text}\nret void\n}}")
+    if any(len(loop.over) > 1 for body in named.values() for loop in body):
+        bodies.append(threads.ASSEMBLY)
     return "\n".join([*declarations, *bodies, '!0 = !{!"branch_weights", i32 1, i32 100}'])
 
 
@@ -163,33 +168,52 @@ class _LoopWriter:
             return str(span.first), f.emit(scope, f"add i64 {n}, {span.last}")
         return (f.emit(scope, f"add i64 {n}, -1"), n) if span.side else ("0", "1")
 
-    def write(self) -> None:
-        """With two axes, the lines of this thread's share are taken one after another."""
-        f, outer, skip = self.f, _Scope(1), []
-        if self.loop.when is not ONE:
-            skip = self.branch(self.before, self.test(self.loop.when, self.before, False))
+    def write(self, name: str) -> None:
+        """With two axes it calls the function of `lines`, which has this name."""
+        f, loop, skip = self.f, self.loop, []
+        if loop.when is not ONE:
+            skip = self.branch(self.before, self.test(loop.when, self.before, False))
             f.lines += self.before.lines
             self.before = _Scope(1)
-        reductions = self.line()
-        if len(self.loop.over) == 1:
-            outer, results = self.before, [value for _, _, value in reductions]
-        else:
-            first, stop = self.bounds(1, outer)
-            share, shares = (self.entry(k, outer) for k in (loops.SHARE, loops.SHARES))
-            length = f.emit(outer, f"sub i64 {stop}, {first}")
-            ends = []
-            for k in (share, f.emit(outer, f"add i64 {share}, 1")):
-                part = f.emit(
-                    outer, f"sdiv i64 {f.emit(outer, f'mul i64 {length}, {k}')}, {shares}"
-                )
-                ends.append(f.emit(outer, f"add i64 {part}, {first}"))
-            results = self.repeat(
-                self.before, outer, self.index[1], ends[0], ends[1], reductions, may_be_empty=True
-            )
-        for (target, _, _), result in zip(reductions, results, strict=True):
+        outer, reductions = self.before, self.line() if len(loop.over) < 2 else self.share(name)
+        for target, _, result in reductions:
             address = f.emit(outer, f"getelementptr double, ptr %scalars, i64 {target.data}")
             outer.lines.append(f"store double {result}, ptr {address}")
         f.lines += [*outer.lines, *skip]
+
+    def lines(self, name: str) -> str:
+        """A function for some lines of a plane. It keeps each line's reductions apart."""
+        outer = _Scope(1)
+        for k, (_, _, result) in enumerate(self.line()):
+            self.before.lines.append(f"store double {result}, ptr {self.partial(k, self.before)}")
+        self.repeat(self.before, outer, self.index[1], "%first", "%stop", [])
+        text = "\n".join(outer.lines)
+        return f"define internal void @{name}({threads.ARGUMENTS}) {{\n{text}\nret void\n}}"
+
+    def share(self, name: str) -> list[tuple[Expr, str, str]]:
+        """The lines' reductions are taken in order, so that any number of threads agree."""
+        f, loop, outer, line = self.f, self.loop, self.before, _Scope(1)
+        first, stop = self.bounds(1, outer)
+        arguments = f"ptr %table, ptr %scalars, i64 {first}, i64 {stop}"
+        outer.lines.append(
+            f"call void @{name}({arguments})"
+            if loop.at_edge
+            else f"call void @share(ptr @{name}, {arguments})"
+        )
+        kinds = [*((q, "sum") for q in loop.sums), *((q, "top") for q in loop.maxima)]
+        partials = [
+            (target, op, f.emit(line, f"load double, ptr {self.partial(k, line)}"))
+            for k, (target, op) in enumerate(kinds)
+        ]
+        results = self.repeat(line, outer, self.index[1], first, stop, partials) if kinds else []
+        return [(*kind, result) for kind, result in zip(kinds, results, strict=True)]
+
+    def partial(self, k: int, scope: _Scope) -> str:
+        f, count = self.f, len(self.loop.sums) + len(self.loop.maxima)
+        line = f.emit(scope, f"add i64 {self.index[1]}, {threads.MARGIN}")
+        place = f.emit(scope, f"add i64 {f.emit(scope, f'mul i64 {line}, {count}')}, {k}")
+        partials = self.pointer(loops.PARTIALS)
+        return f.emit(scope, f"getelementptr double, ptr {partials}, i64 {place}")
 
     def branch(self, scope: _Scope, bits: str) -> list[str]:
         """Go on only if some lane is set. Returns the lines at which the two ways meet."""
@@ -224,6 +248,9 @@ class _LoopWriter:
             kept = self.select(point, bits, result, self.load(target, point)) if skip else result
             point.lines.append(f"store {point.type} {kept}, ptr {address}, align 8")
         point.lines += skip
+        if not loop.over:
+            self.before.lines += point.lines
+            return reductions
         first, stop = self.bounds(0, self.before)
         if isinstance(loop.over[0], Edge):
             self.before.lines += [f"{self.index[0]} = add i64 {first}, 0", *point.lines]
@@ -261,7 +288,6 @@ class _LoopWriter:
         first: str,
         stop: str,
         reductions: Sequence[tuple[Expr, str, str]],
-        may_be_empty: bool = False,
     ) -> list[str]:
         """Put the body in a loop at the end of `outer`. Returns the reductions' results."""
         f = self.f
@@ -275,11 +301,7 @@ class _LoopWriter:
                 f"{running} = phi {body.type} [{neutral}, {start}], [{totals[-1][1]}, {tail}]"
             )
         more = f.name()
-        enter = f"br label {head}"
-        if may_be_empty:
-            any_left = f.emit(outer, f"icmp slt i64 {first}, {stop}")
-            enter = f"br i1 {any_left}, label {head}, label {done}"
-        outer.lines += [f"br label {start}", f"{start[1:]}:", enter, f"{head[1:]}:"]
+        outer.lines += [f"br label {start}", f"{start[1:]}:", f"br label {head}", f"{head[1:]}:"]
         outer.lines += [*phis, *body.lines, f"br label {tail}", f"{tail[1:]}:"]
         outer.lines += [
             f"{following} = add nsw i64 {index}, {body.lanes}",
@@ -289,11 +311,6 @@ class _LoopWriter:
         ]
         results = []
         for op, vector in totals:
-            if may_be_empty:
-                neutral = _number(_NEUTRAL[op])
-                vector = f.emit(
-                    outer, f"phi double [{neutral}, {start}], [{vector}, {tail}]", shared=False
-                )
             parts = [self.lane(outer, body, vector, k) for k in range(body.lanes)]
             while len(parts) > 1:
                 parts = [*parts[2:], self.combine(outer, op, *parts[:2])]
@@ -408,7 +425,8 @@ class _LoopWriter:
         f = self.f
         if node.op != "cell" or not node.data.flipped:
             return f.emit(scope, f"load {scope.type}, ptr {self.address(node, scope)}, align 8")
-        flips = f.emit(scope, f"getelementptr i64, ptr {self.pointer(loops.FLIPS)}, i64 {self.m}")
+        table = self.pointer(loops.FLIPS + node.data.flipped - 1)
+        flips = f.emit(scope, f"getelementptr i64, ptr {table}, i64 {self.m}")
         parts = []
         for k in range(scope.lanes):
             m = f.emit(

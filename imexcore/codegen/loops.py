@@ -15,10 +15,10 @@ from imexcore.symbolic.expr import ONE, Expr, leaf, rewrite
 
 CELL = "<cell>"  # among the names of every expression that reads a row
 HELD = "<held>"  # and of every one that reads a row, a scalar or a column
-#: The entries of the table of integers that a compiled function is given. POINTS has one for each
-#: axis, and PITCH is the distance between two lines of a row. A thread takes the lines of its SHARE
-#: out of so many SHARES.
-POINTS, PITCH, SHARE, SHARES, VELOCITIES, COLUMNS, FLIPS, WORK, LEVELS = 0, *range(2, 10)
+#: The entries of the table of integers that a compiled function is given. POINTS and FLIPS have one
+#: for each axis, and PITCH is the distance between two lines of a row. threads.py explains TEAM
+#: and PARTIALS.
+POINTS, PITCH, TEAM, PARTIALS, VELOCITIES, COLUMNS, FLIPS, WORK, LEVELS = 0, *range(2, 8), 9, 10
 MAX_LEVELS = 12
 OFFSETS = LEVELS + MAX_LEVELS
 
@@ -30,7 +30,7 @@ class Place(NamedTuple):
     level: int | None  # None for a row of work space, which has no history
     offset: tuple[int, int] = (0, 0)
     origin: tuple[str, str] = ("here", "here")
-    flipped: bool = False  # whether it is read at the opposite velocity
+    flipped: int = 0  # 1 or 2, if it is read at the velocity that a wall across x or y reflects
     lane: int = 0  # so many velocities further on; beyond their range lies anything
 
 
@@ -51,7 +51,7 @@ class Edge(NamedTuple):
 Ranges = tuple[Span | Edge, ...]
 NODES: Ranges = (Span(),)
 FACES: Ranges = (Span(0, 1),)
-ONCE: Ranges = (Edge(0),)
+ONCE: Ranges = ()  # for scalars alone
 
 
 def padded(ghosts: int) -> Ranges:
@@ -77,7 +77,7 @@ def _moved(q: Expr, move: Callable[[Place], Place]) -> Expr:
         if node.op != "cell":
             return None if CELL in node.names else node
         place = move(node.data)
-        return cell(place._replace(flipped=place.flipped and node.wide), node.wide)
+        return cell(place._replace(flipped=place.flipped * node.wide), node.wide)
 
     return rewrite(q, change)
 
@@ -119,8 +119,18 @@ def further(q: Expr, lanes: int) -> Expr:
 
 
 def flipped(q: Expr) -> Expr:
-    """q at the opposite velocity."""
-    return _moved(q, lambda at: at._replace(flipped=True))
+    """q at the reflected velocity."""
+    return _moved(q, lambda at: at._replace(flipped=1))
+
+
+def transposed(q: Expr) -> Expr:
+    """What q is along one axis, along the other."""
+    return _moved(
+        q,
+        lambda at: at._replace(
+            offset=at.offset[::-1], origin=at.origin[::-1], flipped=at.flipped and 3 - at.flipped
+        ),
+    )
 
 
 @dataclass(frozen=True)
@@ -134,7 +144,7 @@ class Loop:
     `where` that is nonzero, and cost little elsewhere.
     """
 
-    stores: dict[Expr, Expr] = field(default_factory=dict)  # by cell or, at an edge, by scalar
+    stores: dict[Expr, Expr] = field(default_factory=dict)  # by cell or, at one point, by scalar
     over: Ranges = NODES
     sums: dict[Expr, Expr] = field(default_factory=dict)  # by the scalar that gets the result
     maxima: dict[Expr, Expr] = field(default_factory=dict)
@@ -147,7 +157,7 @@ class Loop:
 
     @property
     def at_edge(self) -> bool:
-        return isinstance(self.over[0], Edge)
+        return not self.over or any(isinstance(span, Edge) for span in self.over)
 
     def changed(self, change: Callable[[Expr, Expr], Expr | None]) -> Loop:
         """With `change(target, value)` for each value, and without those for which it is None."""

@@ -15,7 +15,7 @@ def tangent(
 ) -> list[Loop]:
     """`changes` has the row that holds the change of each input row, or that gets that of a result.
 
-    The loops themselves must have run before, since their rows are read.
+    Past levels do not change. The loops themselves must have run before, since their rows are read.
     """
     rows = {q.data.row: change.data.row for q, change in changes.items()}
 
@@ -23,8 +23,8 @@ def tangent(
         return cell(q.data._replace(row=rows[q.data.row], level=None), q.wide)
 
     def varied(q: Expr) -> Expr:
-        cells = (node for node in walk([q]) if node.op == "cell" and node.data.row in rows)
-        return variation(q, {node: changed(node) for node in cells})
+        cells = (node for node in walk([q]) if node.op == "cell" and not node.data.level)
+        return variation(q, {node: changed(node) for node in cells if node.data.row in rows})
 
     for loop in loops:
         for target, q in loop.stores.items():

@@ -231,7 +231,7 @@ def _call(name: str, arguments: list[ast.expr]) -> ast.expr:
         if len(arguments) > limits.MAX_FORMULA_DEPTH:
             raise InputError(f"{name} is limited to {limits.MAX_FORMULA_DEPTH} arguments")
         return reduce(lambda a, b: _call(name, [a, b]), arguments)
-    if len(arguments) != PRIMITIVES[name]:
+    if len(arguments) != PRIMITIVES[name] and (name, len(arguments)) != ("at", 3):
         raise InputError(f"{name} takes {PRIMITIVES[name]} argument(s), not {len(arguments)}")
     return ast.Call(ast.Name(name), arguments, [])
 

@@ -9,12 +9,12 @@ from functools import reduce
 from itertools import pairwise
 
 from imexcore.exceptions import InputError
-from imexcore.symbolic.evaluation import diff, integral, mean
+from imexcore.symbolic.evaluation import Y, diff, integral, mean
 from imexcore.symbolic.expr import Expr, apply, constant, symbol
 from imexcore.symbolic.velocities import in_velocity
 
-#: Functions of a whole profile, with their numbers of arguments. Only `quantities` may use them.
 DERIVATIVE = "<d/d>"  # before a velocity's name, means their number, if they are uniform
+#: Functions of a whole profile, with their numbers of arguments. Only `quantities` may use them.
 REDUCTIONS = {"total": 1, "highest": 1, "lowest": 1, "at": 2}
 OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow"}
 TESTS: dict[type, Callable[[Expr, Expr], Expr]] = {
@@ -62,14 +62,15 @@ def meaning(
             case ast.Call(func=ast.Name(id="mean" | "integral" as name), args=[argument]):
                 return (mean if name == "mean" else integral)(convert(argument))
             case ast.Call(func=ast.Name(id="diff"), args=[argument, ast.Name(id=axis), *order]):
-                along = meanings.get(DERIVATIVE + axis)
-                if axis != "x" and along is None:
+                along, across = meanings.get(DERIVATIVE + axis), meanings.get(axis) is Y
+                if axis != "x" and along is None and not across:
                     raise InputError(
-                        f"diff takes derivatives along x or a uniform velocity, not along {axis}"
+                        "diff takes derivatives along a coordinate or a uniform velocity, not "
+                        f"along {axis}"
                     )
                 q = convert(argument)
                 for _ in range(int(convert(order[0]).data) if order else 1):
-                    q = diff(q) if along is None else in_velocity(q, meanings[axis], along)
+                    q = diff(q, across) if along is None else in_velocity(q, meanings[axis], along)
                 return q
             case ast.Call(func=ast.Name(id=name), args=arguments):
                 if reduction and name in REDUCTIONS:

@@ -73,19 +73,21 @@ def read_object(value: Any, variable: str) -> Table:
     return named({index: value.index} | columns, index)
 
 
-def read_numpy(path: Path, variable: str) -> Table:
+def load_numpy(path: Path) -> Any:
+    """An array, or several by name."""
     try:
         with path.open("rb") as file:
             content = np.load(file, allow_pickle=False)
-            if isinstance(content, np.ndarray):
-                return unnamed(content)
-            arrays = dict(content)
-    except InputError:
-        raise
+            return content if isinstance(content, np.ndarray) else dict(content)
     except (ValueError, EOFError, zipfile.BadZipFile, zlib.error):
         raise InputError(
             "cannot read it as a NumPy file of numbers; it is damaged, or holds pickled objects"
         ) from None
+
+
+def read_numpy(path: Path, variable: str) -> Table:
+    if isinstance(arrays := load_numpy(path), np.ndarray):
+        return unnamed(arrays)
     if list(arrays) == ["arr_0", "arr_1"] and arrays["arr_0"].shape == arrays["arr_1"].shape:
         return Table(None, named(arrays).columns)  # numpy.savez(path, x, u)
     return _from_workspace(arrays, "arr_0" in arrays)

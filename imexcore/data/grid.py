@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
+from imexcore.symbolic.evaluation import COORDINATES
+
+#: x, and y on a plane, as formulas read them: each on (point, 1).
+Places = dict[str, np.ndarray]
+_NAMES = [str(q.data) for q in COORDINATES]
 STENCIL = 10  # points in the interpolation, twice the order of the solver
 
 
 class Domain(Protocol):
-    """What a grid needs to know of a problem."""
+    """What a grid needs to know of an axis."""
 
     @property
     def domain(self) -> tuple[float, float]: ...
@@ -20,10 +29,94 @@ class Domain(Protocol):
     def periodic(self) -> bool: ...
 
 
-def grid(problem: Domain, points: int) -> np.ndarray:
+@dataclass(frozen=True)
+class Grid:
+    """A line or a plane. Arrays hold its points in one axis, with x running fastest."""
+
+    axes: tuple[Domain, ...]
+    shape: tuple[int, ...]  # the points along x, and along y
+
+    @cached_property
+    def coordinates(self) -> list[np.ndarray]:
+        return list(map(grid, self.axes, self.shape))
+
+    @cached_property
+    def spacings(self) -> list[float]:
+        return [axis.length / n for axis, n in zip(self.axes, self.shape, strict=True)]
+
+    @cached_property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def cell(self) -> float:
+        """The length or the area of one."""
+        return math.prod(self.spacings)
+
+    @property
+    def extent(self) -> float:
+        """The length or the area of the domain."""
+        return math.prod(axis.length for axis in self.axes)
+
+    def lines(self, q: np.ndarray, axis: int) -> np.ndarray:
+        """From (point, …) to (point along this axis, line, …)."""
+        plane = q.reshape(-1, self.shape[0], *q.shape[1:])
+        return plane if axis else plane.swapaxes(0, 1)
+
+    def end(self, axis: int, side: int, most: int | None = None) -> tuple[np.ndarray, Places]:
+        """The points next to an end, or so many of them; and the places on the end beside those."""
+        nodes = self.lines(np.arange(self.size), axis)[-side]
+        lines = list(self.coordinates)
+        lines[axis] = np.array([self.axes[axis].domain[side]])
+        chosen = np.linspace(0, len(nodes) - 1, min(most or len(nodes), len(nodes))).astype(int)
+        return nodes[chosen], picked(positions(lines), chosen)
+
+    def slope(self, axis: int, q: Any) -> Any:
+        """Of (…, point, velocity). It is taken as 0 for anything but a value at every point."""
+        if np.ndim(q) < 2 or np.shape(q)[-2] != self.size:
+            return 0.0 * q
+        plane = q.reshape(*q.shape[:-2], *self.shape[::-1], q.shape[-1])
+        return slope(plane, self.spacings[axis], self.axes[axis].periodic, -2 - axis).reshape(
+            q.shape
+        )
+
+    def cut(self, q: np.ndarray) -> np.ndarray:
+        """Values on (point) along x; on a plane, through the middle of y."""
+        lines = self.lines(q, 0)
+        middle = (lines.shape[1] - (not self.axes[-1].periodic)) / 2
+        return (
+            q if len(self.shape) == 1 else lines[:, [int(middle), math.ceil(middle)]].mean(axis=1)
+        )
+
+    def moved(self, q: np.ndarray, move: Callable[[np.ndarray, int], np.ndarray]) -> np.ndarray:
+        """Values on (point), after `move(line, axis)` has put each line on other points."""
+        plane = q.reshape(self.shape[::-1])
+        for axis in range(len(self.shape)):
+            plane = np.apply_along_axis(move, -1 - axis, plane, axis)
+        return plane.ravel()
+
+
+def positions(coordinates: Sequence[np.ndarray]) -> Places:
+    """Of all points of the grid with these coordinates."""
+    planes = np.meshgrid(*coordinates) if len(coordinates) > 1 else coordinates
+    return {name: q.reshape(-1, 1) for name, q in zip(_NAMES, planes, strict=False)}
+
+
+def picked(at: Mapping[str, Any], points: Any) -> Places:
+    """The positions of some of the points."""
+    return {name: at[name][points] for name in _NAMES if name in at}
+
+
+def place_of(at: Mapping[str, Any], point: Any, digits: int = 6) -> str:
+    """For a message."""
+    found = zip("xy", picked(at, point).values(), strict=False)
+    return ", ".join(f"{name} = {q[0]:.{digits}g}" for name, q in found)
+
+
+def grid(axis: Domain, points: int) -> np.ndarray:
     """x_i = a + i·Δx when periodic, else the cell centres."""
-    first = 0.0 if problem.periodic else 0.5
-    return problem.domain[0] + np.arange(first, points) * problem.length / points
+    first = 0.0 if axis.periodic else 0.5
+    return axis.domain[0] + np.arange(first, points) * axis.length / points
 
 
 def interpolate(q: np.ndarray, x: np.ndarray, onto: np.ndarray, period: float | None) -> np.ndarray:
@@ -45,17 +138,17 @@ def interpolate(q: np.ndarray, x: np.ndarray, onto: np.ndarray, period: float | 
     return np.where(x[nearest] == onto, q[nearest], centre + result)
 
 
-def transfer(q: np.ndarray, problem: Domain, points: int, *, spectral: bool = False) -> np.ndarray:
-    """Values on one of the problem's grids, at the points of another."""
-    if len(q) == points or (problem.periodic and len(q) % points == 0):
+def transfer(q: np.ndarray, axis: Domain, points: int, *, spectral: bool = False) -> np.ndarray:
+    """Values on one of an axis's grids, at the points of another."""
+    if len(q) == points or (axis.periodic and len(q) % points == 0):
         return q[:: len(q) // points]
     if spectral:
         finer = -(-(len(q) + 1) // points)
         modes = np.fft.rfft(q, norm="forward")
         modes[-1] /= 1 + (len(q) % 2 == 0)
         return np.fft.irfft(modes, finer * points, norm="forward")[::finer]
-    period = problem.length if problem.periodic else None
-    return interpolate(q, grid(problem, len(q)), grid(problem, points), period)
+    period = axis.length if axis.periodic else None
+    return interpolate(q, grid(axis, len(q)), grid(axis, points), period)
 
 
 def slope(q: np.ndarray, dx: float, periodic: bool, axis: int = -2) -> np.ndarray:

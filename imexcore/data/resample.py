@@ -23,7 +23,7 @@ CONVERGED = 1e-3
 MAX_GAIN = 1000.0
 
 
-def resample(samples: Samples, problem: Domain, x: np.ndarray) -> np.ndarray:
+def resample(samples: Samples, problem: Domain, x: np.ndarray, name: str = "x") -> np.ndarray:
     """The values at x. Samples without positions lie on the problem's grid of their own size."""
     q = samples.values
     known = grid(problem, len(q)) if samples.x is None else samples.x
@@ -34,7 +34,7 @@ def resample(samples: Samples, problem: Domain, x: np.ndarray) -> np.ndarray:
     is_apart = known[0] >= right or known[-1] <= left
     if is_apart or known[0] > left + reach or known[-1] < right - reach:
         raise InputError(
-            f"the data cover x = {known[0]:g} to {known[-1]:g}, "
+            f"the data cover {name} = {known[0]:g} to {known[-1]:g}, "
             f"but the domain is [{left:g}, {right:g}]"
         )
     return interpolated(known, q, problem, x)

@@ -39,6 +39,7 @@ class Samples:
     others: tuple[str, ...] = ()  # the columns of its source that it did not read
     assumed: bool = False  # whether two nameless columns were taken to be x and these values
     from_run: bool = False  # whether a run file was named, with no word on what to take from it
+    y: np.ndarray | None = field(default=None, compare=False, repr=False)  # for values on (y, x)
 
     def __str__(self) -> str:
         return f"data {self.digest}"
@@ -67,7 +68,7 @@ def read_samples(
         return _select(datafiles.read_object(value, variable), variable, unknowns, {})
     values.mapping(value, ("file", "variable", "x", "columns"))
     wanted = str(value.get("variable", variable))
-    with located(path := _path(value, folder)):
+    with located(path := path_of(value, folder)):
         table = _read_table(path, wanted)
         assumed = table.names is None and len(table.columns) == 2 and "columns" not in value
         from_run = table.is_run and "variable" not in value
@@ -81,7 +82,7 @@ def read_all_samples(
 ) -> dict[str, Samples]:
     """Each variable whose column a file has. Two nameless columns are x and the first variable."""
     wanted = list(columns.values())
-    with located(path := _path(options, folder)):
+    with located(path := path_of(options, folder)):
         table = _read_table(path, wanted[0])
         if table.names is None or "columns" in options:
             table = replace(table, names=_name_columns(table, wanted[0], wanted, options))
@@ -102,7 +103,7 @@ def read_all_samples(
         }
 
 
-def _path(options: Mapping[str, Any], folder: Path) -> Path:
+def path_of(options: Mapping[str, Any], folder: Path) -> Path:
     if not options.get("file"):
         raise InputError("the key 'file' is missing")
     return folder / Path(str(options["file"])).expanduser()

@@ -68,7 +68,7 @@ def constraints(
     conserved, relaxing = ([q.data for q in own] for own in (split.u, split.v))
     formulas = [*split.system.formulas, *more]
     strict, weak = divisors(formulas), list(root_bases(formulas))
-    spreads = [] if moved else _spreads(split)
+    spreads = [] if moved else [q for along in split.axes for q in _spreads(along)]
     return [
         Constraint(q, q in strict or q in spreads, q in positive or q in spreads)
         for q in dict.fromkeys([*positive, *strict, *weak, *spreads])

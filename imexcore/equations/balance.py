@@ -46,7 +46,7 @@ def departures(system: System, steady: Mapping[Expr, Expr]) -> System:
         if system.moves(old.factor):
             source += (1 - factor / at_rest(old.factor)) * at_rest(old.source)
         inertia = whole(old.inertia, steady)
-        return replace(old, flux=change(old.flux), source=source, inertia=inertia, factor=factor)
+        return replace(old.with_terms(change), source=source, inertia=inertia, factor=factor)
 
     def end(old: End) -> End:
         return End(
@@ -56,5 +56,4 @@ def departures(system: System, steady: Mapping[Expr, Expr]) -> System:
             tuple((q, whole(f, steady), value) for q, f, value in old.inflow),
         )
 
-    ends = end(system.ends[0]), end(system.ends[1])
-    return System(tuple(map(equation, system.equations)), ends, system.velocity)
+    return replace(system.with_ends(end), equations=tuple(map(equation, system.equations)))

@@ -34,7 +34,8 @@ def fits_the_pairs(split: Split, end: End) -> bool:
         closures(split, end)
     except _Unpaired:
         return False
-    return True
+    crossed = any(not split.v[j].wide for j in split.crossed)  # a slope along the end drives it
+    return not (crossed and end.kind in ("open", "outflow"))
 
 
 def state_conditions(split: Split, end: End) -> list[tuple[int, Expr]]:

@@ -51,3 +51,20 @@ def jacobian(system: System, key: str, y: np.ndarray, at: Mapping[str, Any]) -> 
 def _variations(system: System, key: str) -> tuple[Expr, ...]:
     changes = {e.unknown: symbol(f"<δ{e.name}>", e.unknown.wide) for e in system.equations}
     return tuple(variation(getattr(equation, key), changes) for equation in system.equations)
+
+
+def reflections(system: System, at: Mapping[str, Any]) -> list[np.ndarray]:
+    """For a wall across each axis, the index of the velocity that each one turns into.
+
+    A velocity with one component is reversed along the axes whose fluxes hold it.
+    """
+    components = [at[along.velocity.data] for along in system.axes if along.velocity is not None]
+    same = np.arange(len(components[0]))
+    if len(components) > 1 and system.velocity is not system.cross_velocity:
+        order, found = np.lexsort(components), []
+        for signs in ((-1, 1), (1, -1)):
+            images = [sign * q for sign, q in zip(signs, components, strict=True)]
+            found.append(order[np.argsort(np.lexsort(images))])
+        return found
+    moving = [any(e.flux.wide for e in along.equations) for along in system.axes]
+    return [same[::-1].copy() if own or len(moving) == 1 else same for own in moving]

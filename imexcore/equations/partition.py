@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 from imexcore.equations.derivatives import with_viscous_sources
 from imexcore.equations.split import Splitter, joined
@@ -25,12 +25,14 @@ from imexcore.symbolic.expr import (
     largest,
     substitute,
     symbol,
+    total,
     unmarked,
     walk,
 )
 
 #: What stands for an inertia or an ε of 0, where a term must be divided by it.
 VANISHING = 1e-40
+_NONE = ZERO, ZERO  # of the fluxes
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,11 @@ class Partition:
 
     @cached_property
     def spatial(self) -> tuple[Equation, ...]:
-        """Those with a derivative in x, and those that they depend on.
+        """Those with a derivative in space, and those that they depend on.
 
         The others are solved point by point.
         """
-        found = [e for e in self.implicit if e.flux is not ZERO or e.source.uses(D_DX.data)]
+        found = [e for e in self.implicit if e.fluxes != _NONE or e.source.uses(D_DX.data)]
         narrow = [e for e in self.implicit if not e.unknown.wide]
         while more := [
             e for e in narrow if e not in found and any(_reads(own, e.name) for own in found)
@@ -69,7 +71,7 @@ class Partition:
 
 def _reads(equation: Equation, name: str) -> bool:
     return any(
-        q.uses(name) for q in (equation.flux, equation.source, equation.inertia, equation.factor)
+        q.uses(name) for q in (*equation.fluxes, equation.source, equation.inertia, equation.factor)
     )
 
 
@@ -80,7 +82,7 @@ def has_marks(system: System) -> bool:
 
 def as_one(marked: System) -> System:
     """The system without its marks, and with its viscous fluxes as sources."""
-    plain = (replace(e, flux=unmarked(e.flux), source=unmarked(e.source)) for e in marked.equations)
+    plain = (e.with_terms(unmarked) for e in marked.equations)
     return replace(marked, equations=tuple(map(with_viscous_sources, plain)))
 
 
@@ -106,17 +108,19 @@ def partition(marked: System, formulation: str) -> Partition:
             shifted = any(node.op == "lane" for node in walk([atom]))
             return e.relaxing and not shifted and not (local and atom.uses(D_DX.data))
 
-        (slow_flux, flux), (slow_source, source) = (
-            _parted(splitter, q, rule) for q, rule in ((e.flux, in_flux), (e.source, in_source))
+        rules = (e.flux, in_flux), (e.cross_flux, in_flux), (e.source, in_source)
+        slow, fast = (
+            replace(e, flux=flux, cross_flux=cross_flux, source=source)
+            for flux, cross_flux, source in zip(
+                *(_parted(splitter, *q) for q in rules), strict=True
+            )
         )
-        _check(e, slow_flux + slow_source, flux)
-        explicit.append(_without_inertia(marked, replace(e, flux=slow_flux, source=slow_source)))
-        if flux is not ZERO or source is not ZERO:
-            implicit.append(replace(e, flux=flux, source=source))
+        _check(slow, fast)
+        explicit.append(_without_inertia(marked, slow))
+        if fast.fluxes != _NONE or fast.source is not ZERO:
+            implicit.append(fast)
     ordered = tuple(sorted(explicit, key=lambda e: e.relaxing))
-    found = Partition(
-        System(ordered, marked.ends, marked.velocity), tuple(implicit), as_one(marked)
-    )
+    found = Partition(replace(marked, equations=ordered), tuple(implicit), as_one(marked))
     solved = [e.name for e in found.spatial]
     if found.sources_first and (
         both := [e for e in found.pointwise for name in solved if _reads(e, name)]
@@ -126,8 +130,8 @@ def partition(marked: System, formulation: str) -> Partition:
             "cannot be solved over the velocities; mark its terms in "
             f"{', '.join(solved)} `explicit`"
         )
-    left, right = (_for_the_explicit_part(end, solved) for end in marked.ends)
-    return replace(found, explicit=replace(found.explicit, ends=(left, right)))
+    ends = partial(_for_the_explicit_part, solved=solved)
+    return replace(found, explicit=found.explicit.with_ends(ends))
 
 
 def _parted(splitter: Splitter, formula: Expr, rule: Callable[[Expr], bool]) -> tuple[Expr, Expr]:
@@ -147,35 +151,37 @@ def _without(mark: str, q: Expr) -> Expr:
     return q
 
 
-def _check(equation: Equation, explicit: Expr, implicit_flux: Expr) -> None:
-    if equation.inertia is ZERO and explicit is not ZERO:
+def _check(explicit: Equation, implicit: Equation) -> None:
+    if explicit.inertia is ZERO and (explicit.fluxes != _NONE or explicit.source is not ZERO):
         raise InputError(
-            f"{equation.name}: an equation without inertia cannot have an explicit term"
+            f"{explicit.name}: an equation without inertia cannot have an explicit term"
         )
-    if equation.unknown.wide and implicit_flux is not ZERO:
+    if implicit.unknown.wide and implicit.fluxes != _NONE:
         raise InputError(
-            f"{equation.name}: flux: that of an unknown over the velocities is explicit in this "
+            f"{implicit.name}: flux: that of an unknown over the velocities is explicit in this "
             "splitting, so it needs an inertia and cannot be marked `implicit`"
         )
 
 
 def _without_inertia(system: System, e: Equation) -> Equation:
     """Where factor/inertia varies, the flux becomes a non-conservative product."""
-    epsilon, q = symbol("epsilon"), e.unknown
-    flux, source, inertia, factor = (
-        substitute(own, {epsilon: largest(epsilon, VANISHING)} if e.inertia.uses("epsilon") else {})
-        for own in (e.flux, e.source, e.inertia, e.factor)
+    epsilon, wide = symbol("epsilon"), e.unknown.wide
+    floor = {epsilon: largest(epsilon, VANISHING)} if e.inertia.uses("epsilon") else {}
+    inertia, factor = substitute(e.inertia, floor), substitute(e.factor, floor)
+    e = replace(
+        e.with_terms(lambda q: substitute(q, floor)), relaxing=wide, inertia=ONE, factor=ONE
     )
-    if flux is ZERO and source is ZERO:
-        return Equation(q, q.wide, ZERO, ZERO, odd=e.odd)
-    ratio, source = ONE if factor is inertia else factor / inertia, source / inertia
-    if q.wide:
-        return with_viscous_sources(Equation(q, True, flux, source, ONE, ratio, e.odd))
-    if ratio.uses("x") or system.moves(ratio):
-        return with_viscous_sources(
-            Equation(q, False, ZERO, source - ratio * diff(flux), odd=e.odd)
-        )
-    return with_viscous_sources(Equation(q, False, ratio * flux, source, odd=e.odd))
+    if e.fluxes == _NONE and e.source is ZERO:
+        return e
+    ratio, source = ONE if factor is inertia else factor / inertia, e.source / inertia
+    if wide:
+        e = replace(e, factor=ratio)
+    elif ratio.uses("x") or system.moves(ratio):
+        source -= ratio * total(diff(q, axis) for axis, q in enumerate(e.fluxes))
+        e = replace(e, flux=ZERO, cross_flux=ZERO)
+    else:
+        e = e.with_terms(ratio.__mul__)
+    return with_viscous_sources(replace(e, source=source))
 
 
 def _for_the_explicit_part(end: End, solved: list[str]) -> End:

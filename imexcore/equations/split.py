@@ -14,9 +14,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from imexcore.equations.derivatives import first_order, second_order
+from imexcore.equations.derivatives import first_order, gradients, outermost, second_order
 from imexcore.equations.system import System
 from imexcore.symbolic.calculus import derivative, through_moments
+from imexcore.symbolic.evaluation import axis_of
 from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, substitute, total, walk
 
 #: A sum of coefficient·atom. Coefficients are free of x, t and the unknowns, so they pass through
@@ -48,12 +49,55 @@ class Split:
     @cached_property
     def products(self) -> Matrix:
         """B: the coefficient of each unknown's slope in g and in R, for u and then v."""
-        return tuple(first_order(q, (*self.u, *self.v)) for q in (*self.g, *self.R))
+        return tuple(
+            first_order(q, (*self.u, *self.v), self.system.axis) for q in (*self.g, *self.R)
+        )
 
     @cached_property
     def viscosities(self) -> Matrix:
         """The same for the second derivatives."""
-        return tuple(second_order(q, (*self.u, *self.v)) for q in (*self.g, *self.R))
+        return tuple(
+            second_order(q, (*self.u, *self.v), self.system.axis) for q in (*self.g, *self.R)
+        )
+
+    @cached_property
+    def axes(self) -> tuple[Split, ...]:
+        """Itself, and then the same along the other axis. They differ in A, F, p and G."""
+        return (self, *map(split, self.system.axes[1:]))
+
+    @cached_property
+    def idle(self) -> frozenset[int]:
+        """The relaxing unknowns that have to do with the other axis alone."""
+        own, *others = (along._involved() for along in self.axes)
+        return frozenset().union(*others) - own
+
+    def _involved(self) -> frozenset[int]:
+        """Those that a derivative along this axis moves or reads, and those in their sources."""
+        system, found = self.system, set()
+        slopes = [q for q in gradients(system.formulas) if axis_of(q) == system.axis]
+        read = [*(e.flux for e in system.equations), *slopes]
+        for _ in self.v:
+            for j, e in enumerate(system.relaxing):
+                moved = e.flux is not ZERO or outermost(e.source, system.axis)
+                if moved or any(q.uses(e.name) for q in read):
+                    found.add(j)
+                    read += [self.R[j], self.e[j]]
+        return frozenset(found)
+
+    @cached_property
+    def crossed(self) -> list[int]:
+        """The relaxing unknowns that carry something along this axis, and have a p along the other.
+
+        With a source that couples them, each takes on the others' pressures.
+        """
+        pressed = [j for other in self.axes[1:] for j, p in enumerate(other.p) if p]
+        for _ in self.v:
+            pressed += [
+                j
+                for j, row in enumerate(self.sigma)
+                if j not in pressed and any(row[m] is not ZERO for m in pressed)
+            ]
+        return [j for j in pressed if any(A[j] is not ZERO for A in self.A)]
 
     def stiffness(self, j: int) -> Expr:
         """A k p′ for v_j, which is its inertia times the square of its speed of sound."""

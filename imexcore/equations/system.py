@@ -1,14 +1,20 @@
-"""A system of equations, one for each unknown q:  inertia·q_t + factor·(flux)_x = source."""
+"""A system of equations, one for each unknown q:  inertia·q_t + factor·(flux)_x = source.
+
+In two dimensions there is a flux along each axis. All that concerns one axis is written for x, and
+is given the system with the axes exchanged to serve y.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from imexcore.symbolic.calculus import derivative, exact_derivatives
-from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol, unmarked, walk
+from imexcore.symbolic.evaluation import COORDINATES
+from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol, total, unmarked, walk
 
-X, T = symbol("x"), symbol("t")
+T = symbol("t")
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,25 @@ class Equation:
     inertia: Expr = ONE
     factor: Expr = ONE
     odd: bool = False  # whether the unknown changes sign at a wall
+    #: The same along the other axis, in two dimensions.
+    cross_flux: Expr = ZERO
+    cross_odd: bool = False
+
+    @property
+    def fluxes(self) -> tuple[Expr, Expr]:
+        return self.flux, self.cross_flux
+
+    @property
+    def turned(self) -> Equation:
+        """With the two axes exchanged."""
+        return replace(
+            self, flux=self.cross_flux, odd=self.cross_odd, cross_flux=self.flux, cross_odd=self.odd
+        )
+
+    def with_terms(self, change: Callable[[Expr], Expr]) -> Equation:
+        """With this done to its fluxes and its source."""
+        flux, cross_flux, source = map(change, (*self.fluxes, self.source))
+        return replace(self, flux=flux, cross_flux=cross_flux, source=source)
 
     @property
     def name(self) -> str:
@@ -51,13 +76,17 @@ class System:
     equations: tuple[Equation, ...]  # the conserved ones first
     ends: tuple[End, End]
     velocity: Expr | None = None
+    #: In two dimensions, the ends and the velocity along the other axis.
+    cross_ends: tuple[End, End] | None = None
+    cross_velocity: Expr | None = None
+    axis: int = 0  # the one that `flux`, `odd`, `ends` and `velocity` belong to
 
     def __hash__(self) -> int:
         return self._hash
 
     @cached_property
     def _hash(self) -> int:
-        return hash((self.equations, self.ends))
+        return hash((self.equations, self.ends, self.cross_ends, self.axis))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -73,7 +102,25 @@ class System:
 
     @cached_property
     def formulas(self) -> tuple[Expr, ...]:
-        return tuple(q for e in self.equations for q in (e.flux, e.source, e.inertia, e.factor))
+        own = (q for e in self.equations for q in (e.flux, e.source, e.inertia, e.factor))
+        return (*own, *(e.cross_flux for e in self.equations if self.cross_ends))
+
+    @cached_property
+    def axes(self) -> tuple[System, ...]:
+        """It as seen along each axis: first itself, and then with the two exchanged."""
+        if self.cross_ends is None:
+            return (self,)
+        equations = tuple(e.turned for e in self.equations)
+        across = self.cross_ends, self.cross_velocity
+        return self, System(equations, *across, self.ends, self.velocity, 1 - self.axis)
+
+    @cached_property
+    def all_ends(self) -> tuple[End, ...]:
+        return (*self.ends, *(self.cross_ends or ()))
+
+    def with_ends(self, change: Callable[[End], End]) -> System:
+        left, right, *cross = map(change, self.all_ends)
+        return replace(self, ends=(left, right), cross_ends=(cross[0], cross[1]) if cross else None)
 
     @property
     def periodic(self) -> bool:
@@ -94,7 +141,8 @@ def manufacture(
 
     def residual(e: Equation) -> Expr:
         change = on(e.inertia) * derivative(solution[e.unknown], T)
-        return change + on(e.factor) * derivative(on(e.flux), X) - on(e.source)
+        outflow = total(map(derivative, map(on, e.fluxes), COORDINATES))
+        return change + on(e.factor) * outflow - on(e.source)
 
     return tuple(replace(e, source=e.source + residual(e)) for e in equations)
 
@@ -107,4 +155,5 @@ def constraints_of(system: System) -> list[Equation]:
     found = [e for e in system.relaxing if e.inertia is ZERO and not e.unknown.wide]
     names = [e.name for e in found]
     slopes = [q for e in found for q in walk([e.source]) if q.op == "diff"]
-    return found if any(q.uses(*names) for q in (*(e.flux for e in found), *slopes)) else []
+    fluxes = [q for e in found for q in e.fluxes]
+    return found if any(q.uses(*names) for q in (*fluxes, *slopes)) else []

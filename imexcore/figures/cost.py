@@ -32,8 +32,8 @@ MAX_COLUMNS = 4
 
 
 def evaluations(study: Study, folder: Path, files: list[Path]) -> None:
-    runs = read_errors(folder).groupby("case")[["evaluations", "points"]].first()
-    costs = runs["evaluations"] * runs["points"]
+    sizes = {cell.case.digest: cell.case.grid.size for one in study.ladders for cell in one}
+    costs = read_errors(folder).groupby("case")["evaluations"].first() * pd.Series(sizes)
     compare(study, folder, costs.to_dict(), "evaluations of the collision term", files)
 
 

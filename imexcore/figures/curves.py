@@ -1,7 +1,7 @@
 """Variables against x, and quantities against t, from a table of curves.
 
 After its axes and `variable`, such a table has the columns `curve`, `x` or `t`, and `value`. It may
-have `low` and `high` for a band, `velocity` for a map, and `reason` for a run that failed. It has a
+have `low` and `high` for a band, `velocity` or `y` for a map, and `reason` for a run that failed. It has a
 row for each point, or a row for each curve with arrays in its cells.
 """
 
@@ -23,7 +23,7 @@ from imexcore.tables.results import axes_of
 
 #: What a curve is, unless it is one to compare with.
 COMPUTED, RANGE = "computed", "range over all settings"
-_ARRAYS = ("x", "t", "velocity", "value", "low", "high")
+_ARRAYS = ("x", "t", "y", "velocity", "value", "low", "high")
 
 
 def as_csv(table: pd.DataFrame) -> Iterator[str]:
@@ -120,7 +120,7 @@ def _draw(axes: Any, series: list[Series], coordinate: str) -> None:
             x, values = row.get(coordinate), row.get("value")
             if not np.ndim(values):
                 failures.append((one.look["label"], row.get("reason", "")))
-            elif np.ndim(row.get("velocity")):
+            elif np.ndim(row.get("velocity")) or np.ndim(row.get("y")):
                 last_map = row, one.look["label"]
             elif row["curve"] == "initial":
                 axes.plot(x, values, ":", color=style.GREY, label="initial", zorder=1)
@@ -135,7 +135,7 @@ def _draw(axes: Any, series: list[Series], coordinate: str) -> None:
                     )
     if last_map:  # a map has room for one run only, which its label names
         row, label = last_map
-        nodes = pd.unique(row["velocity"])
+        nodes = pd.unique(row["y" if np.ndim(row.get("y")) else "velocity"])
         values, velocity = row["value"].reshape(len(nodes), -1), str(row["over"])
         draw_map(
             axes, row["x"][: values.shape[1]], velocity, nodes, f"{row['curve']} ({label})", values

@@ -1,4 +1,4 @@
-"""A variable over x and the velocity or the time, as a map of colours."""
+"""A variable over x and the velocity, the time or y, as a map of colours."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def draw_map(
     label: str,
     values: np.ndarray,
     limits: tuple[float, float] | None = None,
-) -> None:
+) -> Any:
     """Values of both signs get colours that diverge from 0."""
     low, high = limits or (values.min(), values.max())
     size = max(-low, high)
@@ -44,8 +44,11 @@ def draw_map(
         {"cmap": "PuOr_r", "vmin": -size, "vmax": size} if signed else {"vmin": low, "vmax": high}
     )
     mesh = axes.pcolormesh(x, nodes, values, shading="nearest", rasterized=True, **look)
+    if velocity == "y" and 1 / 4 < np.ptp(x) / np.ptp(nodes) < 4:
+        axes.set_aspect("equal")
     held = nodes[np.abs(values).max(axis=1) >= FAINT * size]
-    if 1 < len(held) < len(nodes):
+    if 1 < len(held) < len(nodes) and velocity != "y":
         axes.set_ylim(held[0], held[-1])
     axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
     axes.set(xlabel="$x$", ylabel=labels.symbol(velocity))
+    return mesh

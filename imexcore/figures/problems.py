@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import NullLocator
 
 from imexcore.case.stored import open_run
 from imexcore.figures import style
 from imexcore.figures.panels import columns_for
-from imexcore.figures.sheet import BACKDROP, Sheet, epsilon_label, velocity_count
+from imexcore.figures.sheet import BACKDROP, Sheet, epsilon_label, velocity_count, worst_errors
 from imexcore.reference import fisher, landau, slab, su_olson
 from imexcore.runs import store
 from imexcore.study.study import Study
@@ -36,6 +37,32 @@ def _errors(*which: int) -> list[Draw]:
 
 def _maps(*which: int) -> list[Draw]:
     return [partial(Sheet.map, which=k) for k in which]
+
+
+def _planes(name: str, *which: int) -> list[Draw]:
+    return [partial(Sheet.plane, name=name, which=k) for k in which]
+
+
+def _energy(sheet: Sheet, axes: Any) -> None:
+    for k, epsilon in enumerate(sheet.epsilons):
+        if found := sheet.shown(axes, epsilon):
+            t, energy = found[1].histories["kinetic_energy"]
+            look = {"color": style.colour(k), "linestyle": ("-", "--", "-.", ":")[k % 4]}
+            axes.plot(t, energy / energy[0], label=epsilon_label(epsilon), **look)
+    axes.set(xlabel="$t$", ylabel="kinetic energy, over its first value")
+    axes.legend(fontsize=8)
+
+
+def _directions(sheet: Sheet, axes: Any) -> None:
+    """The error of the finest runs at the largest ε, on each number of directions."""
+    cells = [one[-1] for one in sheet.ladders if one[0].case.epsilon == sheet.epsilons[0]]
+    cells.sort(key=lambda cell: velocity_count(cell.case))
+    counts = [velocity_count(cell.case) for cell in cells]
+    axes.loglog(counts, worst_errors(sheet.table, tuple(cells)), **style.line(0))
+    axes.set_xticks(counts, map(str, counts))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set(xlabel="directions", ylabel=r"$L^1$ error in $\phi$")
+    axes.set_title(f"$N = {cells[0].case.points}$, {epsilon_label(sheet.epsilons[0])}")
 
 
 def _deviation(name: str) -> Draw:
@@ -174,6 +201,12 @@ LAYOUTS: dict[str, list[Draw]] = {
     "kdv": _profiles("u", "w"),
     "low-mach": [*_errors(0, -1), Sheet.rates],
     "landau": [_damping, *_maps(0)],
+    "oblique-wave": [*_planes("u", 0), *_errors(0, -1), Sheet.rates],
+    "barenblatt-2d": [*_planes("u", 0), _profile("u"), *_errors(0)],
+    "vortex": [*_planes("rho", 0), *_errors(0)],
+    "quadrants": [*_planes("rho", 0), *_planes("pressure", 0)],
+    "gresho": [*_planes("speed", -1), _profile("n"), _energy],
+    "line-source": [*_planes("phi", 0, -1), _profile("phi"), _directions],
 }
 
 

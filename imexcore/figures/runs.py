@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Runs = Mapping[str, "xr.Dataset"]  # by the names of their files
+#: What shows a frame's values, the number of its run, and that run's values at all its times.
+Actor = tuple[Callable[[Any], Any], int, np.ndarray]
 MAX_TIMES, MAX_FRAMES, FRAMES_A_SECOND = 7, 200, 12
 
 
@@ -33,9 +35,8 @@ def variables_of(runs: Runs, wanted: Sequence[str], *allowed: tuple[str, ...]) -
     found: dict[str, int] = {}
     for run in runs.values():
         for name, q in run.data_vars.items():
-            if (
-                shape := tuple(axis if axis in ("time", "x") else "" for axis in q.dims)
-            ) in allowed:
+            named = ("time", "x", *"y" * ("points_y" in run.attrs))
+            if (shape := tuple(axis if axis in named else "" for axis in q.dims)) in allowed:
                 found.setdefault(str(name), allowed.index(shape))
     if not found:
         raise InputError("no file holds a variable over `time` and `x`")
@@ -70,7 +71,7 @@ def names_of(runs: Runs) -> list[str]:
     return [labels.Namer(table, table.columns)(row, 99) for row in table.to_dict("records")]
 
 
-def _moment(t: float) -> str:
+def moment(t: float) -> str:
     return f"$t = {labels.power_of_ten(t)}$"
 
 
@@ -101,7 +102,7 @@ def profiles(runs: Runs, wanted: Sequence[str]) -> Figure:
                     axes.plot(run["x"], run[name][-1], **look)
                     ends = {float(one["time"][-1]) for one in runs.values()}
                     axes.set_title(
-                        _moment(ends.pop()) if len(ends) == 1 else "at each run's last time"
+                        moment(ends.pop()) if len(ends) == 1 else "at each run's last time"
                     )
                 else:
                     times = np.unique(
@@ -114,7 +115,7 @@ def profiles(runs: Runs, wanted: Sequence[str]) -> Figure:
                             run["x"],
                             run[name][j],
                             color=colour,
-                            label=_moment(float(run["time"][j])),
+                            label=moment(float(run["time"][j])),
                         )
         style.legend(figure)
     return figure
@@ -142,7 +143,7 @@ def maps(runs: Runs, wanted: Sequence[str]) -> Figure:
             for name, axes in zip(names, grid, strict=False):
                 axes.set_visible(name in run)
                 if name in run:
-                    limits = _limits(runs, name)
+                    limits = limits_of(runs, name)
                     draw_map(
                         axes,
                         run["x"].values,
@@ -156,12 +157,30 @@ def maps(runs: Runs, wanted: Sequence[str]) -> Figure:
     return figure
 
 
-def _limits(runs: Runs, name: str) -> tuple[float, float]:
+def limits_of(runs: Runs, name: str) -> tuple[float, float]:
     held = [run[name] for run in runs.values() if name in run]
     return min(float(q.min()) for q in held), max(float(q.max()) for q in held)
 
 
-def animate(runs: Runs, wanted: Sequence[str], path: Path) -> None:
+def scene(figure: Figure, runs: Runs, wanted: Sequence[str]) -> list[Actor]:
+    """For `animate`: a panel for each variable, with a line for each run."""
+    names, titles = variables_of(runs, wanted, ("time", "x")), names_of(runs)
+    found: list[Actor] = []
+    for axes, name in zip(panels.add_panels(figure, len(names)), names, strict=True):
+        for k, run in enumerate(runs.values()):
+            if name in run:
+                label = titles[k] if len(runs) > 1 else None
+                (line,) = axes.plot(run["x"], run[name][0], color=style.colour(k), label=label)
+                found.append((line.set_ydata, k, run[name].values))
+        axes.update_datalim([(0, y) for y in limits_of(runs, name)], updatex=False)
+        axes.set(xlabel="$x$", ylabel=labels.symbol(name))
+    style.legend(figure)
+    return found
+
+
+def animate(
+    runs: Runs, wanted: Sequence[str], path: Path, stage: Callable[..., list[Actor]] = scene
+) -> None:
     """A frame for each time that the runs share, up to 200, on fixed axes."""
     _need_times(runs, "an animation")
     first = next(iter(runs.values()))["time"].values
@@ -173,24 +192,14 @@ def animate(runs: Runs, wanted: Sequence[str], path: Path) -> None:
     writer = {".gif": "pillow", ".mp4": "ffmpeg"}[path.suffix]
     if not animation.writers.is_available(writer):
         raise InputError(f"{path}: an .mp4 file needs the program ffmpeg; a .gif file does not")
-    names, titles, lines = variables_of(runs, wanted, ("time", "x")), names_of(runs), []
     with style.defaults(), tempfile.TemporaryDirectory() as scratch:
-        figure = style.blank(1, 1)
-        for axes, name in zip(panels.add_panels(figure, len(names)), names, strict=True):
-            for k, run in enumerate(runs.values()):
-                if name in run:
-                    label = titles[k] if len(runs) > 1 else None
-                    (line,) = axes.plot(run["x"], run[name][0], color=style.colour(k), label=label)
-                    lines.append((line, run[name].values[apart[k].argmin(axis=1)]))
-            axes.update_datalim([(0, y) for y in _limits(runs, name)], updatex=False)
-            axes.set(xlabel="$x$", ylabel=labels.symbol(name))
-        style.legend(figure)
+        actors = stage(figure := style.blank(1, 1), runs, wanted)
         clock = figure.suptitle("t = 0", fontsize="medium")
         movie = animation.writers[writer](fps=FRAMES_A_SECOND)
         with movie.saving(figure, draft := Path(scratch, f"movie{path.suffix}"), dpi=100):
             for frame in frames:
-                for line, values in lines:
-                    line.set_ydata(values[frame])
+                for show, k, values in actors:
+                    show(values[apart[k][frame].argmin()])
                 clock.set_text(f"t = {first[frame]:#.4g}")
                 movie.grab_frame()
                 figure.set_layout_engine("none")
@@ -204,4 +213,4 @@ def _last_map(axes: Any, run: xr.Dataset, name: str, names: list[str]) -> None:
     if np.array_equal(last[velocity], case.problem.quadrature[0]):  # unless some were cut away
         label, values = distribution(case, name, x, t, {q: last[q].values for q in names})
     draw_map(axes, x, velocity, last[velocity].values, label, values)
-    axes.set_title(_moment(t))
+    axes.set_title(moment(t))

@@ -11,15 +11,18 @@ from matplotlib.ticker import NullLocator
 
 from imexcore.case.case import Case
 from imexcore.case.catalogue import design_order
+from imexcore.case.initial import surroundings
 from imexcore.case.schemes import RungeKutta, Spectral
 from imexcore.exceptions import InputError
 from imexcore.figures import labels, style
 from imexcore.figures.distribution import distribution, draw_map
-from imexcore.reference.catalogue import known_solution
+from imexcore.reference.catalogue import Known, known_solution
+from imexcore.reference.exact import exact_solution
 from imexcore.runs.reader import RunReader
 from imexcore.runs.store import Stored
 from imexcore.study.cells import Ladder
 from imexcore.study.study import Study
+from imexcore.symbolic.evaluation import Y, value
 from imexcore.tables.orders import finest_rates
 from imexcore.tables.results import read_errors
 
@@ -65,6 +68,20 @@ def _has_epsilon(case: Case) -> bool:
     return any(q.uses("epsilon") for q in case.model.system.formulas)
 
 
+def _stated(case: Case) -> Known | None:
+    """The problem's own exact solution on a plane, at any places."""
+
+    def at(x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
+        there = surroundings(case, x, case.final_time) | {Y.data: y[:, None]}
+        return {
+            name: np.ravel(value(q, there) + 0 * there["x"]) for name, q in case.model.exact.items()
+        }
+
+    return (
+        Known("exact solution", lambda: at) if case.model.exact and exact_solution(case) else None
+    )
+
+
 def _entitle(axes: Any, case: Case, *sizes: int) -> None:
     points = " or ".join(map(str, sizes))
     axes.set_title(f"{case.scheme.name}, $N$ = {points}, $t = {case.final_time:g}$")
@@ -83,7 +100,7 @@ class Sheet:
         """The ladders at this ε, on the number of velocities that most of them have."""
         ladders = [one for one in self.ladders if one[0].case.epsilon == epsilon]
         counts = [velocity_count(one[0].case) for one in ladders]
-        usual = max(counts, key=counts.count)
+        usual = max(counts, key=lambda count: (counts.count(count), count))
         return [one for one, count in zip(ladders, counts, strict=True) if count == usual]
 
     def shown(self, axes: Any, epsilon: float) -> tuple[Case, Stored] | None:
@@ -109,12 +126,16 @@ class Sheet:
             sizes.add(case.points)
             _entitle(axes, case, *sorted(sizes))
             x = np.linspace(*case.problem.domain, 2000)
-            known = known_solution(case)
+            known, places = known_solution(case), [x]
+            if case.problem.cross:
+                places.append(0 * x + np.mean(case.problem.cross.domain))
+                known = known or _stated(case)
             for j, name in enumerate(names):
                 label = epsilon_label(epsilon) if len(epsilons) > 1 else "computed"
                 label = labels.symbol(name) if len(names) > 1 else label
-                axes.plot(run.x, run.fields[name], color=style.COLOURS[k + j], label=label)
-                if known and name in (fields := known(x)):
+                cut = case.grid.cut(run.fields[name])
+                axes.plot(run.x, cut, color=style.COLOURS[k + j], label=label)
+                if known and name in (fields := known(*places)):
                     axes.plot(x, fields[name], **BACKDROP)
                     sources.append(known.label)
             if len(epsilons) == 1 and _has_epsilon(case):
@@ -152,6 +173,15 @@ class Sheet:
             name, velocity = next((q.name, q.over) for q in case.problem.unknowns if q.over)
             label, values = distribution(case, name, run.x, case.final_time, run.fields)
             draw_map(axes, run.x, velocity, case.problem.quadrature[0], label, values)
+            if len(self.epsilons) > 1:
+                axes.set_title(f"{axes.get_title()}, {epsilon_label(epsilon)}")
+
+    def plane(self, axes: Any, name: str, which: int = 0) -> None:
+        """A variable over x and y, at the `which`-th largest ε."""
+        epsilon = self.epsilons[min(which, len(self.epsilons) - 1)]
+        if found := self.shown(axes, epsilon):
+            (x, y), q = found[0].grid.coordinates, found[1].fields[name]
+            draw_map(axes, x, "y", y, labels.symbol(name), q.reshape(len(y), len(x)))
             if len(self.epsilons) > 1:
                 axes.set_title(f"{axes.get_title()}, {epsilon_label(epsilon)}")
 

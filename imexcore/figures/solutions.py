@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from imexcore.case.case import Case
+from imexcore.data.planes import onto
 from imexcore.figures import curves, panels, style
 from imexcore.figures.distribution import distribution
+from imexcore.figures.labels import symbol
 from imexcore.figures.outputs import finest_rows, norm_of
 from imexcore.files import replacing, write_atomically
 from imexcore.runs.reader import RunReader
@@ -27,12 +29,16 @@ from imexcore.tables.statistics import settings_of, statistics
 from imexcore.tables.tally import read_summary
 
 Row = dict[str, Any]
-_OWN = ("curve", "value", "low", "high", "velocity", "over", "scaled")
+_OWN = ("curve", "value", "low", "high", "velocity", "y", "over", "scaled")
+MAP_POINTS = 200  # the most along each axis of a plane's map
 
 
 def _publish(study: Study, rows: list[Row], coordinate: str, files: list[Path]) -> None:
     wanted = study.look["figures"].get("variables", ())
-    rows = [row for row in rows if row["variable"] in wanted] or rows
+    rows = [row for row in rows if row["variable"].split()[0] in wanted] or rows
+    for kept in (rows[0]["variable"].split()[0], "") if any("y" in row for row in rows) else ():
+        if panels.is_large(pd.DataFrame(rows)):  # then the maps go, and the first variable's last
+            rows = [row for row in rows if "y" not in row or row["variable"].split()[0] == kept]
     if not rows:
         with style.panels() as (figure, grid):
             panels.note_nothing(grid[0, 0], "nothing to show")
@@ -98,9 +104,22 @@ def _finest_curves(study: Study, folder: Path, coordinate: str) -> list[Row]:
     return [*rows, *bands]
 
 
+def _plane(x: np.ndarray, y: np.ndarray, q: np.ndarray) -> Row:
+    along_x, along_y = (slice(None, None, -(-len(own) // MAP_POINTS)) for own in (x, y))
+    places = (own.ravel() for own in np.meshgrid(x[along_x], y[along_y]))
+    values = q.reshape(len(y), len(x))[along_y, along_x].ravel()
+    return dict(zip("xy", places, strict=True)) | {"over": "y", "value": values}
+
+
 def _maps(study: Study, labels: Mapping[str, Any], case: Case, run: Stored) -> Iterator[Row]:
     for name, q in run.fields.items():
-        if q.ndim == 2 and case.problem.velocities:
+        if case.problem.cross:
+            if q.ndim == 1:
+                x, y = case.grid.coordinates
+                yield _head(study, labels, f"{name} map", symbol(name)) | _plane(x, y, q)
+        elif (
+            q.ndim == 2 and case.problem.velocities and len(case.problem.velocities.components) == 1
+        ):
             label, values = distribution(case, name, run.x, case.final_time, run.fields)
             x, nodes = np.meshgrid(run.x, case.problem.quadrature[0])
             own = {
@@ -114,18 +133,22 @@ def _maps(study: Study, labels: Mapping[str, Any], case: Case, run: Stored) -> I
 
 def _backdrops(study: Study, ladder: Ladder, run: Stored, read: RunReader) -> Iterator[Row]:
     cell, reference = ladder[-1], reference_of(study, ladder, len(ladder) - 1)
-    other = read(reference) if isinstance(reference, Case) else None
+    other, grid = read(reference) if isinstance(reference, Case) else None, cell.case.grid
     for name in (name for name, q in run.fields.items() if q.ndim == 1):
-        found = {"initial": (run.x, run.first[name])}
+        found = {"initial": (run.x, grid.cut(run.first[name]))}
         if isinstance(reference, dict) and name in reference:
             found["independent" if cell.reference == "independent" else "exact"] = (
                 run.x,
-                reference[name],
+                grid.cut(reference[name]),
             )
         elif isinstance(reference, Published) and name in reference.fields:
-            found["reference"] = reference.points(cell.case, name)
-        elif isinstance(other, Stored) and name in other.fields:
-            found["reference"] = other.x, other.fields[name]
+            found["reference"] = (
+                (run.x, grid.cut(onto(reference.fields[name], grid)))
+                if cell.case.problem.cross
+                else reference.points(cell.case, name)
+            )
+        elif isinstance(reference, Case) and isinstance(other, Stored) and name in other.fields:
+            found["reference"] = other.x, reference.grid.cut(other.fields[name])
         for curve, (x, values) in found.items():
             yield _head(study, cell.labels, name, curve) | {"x": x, "value": values}
 
@@ -140,7 +163,10 @@ def quantities(study: Study, folder: Path, files: list[Path]) -> None:
 
 
 def bands(study: Study, folder: Path, files: list[Path]) -> None:
-    """The mean and one deviation to each side, on the finest runs at their last time."""
+    """The mean and one deviation to each side, on the finest runs at their last time.
+
+    On a plane, each of the two is a map.
+    """
     found = statistics(study, folder)
     write_atomically(files[-1], bytes(found.to_netcdf(engine="scipy")))
     keys = {
@@ -149,12 +175,24 @@ def bands(study: Study, folder: Path, files: list[Path]) -> None:
     }
     levels = [np.atleast_1d(found[name].values).tolist() for name in keys.values()]
     rows: dict[tuple[Any, ...], Row] = {}
+    planes = any(ladder[0].case.problem.cross for ladder in study.sample)
     for values in product(*levels):
         labels = dict(zip(keys, values, strict=True))
         own = found.sel({name: labels[key] for key, name in keys.items() if name in found.dims})
         ladder = tuple(label for key, label in labels.items() if key not in study.along)
         for name, mean in own.data_vars.items():
             variable = str(name).removesuffix("_mean")
+            if variable != name and mean.dims == ("time", "y", "x") and planes:
+                for what in ("mean", "std") if mean.notnull().any() else ():
+                    q = own[f"{variable}_{what}"]
+                    for axis in q.dims:
+                        q = q.dropna(axis, how="all")
+                    head = _head(
+                        study, labels, f"{variable} {what}", f"{what} of {symbol(variable)}"
+                    )
+                    rows[*ladder, variable, what] = head | _plane(
+                        q.x.values, q.y.values, q.values[-1]
+                    )
             if variable != name and mean.dims == ("time", "x"):
                 row, known = _head(study, labels, variable, curves.COMPUTED), mean.notnull().values
                 if known.any():

@@ -30,6 +30,7 @@ from imexcore.pipeline.pool import Pool
 from imexcore.pipeline.solving import cases_of
 from imexcore.pipeline.survey import RUN, STATES, survey
 from imexcore.runs import store
+from imexcore.runs.threads import allocated_cores
 from imexcore.study.study import Study
 from imexcore.tables import gather, parts
 
@@ -37,6 +38,9 @@ FORMAT_VERSION = 1
 SURVEYED_HERE = 3000  # combinations; for more, it pays to wait for the workers
 _JOB_FILE = re.compile(r"((?:run|batch)-[\w-]+)\.(?:done|log|\d+\.log)")
 _PART_FILE = re.compile(r"errors-(whole|\d+-of-\d+)\.(?:json\.gz|log)")
+
+
+SECONDS_A_THREAD, MOST_ON_A_CLUSTER = 10, 8
 
 
 class StudyJobs:
@@ -168,6 +172,22 @@ class StudyJobs:
 
     def marker(self, job: str) -> Path:
         return self.logs / f"{job}.done"
+
+    def share(self, cores: int) -> None:
+        """Give each job its threads, since whole runs side by side use cores best.
+
+        Here a job gets its share of the work that is left. On a cluster it gets one thread for
+        each SECONDS_A_THREAD, and no more than a node is likely to have.
+        """
+        threads, seconds = self.runs["threads"], self.runs["seconds"] * self.to_do
+        most = min(MOST_ON_A_CLUSTER, allocated_cores()) if self.cluster else cores
+        each = SECONDS_A_THREAD if self.cluster else seconds.sum() / cores + 1e-9
+        for rows in self.planned.values() if threads.max() > 1 else ():
+            work = seconds[rows][threads[rows] > 1].sum()
+            threads[rows] = np.minimum(threads[rows], np.clip(round(work / each), 1, most))
+
+    def threads(self, rows: np.ndarray | slice, measuring: bool = False) -> int:
+        return 1 if measuring else int(self.runs["threads"][rows].max())
 
     def minutes(self, rows: np.ndarray | slice, measuring: bool = False) -> int:
         """Four times the estimate, with time to start and to compile."""

@@ -78,6 +78,12 @@ _PROBLEMS = {
     "kdv": "A soliton of the hyperbolic Korteweg-de Vries system.",
     "low-mach": "Euler's equations at any Mach number ε, against a manufactured solution.",
     "landau": "Landau damping, against the rate of linear theory.",
+    "oblique-wave": "The linear model with an oblique wave, against the matrix exponential.",
+    "barenblatt-2d": "Barenblatt's solution on a plane. The cut runs through its centre.",
+    "vortex": "The isentropic vortex, against its exact solution.",
+    "quadrants": "A Riemann problem on four quadrants.",
+    "gresho": "Gresho's vortex at the Mach number ε, and the kinetic energy that it keeps.",
+    "line-source": "The line source, against Ganapol's solution and the diffusion limit.",
 }
 
 KINDS = {
@@ -88,7 +94,9 @@ KINDS = {
         "figures.outputs:errors", _figure("convergence"), "Errors under refinement."
     ),
     "profiles": Kind(
-        "figures.solutions:profiles", _figure("profiles"), "The finest runs at the final time."
+        "figures.solutions:profiles",
+        _figure("profiles"),
+        "The finest runs at the final time. On a plane, the curves are cuts through the middle of y.",
     ),
     "quantities": Kind(
         "figures.solutions:quantities",

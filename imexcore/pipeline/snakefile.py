@@ -148,6 +148,7 @@ class Glue:
         forced |= np.isin(jobs.runs["id"], np.array(list(map(store.run_id, named)), np.uint64))
         for job, rows in jobs.planned.items():
             forced[rows] |= f"jobs/{job}.done" in named
+        jobs.share(invocation.local_cores)
         if invocation.executes:
             self.sweep.begin(study)
 
@@ -301,6 +302,9 @@ class Glue:
         job = wildcards.get("job")
         return jobs, jobs.rows(job) if job else jobs.row_of(_run_of(wildcards.file)), False
 
+    def threads(self, wildcards: Any) -> int:
+        return StudyJobs.threads(*self._runs(wildcards))
+
     def minutes(self, wildcards: Any, attempt: int) -> int:
         return StudyJobs.minutes(*self._runs(wildcards)) * 2 ** (attempt - 1)
 
@@ -314,15 +318,15 @@ class Glue:
             recipe.make()
             write_atomically(Path(log[0]), "".join(f"wrote {file.name}\n" for file in recipe.files))
 
-    def solve(self, wildcards: Any, log: Any) -> None:
+    def solve(self, wildcards: Any, log: Any, threads: int) -> None:
         with logged(log):
-            self.sweep.run_job(wildcards.study, wildcards.job, log[0])
+            self.sweep.run_job(wildcards.study, wildcards.job, log[0], threads)
 
-    def solve_file(self, wildcards: Any, log: Any) -> None:
+    def solve_file(self, wildcards: Any, log: Any, threads: int) -> None:
         """A failed run has no file, so here its job fails."""
         with logged(log):
             jobs, row, _ = self._runs(wildcards)
-            self.sweep.solve(wildcards.study, row, log[0])
+            self.sweep.solve(wildcards.study, row, log[0], threads)
             run, case = next(jobs.cases(row))
             if reason := store.failure(jobs.folder / run):
                 raise RunError(f"{case}: {reason}")

@@ -12,6 +12,7 @@ from imexcore.exceptions import InputError
 from imexcore.pipeline import worker
 from imexcore.runs import store
 from imexcore.runs.execute import compute_run
+from imexcore.runs.threads import useful_threads
 from imexcore.study.cells import runs_of
 from imexcore.study.study import Study
 
@@ -35,6 +36,7 @@ def solve(
     donors: Mapping[int, str],
     keep_runs: bool,
     log: str,
+    threads: int,
 ) -> None:
     """Compute those of the runs that are pending or forced, one after another.
 
@@ -46,7 +48,8 @@ def solve(
             stamp = store.stamp(path := f"{folder}/{run}")
             state = store.examine(path, keep_runs).state if stamp else "pending"
             if state == "pending" or (row["forced"] and stamp == row["stamp"]):
-                outcome = compute_run(case, folder, worker.heartbeat, donors.get(int(row["id"])))
+                donor, count = donors.get(int(row["id"])), min(threads, useful_threads(case))
+                outcome = compute_run(case, folder, worker.heartbeat, donor, count)
                 worker.count()
             else:
                 outcome = f"already {state}"

@@ -11,6 +11,7 @@ from imexcore.case.case import Case
 from imexcore.exceptions import located
 from imexcore.runs import cost, reuse, store
 from imexcore.runs.contents import numerics_digest
+from imexcore.runs.threads import useful_threads
 from imexcore.study.cells import runs_of
 from imexcore.study.study import Study
 from imexcore.study.validation import Validator
@@ -18,11 +19,12 @@ from imexcore.tables import parts
 
 #: What may lie at a run's path. From `missing` on, the run is to do.
 STATES = ("done", "failed", "missing", "damaged", "outdated", "changed")
-#: All that a sweep keeps of a run, in 46 bytes. Its case is built again from its family.
+#: All that a sweep keeps of a run, in 47 bytes. Its case is built again from its family.
 RUN = np.dtype(
     [
         *(("id", "u8"), ("family", "i4"), ("stem", "u4"), ("seconds", "f4"), ("megabytes", "f4")),
         *(("state", "u1"), ("numerics", "S12"), ("stamp", "i8"), ("forced", "?")),
+        ("threads", "u1"),  # that it can use, and then those that it is given
     ]
 )
 
@@ -65,7 +67,14 @@ def survey(study: Study, folder: Path, number: int, keep_runs: bool, validate: b
         with located(study.place):
             sizes = float(f"{cost.seconds(case):.3g}"), cost.megabytes(case)
         status = STATES.index(cause or state), numerics, stamps[run], False
-        runs[k] = (store.run_id(run), family, reuse.stem(run), *sizes, *status)
+        runs[k] = (
+            store.run_id(run),
+            family,
+            reuse.stem(run),
+            *sizes,
+            *status,
+            useful_threads(case),
+        )
     for ladder in firsts if validate and not measured else ():
         validator.ladder(ladder)
     return Survey(runs, cells, measured, validator.warnings)

@@ -128,16 +128,16 @@ class Sweep:
         here = [self.jobs[name] for name in self.tabulated if not self.jobs[name].cluster]
         self.session.start(int(sum(jobs.to_do.sum() for jobs in here)))
 
-    def run_job(self, name: str, job: str, log: str) -> None:
+    def run_job(self, name: str, job: str, log: str, threads: int = 1) -> None:
         jobs = self.jobs[name].load()
-        self.solve(name, jobs.rows(job), log)
+        self.solve(name, jobs.rows(job), log, threads)
         write_atomically(jobs.marker(job), "")
 
-    def solve(self, name: str, rows: slice, log: str) -> None:
+    def solve(self, name: str, rows: slice, log: str, threads: int = 1) -> None:
         jobs = self.jobs[name]
         runs = jobs.runs[rows]
         donors = {run: jobs.donors[run] for run in runs["id"].tolist() if run in jobs.donors}
-        arguments = jobs.study, jobs.folder, runs, donors, self.keep_runs, log
+        arguments = jobs.study, jobs.folder, runs, donors, self.keep_runs, log, threads
         self.pool.call(solving.solve, *arguments, here=self.light)
 
     def measure(self, name: str, part: str) -> None:

@@ -24,12 +24,13 @@ from imexcore.reference import (
     sir,
     slab,
 )
-from imexcore.reference.fourier import Fields, Profile
+from imexcore.reference.fourier import Fields
 
 #: At or below this ε, a limit stands for the solution. It is off by about ε in the hyperbolic
 #: scaling, which is nothing beside a shock's error, and by ε² in the diffusive one.
 SMALL = 1e-6
 TINY = 1e-12  # the same for a smooth solution in the hyperbolic scaling
+DIFFUSIVE = 1e-4  # and for a smooth one in the diffusive scaling
 LARGE = 1e3  # from this ε on, particles fly freely
 #: An explicit integrator is affordable for this many relaxation times.
 EXPLICIT_REACH = 5000
@@ -45,11 +46,11 @@ NOT_KNOWN = (
 @dataclass(frozen=True)
 class Known:
     label: str
-    solve: Callable[[], Profile]  # put off until it is needed, and then done once
+    solve: Callable[[], Callable[..., Fields]]  # put off until it is needed, and then done once
 
-    def __call__(self, x: np.ndarray) -> Fields:
-        """Some or all of the variables, at the case's final time."""
-        return self.solve()(x)
+    def __call__(self, *places: np.ndarray) -> Fields:
+        """Some or all of the variables, at these x, and y on a plane, at the final time."""
+        return self.solve()(*places)
 
 
 def known_solution(case: Case) -> Known | None:
@@ -69,14 +70,14 @@ def _is_built_in(problem: Problem) -> bool:
     return replace(problem, parameters=original.parameters, velocities=ours) == original
 
 
-def _known(label: str, solver: Callable[..., Profile], *arguments: Any, **named: Any) -> Known:
+def _known(label: str, solver: Callable[..., Any], *arguments: Any, **named: Any) -> Known:
     return Known(label, cache(partial(solver, *arguments, **named)))
 
 
 @lru_cache(maxsize=128)
 def _choose(problem: Problem, epsilon: float, t: float) -> Known | None:
     given, spectral = dict(problem.parameters), "spectral solution"
-    nodes, weights = problem.quadrature or ((), ())
+    nodes, weights, *_ = problem.quadrature or ((), ())
     match problem.name:
         case "broadwell" if epsilon > 0:
             return _known(spectral, broadwell.wave, epsilon, t, given["prepared"])
@@ -98,6 +99,10 @@ def _choose(problem: Problem, epsilon: float, t: float) -> Known | None:
             return _known("matrix exponential", slab.transport, epsilon, t, len(nodes))
         case "plane-source" if given["width"] <= NARROW:
             return _known("Ganapol's closed form", ganapol.plane_source, t)
+        case "line-source" if epsilon <= DIFFUSIVE:
+            return _known("diffusion limit", ganapol.line_diffusion, t, given["width"])
+        case "line-source" if t <= ganapol.COLLISIONS * epsilon**2:
+            return _known("Ganapol's solution", ganapol.line_source, epsilon, t, given["width"])
         case "reed" if len(nodes) % 2 == 0 and t >= STEADY:
             return _known("exact steady state", reed.steady_state, len(nodes))
         case "bgk" if epsilon <= TINY:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.initial import filled, initial_data, shared_key, surroundings
-from imexcore.data.grid import grid
+from imexcore.data.grid import picked, positions
 from imexcore.equations import numerical
 from imexcore.exceptions import InputError
 from imexcore.memo import remembered
@@ -27,7 +28,7 @@ NOT_KNOWN = (
 @remembered(shared_key, 64)
 def exact_solution(case: Case) -> ExactSolution | None:
     case = case.equations(case.points)
-    model, at = case.model, surroundings(case, grid(case.problem, 64))
+    model, at = case.model, surroundings(case.equations(64))
     stated = model.exact and (model.when is None or np.all(value(model.when, at)))
     unknowns = partial(_from_formulas, case) if stated else _fourier(case)
     return unknowns and lru_cache(maxsize=1)(partial(_with_moments, case, unknowns))
@@ -47,7 +48,7 @@ def exact_start(case: Case) -> ExactSolution:
 
 def _with_moments(case: Case, unknowns: ExactSolution, t: float) -> dict[str, np.ndarray]:
     found = unknowns(t)
-    at = surroundings(case, grid(case.problem, case.points), t) | found
+    at = surroundings(case, t=t) | found
     for name, q in case.model.moments.items():
         if name not in found and q.names <= at.keys():
             found[name] = filled(value(q, at), False, at)
@@ -55,7 +56,7 @@ def _with_moments(case: Case, unknowns: ExactSolution, t: float) -> dict[str, np
 
 
 def _from_formulas(case: Case, t: float) -> dict[str, np.ndarray]:
-    at, found = surroundings(case, grid(case.problem, case.points), t), {}
+    at, found = surroundings(case, t=t), {}
     wide = {q.name for q in case.problem.unknowns if q.over}
     for name, q in case.model.exact.items():
         found[name] = filled(value(q, at), name in wide, at)
@@ -66,28 +67,42 @@ def _from_formulas(case: Case, t: float) -> dict[str, np.ndarray]:
 
 def _fourier(case: Case) -> ExactSolution | None:
     system = case.model.system
-    if not (system.periodic and is_linear(system)) or any(q.uses("x") for q in system.formulas):
+    if not (case.problem.periodic and is_linear(system)) or any(
+        q.uses("x") for q in system.formulas
+    ):
         return None
-    finer = 1 if case.data_size else -(-512 // case.points)
+    shape = case.grid.shape
+    finer = 1 if case.data_size else -(-(512 // len(shape) ** 2) // min(shape))
     solution = _by_modes(case, finer * case.points)
-    return solution and (lambda t: {name: q[::finer] for name, q in solution(t).items()})
+    indices = np.arange(finer ** len(shape) * case.grid.size).reshape(
+        [finer * n for n in shape[::-1]]
+    )
+    points = indices[(slice(None, None, finer),) * len(shape)].ravel()
+    return solution and (lambda t: {name: q[points] for name, q in solution(t).items()})
 
 
 @remembered(shared_key, 64)
 def _by_modes(case: Case, points: int) -> ExactSolution | None:
     """One small matrix exponential for each Fourier mode of the data on this grid."""
-    system, problem, at = case.model.system, case.problem, initial_data(case, points).at
-    y = numerical.stacked(system, [at[name] for name in system.names], at)
-    modes = np.fft.rfft(y, axis=0, norm="forward")
-    size = np.abs(modes).max(axis=0)
-    if (np.abs(modes[-max(2, len(modes) // 8) :]) > 1e-12 * size).any():
+    system, data = case.model.system, initial_data(case, points)
+    at, shape = data.at, data.grid.shape[::-1]
+    y, axes = numerical.stacked(system, [at[name] for name in system.names], at), range(len(shape))
+    modes = np.fft.rfftn(y.reshape(*shape, -1), axes=axes, norm="forward")
+    layout, modes = modes.shape, modes.reshape(-1, y.shape[1])
+    numbers = [np.arange(layout[-2]), *(np.fft.fftfreq(n, 1 / n) for n in shape[:-1])]
+    waves = np.hstack([*positions(numbers).values()])  # of each mode, along each axis
+    size, highest = np.abs(modes).max(axis=0), np.abs(waves).max(axis=0)
+    short = (np.abs(waves) > highest - np.maximum(2, (highest + 1) // 8)).any(axis=1)
+    if (np.abs(modes[short]) > 1e-12 * size).any():
         return None  # the data are not resolved, so this would not be exact
     modes = np.where(np.abs(modes) > 2e-16 * size, modes, 0)
     present = np.union1d(np.flatnonzero(modes.any(axis=1)), [0])
-    one = at | {"x": at["x"][:1]}
+    one = at | picked(at, slice(1))
     inertia, factor = (numerical.terms(system, key, y[:1], one)[0] for key in ("inertia", "factor"))
-    ik = 2j * np.pi / problem.length * present[:, None, None]
-    matrices = affine(system, "source", one) - ik * factor[:, None] * affine(system, "flux", one)
+    matrices: Any = affine(system, "source", one)
+    for along, axis in zip(system.axes, case.problem.axes, strict=True):
+        ik = 2j * np.pi / axis.length * waves[present, along.axis, None, None]
+        matrices = matrices - ik * factor[:, None] * affine(along, "flux", one)
     matrices = np.pad(matrices, ((0, 0), (0, 1), (0, 0)))  # the constant 1 does not change
     first = np.column_stack([modes[present], present == 0])[..., None]
 
@@ -98,7 +113,7 @@ def _by_modes(case: Case, points: int) -> ExactSolution | None:
             with np.errstate(all="ignore"):
                 moved = propagator(np.append(inertia, 1), matrices, t - case.start_time) @ first
             now[present] = moved[:, :-1, 0]
-        values = np.fft.irfft(now, len(y), axis=0, norm="forward")
+        values = np.fft.irfftn(now.reshape(layout), shape, axes, norm="forward").reshape(y.shape)
         return numerical.unstacked(system, values, at)
 
     return solution

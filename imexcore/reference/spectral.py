@@ -117,7 +117,6 @@ def solve_spectral(case: Case, initial: Initial) -> Solution:
     warnings = (coarse,) if tail > 1e-10 else ()
     return Solution(
         case,
-        initial.x,
         values,
         max(solver.evaluations, 1),
         warnings,

@@ -27,9 +27,10 @@ def equations(problem: Problem) -> list[str]:
 
 def _equation(q: Unknown) -> str:
     terms = [f"{_coefficient(q.inertia)}{q.name}_t"]
-    if q.flux.text != "0":
-        flux = q.flux.text if isinstance(q.flux.tree, ast.Name) else f"({compact(q.flux)})"
-        terms.append(f"{_coefficient(q.factor)}{flux}_x")
+    for axis, own in zip("xy", (q.flux, q.cross_flux), strict=True):
+        if own.text != "0":
+            flux = own.text if isinstance(own.tree, ast.Name) else f"({compact(own)})"
+            terms.append(f"{_coefficient(q.factor)}{flux}_{axis}")
     return f"{' + '.join(terms)} = {compact(q.source)}".replace("= 0 - ", "= -")
 
 

@@ -37,11 +37,16 @@ def settings(study: Study) -> dict[str, str]:
 
 def _of_problem(problem: Problem) -> dict[str, Any]:
     spec = problem.spec
-    values: dict[str, Any] = {"problem": problem.name, "domain": problem.domain}
-    values["boundary"] = " and ".join(dict.fromkeys(map(_text, spec["boundary"])))
+    values: dict[str, Any] = {"problem": problem.name, "domain": spec["domain"]}
+    pairs = spec["boundary"] if problem.cross else {"": spec["boundary"]}
+    values["boundary"] = ", ".join(
+        " and ".join(dict.fromkeys(map(_text, ends))) + f" in {axis}" * bool(axis)
+        for axis, ends in pairs.items()
+    )
     if problem.velocities and problem.quadrature:
         grid, count = problem.velocities, len(problem.quadrature[0])
-        values["velocities"] = f"{grid.name}: {count} ({grid.rule}) on {_text(grid.range)}"
+        values["velocities"] = f"{grid.name}: {count} ({grid.rule})"
+        values["velocities"] += f" on {_text(grid.range)}" * (grid.rule != "sphere")
     if not problem.manufactured:
         values |= {f"initial {q.name}": compact(q.spec()["initial"]) for q in problem.unknowns}
     return values | dict(problem.parameters)
@@ -59,6 +64,7 @@ def _of_cell(study: Study, cell: Cell) -> dict[str, Any]:
     keys = [key for key in _ALWAYS if key not in case.problem.unused]
     keys += [key for key in _IF_SET if getattr(case, key) != getattr(Case, key)]
     values = {"scheme": case.scheme.name, **{key: getattr(case, key) for key in keys}}
+    values["points"] = "×".join(map(str, case.grid.shape))
     if case.restart:
         values["restart"] = f"{case.restart}, at t = {case.start_time:.6g}"
     return values | {"reference": reference}

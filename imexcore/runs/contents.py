@@ -11,7 +11,7 @@ import numpy as np
 
 from imexcore import __version__
 from imexcore.case.case import Case
-from imexcore.case.problem import HISTORY, HISTORY_TIME
+from imexcore.case.problem import HISTORY, HISTORY_TIME, Problem
 from imexcore.case.stored import RESTART, sample_names
 from imexcore.config.formula import Formula
 from imexcore.files import source_digest
@@ -41,7 +41,7 @@ def versions() -> dict[str, str]:
 
 def format_version(case: Case) -> int:
     """The oldest version that can hold this run. Version 1 has u and v alone, from t = 0."""
-    if case.problem.quantities:
+    if case.problem.quantities or case.problem.cross:
         return 3
     return 1 if case.problem.short and not case.restart else 2
 
@@ -58,8 +58,10 @@ def variables(solution: Solution) -> Variables:
             case.saved_times.copy(),
             _described("time", standard_name="time", axis="T"),
         ),
-        "x": (("x",), solution.x.copy(), _described("position", axis="X")),
     }
+    for name, x in zip("xy", case.grid.coordinates, strict=False):
+        found[name] = ((name,), x.copy(), _described("position", axis=name.upper()))
+    space = tuple("yx"[-len(problem.axes) :])
     titles = {"u": "density u", "v": "flux v"} if problem.short else {}
     over = {q.name: (q.over,) for q in problem.unknowns if q.over}
     if len(case.history_times):
@@ -72,13 +74,27 @@ def variables(solution: Solution) -> Variables:
             found[name] = ((along,), values, _described(name, comment=formula.text))
             continue
         for velocity in over.get(name, ()):
-            found[velocity] = ((velocity,), problem.quadrature[0].copy(), _described("velocity"))
+            found |= _velocities(problem, velocity)
         found[name] = (
-            ("time", *over.get(name, ()), "x"),
-            values,
+            ("time", *over.get(name, ()), *space),
+            values.reshape(*values.shape[:-1], *case.grid.shape[::-1]),
             _described(titles.get(name, name)),
         )
+        if name in over and len(beside := list(_velocities(problem, *over[name]))) > 1:
+            found[name][2]["coordinates"] = " ".join(beside[1:])
     return found | _inputs(case)
+
+
+def _velocities(problem: Problem, name: str) -> Variables:
+    """Those with two components are numbered, and have these and their weights beside them."""
+    assert problem.velocities is not None
+    nodes, weights, components, _ = problem.quadrature
+    if len(components) == 1:
+        return {name: ((name,), nodes.copy(), _described("velocity"))}
+    titles = "number of the velocity", "velocity along x", "velocity along y", "quadrature weight"
+    names = name, *problem.velocities.components, f"{name}_weight"
+    rows = zip(names, (nodes, *components, weights), titles, strict=True)
+    return {own: ((name,), q.copy(), _described(title)) for own, q, title in rows}
 
 
 def _inputs(case: Case) -> Variables:
@@ -86,13 +102,17 @@ def _inputs(case: Case) -> Variables:
     found: Variables = {}
     for unknown, data in case.problem.samples.items():
         name, positions, dimension = sample_names(unknown, bool(case.problem.short))
-        found[name] = ((dimension,), data.values, _described(f"{unknown}0 as given"))
+        lines = (f"initial_line_{unknown}",) * (data.values.ndim - 1)
+        found[name] = ((*lines, dimension), data.values, _described(f"{unknown}0 as given"))
+        if data.y is not None:
+            found[f"initial_y_{unknown}"] = (lines, data.y, _described(f"y of {unknown}0"))
         if data.x is not None:
             found[positions] = ((dimension,), data.x, _described(f"x of {unknown}0"))
     for name, values in case.restart.arrays.items() if case.restart else ():
         assert case.restart is not None
         dimensions = tuple(RESTART + axis for axis in case.restart.dimensions[name])
-        found[RESTART + name] = (dimensions, values, _described(f"{name} at the restart"))
+        axis = {"axis": "Y"} if name == "y" and case.problem.cross else {}
+        found[RESTART + name] = (dimensions, values, _described(f"{name} at the restart", **axis))
     return found
 
 
@@ -113,6 +133,7 @@ def attributes(solution: Solution) -> dict[str, Any]:
         "epsilon": case.epsilon,
         "alpha": str(case.alpha) if isinstance(case.alpha, Formula) else case.alpha,
         "points": case.points,
+        **({"points_y": case.grid.shape[1]} if case.problem.cross else {}),
         "final_time": case.final_time,
         **({"start_time": case.start_time} if case.restart else {}),
         "dt": case.duration / solution.steps,

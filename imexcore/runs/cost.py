@@ -28,6 +28,8 @@ SECONDS_A_VALUE = {
     "coupled": 1e-7,
 }  # in one stage of one step
 CACHED_VALUES = 100_000  # a level of more values than this no longer fits the processor's cache
+PLANE_WORK = 2.5, 5.0  # beside a line's; the second is with GMRES
+FILL = 20  # the size of SuperLU's factors on a plane, beside that of all the rows
 DOUBLINGS = 22  # of the step, in the graded start
 QUICK_START = 0.6  # the share of its steps that smooth data need
 COURANT = 0.3
@@ -36,7 +38,7 @@ DIFFUSION_NUMBER = 0.1
 
 def seconds(case: Case) -> float:
     """CPU time on one present-day core, once the kernels are compiled."""
-    values = case.width * case.points
+    values = case.width * case.grid.size
     if isinstance(case.scheme, Spectral):
         return 0.1 + 0.3 * (values / 128) ** 2.5
     formulation = additive_splitting(case) or case.formulation
@@ -44,9 +46,11 @@ def seconds(case: Case) -> float:
         formulation = "coupled"
     work = case.width + (_solve_work(case.model.system) if formulation == "implicit" else 0)
     each = SECONDS_A_VALUE[formulation] * work * (2 if values > CACHED_VALUES else 1)
+    if case.problem.cross:
+        each *= PLANE_WORK[formulation == "coupled" or work > case.width]
     stages = len(stages_of(case.scheme)) if isinstance(case.scheme, RungeKutta) else 1
     evaluations = stages * steps(case) + _start_stages(case, case.scheme)
-    return SECONDS_A_RUN + each * (case.points + 30) * evaluations
+    return SECONDS_A_RUN + each * (case.grid.size + 30) * evaluations
 
 
 @lru_cache(maxsize=256)
@@ -62,13 +66,15 @@ def _solve_work(system: System) -> int:
 
 def megabytes(case: Case) -> float:
     """The history, the work rows, and the saved times with the copies made in writing them."""
-    size = case.width * case.points
+    size = case.width * case.grid.size
     if isinstance(case.scheme, Spectral):
         return 8e-6 * 12 * size**2  # the Jacobian, and Radau's complex factors of it
     saved = (case.snapshots + len(case.times)) * (case.width + len(case.problem.moments))
     banded = 11 * len(case.model.system.conserved) ** 2 if case.formulation == "implicit" else 0
     rows = case.width * (4.5 * (2 * case.scheme.levels + 4) + 20) + banded + 4 * saved
-    return 8e-6 * case.points * rows
+    if case.problem.cross:  # its rows along y, and GMRES's vectors or the factors
+        rows *= 1.5 + (bool(additive_splitting(case)) and not case.problem.periodic) * FILL
+    return 8e-6 * case.grid.size * rows
 
 
 def steps(case: Case) -> float:
@@ -87,7 +93,7 @@ def _step(case: Case, scheme: Scheme) -> float:
     if not case.dt.uses("auto"):
         return case.requested_dt()
     finest, sizes = max(case.ladder, default=(case.points, 1))[0], scales(case)
-    dx = case.problem.length / finest
+    dx = case.points / finest / sum(1 / spacing for spacing in case.grid.spacings)
     crossing = dx / (max(sizes.drift, sizes.wave) or 1.0)
     auto = min(crossing, case.duration, _stable_step(case, scheme, sizes, dx))
     return case.requested_dt(auto * finest / case.points)
@@ -120,7 +126,7 @@ def _stable_step(case: Case, scheme: Scheme, sizes: Scales, dx: float) -> float:
 
 def _steps_by_tolerance(case: Case, scheme: Scheme, tolerance: float) -> float:
     """As many as accuracy needs on a smooth solution, and then as many as stability needs."""
-    longest = _stable_step(case, scheme, scales(case), case.dx)
+    longest = _stable_step(case, scheme, scales(case), min(case.grid.spacings))
     if not case.dt.uses("auto"):
         longest = min(longest, case.requested_dt())
     accurate = scheme.order**2 / 8 * tolerance ** (-1 / scheme.order)  # fitted to smooth waves

@@ -21,7 +21,11 @@ def checkpoints_of(case: Case, output: Path, seconds: float | None = None) -> Ch
 
 
 def compute_run(
-    case: Case, folder: Path, progress: Callable[[float], None], donor: str | None = None
+    case: Case,
+    folder: Path,
+    progress: Callable[[float], None],
+    donor: str | None = None,
+    threads: int = 1,
 ) -> str:
     """Solve the case into its file under a study's folder. Returns a line for the log.
 
@@ -35,7 +39,9 @@ def compute_run(
     checkpoints = checkpoints_of(case, path := folder / run)
     try:
         taken = reuse.take_over(case, f"{folder.parent}/{donor}") if donor else None
-        solution = taken or integrate(case, progress=progress, checkpoints=checkpoints)
+        solution = taken or integrate(
+            case, progress=progress, checkpoints=checkpoints, threads=threads
+        )
     except (RunError, InputError) as error:
         _set_aside(folder, run, reproduced=False)
         store.write_failure(folder / run, case, str(error).removeprefix(f"{case}: "))
@@ -47,6 +53,7 @@ def compute_run(
     store.write_run(path, solution)
     checkpoints.remove()
     outcome = f"taken over from {donor}" if taken else f"done in {solution.steps} steps"
+    outcome += f" on {threads} threads" * (threads > 1 and not taken)
     outcome += ", continued from a checkpoint" * checkpoints.resumed
     return "; warning: ".join([outcome, *solution.warnings])
 

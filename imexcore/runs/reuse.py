@@ -90,7 +90,6 @@ def take_over(case: Case, path: str) -> Solution | None:
     errors = {k[11:]: q for k, q in described.items() if k.startswith("time_error_")}
     return Solution(
         case,
-        initial_data(case).x,
         _values(case, {name: q.data for name, q in stored.items()}),
         int(described["steps"]),
         () if described["warnings"] == "none" else (described["warnings"],),
@@ -108,7 +107,10 @@ def take_over(case: Case, path: str) -> Solution | None:
 def _values(case: Case, stored: Mapping[str, Any]) -> dict[str, np.ndarray]:
     from imexcore.case.solution import variables
 
-    numbers = list(dict(case.problem.quantities))
+    numbers, axes = list(dict(case.problem.quantities)), len(case.problem.axes)
+    stored = {
+        name: q.reshape(*q.shape[:-axes], -1) if q.ndim > axes else q for name, q in stored.items()
+    }
     if case.save != "all" or numbers:  # the moments have not changed then
         histories = [name + HISTORY for name in numbers if len(case.history_times)]
         return {name: stored[name] for name in (*case.variables, *numbers, *histories)}

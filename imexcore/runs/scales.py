@@ -70,8 +70,9 @@ def _scales(case: Case, additive: str) -> Scales:
         system = partition(case.model.marked, additive).explicit if additive else case.model.system
     except InputError:  # the run itself will say what is wrong, on its own grid
         return Scales()
-    found = (np.abs(q) for q in evaluate(_expressions(system), at))
-    return Scales(*(float(np.max(q, where=q < math.inf, initial=0.0)) for q in found))
+    sizes = (map(np.abs, evaluate(_expressions(along), at)) for along in system.axes)
+    found = [[float(np.max(q, where=q < math.inf, initial=0.0)) for q in own] for own in sizes]
+    return Scales(*map(max, zip(*found, strict=True)))
 
 
 @lru_cache(maxsize=256)

@@ -52,7 +52,7 @@ class Stored:
     """The last snapshot of a run file."""
 
     x: np.ndarray
-    #: Each variable on (x), or on (velocity, x).
+    #: Each variable on (point), or on (velocity, point).
     fields: dict[str, np.ndarray]
     first: dict[str, np.ndarray]  # the initial data
     dt: float
@@ -169,10 +169,16 @@ def read_run(path: Path | str) -> Stored:
     numbers = [name for name, q in variables.items() if q.dimensions == ("time",) != (name,)]
     along, ending = (HISTORY_TIME, HISTORY) if HISTORY_TIME in variables else ("time", "")
     fields = {name: q.data for name, q in variables.items() if {"time", "x"} <= set(q.dimensions)}
+    axes = 1 + ("points_y" in described)
+    shapes = {name: (*q.shape[1:-axes], -1) for name, q in fields.items()}
+    last, first = (
+        {name: q[k].astype(float).reshape(shapes[name]) for name, q in fields.items()}
+        for k in (-1, 0)
+    )
     return Stored(
         variables["x"].data.astype(float),
-        {name: q[-1].astype(float) for name, q in fields.items()},
-        {name: q[0].astype(float) for name, q in fields.items()},
+        last,
+        first,
         float(described["dt"]),
         int(described["steps"]),
         int(described["start_steps"]),

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -45,6 +46,7 @@ def integrate(
     warn: Callable[[str], None] = _ignore,
     progress: Callable[[float], None] = _ignore,
     checkpoints: Checkpoints | None = None,
+    threads: int = 1,
 ) -> Solution:
     """Solve. `warn` hears each warning as it arises; `progress` hears the fraction done."""
     if isinstance(case.scheme, Spectral):
@@ -54,12 +56,12 @@ def integrate(
         for note in solution.warnings:
             warn(note)
         return solution
-    run = _Run(case, case.scheme, warn, progress, checkpoints)
+    run = _Run(case, case.scheme, warn, progress, checkpoints, threads=threads)
     try:
         try:
             return run.solve()
         except Uncoupled:
-            run = _Run(case, case.scheme, warn, progress, checkpoints, "coupled")
+            run = _Run(case, case.scheme, warn, progress, checkpoints, "coupled", threads)
             return replace(run.solve(), first_choice="")
     except Breakdown as breakdown:
         raise RunError(f"{case}: {breakdown}. {run.remedy()}.") from None
@@ -108,6 +110,7 @@ class _Run:
         progress: Callable[[float], None] = _ignore,
         checkpoints: Checkpoints | None = None,
         additive: str | None = None,
+        threads: int = 1,
     ) -> None:
         additive = choose_splitting(case) if additive is None else additive
         self.asked, case = case, stepped(case, additive)
@@ -122,7 +125,9 @@ class _Run:
         for warning in limit_warnings(self.asked, scheme, additive):
             self.warn(warning)
         rusanov = choose_rusanov(case, self.shared)
-        self.setup = Setup(case, scheme, initial, rusanov, progress, self.shared, checkpoints)
+        self.setup = Setup(
+            case, scheme, initial, rusanov, progress, self.shared, checkpoints, threads
+        )
         self.unstable, self.start_steps = False, 0
         #: The states that the automatic step was chosen for, and how often it has been halved.
         self.basis: States | None = None
@@ -267,7 +272,6 @@ class _Run:
                 self.warn(f"the quantity {name} is NaN or infinite at t = {t:.4g}")
         return Solution(
             case,
-            initial.x,
             values,
             steps or int(stepper.record["steps"]),
             tuple(self.warnings),
@@ -286,10 +290,15 @@ class _Run:
     def look_at_reactions(self, stepper: Stepper) -> None:
         case, at = self.asked, self.setup.initial.at
         if reacting(case.model.system) and self.analysis.speed and not stepper.bridge:
-            for k in (-1, len(case.saved_times) // 2, 0):
+            grid, times = case.grid, (-1, len(case.saved_times) // 2, 0)
+            for k, (axis, (_, speed)) in product(times, enumerate(self.analysis.along)):
                 level = {name: q[k] for name, q in stepper.results.items()}
-                there, crossing = at | {"t": case.saved_times[k]}, case.dx / self.analysis.speed
-                if fault := unresolved_reaction(case.model.system, there, level, crossing):
+                there, lines = (
+                    at | {"t": case.saved_times[k]},
+                    grid.lines(np.arange(grid.size), axis),
+                )
+                crossing = grid.spacings[axis] / speed if speed else 0.0
+                if fault := unresolved_reaction(case.model.system, there, level, crossing, lines):
                     return self.warn(fault)
         return None
 

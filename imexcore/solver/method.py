@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from imexcore.case.case import Case
@@ -34,6 +34,11 @@ class Method:
     past_rates: bool = False  # the same, for an additive splitting
     multistep: bool = True
     undamped: bool = False  # whether the scheme keeps the error in a stiff unknown
+    cross_flux: NumericalFlux | None = None  # along y, if that is another
+
+    def along(self, axis: int) -> Method:
+        flux = self.cross_flux if axis and self.cross_flux else self.flux
+        return replace(self, flux=flux, cross_flux=None) if self.cross_flux else self
 
     @property
     def reach(self) -> int:
@@ -56,9 +61,12 @@ class Method:
 
 def method_of(case: Case, rusanov: str) -> Method:
     """The parts that a case names. `rusanov` is that key, with `auto` resolved."""
+    flux, *cross = (FLUXES[name] for name in rusanov.split(", "))
     parts = (
         reconstruction(case.weno, case.space_order),
-        FLUXES[rusanov],
+        flux,
         SPLITTINGS["explicit" if partition_of(case) else case.formulation],
     )
-    return Method(*parts, weno_diffusion=case.diffusion == "weno")
+    return Method(
+        *parts, weno_diffusion=case.diffusion == "weno", cross_flux=next(iter(cross), None)
+    )

@@ -13,6 +13,7 @@ from imexcore.case.catalogue import read_scheme
 from imexcore.case.problem import MODEL_KEYS, Problem, read_problem
 from imexcore.case.restart import read_restart
 from imexcore.case.schemes import Scheme
+from imexcore.case.velocities import RULES
 from imexcore.config import limits, values
 from imexcore.config.formula import parse_formula
 from imexcore.data.samples import is_data, read_samples
@@ -89,7 +90,7 @@ def read_axes(spec: Mapping[str, Any], own: Definitions, other_keys: tuple[str, 
     if "problem" not in (*spec, *listed):
         values.mapping(spec, (*CASE_KEYS, *MODEL_KEYS, *CELL_KEYS, *other_keys))
         raise InputError("the key 'problem' is missing; `imexcore list` shows the built-in ones")
-    spec = _with_velocities_on_top(_with_parameters_on_top(spec))
+    spec = _with_grids_listed(_with_velocities_on_top(_with_parameters_on_top(spec)))
     together: dict[str, list[int]] = {}
     if "problem" in listed:
         problems, together["problem"] = _column("problem", cases, spec, own, (), [])
@@ -237,11 +238,24 @@ def _with_velocities_on_top(spec: dict[str, Any]) -> dict[str, Any]:
     return spec
 
 
+def _with_grids_listed(spec: dict[str, Any]) -> dict[str, Any]:
+    """{x: [32, 64], y: [16, 32]} is a list of two grids."""
+    points = spec.get("points")
+    if not isinstance(points, Mapping) or not any(isinstance(points.get(q), list) for q in "xy"):
+        return spec
+    lists = list(map(values.as_list, points.values()))
+    if len(set(map(len, lists))) > 1:
+        raise InputError(
+            "points: x and y need equally many values, since they are refined together"
+        )
+    return spec | {"points": [dict(zip(points, q, strict=True)) for q in zip(*lists, strict=True)]}
+
+
 def _split_counts(velocities: Any) -> tuple[Any, list[Any] | None]:
     """If `velocities` lists several numbers: the same with only the first, and the list."""
     if isinstance(velocities, Mapping) and len(velocities) == 1:
         ((name, grid),) = velocities.items()
-        for rule in ("gauss", "uniform"):
+        for rule in RULES:
             if isinstance(grid, Mapping) and isinstance(counts := grid.get(rule), list):
                 return {name: {**grid, rule: (counts or [2])[0]}}, counts
     return velocities, None
@@ -298,6 +312,9 @@ def read_setting(key: str, value: Any, own: Definitions, parameters: Collection[
         return Setting(kind := values.choice(value, REFERENCES), kind)
     if key in _STRUCTURED:
         return Setting(value if isinstance(value, str) else json.dumps(value), value)
+    if key == "points" and isinstance(value, Mapping):
+        READERS[key](value)
+        return Setting(json.dumps(value), value)
     if key in READERS:
         value = READERS[key](value)
         return Setting("default" if value is None else value, value)

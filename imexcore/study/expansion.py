@@ -39,7 +39,10 @@ class Builder:
             except InputError as error:
                 raise InputError(f"cases: {place}: {error}" if place else error) from None
             others = tuple(label for name, label in cell.labels.items() if name not in self.along)
-            groups.setdefault(others, {}).setdefault(cell.labels[refined], cell)
+            group = groups.setdefault(others, {})
+            if cell.case.aspect:
+                _check_shapes(cell.case, (own.case for own in group.values()))
+            group.setdefault(cell.labels[refined], cell)
             changes = settings["reference"].value if "reference" in settings else ()
             if isinstance(changes, Mapping) and refined in changes:
                 limit = self.axes.setting(refined, changes[refined]).label
@@ -77,7 +80,12 @@ class Builder:
         return Cell(labels, case, reference, order, weight)
 
     def file(self, settings: Settings, spec: Mapping[str, Any], case: Case) -> Published:
-        identity = settings["reference"].label, case.problem.domain, *case.variables
+        identity = (
+            settings["reference"].label,
+            case.problem.domain,
+            case.problem.cross,
+            *case.variables,
+        )
         if identity not in self.files:
             self.files[identity] = read_published(spec, case, self.axes.own.folder)
         return self.files[identity]
@@ -89,12 +97,24 @@ class Builder:
         if identity not in self.references:
             self.references[identity] = self.case(settings)
         other = self.references[identity]
-        for what in ("domain", "periodic"):
-            if getattr(other.problem, what) != getattr(case.problem, what):
-                raise InputError("it must have the same domain and kind of grid as the runs")
+        ours, theirs = ([(q.domain, q.periodic) for q in own.problem.axes] for own in (case, other))
+        if ours != theirs:
+            raise InputError("it must have the same domain and kind of grid as the runs")
         if other.final_time != case.final_time:
             raise InputError("it must end at the same final_time as the runs")
         return other
+
+
+def _check_shapes(case: Case, others: Iterable[Case]) -> None:
+    """A study's table has one column for the points, and its rates have one h."""
+    for other in others:
+        (x, y), (other_x, other_y) = case.grid.shape, other.grid.shape
+        rounded = abs(y * other_x - other_y * x) < x + other_x and x != other_x
+        if not (y == other_y or rounded):
+            raise InputError(
+                f"points: {x}×{y} and {other_x}×{other_y} differ in shape; refine x and y "
+                "together, or give each shape a study of its own"
+            )
 
 
 def _approach(cells: Mapping[Label, Cell], key: str, limit: Any, counted: bool) -> Ladder:

@@ -13,6 +13,7 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.config import values
 from imexcore.data.grid import grid
+from imexcore.data.planes import onto, read_planes
 from imexcore.data.samples import Samples, read_all_samples
 from imexcore.exceptions import InputError, located
 from imexcore.files import digest
@@ -50,6 +51,11 @@ def read_published(spec: Mapping[str, Any], case: Case, folder: Path) -> Publish
         columns = {k: str(q) for k, q in pairs.items()} or {
             chosen if chosen in names else names[0]: str(chosen)
         }
+    if case.problem.cross:
+        fields = read_planes(values.mapping(spec, ("file", "variable")), columns, folder)
+        for data in fields.values():
+            onto(data, case.grid)  # which says if they do not cover it
+        return Published(str(spec["file"]), fields)
     published = Published(str(spec["file"]), read_all_samples(spec, columns, folder))
     for name in published.fields:
         if not len(published.points(case, name)[0]):

@@ -29,7 +29,7 @@ class Validator:
 
     def run(self, case: Case) -> None:
         with located(self.study.place):
-            if self.is_new(case.equations_key, case.points):
+            if self.is_new(case.equations_key, case.grid.shape):
                 try:
                     for warning in initial_data(case).warnings:
                         self.warnings.setdefault(

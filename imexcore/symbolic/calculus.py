@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
 
-from imexcore.symbolic.evaluation import D_DX, diff
+from imexcore.symbolic.evaluation import COORDINATES, D_DX, axis_of, diff
 from imexcore.symbolic.expr import (
     ONE,
     ZERO,
@@ -56,7 +56,7 @@ def derivative(root: Expr, by: Expr) -> Expr:
 
 
 def exact_derivatives(
-    root: Expr, moving: Collection[str] = (), slope: Callable[[Expr], Expr] | None = None
+    root: Expr, moving: Collection[str] = (), slope: Callable[[Expr, int], Expr] | None = None
 ) -> Expr:
     """Work out each `diff` of a formula that uses none of these names, by `slope` if
     that is given.
@@ -65,10 +65,10 @@ def exact_derivatives(
     def change(node: Expr) -> Expr | None:
         if node.op != "diff":
             return None if node.uses(D_DX.data) else node
-        inner = rewrite(node.args[0], change)
+        inner, axis = rewrite(node.args[0], change), axis_of(node)
         if inner.uses(*moving):
-            return diff(inner)
-        return slope(inner) if slope else derivative(inner, symbol("x"))
+            return diff(inner, axis)
+        return slope(inner, axis) if slope else derivative(inner, COORDINATES[axis])
 
     return rewrite(root, change)
 

@@ -1,7 +1,7 @@
 """The values of expressions, through NumPy.
 
-An array has the points along its second last axis. Its last axis holds the velocities if it is
-wide, and has length 1 if not.
+An array has the points along its second last axis, and a plane's lie there line after line. Its
+last axis holds the velocities if it is wide, and has length 1 if not.
 """
 
 from __future__ import annotations
@@ -12,12 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from imexcore.symbolic.expr import Expr, apply, symbol, walk
+from imexcore.symbolic.expr import Expr, apply, leaf, symbol, walk
 
 #: The quadrature weights of the velocities, and the length of their range.
 WEIGHT, SPAN = symbol("<weight>", wide=True), symbol("<span>")
+#: y, and what belongs to it, also bear the names of x's. So whatever `uses` x varies in space.
+X, Y = symbol("x"), leaf("symbol", "<y>", ["<y>", "x"])
 #: The function that differentiates along x on the grid, and the grid's spacing.
 D_DX, SPACING = symbol("<d/dx>"), symbol("<dx>")
+#: By axis.
+COORDINATES, SPACINGS = (X, Y), (SPACING, symbol("<dy>"))
+DERIVATIVES = D_DX, leaf("symbol", "<d/dy>", ["<d/dy>", D_DX.data])
 
 
 def _special(name: str) -> Callable[[Any], Any]:
@@ -48,7 +53,7 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "lane": lambda a, k: np.roll(a, -int(k), axis=-1),
     "still": lambda a: 0.0,
     "diff": lambda a, function: function(a),
-    "call": lambda a, function: function(a),
+    "call": lambda *arguments: arguments[-1](*arguments[:-1]),
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -73,8 +78,13 @@ def mean(q: Expr) -> Expr:
     return apply("sum", WEIGHT / SPAN * q)
 
 
-def diff(q: Expr) -> Expr:
-    return apply("diff", q, D_DX)
+def diff(q: Expr, axis: int = 0) -> Expr:
+    return apply("diff", q, DERIVATIVES[axis])
+
+
+def axis_of(slope: Expr) -> int:
+    """That along which a `diff` is taken."""
+    return DERIVATIVES.index(slope.args[1])
 
 
 def evaluate(roots: Sequence[Expr], values: Mapping[str, Any]) -> list[Any]:

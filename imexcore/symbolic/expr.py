@@ -8,7 +8,7 @@ Three operations only tell the compiler how to work. `typed` marks a user's form
 computed as NumPy would, with no shortcut. `rarely` is a `where` whose first branch is skipped while
 no point needs it. `flush` sets a negligible value to zero.
 
-`diff` is a derivative on the grid, and `call` is a function that is given as data. The second
+`diff` is a derivative on the grid, and `call` is a function that is given as data. The last
 argument of both is a symbol whose value is a Python function. `still` is a zero that counts as
 moving with its argument, so what holds it is computed in the step and not before. `lane` is its
 first argument so many velocities further on.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 
+from imexcore.symbolic.evaluation import Y, axis_of
 from imexcore.symbolic.expr import Expr, walk
 
 #: Each operator's sign, and how tightly it binds.
@@ -37,11 +38,11 @@ def text(
         elif node.op == "constant":
             found[node] = f"{node.data:.15g}", _ATOM if node.data >= 0 else _NEGATED
         elif not node.args:
-            found[node] = leaf(node), _ATOM
+            found[node] = "y" if node is Y else leaf(node), _ATOM
         elif node.op == "typed":
             found[node] = found[node.args[0]]
         elif node.op == "diff":
-            found[node] = f"diff({found[node.args[0]][0]}, x)", _ATOM
+            found[node] = f"diff({found[node.args[0]][0]}, {'xy'[axis_of(node)]})", _ATOM
         elif node.op == "neg":
             found[node] = f"-{operand(node.args[0], _NEGATED)}", _NEGATED
         elif node.op in _INFIX:

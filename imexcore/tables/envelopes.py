@@ -14,10 +14,13 @@ SHARES = np.linspace(0, 1, 201)  # of the domain, or of the run's duration
 
 
 def curves_of(case: Case, run: Stored) -> Iterator[tuple[str, str, tuple[float, float], Any, Any]]:
-    """The coordinate, name, span, positions and values of each profile and each quantity."""
+    """The coordinate, name, span, positions and values of each profile and each quantity.
+
+    On a plane, a profile is the cut through the middle of y.
+    """
     for name, q in run.fields.items():
         if q.ndim == 1:
-            yield "x", name, case.problem.domain, run.x, q
+            yield "x", name, case.problem.domain, run.x, case.grid.cut(q)
     for name, history in run.histories.items():
         yield "t", name, (case.start_time, case.final_time), *history
 

@@ -105,24 +105,25 @@ def _measure(
     read: RunReader,
 ) -> Row:
     case, coarse = cell.case, study.norm == "coarse-sum"
-    points = min(other.case.points for other in ladder) if coarse else case.points
-    weights = np.array(1.0 if coarse else case.dx)
+    grid = min((own.case.grid for own in ladder), key=lambda q: q.size) if coarse else case.grid
+    weights = np.array(1.0 if coarse else grid.cell)
     if variable in over_velocities(case):
         weights = weights * case.problem.quadrature[1][:, None]
-    extent = float(weights.sum()) * points  # the norm of the constant 1
+    extent = float(weights.sum()) * grid.size  # the norm of the constant 1
     if variable in run.quantities:
         weights, extent = np.array(1.0), 1.0
 
-    def values_of(stored: Stored, spectral: bool = False) -> np.ndarray:
+    def values_of(stored: Stored, own: Case = case) -> np.ndarray:
         if variable in stored.quantities:
             return np.array(stored.quantities[variable])
-        return on_grid(stored.fields[variable], case, points, spectral)
+        spectral = own is not case and isinstance(own.scheme, Spectral)
+        return on_grid(stored.fields[variable], own.grid, grid, spectral)
 
     row: Row = {
         "step": run.dt,
         "steps": run.steps,
         "evaluations": run.evaluations if math.isnan(run.evaluations) else int(run.evaluations),
-        "time_error": run.time_errors.get(variable, math.nan) * extent / case.problem.length,
+        "time_error": run.time_errors.get(variable, math.nan) * extent / grid.extent,
         "file": store.run_path(case),
         "warnings": run.warnings,
     }
@@ -136,18 +137,18 @@ def _measure(
         row["warnings"] = "; ".join(filter(None, warnings))
         if reason := _mismatch(case, reference, variable):
             return row | {"status": "no-reference", "reason": reason}
-        difference = values_of(run) - values_of(other, isinstance(reference.scheme, Spectral))
+        difference = values_of(run) - values_of(other, reference)
         floor = max(floor, measures.round_off(reference, other, variable))
         if cell.distance is not None and not math.isclose(run.dt, other.dt):
-            blur = sum(q.time_errors.get(variable, 0) for q in (run, other)) / case.problem.length
+            blur = sum(q.time_errors.get(variable, 0) for q in (run, other)) / grid.extent
             if np.abs(difference).mean() < blur:
                 row["warnings"] = "; ".join(filter(None, [*warnings, OTHER_STEP]))
     elif isinstance(reference, Published) and variable in reference.fields:
         difference, shares = from_published(reference, ladder, case, variable, run.fields[variable])
-        weights = shares * extent / case.problem.length
+        weights = shares * extent / grid.extent
     elif isinstance(reference, dict) and variable in reference:
         target = reference[variable]
-        difference = values_of(run) - (on_grid(target, case, points) if target.ndim else target)
+        difference = values_of(run) - (on_grid(target, case.grid, grid) if target.ndim else target)
     else:
         return row | {"status": "no-reference", "reason": f"nothing to compare {variable} with"}
     errors = measures.norms(difference, weights)

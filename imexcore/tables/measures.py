@@ -23,7 +23,7 @@ _LEAST_MAGNIFICATION = 5
 
 
 def norms(difference: np.ndarray, weights: float | np.ndarray) -> dict[str, float]:
-    """L1, L2 and L∞. A point weighs Δx, or 1 in the paper's sums, times its velocity's weight."""
+    """L1, L2 and L∞. A point weighs its cell, or 1 in the paper's sums; a velocity, its weight."""
     size = np.abs(difference)
     l1, square = (float((weights * q).sum()) for q in (size, size * size))
     return {"l1": l1, "l2": math.sqrt(square), "linf": float(size.max())}
@@ -41,7 +41,7 @@ def round_off(case: Case, run: Stored, variable: str) -> float:
     """
     if variable in run.quantities:
         floor, size = max((round_off(case, run, q), run.sizes[q]) for q in run.fields)
-        return floor * max(case.problem.length, abs(run.quantities[variable]) / (size or 1.0))
+        return floor * max(case.grid.extent, abs(run.quantities[variable]) / (size or 1.0))
     conserved = [q.name for q in case.problem.unknowns if not q.relaxing]
     base = max((run.sizes[name] for name in conserved), default=0.0)
     size = base if variable in conserved else base + run.sizes[variable]

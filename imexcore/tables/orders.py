@@ -11,7 +11,7 @@ from imexcore.case.catalogue import design_order
 from imexcore.case.initial import surroundings
 from imexcore.case.schemes import Multistep, Spectral
 from imexcore.config.formula import Formula
-from imexcore.data.grid import grid
+from imexcore.data.grid import Grid, positions
 from imexcore.memo import remembered
 from imexcore.study.cells import Cell
 from imexcore.study.study import Study
@@ -29,6 +29,7 @@ TOLERANCE = 0.3  # by which an observed rate may fall short
 #: On a grid this fine, halving Δx divides the sixth differences of a smooth coefficient by 64. It
 #: divides them by at most about 4 where the coefficient, its slope or its curvature jumps.
 _FINE, _SMOOTH_DROP = 2000, 16
+_LINES = 13  # of a plane, that are looked at along each axis
 _ROUNDING = 1e-11  # in a sixth difference, as a share of the coefficient's size
 
 
@@ -56,7 +57,7 @@ def _of_the_solution(study: Study, cell: Cell) -> float:
         return 0  # a step that stability limits does not follow the tolerance
     in_space = min(
         SPACE_ORDER.get("inflow" if end.inflow else end.kind, case.space_order)
-        for end in system.ends
+        for end in system.all_ends
     )
     if in_space > ROUGH_ORDER and _has_rough_coefficient(case):
         in_space = ROUGH_ORDER
@@ -89,13 +90,21 @@ def _has_rough_coefficient(case: Case) -> bool:
     terms = [arg for q in walk(system.formulas) if q.uses(*system.names) for arg in q.args]
     given = [q for q in (*system.formulas, *terms) if q.uses("x") and not q.uses(*system.names)]
 
-    def sixth_differences(points: int) -> np.ndarray:
-        found = evaluate(given, surroundings(case, grid(case.problem, points), case.final_time))
-        closed = [np.concatenate([q, q[:6]]) if system.periodic else q for q in found]
+    def sixth_differences(axis: int, points: int) -> np.ndarray:
+        shape = tuple(points if k == axis else _LINES for k in range(len(system.axes)))
+        grid = Grid(case.problem.axes, shape)
+        at = surroundings(case.equations(64), t=case.final_time) | positions(grid.coordinates)
+        found = [grid.lines(q, axis) for q in evaluate(given, at)]
+        closed = [np.concatenate([q, q[:6]]) if grid.axes[axis].periodic else q for q in found]
         return np.array([abs(np.diff(q, 6, axis=0)).max() / (abs(q).max() or 1) for q in closed])
 
-    coarse, fine = sixth_differences(_FINE), sixth_differences(2 * _FINE)
-    return not (fine <= coarse / _SMOOTH_DROP + _ROUNDING).all()
+    return not all(
+        (
+            sixth_differences(k, 2 * _FINE)
+            <= sixth_differences(k, _FINE) / _SMOOTH_DROP + _ROUNDING
+        ).all()
+        for k in range(len(system.axes))
+    )
 
 
 def finest_rates(study: Study, table: pd.DataFrame) -> pd.DataFrame:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from imexcore.case.case import Case
-from imexcore.case.initial import initial_data, surroundings
-from imexcore.data.grid import grid, transfer
+from imexcore.case.initial import surroundings
+from imexcore.data.grid import Grid, grid, positions, transfer
+from imexcore.data.planes import onto
 from imexcore.data.resample import interpolated
 from imexcore.reference.exact import exact_solution
 from imexcore.study.cells import Cell, Ladder
@@ -14,7 +15,7 @@ from imexcore.study.published import Published
 from imexcore.study.study import Study
 from imexcore.symbolic.evaluation import value
 
-#: Each variable on (x), or on (velocity, x); a quantity is one number.
+#: Each variable on (point), or on (velocity, point); a quantity is one number.
 Fields = dict[str, np.ndarray]
 Reference = Case | Fields | Published | None
 
@@ -31,8 +32,8 @@ def reference_of(study: Study, ladder: Ladder, index: int) -> Reference:
     if kind == "independent":
         from imexcore.reference.catalogue import known_solution  # slow to import
 
-        known = known_solution(case)
-        return _with_quantities(case, known(grid(case.problem, case.points))) if known else None
+        known, places = known_solution(case), positions(case.grid.coordinates)
+        return _with_quantities(case, known(*(q[:, 0] for q in places.values()))) if known else None
     if kind == "none" or index == len(ladder) - 1:
         return None
     return ladder[-1 if against_finest(study, ladder, index) else index + 1].case
@@ -53,9 +54,9 @@ def _with_quantities(case: Case, fields: Fields) -> Fields:
     """They are taken from the fields on the run's own grid, as the run's are."""
     if not case.problem.quantities:
         return fields
-    at = surroundings(case, initial_data(case).x, case.final_time)
+    at = surroundings(case, t=case.final_time)
     at |= {name: np.atleast_2d(q).T for name, q in fields.items()}
-    return fields | {k: q[0] for k, q in case.model.quantities.evaluate(case.problem, at).items()}
+    return fields | {k: q[0] for k, q in case.model.quantities.evaluate(case.grid, at).items()}
 
 
 def stated_quantities(cell: Cell) -> Fields:
@@ -63,17 +64,20 @@ def stated_quantities(cell: Cell) -> Fields:
     case, model = cell.case, cell.case.model
     if not model.quantities.exact or cell.reference not in ("auto", "exact"):
         return {}
-    at = surroundings(case, grid(case.problem, 64), case.final_time)
+    at = surroundings(case.equations(64), t=case.final_time)
     holds = model.when is None or np.all(value(model.when, at))
     return {name: np.array(value(q, at)) for name, q in model.quantities.exact.items() if holds}
 
 
-def on_grid(q: np.ndarray, case: Case, points: int, spectral: bool = False) -> np.ndarray:
-    if q.shape[-1] == points:
+def on_grid(q: np.ndarray, own: Grid, other: Grid, spectral: bool = False) -> np.ndarray:
+    """From its own grid to another."""
+    if own.shape == other.shape:
         return q
-    return np.array(
-        [transfer(row, case.problem, points, spectral=spectral) for row in np.atleast_2d(q)]
-    )
+
+    def move(line: np.ndarray, axis: int) -> np.ndarray:
+        return transfer(line, other.axes[axis], other.shape[axis], spectral=spectral)
+
+    return np.array([own.moved(row, move) for row in np.atleast_2d(q)])
 
 
 def from_published(
@@ -83,7 +87,10 @@ def from_published(
 
     The finer of the two is interpolated, and the whole ladder is treated alike: data that are as
     fine as its finest grid go onto each run's grid, and otherwise each run goes onto their points.
+    On a plane the data always go onto the run's grid.
     """
+    if case.problem.cross:
+        return q - onto(data.fields[variable], case.grid), np.array(case.grid.cell)
     problem, x = case.problem, grid(case.problem, case.points)
     known, values = data.points(case, variable)
     gaps = np.diff([problem.domain[0], *known, problem.domain[1]])

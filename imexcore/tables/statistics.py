@@ -33,7 +33,8 @@ def check(study: Study) -> None:
     seen: dict[tuple[Any, ...], Any] = {}
     for cell in (cell for ladder in study.sample for cell in ladder):
         case = cell.case
-        shape = case.problem.domain, case.final_time, case.snapshots, case.times, case.variables
+        domains = [axis.domain for axis in case.problem.axes]
+        shape = domains, case.final_time, case.snapshots, case.times, case.variables
         if seen.setdefault(tuple(cell.labels[key] for key in settings_of(study)), shape) != shape:
             raise InputError(_UNLIKE)
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from imexcore import RunError, solve
-from imexcore.codegen import cache, llvm, loops
+from imexcore.codegen import cache, llvm, loops, threads
 from imexcore.codegen.listing import listing
 from imexcore.codegen.loops import Edge, Loop, Place, Span, cell, opposite, scalar, shift
 from imexcore.config.formula import expression, parse_formula
@@ -19,20 +19,19 @@ U, V, OUT = (cell(Place(k, None), False) for k in range(3))
 SPECIAL = [0, 1, -1, 2, 5, 49, 0.5, -3, 708, 709.5, -720, 1e-310, 1e308, 1e15, np.inf, np.nan]
 
 
-def run(loop, rows, scalars, points, lanes=4, share=(0, 1)):
+def run(loop, rows, scalars, points, lanes=4, count=1):
     """Rows are on (row, y, x), with a margin of 8 cells along x and of 1 along y."""
-    library = cache.link(cache.machine_code(llvm.module({"f": [loop]}, lanes)), ["f"])
+    library = cache.link(cache.machine_code(llvm.module({"f": [loop]}, lanes)), ["f", "help"])
+    partials = np.zeros(100)
     table = np.zeros(loops.OFFSETS + len(rows), np.int64)
     table[loops.POINTS : loops.POINTS + len(points)] = points
-    table[[loops.PITCH, loops.SHARE, loops.SHARES, loops.WORK]] = (
-        rows.shape[2],
-        *share,
-        rows.ctypes.data,
-    )
+    table[[loops.PITCH, loops.WORK]] = rows.shape[2], rows.ctypes.data
+    table[loops.PARTIALS] = partials.ctypes.data
     table[loops.OFFSETS :] = np.arange(len(rows)) * rows[0].size + rows.shape[2] + 8
-    CFUNCTYPE(None, c_void_p, c_void_p)(library.addresses["f"])(
-        table.ctypes.data, scalars.ctypes.data
-    )
+    with threads.team(table, library.addresses["help"], count):
+        CFUNCTYPE(None, c_void_p, c_void_p)(library.addresses["f"])(
+            table.ctypes.data, scalars.ctypes.data
+        )
 
 
 def compiled(formula, u, v=1.0, c=49.0, lanes=4):
@@ -134,9 +133,9 @@ def test_a_nan_in_a_formula_is_not_dropped():
         solve(problem=problem, final_time=1, points=8, dt=1e-3)
 
 
-@pytest.mark.parametrize("shares", [1, 3, 9])
-def test_loops_have_two_axes_whose_lines_threads_can_share(shares):
-    rows, total = np.zeros((3, 7, 29)), 0.0
+@pytest.mark.parametrize("count", [1, 3, 9])
+def test_loops_have_two_axes_whose_lines_threads_can_share(count):
+    rows = np.zeros((3, 7, 29))
     rows[0, 1:-1, 8:-8] = u = np.random.default_rng(0).random((5, 13))
     for axis in range(2):
         for side, out in enumerate((-1, 1)):
@@ -144,10 +143,8 @@ def test_loops_have_two_axes_whose_lines_threads_can_share(shares):
             run(Loop({shift(U, out, axis): opposite(U, axis)}, over), rows, np.zeros(1), [13, 5])
     change = sum(shift(U, k, axis) - U for axis in range(2) for k in (-1, 1))
     loop = Loop({OUT: change}, (Span(), Span()), sums={scalar(0): abs(change)})
-    for share in range(shares):
-        run(loop, rows, scalars := np.zeros(1), [13, 5], share=(share, shares))
-        total += scalars[0]
+    run(loop, rows, total := np.zeros(1), [13, 5], count=count)
     expected = sum(np.roll(u, k, axis) - u for axis in range(2) for k in (-1, 1))
     np.testing.assert_allclose(rows[2, 1:-1, 8:-8], expected, atol=1e-15)
-    assert total == pytest.approx(abs(expected).sum(), rel=1e-14)
+    assert total[0] == pytest.approx(abs(expected).sum(), rel=1e-14)
     assert next(listing([loop], lambda _: "q")) == "for i from 0 to n-1, for j from 0 to ny-1:"

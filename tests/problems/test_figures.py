@@ -17,7 +17,7 @@ def test_every_system_has_a_study_and_a_figure(root, tmp_path):
     sweep = Sweep(
         [
             root / "config" / f"{name}.yaml"
-            for name in ("systems", "kinetic", "shocks", "splittings")
+            for name in ("systems", "kinetic", "shocks", "splittings", "plane")
         ],
         tmp_path,
     )

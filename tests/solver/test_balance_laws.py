@@ -82,7 +82,7 @@ def test_diff_serves_in_initial_data_and_moments():
     ("entry", "cause"),
     [
         ({"source": "diff(u)"}, "write a derivative as"),
-        ({"source": "diff(u, t)"}, "along x"),
+        ({"source": "diff(u, t)"}, "along a coordinate"),
         ({"flux": "diff(u, x, 2)"}, "third derivative"),
     ],
 )

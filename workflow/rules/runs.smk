@@ -10,11 +10,12 @@ rule solve:
     wildcard_constraints:
         study=glue.study_names,
         job="run-[0-9a-f]+",
+    threads: glue.threads
     resources:
         runtime=glue.minutes,
         mem_mb=glue.megabytes,
     run:
-        glue.solve(wildcards, log)
+        glue.solve(wildcards, log, threads)
 
 
 use rule solve as solve_batch with:
@@ -34,11 +35,12 @@ rule solve_file:
     wildcard_constraints:
         study=glue.study_names,
         file=r"runs/.+\.(?:nc|failed\.json)",
+    threads: glue.threads
     resources:
         runtime=glue.minutes,
         mem_mb=glue.megabytes,
     run:
-        glue.solve_file(wildcards, log)
+        glue.solve_file(wildcards, log, threads)
 
 
 # The CPU times of a work-precision diagram. A run may be solved twice for them.

@@ -8,7 +8,7 @@ is taken at the extrapolated state.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 
@@ -58,7 +58,7 @@ def _in_series(k: Expr, q: Expr) -> Expr:
     return share * q + (1 - share) * shift(q, -1)
 
 
-def neglected(split: Split, length: Expr, duration: Expr, h: Expr) -> Expr:
+def neglected(split: Split, lengths: Sequence[Expr], duration: Expr, h: Expr) -> Expr:
     """Above 1, μ = σ - σ₀ must be implicit. A coupling between two unknowns always must.
 
     It may stay explicit while it is a small part of σ, or is not stiff at all. That hardly depends
@@ -68,7 +68,12 @@ def neglected(split: Split, length: Expr, duration: Expr, h: Expr) -> Expr:
     def share(j: int, mu: Expr) -> Expr:
         e, steady = split.e[j] + TINY, abs(split.sigma0[j][j])
         small = abs(mu) * (1 / (RELAXATION.explicit_share * (steady + e / duration)))
-        crossing = length / (2 * math.pi * sqrt(abs(split.stiffness(j)) / e) + TINY)
+        crossing = smallest(
+            *(
+                length / (2 * math.pi * sqrt(abs(along.stiffness(j)) / e) + TINY)
+                for along, length in zip(split.axes, lengths, strict=False)
+            )
+        )
         span = largest(smallest(duration, crossing) / RELAXATION.slow, 4 * h)
         return smallest(small, (steady + abs(mu)) * (span / e))
 
@@ -124,8 +129,9 @@ class Coefficients:
         d = _each(lambda q: memory.hold("d", q, nodes), inverse)
         self.node = Frozen(e, k, sigma, _less(sigma, sigma0), A, _less(A, A0), d)
         self.neglected = ZERO
-        if method.linearize == "watched":
-            self.neglected = memory.lower(neglected(split, scalar(state.LENGTH), DURATION, H))
+        if method.linearize == "watched" and not split.system.axis:
+            lengths = scalar(state.LENGTH), scalar(state.HEIGHT)
+            self.neglected = memory.lower(neglected(split, lengths, DURATION, H))
         #: For each v, the weight of the last level in place of the extrapolation of its source.
         self.lags = [
             self._lag(j, inverse[j][j], nodes) if j in self.uncertainties else ZERO
@@ -216,9 +222,12 @@ class Coefficients:
         if not sigma.uses(v.data) or v.wide:
             return largest(0, memory.lower(sigma, 1))
         here = past(memory.unknowns[v], 1)
-        spread = largest(*(abs(shift(here, k) - here) for k in (-1, 1)))
-        nodes = stencils.around(here)[1:]
-        rough = largest(*(abs(dot((1, -3, 3, -1), nodes[k : k + 4])) for k in range(2)))
+        lines = [
+            [shift(here, k, axis) for k in range(-2, 3)] for axis in range(len(self.split.axes))
+        ]
+        spread = largest(*(abs(nodes[k] - here) for nodes in lines for k in (1, 3)))
+        thirds = (dot((1, -3, 3, -1), nodes[k : k + 4]) for nodes in lines for k in range(2))
+        rough = largest(*map(abs, thirds))
         tangent = memory.lower(sigma, 1)
         beside = largest(*(memory.lower(sigma, 1, {v: here + k * spread}) for k in (-1, 1)))
         flat = clip(
@@ -230,12 +239,13 @@ class Coefficients:
         rounding = 1e-9 * abs(R[1])
         slopes = [where(abs(a - b) > rounding, (a - b) / reach, tangent) for a, b in pairwise(R)]
         steepest, self.uncertainties[j] = largest(0, *slopes), memory.row("uncertainty in σ")
-        noise = abs(stencils.fourth_difference(nodes))
+        noise = total(abs(stencils.fourth_difference(nodes)) for nodes in lines)
         uncertainty = steepest - largest(0, smallest(tangent, *slopes))
         self._frozen[self.uncertainties[j]] = uncertainty * (
             1 + RELAXATION.noise_weight * noise / reach
         )
-        calm = memory.lower(sigma, 1, {v: dot(_LOW_PASS, nodes)})
+        filtered = total(dot(_LOW_PASS, nodes) for nodes in lines) - (len(lines) - 1) * here
+        calm = memory.lower(sigma, 1, {v: filtered})
         return clip(calm, (1 - RELAXATION.leeway) * steepest, (1 + RELAXATION.leeway) * steepest)
 
     def _lag(self, j: int, d: Expr, stores: dict[Expr, Expr]) -> Expr:

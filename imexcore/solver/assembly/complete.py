@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 from imexcore.codegen.loops import CELL, FACES, ONCE, Loop, only_when, padded, scalar, shift
 from imexcore.equations.split import joined
@@ -11,13 +13,29 @@ from imexcore.solver.assembly.fields import Field
 from imexcore.solver.machine import state
 from imexcore.solver.machine.memory import DURATION, DX, GIVEN, TINY, flushed, is_whole
 from imexcore.solver.space.boundaries import Open, fill
-from imexcore.solver.space.ends import EndValues
+from imexcore.solver.space.ends import EndValues, end_values
 from imexcore.solver.space.fronts import Fronts
 from imexcore.solver.space.reconstruction import edges
 from imexcore.solver.space.settings import JUMPS
 from imexcore.solver.space.stencils import across
-from imexcore.symbolic.evaluation import D_DX, SPAN, WEIGHT
+from imexcore.solver.space.transport import Transport
+from imexcore.symbolic.evaluation import D_DX, SPAN, WEIGHT, axis_of
 from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, clip, largest, substitute, total, where
+
+
+class Along(NamedTuple):
+    """The pieces of a step that belong to one axis."""
+
+    parts: Discretization
+    ends: list[EndValues]
+    fronts: Fronts
+    transport: Transport
+
+
+def pieces(parts: Discretization) -> Along:
+    transport = Transport(parts)
+    ends = end_values(parts, transport)
+    return Along(parts, ends, Fronts(parts, transport, ends), transport)
 
 
 def _rows(parts: Discretization, formulas: list[Expr]) -> list[Field]:
@@ -47,17 +65,24 @@ def _sizes(
     }
 
 
-def pressures(parts: Discretization, ends: list[EndValues], measured: bool) -> list[Loop]:
+def pressures(axes: Sequence[Along], measured: bool) -> list[Loop]:
     """The atoms of p from the newest u, with the ghosts of both."""
-    memory, fields = parts.memory, _rows(parts, parts.fields.early)
-    stores = {f.node: memory.lower(f.formula) for f in fields if f.formula not in parts.split.u}
-    first = Loop(
-        stores | (parts.fields.slope_stores if ends or not measured else {}),
-        sums=_sizes(parts, parts.split.u, {}) if measured else {},
-        maxima=_ranges(fields, stores) if measured else {},
-    )
-    ghosts = fill(parts.sides, {field.node: field.parity for field in fields}, edged=True)
-    return [first, *(end.side.loop(end.early) for end in ends), *ghosts]
+    stores: dict[Expr, Expr] = {}
+    maxima: dict[Expr, Expr] = {}
+    ghosts, first = [], axes[0].parts
+    for parts, ends, *_ in axes:
+        fields = _rows(parts, parts.fields.early)
+        own = {
+            f.node: parts.memory.lower(f.formula) for f in fields if f.formula not in parts.split.u
+        }
+        stores |= own | (
+            parts.fields.slope_stores if ends or not (measured or parts.others) else {}
+        )
+        maxima |= _ranges(fields, own)
+        filled = fill(parts.sides, {field.node: field.parity for field in fields}, edged=True)
+        ghosts += parts.placed([*(end.side.loop(end.early) for end in ends), *filled])
+    loop = Loop(stores, sums=_sizes(first, first.split.u, {}), maxima=maxima)
+    return [*first.placed([loop if measured else Loop(stores)]), *ghosts]
 
 
 def _reconstruct(
@@ -66,7 +91,7 @@ def _reconstruct(
     """Loops that find the cells' edge values; then the stores at the faces, and the means."""
     memory, loops, stores, means = parts.memory, [], {}, {}
     reconstruction = parts.method.reconstruction
-    for index, field in enumerate(fields):
+    for index, field in enumerate(field for field in fields if field.face is not ZERO):
         scale = scalar(state.WENO_SCALE)
         if not parts.method.fixed_weno_scale and reconstruction != reconstruction.linearized:
             size = field.size
@@ -103,11 +128,22 @@ def _driven(parts: Discretization, atom: Expr, share: Expr) -> Expr:
     return clip(0.5 * DX * (share * shift(slope, -1) - (1 - share) * slope), -reach, reach)
 
 
-def complete(parts: Discretization, ends: list[EndValues], fronts: Fronts) -> list[Loop]:
-    memory, split, fields = parts.memory, parts.split, parts.fields
-    loops = pressures(parts, ends, measured=True)
-    early, late = _rows(parts, fields.early), _rows(parts, fields.late)
-    weno, stores, means = _reconstruct(parts, early)
+def complete(axes: Sequence[Along]) -> list[Loop]:
+    loops, verdicts = pressures(axes, measured=True), []
+    for along in axes:
+        own, verdict = _early_faces(along)
+        loops += along.parts.placed(own)
+        verdicts.append(verdict)
+    loops += [*_late_values(axes), *verdicts, *_sources(axes)]
+    for parts, ends, fronts, _ in axes:
+        loops += parts.placed([*(end.judge() for end in ends), *fronts.after_the_ends()])
+    return loops
+
+
+def _early_faces(along: Along) -> tuple[list[Loop], Loop]:
+    """u and p at the faces; and the loop that looks for a front in their jumps."""
+    parts, split, fields = along.parts, along.parts.split, along.parts.fields
+    weno, stores, means = _reconstruct(parts, _rows(parts, fields.early))
     for atom, row in parts.slope_faces.items():
         if row is not fields.of[atom].face:
             stores[row], p = means[atom], fields.of[atom].node
@@ -119,99 +155,142 @@ def complete(parts: Discretization, ends: list[EndValues], fronts: Fronts) -> li
                 a is atom for group in (*split.F, *split.G, *fields.targets) for _, a in group
             ):
                 del stores[fields.of[atom].face]
-    jumps, verdict = fronts.watch(stores)
-    loops += only_when(fronts.by_components, [*weno, Loop(stores, FACES, maxima=jumps)])
+    jumps, verdict = along.fronts.watch(stores)
+    loops = only_when(along.fronts.by_components, [*weno, Loop(stores, FACES, maxima=jumps)])
+    return loops, parts.placed([verdict])[0]
 
-    slopes = {atom: across(row) / DX for atom, row in parts.slope_faces.items()}
-    new = {v: memory.unknowns[v] for v in split.v}
-    for j, v in enumerate(split.v):
-        if parts.is_pushed(j):
-            node = parts.coefficients.node
-            pushed = total(parts.coefficients.push(node, a)[j] * q for a, q in slopes.items())
-            new[v] = where(GIVEN, new[v], flushed(parts.predicted[j] - pushed))
+
+def _slopes(parts: Discretization) -> dict[Expr, Expr]:
+    """Of each atom of p, at the nodes."""
+    return {atom: across(row) / DX for atom, row in parts.slope_faces.items()}
+
+
+def _late_values(axes: Sequence[Along]) -> list[Loop]:
+    """The new v, each `diff`, and the atoms that depend on them, with their ghosts."""
+    first = axes[0].parts
+    memory, new = first.memory, {v: first.memory.unknowns[v] for v in first.split.v}
+    for j, v in enumerate(first.split.v):
+        if first.is_pushed(j):
+            pushed = total(
+                own.coefficients.push(own.coefficients.node, atom)[j] * own.whole(slope)
+                for own in first.axes
+                for atom, slope in _slopes(own).items()
+            )
+            new[v] = where(GIVEN, new[v], flushed(first.predicted[j] - pushed))
     stores = {memory.unknowns[v]: q for v, q in new.items() if q is not memory.unknowns[v]}
-    stores |= {f.node: memory.lower(f.formula, states=new) for f in late if f.formula not in new}
-    slope_loops = fronts.gradients.loops(partial(_mean_at_faces, parts))
-    later = {row: stores.pop(row) for row in [f.node for f in late if f.formula.uses(D_DX.data)]}
-    sloped = [f for f in late if f.node in later]
-    plain = [f for f in late if f.node not in later]
-    values = [
-        Loop(stores, sums=_sizes(parts, split.v, stores), maxima=_ranges(plain, stores)),
-        *(loop for end in ends for loop in end.late()),
-        *fill(parts.sides, {field.node: field.parity for field in plain}, edged=True),
+    maxima: dict[Expr, Expr] = {}
+    ghosts, afterwards = [], []
+    for parts, ends, fronts, _ in axes:
+        late = _rows(parts, parts.fields.late)
+        sloped = [f for f in late if f.formula.uses(D_DX.data)]
+        plain = [f for f in late if not f.formula.uses(D_DX.data)]
+        stores |= {
+            f.node: memory.lower(f.formula, states=new) for f in plain if f.formula not in new
+        }
+        maxima |= _ranges(plain, stores)
+        filled = fill(parts.sides, {field.node: field.parity for field in plain}, edged=True)
+        own = [*(loop for end in ends for loop in end.late()), *filled]
+        ghosts += parts.placed(only_when(fronts.by_components, own))
+        later = {f.node: memory.lower(f.formula) for f in sloped}
+        filled = fill(parts.sides, {field.node: field.parity for field in sloped}, edged=False)
+        afterwards += parts.placed([Loop(later, maxima=_ranges(sloped, later)), *filled])
+    needed = largest(*(along.fronts.by_components for along in axes))
+    values = Loop(stores, sums=_sizes(first, first.split.v, stores), maxima=maxima, when=needed)
+    slopes = [
+        loop
+        for slope in memory.gradients
+        for along in [axes[axis_of(slope)]]
+        for loop in along.fronts.gradients.loops(slope, partial(_mean_at_faces, along.parts))
     ]
-    loops += only_when(fronts.by_components, values)
-    loops += [*slope_loops, Loop(later, maxima=_ranges(sloped, later))]
-    loops += fill(parts.sides, {field.node: field.parity for field in sloped}, edged=False)
-    loops += [verdict, *_sources(parts, ends, fronts, late, slopes)]
-    return [*loops, *(end.judge() for end in ends), fronts.after_the_ends()]
+    return [*first.placed([values]), *ghosts, *slopes, *afterwards]
 
 
-def _sources(
-    parts: Discretization,
-    ends: list[EndValues],
-    fronts: Fronts,
-    late: list[Field],
-    slopes: dict[Expr, Expr],
-) -> list[Loop]:
+def _sources(axes: Sequence[Along]) -> list[Loop]:
     """F and S = f - k G_x at the faces, and S and g at the nodes."""
-    memory, split, fields, node = parts.memory, parts.split, parts.fields, parts.coefficients.node
+    first = axes[0].parts
+    memory, split, node = first.memory, first.split, first.coefficients.node
+    nodes = {
+        row: memory.lower(g) for row, g in zip(first.gains, split.g, strict=True) if row is not ZERO
+    }
+    at_ends = dict(nodes)
+    for j, S in enumerate(first.sources):
+        if S is not ZERO:
+            at_ends[S] = memory.lower(
+                split.R[j] + total(map(Expr.__mul__, split.sigma0[j], split.v))
+            )
+            transport = total(own.whole(own.transport(j)) for own in first.axes)
+            push = (
+                node.k[j] * first.fields.sum(split.p[j], _slopes(first)) if first.folded else ZERO
+            )
+            nodes[S] = first.fields.at_nodes(split.f[j]) - transport - push
+    before, after = [], []
+    for along in axes:
+        loops = _faces(along, nodes)
+        before += along.parts.placed(loops[0])
+        after += along.parts.placed(
+            [*loops[1], *(end.source_values(at_ends) for end in along.ends)]
+        )
+    drift = largest(*(own.coefficients.drift for own in first.axes))
+    watched = {state.DRIFT: drift, state.NEGLECTED: first.coefficients.neglected}
+    maxima = {scalar(index): q for index, q in watched.items() if q is not ZERO}
+    bases, outside = _domain(first)
+    crossings = total(along.parts.whole(along.fronts.speed / DX) for along in axes)
+    outside[scalar(state.FRONT_SPEED)] = crossings * DX
+    outside[scalar(state.FRONT_RATE)] = total(along.fronts.rate for along in axes)
+    return [
+        *before,
+        *first.placed([Loop(nodes, maxima=maxima | bases)]),
+        *after,
+        Loop(outside, ONCE),
+    ]
+
+
+def _faces(along: Along, nodes: dict[Expr, Expr]) -> tuple[list[Loop], list[Loop]]:
+    """The loops of one axis before and after that of the `nodes`, to which this may add."""
+    parts, fronts = along.parts, along.fronts
+    memory, split, fields, central = parts.memory, parts.split, parts.fields, parts.method.central
+    late = _rows(parts, fields.late)
     loops, faces, means = _reconstruct(parts, late)
     stored = {formula: field.face for formula, field in fields.of.items()}
     transported = {atom for group in split.G for _, atom in group}
     for field in late:
         if field.jump is ZERO and field.formula not in transported:
-            del faces[field.face]
+            faces.pop(field.face, None)
     for row, group in zip(parts.face_fluxes, split.F, strict=True):
         if row is not ZERO:
             faces[row] = fields.sum(group, stored | means)
-    relaxed = [ZERO] * len(split.v)  # f at the faces
-    nodes = {
-        row: memory.lower(g) for row, g in zip(parts.gains, split.g, strict=True) if row is not ZERO
-    }
-    at_ends, afterwards, extra = dict(nodes), {}, []
-    for j, (S, face_S) in enumerate(zip(parts.sources, parts.face_sources, strict=True)):
-        if S is ZERO:
-            continue
-        k, push = node.k[j], node.k[j] * fields.sum(split.p[j], slopes)
-        transport = k * fields.sum(split.G[j], {a: across(stored[a]) / DX for _, a in split.G[j]})
-        at_ends[S] = memory.lower(split.R[j] + total(map(Expr.__mul__, split.sigma0[j], split.v)))
-        nodes[S] = fields.at_nodes(split.f[j]) - transport - (push if parts.folded else ZERO)
+    relaxed, afterwards, extra = [ZERO] * len(split.v), {}, []  # the first is f at the faces
+    for j, face_S in enumerate(parts.face_sources):
         if face_S is ZERO:
             continue
-        source = _face_source(parts, j, stored | means)
+        k, source = parts.coefficients.node.k[j], _face_source(parts, j, stored | means)
         if fronts.groups:
             relaxed[j] = memory.hold(f"f of {split.v[j].data} at faces", source, faces)
-        if CELL in k.names and split.G[j]:
-            row = memory.hold("k G_x", transport, nodes)
-            extra += fill(parts.sides, {row: fields.parity[split.v[j]]}, edged=False)
-            faces[face_S], afterwards[face_S] = source, face_S - parts.method.central.value(row)
+        nodal = total(other.whole(other.transport(j)) for other in parts.others)
+        faces[face_S] = source
+        if CELL in k.names:
+            nodal += parts.whole(parts.transport(j))
         else:
-            weights = parts.method.central.diffusion_weights(ONE)
-            around = {
-                a: parts.method.central.gradient(weights, fields.of[a].node) for _, a in split.G[j]
-            }
-            faces[face_S] = source - k / DX * fields.sum(split.G[j], around)
+            weights = central.diffusion_weights(ONE)
+            around = {a: central.gradient(weights, fields.of[a].node) for _, a in split.G[j]}
+            faces[face_S] -= k / DX * fields.sum(split.G[j], around)
+        if nodal is not ZERO:
+            row = memory.hold("k G_x", nodal, nodes)
+            extra += fill(parts.sides, {row: fields.parity[split.v[j]]}, edged=False)
+            afterwards[face_S] = face_S - central.value(row)
         if parts.method.weno_diffusion and split.p[j]:
-            more, value = _weno_of_slope(parts, j, push, nodes)
+            more, value = _weno_of_slope(
+                parts, j, k * fields.sum(split.p[j], _slopes(parts)), nodes
+            )
             extra += more
             afterwards[face_S] = afterwards.get(face_S, face_S) - value
-    watched = {state.DRIFT: parts.coefficients.drift, state.NEGLECTED: parts.coefficients.neglected}
-    maxima = {scalar(index): q for index, q in watched.items() if q is not ZERO}
-    bases, outside = _domain(parts)
-    loops = only_when(fronts.by_components, [*loops, Loop(faces, FACES)])
-    loops += [
-        Loop(nodes, maxima=maxima | bases),
-        *fronts.loops(relaxed),
-        *extra,
-        Loop(afterwards, FACES),
-    ]
+    after = [*fronts.loops(relaxed), *extra, Loop(afterwards, FACES)]
     if parts.coefficients.varying:
         rows = zip(parts.sources, split.v, parts.face_sources, strict=True)
-        loops += fill(
+        after += fill(
             parts.sides, {S: fields.parity[v] for S, v, f in rows if f is not ZERO}, False
         )
-    return [*loops, *(end.source_values(at_ends) for end in ends), Loop(outside, ONCE)]
+    return only_when(fronts.by_components, [*loops, Loop(faces, FACES)]), after
 
 
 def _face_source(parts: Discretization, j: int, faces: dict[Expr, Expr]) -> Expr:
@@ -227,7 +306,7 @@ def _face_source(parts: Discretization, j: int, faces: dict[Expr, Expr]) -> Expr
 
     source, both = ZERO, (coefficients.node, coefficients.face)
     for m, v in enumerate(parts.split.v):
-        if v.wide == parts.split.v[j].wide:
+        if v.wide == parts.split.v[j].wide and m not in parts.split.idle:
             row, y = parts.memory.unknowns[v], fields.targets[m][0][1]
             node, face = (c.sigma[j][m] + float(j == m) * c.e[j] / DURATION for c in both)
             source += product(node, face, fields.of[y].node - row, faces[y] - faces[v])

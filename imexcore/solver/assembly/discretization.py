@@ -1,95 +1,192 @@
-"""A method applied to a system: the rows that the pieces of its step share.
+"""A method applied to a system along one axis: the rows that the pieces of its step share.
 
-docs/method/step.md uses the same symbols.
+docs/method/step.md uses the same symbols. Each axis is assembled as if it were x. `placed` then
+turns its loops, and `whole` what it adds to the change at a node.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
-from imexcore.codegen.loops import CELL, shift
+from imexcore.codegen.loops import CELL, Loop, Span, shift
 from imexcore.equations import speeds
-from imexcore.equations.admissible import constraints
+from imexcore.equations.admissible import Constraint, constraints
 from imexcore.equations.partition import Partition
-from imexcore.equations.split import Split
+from imexcore.equations.split import Split, summed
 from imexcore.solver.assembly.coefficients import Coefficients, smoothness
 from imexcore.solver.assembly.fields import Fields
-from imexcore.solver.machine.memory import H_GAMMA, Memory
+from imexcore.solver.machine.memory import DX, H_GAMMA, H, Memory, turned
 from imexcore.solver.method import Method
 from imexcore.solver.space.boundaries import Open, boundary
 from imexcore.solver.space.fluxes import Waves
-from imexcore.symbolic.expr import ONE, ZERO, Expr, unmarked, where
+from imexcore.solver.space.stencils import across
+from imexcore.symbolic.expr import ONE, ZERO, Expr, total, unmarked, where
+
+
+def discretize(
+    split: Split, method: Method, partition: Partition | None = None
+) -> list[Discretization]:
+    """For each axis. With a `partition`, the split system is its explicit part."""
+    implicit = [
+        unmarked(q)
+        for e in (partition.implicit if partition else ())
+        for q in (*e.fluxes, e.source)
+    ]
+    memory = Memory(split.system, method.levels, implicit)
+    moved = [e.name for e in partition.spatial] if partition else []
+    kept = constraints(split, method.positive, implicit, moved)
+    axes = [
+        Discretization(own, method.along(k), memory, moved, kept)
+        for k, own in enumerate(split.axes)
+    ]
+    for parts in axes:
+        parts.join(axes)
+    return axes
 
 
 class Discretization:
-    def __init__(self, split: Split, method: Method, partition: Partition | None = None) -> None:
-        """With a `partition`, the split system is its explicit part."""
-        self.split, self.method = split, method
-        implicit = [
-            unmarked(q)
-            for e in (partition.implicit if partition else ())
-            for q in (e.flux, e.source)
-        ]
-        self.memory = memory = Memory(split.system, method.levels, implicit)
-        #: The unknowns that an implicit operator moves, which the explicit flux alone does not
-        #: bound.
-        self.moved = [e.name for e in partition.spatial] if partition else []
-        self.constraints = constraints(split, method.positive, implicit, self.moved)
+    def __init__(
+        self,
+        split: Split,
+        method: Method,
+        memory: Memory,
+        moved: list[str],
+        constraints: list[Constraint],
+    ) -> None:
+        self.split, self.method, self.memory, self.axis = split, method, memory, split.system.axis
+        #: The unknowns that an implicit operator moves, which the explicit flux does not bound.
+        self.moved, self.constraints = moved, constraints
         #: From that operator: the rows whose values at the ends it finds, and what of an error it
         #: keeps.
         self.solved_rows: dict[Expr, Expr] = {}
         self.kept: dict[Expr, Expr] = {}
         partners = [(i, split.partner(i)) for i in range(len(split.u))]
         self.sound_pairs = [(i, j) for i, j in partners if j is not None and not split.v[j].wide]
-        self.sides = [boundary(memory, k, method.reach, bool(self.sound_pairs)) for k in range(2)]
+        self.sides = [
+            boundary(memory, end, k, method.reach, bool(self.sound_pairs))
+            for k, end in enumerate(split.system.ends)
+        ]
         self.open_sides = [side for side in self.sides if isinstance(side, Open)]
         self.coefficients = Coefficients(memory, split, method, self.sides)
         self.fields = Fields(memory, split, method, self.coefficients.node)
         #: Whether the explicit k p_x at the nodes is part of `sources`.
-        pressed = method.splitting.implicit_pressure
         self.folded = method.weno_diffusion or not (
-            pressed or self.coefficients.varying or self.open_sides
+            method.splitting.implicit_pressure
+            or self.coefficients.varying
+            or self.open_sides
+            or split.system.cross_ends
         )
-
-        def history(name: str, needed: object, wide: bool = False) -> Expr:
-            return memory.row(name, wide, history=True) if needed else ZERO
-
-        #: f - k G_x at the nodes and at the faces, F at the faces, and g, for each level.
-        self.sources, self.face_sources = [], []
-        for j, v in enumerate(split.v):
-            needed = split.f[j] or split.G[j] or (split.p[j] and self.folded)
-            self.sources.append(history(f"S of {v.data}", needed, v.wide))
-            needed = split.f[j] or split.G[j] or (split.p[j] and method.weno_diffusion)
-            self.face_sources.append(
-                history(f"S of {v.data} at faces", needed and self.fields.feeds[j], v.wide)
-            )
-        self.face_fluxes = [
-            history(f"F of {u.data} at faces", F) for u, F in zip(split.u, split.F, strict=True)
-        ]
-        self.gains = [
-            history(f"g of {u.data}", g is not ZERO) for u, g in zip(split.u, split.g, strict=True)
-        ]
+        self._place_sources()
         self.setup: dict[Expr, Expr] = {}  # rows that are filled once, before the first step
         #: p at the faces, whose differences give p_x at the nodes.
         self.slope_faces: dict[Expr, Expr] = {}
         self.layers: dict[Expr, tuple[Expr, Expr]] = {}
         for atom in self.fields.pressures:
             self._place_pressure(atom)
+        self._place_speeds()
+
+    def _place_sources(self) -> None:
+        """For each level: f - k G_x at the nodes and at the faces, F at the faces, and g."""
+        split, memory = self.split, self.memory
+        self.sources, self.face_sources = [], []
+        for j, v in enumerate(split.v):
+            name, explicit = f"S of {v.data}", split.f[j] or any(own.G[j] for own in split.axes)
+            needed = explicit or (split.p[j] and self.folded)
+            self.sources.append(memory.spare(name, v.wide, history=True) if needed else ZERO)
+            needed = self.fields.feeds[j] and (
+                explicit or (split.p[j] and self.method.weno_diffusion)
+            )
+            self.face_sources.append(
+                memory.row(f"{name} at faces", v.wide, True) if needed else ZERO
+            )
+        self.face_fluxes = [
+            memory.row(f"F of {u.data} at faces", history=True) if F else ZERO
+            for u, F in zip(split.u, split.F, strict=True)
+        ]
+        self.gains = [
+            ZERO if g is ZERO else memory.spare(f"g of {u.data}", history=True)
+            for u, g in zip(split.u, split.g, strict=True)
+        ]
+        #: The explicit flux in a step, of each conserved unknown that has one.
+        self.fluxes = {
+            i: memory.row(f"flux of {e.name}")
+            for i, e in enumerate(split.system.conserved)
+            if e.flux is not ZERO or any(q is not ZERO for q in split.products[i])
+        }
+        #: The same of each relaxing unknown's dissipation.
+        self.dampings = {
+            j: memory.row(f"dissipation of {v.data}", v.wide)
+            for j, v in enumerate(split.v)
+            if j not in split.idle
+        }
+
+    def join(self, axes: list[Discretization]) -> None:
+        """Place the rows that depend on all axes."""
+        self.axes, self.others = axes, [parts for parts in axes if parts is not self]
+        split, memory = self.split, self.memory
         #: The new v before its implicit term in p_x, and the new u before its own.
         self.predicted = [
-            memory.row(f"{v.data} predicted", v.wide) if self.is_pushed(j) else memory.unknowns[v]
+            memory.spare(f"{v.data} predicted", v.wide) if self.is_pushed(j) else memory.unknowns[v]
             for j, v in enumerate(split.v)
         ]
         self.solved = [
-            i for i, weights in enumerate(self.coefficients.diffusion) if weights and pressed
+            i
+            for i in range(len(split.u) * self.method.splitting.implicit_pressure)
+            if any(a.diffusivities(i, b) for a in axes for b in axes)
         ]
-        self.right_sides = {i: memory.row(f"{split.u[i].data} predicted") for i in self.solved}
-        self._place_speeds()
+        self.right_sides = {i: memory.spare(f"{split.u[i].data} predicted") for i in self.solved}
+
+    def whole(self, q: Expr) -> Expr:
+        """An expression of this axis, as it stands in a loop of x."""
+        return turned(q) if self.axis else q
+
+    def placed(self, loops: Iterable[Loop]) -> list[Loop]:
+        """Loops of this axis, as they run on the whole grid."""
+        return list(map(self._on_the_plane, loops) if self.split.system.cross_ends else loops)
+
+    def _on_the_plane(self, loop: Loop) -> Loop:
+        """A scalar that a loop at an end stores gets the largest value along that end."""
+        stores, sums, maxima = (
+            {self.whole(target): self.whole(q) for target, q in group.items()}
+            for group in (loop.stores, loop.sums, loop.maxima)
+        )
+        if loop.over:
+            maxima |= {q: stores.pop(q) for q in list(stores) if q.op == "scalar"}
+            loop = replace(loop, over=(*loop.over, Span())[:: -1 if self.axis else 1])
+        return replace(loop, stores=stores, sums=sums, maxima=maxima, where=self.whole(loop.where))
+
+    def outflow(self, i: int) -> Expr:
+        """What the explicit flux takes from u_i in a step."""
+        return H / DX * across(self.fluxes.get(i, ZERO))
+
+    def dissipated(self, j: int) -> Expr:
+        """What the dissipation adds to v_j in a step."""
+        return H / DX * across(self.dampings.get(j, ZERO))
+
+    def transport(self, j: int) -> Expr:
+        """k G_x at the nodes of the newest level."""
+        slopes = {a: across(self.fields.of[a].face) / DX for _, a in self.split.G[j]}
+        return self.coefficients.node.k[j] * self.fields.sum(self.split.G[j], slopes)
+
+    def diffusivities(self, i: int, other: Discretization) -> dict[Expr, Expr]:
+        """For each atom of an axis's p, the factor on its slope in the flux of u_i along this."""
+        A, theirs = self.coefficients.node.A[i], other.coefficients
+        found = {
+            atom: total(
+                summed(a * q) for a, q in zip(A, theirs.push(theirs.node, atom), strict=True)
+            )
+            for atom in other.fields.pressures
+        }
+        return {atom: D for atom, D in found.items() if D is not ZERO}
 
     def is_pushed(self, j: int) -> bool:
         """Whether the new v_j has an implicit term in p_x."""
-        node, atoms = self.coefficients.node, self.fields.pressures
-        pushes = (self.coefficients.push(node, atom)[j] for atom in atoms)
+        pushes = (
+            parts.coefficients.push(parts.coefficients.node, atom)[j]
+            for parts in self.axes
+            for atom in parts.fields.pressures
+        )
         return self.method.splitting.implicit_pressure and any(push is not ZERO for push in pushes)
 
     def driven_by(self, atom: Expr) -> int:

@@ -25,7 +25,7 @@ class Field:
     formula: Expr
     parity: int  # at a wall
     node: Expr
-    face: Expr
+    face: Expr  # 0 for an unknown that is idle along this axis
     jump: Expr  # 0 for an atom, which needs none
     high: Expr  # the scalars that hold max q and max -q
     minus_low: Expr
@@ -54,23 +54,25 @@ class Fields:
         self.parity = parity
         for index, equation in enumerate(system.equations):
             q, name = equation.unknown, equation.name
+            idle = index - len(split.u) in split.idle
             self.of[q] = Field(
                 q,
                 parity[q],
                 memory.unknowns[q],
-                memory.row(f"{name} at faces", q.wide, history=equation.relaxing),
-                memory.row(f"jump of {name}", q.wide, history=True),
+                ZERO if idle else memory.row(f"{name} at faces", q.wide, equation.relaxing),
+                ZERO if idle else memory.row(f"jump of {name}", q.wide, history=True),
                 scalar(state.HIGH + index),
                 scalar(state.MINUS_LOW + index),
             )
         #: Whether a relaxing unknown's source reaches a conserved flux.
         self.feeds = [
-            any(
+            j not in split.idle
+            and any(
                 A is not ZERO and other.wide == v.wide
                 for row in split.A
                 for A, other in zip(row, split.v, strict=True)
             )
-            for v in split.v
+            for j, v in enumerate(split.v)
         ]
         self.pressures = list(dict.fromkeys(atom for parts in split.p for _, atom in parts))
         for v, parts in zip(split.v, split.p, strict=True):

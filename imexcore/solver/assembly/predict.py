@@ -15,21 +15,45 @@ from imexcore.solver.assembly.fields import Field
 from imexcore.solver.implicit.diffusion import first_guess, is_linear
 from imexcore.solver.machine import state
 from imexcore.solver.machine.memory import DX, H, flushed
+from imexcore.solver.space.cross import cross_diffusion
 from imexcore.solver.space.ends import EndValues
 from imexcore.solver.space.entropy import fallback
 from imexcore.solver.space.fluxes import Waves, faster
 from imexcore.solver.space.stencils import across, between
 from imexcore.solver.time import algebra
 from imexcore.solver.time.algebra import History
-from imexcore.symbolic.expr import ZERO, Expr, apply, largest, where
+from imexcore.symbolic.expr import ZERO, Expr, apply, largest, total, where
 from imexcore.symbolic.text import text
 
 HALF_DISSIPATION = 0.5 * scalar(state.DISSIPATION)
 Stores = dict[Expr, Expr]
 
 
+def predict(axes: list[Prediction]) -> list[Loop]:
+    """The fluxes along each axis, and then the new values at the nodes."""
+    parts, sums, nodes = axes[0].parts, axes[0].at_nodes, {}
+    memory, node = parts.memory, parts.coefficients.node
+    for i, name in enumerate(parts.split.u):
+        u, change = memory.unknowns[name], H * memory.combine(state.B, parts.gains[i])
+        change -= total(own.whole(own.outflow(i)) for own in parts.axes)
+        nodes[parts.right_sides.get(i, u)] = flushed(algebra.advanced(memory, u, change))
+        if i in parts.solved:
+            direct = is_linear(parts) and not parts.others
+            nodes[u] = past(u, 1) if direct else first_guess(parts, u)
+    S = [
+        q - total(own.parts.whole(own.past_push(j)) for own in axes)
+        for j, q in enumerate(algebra.explicit_source(node, sums))
+    ]
+    for j, rate in enumerate(algebra.relaxation_rates(node, S, sums)):
+        change = H * rate + total(own.whole(own.dissipated(j)) for own in parts.axes)
+        new = algebra.advanced(memory, memory.unknowns[parts.split.v[j]], change)
+        nodes[parts.predicted[j]] = new if parts.is_pushed(j) else flushed(new)
+    fluxes = [loop for own in axes for loop in own.parts.placed(own.loops)]
+    return [*fluxes, *parts.placed([Loop(nodes)])]
+
+
 class Prediction:
-    """Each dictionary holds the statements of one loop, and `loops` has them in order."""
+    """Along one axis. Each dictionary holds the statements of one loop, and `loops` has them."""
 
     def __init__(
         self, parts: Discretization, ends: list[EndValues], upwinded: Collection[int] = ()
@@ -40,8 +64,11 @@ class Prediction:
         self.ahead: Stores = dict(parts.speed_stores)  # at the nodes, for the faces to read
         self.faces: Stores = {}
         self.end_faces: list[Stores] = [{}, {}]
-        self.nodes: Stores = {}
-        self.fluxes: dict[int, Expr] = {}  # the row of each conserved unknown that has one
+        weights = parts.method.splitting.pressure_weights
+        self.crossing, crossed = cross_diffusion(
+            parts,
+            lambda p: self.memory.combine(weights, p) if parts.method.keeps_pressure else ZERO,
+        )
         self.V = [parts.fields.of[v] for v in self.split.v]
         self.jumps = [self._jump(v, ZERO) for v in self.V]
         at_nodes, at_faces = self._histories()
@@ -51,10 +78,15 @@ class Prediction:
             fluxes = algebra.relaxed_flux(parts.coefficients.face, at_faces)
         shock = fallback(parts, upwinded)
         on_u, on_v = parts.method.flux.speeds(self._waves(shock.drift))
-        for i, u in enumerate(self.split.u):
-            dissipation = HALF_DISSIPATION * on_u * self._jump(parts.fields.of[u], shock.weight)
-            self._conserved(i, fluxes[i], dissipation)
-        self._relaxing(at_nodes, on_v)
+        for i, row in parts.fluxes.items():
+            jump = self._jump(parts.fields.of[self.split.u[i]], shock.weight)
+            flux = fluxes[i] + self.memory.combine(state.B, parts.face_fluxes[i])
+            flux -= HALF_DISSIPATION * on_u * jump
+            self.faces[row] = flux + self._past_diffusion(i) - crossed[i]
+            self._end_fluxes(i, row)
+        for j, row in parts.dampings.items():
+            self.faces[row] = HALF_DISSIPATION * on_v[j] * self.jumps[j]
+        self.at_nodes = at_nodes
 
     @property
     def loops(self) -> list[Loop]:
@@ -67,9 +99,9 @@ class Prediction:
         return [
             *(Loop(self.inertias, everywhere), Loop(self.ahead, everywhere), *speeds),
             *(end.before_step() for end in self.ends),
+            *self.crossing,
             Loop(self.faces, FACES),
             *(side.loop(self.end_faces[side.index]) for side in parts.sides),
-            Loop(self.nodes),
         ]
 
     def _waves(self, at_shocks: Expr) -> Waves:
@@ -81,6 +113,8 @@ class Prediction:
 
     def _jump(self, field: Field, first_order: Expr) -> Expr:
         """b·[Q], moved by the weight `first_order` towards the difference of the two neighbours."""
+        if field.jump is ZERO:
+            return ZERO
         high, plain = (self.memory.combine(state.B, q) for q in (field.jump, field.node))
         return high + first_order * (plain - shift(plain, -1) - high)
 
@@ -157,19 +191,6 @@ class Prediction:
                 flux -= method.central.gradient(weights, row) / DX
         return flux
 
-    def _conserved(self, i: int, relaxed: Expr, dissipation: Expr) -> None:
-        parts, memory, equation = self.parts, self.memory, self.split.system.conserved[i]
-        u, change = memory.unknowns[equation.unknown], H * memory.combine(state.B, parts.gains[i])
-        if equation.flux is not ZERO or any(q is not ZERO for q in self.split.products[i]):
-            flux = relaxed + memory.combine(state.B, parts.face_fluxes[i]) - dissipation
-            row = self.fluxes[i] = memory.row(f"flux of {equation.name}")
-            self.faces[row] = flux + self._past_diffusion(i)
-            change -= H / DX * across(row)
-            self._end_fluxes(i, row)
-        self.nodes[parts.right_sides.get(i, u)] = flushed(algebra.advanced(memory, u, change))
-        if i in parts.solved:
-            self.nodes[u] = past(u, 1) if is_linear(parts) else first_guess(parts, u)
-
     def _end_fluxes(self, i: int, flux: Expr) -> None:
         """Nothing passes a wall, and a flux that is given passes even while its end is
         not smooth.
@@ -182,17 +203,11 @@ class Prediction:
                 face = end.side.face(flux)
                 self.end_faces[end.side.index][face] = where(end.side.smooth, face, given[0])
 
-    def _relaxing(self, sums: History, speeds: list[Expr]) -> None:
-        parts, memory, node = self.parts, self.memory, self.parts.coefficients.node
-        S, weights = algebra.explicit_source(node, sums), parts.method.splitting.pressure_weights
-        for j, p in enumerate(self.split.p):
-            if parts.method.keeps_pressure and not parts.folded:
-                slopes = {
-                    a: memory.combine(weights, across(parts.slope_faces[a])) / DX for _, a in p
-                }
-                S[j] -= node.k[j] * parts.fields.sum(p, slopes)
-        for j, rate in enumerate(algebra.relaxation_rates(node, S, sums)):
-            name = f"dissipation of {self.split.v[j].data}"
-            damping = memory.hold(name, HALF_DISSIPATION * speeds[j] * self.jumps[j], self.faces)
-            new = algebra.advanced(memory, self.V[j].node, H * rate + H / DX * across(damping))
-            self.nodes[parts.predicted[j]] = new if parts.is_pushed(j) else flushed(new)
+    def past_push(self, j: int) -> Expr:
+        """k P·p_x at the nodes, unless the sources hold it."""
+        parts, p = self.parts, self.split.p[j]
+        if parts.folded or not parts.method.keeps_pressure:
+            return ZERO
+        weights = parts.method.splitting.pressure_weights
+        slopes = {a: self.memory.combine(weights, across(parts.slope_faces[a])) / DX for _, a in p}
+        return parts.coefficients.node.k[j] * parts.fields.sum(p, slopes)

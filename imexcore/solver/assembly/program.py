@@ -1,15 +1,21 @@
 """A system's whole step, compiled. machine/step.py calls its functions in this order:
 
-setup      once, for what depends on x alone
-freeze     σ and A, when they have drifted
-prepare    d and the weights of the diffusion, when those or hγ have changed
-predict    the explicit part
-residual, assemble, update      Newton's method, for AP-implicit
-check, limit, settle            the limiter, once it stands by
-begin, mismatch, tangent, advance, adopt, relax, rates      the implicit stage of an additive
-splitting complete   what later steps will read of the new level estimate   a difference in time,
-for the watch and the controller gap        the distance to an embedded result
-grid_error the error of the grid, for the controller
+setup       once, for what depends on x alone
+freeze      σ and A, when they have drifted
+prepare     d and the weights of the diffusion, when those or hγ have changed
+predict     the explicit part
+residual, assemble, update
+            Newton's method for AP-implicit, on a line
+check, limit, settle
+            the limiter, once it stands by
+mismatch, tangent, coarse, advance, adopt
+            Newton's method for an operator: that of an additive splitting, or a plane's diffusion
+begin, relax, rates
+            the rest of an additive splitting's implicit stage
+complete    what later steps will read of the new level
+estimate    a difference in time, for the watch and the controller
+gap         the distance to an embedded result
+grid_error  the error of the grid, for the controller
 """
 
 from __future__ import annotations
@@ -22,21 +28,20 @@ from imexcore.codegen.loops import CELL, FACES, ONCE, Loop
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import split
 from imexcore.equations.system import System
-from imexcore.solver.assembly.complete import complete
-from imexcore.solver.assembly.discretization import Discretization
-from imexcore.solver.assembly.predict import Prediction
+from imexcore.solver.assembly.complete import complete, pieces
+from imexcore.solver.assembly.discretization import Discretization, discretize
+from imexcore.solver.assembly.predict import Prediction, predict
 from imexcore.solver.control import differences
 from imexcore.solver.implicit.additive import Stage
-from imexcore.solver.implicit.diffusion import Diffusion
-from imexcore.solver.implicit.operator import Form, Operator, form_of
+from imexcore.solver.implicit.diffusion import Diffusion, implicit_fluxes, is_linear
+from imexcore.solver.implicit.form import Form
+from imexcore.solver.implicit.operator import Operator, form_of
+from imexcore.solver.implicit.plane import diffusion_operator
 from imexcore.solver.implicit.pointwise import relax
 from imexcore.solver.machine.memory import Memory
 from imexcore.solver.method import Method
 from imexcore.solver.space.boundaries import Boundary
-from imexcore.solver.space.ends import end_values
-from imexcore.solver.space.fronts import Fronts
 from imexcore.solver.space.limiter import Limiter
-from imexcore.solver.space.transport import Transport
 from imexcore.symbolic.expr import ACROSS, Expr, rewrite
 
 
@@ -46,7 +51,7 @@ class Program:
     functions: dict[str, list[Loop]]
     library: Library
     memory: Memory
-    sides: list[Boundary]
+    sides: list[list[Boundary]]  # along each axis
     solves: tuple[int, ...]  # the first row of each implicit solve
     linear: bool
     moving_inertia: bool
@@ -56,29 +61,34 @@ class Program:
 
 @lru_cache(maxsize=256)
 def compile_step(system: System, method: Method, partition: Partition | None = None) -> Program:
-    parts = Discretization(split(system), method, partition)
-    additive, operator = _additive(parts, partition)
-    transport = Transport(parts)
-    ends = end_values(parts, transport)
-    fronts, limiter = Fronts(parts, transport, ends), Limiter(parts, transport)
-    prediction, diffusion = Prediction(parts, ends, fronts.laws), Diffusion(parts, ends)
-    whole_fluxes = diffusion.add_to(prediction.fluxes) if limiter.constraints else []
+    grid = discretize(split(system), method, partition)
+    parts = grid[0]
+    functions, operator = _additive(parts, partition)
+    axes = list(map(pieces, grid))
+    limiter = Limiter([along.transport for along in axes])
+    diffusing, implicit = implicit_fluxes(axes)
+    solves: tuple[int, ...] = ()
+    if not parts.others:
+        diffusion = Diffusion(axes[0])
+        solves = tuple(rows[0].data.row for rows in diffusion.rows.values())
+        functions |= {
+            name: getattr(diffusion, name)() for name in ("residual", "assemble", "update")
+        }
+    elif parts.solved:
+        functions, operator = diffusion_operator(axes, diffusing, implicit)
     functions = {
-        "setup": [Loop(parts.setup, FACES)],
-        "freeze": parts.coefficients.freeze,
-        "prepare": parts.coefficients.prepare,
-        "predict": prediction.loops,
-        "residual": diffusion.residual(),
-        "assemble": diffusion.assemble(),
-        "update": diffusion.update(),
-        "check": [*whole_fluxes, *limiter.check(prediction.fluxes)],
+        "setup": [q for own in grid for q in own.placed([Loop(own.setup, FACES)])],
+        "freeze": [q for own in grid for q in own.placed(own.coefficients.freeze)],
+        "prepare": [q for own in grid for q in own.placed(own.coefficients.prepare)],
+        "predict": predict([Prediction(own.parts, own.ends, own.fronts.laws) for own in axes]),
+        **functions,
+        "check": [*diffusing, *limiter.check(implicit)] if limiter.constraints else [],
         "limit": limiter.limit(),
-        "settle": limiter.finish(),
-        "complete": [*complete(parts, ends, fronts), *limiter.watch()],
-        **additive,
-        "estimate": differences.estimate(parts),
-        "gap": [] if method.multistep else differences.gap(parts),
-        "grid_error": differences.grid_error(parts),
+        "settle": parts.placed(limiter.finish()),
+        "complete": [*complete(axes), *parts.placed(limiter.watch())],
+        "estimate": parts.placed(differences.estimate(parts)),
+        "gap": [] if method.multistep else parts.placed(differences.gap(parts)),
+        "grid_error": parts.placed(differences.grid_error(parts)),
     }
     if system.velocity is not None:
         functions = {
@@ -90,10 +100,10 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
         functions,
         compiled(functions),
         parts.memory,
-        parts.sides,
-        tuple(rows[0].data.row for rows in diffusion.rows.values()),
-        diffusion.linear,
-        parts.coefficients.moving_inertia,
+        [own.sides for own in grid],
+        solves,
+        is_linear(parts),
+        any(own.coefficients.moving_inertia for own in grid),
         partition,
         operator,
     )
@@ -106,17 +116,19 @@ def _additive(
         return {}, None
     stage = Stage(parts, partition)
     operator = Operator(stage)
-    parts.solved_rows, parts.kept = operator.iterate, stage.kept()
+    for own in parts.axes:
+        own.solved_rows, own.kept = operator.iterate, stage.kept()
     terms = {e.unknown: stage.lower(e.source) for e in partition.pointwise}
     terms |= {q: -row for q, row in operator.mismatch.items()}
     functions = {
-        "relax": relax(stage),
+        "relax": parts.placed(relax(stage)),
         "mismatch": operator.loops,
         "tangent": operator.tangent(),
+        "coarse": operator.tangent(coarse=True) if parts.others else [],
         "advance": operator.advance(),
         "adopt": operator.adopt(),
-        "rates": [stage.finish(terms)],
-        "begin": [stage.begin(), *operator.begin()],
+        "rates": parts.placed([stage.finish(terms)]),
+        "begin": [*parts.placed([stage.begin()]), *operator.begin()],
     }
     return functions, form_of(operator) if partition.spatial else None
 

@@ -146,11 +146,12 @@ class Adaptive:
         return True
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        return {name: getattr(self, name) for name in ("controls", "paced", "frozen", "verdicts")}
+        own = {name: getattr(self, name) for name in ("controls", "paced", "frozen", "verdicts")}
+        return own | {"along y": self.frozen["symbol"] != self.frozen["symbol"][0]}
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         self.controls[:], self.paced[:], self.verdicts[:] = (
             snapshot[name] for name in ("controls", "paced", "verdicts")
         )
-        symbol, self.frozen = self.frozen["symbol"][0], snapshot["frozen"].copy()
-        self.frozen["symbol"] = symbol
+        symbols, self.frozen = self.frozen["symbol"], snapshot["frozen"].copy()
+        self.frozen["symbol"] = np.where(snapshot["along y"], symbols[-1], symbols[0])

@@ -12,6 +12,7 @@ from imexcore.case.initial import Initial
 from imexcore.case.stepped import partition_of
 from imexcore.case.stiffness import STIFFNESS
 from imexcore.equations.speeds import jacobian
+from imexcore.equations.split import Split
 from imexcore.memo import kept_on
 from imexcore.solver.assembly.coefficients import neglected
 from imexcore.solver.control.states import initial_states
@@ -29,9 +30,10 @@ def choose_linearization(case: Case, initial: Initial, h: float) -> str:
 
 
 def _neglected(case: Case, initial: Initial, h: float) -> float:
-    scales = {"<length>": case.problem.length, "<duration>": case.duration, "<step>": h}
-    share = neglected(case.model.split, *map(symbol, scales))
-    return float(np.max(value(share, initial.at | scales)))
+    scales = {"<duration>": case.duration, "<step>": h}
+    lengths = {f"<length {k}>": axis.length for k, axis in enumerate(case.problem.axes)}
+    share = neglected(case.model.split, [*map(symbol, lengths)], *map(symbol, scales))
+    return float(np.max(value(share, initial.at | scales | lengths)))
 
 
 def choose_rusanov(case: Case, initial: Initial) -> str:
@@ -39,21 +41,26 @@ def choose_rusanov(case: Case, initial: Initial) -> str:
 
     Anything rough needs it. WENO's nonlinear weights would otherwise feed the shortest waves, which
     no linear analysis shows; and `diffusion: weno` does not damp those at all.
+    If the two axes of a plane differ, the result names both choices.
     """
     if partition_of(case):
         return "paper"
     if case.rusanov != "auto":
         return case.rusanov
-    periodic = case.problem.periodic and case.diffusion != "weno"
-    free = periodic and kept_on(
-        initial.memo, _free_of_fronts, lambda: _free_of_fronts(case, initial)
-    )
-    return "equilibrium" if free else "paper"
+
+    def choice(split: Split) -> str:
+        key, periodic = (_free_of_fronts, split.system.axis), split.system.periodic
+        free = periodic and kept_on(
+            initial.memo, key, lambda: _free_of_fronts(case, split, initial)
+        )
+        return "equilibrium" if free and case.diffusion != "weno" else "paper"
+
+    found = [choice(along) for along in case.model.split.axes]
+    return ", ".join(dict.fromkeys(found))
 
 
-def _free_of_fronts(case: Case, initial: Initial) -> bool:
-    split, at = case.model.split, initial.at
-    system = split.system
+def _free_of_fronts(case: Case, split: Split, initial: Initial) -> bool:
+    system, at, grid = split.system, initial.at, initial.grid
     for j in range(len(split.v)):
         sigma = split.sigma[j][j] if split.sigma0[j][j] is ZERO else split.sigma0[j][j]
         stiffness = split.stiffness(j)
@@ -61,23 +68,32 @@ def _free_of_fronts(case: Case, initial: Initial) -> bool:
         if np.any(case.duration * damping <= DISSIPATION.front_lifetime * e):
             return False
         if stiffness.uses(*system.names) or split.e[j].uses(*system.names):
-            path = np.sqrt(np.abs(pressure * e)) / damping
-            if np.abs(np.diff(path, axis=0)).max() > DISSIPATION.steep_path * (
-                initial.x[1] - initial.x[0]
-            ):
+            path = grid.lines(np.sqrt(np.abs(pressure * e)) / damping, system.axis)
+            steepest = np.abs(np.diff(path, axis=0)).max() / grid.spacings[system.axis]
+            if steepest > DISSIPATION.steep_path:
                 return False
     return has_smooth_data(case, initial)
 
 
 def has_smooth_data(case: Case, initial: Initial) -> bool:
-    """Whether a periodic problem's unknowns and coefficients are well resolved."""
+    """Whether the unknowns and coefficients are well resolved along each periodic axis.
+
+    Along any other they must be constant, between ends that give no values.
+    """
+    system, at, grid = case.model.system, initial.at, initial.grid
 
     def examine() -> bool:
-        system, at = case.model.system, initial.at
         in_x = [q for q in system.formulas if q.uses("x")]
-        return all(map(_is_smooth, [*(at[name] for name in system.names), *evaluate(in_x, at)]))
+        return all(
+            _is_smooth(lines) if along.periodic else bool((lines == lines[0]).all())
+            for q in [*(at[name] for name in system.names), *evaluate(in_x, at)]
+            for along in system.axes
+            for lines in [grid.lines(q, along.axis)]
+        )
 
-    return case.problem.periodic and kept_on(initial.memo, has_smooth_data, examine)
+    closed = all(end.kind != "open" for end in system.all_ends)
+    possible = closed and any(along.periodic for along in system.axes)
+    return possible and kept_on(initial.memo, has_smooth_data, examine)
 
 
 def _is_smooth(q: np.ndarray) -> bool:
@@ -101,8 +117,8 @@ def has_cold_front(case: Case, initial: Initial) -> bool:
     The wide stencil would undershoot there.
     """
 
-    def examine() -> bool:
-        split, ends = case.model.split, case.model.system.ends
+    def examine(split: Split) -> bool:
+        ends = split.system.ends
         slopes = [
             q for row in jacobian(split.p, split.u) for q in row if q.uses(*split.system.names)
         ]
@@ -113,7 +129,9 @@ def has_cold_front(case: Case, initial: Initial) -> bool:
         if any(end.conditions for end in ends) and any(map(_is_steep, slopes)):
             return True
         steps = [
-            np.abs(np.diff(q + 0 * initial.at["x"], axis=0)).max()
+            np.abs(
+                np.diff(initial.grid.lines(q + 0 * initial.at["x"], split.system.axis), axis=0)
+            ).max()
             for q in evaluate(slopes, initial.at)
         ]
         given = any(end.given for end in ends)
@@ -122,4 +140,8 @@ def has_cold_front(case: Case, initial: Initial) -> bool:
             for q, step in zip(found, steps, strict=True)
         )
 
-    return kept_on(initial.memo, (has_cold_front, case.formulation), examine)
+    return kept_on(
+        initial.memo,
+        (has_cold_front, case.formulation),
+        lambda: any(map(examine, case.model.split.axes)),
+    )

@@ -25,7 +25,8 @@ def _forced(parts: Discretization, j: int) -> Expr:
     changes only as the solution does.
     """
     split, node = parts.split, parts.coefficients.node
-    if parts.fields.feeds[j] and not (split.R[j] + joined(split.G[j])).uses("t"):
+    explicit = split.R[j] + total(joined(own.G[j]) for own in split.axes)
+    if any(own.fields.feeds[j] for own in parts.axes) and not explicit.uses("t"):
         return ZERO
     implicit = total(
         mu * _difference(parts, parts.memory.unknowns[v])
@@ -39,13 +40,14 @@ def _switched(parts: Discretization, i: int) -> Expr:
 
     Where they are smooth, this is of higher order than the error.
     """
-    A = parts.coefficients.node.A[i]
-    flux = H_GAMMA * total(summed(a * _forced(parts, j)) for j, a in enumerate(A))
-    if joined(parts.split.F[i]).uses("t"):
-        flux += H * _difference(parts, parts.face_fluxes[i])
-    return H * _difference(parts, parts.gains[i]) + flux * (
-        TOLERANCE.switch_wavenumber / scalar(state.LENGTH)
-    )
+    change = H * _difference(parts, parts.gains[i])
+    for own in parts.axes:
+        A = own.coefficients.node.A[i]
+        flux = H_GAMMA * total(summed(a * _forced(parts, j)) for j, a in enumerate(A))
+        if joined(own.split.F[i]).uses("t"):
+            flux += H * _difference(parts, own.face_fluxes[i])
+        change += flux * (TOLERANCE.switch_wavenumber / own.whole(scalar(state.LENGTH)))
+    return change
 
 
 def estimate(parts: Discretization) -> list[Loop]:
@@ -99,6 +101,14 @@ def grid_error(parts: Discretization) -> list[Loop]:
     """About how much a step moves each unknown by the grid's error, which WENO's jumps show; and
     the size of the fluxes whose rounding it takes in.
     """
+    sums: dict[Expr, Expr] = {}
+    for own in parts.axes:
+        sums = {q: sums.get(q, ZERO) + own.whole(part) for q, part in _grid_errors(own).items()}
+    courant_squared = total(own.whole((H / DX) ** 2) * own.sound_squared for own in parts.axes)
+    return [Loop(sums=sums, maxima={scalar(state.COURANT_SQUARED): courant_squared})]
+
+
+def _grid_errors(parts: Discretization) -> dict[Expr, Expr]:
     split, fields, node, sums = parts.split, parts.fields, parts.coefficients.node, {}
 
     def carried(i: int, values: list[Expr]) -> Expr:
@@ -117,5 +127,4 @@ def grid_error(parts: Discretization) -> list[Loop]:
             flux = abs(node.d[j][j] * node.k[j]) * size(split.p[j], split.G[j])
         sums[scalar(state.GRID_ERROR + index)] = magnitude(parts, error)
         sums[scalar(state.NOISE + index)] = magnitude(parts, H / DX * flux)
-    courant_squared = (H / DX) ** 2 * parts.sound_squared
-    return [Loop(sums=sums, maxima={scalar(state.COURANT_SQUARED): courant_squared})]
+    return sums

@@ -12,7 +12,7 @@ from imexcore.solver.machine.stepper import Stepper
 
 def sizes(stepper: Stepper) -> np.ndarray:
     """Each unknown's largest L1 norm."""
-    return np.asarray(stepper.record["largest"][: len(stepper.rows)] * stepper.case.dx)
+    return np.asarray(stepper.record["largest"][: len(stepper.rows)] * stepper.case.grid.cell)
 
 
 def estimated_errors(stepper: Stepper) -> np.ndarray:
@@ -40,7 +40,9 @@ def measured_errors(coarse: Stepper, fine: Stepper, order: int) -> np.ndarray:
         max(np.abs(p - q).mean(axis=1).sum() for p, q in zip(a, b, strict=True))
         for a, b in zip(coarse.results.values(), fine.results.values(), strict=True)
     ]
-    return np.asarray(np.multiply(gaps, coarse.case.dx) / (sizes(fine) + 1e-300) / (1 - 0.5**order))
+    return np.asarray(
+        np.multiply(gaps, coarse.case.grid.cell) / (sizes(fine) + 1e-300) / (1 - 0.5**order)
+    )
 
 
 def verdict(coarse: Stepper, errors: np.ndarray) -> str | None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.initial import initial_data
+from imexcore.data.grid import picked
 from imexcore.memo import remembered
 from imexcore.solver.control.pulses import witnesses
 from imexcore.solver.control.settings import AUTOMATIC
@@ -71,16 +72,20 @@ def _histories(case: Case) -> Iterator[tuple[np.ndarray, float]]:
     for q in _with_parts(system.formulas, system.names):
         at = initial_data(case).at
         for times, places in SAMPLINGS if q.uses("x", *system.names) else SAMPLINGS[:1]:
-            points = slice(None, None, -(-case.points // (16 if q.wide else places)))
-            there = {name: at[name][points] for name in ("x", *system.names)}
+            stride = -(-case.grid.size // (16 if q.wide else places))
+            while (
+                case.problem.cross and math.gcd(stride, case.points) > 1
+            ):  # or it keeps to a column
+                stride += 1
+            points = slice(None, None, stride)
+            there = picked(at, points) | {name: at[name][points] for name in system.names}
             yield _over_time(case, q, at | there, 256 if q.wide else times)
         if not q.uses(*system.names):
             yield from _closer_looks(case, q, at)
-    for side, end in enumerate(system.ends):
+    for k, end in enumerate(system.all_ends):
         for q in _with_parts(end.data, system.names):
-            at = initial_data(case).at
-            at = at | {name: at[name][[-side]] for name in system.names}
-            at["x"] = np.full((1, 1), case.problem.domain[side])
+            at, (nodes, there) = initial_data(case).at, case.grid.end(*divmod(k, 2), 64)
+            at = at | there | {name: at[name][nodes] for name in system.names}
             yield _over_time(case, q, at, SAMPLINGS[0][0])
             if not q.uses(*system.names):
                 yield from _closer_looks(case, q, at)
@@ -88,10 +93,12 @@ def _histories(case: Case) -> Iterator[tuple[np.ndarray, float]]:
 
 def _closer_looks(case: Case, q: Expr, at: dict[str, Any]) -> Iterator[tuple[np.ndarray, float]]:
     """Samples can miss a pulse, but bounds on the formula cannot."""
-    for x, t, length in witnesses(q, at, case.start_time, case.final_time, AUTOMATIC.forcing_share):
+    for place, t, length in witnesses(
+        q, at, case.start_time, case.final_time, AUTOMATIC.forcing_share
+    ):
         span = max(t - 50 * length, case.start_time), min(t + 50 * length, case.final_time)
         times = np.linspace(*span, SAMPLINGS[0][0] + 1)[:, None, None]
-        yield np.asarray(value(q, at | {"x": x, "t": times})), span[1] - span[0]
+        yield np.asarray(value(q, at | place | {"t": times})), span[1] - span[0]
 
 
 def _with_parts(formulas: Sequence[Expr], unknowns: tuple[str, ...]) -> list[Expr]:

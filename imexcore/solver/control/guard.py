@@ -40,12 +40,10 @@ class Guard:
     def stirred(self) -> dict[str, float]:
         """How far the differences in its flux can move each conserved unknown, even from rest."""
         conserved, analysis = self.setup.case.model.system.conserved, self.analysis
-        fluxes = evaluate(
-            [q.flux for q in conserved], self.setup.initial.at | analysis.states.sample
-        )
+        at = self.setup.initial.at | analysis.states.sample
+        spans = {q.name: sum(map(np.ptp, evaluate(q.fluxes, at))) for q in conserved}
         return {
-            q.name: float(np.ptp(flux)) / analysis.speed if analysis.speed else 0.0
-            for q, flux in zip(conserved, fluxes, strict=True)
+            name: float(q) / analysis.speed if analysis.speed else 0.0 for name, q in spans.items()
         }
 
     def _limits(self, growth: float) -> dict[str, float]:
@@ -54,12 +52,12 @@ class Guard:
         split = case.model.split
         limits = dict.fromkeys(split.system.names, HUGE)
         forced = any(q.uses("x", "t") for q in split.system.formulas)
-        if forced or any(end.kind == "open" for end in split.system.ends):
+        if forced or any(end.kind == "open" for end in split.system.all_ends):
             return limits
         for i, u in enumerate(split.u):
-            j = split.partner(i)
-            if split.g[i] is ZERO and j is not None and len(split.u) == 1:
-                reach = states.size(split.v[j].data) * min(
+            partners = [split.v[j] for own in split.axes if (j := own.partner(i)) is not None]
+            if split.g[i] is ZERO and partners and len(split.u) == 1:
+                reach = sum(states.size(v.data) for v in partners) * min(
                     case.duration / case.dx,
                     1 / (min(self.analysis.sound, self.analysis.speed) or 1e-300),
                 )
@@ -110,7 +108,8 @@ class Guard:
             if v.data == name:  # it may start from zero, and grow to the flux of what it carries
                 carried = [
                     states.size(u.data)
-                    for u, A in zip(split.u, split.A, strict=True)
+                    for own in split.axes
+                    for u, A in zip(split.u, own.A, strict=True)
                     if A[j] is not ZERO
                 ]
                 scale = max(

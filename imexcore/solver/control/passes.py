@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any, Protocol
@@ -23,6 +24,7 @@ from imexcore.solver.method import method_of
 
 VALUES_A_CALL = 20_000_000  # times steps; about 0.1 s, after which Ctrl-C and progress are served
 OUTSIDE_WORK = 100  # what an implicit operator costs at each point, counted in values
+LEAST_KRYLOV_STEPS = 16  # in a call, since each call makes its preconditioner anew
 _CAUSES = {
     k.NEWTON_FAILED: "Newton's method did not converge",
     k.OUT_OF_DOMAIN: "the base of a square root or a fractional power turned negative",
@@ -60,6 +62,7 @@ class Setup:
     progress: Callable[[float], None]
     shared: Initial  # the data on the coarsest grid of the ladder
     checkpoints: Checkpoints | None = None
+    threads: int = 1
 
     def stepper(self, stages: np.ndarray, slots: int, longest: float) -> Stepper:
         """A stepper that holds the initial data, for steps of `longest` if that is known."""
@@ -84,9 +87,11 @@ class Setup:
 
     @property
     def budget(self) -> int:
-        partition = partition_of(self.case)
-        work = OUTSIDE_WORK * (self.case.points + 500) if partition and partition.spatial else 0
-        return max(1, VALUES_A_CALL // (self.case.width * (self.case.points + 50) + work))
+        case, partition = self.case, partition_of(self.case)
+        outside = partition.spatial if partition else case.problem.cross and case.model.split.v
+        work = OUTSIDE_WORK * (case.grid.size + 500) if outside else 0
+        steps = VALUES_A_CALL // (case.width * (case.grid.size + 50) + work)
+        return max(steps, LEAST_KRYLOV_STEPS if outside and case.problem.cross else 1)
 
 
 @lru_cache(maxsize=256)
@@ -130,16 +135,17 @@ def make_pass(setup: Setup, controller: Controller) -> None:
     if checkpoints and (saved := checkpoints.next_pass()):
         stepper.restore(saved)
         controller.restore(saved)
-    while True:
-        if checkpoints:
-            checkpoints.serve(
-                partial(setup.progress, controller.done),
-                lambda: stepper.snapshot() | controller.snapshot(),
-            )
-        else:
-            setup.progress(controller.done)
-        if not controller.advance():
-            return
+    with stepper.on_threads(setup.threads) if setup.case.problem.cross else nullcontext():
+        going = True
+        while going:
+            if checkpoints:
+                checkpoints.serve(
+                    partial(setup.progress, controller.done),
+                    lambda: stepper.snapshot() | controller.snapshot(),
+                )
+            else:
+                setup.progress(controller.done)
+            going = controller.advance()
 
 
 def stop_if_needed(status: int, stepper: Stepper, dt: float) -> None:

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from imexcore.symbolic.evaluation import value
+from imexcore.data.grid import Places, picked
+from imexcore.symbolic.evaluation import Y, value
 from imexcore.symbolic.expr import Expr
 from imexcore.symbolic.intervals import bounds
 
@@ -23,7 +24,7 @@ MOST_WITNESSES = 4
 
 
 class Witness(NamedTuple):
-    x: float
+    place: Places
     t: float
     length: float  # in time, of the box in which it lay unseen
 
@@ -32,8 +33,8 @@ def witnesses(
     q: Expr, at: Mapping[str, Any], start: float, end: float, share: float
 ) -> list[Witness]:
     """Of the briefest pulses that are higher than this share of the function's range."""
-    x = at["x"][:, 0] if q.uses("x") else np.zeros(1)
-    fixed = {name: (at[name], at[name]) for name in q.names - {"x", "t"}}
+    places = picked(at, slice(None if q.uses("x") else 1))
+    x, fixed = places["x"], {name: (at[name], at[name]) for name in q.names - {*places, "t"}}
     cuts = (
         np.linspace(start, end, FIRST_BOXES[0] + 1),
         np.linspace(0, len(x) - 1, min(len(x), FIRST_BOXES[1]) + 1).round(),
@@ -44,14 +45,14 @@ def witnesses(
 
     def corners(boxes: np.ndarray) -> np.ndarray:
         """On (corner, box, velocity)."""
-        t, places = boxes.T[[0, 0, 1, 1], :, None], x[boxes.T[[2, 3, 2, 3], :, None].astype(int)]
-        return np.nan_to_num(value(q, {**at, "t": t, "x": places}) + 0 * t)
+        t, points = boxes.T[[0, 0, 1, 1], :, None], boxes.T[[2, 3, 2, 3]].astype(int)
+        return np.nan_to_num(value(q, {**at, "t": t, **picked(places, points)}) + 0 * t)
 
     held, found = corners(boxes), []
     lowest, highest = held.min(), held.max()
     for _ in range(SPLITS):
-        first, last = x[boxes.T[2:, :, None].astype(int)]
-        low, high = bounds(q, fixed | {"t": (boxes[:, :1], boxes[:, 1:2]), "x": (first, last)})
+        spans = _spans(places, boxes.T[2:].astype(int))
+        low, high = bounds(q, fixed | spans | {"t": (boxes[:, :1], boxes[:, 1:2])})
         height = max(share * (highest - lowest), 1e-12 * max(highest, -lowest))
         excess = np.maximum(high - held.max(axis=0), held.min(axis=0) - low).max(axis=1)
         suspect = np.argsort(-excess, kind="stable")[: min(MOST_BOXES, (excess > height).sum())]
@@ -68,8 +69,20 @@ def witnesses(
                 boxes[box, 2 + corner % 2],
                 2 * np.ptp(boxes[box, :2]),
             )
-            found.append(Witness(x[int(point)], t, length))
+            found.append(Witness(picked(places, int(point)), t, length))
     return found[-MOST_WITNESSES:]
+
+
+def _spans(places: Places, ends: np.ndarray) -> dict[str, Any]:
+    """The range of each coordinate between two points. On a plane, those may lie on two lines."""
+    found = {name: tuple(q) for name, q in picked(places, ends).items()}
+    if Y.data in found:
+        x, apart = places["x"], np.not_equal(*found[Y.data])
+        found["x"] = (
+            np.where(apart, x.min(), found["x"][0]),
+            np.where(apart, x.max(), found["x"][1]),
+        )
+    return found
 
 
 def _quartered(boxes: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split, split, summed
 from imexcore.equations.system import System
 from imexcore.memo import kept_on
+from imexcore.solver.control.diagonal import on_the_plane
 from imexcore.solver.control.settings import AUTOMATIC
 from imexcore.solver.control.states import States, sampled, with_slopes
 from imexcore.solver.control.symbol import symbol_address
@@ -67,11 +68,11 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
     single = len(s.u) == 1
     drift = F_u[0][0] if single else smallest(speeds.radius(F_u), fastest) if s.u else ZERO
     growth = g_u[0][0] if single else -speeds.radius(g_u) if s.u else ZERO
-    if not s.v:
-        return ZERO, ONE, ZERO, ZERO, ZERO, ZERO, ZERO, drift, growth, viscosity, fastest, ZERO
     found: list[Expr] = []
     p_u, G_u, carries = speeds.jacobian(s.p, s.u), speeds.push(s, d), speeds.carry(s, d, s.k)
-    for j, v in enumerate(s.v):
+    if len(s.idle) == len(s.v):
+        return ZERO, ONE, ZERO, ZERO, ZERO, ZERO, ZERO, drift, growth, viscosity, fastest, ZERO
+    for j, v in (pair for pair in enumerate(s.v) if pair[0] not in s.idle):
 
         def coupled(rows: speeds.Rows, factor: Expr, A: speeds.Rows = s.A, j: int = j) -> Expr:
             return total(summed(row[j] * factor * q) for row, q in zip(A, rows[j], strict=True))
@@ -83,10 +84,10 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
             implicit, sigma = (largest(q - shared, 0) for q in (implicit, sigma))
         pressure, carry = largest(coupled(p_u, s.k[j]), 0), apply("top", abs(carries[j] / d[j][j]))
         f_u = (fastest - abs(drift)) / apply("top", d[j][j])
-        if single and len(s.v) == 1 and not v.wide:
+        if single and len(s.v) - len(s.idle) == 1 and not v.wide:
             f_u, carry = (
-                A_all[0][0] * derivative(s.R[0], s.u[0]),
-                s.k[0] * speeds.jacobian(s.G, s.v)[0][0] - s.products[1][1],
+                A_all[0][j] * derivative(s.R[j], s.u[0]),
+                s.k[j] * speeds.jacobian(s.G, s.v)[j][j] - s.products[1 + j][1 + j],
             )
         elif all(A[j] is ZERO for A in A_all):
             f_u = ZERO
@@ -166,28 +167,48 @@ class Analysis:
         found = kept_on(states.memo, (*settings, rusanov), self._freeze)
         #: `sound` is the fastest wave, and `free_path` the farthest that one gets before it decays.
         self.frozen, self.speed, self.rate, self.sound, self.free_path, self.names = found[:6]
+        self.along: list[tuple[np.ndarray, float]] = found[6]  # the pairs and speed of each axis
         #: For whatever follows from this analysis, and serves other grids or schemes too.
-        self.memo: dict[Hashable, Any] = found[6]
+        self.memo: dict[Hashable, Any] = found[7]
 
     def _freeze(self) -> tuple[Any, ...]:
         case, system = self.case, self.case.model.system
-        roots = pairs_of(system, case.linearize != "never", bool(case.problem.short))
-        rows, speed, rate = kept_on(
-            self.states.memo, roots, lambda: _extremes(case, self.initial, self.states, roots)
-        )
-        method = method_of(case, self.rusanov)
-        compiled = symbol_address(method, kinetic=system.velocity is not None)
-        frozen = np.array([(*row, case.dissipation, compiled) for row in rows], FROZEN)
-        if method.splitting.implicit_pressure and any(end.kind == "open" for end in system.ends):
+        along, names, rates = [], frozenset[str](), []
+        for own in system.axes:
+            roots = pairs_of(own, case.linearize != "never", bool(case.problem.short))
+            rows, speed, rate = kept_on(
+                self.states.memo, roots, partial(_extremes, case, self.initial, self.states, roots)
+            )
+            along.append(self._along(own, rows, speed))
+            names = names.union(*(root.names for root in roots))
+            rates.append(rate)
+        frozen, speed = along[0]
+        if system.cross_ends:
+            ratio = self.initial.grid.spacings[0] / self.initial.grid.spacings[1]
+            frozen = on_the_plane(along[0][0], along[1][0], ratio, case.duration)
+            speed += ratio * along[1][1]
+        sound = free_path = 0.0
+        for e, sigma, _, _, pressure, _, carry, *_ in frozen.tolist():
+            impedance = math.sqrt(pressure * e) + abs(carry)
+            if impedance or not system.cross_ends:
+                sound = max(sound, impedance / e if e else math.inf)
+            free_path = max(free_path, impedance / sigma if sigma > 0 else math.inf)
+        pressed = method_of(case, self.rusanov).splitting.implicit_pressure
+        if pressed and any(end.kind == "open" for end in system.all_ends):
             at_ends = frozen.copy()
             for name in ("e", "pressure", "push", "carry"):
                 at_ends[name] *= AUTOMATIC.end_lifetime
             frozen = np.concatenate([frozen, at_ends]).astype(FROZEN)
-        sound = free_path = 0.0
-        for e, sigma, _, _, pressure, _, carry, *_ in rows:
-            impedance = math.sqrt(pressure * e) + abs(carry)
-            sound = max(sound, impedance / e if e else math.inf)
-            free_path = max(free_path, impedance / sigma if sigma > 0 else math.inf)
+        if (partition := partition_of(case)) and partition.spatial:
+            speed = max(speed, self._least_speed(partition, speed) * (not max(rates)))
+        return frozen, speed, max(rates), sound, free_path, names, along, {}
+
+    def _along(
+        self, system: System, rows: list[list[float]], speed: float
+    ) -> tuple[np.ndarray, float]:
+        """The frozen pairs of one axis, and the speed for its Courant number."""
+        case, method = self.case, method_of(self.case, self.rusanov).along(system.axis)
+        compiled = symbol_address(method, kinetic=system.velocity is not None)
         lasting = [
             math.sqrt(p / e)
             for e, sigma, _, _, p, *_ in rows
@@ -195,10 +216,7 @@ class Analysis:
         ]
         if lasting and max(lasting) > speed and has_jumps(plain(case)):
             speed = max(lasting)  # a front of sound that outlives the run must be followed
-        names = frozenset().union(*(root.names for root in roots))
-        if (partition := partition_of(case)) and partition.spatial:
-            speed = max(speed, self._least_speed(partition, speed) * (not rate))
-        return frozen, speed, rate, sound, free_path, names, {}
+        return np.array([(*row, case.dissipation, compiled) for row in rows], FROZEN), speed
 
     def _least_speed(self, partition: Partition, explicit: float) -> float:
         """Implicit terms set no step by themselves, so a run is given a number for each point.
@@ -207,19 +225,25 @@ class Analysis:
         """
         case, whole = self.case, split(partition.whole)
         least = (1 if explicit else AUTOMATIC.crossings) * case.problem.length / case.duration
-        sound = (
-            speeds.radius(speeds.through(whole.A, speeds.jacobian(whole.p, whole.u), len(whole.u)))
-            if whole.u
-            else ZERO
+        sound = total(
+            speeds.radius(speeds.through(own.A, speeds.jacobian(own.p, own.u), len(own.u)))
+            for own in (whole.axes if whole.u else ())
         )
-        terms = [unmarked(q) for e in partition.spatial for q in (e.flux, e.source)]
+        terms = [unmarked(q) for e in partition.spatial for q in (*e.fluxes, e.source)]
         if sound is ZERO or not is_affine_in(terms, whole.system.names):
             return least
         return min(least, math.sqrt(np.max(evaluate([sound], self.initial.at)[0])))
 
     def including(self, grid: Initial, level: dict[str, np.ndarray], t: float) -> Analysis:
-        states = self.states.including(grid.x, with_slopes(self.case, grid.at | level | {"t": t}))
+        states = self.states.including(grid.at, with_slopes(self.case, grid.at | level | {"t": t}))
         return Analysis(self.case, self.initial, states, self.rusanov)
+
+    @property
+    def relaxing(self) -> np.ndarray:
+        """The frozen pairs, but for those of an axis along which no relaxing unknown acts."""
+        axes = zip(self.along, self.case.model.split.axes, strict=True)
+        found = [pairs for (pairs, _), own in axes if len(own.idle) < len(own.v)]
+        return np.concatenate(found) if found and len(self.along) > 1 else self.frozen
 
     def depends_on(self, name: str) -> bool:
         return name in self.names
@@ -243,7 +267,9 @@ class Analysis:
         if not (partition and partition.spatial) or partition.explicit.velocity is not None:
             return None
         at, reach = self.initial.at | self.states.sample, (self.case.space_order + 1) // 2
-        return kept_on(self.memo, Waves, lambda: Waves(partition, at, reach, self.case.dissipation))
+        ratios = [self.initial.grid.spacings[0] / dx for dx in self.initial.grid.spacings]
+        arguments = partition, at, reach, self.case.dissipation, ratios
+        return kept_on(self.memo, Waves, lambda: Waves(*arguments))
 
     def growth(self, scheme: Scheme, h: float) -> np.ndarray:
         """The logarithm of each mode's growth in a step of h; zero where there is none."""
@@ -253,6 +279,7 @@ class Analysis:
         return growth
 
     def modes(self, points: int) -> np.ndarray:
+        points = max(points, round(points * self.case.aspect))
         return _modes(points if self.case.problem.periodic else 2 * points)
 
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.initial import Initial
+from imexcore.data.grid import picked
 from imexcore.equations.derivatives import gradients
 from imexcore.equations.system import System
-from imexcore.symbolic.evaluation import evaluate
+from imexcore.symbolic.evaluation import Y, evaluate
 from imexcore.symbolic.expr import Expr, substitute, symbol
 
 VALUES = 1024  # at evenly spaced points that are sampled, besides those with extreme values
@@ -32,8 +33,8 @@ class States:
     def size(self, name: str) -> float:
         return max(map(abs, self.ranges[name]))
 
-    def including(self, x: np.ndarray, level: Mapping[str, np.ndarray]) -> States:
-        new = _states(x, level)
+    def including(self, places: Mapping[str, Any], level: Mapping[str, np.ndarray]) -> States:
+        new = _states(places, level)
         ranges = {
             name: (min(low, new.ranges[name][0]), max(high, new.ranges[name][1]))
             for name, (low, high) in self.ranges.items()
@@ -57,15 +58,17 @@ class States:
             at[system.names[0]] = (low + (high - low) * _FRACTIONS)[:, None, None]
             for name, ends in zip(system.names[1:], rest, strict=True):
                 at[name] = np.linspace(*ends, 6).reshape(-1, 1, 1, 1)  # even, to miss a zero
-            at["x"] = np.unique(at["x"])[:, None] if "x" in used else 0.0
+            if not system.cross_ends:
+                at["x"] = np.unique(at["x"])[:, None] if "x" in used else 0.0
         if "t" in used:
             at["t"] = np.linspace(case.start_time, case.final_time, TIMES).reshape(-1, 1, 1, 1, 1)
         return at
 
 
-def _states(x: np.ndarray, level: Mapping[str, np.ndarray]) -> States:
+def _states(places: Mapping[str, Any], level: Mapping[str, np.ndarray]) -> States:
     chosen: Any = slice(None)
-    points = max(VALUES // sum(q.shape[1] for q in level.values()), LEAST_POINTS)
+    x, points = places["x"], max(VALUES // sum(q.shape[1] for q in level.values()), LEAST_POINTS)
+    points *= 8 if Y.data in places else 1
     if len(x) > points:
         extremes = [
             pick(q) // q.shape[1] for q in level.values() for pick in (np.argmin, np.argmax)
@@ -73,7 +76,7 @@ def _states(x: np.ndarray, level: Mapping[str, np.ndarray]) -> States:
         chosen = np.append(np.linspace(0, len(x) - 1, points).astype(int), extremes)
     return States(
         {name: (float(q.min()), float(q.max())) for name, q in level.items()},
-        {"x": x[chosen, None], **{name: np.array(q[chosen]) for name, q in level.items()}},
+        {**picked(places, chosen), **{name: np.array(q[chosen]) for name, q in level.items()}},
     )
 
 
@@ -102,15 +105,20 @@ def initial_states(case: Case, initial: Initial) -> States:
     """Those of the initial data, and of the values that are given at the ends."""
     system = case.model.system
     level = with_slopes(case, initial.at)
-    states = _states(initial.x, level)
-    times = np.linspace(case.start_time, case.final_time, 65)[:, None]
-    for side, end in enumerate(system.ends):
+    states = _states(initial.at, level)
+    for k, end in enumerate(system.all_ends):
         if end.given:
-            x = np.full(len(times), case.problem.domain[side])
-            held = evaluate([q for _, q in end.given], initial.at | {"x": x[:, None], "t": times})
-            there = {name: q[-side] + 0 * times for name, q in level.items()}
+            nodes, places = initial.grid.end(*divmod(k, 2), 33)
+            times = np.linspace(case.start_time, case.final_time, 65)
+            when, where = np.indices((len(times), len(nodes))).reshape(2, -1)
+            places = picked(places, where)
+            held = evaluate(
+                [q for _, q in end.given], initial.at | places | {"t": times[when, None]}
+            )
+            there = {name: q[nodes[where]] for name, q in level.items()}
             there |= {
-                q.data: value + 0 * times for (q, _), value in zip(end.given, held, strict=True)
+                q.data: value + 0 * places["x"]
+                for (q, _), value in zip(end.given, held, strict=True)
             }
-            states = states.including(x, there)
+            states = states.including(places, there)
     return states

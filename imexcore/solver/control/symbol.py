@@ -22,15 +22,13 @@ from imexcore.codegen.loops import Loop, Place, cell, scalar
 from imexcore.equations.split import Split
 from imexcore.equations.system import End, Equation, System
 from imexcore.files import digest, source_digest
-from imexcore.solver.assembly.complete import complete
-from imexcore.solver.assembly.discretization import Discretization
-from imexcore.solver.assembly.predict import Prediction
+from imexcore.solver.assembly.complete import complete, pieces
+from imexcore.solver.assembly.discretization import discretize
+from imexcore.solver.assembly.predict import Prediction, predict
 from imexcore.solver.implicit.diffusion import Diffusion
 from imexcore.solver.machine import state
 from imexcore.solver.method import Method
-from imexcore.solver.space.fronts import Fronts
 from imexcore.solver.space.settings import DISSIPATION
-from imexcore.solver.space.transport import Transport
 from imexcore.symbolic.evaluation import diff
 from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol
 
@@ -72,11 +70,12 @@ def _pair(kinetic: bool) -> Split:
 
 def _matrix(method: Method, kinetic: bool, xi: Expr) -> list[Complex]:
     """Its entries uu, uv, vu and vv, in the scalars PAIR and SYMBOL_INPUTS."""
-    parts = Discretization(_pair(kinetic), method)
-    diffusion, (u, v) = Diffusion(parts, []), parts.memory.unknowns.values()
+    (parts,) = discretize(_pair(kinetic), method)
+    along = pieces(parts)
+    diffusion, (u, v) = Diffusion(along), parts.memory.unknowns.values()
     completing, predicting, residual = (
-        complete(parts, [], Fronts(parts, Transport(parts), [])),
-        Prediction(parts, []).loops,
+        complete([along]),
+        predict([Prediction(parts, [])]),
         diffusion.residual(),
     )
     rows = fourier.Rows()

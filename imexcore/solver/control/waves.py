@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from imexcore.symbolic.evaluation import evaluate
 from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol, unmarked, walk
 
 STATES = 4  # the most that are analysed
+_DIRECTIONS = (1, 0), (0, 1), (1, 1), (1, -1)  # of the modes on a plane
 
 
 @cache
@@ -43,14 +45,14 @@ def _stencils(reach: int) -> list[Expr]:
     return [first.imaginary, -second.real, -damping.real]
 
 
-def _coefficients(equation: Equation, unknowns: Sequence[Expr]) -> list[Expr]:
+def _coefficients(equation: Equation, unknowns: Sequence[Expr], axis: int) -> list[Expr]:
     """Of each unknown, of its slope and of its second derivative, on the right side."""
     e = with_viscous_sources(equation)
-    slopes = first_order(e.source, unknowns)
+    slopes, flux = first_order(e.source, unknowns, axis), e.fluxes[axis]
     return [
-        *(derivative(e.source, q) for q in unknowns),
-        *(B - e.factor * derivative(e.flux, q) for B, q in zip(slopes, unknowns, strict=True)),
-        *second_order(e.source, unknowns),
+        *(ZERO if axis else derivative(e.source, q) for q in unknowns),
+        *(B - e.factor * derivative(flux, q) for B, q in zip(slopes, unknowns, strict=True)),
+        *second_order(e.source, unknowns, axis),
     ]
 
 
@@ -59,33 +61,37 @@ def _roots(partition: Partition) -> tuple[Expr, ...]:
     explicit = partition.explicit.conserved
     unknowns, implicit = [e.unknown for e in explicit], {e.unknown: e for e in partition.implicit}
     found: list[Expr] = []
-    for e in explicit:
-        own = implicit.get(e.unknown, Equation(e.unknown, False, ZERO, ZERO))
-        own = Equation(
-            e.unknown, False, unmarked(own.flux), unmarked(own.source), own.inertia, own.factor
-        )
-        found += [*_coefficients(e, unknowns), *_coefficients(own, unknowns), own.inertia]
-        found.append(ONE * float(e.flux is not ZERO))
+    for axis, e in product(range(len(partition.whole.axes)), explicit):
+        own = implicit.get(e.unknown, Equation(e.unknown, False, ZERO, ZERO)).with_terms(unmarked)
+        found += [*_coefficients(e, unknowns, axis), *_coefficients(own, unknowns, axis)]
+        found += [own.inertia, ONE * float(e.fluxes[axis] is not ZERO)]
     slopes = {q: ZERO for q in walk(found) if q.op == "diff"}
     return tuple(substitute(q, slopes) for q in found)
 
 
 class Waves:
     def __init__(
-        self, partition: Partition, at: Mapping[str, Any], reach: int, dissipation: float
+        self,
+        partition: Partition,
+        at: Mapping[str, Any],
+        reach: int,
+        dissipation: float,
+        ratios: Sequence[float],
     ) -> None:
-        n = len(partition.explicit.conserved)
+        """`ratios` has Δx over the spacing of each axis."""
+        n, self.ratios = len(partition.explicit.conserved), ratios
         table = np.array([np.ravel(q + 0 * at["x"]) for q in evaluate(_roots(partition), at)]).T
-        table = np.unique(table[np.isfinite(table).all(axis=1)], axis=0).reshape(-1, n, 6 * n + 2)
-        speed = np.abs(np.linalg.eigvals(table[..., n : 2 * n])).max(axis=1)
-        order = np.argsort(speed, kind="stable")
+        table = np.unique(table[np.isfinite(table).all(axis=1)], axis=0)
+        table = table.reshape(-1, len(ratios), n, 6 * n + 2)
+        speed = np.abs(np.linalg.eigvals(table[..., n : 2 * n])).max(axis=-1)
+        order = np.argsort(speed @ ratios, kind="stable")
         chosen = order[
             np.unique(np.linspace(0, len(order) - 1, STATES * bool(len(order))).astype(int))
         ]
-        table = table[chosen]
-        #: On (state, order of the derivative, equation, unknown).
+        table, speed = table[chosen].swapaxes(0, 1), speed[chosen].T
+        #: On (axis, state, order of the derivative, equation, unknown).
         self.explicit, self.implicit = (
-            np.moveaxis(table[..., first : first + 3 * n].reshape(-1, n, 3, n), 2, 1)
+            table[..., first : first + 3 * n].reshape(len(ratios), -1, n, 3, n).swapaxes(2, 3)
             for first in (0, 3 * n)
         )
         equations = {e.unknown: e for e in partition.implicit}
@@ -96,25 +102,33 @@ class Waves:
             ]
         )
         self.inertia = (
-            np.maximum(table[..., -2], VANISHING)[:, None, :, None] * np.eye(n) * ~self.bound
+            np.maximum(table[0, ..., -2], VANISHING)[:, None, :, None] * np.eye(n) * ~self.bound
         )
-        self.damping = (
-            dissipation * (speed[chosen, None] * table[..., -1])[:, None, :, None] * np.eye(n)
-        )
-        self.reach = reach
+        damped = dissipation * speed[..., None] * table[..., -1]
+        self.damping, self.reach = damped[:, :, None, :, None] * np.eye(n), reach
 
     def _symbols(self, xi: np.ndarray, dx: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """On (state, mode, equation, unknown): e times the explicit rate, the implicit terms, the
-        dissipation.
+        """e times the explicit rate, the implicit terms, and the dissipation.
+
+        Each is on (state, mode, equation, unknown).
         """
-        first, second, damping = (
-            q[:, None, None] for q in evaluate(_stencils(self.reach), {"ξ": np.minimum(xi, 3.0)})
-        )
-        explicit, implicit = (
-            q[:, None, 0] + 1j * first / dx * q[:, None, 1] - second / dx**2 * q[:, None, 2]
-            for q in (self.explicit, self.implicit)
-        )
-        return self.inertia @ explicit, implicit, self.inertia @ self.damping * damping / dx
+        directions = np.array(_DIRECTIONS if len(self.ratios) > 1 else [[1]]).T
+        explicit: Any = 0
+        implicit = dissipation = explicit
+        for axis, (ratio, signs) in enumerate(zip(self.ratios, directions, strict=True)):
+            modes = {"ξ": np.outer(signs, np.minimum(xi, 3.0)).ravel()}
+            first, second, damping = (
+                q[:, None, None] for q in evaluate(_stencils(self.reach), modes)
+            )
+            factors = 1, 1j * first * ratio / dx, -second * (ratio / dx) ** 2
+            explicit = explicit + sum(
+                w * self.explicit[axis, :, None, k] for k, w in enumerate(factors)
+            )
+            implicit = implicit + sum(
+                w * self.implicit[axis, :, None, k] for k, w in enumerate(factors)
+            )
+            dissipation = dissipation + self.damping[axis] * damping * ratio / dx
+        return self.inertia @ explicit, implicit, self.inertia @ dissipation
 
     def stable(self, stages: np.ndarray, xi: np.ndarray, h: float, dx: float, slack: float) -> bool:
         """Whether no mode grows by more than 1 + slack in a step, beyond what the equations ask."""

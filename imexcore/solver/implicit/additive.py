@@ -2,7 +2,7 @@
 
 q* is what the explicit step has left, plus h c·K. Each level keeps its rate K = I/e, which is
 (q - q*)/hγ once the stage is solved. An equation without inertia is I(q) = 0 at every level.
-operator.py has the equations with derivatives in x, and pointwise.py the others.
+operator.py has the equations with derivatives in space, and pointwise.py the others.
 """
 
 from __future__ import annotations
@@ -65,6 +65,10 @@ class Stage:
     def weight(self, equation: Equation) -> Expr:
         """Of the implicit terms."""
         return ONE if equation.inertia is ZERO else DIAGONAL
+
+    def weight_in_mismatch(self, equation: Equation) -> Expr:
+        """The same, or 1 while the terms are only evaluated."""
+        return ONE if equation.inertia is ZERO else DIAGONAL + RATE_ONLY
 
     def change(self, equation: Equation, states: Stores | None = None) -> Expr:
         """e (q - q*)."""

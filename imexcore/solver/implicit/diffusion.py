@@ -6,22 +6,58 @@ whether or not it has converged.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from imexcore.codegen.loops import CELL, FACES, Loop, past, scalar, shift
-from imexcore.solver.assembly.complete import pressures
+from imexcore.solver.assembly.complete import Along, pressures
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.implicit.settings import NEWTON
 from imexcore.solver.machine import state
 from imexcore.solver.machine.memory import DX, GAMMA, H_GAMMA, flushed
 from imexcore.solver.space.boundaries import DEPTH, Boundary, fill
-from imexcore.solver.space.ends import EndValues
+from imexcore.solver.space.cross import cross_diffusion
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.expr import ONE, ZERO, Expr, clip, substitute, total, where
 
 
+def gradient(parts: Discretization, i: int) -> Expr:
+    """Δx·D p_x at a face."""
+    return total(
+        parts.method.central.gradient(weights, parts.fields.of[atom].node)
+        for atom, weights in parts.coefficients.diffusion[i].items()
+    )
+
+
+def implicit_fluxes(axes: Sequence[Along]) -> tuple[list[Loop], list[dict[int, Expr]]]:
+    """Loops that find the flux of the newest level's diffusion, and its rows along each axis."""
+    if not axes[0].parts.solved:
+        return [], [{} for _ in axes]
+    loops, found = pressures(axes, measured=False), []
+    for parts, ends, *_ in axes:
+        rows = {i: parts.memory.row("flux of the diffusion") for i in parts.solved}
+        own, crossed = cross_diffusion(parts, lambda p: p)
+        fluxes = {
+            row: -GAMMA / DX * gradient(parts, i) - GAMMA * crossed[i] for i, row in rows.items()
+        }
+        own.append(Loop(fluxes, FACES))
+        for end in ends:
+            forced = {
+                end.side.face(row): q[1] for i, row in rows.items() if (q := end.forced_flux(i))
+            }
+            stores = {face: where(end.side.smooth, face, GAMMA * q) for face, q in forced.items()}
+            own.append(end.side.loop(stores))
+        loops += parts.placed(own)
+        found.append(rows)
+    return loops, found
+
+
 class Diffusion:
-    def __init__(self, parts: Discretization, ends: list[EndValues]) -> None:
-        self.parts, self.linear, self.reach = parts, is_linear(parts), parts.method.reach
-        self.ends = {end.side.index: end for end in ends}
+    """On a line, where the matrix is banded. plane.py has the same for two dimensions."""
+
+    def __init__(self, along: Along) -> None:
+        self.along, self.parts = along, (parts := along.parts)
+        self.linear, self.reach = is_linear(parts), parts.method.reach
+        self.ends = {end.side.index: end for end in along.ends}
         names = [f"diagonal {k}" for k in range(-self.reach, self.reach + 1)]
         names += ["work"] * (parts.method.solver.rows - len(names) - 1) + ["residual"]
         #: For each unknown, consecutive rows in the order that the linear solver takes.
@@ -30,33 +66,9 @@ class Diffusion:
             for i in parts.solved
         }
 
-    def _gradient(self, i: int) -> Expr:
-        """Δx·D p_x at a face."""
-        return total(
-            self.parts.method.central.gradient(weights, self.parts.fields.of[atom].node)
-            for atom, weights in self.parts.coefficients.diffusion[i].items()
-        )
-
-    def add_to(self, fluxes: dict[int, Expr]) -> list[Loop]:
-        """Put the new level's diffusion into these rows of fluxes, once it has been solved for."""
-        if not self.rows:
-            return []
-        kept = {i: self.parts.memory.row("flux of the diffusion") for i in self.rows}
-        loops = pressures(self.parts, list(self.ends.values()), measured=False)
-        loops.append(Loop({row: -GAMMA / DX * self._gradient(i) for i, row in kept.items()}, FACES))
-        for end in self.ends.values():
-            side = end.side
-            forced = {
-                side.face(row): own[1] for i, row in kept.items() if (own := end.forced_flux(i))
-            }
-            loops.append(
-                side.loop({row: where(side.smooth, row, GAMMA * q) for row, q in forced.items()})
-            )
-        return [*loops, Loop({fluxes[i]: fluxes[i] + row for i, row in kept.items()}, FACES)]
-
     def _diffusion(self, i: int, side: Boundary | None = None) -> Expr:
         """hγ ∂x(D p_x) at a node; with `side`, at the outermost one."""
-        faces = [flux := self._gradient(i), shift(flux, 1)]
+        faces = [flux := gradient(self.parts, i), shift(flux, 1)]
         if side is not None and (forced := self._forced(i, side)):
             faces[side.index] = where(
                 self.ends[side.index].side.smooth, faces[side.index], -DX * forced[1]
@@ -73,7 +85,7 @@ class Diffusion:
     def residual(self) -> list[Loop]:
         if not self.rows:
             return []
-        loops = pressures(self.parts, list(self.ends.values()), measured=False)
+        loops = pressures([self.along], measured=False)
         loops.append(Loop({rows[-1]: self._residual(i) for i, rows in self.rows.items()}))
         for side in self.parts.sides:
             forced = [i for i in self.rows if self._forced(i, side)]
@@ -147,7 +159,9 @@ def is_linear(parts: Discretization) -> bool:
         split.system.moves(derivative(atom, u))
         or (u is not split.u[i] and derivative(atom, u) is not ZERO)
         for i in parts.solved
-        for atom in parts.coefficients.diffusion[i]
+        for own in parts.axes
+        for other in parts.axes
+        for atom in own.diffusivities(i, other)
         for u in split.u
     )
 

@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from imexcore.solver.implicit.form import Form
 from imexcore.solver.implicit.matrices import Banded, Bordered, Factors, Fourier, Product, Shape
-from imexcore.solver.implicit.operator import Form
 from imexcore.solver.implicit.settings import NEWTON
 
 ITERATIONS = 60  # after which it has failed
@@ -18,6 +18,8 @@ KEPT_FACTORS = 8  # of a matrix that changes with hγ alone
 
 
 class Outside:
+    threads = 1  # a line has no use for more
+
     def __init__(
         self,
         form: Form,

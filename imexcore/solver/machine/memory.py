@@ -5,20 +5,34 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from imexcore.codegen.loops import CELL, HELD, Place, cell, column, further, past, pinned, scalar
+from imexcore.codegen.loops import (
+    CELL,
+    HELD,
+    Place,
+    cell,
+    column,
+    further,
+    past,
+    pinned,
+    scalar,
+    transposed,
+)
 from imexcore.equations.admissible import is_root, root_bases
 from imexcore.equations.derivatives import gradients
 from imexcore.equations.system import System
 from imexcore.solver.machine import state
-from imexcore.symbolic.expr import Expr, apply, largest, rewrite, total, walk, where
+from imexcore.symbolic.expr import Expr, apply, largest, rewrite, substitute, total, walk, where
 from imexcore.symbolic.text import text
 
 H, GAMMA, DX, GIVEN = map(scalar, (state.H, state.GAMMA, state.DX, state.GIVEN))
 H_GAMMA, DURATION = H * GAMMA, scalar(state.DURATION)
 FRONTS, DIAGONAL = scalar(state.FRONTS), scalar(state.DIAGONAL)
 TINY = 1e-300
+BEFORE, AFTER = 8, 16  # spare cells round a line: for ghosts, end values and a loop's overrun
 #: A row's values at the left and the right end itself lie at these indices, beyond the ghosts.
 END_SLOTS = (-7, -8)
+GHOSTS = BEFORE - len(END_SLOTS)  # the most that a stencil may have
+_TWINS = (state.DX, state.DY), (state.LENGTH, state.HEIGHT)
 
 
 @dataclass(frozen=True)
@@ -30,6 +44,12 @@ class Row:
 
 def at_end(q: Expr, side: int) -> Expr:
     return pinned(q, END_SLOTS[side])
+
+
+def turned(q: Expr) -> Expr:
+    """What q is along one axis, along the other."""
+    swaps = {scalar(a): scalar(b) for pair in _TWINS for a, b in (pair, pair[::-1])}
+    return substitute(transposed(q), swaps)
 
 
 def flushed(q: Expr) -> Expr:
@@ -60,7 +80,7 @@ class Memory:
         self.gradients = {
             q: self.row(text(q), q.wide, history=True) for q in gradients(system.formulas)
         }
-        typed = [*system.formulas, *more, *(q for end in system.ends for q in end.data)]
+        typed = [*system.formulas, *more, *(q for end in system.all_ends for q in end.data)]
         #: The parts of the user's own formulas, which are compiled without shortcuts.
         self.typed = {node for node in walk(map(self._with_guards, typed)) if node.args}
 
@@ -69,15 +89,20 @@ class Memory:
         self.rows.append(Row(name, wide, history))
         return cell(Place(len(self.rows) - 1, 0 if history else None), wide)
 
-    def spare(self, name: str, wide: bool) -> Expr:
-        """A row of work space that all who ask by this name share."""
+    def spare(self, name: str, wide: bool = False, history: bool = False) -> Expr:
+        """A row that all who ask by this name share."""
         if (name, wide) not in self._spares:
-            self._spares[name, wide] = self.row(name, wide)
+            self._spares[name, wide] = self.row(name, wide, history)
         return self._spares[name, wide]
 
     def scalar(self, name: str) -> Expr:
         self.scalars.append(name)
         return scalar(len(self.scalars) - 1)
+
+    def for_an_end(self, name: str, side: int) -> Expr:
+        """A number for each line that meets this end."""
+        name = f"{name} {side}"
+        return at_end(self.row(name), side) if self.system.cross_ends else self.scalar(name)
 
     def name(self, leaf: Expr) -> str:
         """Of a cell's row, a scalar or a column, for a listing."""

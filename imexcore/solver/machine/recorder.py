@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from ctypes import CFUNCTYPE, c_void_p, cast
 from typing import Any
@@ -21,16 +22,23 @@ class Recorder:
     """At the times of the quantities' history, it keeps those numbers and no more."""
 
     def __init__(
-        self, case: Case, initial: Initial, record: Any, widths: Mapping[str, tuple[int, int]]
+        self,
+        case: Case,
+        initial: Initial,
+        record: Any,
+        widths: Mapping[str, tuple[int, int]],
+        pitch: int,
     ) -> None:
         """`widths` has each unknown's number of velocities, and of lanes in the kernel's rows."""
         self.case, self.initial, self.record, self.widths = case, initial, record, widths
-        self.n, saved, history = case.points, case.saved_times, case.history_times
+        self.n, saved, history = case.grid.size, case.saved_times, case.history_times
+        #: The lines that the kernel copies, and the cells of each.
+        self.cells = (case.grid.shape[1], pitch) if case.problem.cross else (1, self.n)
         times = np.union1d(saved, history) if len(history) else saved
         self.times = times - case.start_time
         #: Where the saved times, and those of the history, lie among all of them.
         self.places = np.searchsorted(times, saved), np.searchsorted(times, history)
-        total = case.points * sum(lanes for _, lanes in widths.values())
+        total = math.prod(self.cells) * sum(lanes for _, lanes in widths.values())
         self.buffer = np.empty((min(len(times), max(STAGED_VALUES // total, 1)), total))
         #: Each unknown on (time, velocity or 1, point).
         self.saved = {
@@ -55,11 +63,12 @@ class Recorder:
             return  # an earlier call was cut short, which `check` reports
         first, staged = 0, {}
         for name, (size, lanes) in self.widths.items():
-            block = self.buffer[:count, first : first + self.n * lanes]
-            staged[name] = block.reshape(count, self.n, lanes)[..., :size]
+            length = math.prod(self.cells) * lanes
+            block = self.buffer[:count, first : first + length].reshape(count, *self.cells, lanes)
+            staged[name] = block[:, :, : self.case.points, :size].reshape(count, self.n, size)
             if name in self.initial.steady:
                 staged[name] = staged[name] + self.initial.steady[name]
-            first += self.n * lanes
+            first += length
         span, rows = _among(self.places[0], last - count, last)
         for name, q in staged.items():
             self.saved[name][span] = q[rows].swapaxes(1, 2)

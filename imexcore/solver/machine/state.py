@@ -39,8 +39,9 @@ DIAGONAL = 23  # hγ of an additive splitting, whose explicit part is stepped wi
 RATE_ONLY = 24  # 1 while its implicit terms are only evaluated
 UNSOLVED = 25  # how far they are from being solved; above 1 is too far
 FRONT_RATE = 26  # at which the flux at fronts changes an unknown, as a share of its size
+DY, HEIGHT = 27, 28  # DX and LENGTH, along y
 # then the weights of the past levels, the weights of a difference, and each level's time,
-MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(27, 27 + 7 * MAX_LEVELS, MAX_LEVELS)
+MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(29, 29 + 7 * MAX_LEVELS, MAX_LEVELS)
 # and for each unknown max q, max -q, Σ|q|, Σ|difference|, the part of that from a source in t,
 # max θ, max 1 - θ, the error that the grid makes in a step, the size of what is rounded in it, and
 # Newton's max |δq| and max |q|.
@@ -94,6 +95,8 @@ def scalar_names(unknowns: Sequence[str]) -> Iterator[str]:
         "rate_only",
         "unsolved",
         "front_rate",
+        "dy",
+        "height",
     )
     yield from (f"{name}{j}" for name in _BY_LEVEL for j in range(MAX_LEVELS))
     padded = [*unknowns, *[""] * (MAX_UNKNOWNS - len(unknowns))]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from imexcore.codegen.loops import MAX_LEVELS
-from imexcore.solver.implicit.newton import solve_additive, solve_diffusion
+from imexcore.solver.implicit.newton import solve_additive, solve_diffusion, solve_operator
 from imexcore.solver.machine.history import drop, move_slot, show_levels, time_of
 from imexcore.solver.machine.jit import call, kernel, pointer
 from imexcore.solver.machine.state import (
@@ -109,6 +109,8 @@ def take_stages(
         call(s.predict, s.table, s.scalars)
         if s.solves:
             converged &= solve_diffusion(s)
+        elif s.outside and not s.additive:
+            converged &= solve_operator(s)
         if scalars[LIMITING] and converged:
             converged &= keep_admissible(s)
         if s.additive and converged:

@@ -2,116 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
+from imexcore.blas import one_thread
 from imexcore.case.case import Case
-from imexcore.case.initial import Initial, surroundings
-from imexcore.codegen import loops
-from imexcore.settings import values_of
+from imexcore.case.initial import Initial, filled
+from imexcore.codegen import loops, threads
+from imexcore.data.grid import positions
+from imexcore.equations.numerical import reflections
 from imexcore.solver.assembly.program import Program
-from imexcore.solver.control.settings import WATCH
-from imexcore.solver.implicit.settings import NEWTON
 from imexcore.solver.machine import state as k
 from imexcore.solver.machine.calls import address, march
-from imexcore.solver.machine.memory import END_SLOTS
+from imexcore.solver.machine.layout import LINE, layout_of
+from imexcore.solver.machine.memory import BEFORE, GHOSTS
 from imexcore.solver.machine.recorder import Recorder
-from imexcore.solver.time.settings import RELAXATION
 from imexcore.symbolic.evaluation import WEIGHT, evaluate
-from imexcore.symbolic.expr import ZERO
-
-LINE = 8  # doubles in a cache line, and in the widest vector
-BEFORE, AFTER = 8, 16  # spare cells round a row: for ghosts, end values and a loop's overrun
-GHOSTS = BEFORE - len(END_SLOTS)  # the most that a stencil may have
-NEWTON_TOLERANCE = 1e-12  # on the remaining error, relative to max|u|
-
-
-@dataclass(frozen=True, eq=False)
-class _Layout:
-    """Where each row starts, in doubles from the start of its level or of the work space."""
-
-    offsets: np.ndarray
-    level_size: int
-    work_size: int
-    #: The state, the table and the scalars, as far as they are the same in every run.
-    state: bytes
-    table: np.ndarray
-    scalars: np.ndarray
-
-
-@lru_cache(maxsize=256)
-def _layout(program: Program, n: int, width: int) -> _Layout:
-    """Each row takes an odd number of cache lines, so that rows do not compete for cache sets."""
-
-    def padded(size: int) -> int:
-        return LINE * (-(-size // LINE) | 1)
-
-    offsets, used = [], {True: 0, False: 0}
-    for row in program.memory.rows:
-        each = width if row.wide else 1
-        offsets.append(used[row.history] + BEFORE * each)
-        used[row.history] += padded((BEFORE + n + AFTER) * each)
-
-    unknowns, state = program.memory.unknowns.values(), np.zeros(1, k.STATE)
-    settings = {
-        **{name: at for name, at in program.library.addresses.items() if name in k.FUNCTIONS},
-        **(program.method.solver.addresses() if program.solves else {}),
-        **{
-            "newton": values_of(NEWTON),
-            "watch": values_of(WATCH),
-            "relaxation": values_of(RELAXATION),
-        },
-        "n": n,
-        "stride": padded(BEFORE + n + AFTER),
-        "level_size": used[True],
-        "unknowns": len(unknowns),
-        "solves": len(program.solves),
-        "newton_tolerance": NEWTON_TOLERANCE,
-        "prepared": -1.0,  # no stage has this h·c₋₁; an explicit one has 0
-        "periodic": program.memory.system.periodic,
-        "linear": program.linear,
-        "moving_inertia": program.moving_inertia,
-        "additive": (partition := program.partition) is not None,
-        "constrained": bool(partition and any(e.inertia is ZERO for e in partition.implicit)),
-        "sources_first": bool(partition and partition.sources_first),
-        "keeps_rates": program.method.past_rates,
-        "slots": np.arange(k.MAX_SLOTS),
-        "low": -np.inf,
-        "high": np.inf,
-    }
-    for name, setting in settings.items():
-        state[name] = setting
-    state["count"][0, : len(unknowns)] = [n * (width if q.wide else 1) for q in unknowns]
-    state["offset"][0, : len(unknowns)] = [offsets[q.data.row] for q in unknowns]
-    table = np.array([*[0] * loops.OFFSETS, *offsets], np.int64)
-    table[[loops.POINTS, loops.VELOCITIES]] = n, width
-    scalars = np.zeros(len(program.memory.scalars))
-    scalars[k.KEPT : k.KEPT + len(unknowns)] = scalars[k.SHARE] = 1.0
-    scalars[k.H], scalars[k.GAMMA] = 1e-100, 1.0  # for d at the first level, even without inertia
-    return _Layout(np.array(offsets), used[True], used[False], state.tobytes(), table, scalars)
 
 
 class Stepper:
     """Owns every buffer that the state record points to, so they live as long as it does."""
 
     def __init__(self, case: Case, initial: Initial, program: Program, slots: int) -> None:
-        self.case, self.program, self.n = case, program, case.points
+        self.case, self.program, self.shape = case, program, case.grid.shape
         system = program.memory.system
         self.velocities = len(initial.at[WEIGHT.data]) if system.velocity is not None else 1
         self.width = -(-self.velocities // LINE) * LINE if system.velocity is not None else 1
-        self.layout = layout = _layout(program, self.n, self.width)
+        self.layout = layout = layout_of(program, self.shape, self.width)
         self.memory, start = _aligned(layout.work_size + slots * layout.level_size)
         self.scalars, self.table = layout.scalars.copy(), layout.table.copy()
         self.table[loops.WORK] = start
         if system.velocity is not None:
             self.columns: np.ndarray = np.zeros((program.memory.columns, self.width))
             self.lanes: np.ndarray = np.minimum(np.arange(self.width), self.velocities - 1)
-            self.flips = self.velocities - 1 - self.lanes
-            self.table[[loops.COLUMNS, loops.FLIPS]] = address(self.columns), address(self.flips)
+            self.flips = [own[self.lanes] for own in reflections(system, initial.at)]
+            self.table[loops.COLUMNS] = address(self.columns)
+            self.table[loops.FLIPS : loops.FLIPS + len(self.flips)] = [*map(address, self.flips)]
+        for lines in self.shape[1:]:
+            self.partials = np.zeros((lines + 2 * threads.MARGIN, len(self.scalars)))
+            self.table[loops.PARTIALS] = address(self.partials)
+            self.scalars[[k.DY, k.HEIGHT]] = case.grid.spacings[1], case.problem.axes[1].length
         self.rows = {q.data: row for q, row in program.memory.unknowns.items()}
 
         self.state = np.frombuffer(bytearray(layout.state), k.STATE)
@@ -124,7 +59,7 @@ class Stepper:
             record["solve_rows"][index] = start + 8 * layout.offsets[row]
         wide = self.velocities, self.width
         widths = {name: wide if row.wide else (1, 1) for name, row in self.rows.items()}
-        self.recorder = Recorder(case, initial, record, widths)
+        self.recorder = Recorder(case, initial, record, widths, layout.pitch)
         self._callback = self.recorder.callback()
         self.scalars[k.DX : k.WENO_SCALE + 1] = (
             *(case.dx, case.duration, case.dissipation, case.problem.length),
@@ -135,8 +70,24 @@ class Stepper:
         if program.operator:
             from imexcore.solver.machine.bridge import Bridge  # which imports SciPy
 
-            rows = [layout.offsets[row] for row in program.operator.rows]
-            self.bridge = Bridge(program, self.memory, rows, self.record, self.scalars)
+            count, rows = program.operator.unknowns, []
+            for row in program.operator.rows:
+                first = self._view(layout.offsets[row], False, -BEFORE, 0)[..., 0]
+                strides = 8 * layout.stride, *first.strides
+                rows.append(as_strided(first, (count, *first.shape), strides))
+            self.bridge = Bridge(program, rows, self.record, self.scalars)
+
+    @contextmanager
+    def on_threads(self, count: int) -> Iterator[None]:
+        """Meanwhile the steps of a plane run on so many."""
+        with ExitStack() as stack:
+            if self.bridge:
+                stack.enter_context(one_thread())  # BLAS would sum in another order
+                self.bridge.newton.threads = count
+            if count > 1:
+                helper = self.program.library.addresses["help"]
+                stack.enter_context(threads.team(self.table, helper, count))
+            yield
 
     def before_a_stretch(self) -> None:
         if self.bridge:
@@ -149,8 +100,13 @@ class Stepper:
             self.bridge.check()
 
     def _view(self, start: int, wide: bool, first: int, last: int) -> np.ndarray:
-        each = self.width if wide else 1
-        return self.memory[start + first * each : start + (self.n + last) * each].reshape(-1, each)
+        """A row on (y, x, lane), or on (x, lane), from the index `first` to n + `last`."""
+        each, n = self.width if wide else 1, self.shape[0] + last - first
+        if len(self.shape) == 1:
+            return self.memory[start + first * each :][: n * each].reshape(n, each)
+        lines, pitch = self.shape[1] + last - first, self.layout.pitch
+        cells = self.memory[start + first * (pitch + 1) * each :][: lines * pitch * each]
+        return cells.reshape(lines, pitch, each)[:, :n]
 
     def _fill_given(self, initial: Initial) -> None:
         """The parts of the formulas that never change.
@@ -159,30 +115,37 @@ class Stepper:
         """
         case, given = self.case, self.program.memory.given
         at = dict(initial.at)
-        if (velocity := case.model.system.velocity) is not None:
-            at[velocity.data] = at[velocity.data][self.lanes]
+        if case.problem.velocities:
+            at |= {name: at[name][self.lanes] for name in case.problem.velocities.components}
             at[WEIGHT.data] = np.append(at[WEIGHT.data], np.zeros(self.width - self.velocities))
         if any(place.op == "cell" for place in given.values()):
-            left, right = case.problem.domain
-            beyond = case.dx * np.arange(1, GHOSTS + 1)
-            x = [[right, left], initial.x[0] - beyond[::-1], initial.x, initial.x[-1] + beyond]
-            at["x"] = surroundings(case, np.concatenate(x))["x"]
-        for place, values in zip(given.values(), evaluate(tuple(given), at), strict=True):
+            grid, lines = case.grid, []
+            for axis, x, dx in zip(grid.axes, grid.coordinates, grid.spacings, strict=True):
+                beyond = dx * np.arange(1, GHOSTS + 1)
+                lines.append(
+                    np.concatenate([axis.domain[::-1], x[0] - beyond[::-1], x, x[-1] + beyond])
+                )
+            at |= positions(lines)
+        for place, found in zip(given.values(), evaluate(tuple(given), at), strict=True):
             if place.op == "scalar":
-                self.scalars[place.data] = values if isinstance(values, float) else values.flat[0]
+                self.scalars[place.data] = found if isinstance(found, float) else found.flat[0]
             elif place.op == "column":
-                self.columns[place.data] = values
+                self.columns[place.data] = found
             else:
                 row = self._view(self.layout.offsets[place.data.row], place.wide, -BEFORE, GHOSTS)
-                row[:] = values
-                reach = self.program.method.reach
-                self._fill_ghosts(row[BEFORE - reach : BEFORE + self.n + reach])
+                row[:] = filled(found, place.wide, at).reshape(row.shape)
+                self._fill_ghosts(row)
 
     def _fill_ghosts(self, row: np.ndarray) -> None:
-        for side in self.program.sides:
-            q = row[::-1] if side.index else row
-            ghosts = side.given_ghosts(q[:, : self.velocities])
-            q[: side.reach] = ghosts[:, self.lanes] if row.shape[1] > 1 else ghosts
+        reach = self.program.method.reach
+        for axis, sides in enumerate(self.program.sides):
+            line = np.moveaxis(row, -2 - axis, 0)[
+                BEFORE - reach : BEFORE + self.shape[axis] + reach
+            ]
+            for side in sides:
+                q = line[::-1] if side.index else line
+                reflected = side.end.kind == "wall" and row.shape[-1] > 1
+                q[:reach] = side.given_ghosts(q[..., self.flips[axis]] if reflected else q)
 
     def _unknown(self, name: str, j: int) -> np.ndarray:
         row, layout = self.rows[name], self.layout
@@ -194,9 +157,10 @@ class Stepper:
         ring = int(self.record["ring"])
         for name in self.rows:
             level = self._unknown(name, ring - 1)
-            level[:, : self.velocities] = values[name]
-            if level.shape[1] > self.velocities:
-                level[:, self.velocities :] = values[name][:, -1:]
+            given = values[name].reshape(*level.shape[:-1], -1)
+            level[..., : self.velocities] = given
+            if level.shape[-1] > self.velocities:
+                level[..., self.velocities :] = given[..., -1:]
         self.advance(np.array([(0, 0, ticks, 1, ring, 1, 0, 0, 0)], k.PHASE), stages, 1)
 
     def advance(self, phases: np.ndarray, stages: np.ndarray, budget: int) -> int:
@@ -206,7 +170,8 @@ class Stepper:
 
     def level(self, j: int = 0) -> dict[str, np.ndarray]:
         """The unknowns, j levels before the newest."""
-        return {name: self._unknown(name, j)[:, : self.velocities] for name in self.rows}
+        found = {name: self._unknown(name, j)[..., : self.velocities] for name in self.rows}
+        return {name: q.reshape(-1, q.shape[-1]) for name, q in found.items()}
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """All that changes in a pass."""

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from imexcore.codegen.loops import Edge, Loop, flipped, opposite, shift
-from imexcore.equations.system import Equation
+from imexcore.equations.system import End, Equation
 from imexcore.solver.machine.memory import Memory, at_end
 from imexcore.solver.space.settings import ENDS
 from imexcore.solver.space.stencils import fourth_difference, minmod
@@ -25,9 +25,8 @@ class Boundary(ABC):
 
     name: str
 
-    def __init__(self, memory: Memory, index: int, reach: int) -> None:
-        self.index, self.out, self.reach = index, 2 * index - 1, reach
-        self.end = memory.system.ends[index]
+    def __init__(self, memory: Memory, end: End, index: int, reach: int) -> None:
+        self.end, self.index, self.out, self.reach = end, index, 2 * index - 1, reach
 
     @abstractmethod
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
@@ -36,9 +35,7 @@ class Boundary(ABC):
         """
 
     def given_ghosts(self, row: np.ndarray) -> np.ndarray:
-        """For a given function: a row on (node, velocity) that starts with its values beyond the
-        end.
-        """
+        """For a given function: a row whose first axis starts with its values beyond the end."""
         return row[2 * self.reach - 1 : self.reach - 1 : -1]
 
     def blocks(self, equation: Equation) -> bool:
@@ -108,9 +105,6 @@ class Wall(Boundary):
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
         return [parity * flipped(image) for image in self.images(q)]
 
-    def given_ghosts(self, row: np.ndarray) -> np.ndarray:
-        return super().given_ghosts(row)[:, ::-1]
-
     def beyond_faces(self, q: Expr, parity: int) -> dict[Expr, Expr]:
         face = self.face(q)
         return {shift(face, self.out * k): parity * self.inner(face, k) for k in (1, 2)}
@@ -135,9 +129,9 @@ class Open(Boundary):
 
     name = "a polynomial through the end's own values"
 
-    def __init__(self, memory: Memory, index: int, reach: int) -> None:
-        super().__init__(memory, index, reach)
-        self.smooth, self.openness = memory.scalar(f"smooth {index}"), ONE
+    def __init__(self, memory: Memory, end: End, index: int, reach: int) -> None:
+        super().__init__(memory, end, index, reach)
+        self.smooth, self.openness = memory.for_an_end("smooth", index), ONE
         self.mirrored: set[Expr] = set()  # the rows that have no value of their own at the end
         self.upwinded: set[Expr] = set()  # those whose value there acts only through waves
 
@@ -202,9 +196,9 @@ class Outflow(Open):
 
     name = "an even mirror, or an open end where waves leave"
 
-    def __init__(self, memory: Memory, index: int, reach: int) -> None:
-        super().__init__(memory, index, reach)
-        self.openness = memory.scalar(f"openness {index}")
+    def __init__(self, memory: Memory, end: End, index: int, reach: int) -> None:
+        super().__init__(memory, end, index, reach)
+        self.openness = memory.for_an_end("openness", index)
 
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
         if q in self.mirrored:
@@ -222,10 +216,10 @@ def is_smooth(bend: Expr, steps: Expr, size: Expr, leeway: Expr) -> Expr:
     return apply("le", apply("top", bend), leeway * allowed)
 
 
-def boundary(memory: Memory, index: int, reach: int, has_sound: bool) -> Boundary:
+def boundary(memory: Memory, end: End, index: int, reach: int, has_sound: bool) -> Boundary:
     kinds: dict[str, type[Boundary]] = {"periodic": Periodic, "wall": Wall, "open": Open}
     kinds["outflow"] = Outflow if has_sound else ZeroGradient
-    return kinds[memory.system.ends[index].kind](memory, index, reach)
+    return kinds[end.kind](memory, end, index, reach)
 
 
 def fill(sides: list[Boundary], rows: dict[Expr, int], edged: bool) -> list[Loop]:

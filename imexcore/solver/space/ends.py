@@ -10,7 +10,7 @@ lies on the outgoing characteristic when waves matter, and obeys Fick's law when
 condition, which is linear, then gives δ.
 
 An outflow end has the condition that no wave comes in: the entering characteristic changes by the
-sources alone (Thompson, 1987).
+sources alone (Thompson, 1987). In two dimensions, the fluxes along the end count among those.
 """
 
 from __future__ import annotations
@@ -24,10 +24,11 @@ from imexcore.equations.speeds import times
 from imexcore.equations.split import is_affine, joined
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.machine import state
-from imexcore.solver.machine.memory import DX, GAMMA, GIVEN, TINY, H
+from imexcore.solver.machine.memory import DX, GAMMA, GIVEN, TINY, H, turned
 from imexcore.solver.space import riemann
 from imexcore.solver.space.boundaries import Open, Outflow, is_smooth
 from imexcore.solver.space.settings import ENDS
+from imexcore.solver.space.stencils import across
 from imexcore.solver.space.transport import Transport
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.expr import (
@@ -349,7 +350,32 @@ class OutflowEnd(EndValues):
 
     def source_values(self, formulas: dict[Expr, Expr]) -> Loop:
         side = self.side
-        return side.loop({side.value(row): side.value(q) for row, q in formulas.items()})
+        along = {
+            S: total(turned(other.transport(j)) for other in self.parts.others)
+            for j, S in enumerate(self.parts.sources)
+        }
+        return side.loop(
+            {side.value(row): side.value(q) - along.get(row, ZERO) for row, q in formulas.items()}
+        )
+
+    def _along_the_end(self, i: int) -> Expr:
+        """What the fluxes along the end add to u_i at the outermost node, in this step.
+
+        Their implicit part is what the diffusion across the end leaves of the solve's whole change.
+        """
+        parts, side, u = self.parts, self.side, self.parts.split.u[i]
+        change = -total(turned(other.outflow(i)) for other in parts.others)
+        if not parts.others or i not in parts.solved:
+            return change
+        flux = ZERO
+        for atom, weights in parts.coefficients.diffusion[i].items():
+            field = parts.fields.of[atom]
+            edge = self._pressure(atom, {u: side.openness * _DELTA})
+            ghosts = side.ghosts(field.node, field.parity, edge)
+            own = across(parts.method.central.gradient(weights, field.node))
+            flux += substitute(own, side.fill(field.node, ghosts))
+        solved = parts.memory.unknowns[u] - parts.right_sides[i]
+        return change + solved - H * GAMMA / DX**2 * flux
 
     def _no_wave(self, i: int, j: int) -> Expr:
         parts, side = self.parts, self.side
@@ -366,6 +392,8 @@ class OutflowEnd(EndValues):
         u_change -= H * memory.combine(state.B, side.value(parts.gains[i]))
         v_change = v[j] - past(v[j], 1) - memory.extrapolate(state.MINUS_A, v[j])
         v_change -= H * times(node.d, sources)[j]
+        u_change -= self._along_the_end(i)
+        v_change -= total(turned(other.dissipated(j)) for other in parts.others)
         return (
             v_change
             - side.out

@@ -14,6 +14,7 @@ non-conservative product adds its integral over each step.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from imexcore.codegen.loops import FACES, ONCE, Loop, only_when, scalar, shift
@@ -111,9 +112,14 @@ class Fronts:
         for i in self.members:
             if parts.face_fluxes[i] is ZERO:
                 parts.face_fluxes[i] = self.memory.row(f"F of {names[i]} at faces", history=True)
-        self.flux = {i: self.memory.row(f"explicit flux of {name}") for i, name in names.items()}
-        self.u = {i: self.memory.row(f"{name} for fronts") for i, name in names.items()}
+        self.flux = {i: self.memory.spare(f"explicit flux of {name}") for i, name in names.items()}
+        self.u = {i: self.memory.spare(f"{name} for fronts") for i, name in names.items()}
         self.gradients = Gradients(parts)
+        #: The largest speed, and the rate at which the flux changes an unknown, over its size.
+        self.speed, self.rate = (
+            self.memory.scalar(f"{name} at fronts") if self.groups else ZERO
+            for name in ("speed", "rate")
+        )
         #: For each step between nodes, minus the integral of the non-conservative products.
         self.paths = {
             i: self.memory.row(f"path of {name}")
@@ -141,11 +147,13 @@ class Fronts:
             rough = largest(rough, jump > FRONT.jump * field.scale + rounding)
         return maxima, Loop({FRONTS: rough} if maxima else {}, ONCE)
 
-    def after_the_ends(self) -> Loop:
+    def after_the_ends(self) -> list[Loop]:
         """A rough end with given values has a front."""
-        given = [side for side in self.parts.open_sides if side.end.kind == "open"]
-        rough = largest(FRONTS, *(1 - side.smooth for side in given))
-        return Loop({FRONTS: rough} if given and self.groups else {}, ONCE)
+        return [
+            side.loop({FRONTS: largest(FRONTS, 1 - side.smooth)})
+            for side in self.parts.open_sides
+            if side.end.kind == "open" and self.groups
+        ]
 
     def loops(self, sources: list[Expr]) -> list[Loop]:
         """`sources` has f at the faces, by components."""
@@ -159,7 +167,7 @@ class Fronts:
         rows = [row for own in sizes for row in own if row in nodes]
         fastest = largest(*(abs(nodes.get(q, q)) for own in sizes for q in own))
         loops = [
-            Loop(nodes, maxima={scalar(state.FRONT_SPEED): fastest}),
+            Loop(nodes, maxima={self.speed: fastest}),
             *(self._ghosts(side, rows) for side in self.parts.sides),
         ]
         loops += [loop for i in self.members for loop in self._path(i)]
@@ -171,7 +179,7 @@ class Fronts:
         }
         sizes_of = (scalar(state.SIZE + i) for i in self.result)
         rate = largest(*(moved / (size + TINY) for moved, size in zip(sums, sizes_of, strict=True)))
-        loops += [Loop(sums=sums), Loop({scalar(state.FRONT_RATE): rate / DX}, ONCE)]
+        loops += [Loop(sums=sums), Loop({self.rate: rate / DX}, ONCE)]
         if not self.alone:
             fastest = fluxes.faster(largest(*(abs(q) for own in sizes for q in own)))
             loops.append(Loop(self._merged(sources, fastest), FACES))
@@ -263,7 +271,7 @@ class Fronts:
         loops = [Loop(by_components(self.linear), FACES)]
         if self.reconstruction == self.linear:
             return loops
-        pending = self.memory.row("rough")
+        pending = self.memory.spare("rough")
         loops[0].stores[pending] = rough > 0
         if len(group) > 1 and not any(
             self.fields[i].formula.data in self.parts.moved for i in group
@@ -333,15 +341,16 @@ class Fronts:
         if isinstance(side, Open) and side.end.kind == "open":
             calm, outer = side.smooth, self.ends[side.index].outside(inner)
         else:
-            calm = self.memory.scalar(f"calm {side.index}")
+            calm = self.memory.for_an_end("calm", side.index)
             outer = {
-                i: self.memory.scalar(f"{self.parts.split.u[i].data} beyond {side.index}")
+                i: self.memory.for_an_end(f"{self.parts.split.u[i].data} beyond", side.index)
                 for i in self.members
             }
             verdict, leeway = ONE, where(calm, 1, ENDS.hysteresis)
             for field in self.fields.values():
                 verdict *= is_smooth(*side.bends(field.node), 2 * field.scale, leeway)
-            known = self.memory.scalar(f"known beyond {side.index}")
+            verdict = largest(verdict, self._oblique(side)) if self.parts.others else verdict
+            known = self.memory.for_an_end("known beyond", side.index)
             follows = largest(verdict, GIVEN, 1 - known)
             kept = {q: where(follows, inner[i], q) for i, q in outer.items()}
             loops.append(side.loop({calm: verdict, known: ONE, **kept}))
@@ -352,7 +361,16 @@ class Fronts:
                 side.face(self.result[i]): self.flux[i] + q
                 for i, q in zip(group, found, strict=True)
             }
-        return [*loops, *only_when(1 - calm, [side.loop(stores)])]
+        return [*loops, replace(side.loop(stores), where=1 - calm)]
+
+    def _oblique(self, side: Boundary) -> Expr:
+        """Whether a front also moves along the end, so that what lay beyond it does not stay."""
+        along = across = ZERO
+        for field in self.fields.values():
+            steps = (shift(field.node, k + 1, 1) - shift(field.node, k, 1) for k in range(-3, 3))
+            along += largest(*map(abs, steps)) / field.scale
+            across += side.bends(field.node)[1] / field.scale
+        return along > ENDS.oblique * across
 
     def _merged(self, sources: list[Expr], drift: Expr) -> Stores:
         """Where sound outruns the drift, the drift's waves are not the system's, and count less."""

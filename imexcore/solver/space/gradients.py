@@ -17,11 +17,18 @@ from imexcore.solver.machine.memory import DX
 from imexcore.solver.space.boundaries import fill
 from imexcore.solver.space.stencils import across, between, midway
 from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.evaluation import axis_of
 from imexcore.symbolic.expr import ONE, ZERO, Expr, apply
 from imexcore.symbolic.text import text
 
 #: Gives the loops that reconstruct a field, and its mean at the faces.
 Reconstructing = Callable[[Field], tuple[list[Loop], Expr]]
+
+
+def _ghosts(parts: Discretization, slope: Expr) -> list[Loop]:
+    row, sign = parts.memory.gradients[slope], parity(slope, parts.fields.parity, parts.axis)
+    at_ends = [side.loop({side.value(row): side.extrapolated(row)}) for side in parts.open_sides]
+    return parts.placed([*at_ends, *fill(parts.sides, {row: sign}, edged=False)])
 
 
 class Gradients:
@@ -31,7 +38,7 @@ class Gradients:
         self.arguments = {
             slope: Field(
                 q := slope.args[0],
-                parity(q, parts.fields.parity),
+                parity(q, parts.fields.parity, parts.axis),
                 memory.row(text(q), q.wide),
                 memory.row(f"{text(q)} at faces", q.wide),
                 ZERO,
@@ -39,34 +46,27 @@ class Gradients:
                 memory.scalar("max -"),
             )
             for slope in memory.gradients
+            if axis_of(slope) == parts.axis
         }
 
-    def loops(self, reconstruct: Reconstructing) -> list[Loop]:
-        parts, memory, loops = self.parts, self.parts.memory, []
-        inner = {slope for outer in self.arguments for slope in outermost(outer.args[0])}
-        for slope, field in self.arguments.items():
-            q, row = memory.lower(field.formula), memory.gradients[slope]
-            ranges = {field.high: apply("top", q), field.minus_low: apply("top", -q)}
-            loops.append(Loop({field.node: q}, maxima=ranges))
-            loops += [
-                side.loop({side.value(field.node): side.value(q)}) for side in parts.open_sides
-            ]
-            within = outermost(field.formula)
-            loops += fill(parts.sides, {field.node: field.parity}, edged=not within)
-            face = parts.method.central.value(field.node)
-            for own in within:
-                face += between(memory.lower(derivative(field.formula, own))) * self._compacting(
-                    own
-                )
-            if not (within or slope in inner):
-                more, face = reconstruct(field)
-                loops += more
-            loops += [Loop({field.face: face}, FACES), Loop({row: across(field.face) / DX})]
-            loops += [
-                side.loop({side.value(row): side.extrapolated(row)}) for side in parts.open_sides
-            ]
-            loops += fill(parts.sides, {row: -field.parity}, edged=False)
-        return loops
+    def loops(self, slope: Expr, reconstruct: Reconstructing) -> list[Loop]:
+        """Those of a `diff` along this axis, placed on the grid, with its ghosts along all."""
+        parts, memory, field = self.parts, self.parts.memory, self.arguments[slope]
+        inner = {own for outer in self.arguments for own in outermost(outer.args[0])}
+        q, row = memory.lower(field.formula), memory.gradients[slope]
+        ranges = {field.high: apply("top", q), field.minus_low: apply("top", -q)}
+        loops = [Loop({field.node: q}, maxima=ranges)]
+        loops += [side.loop({side.value(field.node): side.value(q)}) for side in parts.open_sides]
+        within = outermost(field.formula)
+        loops += fill(parts.sides, {field.node: field.parity}, edged=not within)
+        face = parts.method.central.value(field.node)
+        for own in outermost(field.formula, parts.axis):
+            face += between(memory.lower(derivative(field.formula, own))) * self._compacting(own)
+        if not (within or slope in inner):
+            more, face = reconstruct(field)
+            loops += more
+        loops += [Loop({field.face: face}, FACES), Loop({row: across(field.face) / DX})]
+        return [*parts.placed(loops), *(q for own in parts.axes for q in _ghosts(own, slope))]
 
     def _compacting(self, slope: Expr) -> Expr:
         """The compact slope at a face, less that from the nodes' slopes."""
@@ -81,7 +81,7 @@ class Gradients:
         The integral follows the straight line between the two states, by Simpson's rule.
         """
         memory, nodal, integral, fields = self.parts.memory, ZERO, ZERO, []
-        for slope in outermost(source):
+        for slope in outermost(source, self.parts.axis):
             field, B = self.arguments[slope], derivative(source, slope)
             if not (outermost(field.formula) or outermost(B) or slope.wide):
                 nodal += memory.lower(B) * memory.gradients[slope]

@@ -76,6 +76,8 @@ class Ends:
     hysteresis: float = tuned(0.4, off=1.0)
     #: Where u is given, Yδ is an explicit penalty, and all of it would limit the step.
     dirichlet_share: float = tuned(0.2, off=1.0)
+    #: A front is oblique to an outflow end if its steps along it are this share of those across.
+    oblique: float = tuned(0.02, off=inf)
     #: An outflow end is a plain mirror while a wave decays within this many cells.
     least_reach: float = tuned(0.1**0.5, off=0.0)
 

@@ -70,16 +70,24 @@ def _time_scales(analysis: Analysis) -> tuple[float, float, float] | None:
     ):
         return None
     at = analysis.initial.at
-    fields = [*(at[name] for name in split.system.names), *evaluate(varying, at)]
-    k = max(map(_wavenumber, fields)) * len(at["x"]) / case.problem.length
-    rates, lifetimes = [analysis.speed * k], []
-    for z in analysis.frozen:
-        e, sigma, pressure, carry = z["e"], z["sigma"] - z["f_v"], z["pressure"], abs(z["carry"])
-        waves = (math.sqrt(pressure * e) + carry) * k / e if e else math.inf
-        diffusion = (pressure * k**2 + carry * k) / sigma if sigma > 0 else math.inf
-        rates.append(min(waves, diffusion) + abs(z["growth"]) + z["viscosity"] * k**2)
-        lifetimes.append(e / sigma if sigma > 0 else math.inf)
-    return 1 / (max(rates) + 1e-300), min(lifetimes), max(lifetimes)
+    fields = [
+        *(at[name] for name in split.system.names),
+        *(q + 0 * at["x"] for q in evaluate(varying, at)),
+    ]
+    rate, grid = 0.0, analysis.initial.grid
+    for axis, (frozen, speed) in enumerate(analysis.along):
+        k = max(_wavenumber(grid.lines(q, axis)) for q in fields) / grid.spacings[axis]
+        rates = [speed * k]
+        for z in frozen:
+            e, sigma = z["e"], z["sigma"] - z["f_v"]
+            pressure, carry = z["pressure"], abs(z["carry"])
+            waves = (math.sqrt(pressure * e) + carry) * k / e if e else math.inf
+            diffusion = (pressure * k**2 + carry * k) / sigma if sigma > 0 else math.inf
+            rates.append(min(waves, diffusion) + abs(z["growth"]) + z["viscosity"] * k**2)
+        rate = max(rate, *rates)
+    dampings = ((z["e"], z["sigma"] - z["f_v"]) for z in analysis.relaxing)
+    lifetimes = [e / sigma if sigma > 0 else math.inf for e, sigma in dampings]
+    return 1 / (rate + 1e-300), min(lifetimes), max(lifetimes)
 
 
 def _wavenumber(q: np.ndarray) -> float:

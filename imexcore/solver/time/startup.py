@@ -107,7 +107,7 @@ def _needs_damping(scheme: Scheme, dt: float, analysis: Analysis) -> bool:
     """CNAB never damps a stiff mode. And where R is nonlinear in v, Euler's steps are Newton's
     method for the equilibrium, which a multistep scheme could extrapolate away from.
     """
-    frozen = analysis.frozen
+    frozen = analysis.relaxing
     nonlinear = any(map(analysis.depends_on, (v.data for v in analysis.case.model.split.v)))
     unresolved = nonlinear and (frozen["e"] < 10 * dt / 2**START.doublings * frozen["sigma"]).any()
     return bool(unresolved or is_undamped(scheme))
@@ -196,7 +196,7 @@ def _substeps(
 
 def _resolving_substeps(case: Case, dt: float, count: int, analysis: Analysis) -> int:
     """Substeps no longer than the relaxation time, and within the acoustic CFL condition."""
-    frozen = analysis.frozen
+    frozen = analysis.relaxing
     damping = np.maximum(frozen["sigma"], frozen["sigma"] - frozen["f_v"])
     relaxation = float((frozen["e"] / (np.abs(damping) + 1e-300)).min())
     longest = min(relaxation, RESOLVED_COURANT * case.dx / (analysis.sound or 1.0))
@@ -241,7 +241,12 @@ def _spectrum_above(case: Case, initial: Initial, analysis: Analysis) -> np.ndar
     data = [
         initial.at[q.name] / (analysis.sound if q.relaxing else 1) for q in case.problem.unknowns
     ]
-    amplitude = np.abs(np.fft.rfft(np.hstack(data), axis=0)).max(axis=1)
-    above = np.maximum.accumulate(amplitude[::-1])[::-1]
-    index = (analysis.modes(case.points) / 1.3 * case.points / (2 * math.pi)).astype(int)
-    return np.asarray(above[index] / (above[1] + 1e-300))
+    found = []
+    for axis, n in enumerate(initial.grid.shape):
+        lines = initial.grid.lines(np.hstack(data), axis)
+        amplitude = np.abs(np.fft.rfft(lines, axis=0, norm="forward")).max(axis=(1, 2))
+        above = np.maximum.accumulate(amplitude[::-1])[::-1]
+        index = (analysis.modes(case.points) / 1.3 * n / (2 * math.pi)).astype(int)
+        found.append(np.append(above[index], above[1]))
+    largest = np.max(found, axis=0)
+    return np.asarray(largest[:-1] / (largest[-1] + 1e-300))
