@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from timeit import timeit
 from typing import Any
 
 import numpy as np
@@ -44,13 +45,16 @@ def _prepared(case: Case) -> tuple[Setup, Analysis]:
     return run.setup, run.analysis
 
 
-def _started(setup: Setup, analysis: Analysis, run_steps: int) -> Timer:
-    """Start a run of that many steps. The timer takes further ones, in ns a point a step."""
+def _started(setup: Setup, analysis: Analysis, run_steps: int, threads: int = 0) -> Timer:
+    """Start a run of that many steps. The timer takes further ones, in ns a point a step.
+
+    On a number of `threads` it reads the wall clock.
+    """
     case = setup.case
     dt = case.duration / run_steps
     short = replace(case, final_time=32 * dt)  # so that the start is that of an ordinary run
     plan = schedule(short, setup.scheme, 32, analysis, setup.initial)
-    steps = max(8, VALUES // (case.width * case.points))  # the watch looks at every eighth
+    steps = max(8, VALUES // (case.width * case.grid.size))  # the watch looks at every eighth
 
     stepper, phases = setup.stepper(plan.stages, plan.slots, dt), plan.phases.copy()
     stepper.record["tick_length"] = dt / plan.ticks_per_step
@@ -64,20 +68,24 @@ def _started(setup: Setup, analysis: Analysis, run_steps: int) -> Timer:
             raise SystemExit(f"{case} broke down")
 
     def measure() -> float:
-        elapsed = seconds(partial(advance, steps))
+        if threads:
+            with stepper.on_threads(threads):
+                elapsed = timeit(partial(advance, steps), number=1)
+        else:
+            elapsed = seconds(partial(advance, steps))
         assert all(np.isfinite(q).all() for q in stepper.level().values())
-        return 1e9 * elapsed / steps / case.points
+        return 1e9 * elapsed / steps / case.grid.size
 
     advance(int(phases["steps"][:-1].sum()) + 8)
     return measure
 
 
-def step_timer(points: int, **keys: Any) -> Timer:
+def step_timer(points: int, threads: int = 0, dt: float = 0, **keys: Any) -> Timer:
     """Ruijgrok-Wu with BDF4 and WENO-JS. The steps are too short to change the solution."""
-    dt = min(0.05 / points, 1e-7)
+    dt = dt or min(0.05 / points, 1e-7)
     usual = {"problem": "rw-smooth", "scheme": "BDF4", "epsilon": 1, "start": "rk3"}
     case = read_case(usual | keys | {"points": points, "dt": dt, "final_time": dt * SPARE_STEPS})
-    return _started(*_prepared(case), SPARE_STEPS)
+    return _started(*_prepared(case), SPARE_STEPS, threads)
 
 
 def automatic_step_timer(points: int, **keys: Any) -> Timer:

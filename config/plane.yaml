@@ -10,7 +10,7 @@ studies:
     scheme: [BDF2, BDF3, "TVB(3,3)", BDF4, BDF5]
     epsilon: [1, 0.1, 1e-2, 1e-4, 1e-8]
     points: [32, 64, 128]
-    weno: z
+    space_order: 7  # or the errors in space and in time cancel at ε = 1
     outputs: [table, figure-oblique-wave]
 
   barenblatt-2d:
@@ -51,10 +51,11 @@ studies:
     on_demand: true
     problem: line-source
     epsilon: [1, 1e-6]
-    velocities: [4, 8, 12, 16]
+    velocities: [4, 8, 12]
+    points: 96
     reference: independent
     exclude:
-      - {epsilon: 1e-6, velocities: [8, 12, 16]}
+      - {epsilon: 1e-6, velocities: [8, 12]}
     override:
       - {where: {epsilon: 1e-6}, set: {final_time: 0.1}}  # before it reaches the ends
     outputs: [table, figure-line-source]

@@ -10,7 +10,7 @@ import warnings
 
 import numpy as np
 
-from benchmarks.peers import broadwell, claw, kdv, riemann, slab, smooth, tubes
+from benchmarks.peers import broadwell, claw, kdv, plane, riemann, slab, smooth, tubes
 from benchmarks.steps import step_timer
 from benchmarks.timing import best_of, seconds
 
@@ -43,6 +43,8 @@ COMPARISONS = {
     "riemann": riemann.main,
     "tubes": tubes.main,
     "kdv": kdv.main,
+    "vortex": plane.vortex,
+    "quadrants": plane.quadrants,
 }
 
 if __name__ == "__main__":

@@ -79,10 +79,10 @@ def _as_file(data: Any, variable: str) -> tuple[bytes, str]:
     if data.ndim == 2 and min(data.shape) > 1 and not hasattr(data, "iloc"):  # on a plane
         if hasattr(data, "coords"):
             return bytes(data.to_dataset(name=variable).to_netcdf(engine="scipy")), ".nc"
-        np.savez(stream := io.BytesIO(), **{variable: real(data)})
-        return stream.getvalue(), ".npz"
-    table = read_object(data, variable)
-    names = ["x" if name == table.coordinate else name for name in table.names or ()]
-    arrays: dict[str, Any] = {n: column() for n, column in zip(names, table.columns, strict=True)}
+        arrays: dict[str, Any] = {variable: real(data)}
+    else:
+        table = read_object(data, variable)
+        names = ["x" if name == table.coordinate else name for name in table.names or ()]
+        arrays = {name: column() for name, column in zip(names, table.columns, strict=True)}
     np.savez(stream := io.BytesIO(), **arrays)
     return stream.getvalue(), ".npz"

@@ -640,7 +640,7 @@ gresho:
     bowl: 12.5*min(r, 0.4)^2 + 4*(1 - 5*ring + log(5*ring))
     energy: (1/gamma + epsilon^2*bowl)/(gamma - 1) + epsilon^2*(turning*r)^2/2
   conserved:
-    rho: {flux: {x: m, y: n}, initial: 1}
+    rho: {flux: {x: implicit(m), y: implicit(n)}, initial: 1}
     m: {flux: {x: m^2/rho + implicit(P)/epsilon^2, y: m*n/rho}, initial: -turning*y, odd: x}
     n: {flux: {x: m*n/rho, y: n^2/rho + implicit(P)/epsilon^2}, initial: turning*x, odd: y}
     E:

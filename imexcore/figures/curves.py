@@ -1,8 +1,8 @@
 """Variables against x, and quantities against t, from a table of curves.
 
 After its axes and `variable`, such a table has the columns `curve`, `x` or `t`, and `value`. It may
-have `low` and `high` for a band, `velocity` or `y` for a map, and `reason` for a run that failed. It has a
-row for each point, or a row for each curve with arrays in its cells.
+have `low` and `high` for a band, `velocity` or `y` for a map, and `reason` for a run that failed.
+It has a row for each point, or a row for each curve with arrays in its cells.
 """
 
 from __future__ import annotations

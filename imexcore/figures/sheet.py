@@ -82,9 +82,10 @@ def _stated(case: Case) -> Known | None:
     )
 
 
-def _entitle(axes: Any, case: Case, *sizes: int) -> None:
-    points = " or ".join(map(str, sizes))
-    axes.set_title(f"{case.scheme.name}, $N$ = {points}, $t = {case.final_time:g}$")
+def _entitle(axes: Any, *cases: Case) -> None:
+    points = " or ".join(map(str, sorted({case.points for case in cases})))
+    times = " or ".join(dict.fromkeys(f"{case.final_time:g}" for case in cases))
+    axes.set_title(f"{cases[-1].scheme.name}, $N$ = {points}, $t$ = {times}")
 
 
 class Sheet:
@@ -111,20 +112,20 @@ class Sheet:
             axes.plot([], [], " ", label=f"{epsilon_label(epsilon)} failed")
             axes.legend()
             return None
-        _entitle(axes, case, case.points)
+        _entitle(axes, case)
         return case, run
 
     def profile(self, axes: Any, *names: str, legend: bool = True) -> None:
         """Variables at up to three values of ε, over their independent solutions."""
         epsilons = self.epsilons if len(self.epsilons) <= 3 else self.extremes
         epsilons = epsilons[-1:] if len(names) > 1 else epsilons
-        sources, sizes = [], set()
+        sources, cases = [], []
         for k, epsilon in enumerate(epsilons):
             if not (found := self.shown(axes, epsilon)):
                 continue
             case, run = found
-            sizes.add(case.points)
-            _entitle(axes, case, *sorted(sizes))
+            cases.append(case)
+            _entitle(axes, *cases)
             x = np.linspace(*case.problem.domain, 2000)
             known, places = known_solution(case), [x]
             if case.problem.cross:

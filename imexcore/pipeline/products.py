@@ -96,7 +96,7 @@ KINDS = {
     "profiles": Kind(
         "figures.solutions:profiles",
         _figure("profiles"),
-        "The finest runs at the final time. On a plane, the curves are cuts through the middle of y.",
+        "The finest runs at the final time. On a plane, a curve is the cut at the middle y.",
     ),
     "quantities": Kind(
         "figures.solutions:quantities",

@@ -77,3 +77,9 @@ def test_no_pulse_hides_between_the_samples(source, gain, keys):
     }
     run = solve(problem=problem, final_time=1, points=64 if "hypot" in source else 8, **keys)
     assert float(run.m[-1].mean()) == pytest.approx(1 + gain, abs=0.005)
+
+
+def test_the_rounding_of_terms_that_cancel_sets_no_step():
+    u = "sin(1 + 2*x + t)*cos(x - t)"
+    problem = {"boundary": "dirichlet", "source": f"cos(t)*(0.1*{u} + 0.2*{u} - 0.3*{u})", "u0": 1}
+    assert solve(problem=problem, epsilon=1e-6, points=16, final_time=0.1).steps < 40

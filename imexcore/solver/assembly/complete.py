@@ -100,11 +100,12 @@ def _reconstruct(
                 loops.append(side.loop({edge: apply("top", abs(side.value(field.node)))}))
                 size = largest(size, edge)
             scale = field.scale_beside(size)
-        left, right = (
-            memory.spare(f"{edge} {index}", field.node.wide) for edge in ("left", "right")
-        )
-        values = edges(reconstruction, field.node, 1 / scale**2)
-        loops.append(Loop(dict(zip((left, right), values, strict=True)), padded(1)))
+        left, right = values = edges(reconstruction, field.node, 1 / scale**2)
+        if not parts.others:  # a plane outgrows the cache, so there it pays to compute them twice
+            left, right = (
+                memory.spare(f"{edge} {index}", field.node.wide) for edge in ("left", "right")
+            )
+            loops.append(Loop(dict(zip((left, right), values, strict=True)), padded(1)))
         means[field.formula] = stores[field.face] = 0.5 * (left + shift(right, -1))
         if field.jump is not ZERO:
             stores[field.jump] = left - shift(right, -1)
@@ -151,10 +152,10 @@ def _early_faces(along: Along) -> tuple[list[Loop], Loop]:
                 trust, share = parts.layers[atom]
                 kink = p + share * (shift(p, -1) - p) + _driven(parts, atom, share)
                 stores[row] = kink + trust * (means[atom] - kink)
-            if not any(
-                a is atom for group in (*split.F, *split.G, *fields.targets) for _, a in group
-            ):
-                del stores[fields.of[atom].face]
+    read = {atom for group in (*split.F, *split.G, *fields.targets) for _, atom in group}
+    for field in _rows(parts, fields.early):
+        if field.formula not in read and field.face is not parts.slope_faces.get(field.formula):
+            del stores[field.face]
     jumps, verdict = along.fronts.watch(stores)
     loops = only_when(along.fronts.by_components, [*weno, Loop(stores, FACES, maxima=jumps)])
     return loops, parts.placed([verdict])[0]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,14 @@ from imexcore.data.grid import picked
 from imexcore.memo import remembered
 from imexcore.solver.control.pulses import witnesses
 from imexcore.solver.control.settings import AUTOMATIC
-from imexcore.symbolic.evaluation import value
-from imexcore.symbolic.expr import Expr, walk
+from imexcore.symbolic.evaluation import evaluate
+from imexcore.symbolic.expr import Expr, apply, walk
 
 #: A formula is sampled twice: at many times in a few places, and at fewer times in many.
 SAMPLINGS = ((4096, 16), (256, 256))
 #: A tolerance finds a single switch by itself, so that need not be sampled more often in a run.
 LEAST_SAMPLES = 256
+Look = tuple[Expr, dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -41,12 +43,28 @@ def forcing(case: Case) -> Forcing:
 @remembered(lambda case, points: (case.equations_key, points))
 def _forcing(case: Case, points: int) -> Forcing:
     uniform = pulse = math.inf
-    for held, duration in _histories(case.equations(points)):
-        interval, span = duration / (len(held) - 1), np.ptp(held)
-        if (fastest := np.abs(np.diff(held, axis=0)).max()) > 1e-12 * np.abs(held).max():
+    spans: dict[Expr, float] = {}
+    for q, at in _histories(case.equations(points)):
+        held, terms = map(np.asarray, evaluate((q, _size_of_terms(q)), at))
+        interval = np.ptp(at["t"]) / (len(held) - 1)
+        span = spans[q] = max(np.ptp(held), spans.get(q, 0))  # a closer look sees only a part
+        rounding = max(1e-12 * np.abs(held).max(), 1e-14 * terms.max())
+        if (fastest := np.abs(np.diff(held, axis=0)).max()) > rounding:
             uniform = min(uniform, AUTOMATIC.forcing_share * span / fastest * interval)
             pulse = min(pulse, _pulse_length(held, AUTOMATIC.forcing_share * span) * interval)
     return Forcing(uniform, min(max(10 * uniform, case.duration / LEAST_SAMPLES), pulse))
+
+
+@lru_cache(maxsize=256)
+def _size_of_terms(root: Expr) -> Expr:
+    """What it would be if no terms cancelled. Its rounding is a share of that."""
+    sizes: dict[Expr, Expr] = {}
+    for node in walk([root]):
+        own, op = [sizes[arg] for arg in node.args], "add" if node.op == "sub" else node.op
+        sizes[node] = (
+            apply(op, *own) if op in ("add", "mul") else own[0] if op == "neg" else abs(node)
+        )
+    return sizes[root]
 
 
 def _pulse_length(held: np.ndarray, height: float) -> float:
@@ -62,11 +80,10 @@ def _pulse_length(held: np.ndarray, height: float) -> float:
     return math.inf
 
 
-def _histories(case: Case) -> Iterator[tuple[np.ndarray, float]]:
-    """Each formula that uses t, and its parts that could hide a pulse, at evenly spaced times.
+def _histories(case: Case) -> Iterator[Look]:
+    """Each formula that uses t, and its parts that could hide a pulse, with where to sample it.
 
-    With each comes the time that it covers, which is the whole run unless a pulse needs a closer
-    look.
+    The times are evenly spaced, over the whole run unless a pulse needs a closer look.
     """
     system = case.model.system
     for q in _with_parts(system.formulas, system.names):
@@ -91,14 +108,14 @@ def _histories(case: Case) -> Iterator[tuple[np.ndarray, float]]:
                 yield from _closer_looks(case, q, at)
 
 
-def _closer_looks(case: Case, q: Expr, at: dict[str, Any]) -> Iterator[tuple[np.ndarray, float]]:
+def _closer_looks(case: Case, q: Expr, at: dict[str, Any]) -> Iterator[Look]:
     """Samples can miss a pulse, but bounds on the formula cannot."""
     for place, t, length in witnesses(
         q, at, case.start_time, case.final_time, AUTOMATIC.forcing_share
     ):
         span = max(t - 50 * length, case.start_time), min(t + 50 * length, case.final_time)
         times = np.linspace(*span, SAMPLINGS[0][0] + 1)[:, None, None]
-        yield np.asarray(value(q, at | place | {"t": times})), span[1] - span[0]
+        yield q, at | place | {"t": times}
 
 
 def _with_parts(formulas: Sequence[Expr], unknowns: tuple[str, ...]) -> list[Expr]:
@@ -113,6 +130,6 @@ def _with_parts(formulas: Sequence[Expr], unknowns: tuple[str, ...]) -> list[Exp
     return [q for q in dict.fromkeys(found) if q.uses("t")]
 
 
-def _over_time(case: Case, q: Expr, at: dict[str, Any], intervals: int) -> tuple[np.ndarray, float]:
+def _over_time(case: Case, q: Expr, at: dict[str, Any], intervals: int) -> Look:
     times = np.linspace(case.start_time, case.final_time, intervals + 1)
-    return np.asarray(value(q, at | {"t": times[:, None, None]})), case.duration
+    return q, at | {"t": times[:, None, None]}
