@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from imexcore.exceptions import InputError
 from imexcore.reference.blasts import gas
 from imexcore.reference.fourier import Fields, Profile
 
@@ -36,6 +37,8 @@ def middle(left: State, right: State, gamma: float) -> tuple[float, float]:
     def mismatch(p: float) -> float:
         return _velocity_lost(left, p, gamma) + _velocity_lost(right, p, gamma) + right.u - left.u
 
+    if mismatch(0) >= 0:
+        raise InputError("reference: these states leave a vacuum, which the exact solution lacks")
     p = brentq(mismatch, 0, 1e6 * max(left.p, right.p), xtol=1e-300)
     return left.u - _velocity_lost(left, p, gamma), p
 

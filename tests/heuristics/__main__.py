@@ -11,13 +11,18 @@ from concurrent.futures import ThreadPoolExecutor
 
 from tests.heuristics.switches import HEURISTICS, NEEDED_BY
 
+SECONDS = 300
 SEARCHED = ["tests/solver", "tests/problems", "tests/hunt"]
 
 
 def failing_test(name):
     tests = [f"tests/{NEEDED_BY[name]}"] if name in NEEDED_BY else SEARCHED
     command = [sys.executable, "-m", "pytest", "-xq", "--tb=no", f"--switch-off={name}", *tests]
-    done = subprocess.run(command, capture_output=True, text=True)
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=SECONDS)
+    except subprocess.TimeoutExpired:
+        print(f"{name}: NO ANSWER within {SECONDS} s", flush=True)
+        return False
     failed = re.search(r"^FAILED tests/([^\s\[]+)", done.stdout, re.M)
     print(f"{name}: {failed[1] if failed else 'NO TEST NEEDS IT'}", flush=True)
     return bool(failed)

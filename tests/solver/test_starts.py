@@ -88,3 +88,15 @@ def test_smooth_data_get_a_shorter_graded_start_of_the_same_accuracy(monkeypatch
     assert quick.evaluations < full.evaluations
     for name in "uv":
         assert abs(quick[name] - full[name]).max() < 0.01 * abs(full[name] - exact[name]).max()
+
+
+def test_nor_does_the_shorter_start_move_the_distance_from_the_limit(monkeypatch):
+    def distance():
+        keys = {"problem": "rw-smooth", "scheme": "BDF2", "alpha": 1, "points": 64}
+        keys |= {"dt": "0.1*dx", "final_time": 0.05}
+        return float(abs(solve(**keys, epsilon=1e-4).v - solve(**keys, epsilon=0).v)[-1].mean())
+
+    quick = distance()
+    monkeypatch.setattr("imexcore.solver.time.startup.choose_pace", lambda *_: None)
+    monkeypatch.setattr("imexcore.solver.time.startup.kept_on", lambda *memo: memo[-1]())
+    assert quick == pytest.approx(distance(), rel=0.01)

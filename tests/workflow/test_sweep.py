@@ -24,7 +24,7 @@ from imexcore.pipeline import solving as sweep
 compute_run, calls = sweep.compute_run, itertools.count()
 endless = read_case({"problem": "linear-wave", "points": 2000, "dt": 1e-9, "final_time": 0.5})
 
-def stalling(case, folder, progress, donor):
+def stalling(case, folder, progress, *more):
     def report(done):
         pathlib.Path("stalled").touch()
         progress(done)

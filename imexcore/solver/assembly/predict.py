@@ -12,7 +12,7 @@ from imexcore.codegen.loops import FACES, Loop, padded, past, scalar, shift
 from imexcore.equations.ends import heading
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.fields import Field
-from imexcore.solver.implicit.diffusion import first_guess, is_linear
+from imexcore.solver.implicit.diffusion import is_linear
 from imexcore.solver.machine import state
 from imexcore.solver.machine.memory import DX, H, flushed
 from imexcore.solver.space.cross import cross_diffusion
@@ -39,7 +39,7 @@ def predict(axes: list[Prediction]) -> list[Loop]:
         nodes[parts.right_sides.get(i, u)] = flushed(algebra.advanced(memory, u, change))
         if i in parts.solved:
             direct = is_linear(parts) and not parts.others
-            nodes[u] = past(u, 1) if direct else first_guess(parts, u)
+            nodes[u] = past(u, 1) if direct else past(u, 1) + memory.extrapolate(state.MEAN, u)
     S = [
         q - total(own.parts.whole(own.past_push(j)) for own in axes)
         for j, q in enumerate(algebra.explicit_source(node, sums))

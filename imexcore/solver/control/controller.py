@@ -137,6 +137,7 @@ def change(s: State, table: Any, c: Any, stages: Any, scheme: int, h: float) -> 
     count = min(max(stages[scheme].levels, stages[scheme].order + 1), s.known)
     if count > 1:
         resample(s, count, c.h)
+        c.changes += 1
     scalars, strength = pointer(s.scalars), 0.0
     for q in range(s.unknowns):
         if scalars[LOST + q] * s.duration > c.settings.stiff * min(c.h, scalars[H]):
@@ -155,7 +156,7 @@ def change(s: State, table: Any, c: Any, stages: Any, scheme: int, h: float) -> 
 def reject(s: State, table: Any, c: Any, stages: Any, error: float) -> int:
     """Take back the last step, or all of the first few, and shorten it."""
     drop(s, 0)
-    c.rejected, c.failures = c.rejected + 1, c.failures + 1
+    c.failures += 1
     pointer(s.scalars)[DRIFT], s.factored = 1.0, False
     scheme, starting = c.scheme, s.steps < FIRST_STEPS
     ratio = (
@@ -165,7 +166,7 @@ def reject(s: State, table: Any, c: Any, stages: Any, error: float) -> int:
         while s.known > 1:
             drop(s, 0)
         s.staged = max(s.staged - (s.next_save - 1), 0)
-        s.steps, s.next_save, c.rejected = 0, 1, 0
+        s.steps, s.next_save = 0, 1
         for q in range(s.unknowns):
             s.time_error[q], s.largest[q], c.credited[q] = 0.0, c.first_size[q], 0.0
             c.size[q] = 0.0
@@ -254,12 +255,7 @@ def plan(
     work = OVERHEAD
     for q in range(s.unknowns):
         work += s.count[q]
-    due = s.steps + int(c.settings.rejection) * c.rejected > 2 * c.analysed + 100
-    if (
-        due
-        and c.left * work > c.settings.worth_analysing
-        and (c.rejected > 2 or s.steps * work > c.settings.worth_analysing)
-    ):
-        c.analysed = s.steps + int(c.settings.rejection) * c.rejected
+    if s.steps > 2 * c.analysed + 100 and min(c.left, s.steps) * work > c.settings.worth_analysing:
+        c.analysed = s.steps
         return WANTS_ANALYSIS
     return RUNNING

@@ -84,7 +84,7 @@ def step(s: State, table: Any, c: Any, stages: Any) -> int:
         c.recent = error
     else:
         drop(s, 0)
-        c.rejected, scalars[DRIFT], ratio = c.rejected + 1, 1.0, (c.settings.aim / error) ** power
+        scalars[DRIFT], ratio = 1.0, (c.settings.aim / error) ** power
     h, remaining = min(c.h * min(max(ratio, 0.1), 3.0), c.longest), s.duration - time_of(s, 0)
     if h < max(4e-16 * now, 1e-60 * s.duration):
         return STALLED

@@ -6,7 +6,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from imexcore.solver.control.settings import VERDICT
+from imexcore.solver.control.settings import VERDICT, WATCH
 from imexcore.solver.machine.stepper import Stepper
 
 
@@ -51,7 +51,7 @@ def verdict(coarse: Stepper, errors: np.ndarray) -> str | None:
     change = (
         f"halving the step changes {list(coarse.rows)[worst]} by {errors[worst]:.2g} of its size"
     )
-    if has_sawtooth(coarse) and errors[worst] > VERDICT.unstable_change:
+    if has_sawtooth(coarse) and errors[worst] > WATCH.least_difference:
         t = coarse.case.start_time + coarse.record["sawteeth_since"]
         since = f"it oscillates from step to step after t = {t:.3g}"
         return f"the run went unstable: {since}, and {change}"

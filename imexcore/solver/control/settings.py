@@ -25,7 +25,7 @@ class Automatic:
     decayed: float = tuned(10.0, off=inf)
     #: The share of its range by which an unknown may leave that range before a new analysis.
     conserved_margin: float = tuned(0.1, off=1e100)
-    relaxing_margin: float = tuned(0.25, off=1e100)
+    relaxing_margin: float = tuned(0.25, off=0.0)
     #: With no explicit wave to set the step, the run takes this many steps for each point.
     crossings: float = tuned(4.0, off=0.1)
     #: States that cut the first step by this factor count as a blow-up.
@@ -40,7 +40,7 @@ class Watch:
 
     #: Each further difference doubles a sawtooth in time, and shrinks anything that is resolved.
     sawtooth: float = tuned(1.5, off=inf)
-    #: A difference under this share of the solution is not looked at more closely.
+    #: A difference under this share of the solution is no instability.
     least_difference: float = tuned(1e-5, off=0.0)
     #: Nor is one under this many times that at the end of the start: it has not grown.
     regrowth: float = tuned(2.0, off=0.0)
@@ -63,10 +63,8 @@ class Verdict:
     #: A reaction front is unresolved if it parts its mixed states by this much as a wave crosses a
     #: cell.
     reaction: float = tuned(0.15, off=inf)
-    #: A sawtooth in time is an instability once it has been seen in this many samples,
+    #: A sawtooth in time is an instability once it has been seen in this many samples.
     sawteeth: int = tuned(3, off=1)
-    #: and halving the step changes the solution by this share.
-    unstable_change: float = tuned(1e-4, off=0.0)
 
 
 @dataclass
@@ -98,10 +96,8 @@ class Tolerance:
     least_courant: float = tuned(0.02, off=0.0)
     #: An implicit wave that turns in less than this share of the run counts less in the error.
     wave_time: float = tuned(0.01, off=0.0)
-    #: Stability is analysed once this many values are still to be stepped.
-    worth_analysing: float = tuned(30_000.0, off=inf)
-    #: The analysis is renewed whenever the steps have doubled, and a rejection counts as this many.
-    rejection: float = tuned(30.0, off=0.0)
+    #: Stability is analysed anew when the steps have doubled, if this many values are left to step.
+    worth_analysing: float = tuned(30_000.0, off=0.0)
     #: The run is repeated if an unknown was expected to grow this many times larger than it did.
     overestimate: float = tuned(5.0, off=inf)
     #: A switched flux is taken to vary like a wave with this wavenumber, over the domain's length.

@@ -8,16 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from imexcore.codegen.loops import CELL, FACES, Loop, past, scalar, shift
+from imexcore.codegen.loops import CELL, FACES, Loop, scalar, shift
 from imexcore.solver.assembly.complete import Along, pressures
 from imexcore.solver.assembly.discretization import Discretization
-from imexcore.solver.implicit.settings import NEWTON
 from imexcore.solver.machine import state
 from imexcore.solver.machine.memory import DX, GAMMA, H_GAMMA, flushed
 from imexcore.solver.space.boundaries import DEPTH, Boundary, fill
 from imexcore.solver.space.cross import cross_diffusion
 from imexcore.symbolic.calculus import derivative
-from imexcore.symbolic.expr import ONE, ZERO, Expr, clip, substitute, total, where
+from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, total, where
 
 
 def gradient(parts: Discretization, i: int) -> Expr:
@@ -164,9 +163,3 @@ def is_linear(parts: Discretization) -> bool:
         for atom in own.diffusivities(i, other)
         for u in split.u
     )
-
-
-def first_guess(parts: Discretization, u: Expr) -> Expr:
-    """Newton's method starts from the extrapolated state, held back at a front."""
-    reach = NEWTON.guess_reach * abs(past(u, 1) - past(u, min(2, parts.method.levels)))
-    return past(u, 1) + clip(parts.memory.extrapolate(state.MEAN, u), -reach, reach)

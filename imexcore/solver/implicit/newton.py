@@ -16,16 +16,14 @@ def solve_diffusion(s: State) -> bool:
 
     Each unknown has its own matrix, so cross-diffusion is solved by the iteration.
     """
-    scalars, previous, fresh = pointer(s.scalars), 0.0, False
-    if not s.linear and s.patience > 0:
-        s.factored, s.patience = False, s.patience - 1
+    scalars, previous = pointer(s.scalars), 0.0
     for iteration in range(ITERATIONS):
         call(s.residual, s.table, s.scalars)
         if not s.factored:
             call(s.assemble, s.table, s.scalars)
             for k in range(s.solves):
                 call(s.factor, address_of(s), s.solve_rows[k])
-            s.factored = fresh = True
+            s.factored = True
         for k in range(s.solves):
             call(s.solve, address_of(s), s.solve_rows[k])
         call(s.update, s.table, s.scalars)
@@ -38,7 +36,7 @@ def solve_diffusion(s: State) -> bool:
         if size * min(s.newton.steps_added_up * contraction, 1.0) <= s.newton_tolerance:
             return True
         if iteration > 0 and contraction > s.newton.good_contraction:
-            s.factored, s.patience = False, s.patience if fresh else int(s.newton.patience)
+            s.factored = False
         previous = size
     return False
 

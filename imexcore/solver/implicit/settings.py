@@ -14,10 +14,6 @@ class Newton:
     good_contraction: float = tuned(0.02, off=inf)
     #: What the iteration leaves has the same sign in every step, so it is counted this many times.
     steps_added_up: float = tuned(300.0, off=1.0)
-    #: The steps that start from new factors, after old ones have served badly.
-    patience: float = tuned(8.0, off=0.0)
-    #: The first guess moves by at most this many times the last step's change, as at a front.
-    guess_reach: float = tuned(2.0, off=1e100)
     #: In an additive splitting, a growing source leaves a pivot at least this share of its inertia.
     least_pivot: float = tuned(0.2, off=-inf)
     #: An update there changes nothing that a formula divides by more than this many times.

@@ -129,7 +129,6 @@ STATE = _record(
     integers=(
         f"{' '.join(ADDRESSES)} "
         "n stride level_size unknowns solves ring known "
-        "patience "  # steps until Newton's method may try last step's factors again
         "saves next_save staged capacity "  # `saved` has room for `capacity` times
         "steps evaluations tick "
         "watched sawteeth"  # the step of the last estimate, and how many have shown a sawtooth
@@ -174,7 +173,7 @@ PHASE = _record(integers="first_stage last_stage ticks steps ring keep_every thi
 #: `distrusted` up to that number of steps.
 CONTROL = _record(
     ("settings", TOLERANCE),
-    integers="scheme left wait failures rejected analysed distrusted",
+    integers="scheme left wait failures changes analysed distrusted",
     numbers="tolerance h longest recent transient discounted",
     flags="free_order on_credit lowered",
     numbers_by_unknown="first_size size credited",

@@ -39,7 +39,6 @@ from imexcore.symbolic.expr import (
     clip,
     dot,
     largest,
-    smallest,
     sqrt,
     substitute,
     symbol,
@@ -278,9 +277,7 @@ class GivenEnd(EndValues):
         return {(c.i, c.j): self.lower(c.condition) for c in found}
 
     def _admitted(self) -> dict[Expr, Expr]:
-        """Each is what the Riemann problem leaves at the end, unless the given value
-        agrees anyway.
-        """
+        """Each is what the Riemann problem leaves at the end."""
         parts, split, side, found = self.parts, self.parts.split, self.side, {}
         inner = {i: self.outer[u] for i, u in enumerate(split.u)}
         for group in self.transport.groups:
@@ -288,7 +285,7 @@ class GivenEnd(EndValues):
                 outer = self.outside(inner)
                 changes = self.transport.entering(group, inner, outer, side.out).state
                 for i, change in zip(group, changes, strict=True):
-                    found[split.u[i]] = outer[i], inner[i] + change
+                    found[split.u[i]] = inner[i] + change
         for j, v in enumerate(split.v):
             if v in self.given and not split.p[j] and (own := speed_of(split, v)) is not ZERO:
                 flux, speed = (
@@ -296,7 +293,7 @@ class GivenEnd(EndValues):
                     for q in (split.k[j] * joined(split.G[j]), split.k[j] * own)
                 )
                 waves = riemann.entering_a_law(flux, speed, self.outer[v], self.given[v], side.out)
-                found[v] = self.given[v], self.outer[v] + waves.state[0]
+                found[v] = self.outer[v] + waves.state[0]
         rows = parts.memory.unknowns
         side.upwinded |= {rows[q] for q in found}
         side.upwinded |= {
@@ -305,14 +302,7 @@ class GivenEnd(EndValues):
             if v in found
             for _, atom in terms
         }
-        agrees = smallest(
-            ONE,
-            *(
-                abs(stated - side.polynomial(rows[q])) < ENDS.agreeing * side.bends(rows[q])[1]
-                for q, (stated, _) in found.items()
-            ),
-        )
-        return {q: where(agrees * side.smooth, *values) for q, values in found.items()}
+        return found
 
     def _admittance(self, i: int, j: int) -> Expr:
         Y, split = super()._admittance(i, j), self.parts.split
@@ -412,15 +402,15 @@ class OutflowEnd(EndValues):
     def before_step(self) -> Loop:
         """An outflow end is open to the degree that the grid resolves how far a wave gets.
 
-        `reach` is that distance in cells, to the fourth power for a quick change. Under a third of
-        a cell the end is a plain mirror, which is the zero gradient of the diffusive limit.
+        `reach` is that distance in cells, to the fourth power for a quick change. Well under a
+        cell the end is a plain mirror, which is the zero gradient of the diffusive limit.
         """
         node, shares = self.parts.coefficients.node, []
         for i, j in self.conditions:
             reach = (
                 self._stiffness(i, j) * node.e[j] / (node.sigma[j][j] ** 2 * DX**2 + TINY)
             ) ** 2
-            shares.append(where(reach > ENDS.least_reach**4, 1 - 1 / (1 + reach), 0))
+            shares.append(1 - 1 / (1 + reach))
         openness, old = largest(*shares), self.side.openness
         return self.side.loop({old: openness, **_refactor(abs(openness - old) > 0)})
 

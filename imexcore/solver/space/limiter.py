@@ -158,11 +158,8 @@ class Limiter:
         ]
 
     def _floor(self, k: int) -> Expr:
-        return (
-            LIMITER.least_share * largest(self._value(k, 1), 0)
-            if self.constraints[k].strict
-            else ZERO
-        )
+        """A strict constraint must stay clear of the rounding of its last value."""
+        return 1e-14 * largest(self._value(k, 1), 0) if self.constraints[k].strict else ZERO
 
     def _too_fast(self) -> Expr:
         """Beside a vacuum, a small error in two unknowns is a large one in their ratio."""

@@ -46,8 +46,6 @@ class Front:
 class Limiter:
     #: It stands by once something that must keep its sign is under this share of its largest value.
     near: float = tuned(0.01, off=0.0)
-    #: A step may not leave less than this share of a divisor, or of the spread of the wave speeds.
-    least_share: float = tuned(0.1, off=1e-14)
     #: Beside a vacuum, where a divisor changes this many times over two cells, no wave speeds up.
     steep: float = tuned(10.0, off=inf)
 
@@ -70,16 +68,12 @@ class Ends:
     smooth: float = tuned(0.15, off=inf)
     #: or under this share of the solution's size.
     negligible_bend: float = tuned(2e-3, off=0.0)
-    #: A given value that is this share of a step from the extrapolated one is taken as it is.
-    agreeing: float = tuned(0.1, off=0.0)
     #: A rough end counts as smooth again under this share of those limits.
     hysteresis: float = tuned(0.4, off=1.0)
     #: Where u is given, Yδ is an explicit penalty, and all of it would limit the step.
     dirichlet_share: float = tuned(0.2, off=1.0)
     #: A front is oblique to an outflow end if its steps along it are this share of those across.
     oblique: float = tuned(0.02, off=inf)
-    #: An outflow end is a plain mirror while a wave decays within this many cells.
-    least_reach: float = tuned(0.1**0.5, off=0.0)
 
 
 WENO, DISSIPATION, JUMPS, ENDS = Weno(), Dissipation(), Jumps(), Ends()

@@ -20,7 +20,6 @@ from imexcore.equations.speeds import times
 from imexcore.equations.split import Matrix, summed
 from imexcore.solver.machine import state
 from imexcore.solver.machine.memory import H_GAMMA, H, Memory
-from imexcore.solver.time.settings import RELAXATION
 from imexcore.symbolic.expr import Expr, dot, total, where
 from imexcore.symbolic.polynomials import lagrange
 
@@ -100,6 +99,5 @@ def inertia_terms(memory: Memory, formula: Expr, e: Expr, v: Expr, levels: int) 
     for level in range(1, levels + 1):
         slope = dot(map(float, lagrange(range(0, -levels, -1), 1 - level, True)), steps)
         change = memory.lower(formula, level) - e
-        smooth = abs(change) < RELAXATION.inertia_front * e
-        terms.append(scalar(state.B + level - 1) * where(smooth, change, 0) * slope)
+        terms.append(scalar(state.B + level - 1) * change * slope)
     return where(scalar(state.SLOPES), -total(terms) / H, 0)

@@ -27,8 +27,6 @@ class Relaxation:
     #: A scheme that does not damp stiff modes amplifies them wherever the frozen σ is too small. So
     #: it takes σ larger by this factor, which exceeds the drift between two freezes.
     undamped_margin: float = tuned(1.03, off=1.0)
-    #: A past level whose inertia is off by this share lies across a front, and is left out.
-    inertia_front: float = tuned(0.2, off=inf)
 
 
 @dataclass
@@ -36,9 +34,8 @@ class Stepping:
     #: A scheme whose step keeps more than this of a stiff mode hardly damps it.
     undamped: float = tuned(0.9, off=inf)
     #: By how much a step may grow at once. Resampling extrapolates the history, which excites
-    #: parasitic modes; only the BDF schemes damp those quickly.
-    bdf_growth: float = tuned(5.0, off=1e9)
-    other_growth: float = tuned(2.0, off=5.0)
+    #: parasitic modes.
+    growth: float = tuned(5.0, off=1e9)
 
 
 @dataclass

@@ -26,7 +26,7 @@ def stages_of(scheme: Scheme) -> np.ndarray:
     if isinstance(scheme, Multistep):
         stages = _stage(scheme.a, scheme.b, scheme.c, Fraction(1))
         stages["slopes"] = any(scheme.c[1:])
-        stages["growth"] = STEPPING.other_growth if any(scheme.c[1:]) else STEPPING.bdf_growth
+        stages["growth"] = STEPPING.growth
         stages["undamped"] = is_undamped(scheme)
         defect = scheme.defect(scheme.order + 1) / abs(sum(scheme.b, Fraction(0)))
     else:
