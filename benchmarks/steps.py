@@ -179,6 +179,7 @@ def systems() -> None:
         name: {"problem": name, "points": 1024}
         for name in built_in_problems()
         if name not in ("marshak", "kdv", "low-mach", "landau")
+        and not read_case({"problem": name}).problem.cross
     }
     cases |= {f"{keys['problem']}, 64 × 4,096": keys for keys in LARGE}
     costs = best_of({name: automatic_step_timer(**keys) for name, keys in cases.items()})

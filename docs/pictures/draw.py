@@ -16,6 +16,7 @@ from PIL import Image
 import imexcore
 from imexcore.case.case import Case, read_case
 from imexcore.cli import main
+from imexcore.data.grid import positions
 from imexcore.figures import labels, style
 from imexcore.figures.distribution import distribution, draw_map
 from imexcore.figures.sheet import BACKDROP, epsilon_label
@@ -38,6 +39,12 @@ SHOWN = {
     "reed": ("phi", "psi"),
     "bgk": ("rho", "temperature", "f"),
     "bgk-riemann": ("rho", "temperature", "f"),
+    "oblique-wave": ("u", "v"),
+    "barenblatt-2d": ("u", "v"),
+    "vortex": ("rho", "m"),
+    "quadrants": ("rho", "pressure"),
+    "gresho": ("n", "speed"),
+    "line-source": ("phi",),
 }
 
 
@@ -63,7 +70,7 @@ def _case(run: xr.Dataset) -> Case:
 def _reference(run: xr.Dataset) -> dict[str, np.ndarray]:
     case = _case(run)
     if known := known_solution(case):
-        return known(run["x"].values)
+        return known(*(q[:, 0] for q in positions(case.grid.coordinates).values()))
     exact = exact_solution(case)
     return {name: q[:, 0] for name, q in exact(case.final_time).items()} if exact else {}
 
@@ -82,19 +89,36 @@ def _shrink(path: Path) -> None:
     small.save(path, optimize=True)
 
 
+def _plane(axes: Any, q: xr.DataArray) -> None:
+    draw_map(axes, q["x"].values, "y", q["y"].values, labels.symbol(str(q.name)), q.values[-1])
+
+
+def _profile(axes: Any, q: xr.DataArray, reference: np.ndarray | None) -> None:
+    """On a plane, the cut through the middle."""
+    if "y" in q.dims:
+        middle, shape = q.sizes["y"] // 2, q.shape[1:]
+        q, reference = q[:, middle], None if reference is None else reference.reshape(shape)[middle]
+    if reference is not None:
+        axes.plot(q["x"], reference, **BACKDROP)
+    axes.plot(q["x"], q[-1], color=style.COLOURS[0])
+    if np.ptp(q.values[0]) < 3 * np.ptp(q.values[-1]):  # or it would dwarf the rest
+        axes.plot(q["x"], q[0], ":", color=style.GREY)
+    axes.set(xlabel="$x$", ylabel=labels.symbol(str(q.name)))
+
+
 def picture(run: xr.Dataset, path: Path) -> None:
     names, reference = SHOWN.get(path.stem, list(map(str, run.data_vars))[:3]), _reference(run)
-    with style.drawing([path], 1, len(names), (2.3, 1.35)) as (_, grid):
-        for axes, name in zip(grid.flat, names, strict=True):
-            if run[name].ndim == 3:
+    columns, size = (len(names) + 1, (2.6, 1.9)) if "y" in run.dims else (len(names), (2.3, 1.35))
+    with style.drawing([path], 1, columns, size) as (_, grid):
+        for axes, name in zip(grid.flat, names, strict=False):
+            if "y" in run.dims:
+                _plane(axes, run[name])
+            elif run[name].ndim == 3:
                 _map(axes, run, name)
-                continue
-            if name in reference:
-                axes.plot(run["x"], reference[name], **BACKDROP)
-            axes.plot(run["x"], run[name][-1], color=style.COLOURS[0])
-            if np.ptp(run[name].values[0]) < 3 * np.ptp(run[name].values[-1]):  # or it would dwarf
-                axes.plot(run["x"], run[name][0], ":", color=style.GREY)
-            axes.set(xlabel="$x$", ylabel=labels.symbol(name))
+            else:
+                _profile(axes, run[name], reference.get(name))
+        if "y" in run.dims:
+            _profile(grid.flat[-1], run[names[0]], reference.get(names[0]))
     _shrink(path)
 
 
@@ -122,7 +146,7 @@ def readme(path: Path) -> None:
     keys["velocities"] = {"v": {"uniform": 192, "range": [-7, 7]}}
     runs = {epsilon: imexcore.solve(epsilon=epsilon, **keys) for epsilon in (1e4, 0.01, 1e-8)}
     with style.drawing([path], 1, 3, (3.3, 2.4)) as (_, grid):
-        tube, phase, orders = grid.flat
+        tube, orders, plane = grid.flat
         for colour, (epsilon, run) in zip(style.COLOURS, runs.items(), strict=False):
             tube.plot(run["x"], run["temperature"][-1], color=colour, label=epsilon_label(epsilon))
             if reference := _reference(run):
@@ -130,9 +154,9 @@ def readme(path: Path) -> None:
         tube.plot([], [], label="exact limits", **BACKDROP)
         tube.set(xlabel="$x$", ylabel="temperature", title="A BGK shock tube, rarefied to fluid")
         tube.legend(fontsize=8, loc="upper left")
-        _map(phase, runs[0.01], "f")
-        phase.set(title=f"Its distribution at {epsilon_label(0.01)}", ylim=(-3.5, 3.5))
         _orders(orders)
+        _plane(plane, imexcore.solve(problem="quadrants", points=320)["rho"])
+        plane.set_title("Four shocks on a plane")
 
 
 if __name__ == "__main__":

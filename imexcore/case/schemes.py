@@ -72,6 +72,11 @@ class Multistep:
         return float(max(abs(np.roots([float(c) for c in self.c])), default=0.0))
 
     @cached_property
+    def parasitic_root(self) -> float:
+        """The factor by which a very short step shrinks noise in the history."""
+        return float([0.0, *sorted(abs(np.roots([1.0, *map(float, self.a)])))][-2])
+
+    @cached_property
     def zero_stable(self) -> bool:
         return _root_condition([1.0, *map(float, self.a)])
 

@@ -19,7 +19,8 @@ FAMILIES = (
     *(systems.tubes, systems.open_ends, systems.reactions, systems.kinetic_fronts, systems.pulses),
 )
 #: Outcomes. A run that is wrong is `warned` if it says so, and WRONG if it is silent.
-SOUND = ("right", "right, with a warning")
+SOUND = ("right", "right, with a warning", "right on finer grids")
+TOO_LARGE = "is over what is allowed"
 TOLERANCES = 10  # a run may be wrong by this multiple of its tolerance
 FALL = 0.7  # the most that four times the points may leave of an error
 BESIDE_CHANGE = 0.25  # the largest error, as a share of the change from the initial data
@@ -37,20 +38,25 @@ def draw(seed):
     return family.__name__, found
 
 
-def verdict(seed, solve=imexcore.solve):
-    """The family, the outcome, and a remark."""
+def verdict(seed, solve=imexcore.solve, finer=1):
+    """The family, the outcome, and a remark.
+
+    A layer can be thinner than a cell of both grids. So a run whose error is allowed, but does not
+    yet fall, is judged again on four times the points.
+    """
     family, found = draw(seed)
+    grids = [finer * points for points in found.grids]
     try:
         with warnings.catch_warnings(action="ignore"):
-            runs = [
-                solve(**found.keys, points=points, ladder=list(found.grids))
-                for points in found.grids
-            ]
+            runs = [solve(**found.keys, points=points, ladder=grids) for points in grids]
     except (imexcore.InputError, imexcore.RunError) as error:
         return family, "refused" if isinstance(error, imexcore.InputError) else "failed", str(error)
     said = [run.attrs["warnings"] for run in runs if run.attrs["warnings"] != "none"]
     faults = list(_faults(found, runs))
     outcome = ("warned" if said else "WRONG") if faults else SOUND[bool(said)]
+    small = not any(TOO_LARGE in fault for fault in faults)
+    if outcome == "WRONG" and small and finer == 1 and verdict(seed, solve, 4)[1] == SOUND[0]:
+        outcome = SOUND[2]
     return family, outcome, "; ".join([*faults, *said, f"{runs[1].steps} steps", runs[1].title])
 
 
@@ -89,7 +95,7 @@ def _faults(found, runs):
         slack = doubt + NEGLIGIBLE * allowed
         change, lag = (distance(true[name], q) for q in (fine[name][0], earlier[name]))
         limits = {
-            "is over what is allowed": allowed + doubt,
+            TOO_LARGE: allowed + doubt,
             f"has not fallen from {before:.1e}": FALL * before + slack,
             f"is not small beside the change of {change:.1e}": BESIDE_CHANGE * change
             + slack

@@ -9,7 +9,7 @@ from imexcore import NumericsWarning, RunError, solve
 pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
 
 
-@pytest.mark.parametrize("scheme", ["auto", "BDF3", "BDF5", "TVB(4,4)", "SG(3,2)"])
+@pytest.mark.parametrize("scheme", ["auto", "BDF3", "BDF5", "TVB(4,4)", "SG(3,2)", "Shu(6,4)"])
 def test_the_time_error_is_within_ten_tolerances(exact_error, scheme):
     """On this grid the error in space is 1e-12."""
     keys = {"problem": "linear-wave", "weno": "z", "points": 512, "scheme": scheme}

@@ -29,7 +29,7 @@ GIT = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org"]
 WHEEL, GIT_URL = (pytest.param(s, marks=pytest.mark.xdist_group(s)) for s in ("wheel", "git"))
 SMALL = "problem: linear-wave\nepsilon: [1, 0.1]\npoints: [64, 128]\ndt: 0.1*dx\n"
 PAGES = {
-    "wheel": ["docs/tutorial.md", "docs/files.md"],
+    "wheel": ["docs/tutorial.md", "docs/files.md", "docs/plane.md"],
     "git": ["config/README.md", "docs/schemes.md", "docs/studies.md"],
 }
 

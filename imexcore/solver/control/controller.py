@@ -125,7 +125,7 @@ def judge(s: State, table: Any, c: Any, stage: Any, converged: bool) -> float:
     for q in range(s.unknowns):
         c.size[q] = size_of(s, c, q)
     c.recent = max(error_of(s, c, stage), c.recent / 3)  # the estimate may oscillate
-    return c.discounted
+    return c.discounted / (10 if s.steps < c.rings_until else 1)
 
 
 @kernel
@@ -148,6 +148,7 @@ def change(s: State, table: Any, c: Any, stages: Any, scheme: int, h: float) -> 
     strength = max(strength, min(scalars[COURANT_SQUARED], 1.0))
     c.transient = strength * 2.0 ** (stages[scheme].order + 1) if count > 1 else 0.0
     c.wait, c.recent = max(stages[scheme].levels, stages[scheme].order) + 1, 0.0
+    c.wait, c.rings_until = c.wait + stages[scheme].ringing, s.steps + stages[scheme].ringing
     if c.free_order and scheme < len(stages) - 1:
         c.wait += 1  # the next order's estimate reads one level more
 

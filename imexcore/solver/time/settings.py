@@ -36,6 +36,8 @@ class Stepping:
     #: By how much a step may grow at once. Resampling extrapolates the history, which excites
     #: parasitic modes.
     growth: float = tuned(5.0, off=1e9)
+    #: With a parasitic root above this, a new step is kept until those modes have fallen tenfold.
+    ringing: float = tuned(0.8, off=inf)
 
 
 @dataclass

@@ -27,6 +27,8 @@ def stages_of(scheme: Scheme) -> np.ndarray:
         stages = _stage(scheme.a, scheme.b, scheme.c, Fraction(1))
         stages["slopes"] = any(scheme.c[1:])
         stages["growth"] = STEPPING.growth
+        if scheme.parasitic_root > STEPPING.ringing:
+            stages["ringing"] = math.log(0.1) / math.log(min(scheme.parasitic_root, 0.97))
         stages["undamped"] = is_undamped(scheme)
         defect = scheme.defect(scheme.order + 1) / abs(sum(scheme.b, Fraction(0)))
     else:
