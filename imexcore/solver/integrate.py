@@ -13,7 +13,7 @@ import numpy as np
 from imexcore.case.case import AUTO, Case
 from imexcore.case.initial import initial_data
 from imexcore.case.problem import HISTORY
-from imexcore.case.schemes import Scheme, Spectral
+from imexcore.case.schemes import RungeKutta, Scheme, Spectral
 from imexcore.case.solution import Solution, variables
 from imexcore.case.stepped import plain, stepped, stepped_data
 from imexcore.case.stiffness import choose_splitting, limit_warnings, may_have_contrast
@@ -262,7 +262,10 @@ class _Run:
         self, stepper: Stepper, steps: int = 0, errors: np.ndarray | None = None
     ) -> Solution:
         case, initial = self.asked, self.setup.initial
-        errors = error_estimates.estimated_errors(stepper) if errors is None else errors
+        if errors is None:
+            errors = error_estimates.estimated_errors(stepper)
+            if isinstance(self.scheme, RungeKutta) and not (self.additive or case.tolerance):
+                errors += error_estimates.lags(stepper)
         values = variables(case, initial, stepper.results)
         self.look_at_reactions(stepper)
         for name, history in stepper.recorder.history.items():

@@ -147,7 +147,7 @@ def test_growth_that_the_data_cannot_give_is_a_blow_up():
 
 
 def test_an_error_as_large_as_the_solution_is_no_result():
-    with pytest.raises(RunError, match="too long to be accurate"):
+    with pytest.raises(RunError, match="halving the step changes"):
         solve(problem="fisher-kpp", dt=2, points=200)
 
 

@@ -51,3 +51,8 @@ def test_a_warning_does_not_skip_the_comparison():
 
     assert verdict(0, warning(solve))[1] == "right, with a warning"
     assert verdict(0, warning(standing_still))[1] == "warned"
+
+
+def test_an_instability_that_begins_in_the_last_steps_is_seen():
+    """In this draw CNAB oscillates at a Dirichlet end, in the last 8 of 84 steps."""
+    assert verdict(1906)[1] in (*SOUND, "warned")

@@ -84,14 +84,15 @@ def _faults(found, runs):
             return float(np.abs(np.asarray(a) - np.asarray(b)).mean()) / size
 
         # A relaxing unknown may be a gradient, and so be less accurate than a conserved one.
-        # Runge-Kutta pairs are of first order in it where it is stiff.
-        leeway = 4 if isinstance(case.scheme, Multistep) or found.truth else 20
-        allowed = found.allowed * (leeway if unknown.relaxing and len(true) > 1 else 1)
+        gradient = unknown.relaxing and len(true) > 1
+        allowed = found.allowed * (4 if gradient else 1)
         error, before = (
             distance(fine[name][-1], true[name]),
             distance(coarse[name][-1], first[name]),
         )
         doubt = 2.5 * distance(true[name], rougher[name]) + TOLERANCES * (case.tolerance or 0)
+        if gradient and not isinstance(case.scheme, Multistep):
+            doubt += 1 / fine.steps  # a pair is of first order in it, where it is stiff
         slack = doubt + NEGLIGIBLE * allowed
         change, lag = (distance(true[name], q) for q in (fine[name][0], earlier[name]))
         limits = {

@@ -189,3 +189,13 @@ def test_an_instability_that_the_first_data_do_not_foretell_is_named():
     with pytest.raises(RunError, match=r"blew up|unstable"):
         solve(dt=2e-4, **keys)
     np.testing.assert_allclose(solve(**keys).u[-1], 3, rtol=2e-12)
+
+
+def test_a_front_between_given_ends_leaves_the_drift_through_two_layers_alone():
+    """In the steady state, σv = bu - u_x with one v."""
+    problem = {"boundary": HELD, "u0": "x < 0.5", "f": "-u + where(x < 0.5, 0.9, -24)*v"}
+    run = solve(
+        problem=problem, epsilon=0, final_time=40, points=100, scheme="auto", tolerance=1e-6
+    )
+    v = 1 / (0.1 * (np.exp(0.5) - 1) + 25 * (np.e - np.exp(0.5)))
+    assert np.median(abs(run.v[-1] / v - 1)) < 2e-3

@@ -382,3 +382,15 @@ def test_an_embedded_pair_meets_its_tolerance(exact_error, scheme, formulation, 
 def test_what_no_splitting_can_do_is_refused(keys, cause):
     with pytest.raises(InputError, match=cause):
         solve(**keys)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "formulation"),
+    [("ARS(4,4,3)", "implicit"), ("ARS(4,4,3)", "classical"), ("BDF3", "classical")],
+)
+def test_a_run_knows_its_time_error_in_a_stiff_unknown(scheme, formulation):
+    keys = {"problem": "broadwell", "epsilon": 1e-8, "points": 128}
+    run = solve(**keys, scheme=scheme, formulation=formulation)
+    finer = solve(**keys, scheme=scheme, formulation=formulation, dt=run.dt / 16)
+    error = float(abs(run.z[-1] - finer.z[-1]).sum() * (run.x[1] - run.x[0]))
+    assert 0.3 < run.time_error_z / error < 6

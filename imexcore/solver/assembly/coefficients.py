@@ -161,6 +161,9 @@ class Coefficients:
             watched += [(memory.lower(q, 1), False) for q in slopes if self.moves(q)]
             self.moving_inertia = True  # so these are prepared for every step
         self.fade = memory.hold("fade", smoothness(watched), faces)
+        media = [j for j in range(len(e)) if (split.e[j] + split.sigma[j][j]).uses("x", "y")]
+        #: The same for the medium alone, and not for what jumps with the solution.
+        self.one_medium = smoothness([watched[j] for j in media])
         diffusivities: dict[Expr, Expr] = {}
         weights: dict[Expr, Expr] = {}
         #: For each conserved unknown and atom of p, the weights of a face's steps in its flux.

@@ -7,6 +7,7 @@ from __future__ import annotations
 import numpy as np
 
 from imexcore.solver.control.settings import VERDICT, WATCH
+from imexcore.solver.machine.state import KEPT
 from imexcore.solver.machine.stepper import Stepper
 
 
@@ -20,14 +21,32 @@ def estimated_errors(stepper: Stepper) -> np.ndarray:
 
     A stiff unknown keeps no error of its own, but follows those of the conserved ones.
     """
-    count, conserved = len(stepper.rows), len(stepper.case.model.system.conserved)
+    count, stiff = len(stepper.rows), {q.name for q in stepper.case.problem.unknowns if q.relaxing}
+    relaxing = np.array([name in stiff for name in stepper.rows])
     shares = stepper.record["time_error"][:count] / (stepper.record["largest"][:count] + 1e-300)
-    shares[conserved:] += shares[:conserved].max(initial=0.0)
+    shares[relaxing] += shares[~relaxing].max(initial=0.0)
     return np.asarray(shares)
 
 
+def lags(stepper: Stepper) -> np.ndarray:
+    """The same for the first-order error of a Runge-Kutta pair in a stiff unknown.
+
+    Its explicit terms are those of earlier stages, so it trails by about one step's change.
+    """
+    changes = [
+        np.abs(new - old).mean(axis=1).sum()
+        for new, old in zip(stepper.level(0).values(), stepper.level(1).values(), strict=True)
+    ]
+    lost = 1 - stepper.scalars[KEPT : KEPT + len(changes)]
+    return np.asarray(lost**2 * changes * stepper.case.grid.cell / (sizes(stepper) + 1e-300))
+
+
 def has_sawtooth(stepper: Stepper) -> bool:
-    return bool(stepper.record["sawteeth"] >= VERDICT.sawteeth)
+    """One in the last sample is enough, since no later one can confirm it."""
+    record = stepper.record
+    return bool(
+        record["sawteeth"] >= VERDICT.sawteeth or 0 < record["last_sawtooth"] == record["steps"]
+    )
 
 
 def needs_checking(stepper: Stepper) -> bool:

@@ -74,7 +74,7 @@ def sample(s: State, table: Any, stage: Any, h: float, starting: bool) -> None:
         difference(s, table, 1, h)
         if higher > s.watch.sawtooth**stage.order * scalars[CHANGE + worst]:
             s.sawteeth_since = s.sawteeth_since if s.sawteeth else time_of(s, 0)
-            s.sawteeth += 1
+            s.sawteeth, s.last_sawtooth = s.sawteeth + 1, s.steps
 
 
 @kernel

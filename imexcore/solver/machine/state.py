@@ -131,7 +131,8 @@ STATE = _record(
         "n stride level_size unknowns solves ring known "
         "saves next_save staged capacity "  # `saved` has room for `capacity` times
         "steps evaluations tick "
-        "watched sawteeth"  # the step of the last estimate, and how many have shown a sawtooth
+        "watched "  # the step of the last estimate
+        "sawteeth last_sawtooth"  # how many have shown a sawtooth, and the step of the last
     ),
     numbers=(
         "start_time duration tick_length newton_tolerance "

@@ -373,7 +373,10 @@ class Fronts:
         return along > ENDS.oblique * across
 
     def _merged(self, sources: list[Expr], drift: Expr) -> Stores:
-        """Where sound outruns the drift, the drift's waves are not the system's, and count less."""
+        """Where sound outruns the drift, the drift's waves are not the system's, and count less.
+
+        Nor do they count where the medium jumps, since the drift must match the diffusion there.
+        """
         parts, stores = self.parts, {}
         split, node, lower = parts.split, parts.coefficients.node, self.memory.lower
         sound_squared = lower(speeds.sound_squared(split, node.A, node.d, node.e, node.k))
@@ -384,9 +387,9 @@ class Fronts:
         values = [parts.fields.of[v].face for v in split.v]
         relaxed = self.transport.relaxed(parts.coefficients.face, values, sources)
         for group in self.groups:
-            share = ONE
+            share = parts.coefficients.one_medium
             if len(group) > 1 and sound is not ZERO:
-                share = 1 / (1 + (sound / (waves.drift + TINY)) ** 4)
+                share = share / (1 + (sound / (waves.drift + TINY)) ** 4)
             for i in group:
                 row, jump = parts.face_fluxes[i], self.fields[i].jump
                 stores[row] = row + share * (self.result[i] - row - relaxed[i])
