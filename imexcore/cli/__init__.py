@@ -16,7 +16,7 @@ from imexcore.exceptions import InputError, RunError
 def main(argv: list[str] | None = None) -> int:
     """Exit status: 0 done, 1 a run or a check failed, 2 bad input."""
     arguments = parse(sys.argv[1:] if argv is None else argv)
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     gc.set_threshold(50_000, 20, 20)  # or a quarter of the imports' time goes into collections
     atexit.register(gc.freeze)  # the last collection would spend a second on imported modules

@@ -1,6 +1,7 @@
 """Two dimensions through the commands, the files and the sweeps."""
 
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from imexcore.case.case import read_case
 from imexcore.runs.execute import checkpoints_of
 from imexcore.solver.control import passes
 from imexcore.solver.integrate import integrate
+from imexcore.solver.machine.stepper import Stepper
 
 WAVE = {"problem": "oblique-wave", "points": 16, "final_time": 0.02}
 KINDS = {
@@ -213,3 +215,16 @@ def test_plot_draws_maps_cuts_and_motion(cli, tmp_path):
     assert cli("run", "problem=linear-wave", "-o", "line.nc")[0] == 0
     assert "cannot share" in cli("plot", "a.nc", "line.nc")[1]
     assert "The same along y" in cli("explain", "problem=oblique-wave")[1]
+
+
+@pytest.mark.parametrize(("limit", "threads"), [(None, 3), ("2", 2)])
+def test_a_run_from_the_command_line_takes_the_allocated_cores(cli, monkeypatch, limit, threads):
+    taken = []
+    monkeypatch.setattr("imexcore.runs.threads.allocated_cores", lambda: 3)
+    monkeypatch.setattr("imexcore.runs.threads.LEAST_VALUES", 100)
+    monkeypatch.setattr(Stepper, "on_threads", lambda _, n: taken.append(n) or nullcontext())
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    if limit:
+        monkeypatch.setenv("OMP_NUM_THREADS", limit)
+    assert cli("run", "problem=oblique-wave", "points=16", "-o", "a.nc")[0] == 0
+    assert set(taken) == {threads}
