@@ -23,15 +23,15 @@ systems kinetic limits: $(READY)
 
 shocks: $(READY)
 	$(SNAKEMAKE) shocks products
-	@echo 'Open results/report.html'
+	@echo 'Open results/shocks/report.html'
 
 splittings: $(READY)
 	$(SNAKEMAKE) hyperbolic-kdv order-reduction any-mach landau-damping
-	@echo 'Open results/report.html'
+	@echo 'Each study has a report.html in its folder under results/'
 
 plane: $(READY)
 	$(SNAKEMAKE) oblique-wave barenblatt-2d vortex quadrants gresho line-source
-	@echo 'Open results/report.html'
+	@echo 'Each study has a report.html in its folder under results/'
 
 gallery: $(READY)
 	$(BIN)/python docs/pictures/draw.py

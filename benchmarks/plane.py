@@ -72,6 +72,7 @@ def threads() -> None:
 
 
 def memory() -> None:
+    """It must come first, since a child counts the peak of this process as its own."""
     print("peak memory of `imexcore run` on 1,024², with default settings")
     for name in ("vortex", "quadrants"):
         words = ["run", f"problem={name}", "points=1024", "final_time=1e-4", "-o", "plane.nc"]
@@ -83,7 +84,7 @@ def memory() -> None:
         print(f"  {name:<14}{usage.ru_maxrss * 1024 / 1e6:7.0f} MB", flush=True)
 
 
-PARTS = {part.__name__: part for part in (explicit, implicit, threads, memory)}
+PARTS = {part.__name__: part for part in (memory, explicit, implicit, threads)}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

@@ -135,6 +135,7 @@ def make_pass(setup: Setup, controller: Controller) -> None:
     if checkpoints and (saved := checkpoints.next_pass()):
         stepper.restore(saved)
         controller.restore(saved)
+        del saved  # as large as the run itself
     with stepper.on_threads(setup.threads) if setup.case.problem.cross else nullcontext():
         going = True
         while going:

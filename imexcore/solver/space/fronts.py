@@ -37,6 +37,7 @@ from imexcore.symbolic.expr import (
     ZERO,
     Expr,
     dot,
+    equal,
     largest,
     smallest,
     sqrt,
@@ -184,7 +185,10 @@ class Fronts:
             fastest = fluxes.faster(largest(*(abs(q) for own in sizes for q in own)))
             loops.append(Loop(self._merged(sources, fastest), FACES))
         else:
-            loops.append(Loop(dict.fromkeys((f.jump for f in self.fields.values()), ZERO), FACES))
+            # Rows that are never written take no memory.
+            jumps = [field.jump for field in self.fields.values()]
+            stale = 1 - equal(total(map(abs, jumps)), 0)
+            loops.append(Loop(dict.fromkeys(jumps, ZERO), FACES, where=stale))
         return only_when(FRONTS, loops)
 
     def _speeds(self, group: list[int], stores: Stores) -> list[Expr]:
