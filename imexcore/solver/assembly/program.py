@@ -42,7 +42,7 @@ from imexcore.solver.machine.memory import Memory
 from imexcore.solver.method import Method
 from imexcore.solver.space.boundaries import Boundary
 from imexcore.solver.space.limiter import Limiter
-from imexcore.symbolic.expr import ACROSS, Expr, rewrite
+from imexcore.symbolic.expr import ACROSS, ZERO, Expr, rewrite
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +57,8 @@ class Program:
     moving_inertia: bool
     partition: Partition | None
     operator: Form | None
+    #: Whether the flux at fronts is all that there is, so that its speed alone limits the step.
+    waves_alone: bool
 
 
 @lru_cache(maxsize=256)
@@ -106,6 +108,9 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
         any(own.coefficients.moving_inertia for own in grid),
         partition,
         operator,
+        all(own.fronts.alone for own in axes)
+        and all(g is ZERO for own in grid for g in own.split.g)
+        and not (partition or parts.memory.gradients),
     )
 
 

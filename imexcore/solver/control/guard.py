@@ -14,6 +14,7 @@ from imexcore.solver.control.passes import Breakdown, Setup, check_contrast
 from imexcore.solver.control.settings import AUTOMATIC
 from imexcore.solver.control.stability import Analysis
 from imexcore.solver.control.states import States
+from imexcore.solver.machine.state import FRONT_SPEED
 from imexcore.solver.machine.stepper import Stepper
 from imexcore.symbolic.evaluation import evaluate
 from imexcore.symbolic.expr import ZERO
@@ -75,6 +76,9 @@ class Guard:
             if self._outgrown(stepper.time, dt):
                 return False
         self.started = True
+        speed = float(stepper.scalars[FRONT_SPEED])
+        if self.first_steps and speed > 0 and stepper.program.waves_alone:
+            stepper.record["fastest"] = (1 + AUTOMATIC.conserved_margin) * speed
         for index, (name, limit) in enumerate(self.limits.items()):
             low, high = self._range(name) if self.first_steps else (-limit, limit)
             stepper.record["low"][index] = max(low, -limit)

@@ -11,6 +11,7 @@ from imexcore.solver.machine.jit import call, kernel, pointer
 from imexcore.solver.machine.state import (
     CHANGE,
     DIFFERENCE,
+    FRONT_SPEED,
     HIGH,
     KEPT,
     MINUS_LOW,
@@ -84,7 +85,7 @@ def inspect(s: State) -> int:
     for q in range(s.unknowns):
         size = scalars[SIZE + q]
         inside = -scalars[MINUS_LOW + q] >= s.low[q] and scalars[HIGH + q] <= s.high[q]
-        if not (inside and math.isfinite(size)):
+        if not ((inside or scalars[FRONT_SPEED] <= s.fastest) and math.isfinite(size)):
             status = OUT_OF_RANGE
         s.largest[q] = max(s.largest[q], size)
     if scalars[NEGLECTED] > 1:

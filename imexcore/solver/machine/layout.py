@@ -82,6 +82,7 @@ def layout_of(program: Program, shape: tuple[int, ...], width: int) -> Layout:
         "slots": np.arange(k.MAX_SLOTS),
         "low": -np.inf,
         "high": np.inf,
+        "fastest": -1.0,
     }
     for name, setting in settings.items():
         state[name] = setting

@@ -137,6 +137,7 @@ STATE = _record(
     numbers=(
         "start_time duration tick_length newton_tolerance "
         "prepared "  # the h·c₋₁ for which the coefficients were computed
+        "fastest "  # while FRONT_SPEED is at most this, `low` and `high` do not bind
         "sawteeth_since sawtooth_size"
     ),
     flags=(
