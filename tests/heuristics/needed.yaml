@@ -43,7 +43,8 @@ START.doublings: solver/test_starts.py::test_smooth_data_get_a_shorter_graded_st
 START.quick_error: solver/test_starts.py::test_smooth_data_get_a_shorter_graded_start_of_the_same_accuracy
 START.quick_time: solver/test_starts.py::test_nor_does_the_shorter_start_move_the_distance_from_the_limit
 START.slow_damping: solver/test_accuracy.py::test_design_order_from_unprepared_data
-STEPPING.growth: solver/test_forcing.py::test_no_pulse_hides_between_the_samples
+STEPPING.bdf_growth: solver/test_forcing.py::test_no_pulse_hides_between_the_samples
+STEPPING.other_growth: solver/test_tolerance.py::test_growing_steps_leave_no_noise_in_a_stiff_unknown
 STEPPING.ringing: solver/test_tolerance.py::test_the_time_error_is_within_ten_tolerances
 STEPPING.undamped: solver/test_tolerance.py::test_a_scheme_that_cannot_meet_it_in_a_stiff_unknown_says_so
 STIFFNESS.contrast: solver/test_balance_laws.py::test_marshaks_wave_as_a_nonlinear_pressure_stays_above_the_cold_state

@@ -19,7 +19,7 @@ if __name__ == "__main__":
             if row[1] not in SOUND:
                 print(seed, *row, flush=True)
     table = pd.DataFrame(rows, columns=["family", "verdict", "remark"])
-    print(pd.crosstab(table["family"], table["verdict"], margins=True))
+    print(pd.crosstab(table["family"], table["verdict"], margins=True).to_string())
     outcomes = table["verdict"]
     sys.exit(
         bool((outcomes == "WRONG").any() or outcomes.isin(["failed", "refused"]).mean() >= 0.02)

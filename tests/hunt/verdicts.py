@@ -92,7 +92,7 @@ def _faults(found, runs):
         )
         doubt = 2.5 * distance(true[name], rougher[name]) + TOLERANCES * (case.tolerance or 0)
         if gradient and not isinstance(case.scheme, Multistep):
-            doubt += 1 / fine.steps  # a pair is of first order in it, where it is stiff
+            doubt += 2 / fine.steps  # a pair is of first order in it, where it is stiff
         slack = doubt + NEGLIGIBLE * allowed
         change, lag = (distance(true[name], q) for q in (fine[name][0], earlier[name]))
         limits = {

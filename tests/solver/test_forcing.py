@@ -83,3 +83,12 @@ def test_the_rounding_of_terms_that_cancel_sets_no_step():
     u = "sin(1 + 2*x + t)*cos(x - t)"
     problem = {"boundary": "dirichlet", "source": f"cos(t)*(0.1*{u} + 0.2*{u} - 0.3*{u})", "u0": 1}
     assert solve(problem=problem, epsilon=1e-6, points=16, final_time=0.1).steps < 40
+
+
+def test_a_tolerance_finds_a_brief_pulse_wherever_it_lies():
+    unknown = {"source": "(abs(t - t0) < w)/(2*w)", "initial": 0}
+    problem = {"conserved": {"u": unknown}, "parameters": {"t0": 0, "w": 0}, "final_time": 1}
+    draws = np.random.default_rng(0).uniform((0.1, 5e-5), (0.8, 1.2e-4), (20, 2))
+    for t0, w in [(0.7288674545856038, 9.912323646136624e-05), *draws]:
+        run = solve(problem=problem, t0=t0, w=w, points=8, scheme="auto", tolerance=1e-4)
+        assert float(run.u[-1, 0]) == pytest.approx(1, abs=3e-3), (t0, w)

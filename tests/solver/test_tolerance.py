@@ -5,6 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from imexcore import NumericsWarning, RunError, solve
+from imexcore.case.catalogue import SCHEMES
+from imexcore.solver.control import adaptive
 
 pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
 
@@ -161,3 +163,22 @@ def test_a_strongly_driven_nonlinear_damping_stays_free_of_noise(epsilon):
     error = np.abs(run.u[-1] - 1 - np.sin(2 * np.pi * run.x + 0.9) / 2).mean()
     assert run.attrs["steps"] < 500
     assert error < 1e-6
+
+
+@pytest.mark.parametrize("scheme", ["TVB(5,5)", "Shu(4,3)", "Shu(5,3)", "Shu(6,4)"])
+def test_growing_steps_leave_no_noise_in_a_stiff_unknown(scheme):
+    """From a jump, the step grows a millionfold."""
+    problem = {"boundary": "dirichlet", "u0": "0.3 < x < 0.7", "f": "-2*u"}
+    keys = {"problem": problem, "epsilon": 0, "points": 400, "final_time": 0.01}
+    run, reference = (solve(**keys, scheme=q, tolerance=1e-5) for q in (scheme, "BDF3"))
+    assert abs(run.v[-1] - reference.v[-1]).max() < 1e-3 * abs(reference.v[-1]).max()
+
+
+def test_noise_that_escapes_the_controller_is_reported(monkeypatch):
+    """The planted fault lets the step grow before the noise of its last growth has gone."""
+    stages = adaptive._ladder_to(SCHEMES["Shu(4,3)"]).copy()
+    stages["settling"], stages["growth"] = 0, 5
+    monkeypatch.setattr(adaptive, "_ladder_to", lambda _: stages)
+    problem = {"boundary": "dirichlet", "u0": "0.3 < x < 0.7", "f": "-2*u", "final_time": 0.02}
+    with pytest.warns(NumericsWarning, match="add up to the size"):
+        solve(problem=problem, epsilon=0, points=400, scheme="Shu(4,3)", tolerance=3e-5)

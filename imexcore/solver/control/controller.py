@@ -125,7 +125,7 @@ def judge(s: State, table: Any, c: Any, stage: Any, converged: bool) -> float:
     for q in range(s.unknowns):
         c.size[q] = size_of(s, c, q)
     c.recent = max(error_of(s, c, stage), c.recent / 3)  # the estimate may oscillate
-    return c.discounted / (10 if s.steps < c.rings_until else 1)
+    return c.discounted / (10 if s.steps < c.changed_at + stage.ringing else 1)
 
 
 @kernel
@@ -148,7 +148,7 @@ def change(s: State, table: Any, c: Any, stages: Any, scheme: int, h: float) -> 
     strength = max(strength, min(scalars[COURANT_SQUARED], 1.0))
     c.transient = strength * 2.0 ** (stages[scheme].order + 1) if count > 1 else 0.0
     c.wait, c.recent = max(stages[scheme].levels, stages[scheme].order) + 1, 0.0
-    c.wait, c.rings_until = c.wait + stages[scheme].ringing, s.steps + stages[scheme].ringing
+    c.wait, c.changed_at = c.wait + stages[scheme].ringing, s.steps
     if c.free_order and scheme < len(stages) - 1:
         c.wait += 1  # the next order's estimate reads one level more
 
@@ -243,9 +243,9 @@ def plan(
             h = stable_step(s, stages, scheme, h, frozen, modes, verdicts)
         if h > longest * (1.1 if scheme < present else 1.0):
             best, longest = scheme, h
-    longest = min(
-        longest, c.h * stages[best].growth
-    )  # on the way up, it may be unstable for a while
+    settled = min(s.steps - c.changed_at, c.left // 2) >= stages[present].settling
+    growth = stages[best].growth if settled else 1.0
+    longest = min(longest, c.h * growth)  # on the way up, it may be unstable for a while
     c.lowered = best < present
     if (
         best != present

@@ -51,7 +51,9 @@ def _forcing(case: Case, points: int) -> Forcing:
         rounding = max(1e-12 * np.abs(held).max(), 1e-14 * terms.max())
         if (fastest := np.abs(np.diff(held, axis=0)).max()) > rounding:
             uniform = min(uniform, AUTOMATIC.forcing_share * span / fastest * interval)
-            pulse = min(pulse, _pulse_length(held, AUTOMATIC.forcing_share * span) * interval)
+            most = min(round(case.duration / LEAST_SAMPLES / interval), len(held) // 4)
+            samples = _pulse_length(held, AUTOMATIC.forcing_share * span, most)
+            pulse = min(pulse, samples * interval)
     return Forcing(uniform, min(max(10 * uniform, case.duration / LEAST_SAMPLES), pulse))
 
 
@@ -67,12 +69,12 @@ def _size_of_terms(root: Expr) -> Expr:
     return sizes[root]
 
 
-def _pulse_length(held: np.ndarray, height: float) -> float:
+def _pulse_length(held: np.ndarray, height: float, most: int) -> float:
     """The fewest samples in which a formula rises and in as many falls, or the other way round.
 
-    It is infinite if that takes longer than a step of a run with LEAST_SAMPLES steps.
+    It is infinite if that takes more than `most`.
     """
-    for stride in (2**k for k in range((len(held) // LEAST_SAMPLES).bit_length())):
+    for stride in (2**k for k in range(most.bit_length())):
         change = held[stride:] - held[:-stride]
         before, after = change[:-stride], change[stride:]
         if ((before * after < 0) & (np.minimum(abs(before), abs(after)) > height)).any():

@@ -154,9 +154,10 @@ STATE = _record(
 #: `time` is where in the step its new level lies, and `constant` times the difference of order
 #: `order` + 1 estimates what the step adds to the error. A step may grow by `growth` at once.
 #: An `undamped` scheme keeps the error in a stiff unknown. After a change of step, its parasitic
-#: modes swamp the estimate of the error for `ringing` steps.
+#: modes swamp the estimate of the error for `ringing` steps. A longer step leaves noise for
+#: `settling` steps.
 STAGE = _record(
-    integers="levels order ringing",
+    integers="levels order ringing settling",
     numbers="gamma time slopes constant growth",
     flags="undamped",
     weights="minus_a b c w mean",
@@ -176,7 +177,7 @@ PHASE = _record(integers="first_stage last_stage ticks steps ring keep_every thi
 #: `distrusted` up to that number of steps.
 CONTROL = _record(
     ("settings", TOLERANCE),
-    integers="scheme left wait failures changes analysed distrusted rings_until",
+    integers="scheme left wait failures changes analysed distrusted changed_at",
     numbers="tolerance h longest recent transient discounted",
     flags="free_order on_credit lowered",
     numbers_by_unknown="first_size size credited",

@@ -34,8 +34,9 @@ class Stepping:
     #: A scheme whose step keeps more than this of a stiff mode hardly damps it.
     undamped: float = tuned(0.9, off=inf)
     #: By how much a step may grow at once. Resampling extrapolates the history, which excites
-    #: parasitic modes.
-    growth: float = tuned(5.0, off=1e9)
+    #: parasitic modes; only the BDF schemes damp those quickly.
+    bdf_growth: float = tuned(5.0, off=1e9)
+    other_growth: float = tuned(2.0, off=5.0)
     #: With a parasitic root above this, a new step is kept until those modes have fallen tenfold.
     ringing: float = tuned(0.8, off=inf)
 

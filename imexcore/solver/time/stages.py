@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -26,7 +27,8 @@ def stages_of(scheme: Scheme) -> np.ndarray:
     if isinstance(scheme, Multistep):
         stages = _stage(scheme.a, scheme.b, scheme.c, Fraction(1))
         stages["slopes"] = any(scheme.c[1:])
-        stages["growth"] = STEPPING.growth
+        stages["growth"] = STEPPING.other_growth if any(scheme.c[1:]) else STEPPING.bdf_growth
+        stages["settling"] = _settling(scheme)
         if scheme.parasitic_root > STEPPING.ringing:
             stages["ringing"] = math.log(0.1) / math.log(min(scheme.parasitic_root, 0.97))
         stages["undamped"] = is_undamped(scheme)
@@ -36,6 +38,26 @@ def stages_of(scheme: Scheme) -> np.ndarray:
         stages, defect = np.concatenate(parts).astype(STAGE), Fraction(1)  # as for Taylor's series
     stages["order"], stages["constant"] = scheme.order, defect / math.factorial(scheme.order + 1)
     return stages
+
+
+def _settling(scheme: Multistep) -> int:
+    """The steps in which a stiff mode loses what it gains when the history is resampled for twice
+    the step. It is 0 unless even a small growth at every chance would amplify that mode.
+    """
+    if is_undamped(scheme) or not any(scheme.c[1:]):
+        return 0
+    levels = np.arange(max(scheme.levels, scheme.order + 1))
+    step = np.eye(len(levels), k=-1)
+    step[0, : scheme.levels] = [-q / scheme.c[0] for q in scheme.c[1:]]
+
+    def amplifies(ratio: float, steps: int) -> bool:
+        resampling = np.vander(ratio * levels) @ np.linalg.inv(np.vander(levels))
+        cycles = (np.linalg.matrix_power(step, steps + k) @ resampling for k in range(5))
+        return any(abs(np.linalg.eigvals(cycle)).max() > 1 for cycle in cycles)
+
+    if not amplifies(1.25, max(scheme.levels, scheme.order) + 1):
+        return 0
+    return next(steps for steps in itertools.count(1) if not amplifies(2, steps))
 
 
 def _runge_kutta(scheme: RungeKutta) -> Iterator[tuple[Weights, Weights, Weights, Fraction]]:
