@@ -8,7 +8,7 @@ UV := .venv-uv/bin/uv
 READY := .venv/.ready
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
 
-.PHONY: all accuracy systems kinetic limits shocks splittings plane gallery hunt heuristics check test test-install test-slurm lint benchmarks peers
+.PHONY: all accuracy systems kinetic limits shocks splittings plane gallery hunt heuristics check test test-slow test-install test-slurm lint benchmarks peers
 all: $(READY)
 	$(SNAKEMAKE)
 	@echo 'Open results/report.html'
@@ -47,6 +47,9 @@ check: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest -n auto --dist worksteal
+
+test-slow: $(READY)
+	$(BIN)/pytest -m slow -n auto --dist worksteal
 
 test-install: $(READY) $(UV)
 	$(BIN)/pytest -m install -n 2 --dist loadgroup

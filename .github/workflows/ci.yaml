@@ -21,6 +21,7 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: make lint
       - run: make test
+      - run: make test-slow
       - run: make test-install
         if: ${{ matrix.python == '3.11' }} # the lowest dependencies have no wheels for 3.13
       - run: make check

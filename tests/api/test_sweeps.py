@@ -56,6 +56,7 @@ def test_the_check_passes_and_fails(tmp_path):
         imexcore.check(changed, tmp_path, baseline=tmp_path / "c.baseline.json")
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_progress_and_an_interrupt_loses_no_run(tmp_path, monkeypatch):
     for variable in ("JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"):
         monkeypatch.setenv(variable, str(tmp_path / "jupyter"))

@@ -176,6 +176,7 @@ def test_the_baseline_of_release_0_2_still_holds(compute, root, tmp_path):
     ],
     ids=["misprinted TVB(4,4)", "misprinted WENO", "first-order start", "one step short"],
 )
+@pytest.mark.slow
 def test_the_shipped_check_catches_real_regressions(
     command, root, checkout, file, right, wrong, study, cell
 ):

@@ -100,6 +100,7 @@ CASES = {
     ids=str,
 )
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_ends_and_coefficients_keep_third_order(name, keys):
     problem, least = CASES[name]
     assert rates(errors, problem=problem, **keys)["u"] > least
@@ -123,6 +124,7 @@ def test_viscous_terms_and_products_keep_it():
 
 
 @pytest.mark.parametrize("boundary", ["periodic", "wall", {"dirichlet": {"phi": None}}], ids=str)
+@pytest.mark.slow
 def test_poissons_equation_is_a_constraint(boundary):
     phi = {"periodic": WAVY, "wall": EVEN}.get(str(boundary), UNEVEN)
     problem = PLANE | {

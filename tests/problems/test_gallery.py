@@ -2,6 +2,7 @@ import re
 import runpy
 
 import numpy as np
+import pytest
 from PIL import Image
 
 from imexcore import stored_case
@@ -20,6 +21,7 @@ def test_the_gallery_has_every_built_in_problem(root):
     assert max(pictures.values()) < 200_000
 
 
+@pytest.mark.slow
 def test_the_gallerys_examples_run_and_are_drawn(root, tmp_path):
     script = runpy.run_path(root / "docs" / "pictures" / "draw.py")
     runs = script["run_examples"](tmp_path)

@@ -4,6 +4,7 @@ import tracemalloc
 
 import netCDF4
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -32,6 +33,7 @@ def test_the_library_reads_what_is_written(tmp_path_factory, shapes, text):
             np.testing.assert_array_equal(netcdf.read(path).variables[name].data, variable.data)
 
 
+@pytest.mark.slow
 def test_a_variable_over_two_gigabytes_is_written_without_a_copy(tmp_path):
     row = np.arange(64 * 4200.0).reshape(64, 4200)
     large = netcdf.Variable(("time", "mu", "x"), np.broadcast_to(row, (1001, *row.shape)), {})

@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 import imexcore
 from imexcore import read_errors
 
@@ -25,6 +27,7 @@ def append(path, line):
     path.write_text(f"{path.read_text()}{line}\n")
 
 
+@pytest.mark.slow
 def test_only_what_an_edit_of_the_code_affects_is_remade(checkout, run_files):
     config, results = checkout / "config" / "mine.yaml", checkout / "results"
     config.write_text(STUDY % "[1, 0.1]")
@@ -99,6 +102,7 @@ rule mine:
 """
 
 
+@pytest.mark.slow
 def test_the_workflow_is_a_module_of_another(tmp_path, run_files):
     (tmp_path / "s.yaml").write_text(BARE % "[1]")
     (tmp_path / "parent.yaml").write_text("samples: [a, b]\nsweep: s.yaml\nbatch_size: 2")

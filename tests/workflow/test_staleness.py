@@ -85,6 +85,7 @@ class User:
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("IMEXCORE_TEST_SEEDS", "1"))))
+@pytest.mark.slow
 def test_the_products_equal_those_of_a_fresh_folder(cli, tmp_path, seed):
     user = User(seed, tmp_path, cli)
     actions = [user.edit_a_key] * 3 + [user.edit_the_data, user.delete_a_file, user.spoil_a_file]

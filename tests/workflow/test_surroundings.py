@@ -21,6 +21,7 @@ echo "$$.server"
 """
 
 
+@pytest.mark.slow
 def test_a_cluster_with_qsub_solves_and_measures_on_its_nodes(command, config, tmp_path):
     (queue := tmp_path / "queue").mkdir()
     (queue / "qsub").write_text(QSUB)
