@@ -103,3 +103,34 @@ def test_a_flux_passes_an_end_where_there_is_no_inertia(formulation):
     }
     run = solve(problem=problem, final_time=0.1, points=50, formulation=formulation)
     assert float(run.c[-1].mean()) == pytest.approx(0.9, abs=3e-5)
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+def test_an_end_that_has_had_a_front_keeps_no_kink(formulation):
+    """A spike of v in the last cell makes the end fall back. p = 3 - x is steady, with v = 1."""
+    problem = {
+        "boundary": [{"dirichlet": 1.5}, {"flux": 1}],
+        "p": "(2 + sin(6*x))*u",
+        "u0": "(3 - x)/(2 + sin(6*x))",
+        "v0": "1 + (x > 0.99)",
+    }
+    run = solve(
+        problem=problem, epsilon=2e-3, points=128, formulation=formulation, dt=2e-6, final_time=0.02
+    )
+    error = abs(run.v[-1] - 1).max()
+    assert error < 0.03
+
+
+def test_smooth_data_do_not_start_an_inflow_end_as_a_front():
+    flux = "mu*rho + epsilon*(mu*g - mean(mu*g))"
+    problem = {
+        "velocities": {"mu": {"gauss": 6}},
+        "conserved": {"rho": {"flux": "mean(mu*g)"}},
+        "relaxing": {"g": {"over": "mu", "inertia": "epsilon^2", "flux": flux, "source": "-g"}},
+        "distribution": "rho + epsilon*g",
+        "boundary": "inflow",
+        "manufactured": {"rho": "1 + sin(5*x + 3*t)/4", "g": "mu*sin(5*x - t + 2)/4"},
+    }
+    run = solve(problem=problem, epsilon=0.03, points=64, final_time=0.05)
+    error = abs(run.g[-1] - run.mu * np.sin(5 * run.x + 1.95) / 4).max()
+    assert error < 3e-5

@@ -79,7 +79,13 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
     elif parts.solved:
         functions, operator = diffusion_operator(axes, diffusing, implicit)
     functions = {
-        "setup": [q for own in grid for q in own.placed([Loop(own.setup, FACES)])],
+        "setup": [
+            q
+            for own in grid
+            for q in own.placed(
+                [Loop(own.setup, FACES), *(side.begin() for side in own.open_sides)]
+            )
+        ],
         "freeze": [q for own in grid for q in own.placed(own.coefficients.freeze)],
         "prepare": [q for own in grid for q in own.placed(own.coefficients.prepare)],
         "predict": predict([Prediction(own.parts, own.ends, own.fronts.laws) for own in axes]),

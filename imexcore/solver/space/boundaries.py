@@ -135,6 +135,10 @@ class Open(Boundary):
         self.mirrored: set[Expr] = set()  # the rows that have no value of their own at the end
         self.upwinded: set[Expr] = set()  # those whose value there acts only through waves
 
+    def begin(self) -> Loop:
+        """It starts as smooth, since the error of its rough values could pass for a front."""
+        return self.loop({self.smooth: ONE})
+
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
         return self.open_ghosts(q, edge)
 

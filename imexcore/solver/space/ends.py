@@ -132,7 +132,11 @@ class EndValues(ABC):
         fields, u = self.parts.fields, self.parts.split.u
         if all(q in self.given for q in u if q.names <= atom.names):
             return substitute(self.lower(atom), {self.slot(q): v for q, v in self.given.items()})
-        return self.side.extrapolated(fields.of[atom].node) + total(
+        outer = self.side.extrapolated(fields.of[atom].node)
+        if change and atom.uses("x"):  # δ cannot make up for that part of its slope
+            outer += self._half_cell(atom)
+            change = {q: delta - self._half_cell(q) for q, delta in change.items()}
+        return outer + total(
             (slope + (_DRY if CELL in slope.names else 0)) * delta
             for q, delta in change.items()
             if (slope := fields.slopes[atom, q]) is not ZERO
@@ -156,7 +160,16 @@ class EndValues(ABC):
         end -= pushed
         if parts.split.v[j].wide:
             return end
-        return end - side.out * self._admittance(i, j) * change[parts.split.u[i]]
+        u = parts.split.u[i]
+        return end - side.out * self._admittance(i, j) * (change[u] - self._half_cell(u))
+
+    def _half_cell(self, formula: Expr) -> Expr:
+        """What a rough end's nearest value leaves out, by the last level's limited slope.
+
+        Without it, Yδ makes a kink that can keep the end rough after the front has gone.
+        """
+        last = self.parts.memory.lower(formula, 1)
+        return self.side.limited(last) - self.side.extrapolated(last)
 
     def _stepped(self, j: int) -> Expr:
         """The end's own v after an AP-implicit step, but for the new slope of p.
