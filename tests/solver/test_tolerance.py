@@ -174,10 +174,20 @@ def test_growing_steps_leave_no_noise_in_a_stiff_unknown(scheme):
     assert abs(run.v[-1] - reference.v[-1]).max() < 1e-3 * abs(reference.v[-1]).max()
 
 
+@pytest.mark.parametrize("scheme", ["SG(3,2)", "TVB(3,3)", "Adams3", "Shu(3,2)", "Shu(6,4)"])
+def test_a_stiff_unknown_does_not_ring_on_the_way(scheme):
+    """u never feels that mode, and it may have died out by the final time."""
+    wave = {"u": "1 + sin(2*pi*x - 3*t + 1)/2", "v": "sin(2*pi*x + 2*t)"}
+    problem = {"f": "-u/4 - 1.5*(1 + sin(2*pi*x))*v", "manufactured": wave, "final_time": 0.3}
+    run = solve(problem=problem, epsilon=0, points=64, scheme=scheme, tolerance=5e-6, snapshots=41)
+    error = abs(run.v - np.sin(2 * np.pi * run.x + 2 * run.time)).mean("x").max()
+    assert error < 2e-4
+
+
 def test_noise_that_escapes_the_controller_is_reported(monkeypatch):
-    """The planted fault lets the step grow before the noise of its last growth has gone."""
+    """The planted fault lets the step grow too soon, and hides the noise from the controller."""
     stages = adaptive._ladder_to(SCHEMES["Shu(4,3)"]).copy()
-    stages["settling"], stages["growth"] = 0, 5
+    stages["settling"], stages["growth"], stages["damping"] = 0, 5, 0
     monkeypatch.setattr(adaptive, "_ladder_to", lambda _: stages)
     problem = {"boundary": "dirichlet", "u0": "0.3 < x < 0.7", "f": "-2*u", "final_time": 0.02}
     with pytest.warns(NumericsWarning, match="add up to the size"):

@@ -17,6 +17,7 @@ from imexcore.solver.machine.jit import call, kernel, pointer
 from imexcore.solver.machine.state import (
     CHANGE,
     COURANT_SQUARED,
+    DAMPING,
     DRIFT,
     DRIVEN,
     DX,
@@ -90,8 +91,15 @@ def at_fronts(s: State, c: Any, allowed: float, size: float) -> float:
 
 
 @kernel
+def estimate(s: State, table: Any, c: Any, stage: Any) -> None:
+    """Only BDF forgets a stiff unknown's error at once. In others, a change of step excites it."""
+    pointer(s.scalars)[DAMPING] = stage.damping
+    difference(s, table, stage.order + 1, c.h)
+
+
+@kernel
 def error_of(s: State, c: Any, stage: Any) -> float:
-    """The error of this scheme, from the last `difference`, over what is allowed."""
+    """The error of this scheme, from the last `estimate`, over what is allowed."""
     scalars, worst, c.discounted = pointer(s.scalars), 0.0, 0.0
     for q in range(s.unknowns):
         if stage.undamped and scalars[LOST + q] > 0.5:
@@ -121,7 +129,7 @@ def judge(s: State, table: Any, c: Any, stage: Any, converged: bool) -> float:
     if s.known <= stage.order + 1:
         return 0.0
     scalars[SHARE] = share(s, c)
-    difference(s, table, stage.order + 1, c.h)
+    estimate(s, table, c, stage)
     for q in range(s.unknowns):
         c.size[q] = size_of(s, c, q)
     c.recent = max(error_of(s, c, stage), c.recent / 3)  # the estimate may oscillate
@@ -229,7 +237,7 @@ def plan(
         stage = stages[scheme]
         own = c.recent
         if scheme != present:
-            difference(s, table, stage.order + 1, c.h)
+            estimate(s, table, c, stage)
             own = error_of(s, c, stage)
         h = min(
             c.h * (c.settings.aim / (own + 1e-300)) ** (1 / (stage.order + 1)),

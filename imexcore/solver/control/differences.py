@@ -57,19 +57,21 @@ def estimate(parts: Discretization) -> list[Loop]:
     use 1 - θ of the tolerance, and not just its share. The error from its source has neither
     discount, since it is of one order less than this difference.
     """
-    share = scalar(state.SHARE)
+    share, damping = scalar(state.SHARE), scalar(state.DAMPING)
     system, node, sums, maxima = parts.split.system, parts.coefficients.node, {}, {}
     lasting = lifetimes(node.e, node.sigma, DURATION)
     for index, equation in enumerate(system.equations):
         change = _difference(parts, parts.memory.unknowns[equation.unknown])
         if (theta := parts.kept.get(equation.unknown)) is not None:
             maxima[scalar(state.LOST + index)] = apply("top", 1 - theta)
+            theta = largest(theta, damping)
             maxima[scalar(state.KEPT + index)] = apply("top", theta)
             change *= theta * share / largest(share, 1 - theta)
         elif equation.relaxing:
             j = index - len(system.conserved)
             theta = apply("min", abs(node.theta(j)), 1)
             maxima[scalar(state.LOST + index)] = apply("top", 1 - theta)
+            theta = largest(theta, damping)
             if parts.split.is_coupled(j):
                 theta = largest(theta, 1 - H_GAMMA / (lasting[j] + H_GAMMA))
             maxima[scalar(state.KEPT + index)] = apply("top", theta)

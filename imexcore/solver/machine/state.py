@@ -40,8 +40,9 @@ RATE_ONLY = 24  # 1 while its implicit terms are only evaluated
 UNSOLVED = 25  # how far they are from being solved; above 1 is too far
 FRONT_RATE = 26  # at which the flux at fronts changes an unknown, as a share of its size
 DY, HEIGHT = 27, 28  # DX and LENGTH, along y
+DAMPING = 29  # the least θ in the controller's estimate: the stage's `damping`
 # then the weights of the past levels, the weights of a difference, and each level's time,
-MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(29, 29 + 7 * MAX_LEVELS, MAX_LEVELS)
+MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(30, 30 + 7 * MAX_LEVELS, MAX_LEVELS)
 # and for each unknown max q, max -q, Σ|q|, Σ|difference|, the part of that from a source in t,
 # max θ, max 1 - θ, the error that the grid makes in a step, the size of what is rounded in it, and
 # Newton's max |δq| and max |q|.
@@ -97,6 +98,7 @@ def scalar_names(unknowns: Sequence[str]) -> Iterator[str]:
         "front_rate",
         "dy",
         "height",
+        "damping",
     )
     yield from (f"{name}{j}" for name in _BY_LEVEL for j in range(MAX_LEVELS))
     padded = [*unknowns, *[""] * (MAX_UNKNOWNS - len(unknowns))]
@@ -155,10 +157,10 @@ STATE = _record(
 #: `order` + 1 estimates what the step adds to the error. A step may grow by `growth` at once.
 #: An `undamped` scheme keeps the error in a stiff unknown. After a change of step, its parasitic
 #: modes swamp the estimate of the error for `ringing` steps. A longer step leaves noise for
-#: `settling` steps.
+#: `settling` steps. `damping` times that difference is what a step keeps of a stiff sawtooth.
 STAGE = _record(
     integers="levels order ringing settling",
-    numbers="gamma time slopes constant growth",
+    numbers="gamma time slopes constant growth damping",
     flags="undamped",
     weights="minus_a b c w mean",
 )

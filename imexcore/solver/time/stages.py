@@ -32,6 +32,9 @@ def stages_of(scheme: Scheme) -> np.ndarray:
         if scheme.parasitic_root > STEPPING.ringing:
             stages["ringing"] = math.log(0.1) / math.log(min(scheme.parasitic_root, 0.97))
         stages["undamped"] = is_undamped(scheme)
+        stages["damping"] = (
+            0.0 if is_undamped(scheme) else scheme.stiff_damping / 2 ** (scheme.order + 1)
+        )
         defect = scheme.defect(scheme.order + 1) / abs(sum(scheme.b, Fraction(0)))
     else:
         parts = [_stage(*weights) for weights in _runge_kutta(scheme)]
