@@ -41,6 +41,8 @@ class Multistep:
     b: Row = field(hash=False)
     c: Row = field(hash=False)
 
+    span = 1.0
+
     @property
     def levels(self) -> int:
         """s, the number of past time levels that a step reads."""
@@ -167,6 +169,16 @@ class RungeKutta:
         if not np.diag(A)[1:].all():
             return "none"
         return "A" if A[0, 0] else "CK" if A[:, 0].any() or self.implicit.b[0] else "ARS"
+
+    @cached_property
+    def abscissae(self) -> np.ndarray:
+        """Where in the step each stage lies, in the explicit part and in the implicit one."""
+        return np.array([part.matrix.sum(axis=1) for part in (self.explicit, self.implicit)])
+
+    @property
+    def span(self) -> float:
+        """How many steps' time its stages cover. That is 1 unless some lie outside the step."""
+        return round(max(self.abscissae.max(), 1) - min(self.abscissae.min(), 0), 6)
 
     @property
     def globally_stiffly_accurate(self) -> bool:

@@ -283,14 +283,8 @@ def _has_jumps(case: Case, data: Initial) -> bool:
     return False
 
 
-def limit_warnings(case: Case, scheme: Scheme, additive: str) -> list[str]:
-    """Says so if a pair has no limit as ε → 0 here.
-
-    Raises InputError if the run needs that limit.
-    """
-    cause = kept_on(_LIMITS, (scheme, bool(additive)), lambda: scheme.lacks_a_limit(bool(additive)))
-    if not cause or not (isinstance(scheme, RungeKutta) or is_built_in(scheme)):
-        return []
+def _shortest_relaxation(case: Case, additive: str) -> float:
+    """As a share of the run."""
     split, at = case.model.split, _data(case).at
     pairs = [(e, split.sigma[j][j]) for j, e in enumerate(split.e) if e is not ZERO or not additive]
     with np.errstate(all="ignore"):
@@ -298,7 +292,36 @@ def limit_warnings(case: Case, scheme: Scheme, additive: str) -> list[str]:
             np.min(np.divide(e, np.abs(sigma)))
             for e, sigma in (evaluate(pair, at) for pair in pairs)
         ]
-    shortest = min((time for time in times if time == time), default=inf) / case.duration
+    return float(min((time for time in times if time == time), default=inf) / case.duration)
+
+
+def _stage_warnings(case: Case, scheme: Scheme, additive: str) -> list[str]:
+    """If a pair's two parts reach different times in a stage, a stiff v is wrong there by O(1).
+
+    That cancels in the step only while the explicit terms of v use neither t nor v.
+    """
+    if additive or not isinstance(scheme, RungeKutta) or np.allclose(*scheme.abscissae):
+        return []
+    split = case.model.split
+    explicit = [*split.f, *(G for own in split.axes for G in own.G)]
+    if not any(joined(terms).uses("t", *(v.data for v in split.v)) for terms in explicit):
+        return []
+    return [
+        f"{scheme.name} may lose its order with `formulation: {case.formulation}`, since it takes "
+        "the explicit and the implicit terms of a stiff source at different times; use "
+        "`formulation: coupled`"
+    ] * (_shortest_relaxation(case, additive) < 0.1)
+
+
+def limit_warnings(case: Case, scheme: Scheme, additive: str) -> list[str]:
+    """Says so if a pair has no limit as ε → 0 here, or may not reach it at its order.
+
+    Raises InputError if the run needs a limit that is lacking.
+    """
+    cause = kept_on(_LIMITS, (scheme, bool(additive)), lambda: scheme.lacks_a_limit(bool(additive)))
+    if not cause or not (isinstance(scheme, RungeKutta) or is_built_in(scheme)):
+        return _stage_warnings(case, scheme, additive)
+    shortest = _shortest_relaxation(case, additive)
     advice = (
         "use another scheme"
         if scheme.lacks_a_limit(True)

@@ -95,7 +95,7 @@ def _step(case: Case, scheme: Scheme) -> float:
     finest, sizes = max(case.ladder, default=(case.points, 1))[0], scales(case)
     dx = case.points / finest / sum(1 / spacing for spacing in case.grid.spacings)
     crossing = dx / (max(sizes.drift, sizes.wave) or 1.0)
-    auto = min(crossing, case.duration, _stable_step(case, scheme, sizes, dx))
+    auto = min(min(crossing, case.duration) / scheme.span, _stable_step(case, scheme, sizes, dx))
     return case.requested_dt(auto * finest / case.points)
 
 

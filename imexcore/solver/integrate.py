@@ -25,6 +25,7 @@ from imexcore.solver.checkpoints import Checkpoints
 from imexcore.solver.control import error_estimates, timestep
 from imexcore.solver.control.adaptive import Adaptive, by_tolerance
 from imexcore.solver.control.choices import choose_rusanov
+from imexcore.solver.control.forcing import switching_error
 from imexcore.solver.control.guard import Guard
 from imexcore.solver.control.passes import Breakdown, Setup, Stiffened, Uncoupled, make_pass
 from imexcore.solver.control.reactions import reacting, unresolved_reaction
@@ -274,6 +275,13 @@ class _Run:
             errors = error_estimates.estimated_errors(stepper)
             if isinstance(self.scheme, RungeKutta) and not (self.additive or case.tolerance):
                 errors += error_estimates.lags(stepper)
+        if steps:
+            errors = errors + (switching := switching_error(self.case, steps))
+            if switching > VERDICT.inaccurate and not timestep.is_automatic(self.case):
+                self.warn(
+                    f"dt = {case.duration / steps:.3g} is too long to follow a formula that "
+                    "switches in time; use `dt: auto` or a `tolerance`"
+                )
         values = variables(case, initial, stepper.results)
         self.look_at_reactions(stepper)
         for name, history in stepper.recorder.history.items():

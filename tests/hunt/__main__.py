@@ -12,7 +12,7 @@ from tests.hunt.verdicts import GROUP, SOUND, verdict
 
 if __name__ == "__main__":
     count, first = [*map(int, sys.argv[1:]), 0, 0][:2]
-    seeds, rows = range(first, first + (count or 1000)), []
+    seeds, rows = range(first, first + (count or 3000)), []
     with ProcessPoolExecutor() as pool:
         for seed, row in zip(seeds, pool.map(verdict, seeds, chunksize=GROUP), strict=True):
             rows.append(row)

@@ -42,13 +42,14 @@ def verdict(seed, solve=imexcore.solve, finer=1):
     """The family, the outcome, and a remark.
 
     A layer can be thinner than a cell of both grids. So a run whose error is allowed, but does not
-    yet fall, is judged again on four times the points.
+    yet fall, is judged again on four times the points, and with steps that shrink with the cells.
     """
     family, found = draw(seed)
     grids = [finer * points for points in found.grids]
+    ladder = sorted({*found.grids, *grids})
     try:
         with warnings.catch_warnings(action="ignore"):
-            runs = [solve(**found.keys, points=points, ladder=grids) for points in grids]
+            runs = [solve(**found.keys, points=points, ladder=ladder) for points in grids]
     except (imexcore.InputError, imexcore.RunError) as error:
         return family, "refused" if isinstance(error, imexcore.InputError) else "failed", str(error)
     said = [run.attrs["warnings"] for run in runs if run.attrs["warnings"] != "none"]

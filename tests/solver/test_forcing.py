@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from imexcore import solve
+from imexcore import NumericsWarning, solve
 
 pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
 
@@ -92,3 +92,13 @@ def test_a_tolerance_finds_a_brief_pulse_wherever_it_lies():
     for t0, w in [(0.7288674545856038, 9.912323646136624e-05), *draws]:
         run = solve(problem=problem, t0=t0, w=w, points=8, scheme="auto", tolerance=1e-4)
         assert float(run.u[-1, 0]) == pytest.approx(1, abs=3e-3), (t0, w)
+
+
+def test_equal_steps_own_up_to_the_error_of_a_switch():
+    unknown = {"source": "(abs(t - t0) < w)/(2*w)", "initial": 0}
+    problem = {"conserved": {"u": unknown}, "parameters": {"t0": 0, "w": 0}, "final_time": 1}
+    for t0, w in np.random.default_rng(0).uniform((0.1, 5e-4), (0.8, 1.5e-3), (5, 2)):
+        run = solve(problem=problem, t0=t0, w=w, points=8)
+        assert abs(float(run.u[-1, 0]) - 1) < run.attrs["time_error_u"] < 0.2, (t0, w)
+    with pytest.warns(NumericsWarning, match="too long to follow a formula that switches"):
+        solve(problem=problem, t0=0.505, w=1e-3, points=8, dt=0.01)

@@ -327,6 +327,21 @@ def test_sound_that_decays_is_not_called_an_instability():
     assert float(abs(run.rho[-1] - 1).max()) < 1e-10
 
 
+def test_a_pair_whose_parts_keep_different_times_says_where_that_matters():
+    keys = {"scheme": "AGSA(3,4,2)", "epsilon": 1e-6, "points": 32}
+    with pytest.warns(NumericsWarning, match="may lose its order .* `formulation: coupled`"):
+        solve(problem="broadwell", **keys)
+    for more in ({"problem": "broadwell", "formulation": "coupled"}, {"problem": "linear-wave"}):
+        assert solve(**keys, **more).attrs["warnings"] == "none"
+
+
+def test_the_automatic_step_counts_the_stages_outside_it(exact_error):
+    """Those of AGSA lie from 3.6 steps back to 3.5 ahead."""
+    keys = {"problem": "linear-wave", "epsilon": 1, "points": 64, "final_time": 1}
+    errors = [exact_error(scheme=scheme, **keys) for scheme in ("AGSA(3,4,2)", "ARS(2,2,2)")]
+    assert errors[0] < 2 * errors[1]
+
+
 def test_a_pair_without_a_limit_says_so_before_the_run():
     keys = {"problem": "broadwell", "scheme": "SSP3(4,3,3)", "points": 32}
     with pytest.raises(InputError, match=r"no limit as ε → 0 .* `formulation: classical`"):

@@ -98,7 +98,7 @@ def test_auto_is_not_timid(**keys):
 @pytest.mark.parametrize("points", [64, 4096])
 def test_ap_implicit_steps_like_dx_in_the_diffusive_limit(scheme, points):
     run = solve(problem="linear-wave", scheme=scheme, points=points, epsilon=1e-6, final_time=0.125)
-    assert run.attrs["dt"] * points > 0.5
+    assert run.attrs["dt"] * points * SCHEMES[scheme].span > 0.5
 
 
 @pytest.mark.parametrize(

@@ -30,19 +30,37 @@ Look = tuple[Expr, dict[str, Any]]
 class Forcing:
     """In a `uniform` step, no formula moves noticeably by its t alone. A step that a tolerance
     chooses may be longer, but the `longest` cannot leap over a pulse.
+
+    If a formula jumps, `switched` is about how long it then acts: the run, or the briefest pulse.
     """
 
     uniform: float
     longest: float
+    switched: float
 
 
 def forcing(case: Case) -> Forcing:
     return _forcing(case, min(case.ladder, default=(case.points, 1))[0])
 
 
+def switching_error(case: Case, steps: int) -> float:
+    """Equal steps place a jump in time only to within a step. This is that share of its effect.
+
+    The watch looks at every eighth step, and so would mostly miss it.
+    """
+    system = case.model.system
+    formulas = (*system.formulas, *(q for end in system.all_ends for q in end.data))
+    return case.duration / steps / forcing(case).switched if _may_jump(formulas) else 0.0
+
+
+@lru_cache(maxsize=256)
+def _may_jump(formulas: tuple[Expr, ...]) -> bool:
+    return any(q.op in ("lt", "le", "floor", "sign") and q.uses("t") for q in walk(formulas))
+
+
 @remembered(lambda case, points: (case.equations_key, points))
 def _forcing(case: Case, points: int) -> Forcing:
-    uniform = pulse = math.inf
+    uniform = pulse = switched = math.inf
     spans: dict[Expr, float] = {}
     for q, at in _histories(case.equations(points)):
         held, terms = map(np.asarray, evaluate((q, _size_of_terms(q)), at))
@@ -54,7 +72,9 @@ def _forcing(case: Case, points: int) -> Forcing:
             most = min(round(case.duration / LEAST_SAMPLES / interval), len(held) // 4)
             samples = _pulse_length(held, AUTOMATIC.forcing_share * span, most)
             pulse = min(pulse, samples * interval)
-    return Forcing(uniform, min(max(10 * uniform, case.duration / LEAST_SAMPLES), pulse))
+            if 2 * fastest > span and _may_jump((q,)):
+                switched = min(switched, samples * interval, case.duration)
+    return Forcing(uniform, min(max(10 * uniform, case.duration / LEAST_SAMPLES), pulse), switched)
 
 
 @lru_cache(maxsize=256)

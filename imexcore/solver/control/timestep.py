@@ -47,6 +47,7 @@ def _automatic_step(
     coarsest = rungs[0][0]
     crossing = case.problem.length / coarsest / (analysis.speed or 1.0)
     ceiling = min(crossing, case.duration, forcing(case).uniform, source_step(analysis))
+    ceiling /= scheme.span
 
     def stable(auto: float) -> bool:
         steps = ((auto * factor * coarsest / points, points) for points, factor in reversed(rungs))
