@@ -13,7 +13,7 @@ DISSIPATION.front_lifetime: solver/test_choices.py::test_the_run_says_which_spee
 DISSIPATION.smooth_data: solver/test_choices.py::test_the_run_says_which_speed_it_used
 DISSIPATION.steep_path: solver/test_choices.py::test_nor_after_a_smooth_wave_has_broken
 ENDS.dirichlet_share: heuristics/test_needed.py::test_given_ends_stay_accurate_at_a_courant_number_of_one
-ENDS.hysteresis: solver/test_ends.py::test_the_mass_changes_by_the_flux_put_in
+ENDS.hysteresis: heuristics/test_needed.py::test_an_end_that_flips_between_its_two_forms_would_lose_mass
 ENDS.negligible_bend: heuristics/test_needed.py::test_the_faint_tail_of_a_pulse_at_an_end_is_no_front
 ENDS.oblique: heuristics/test_needed.py::test_an_oblique_shock_meets_an_outflow_end_without_a_false_wave
 ENDS.smooth: solver/test_ends.py::test_the_mass_changes_by_the_flux_put_in
@@ -43,9 +43,9 @@ START.doublings: solver/test_starts.py::test_smooth_data_get_a_shorter_graded_st
 START.quick_error: solver/test_starts.py::test_smooth_data_get_a_shorter_graded_start_of_the_same_accuracy
 START.quick_time: solver/test_starts.py::test_nor_does_the_shorter_start_move_the_distance_from_the_limit
 START.slow_damping: solver/test_accuracy.py::test_design_order_from_unprepared_data
-STEPPING.bdf_growth: solver/test_forcing.py::test_no_pulse_hides_between_the_samples
-STEPPING.other_growth: solver/test_tolerance.py::test_growing_steps_leave_no_noise_in_a_stiff_unknown
-STEPPING.ringing: solver/test_tolerance.py::test_the_time_error_is_within_ten_tolerances
+STEPPING.bdf_growth: heuristics/test_needed.py::test_a_step_does_not_leap_ahead_at_a_young_shock
+STEPPING.other_growth: heuristics/test_needed.py::test_a_scheme_that_rings_is_left_to_settle
+STEPPING.ringing: heuristics/test_needed.py::test_a_scheme_that_rings_is_left_to_settle
 STEPPING.undamped: solver/test_tolerance.py::test_a_scheme_that_cannot_meet_it_in_a_stiff_unknown_says_so
 STIFFNESS.contrast: solver/test_balance_laws.py::test_marshaks_wave_as_a_nonlinear_pressure_stays_above_the_cold_state
 STIFFNESS.cross_diffusion: heuristics/test_needed.py::test_cross_diffusion_near_its_limit_takes_the_usual_step
@@ -62,7 +62,7 @@ TOLERANCE.switch_wavenumber: heuristics/test_needed.py::test_a_tolerance_finds_a
 TOLERANCE.thinnest: solver/test_forcing.py::test_a_tolerance_passes_a_switch_in_a_stiff_rate
 TOLERANCE.wave_time: solver/test_splittings.py::test_schemes_that_are_not_a_stable_keep_to_what_is_stable
 TOLERANCE.worth_analysing: heuristics/test_needed.py::test_a_small_run_is_not_analysed_again
-TOLERANCE.worthwhile: heuristics/test_needed.py::test_a_step_is_not_changed_for_a_small_gain
+TOLERANCE.worthwhile: heuristics/test_needed.py::test_a_scheme_that_rings_is_left_to_settle
 VERDICT.blow_up: heuristics/test_needed.py::test_growth_that_the_data_cannot_give_is_a_blow_up
 VERDICT.hopeless: heuristics/test_needed.py::test_an_error_as_large_as_the_solution_is_no_result
 VERDICT.inaccurate: solver/test_timestep.py::test_auto_follows_the_exact_solution

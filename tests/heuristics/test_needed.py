@@ -8,7 +8,6 @@ import pytest
 from imexcore import RunError, solve
 from imexcore.case.case import read_case
 from imexcore.solver import integrate
-from imexcore.solver.control import adaptive
 from imexcore.solver.control.stability import Analysis
 from imexcore.solver.machine.state import FRONTS
 from tests.heuristics.switches import HEURISTICS, NEEDED_BY
@@ -151,15 +150,32 @@ def test_an_error_as_large_as_the_solution_is_no_result():
         solve(problem="fisher-kpp", dt=2, points=200)
 
 
-def test_a_step_is_not_changed_for_a_small_gain(calls):
-    passes = calls(adaptive, "make_pass")
-    run = solve(problem="rw-riemann", scheme="auto", tolerance=1e-5)
-    assert passes[-1][1].control["changes"] < run.steps / 10
+def test_a_scheme_that_rings_is_left_to_settle(monkeypatch):
+    """Each change of step, and above all a large growth, excites its parasitic modes."""
+    monkeypatch.setattr("imexcore.config.limits.MAX_STEPS", 10**7)
+    problem = {"u0": "sin(2*pi*x)", "source": "(t > 0.3)*cos(2*pi*x)", "final_time": 1}
+    run = solve(problem=problem, epsilon=1e-4, points=64, scheme="Shu(5,3)", tolerance=1e-7)
+    assert run.attrs["evaluations"] < 5000
+    run = solve(problem="broadwell", epsilon=1e-6, points=128, scheme="Shu(6,4)", tolerance=1e-4)
+    assert run.attrs["evaluations"] < 3300
+
+
+def test_a_step_does_not_leap_ahead_at_a_young_shock():
+    run, reference = (
+        solve(problem="sod", points=100, scheme="auto", tolerance=q) for q in (1e-7, 1e-9)
+    )
+    assert abs(run.rho[-1] - reference.rho[-1]).mean() < 5e-6
+
+
+def test_an_end_that_flips_between_its_two_forms_would_lose_mass():
+    problem = {"boundary": [{"flux": "1 + cos(3*t)"}, {"flux": "t"}], "u0": 0, "v0": 0}
+    run = solve(problem=problem, epsilon=2e-3, points=50, formulation="explicit", final_time=0.7)
+    assert float(run.u[-1].mean()) == pytest.approx(0.455 + np.sin(2.1) / 3, abs=1e-4)
 
 
 def test_a_small_run_is_not_analysed_again(calls):
     analyses = calls(Analysis, "including")
-    solve(problem="rw-riemann", scheme="auto", tolerance=1e-4, points=16)
+    solve(problem="rw-riemann", scheme="auto", tolerance=1e-7, points=16)
     assert not analyses
 
 
