@@ -27,6 +27,7 @@ from imexcore.solver.control.adaptive import Adaptive, by_tolerance
 from imexcore.solver.control.choices import choose_rusanov
 from imexcore.solver.control.forcing import switching_error
 from imexcore.solver.control.guard import Guard
+from imexcore.solver.control.inflows import undetermined_end
 from imexcore.solver.control.passes import Breakdown, Setup, Stiffened, Uncoupled, make_pass
 from imexcore.solver.control.reactions import reacting, unresolved_reaction
 from imexcore.solver.control.scheduled import Scheduled
@@ -284,6 +285,9 @@ class _Run:
                 )
         values = variables(case, initial, stepper.results)
         self.look_at_reactions(stepper)
+        last = {name: q[-1] for name, q in stepper.results.items()}
+        if fault := undetermined_end(case, initial.at | last | {"t": case.saved_times[-1]}):
+            self.warn(fault)
         for name, history in stepper.recorder.history.items():
             values[name + HISTORY] = history
             if not (finite := np.isfinite(history)).all():

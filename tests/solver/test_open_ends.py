@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from imexcore import InputError, solve
+from imexcore import InputError, NumericsWarning, solve
 from imexcore.reference import euler
 from tests.hunt import solvers
 from tests.hunt.pairs import quintic
+from tests.hunt.systems import EULER, gas_states
 
 pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
 G = 9.81
@@ -132,3 +133,60 @@ def test_a_system_keeps_third_order_with_one_value_at_each_end(exact_error):
         exact_error(problem=problem, points=n, final_time=2, ladder=[40, 160]) for n in (40, 160)
     )
     assert np.log2(coarse / fine) / 2 > 2.8
+
+
+def acoustics(boundary, p, u, kind="conserved"):
+    problem = {"boundary": boundary, "conserved": {"p": {"flux": "u", "initial": p}}}
+    problem.setdefault(kind, {})["u"] = {"flux": "p", "initial": u}
+    return problem
+
+
+@pytest.mark.parametrize("kind", ["dirichlet", "flux"])
+def test_one_value_for_two_waves_is_stable_at_a_short_step(kind):
+    problem = acoustics({kind: {"p": "-sin(2*pi*t)"}}, "sin(2*pi*x)", "sin(2*pi*x)")
+    run = solve(problem=problem, points=128, final_time=8, dt="auto/4", snapshots=9)
+    assert abs(run.p - np.sin(2 * np.pi * (run.x - run.time))).max() < 2e-5
+
+
+@pytest.mark.parametrize("kind", ["conserved", "relaxing"])
+@pytest.mark.parametrize(("given", "shape"), [("p", "sin"), ("u", "cos")])
+def test_a_standing_wave_keeps_its_order_though_each_unknown_turns_flat(kind, given, shape):
+    problem = acoustics({"dirichlet": {given: 0}}, f"{shape}(pi*x)", 0, kind)
+    for points in (32, 64, 200, 256):
+        run = solve(problem=problem, points=points, final_time=4, snapshots=9)
+        exact = getattr(np, shape)(np.pi * run.x) * np.cos(np.pi * run.time)
+        assert abs(run.p - exact).max() < 25 / points**3, points
+
+
+def test_a_standing_wave_on_a_plane():
+    unknowns = {
+        "p": {"flux": {"x": "u", "y": "v"}, "initial": "sin(pi*x)*sin(pi*y)"},
+        "u": {"flux": {"x": "p"}, "initial": 0},
+        "v": {"flux": {"y": "p"}, "initial": 0},
+    }
+    problem = {"domain": {"x": [0, 1], "y": [0, 1]}, "boundary": {"dirichlet": {"p": 0}}}
+    run = solve(problem=problem | {"conserved": unknowns}, points=32, final_time=4, snapshots=9)
+    exact = np.sin(np.pi * run.x) * np.sin(np.pi * run.y) * np.cos(np.pi * 2**0.5 * run.time)
+    assert abs(run.p - exact).max() < 3e-4
+
+
+def test_the_stages_of_a_pair_are_not_taken_for_a_front():
+    wave = "-sin(2*pi*t)"
+    problem = acoustics({"dirichlet": {"p": wave, "u": wave}}, "sin(2*pi*x)", "sin(2*pi*x)")
+    run = solve(problem=problem, points=32, final_time=8, scheme="ARK4(3)6L", snapshots=9)
+    assert abs(run.p - np.sin(2 * np.pi * (run.x - run.time))).max() < 7e-3
+
+
+def test_a_shock_enters_by_two_values_unless_the_inflow_turns_supersonic():
+    def tube(mach):
+        rho, speed = 6 * mach**2 / (mach**2 + 5), mach * 1.4**0.5
+        problem = EULER | {
+            "parameters": gas_states((1, 0, 1), (1, 0, 1), 1.4),
+            "boundary": [{"dirichlet": {"rho": rho, "m": speed * (rho - 1)}}, "outflow"],
+        }
+        run = solve(problem=problem, points=200, final_time=0.25)
+        return abs(run.rho[-1] - np.where(run.x < speed / 4, rho, 1)).mean()
+
+    assert tube(1.5) < 0.012
+    with pytest.warns(NumericsWarning, match="3 waves enter at x = 0, but .* only 2"):
+        tube(2.05)

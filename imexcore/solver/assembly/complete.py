@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from imexcore.codegen.loops import CELL, FACES, ONCE, Loop, only_when, padded, scalar, shift
+from imexcore.equations import speeds
 from imexcore.equations.split import joined
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.fields import Field
@@ -20,7 +21,18 @@ from imexcore.solver.space.settings import JUMPS
 from imexcore.solver.space.stencils import across
 from imexcore.solver.space.transport import Transport
 from imexcore.symbolic.evaluation import D_DX, SPAN, WEIGHT, axis_of
-from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, clip, largest, substitute, total, where
+from imexcore.symbolic.expr import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    clip,
+    largest,
+    sqrt,
+    substitute,
+    total,
+    where,
+)
 
 
 class Along(NamedTuple):
@@ -135,10 +147,22 @@ def complete(axes: Sequence[Along]) -> list[Loop]:
         own, verdict = _early_faces(along)
         loops += along.parts.placed(own)
         verdicts.append(verdict)
-    loops += [*_late_values(axes), *verdicts, *_sources(axes)]
+    loops += [*_late_values(axes), *verdicts, *_sources(axes), *_first_speed(axes[0].parts)]
     for parts, ends, fronts, _ in axes:
         loops += parts.placed([*(end.judge() for end in ends), *fronts.after_the_ends()])
     return loops
+
+
+def _first_speed(parts: Discretization) -> list[Loop]:
+    if not any(own.open_sides for own in parts.axes):
+        return []
+    found = []
+    for own in parts.axes:
+        node = own.coefficients.node
+        sound_squared = speeds.sound_squared(own.split, node.A, node.d, node.e, node.k)
+        speed = speeds.radius(own.drift_matrix) + sqrt(abs(sound_squared))
+        found.append(own.whole(apply("top", own.memory.lower(speed))))
+    return parts.placed([Loop(maxima={parts.first_speed: largest(*found)}, when=GIVEN)])
 
 
 def _early_faces(along: Along) -> tuple[list[Loop], Loop]:

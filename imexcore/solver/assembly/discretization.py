@@ -9,19 +9,21 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from imexcore.codegen.loops import CELL, Loop, Span, shift
+from imexcore.codegen.loops import CELL, Loop, Span, scalar, shift
 from imexcore.equations import speeds
 from imexcore.equations.admissible import Constraint, constraints
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split, summed
 from imexcore.solver.assembly.coefficients import Coefficients, smoothness
 from imexcore.solver.assembly.fields import Fields
-from imexcore.solver.machine.memory import DX, H_GAMMA, H, Memory, turned
+from imexcore.solver.machine import state
+from imexcore.solver.machine.memory import DURATION, DX, H_GAMMA, TINY, H, Memory, turned
 from imexcore.solver.method import Method
 from imexcore.solver.space.boundaries import Open, boundary
 from imexcore.solver.space.fluxes import Waves
 from imexcore.solver.space.stencils import across
-from imexcore.symbolic.expr import ONE, ZERO, Expr, total, unmarked, where
+from imexcore.symbolic.evaluation import D_DX
+from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, total, unmarked, where
 
 
 def discretize(
@@ -169,6 +171,27 @@ class Discretization:
         slopes = {a: across(self.fields.of[a].face) / DX for _, a in self.split.G[j]}
         return self.coefficients.node.k[j] * self.fields.sum(self.split.G[j], slopes)
 
+    def swing(self, index: int) -> Expr:
+        """About the range that a wave would give this unknown, from the range of its flux.
+
+        It is a scale for one that is flat for a moment, as in a standing wave.
+        """
+        moved, j = ZERO, index - len(self.split.u)
+        for own in self.axes:
+            split, node, fields = own.split, own.coefficients.node, own.fields.of
+            if j < 0:
+                terms, factor = (*split.F[index], *zip(split.A[index], split.v, strict=True)), ONE
+            else:
+                terms = split.p[j]
+                factor = node.k[j] / (node.e[j] + abs(node.sigma[j][j]) * DURATION + TINY)
+            moved += total(
+                abs(factor * own.memory.lower(c)) * (fields[atom].high + fields[atom].minus_low)
+                for c, atom in terms
+                if atom in fields and not (atom.wide or c.wide or factor.wide or c.uses(D_DX.data))
+            )
+        least = scalar(state.LENGTH) / DURATION
+        return moved / largest(self.axes[0].first_speed, scalar(state.FRONT_SPEED), least)
+
     def diffusivities(self, i: int, other: Discretization) -> dict[Expr, Expr]:
         """For each atom of an axis's p, the factor on its slope in the flux of u_i along this."""
         A, theirs = self.coefficients.node.A[i], other.coefficients
@@ -230,6 +253,8 @@ class Discretization:
         self.sound_squared = held(
             "sound", speeds.sound_squared(split, node.A, node.d, node.e, node.k)
         )
+        #: The largest speed in the initial data.
+        self.first_speed = memory.scalar("first speed")
         self.carry = [held("carry", q) for q in speeds.carry(split, node.d, node.k)]
 
     def waves(self, drift: Expr, sound_squared: Expr, carry: Sequence[Expr]) -> Waves:

@@ -41,8 +41,9 @@ UNSOLVED = 25  # how far they are from being solved; above 1 is too far
 FRONT_RATE = 26  # at which the flux at fronts changes an unknown, as a share of its size
 DY, HEIGHT = 27, 28  # DX and LENGTH, along y
 DAMPING = 29  # the least θ in the controller's estimate: the stage's `damping`
+INNER_STAGE = 30  # 1 in each stage of a Runge-Kutta step but the last
 # then the weights of the past levels, the weights of a difference, and each level's time,
-MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(30, 30 + 7 * MAX_LEVELS, MAX_LEVELS)
+MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(31, 31 + 7 * MAX_LEVELS, MAX_LEVELS)
 # and for each unknown max q, max -q, Σ|q|, Σ|difference|, the part of that from a source in t,
 # max θ, max 1 - θ, the error that the grid makes in a step, the size of what is rounded in it, and
 # Newton's max |δq| and max |q|.
@@ -99,6 +100,7 @@ def scalar_names(unknowns: Sequence[str]) -> Iterator[str]:
         "dy",
         "height",
         "damping",
+        "inner_stage",
     )
     yield from (f"{name}{j}" for name in _BY_LEVEL for j in range(MAX_LEVELS))
     padded = [*unknowns, *[""] * (MAX_UNKNOWNS - len(unknowns))]

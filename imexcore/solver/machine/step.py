@@ -15,6 +15,7 @@ from imexcore.solver.machine.state import (
     DUE,
     GAMMA,
     GIVEN,
+    INNER_STAGE,
     LIMITING,
     MEAN,
     MINUS_A,
@@ -115,7 +116,7 @@ def take_stages(
             converged &= keep_admissible(s)
         if s.additive and converged:
             converged &= solve_additive(s)
-        scalars[DUE] = s.evaluations % LOOK_EVERY == 0
+        scalars[DUE], scalars[INNER_STAGE] = s.evaluations % LOOK_EVERY == 0, k < last - 1
         call(s.complete, s.table, s.scalars)
         s.evaluations += 1
     return converged

@@ -262,7 +262,8 @@ class EndValues(ABC):
     def judge(self) -> Loop:
         """Whether the newest level is smooth at this end, its own value included.
 
-        A stiff unknown follows the verdict at once, so it counts only by θ.
+        A stiff unknown follows the verdict at once, so it counts only by θ. A stage is not judged,
+        since it is of low order, and so is at odds with the boundary values of its time.
         """
         side, verdict, split = self.side, ONE, self.parts.split
         leeway = where(largest(side.smooth, GIVEN), 1, ENDS.hysteresis)
@@ -278,7 +279,8 @@ class EndValues(ABC):
                 size = field.high + field.minus_low + 1e-9 * size
             else:
                 bend *= where(GIVEN, 1, self.parts.coefficients.node.theta(index - len(split.u)))
-            verdict *= is_smooth(bend, steps, size, leeway)
+            verdict *= is_smooth(bend, steps, largest(size, self.parts.swing(index)), leeway)
+        verdict = where(scalar(state.INNER_STAGE), side.smooth, verdict)
         return side.loop({side.smooth: verdict, **_refactor(abs(verdict - side.smooth))})
 
 
@@ -295,8 +297,7 @@ class GivenEnd(EndValues):
         inner = {i: self.outer[u] for i, u in enumerate(split.u)}
         for group in self.transport.groups:
             if all(split.is_hyperbolic(i) and split.u[i].data not in parts.moved for i in group):
-                outer = self.outside(inner)
-                changes = self.transport.entering(group, inner, outer, side.out).state
+                changes = self.transport.entering(group, inner, self.outside, side.out).state
                 for i, change in zip(group, changes, strict=True):
                     found[split.u[i]] = inner[i] + change
         for j, v in enumerate(split.v):

@@ -13,7 +13,7 @@ non-conservative product adds its integral over each step.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -343,13 +343,17 @@ class Fronts:
             return []
         loops, inner = [], dict(enumerate(self.transport.u))
         if isinstance(side, Open) and side.end.kind == "open":
-            calm, outer = side.smooth, self.ends[side.index].outside(inner)
+            calm, outside = side.smooth, self.ends[side.index].outside
         else:
             calm = self.memory.for_an_end("calm", side.index)
             outer = {
                 i: self.memory.for_an_end(f"{self.parts.split.u[i].data} beyond", side.index)
                 for i in self.members
             }
+
+            def outside(inner: Mapping[int, Expr]) -> dict[int, Expr]:
+                return outer
+
             verdict, leeway = ONE, where(calm, 1, ENDS.hysteresis)
             for field in self.fields.values():
                 verdict *= is_smooth(*side.bends(field.node), 2 * field.scale, leeway)
@@ -360,7 +364,7 @@ class Fronts:
             loops.append(side.loop({calm: verdict, known: ONE, **kept}))
         stores: Stores = {}
         for group in self.groups:
-            found = self.transport.entering(group, inner, outer, side.out).flux
+            found = self.transport.entering(group, inner, outside, side.out).flux
             stores |= {
                 side.face(self.result[i]): self.flux[i] + q
                 for i, q in zip(group, found, strict=True)

@@ -17,6 +17,7 @@ from imexcore.symbolic.expr import ZERO, Expr, clip, dot, largest, smallest, tot
 #: hide between the samples.
 SAMPLES = (0.0, 0.09, 0.29, 0.53, 0.74, 0.92, 1.0)
 _GAUSS = {0.5 - 0.15**0.5: 5 / 18, 0.5: 8 / 18, 0.5 + 0.15**0.5: 5 / 18}
+REFITS = 6  # each about halves what a given value misses
 Function = Callable[[Expr], Expr]
 
 
@@ -59,14 +60,21 @@ def entering_a_law(
 
 
 def entering(
-    jacobian: Callable[[list[Expr]], Rows], inner: list[Expr], outer: list[Expr], outward: int
+    jacobian: Callable[[list[Expr]], Rows],
+    inner: list[Expr],
+    beyond: Callable[[list[Expr]], list[Expr]],
+    outward: int,
 ) -> Entering:
     """Roe's matrix is the mean Jacobian between the two states, so a shock leaves whole.
 
     A rarefaction that straddles the end is split after Harten and Hyman. The waves between the
     slowest and the fastest are shared out as in the flux of Harten, Lax and van Leer.
+
+    `beyond` makes the outer state from one within. If it sets only some values, the entering waves
+    make up only a part of what those miss, and feed on their own extrapolation, which is unstable.
+    So it is asked again, with the state that the waves have reached.
     """
-    jump, size = list(map(Expr.__sub__, outer, inner)), range(len(inner))
+    jump, size = list(map(Expr.__sub__, beyond(inner), inner)), range(len(inner))
 
     def inwards(share: float) -> Rows:
         matrix = jacobian([q + share * change for q, change in zip(inner, jump, strict=True)])
@@ -74,7 +82,15 @@ def entering(
 
     path = [inwards(share) for share in _GAUSS]
     roe = Waves([[dot(_GAUSS.values(), [m[i][j] for m in path]) for j in size] for i in size])
-    near, far = Waves(inwards(0.0)), Waves(path[-1])
+    waves = roe, Waves(inwards(0.0)), Waves(path[-1])
+    found = _inward_waves(jump, outward, *waves)
+    for _ in range(REFITS):
+        outer = beyond(list(map(Expr.__add__, inner, found.state)))
+        found = _inward_waves(list(map(Expr.__sub__, outer, inner)), outward, *waves)
+    return found
+
+
+def _inward_waves(jump: list[Expr], outward: int, roe: Waves, near: Waves, far: Waves) -> Entering:
     state, flux, rest = [ZERO] * len(jump), [ZERO] * len(jump), jump
     for projector, mean, a, b in zip(
         roe.projectors, roe.outer, near.outer, far.outer, strict=False

@@ -73,25 +73,32 @@ class Transport:
         return [[self.at(q, states, placing) for q in row] for row in block(self.matrix, group)]
 
     def entering(
-        self, group: list[int], inner: Mapping[int, Expr], outer: Mapping[int, Expr], outward: int
+        self,
+        group: list[int],
+        inner: Mapping[int, Expr],
+        outside: Callable[[Mapping[int, Expr]], Mapping[int, Expr]],
+        outward: int,
     ) -> riemann.Entering:
-        """In a loop at an end, between two states of the conserved unknowns.
+        """In a loop at an end. `outside` makes the state beyond it from one within.
 
         Towards a vacuum the way is followed only in part, which leaves the same steady states.
         """
-        a, b = ([states[i] for i in group] for states in (inner, outer))
-        if len(group) > 1:
-            share, dividing = ONE, divisors(self.parts.split.system.formulas)
+        a, dividing = [inner[i] for i in group], divisors(self.parts.split.system.formulas)
+
+        def beyond(states: list[Expr]) -> list[Expr]:
+            outer, share = outside({**inner, **dict(zip(group, states, strict=True))}), ONE
             for i in (i for i in group if self.parts.split.u[i] in dividing):
                 share = smallest(
                     share,
                     where(outer[i] < 0.2 * inner[i], 0.8 * inner[i] / (inner[i] - outer[i]), 1),
                 )
-            b = [p + share * (q - p) for p, q in zip(a, b, strict=True)]
+            return [inner[i] + share * (outer[i] - inner[i]) for i in group]
+
+        if len(group) > 1:
             return riemann.entering(
                 lambda states: self.jacobian(group, dict(zip(group, states, strict=True))),
                 a,
-                b,
+                beyond,
                 outward,
             )
         (i,) = group
@@ -102,5 +109,9 @@ class Transport:
             return self.at(self.flux[i], {i: state}) - mean * (state - a[0])
 
         return riemann.entering_a_law(
-            flux, lambda state: self.at(self.matrix[i][i], {i: state}), a[0], b[0], outward
+            flux,
+            lambda state: self.at(self.matrix[i][i], {i: state}),
+            a[0],
+            outside(inner)[i],
+            outward,
         )
