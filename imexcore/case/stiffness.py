@@ -6,7 +6,7 @@ so every run of a convergence study has the same method.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
@@ -45,7 +45,6 @@ class Stiffness:
 
 
 STIFFNESS = Stiffness()
-_LIMITS: dict[Hashable, Any] = {}
 
 
 def choose_splitting(case: Case) -> str:
@@ -313,12 +312,17 @@ def _stage_warnings(case: Case, scheme: Scheme, additive: str) -> list[str]:
     ] * (_shortest_relaxation(case, additive) < 0.1)
 
 
+@lru_cache(maxsize=256)
+def lack_of_a_limit(scheme: Scheme, additive: bool) -> str:
+    return scheme.lacks_a_limit(additive)
+
+
 def limit_warnings(case: Case, scheme: Scheme, additive: str) -> list[str]:
     """Says so if a pair has no limit as ε → 0 here, or may not reach it at its order.
 
     Raises InputError if the run needs a limit that is lacking.
     """
-    cause = kept_on(_LIMITS, (scheme, bool(additive)), lambda: scheme.lacks_a_limit(bool(additive)))
+    cause = lack_of_a_limit(scheme, bool(additive))
     if not cause or not (isinstance(scheme, RungeKutta) or is_built_in(scheme)):
         return _stage_warnings(case, scheme, additive)
     shortest = _shortest_relaxation(case, additive)

@@ -122,7 +122,10 @@ def mapping(value: Any, known: Collection[str] | None = None) -> Mapping[str, An
         raise InputError(f"expected a mapping of `key: value`, not {describe(value)}{hint}")
     for key in value:
         if known is not None and key not in known:
-            raise InputError(f"unknown key {describe(key)}{suggestion(str(key), known)}")
+            hint = suggestion(str(key), known)
+            if value[key] is None and str(key)[:1].isdigit():
+                hint = "; a comma inside { } ends a value, so write a decimal with a point"
+            raise InputError(f"unknown key {describe(key)}{hint}")
     return value
 
 

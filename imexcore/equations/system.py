@@ -105,6 +105,10 @@ class System:
         own = (q for e in self.equations for q in (e.flux, e.source, e.inertia, e.factor))
         return (*own, *(e.cross_flux for e in self.equations if self.cross_ends))
 
+    @property
+    def has_epsilon(self) -> bool:
+        return any(q.uses("epsilon") for q in self.formulas)
+
     @cached_property
     def axes(self) -> tuple[System, ...]:
         """It as seen along each axis: first itself, and then with the two exchanged."""

@@ -58,9 +58,10 @@ def curves(table: pd.DataFrame, variables: Sequence[str] | None = None) -> Figur
     coordinate = "x" if "x" in table else "t"
     if (table["curve"] == RANGE).any() or panels.is_large(table):
         return _summary(table, coordinate)
+    cut = ", through the middle of $y$" * ("y" in table)
     with panels.table_panels(table) as (figure, found):
         for panel in found:
-            panel.axes.set(xlabel=f"${coordinate}$", ylabel=labels.symbol(panel.variable))
+            panel.axes.set(xlabel=f"${coordinate}${cut}", ylabel=labels.symbol(panel.variable))
             _draw(panel.axes, panel.series, coordinate)
     return figure
 

@@ -64,10 +64,6 @@ def place_legend(axes: Any) -> None:
     axes.legend(fontsize=8, loc="upper center", ncols=2, borderaxespad=0, columnspacing=1)
 
 
-def _has_epsilon(case: Case) -> bool:
-    return any(q.uses("epsilon") for q in case.model.system.formulas)
-
-
 def _stated(case: Case) -> Known | None:
     """The problem's own exact solution on a plane, at any places."""
 
@@ -139,7 +135,7 @@ class Sheet:
                 if known and name in (fields := known(*places)):
                     axes.plot(x, fields[name], **BACKDROP)
                     sources.append(known.label)
-            if len(epsilons) == 1 and _has_epsilon(case):
+            if len(epsilons) == 1 and case.model.system.has_epsilon:
                 axes.set_title(f"{axes.get_title()}, {epsilon_label(case.epsilon)}")
         if sources:
             label = sources[0] if len(set(sources)) == 1 else "independent solutions"
@@ -197,7 +193,7 @@ class Sheet:
         axes.set_xticks(sorted(sizes), map(str, sorted(sizes)))
         axes.xaxis.set_minor_locator(NullLocator())
         axes.set(xlabel="grid points $N$", ylabel="largest $L^1$ error of any variable")
-        axes.set_title(epsilon_label(epsilon) * _has_epsilon(self.ladders[0][0].case))
+        axes.set_title(epsilon_label(epsilon) * self.ladders[0][0].case.model.system.has_epsilon)
         axes.grid(alpha=0.25, linewidth=0.5)
         axes.set_gid("schemes")
 

@@ -6,6 +6,8 @@ from typing import Any
 
 from imexcore.case.case import Case
 from imexcore.case.initial import initial_data
+from imexcore.case.schemes import Spectral
+from imexcore.case.stiffness import choose_splitting, lack_of_a_limit, limit_warnings
 from imexcore.config import limits, values
 from imexcore.exceptions import InputError, located
 from imexcore.reference.exact import NOT_KNOWN, exact_solution, exact_start
@@ -38,6 +40,8 @@ class Validator:
                 except InputError as error:
                     raise InputError(f"{self._where(case)}: {error}") from None
             _check_steps(case)
+            if not isinstance(case.scheme, Spectral) and lack_of_a_limit(case.scheme, False):
+                limit_warnings(case, case.scheme, choose_splitting(case))
             if case.start == "exact" and self.is_new("start", case.equations_key):
                 exact_start(case)
 

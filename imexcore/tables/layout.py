@@ -121,6 +121,10 @@ def sheet_of(study: Study, folder: Path) -> Sheet:
     look = study.look["table"]
     norm, named = look.get("norm", "l1"), (*look.get("rows", ()), *look.get("columns", ()))
     sizes = {axis: len(study.layout.levels.get(axis, [0])) for axis in study.axes}
+    cases = [ladder[0].case for ladder in study.sample]
+    idle = all(case.epsilon == 1 and not case.model.system.has_epsilon for case in cases)
+    if idle and sizes.get("epsilon") == 1 and "epsilon" not in (*named, *study.along):
+        del sizes["epsilon"]
     width = len(look.get("variables") or study.sample[0][0].case.variables)
     optional = sorted(
         (axis for axis in sizes if axis not in (*named, *study.along)),

@@ -89,6 +89,8 @@ def test_init_gives_a_config_that_plans_and_never_overwrites(cli, tmp_path):
         (GOOD + "exclude: {points: [16, 32]}", "every combination is excluded"),
         (GOOD + "exclude: {shceme: BDF2}", "did you mean 'scheme'?"),
         (GOOD + "override: {points: 16}", "override: unknown key"),
+        ("problem: {conserved: {u: {flux: u, initial: 0,5}}}", "write a decimal with a point"),
+        ("problem: broadwell\nscheme: SSP3(4,3,3)\nepsilon: [1, 0]", "has no limit as ε → 0"),
         (GOOD + "outputs: [convergance]", "did you mean 'convergence'?"),
         (GOOD + "refine: time", "refine:"),
         (GOOD + "final_time: 1e12", "above the limit"),
