@@ -11,7 +11,7 @@ from imexcore.equations.system import Equation
 from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import COORDINATES, D_DX, SPACINGS, axis_of, diff
-from imexcore.symbolic.expr import ZERO, Expr, floor, substitute, total, walk, where
+from imexcore.symbolic.expr import ZERO, Expr, floor, substitute, total, unmarked, walk, where
 
 _BRANCHING = ("lt", "le", "eq", "abs", "sign", "min", "max", "floor")
 _ODD = ("neg", "sin", "tan", "sinh", "tanh", "asin", "atan", "erf", "sign", "typed", "sum")
@@ -88,13 +88,29 @@ def first_order(source: Expr, unknowns: Sequence[Expr], axis: int) -> tuple[Expr
     return tuple(total(outer * derivative(inner, q) for outer, inner in parts) for q in unknowns)
 
 
-def second_order(source: Expr, unknowns: Sequence[Expr], axis: int) -> tuple[Expr, ...]:
-    """The coefficient of each unknown's second derivative in a source."""
+def second_order(
+    source: Expr, unknowns: Sequence[Expr], axis: int, mixed: bool = False
+) -> tuple[Expr, ...]:
+    """The coefficient of each unknown's second derivative in a source.
+
+    If `mixed`, the inner derivative is along the other axis.
+    """
     parts = [
-        (derivative(source, slope), first_order(slope.args[0], unknowns, axis))
+        (derivative(source, slope), first_order(slope.args[0], unknowns, axis ^ mixed))
         for slope in outermost(source, axis)
     ]
     return tuple(total(outer * row[m] for outer, row in parts) for m in range(len(unknowns)))
+
+
+def inner_parity(slope: Expr, owner: Equation, of_unknowns: Mapping[Expr, int], axis: int) -> int:
+    """That of what a `diff` in the owner's source is taken of.
+
+    A viscous flux mirrors as any flux does, whatever its terms are, so that a wall blocks it.
+    """
+    inner, factor = slope.args[0], derivative(owner.source, slope)
+    if not owner.relaxing and outermost(inner) and not factor.uses(*(q.data for q in of_unknowns)):
+        return -of_unknowns[owner.unknown]
+    return parity(unmarked(inner), of_unknowns, axis)
 
 
 def parity(formula: Expr, of_unknowns: Mapping[Expr, int], axis: int) -> int:

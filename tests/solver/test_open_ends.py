@@ -190,3 +190,14 @@ def test_a_shock_enters_by_two_values_unless_the_inflow_turns_supersonic():
     assert tube(1.5) < 0.012
     with pytest.warns(NumericsWarning, match="3 waves enter at x = 0, but .* only 2"):
         tube(2.05)
+
+
+def test_rounding_in_a_lake_at_rest_is_no_instability():
+    unknowns = {
+        "h": {"flux": "q", "initial": "1 - 0.3*x"},
+        "q": {"flux": "q^2/h + h^2/2", "source": "-0.3*h", "initial": 0},
+    }
+    ends = [{"dirichlet": {"q": 0}}, {"dirichlet": {"h": 0.7}}]
+    run = solve(problem={"conserved": unknowns, "boundary": ends}, points=32, final_time=20)
+    assert abs(run.q).max() < 1e-13
+    assert run.steps < 3000

@@ -192,3 +192,10 @@ def test_noise_that_escapes_the_controller_is_reported(monkeypatch):
     problem = {"boundary": "dirichlet", "u0": "0.3 < x < 0.7", "f": "-2*u", "final_time": 0.02}
     with pytest.warns(NumericsWarning, match="add up to the size"):
         solve(problem=problem, epsilon=0, points=400, scheme="Shu(4,3)", tolerance=3e-5)
+
+
+@pytest.mark.parametrize("scheme", ["ARK3(2)4L", "ARK4(3)6L", "ARK5(4)8L"])
+def test_a_pair_keeps_to_stable_steps(scheme):
+    problem = {"conserved": {"u": {"flux": "u", "initial": "cos(2*pi*x)"}}}
+    run = solve(problem=problem, points=400, final_time=3, scheme=scheme, tolerance=1e-5)
+    assert abs(run.u[-1] - np.cos(2 * np.pi * run.x)).max() < 1e-5

@@ -88,6 +88,8 @@ class Adaptive:
         longest = forcing(case).longest
         if case.model.system.velocity is not None:
             longest = min(longest, timestep.source_step(analysis()))
+        if self.embedded:  # its estimate sees an instability only once the damage is done
+            longest = min(longest, timestep.longest_stable(case, scheme, analysis()))
         if not case.dt.uses("auto"):
             longest = min(longest, case.requested_dt())
         self.stepper = setup.stepper(self.stages, slots, 0.0)

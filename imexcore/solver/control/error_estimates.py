@@ -6,9 +6,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from imexcore.case.initial import initial_data
+from imexcore.case.stepped import plain
 from imexcore.solver.control.settings import VERDICT, WATCH
 from imexcore.solver.machine.state import KEPT
 from imexcore.solver.machine.stepper import Stepper
+from imexcore.symbolic.evaluation import evaluate
 
 
 def sizes(stepper: Stepper) -> np.ndarray:
@@ -53,15 +56,28 @@ def needs_checking(stepper: Stepper) -> bool:
     return has_sawtooth(stepper) or not estimated_errors(stepper).max() <= VERDICT.inaccurate
 
 
+def _rounding(stepper: Stepper) -> list[float]:
+    """The sum over the points of what the fluxes' rounding can add to each unknown in the run.
+
+    An unknown that stays at rest, such as the discharge of a lake, holds nothing else.
+    """
+    case = plain(stepper.case)
+    at = initial_data(case).at | {name: q[-1] for name, q in stepper.results.items()}
+    found = dict.fromkeys(stepper.results, 0.0)
+    for e in case.model.system.conserved:
+        for flux, dx in zip(evaluate(e.fluxes, at), case.grid.spacings, strict=False):
+            found[e.name] += 1e-15 * np.mean(np.abs(flux)) * case.grid.size * case.duration / dx
+    return list(found.values())
+
+
 def measured_errors(coarse: Stepper, fine: Stepper, order: int) -> np.ndarray:
     """The same shares by Richardson's rule, at the worst of the saved times."""
     gaps = [
         max(np.abs(p - q).mean(axis=1).sum() for p, q in zip(a, b, strict=True))
         for a, b in zip(coarse.results.values(), fine.results.values(), strict=True)
     ]
-    return np.asarray(
-        np.multiply(gaps, coarse.case.grid.cell) / (sizes(fine) + 1e-300) / (1 - 0.5**order)
-    )
+    real = np.where(np.less(gaps, _rounding(fine)), 0.0, gaps)
+    return np.asarray(real * coarse.case.grid.cell / (sizes(fine) + 1e-300) / (1 - 0.5**order))
 
 
 def verdict(coarse: Stepper, errors: np.ndarray) -> str | None:

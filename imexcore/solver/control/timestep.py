@@ -76,6 +76,21 @@ def _automatic_step(
     )
 
 
+def longest_stable(case: Case, scheme: Scheme, analysis: Analysis) -> float:
+    """For a pair under a tolerance, with a margin. It may lie far above a Courant number of 1."""
+
+    def stable(h: float) -> bool:
+        return analysis.stable(scheme, h, case.points, slack(case, h))
+
+    h = min(case.dx / (analysis.speed or 1.0), case.duration)
+    while not stable(h) and h * limits.MAX_STEPS > case.duration:
+        h /= 2
+    for factor in (2, LATTICE):
+        while h < case.duration and stable(h * factor):
+            h *= factor
+    return h / LATTICE if h < case.duration else math.inf
+
+
 def _is_multiple(case: Case) -> bool:
     """Whether dt is `auto` times a constant, as in `auto/4`."""
     return case.dt.names == {"auto"} and case.requested_dt(2.0) == 2 * case.requested_dt(1.0)

@@ -46,13 +46,14 @@ def _stencils(reach: int) -> list[Expr]:
 
 
 def _coefficients(equation: Equation, unknowns: Sequence[Expr], axis: int) -> list[Expr]:
-    """Of each unknown, of its slope and of its second derivative, on the right side."""
+    """Of each unknown, of its slope, and of its second and mixed derivative, on the right side."""
     e = with_viscous_sources(equation)
     slopes, flux = first_order(e.source, unknowns, axis), e.fluxes[axis]
     return [
         *(ZERO if axis else derivative(e.source, q) for q in unknowns),
         *(B - e.factor * derivative(flux, q) for B, q in zip(slopes, unknowns, strict=True)),
         *second_order(e.source, unknowns, axis),
+        *second_order(e.source, unknowns, axis, mixed=True),
     ]
 
 
@@ -82,7 +83,7 @@ class Waves:
         n, self.ratios = len(partition.explicit.conserved), ratios
         table = np.array([np.ravel(q + 0 * at["x"]) for q in evaluate(_roots(partition), at)]).T
         table = np.unique(table[np.isfinite(table).all(axis=1)], axis=0)
-        table = table.reshape(-1, len(ratios), n, 6 * n + 2)
+        table = table.reshape(-1, len(ratios), n, 8 * n + 2)
         speed = np.abs(np.linalg.eigvals(table[..., n : 2 * n])).max(axis=-1)
         order = np.argsort(speed @ ratios, kind="stable")
         chosen = order[
@@ -91,8 +92,8 @@ class Waves:
         table, speed = table[chosen].swapaxes(0, 1), speed[chosen].T
         #: On (axis, state, order of the derivative, equation, unknown).
         self.explicit, self.implicit = (
-            table[..., first : first + 3 * n].reshape(len(ratios), -1, n, 3, n).swapaxes(2, 3)
-            for first in (0, 3 * n)
+            table[..., first : first + 4 * n].reshape(len(ratios), -1, n, 4, n).swapaxes(2, 3)
+            for first in (0, 4 * n)
         )
         equations = {e.unknown: e for e in partition.implicit}
         self.bound = np.array(
@@ -115,12 +116,17 @@ class Waves:
         directions = np.array(_DIRECTIONS if len(self.ratios) > 1 else [[1]]).T
         explicit: Any = 0
         implicit = dissipation = explicit
-        for axis, (ratio, signs) in enumerate(zip(self.ratios, directions, strict=True)):
-            modes = {"ξ": np.outer(signs, np.minimum(xi, 3.0)).ravel()}
-            first, second, damping = (
-                q[:, None, None] for q in evaluate(_stencils(self.reach), modes)
-            )
-            factors = 1, 1j * first * ratio / dx, -second * (ratio / dx) ** 2
+        stencils = [
+            [q[:, None, None] for q in evaluate(_stencils(self.reach), {"ξ": modes.ravel()})]
+            for modes in directions[..., None] * np.minimum(xi, 3.0)
+        ]
+        slopes = [
+            1j * own[0] * ratio / dx for own, ratio in zip(stencils, self.ratios, strict=True)
+        ]
+        for axis, (ratio, (_, second, damping)) in enumerate(
+            zip(self.ratios, stencils, strict=True)
+        ):
+            factors = 1, slopes[axis], -second * (ratio / dx) ** 2, slopes[0] * slopes[-1]
             explicit = explicit + sum(
                 w * self.explicit[axis, :, None, k] for k, w in enumerate(factors)
             )

@@ -13,7 +13,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from imexcore.codegen.loops import FACES, Loop, shift
-from imexcore.equations.derivatives import outermost, parity, without_slopes
+from imexcore.equations.derivatives import inner_parity, outermost, parity, without_slopes
 from imexcore.equations.system import Equation
 from imexcore.exceptions import InputError
 from imexcore.solver.assembly.coefficients import smoothness
@@ -79,8 +79,7 @@ class Derivatives:
             self._pressures[formula] = self.memory.row("implicit pressure"), self._parity(formula)
         return self._pressures[formula][0]
 
-    def _viscous(self, owner: Equation, coefficient: Expr, formula: Expr) -> _Flux:
-        sign = -self.parts.fields.parity[owner.unknown] * self._parity(coefficient)
+    def _viscous(self, owner: Equation, coefficient: Expr, formula: Expr, sign: int) -> _Flux:
         if outermost(formula, 1 - self.parts.axis):
             raise InputError(
                 f"{owner.name}: an implicit term cannot hold a mixed derivative in x and y; mark "
@@ -95,10 +94,14 @@ class Derivatives:
 
     def _fluxes_of(self, e: Equation) -> list[_Flux]:
         slopes = outermost(e.source, self.parts.axis)
-        found = [self._viscous(e, -_factor(e, e.source, q), q.args[0]) for q in slopes]
+        signs, axis = self.parts.fields.parity, self.parts.axis
+        found = [
+            self._viscous(e, -_factor(e, e.source, q), q.args[0], inner_parity(q, e, signs, axis))
+            for q in slopes
+        ]
         if e.flux is ZERO:
             return found
-        flux = self._viscous(e, e.factor, e.flux)
+        flux = self._viscous(e, e.factor, e.flux, -signs[e.unknown] * self._parity(e.factor))
         flux.at_end = None if flux.diffusive else flux.plain
         for v in self._carriers(e):
             if (damping := self._damping(v)) is not ZERO and self._is_a_flux(v, e):

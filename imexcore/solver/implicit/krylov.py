@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from imexcore.solver.implicit.matrices import Product
+from imexcore.solver.implicit.matrices import Product, check_regular
 from imexcore.solver.implicit.preconditioners import Factors, Fourier, Multigrid, Plane
 
 ITERATIONS = 60  # of Newton's method, after which it has failed
@@ -45,6 +45,7 @@ class Krylov:
         self.iterate, self.mismatch, self.direction, self.changed = vectors
         self.first = "fourier" if plane.has_modes else "none" if self.form.diffusion else "matrix"
         self.current: _Preconditioner | None = None
+        self.unchecked = list(self.form.constraints)
 
     def forget(self) -> None:
         """One that depends on the past would keep a resumed run from ending as an unbroken one."""
@@ -66,10 +67,13 @@ class Krylov:
                 missed = _largest(inverse(product(trial)) - trial)
                 found.exact = bool((missed <= 1e-10 * _largest(trial)).all())
         elif kind == "matrix":
+            coarse = partial(self._product, "coarse")
             make = Multigrid if form.diffusion else Factors
-            found = _Preconditioner(
-                kind, make(self.plane, partial(self._product, "coarse")), h_gamma
-            )
+            found = _Preconditioner(kind, solver := make(self.plane, coarse), h_gamma)
+            if self.unchecked and not form.diffusion:
+                trials = np.eye(form.unknowns)[self.unchecked, :, None, None]
+                check_regular(solver, coarse, trials * np.ones(self.plane.shape))
+                self.unchecked = []
         else:
             found = _Preconditioner(kind, np.array, h_gamma)
         self.current = found

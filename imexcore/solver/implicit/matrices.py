@@ -16,12 +16,25 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 FREE = 1e-12  # a mode that leaves less of a scaled equation does not enter it
+REGULAR = 1e-4  # the most that a solve may miss of a known solution
 Product = Callable[[np.ndarray], np.ndarray]
 
 
 class Factors(Protocol):
     def __call__(self, right: np.ndarray) -> np.ndarray:
         """The solution. Making the factors raises LinAlgError if the matrix is singular."""
+
+
+def check_regular(factors: Factors, product: Product, trials: np.ndarray) -> None:
+    """Raise LinAlgError if rounding decides the solution, though no pivot was exactly zero.
+
+    Each trial is 1 in one unknown and 0 in the others, so that units do not matter.
+    """
+    for own in trials:
+        first = own * factors(product(own * np.random.default_rng(0).normal(size=own.shape)))
+        missed = own * factors(product(first)) - first
+        if not np.abs(missed).max() <= REGULAR * min(np.abs(first).max(), 1):
+            raise np.linalg.LinAlgError
 
 
 @dataclass(frozen=True)

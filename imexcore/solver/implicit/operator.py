@@ -148,12 +148,11 @@ def form_of(operator: Operator) -> Form:
     equations, (moving, varying) = operator.equations, operator.varies()
     constraints = [k for k, e in enumerate(equations) if e.inertia is ZERO]
     names = [equations[k].name for k in constraints]
+    sources = {k: without_slopes(equations[k].source) for k in constraints}
     floating = [
-        k
-        for k in constraints
-        if not any(equations[m].source.uses(equations[k].name) for m in constraints)
+        k for k in constraints if not any(q.uses(equations[k].name) for q in sources.values())
     ]
-    redundant = [k for k in constraints if not equations[k].source.uses(*names)]
+    redundant = [k for k in constraints if not sources[k].uses(*names)]
     rows = operator.iterate, operator.mismatch, operator.direction, operator.product
     ends = [side for own in operator.axes for side in own.ends]
     conserving = [

@@ -10,7 +10,15 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from imexcore.solver.implicit.form import Form
-from imexcore.solver.implicit.matrices import Banded, Bordered, Factors, Fourier, Product, Shape
+from imexcore.solver.implicit.matrices import (
+    Banded,
+    Bordered,
+    Factors,
+    Fourier,
+    Product,
+    Shape,
+    check_regular,
+)
 from imexcore.solver.implicit.settings import NEWTON
 
 ITERATIONS = 60  # after which it has failed
@@ -41,6 +49,7 @@ class Outside:
             else Banded
         )
         self.factors: dict[tuple[float, ...], Factors] = {}
+        self.checked: set[tuple[float, ...]] = set()  # the forms of the ends
 
     def forget(self) -> None:
         """Factors that depend on the past would keep a resumed run from ending as an
@@ -57,8 +66,13 @@ class Outside:
     def _factor(self, key: tuple[float, ...]) -> Factors:
         if self.form.moving or len(self.factors) >= KEPT_FACTORS:
             self.factors.clear()
-        self.factors[key] = self.make(self.shape, self._product)
-        return self.factors[key]
+        factors = self.make(self.shape, self._product)
+        if self.form.constraints and (ends := key[1:]) not in self.checked:
+            trials = np.eye(self.shape.unknowns)[list(self.form.constraints), None]
+            check_regular(factors, self._product, trials * np.ones((self.shape.nodes, 1)))
+            self.checked.add(ends)
+        self.factors[key] = factors
+        return factors
 
     def solve(self, key: tuple[float, ...], tolerance: float) -> bool:
         """`key` is all that a linear operator's matrix depends on. Returns whether it converged."""

@@ -71,7 +71,7 @@ class Bridge:
             if self.form.linear:
                 self.raised = InputError(
                     "the implicit equations have no single solution; an unknown without inertia "
-                    "may lack a condition at an end"
+                    "may lack a condition at an end, or have too many"
                 )
         except BaseException as error:
             self.raised = error

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from imexcore.codegen.loops import FACES, Loop, shift
-from imexcore.equations.derivatives import outermost, parity
+from imexcore.equations.derivatives import inner_parity, outermost, parity
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.fields import Field
 from imexcore.solver.machine.memory import DX
@@ -34,11 +34,16 @@ def _ghosts(parts: Discretization, slope: Expr) -> list[Loop]:
 class Gradients:
     def __init__(self, parts: Discretization) -> None:
         self.parts, memory = parts, parts.memory
+        signs = {
+            slope: inner_parity(slope, e, parts.fields.parity, parts.axis)
+            for e in parts.split.system.equations
+            for slope in outermost(e.source, parts.axis)
+        }
         #: What each `diff` is taken of.
         self.arguments = {
             slope: Field(
                 q := slope.args[0],
-                parity(q, parts.fields.parity, parts.axis),
+                signs.get(slope) or parity(q, parts.fields.parity, parts.axis),
                 memory.row(text(q), q.wide),
                 memory.row(f"{text(q)} at faces", q.wide),
                 ZERO,
