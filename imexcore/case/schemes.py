@@ -175,7 +175,11 @@ class RungeKutta:
         """Where in the step each stage lies, in the explicit part and in the implicit one."""
         return np.array([part.matrix.sum(axis=1) for part in (self.explicit, self.implicit)])
 
-    @property
+    @cached_property
+    def shares_abscissae(self) -> bool:
+        return np.allclose(*self.abscissae)
+
+    @cached_property
     def span(self) -> float:
         """How many steps' time its stages cover. That is 1 unless some lie outside the step."""
         return round(max(self.abscissae.max(), 1) - min(self.abscissae.min(), 0), 6)

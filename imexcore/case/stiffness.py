@@ -299,7 +299,7 @@ def _stage_warnings(case: Case, scheme: Scheme, additive: str) -> list[str]:
 
     That cancels in the step only while the explicit terms of v use neither t nor v.
     """
-    if additive or not isinstance(scheme, RungeKutta) or np.allclose(*scheme.abscissae):
+    if additive or not isinstance(scheme, RungeKutta) or scheme.shares_abscissae:
         return []
     split = case.model.split
     explicit = [*split.f, *(G for own in split.axes for G in own.G)]

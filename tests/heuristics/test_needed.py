@@ -8,6 +8,7 @@ import pytest
 from imexcore import RunError, solve
 from imexcore.case.case import read_case
 from imexcore.solver import integrate
+from imexcore.solver.control import adaptive
 from imexcore.solver.control.stability import Analysis
 from imexcore.solver.machine.state import FRONTS
 from tests.heuristics.switches import HEURISTICS, NEEDED_BY
@@ -171,6 +172,12 @@ def test_an_end_that_flips_between_its_two_forms_would_lose_mass():
     problem = {"boundary": [{"flux": "1 + cos(3*t)"}, {"flux": "t"}], "u0": 0, "v0": 0}
     run = solve(problem=problem, epsilon=2e-3, points=50, formulation="explicit", final_time=0.7)
     assert float(run.u[-1].mean()) == pytest.approx(0.455 + np.sin(2.1) / 3, abs=1e-4)
+
+
+def test_a_step_is_not_changed_for_a_small_gain(calls):
+    passes = calls(adaptive, "make_pass")
+    run = solve(problem="rw-riemann", scheme="auto", tolerance=1e-5)
+    assert passes[-1][1].control["changes"] < run.steps / 10
 
 
 def test_a_small_run_is_not_analysed_again(calls):

@@ -161,7 +161,7 @@ class Coefficients:
             watched += [(memory.lower(q, 1), False) for q in slopes if self.moves(q)]
             self.moving_inertia = True  # so these are prepared for every step
         self.fade = memory.hold("fade", smoothness(watched), faces)
-        media = [j for j in range(len(e)) if (split.e[j] + split.sigma[j][j]).uses("x", "y")]
+        media = [j for j in range(len(e)) if (split.e[j] + split.sigma[j][j]).uses("x")]
         #: The same for the medium alone, and not for what jumps with the solution.
         self.one_medium = smoothness([watched[j] for j in media])
         diffusivities: dict[Expr, Expr] = {}

@@ -70,7 +70,7 @@ class Krylov:
             coarse = partial(self._product, "coarse")
             make = Multigrid if form.diffusion else Factors
             found = _Preconditioner(kind, solver := make(self.plane, coarse), h_gamma)
-            if self.unchecked and not form.diffusion:
+            if self.unchecked:
                 trials = np.eye(form.unknowns)[self.unchecked, :, None, None]
                 check_regular(solver, coarse, trials * np.ones(self.plane.shape))
                 self.unchecked = []
