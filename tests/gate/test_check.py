@@ -148,9 +148,10 @@ def test_the_released_baseline_still_holds(compute, root, tmp_path):
     assert gate.run_check(list(sweep.studies.values()), sweep.results, tolerance=0.06)
 
 
-def test_the_baseline_of_release_0_2_still_holds(compute, root, tmp_path):
-    """These are the check and the baseline of release 0.2.0. They must never be regenerated."""
-    sweep = compute(root / "tests" / "data" / "release-0.2.0" / "check.yaml", tmp_path)
+@pytest.mark.parametrize("config", ["0.2.0/check", "0.3.0/check", "0.3.0/limits"])
+def test_the_baselines_of_later_releases_still_hold(compute, root, tmp_path, config):
+    """These are the checks and the baselines as released. They must never be regenerated."""
+    sweep = compute(root / "tests" / "data" / f"release-{config}.yaml", tmp_path)
     assert gate.run_check(list(sweep.studies.values()), sweep.results)
 
 

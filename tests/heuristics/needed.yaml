@@ -57,7 +57,7 @@ TOLERANCE.head_start: solver/test_tolerance.py::test_the_noise_of_an_unstable_st
 TOLERANCE.least_courant: solver/test_shocks.py::test_every_kind_of_scheme_keeps_the_pressure_positive
 TOLERANCE.overestimate: heuristics/test_needed.py::test_a_tolerance_holds_where_the_solution_stays_smaller_than_it_began_to_grow
 TOLERANCE.reject: solver/test_tolerance.py::test_it_holds_through_an_initial_layer
-TOLERANCE.stiff: runs/test_store.py::test_runs_of_format_version_2_still_open
+TOLERANCE.stiff: runs/test_store.py::test_runs_of_format_versions_2_and_3_still_open
 TOLERANCE.switch_wavenumber: heuristics/test_needed.py::test_a_tolerance_finds_a_flux_that_is_switched_on
 TOLERANCE.thinnest: solver/test_forcing.py::test_a_tolerance_passes_a_switch_in_a_stiff_rate
 TOLERANCE.wave_time: solver/test_splittings.py::test_schemes_that_are_not_a_stable_keep_to_what_is_stable

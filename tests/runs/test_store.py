@@ -150,25 +150,34 @@ def test_files_of_format_version_1_still_open(root, tmp_path):
     assert imexcore.open_study(folder).l1_error.notnull().sum() == 8
 
 
-@pytest.mark.parametrize("name", ["system", "kinetic", "restart"])
-def test_runs_of_format_version_2_still_open(root, name):
-    """These were stored by release 0.2.0. They must never be regenerated."""
-    path = root / "tests" / "data" / "format-2" / f"{name}.nc"
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"format-2/{name}" for name in ("system", "kinetic", "restart")),
+        *(f"format-3/{name}" for name in ("plane", "quantities", "additive", "fronts", "pair")),
+    ],
+)
+def test_runs_of_format_versions_2_and_3_still_open(root, name):
+    """These were stored by releases 0.2.0 and 0.3.0. They must never be regenerated."""
+    path = root / "tests" / "data" / f"{name}.nc"
     stored = xr.load_dataset(path)
     xr.testing.assert_allclose(
         imexcore.solve(**imexcore.stored_case(path)), stored, rtol=0, atol=1e-6
     )
 
 
-def test_a_sweep_of_release_0_2_opens_and_goes_on(root, cli, tmp_path):
-    folder = shutil.copytree(root / "tests" / "data" / "format-2", tmp_path / "old")
+@pytest.mark.parametrize(
+    ("version", "variable", "points", "runs"), [(2, "rho", 64, 6), (3, "u", 24, 4)]
+)
+def test_a_released_sweep_opens_and_goes_on(root, cli, tmp_path, version, variable, points, runs):
+    folder = shutil.copytree(root / "tests" / "data" / f"format-{version}", tmp_path / "old")
     study = folder / "results" / "old"
     before = imexcore.read_errors(study)
-    assert "0.2.0" in before.attrs["citation"]
-    assert imexcore.open_solutions(study, points=64).rho.notnull().all()
+    assert f"0.{version}.0" in before.attrs["citation"]
+    assert imexcore.open_solutions(study, points=points)[variable].notnull().all()
     assert len(imexcore.plots.convergence(before).axes) == before.variable.nunique()
     status, output = cli("sweep", folder / "sweep.yaml", "-d", folder, "--keep-runs")
-    assert (status, "6 runs, 0 to do" in output) == (0, True)
+    assert (status, f"{runs} runs, 0 to do" in output) == (0, True)
     np.testing.assert_array_equal(imexcore.read_errors(study).l1_error, before.l1_error)
     words = "check", folder / "sweep.yaml", "-d", folder, "--history", folder / "history.jsonl"
     assert cli(*words)[0] == 0
