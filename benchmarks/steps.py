@@ -22,12 +22,12 @@ from imexcore.case.case import Case, read_case
 from imexcore.case.problem import built_in_problems
 from imexcore.case.schemes import Spectral
 from imexcore.runs.dataset import as_dataset
-from imexcore.solver.control.passes import Setup, Stiffened
-from imexcore.solver.control.stability import Analysis
-from imexcore.solver.control.timestep import choose_steps
-from imexcore.solver.integrate import _Run, integrate
-from imexcore.solver.machine.state import RUNNING, TOO_STIFF
-from imexcore.solver.time.startup import schedule
+from imexcore.solver.analysis.stability import Analysis
+from imexcore.solver.analysis.timestep import choose_steps
+from imexcore.solver.core.state import RUNNING, TOO_STIFF
+from imexcore.solver.planning.integrate import _Run, integrate
+from imexcore.solver.planning.startup import schedule
+from imexcore.solver.runtime.passes import Setup, Stiffened
 from imexcore.symbolic.evaluation import ELEMENTARY
 
 FORMULATIONS = ("explicit", "implicit")

@@ -14,7 +14,7 @@ from imexcore.case.stored import open_run, spec_of
 from imexcore.exceptions import NumericsWarning, located
 from imexcore.runs.dataset import as_dataset
 from imexcore.runs.threads import threads_for
-from imexcore.solver.integrate import integrate
+from imexcore.solver.planning.integrate import integrate
 
 
 def solve(**case: Any) -> xr.Dataset:

@@ -12,7 +12,7 @@ from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split, joined
 from imexcore.report.equations import equations
 from imexcore.solver.assembly.program import Program
-from imexcore.solver.integrate import program_of
+from imexcore.solver.planning.integrate import program_of
 from imexcore.symbolic.expr import ZERO, Expr
 from imexcore.symbolic.text import text
 

@@ -35,7 +35,9 @@ def run(arguments: Namespace) -> int:
     case, output = read_command_case(arguments.case, arguments.config), arguments.output
     check_output(output, (".nc", ".nc4", ".cdf"))
     describe_own_schemes([case.scheme])
-    from imexcore.solver.integrate import integrate  # after the checks, since it is slow to load
+    from imexcore.solver.planning.integrate import (
+        integrate,  # after the checks, since it is slow to load
+    )
 
     with located("--checkpoint-every"):
         seconds = arguments.checkpoint_every and values.number(arguments.checkpoint_every, 0)

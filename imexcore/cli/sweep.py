@@ -41,7 +41,7 @@ def _announce(plan: Sweep, name: str) -> None:
     describe_own_schemes(cell.case.scheme for ladder in jobs.study.sample for cell in ladder)
     print(notices.forecast(jobs), flush=True)
     if name == next((n for n in plan.studies if plan.jobs[n].to_solve.any()), None):
-        from imexcore.solver.machine.calls import is_compiled
+        from imexcore.solver.core.kernels import is_compiled
 
         if not (jobs.cluster or is_compiled()):
             print(

@@ -30,7 +30,7 @@ START_SECONDS = 1  # for a new worker to be ready to draw, in which a busy one m
 GRACE_SECONDS = 10  # for a stopped worker to reach its next heartbeat, and to write its checkpoint
 #: What each kind of call imports.
 MODULES = {
-    "solve": ["imexcore.pipeline.sweep", "imexcore.solver.integrate"],
+    "solve": ["imexcore.pipeline.sweep", "imexcore.solver.planning.integrate"],
     "draw": ["imexcore.pipeline.sweep", "imexcore.figures.warm", "imexcore.report.page"],
 }
 _START = """

@@ -28,7 +28,7 @@ FORMAT_VERSION = 1
 
 def cpu_seconds(case: Case) -> float:
     """The best of up to five solves. A second one is always made if the first may have compiled."""
-    from imexcore.solver.integrate import integrate
+    from imexcore.solver.planning.integrate import integrate
 
     times: list[float] = []
     while len(times) < 5 and (sum(times) < 0.05 or (len(times) < 2 and times[0] < 60)):

@@ -17,7 +17,7 @@ from imexcore.equations.partition import has_marks
 from imexcore.equations.split import split
 from imexcore.equations.system import System
 from imexcore.runs.scales import Scales, additive_splitting, scales
-from imexcore.solver.time.stages import stages_of
+from imexcore.solver.parts.time.stages import stages_of
 from imexcore.symbolic.expr import ZERO
 
 SECONDS_A_RUN = 2e-3

@@ -11,7 +11,7 @@ from imexcore.case.case import Case
 from imexcore.exceptions import InputError, RunError
 from imexcore.runs import reuse, store
 from imexcore.runs.contents import numerics_digest, versions
-from imexcore.solver.checkpoints import Checkpoints
+from imexcore.solver.runtime.checkpoints import Checkpoints
 
 SUPERSEDED = "superseded"  # the folder of a study that holds the run files that were replaced
 
@@ -33,7 +33,7 @@ def compute_run(
     A failure of the numerics would happen again, so it is recorded as the run's outcome. Any
     other error, such as a full disk, propagates and leaves the run as it was.
     """
-    from imexcore.solver.integrate import integrate  # planning a sweep does not need it
+    from imexcore.solver.planning.integrate import integrate  # planning a sweep does not need it
 
     run = store.run_path(case)
     checkpoints = checkpoints_of(case, path := folder / run)

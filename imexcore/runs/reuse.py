@@ -74,7 +74,7 @@ def choose(case: Case, donors: Iterable[Donor]) -> Donor | None:
         return same[0]
     if not any(donor.first_choice for donor in alike):
         return None
-    from imexcore.solver.integrate import first_choice
+    from imexcore.solver.planning.integrate import first_choice
 
     choice = first_choice(case)
     return next((donor for donor in alike if choice and donor.first_choice == choice), None)

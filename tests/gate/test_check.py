@@ -160,15 +160,15 @@ def test_the_baselines_of_later_releases_still_hold(compute, root, tmp_path, con
     [
         ("case/catalogue.py", " 697/24576", " -697/24576", "check-schemes", "scheme=TVB(4,4)"),
         (
-            "solver/space/reconstruction.py",
+            "solver/parts/space/reconstruction.py",
             "zip(slopes, ",
             "zip((slopes[0], 2 * b + c + 1e-2, slopes[2]), ",
             "check-space",
             "weno=js",
         ),
-        ("solver/time/settings.py", "tuned(22,", "tuned(1,", "check-schemes", "scheme=BDF4"),
+        ("solver/core/settings.py", "tuned(22,", "tuned(1,", "check-schemes", "scheme=BDF4"),
         (
-            "solver/control/scheduled.py",
+            "solver/runtime/scheduled.py",
             "= self.dt / plan.ticks_per_step",
             "= (self.dt - self.dt / steps) / plan.ticks_per_step",
             "check-walls",

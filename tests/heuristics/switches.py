@@ -6,8 +6,7 @@ from pathlib import Path
 
 import yaml
 
-MODULES = [f"solver.{room}.settings" for room in ("space", "time", "implicit", "control")]
-MODULES += ["case.stiffness"]
+MODULES = ["solver.core.settings", "case.stiffness"]
 HEURISTICS = {
     f"{name}.{field.name}": (settings, field)
     for module in MODULES

@@ -7,10 +7,10 @@ import pytest
 
 from imexcore import RunError, solve
 from imexcore.case.case import read_case
-from imexcore.solver import integrate
-from imexcore.solver.control import adaptive
-from imexcore.solver.control.stability import Analysis
-from imexcore.solver.machine.state import FRONTS
+from imexcore.solver.analysis.stability import Analysis
+from imexcore.solver.core.state import FRONTS
+from imexcore.solver.planning import integrate
+from imexcore.solver.runtime import adaptive
 from tests.heuristics.switches import HEURISTICS, NEEDED_BY
 
 pytestmark = pytest.mark.filterwarnings("ignore::imexcore.NumericsWarning")

@@ -12,9 +12,9 @@ import imexcore
 from imexcore import InputError, solve
 from imexcore.case.case import read_case
 from imexcore.runs.execute import checkpoints_of
-from imexcore.solver.control import passes
-from imexcore.solver.integrate import integrate
-from imexcore.solver.machine.stepper import Stepper
+from imexcore.solver.planning.integrate import integrate
+from imexcore.solver.runtime import passes
+from imexcore.solver.runtime.stepper import Stepper
 
 WAVE = {"problem": "oblique-wave", "points": 16, "final_time": 0.02}
 KINDS = {

@@ -8,7 +8,7 @@ import imexcore
 from imexcore import solve
 from imexcore.case.case import read_case
 from imexcore.runs import store
-from imexcore.solver.integrate import integrate
+from imexcore.solver.planning.integrate import integrate
 
 FORCED = {"u0": "sin(2*pi*x)", "v0": 0, "source": "cos(20*t)*cos(2*pi*x)", "epsilon": 0.5}
 

@@ -10,7 +10,7 @@ from imexcore.case.case import read_case
 from imexcore.files import code_digest
 from imexcore.runs import store
 from imexcore.runs.execute import compute_run
-from imexcore.solver.integrate import integrate
+from imexcore.solver.planning.integrate import integrate
 
 CASE = {"problem": "rw-transition", "points": 40, "snapshots": 3}
 

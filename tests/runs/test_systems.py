@@ -7,7 +7,7 @@ import xarray as xr
 import imexcore
 from imexcore.case.case import read_case
 from imexcore.runs import cost, store
-from imexcore.solver.integrate import integrate
+from imexcore.solver.planning.integrate import integrate
 
 
 def test_each_unknown_and_moment_is_a_variable(problems, tmp_path):

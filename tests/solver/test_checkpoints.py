@@ -11,7 +11,7 @@ import pytest
 from imexcore.case.case import read_case
 from imexcore.runs.dataset import as_dataset
 from imexcore.runs.execute import checkpoints_of
-from imexcore.solver.integrate import integrate
+from imexcore.solver.planning.integrate import integrate
 
 LONG = ["run", "problem=rw-smooth", "points=1000", "dt=5e-7", "--checkpoint-every", "0.1"]
 
@@ -27,10 +27,10 @@ LONG = ["run", "problem=rw-smooth", "points=1000", "dt=5e-7", "--checkpoint-ever
     ],
 )
 def test_a_run_that_is_stopped_again_and_again_ends_bit_for_bit(tmp_path, monkeypatch, keys):
-    monkeypatch.setattr("imexcore.solver.machine.recorder.STAGED_VALUES", 1000)
+    monkeypatch.setattr("imexcore.solver.runtime.recorder.STAGED_VALUES", 1000)
     case = read_case(keys)
     unbroken = as_dataset(integrate(case))
-    monkeypatch.setattr("imexcore.solver.control.passes.Setup.budget", 7)
+    monkeypatch.setattr("imexcore.solver.runtime.passes.Setup.budget", 7)
     calls, run = count(1), None
 
     def progress(_):

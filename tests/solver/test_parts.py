@@ -8,10 +8,11 @@ import pytest
 from imexcore import InputError, solve
 from imexcore.case.case import read_case
 from imexcore.reference.exact import exact_solution
-from imexcore.solver.integrate import _Run
-from imexcore.solver.machine import calls
-from imexcore.solver.space import fluxes
-from imexcore.solver.time.stages import stages_of
+from imexcore.solver.analysis.stability import find_growth
+from imexcore.solver.core.kernels import SOURCES
+from imexcore.solver.parts.space import dissipation as fluxes
+from imexcore.solver.parts.time.stages import stages_of
+from imexcore.solver.planning.integrate import _Run
 
 VARYING = {
     "p": "u + u^3/3",
@@ -69,7 +70,7 @@ def predicted_and_observed_growth(h, **keys):
     case = read_case(keys | {"start": "rk3", "snapshots": 7})
     run = _Run(case, case.scheme)
     xi, growth = 2 * np.pi * np.arange(1, 13) / 24, np.zeros(12)
-    calls.find_growth(run.analysis.frozen, stages_of(case.scheme), xi, h, case.dx, 0, 20, growth)
+    find_growth(run.analysis.frozen, stages_of(case.scheme), xi, h, case.dx, 0, 20, growth)
     fields = np.array([q[-3:, :, 0] for q in run.fixed(60).results.values()])
     sizes = abs(np.fft.rfft(fields))[..., 1 + growth.argmax()].sum(axis=0)
     return growth.max(), np.log(sizes[2] / sizes[0]) / 20
@@ -86,7 +87,7 @@ def predicted_and_observed_growth(h, **keys):
     ],
 )
 def test_the_analysis_predicts_how_fast_an_unstable_run_grows(monkeypatch, h, keys):
-    monkeypatch.setattr("imexcore.solver.integrate.VERDICT.blow_up", 1e150)
+    monkeypatch.setattr("imexcore.solver.planning.integrate.VERDICT.blow_up", 1e150)
     predicted, observed = predicted_and_observed_growth(h, **keys)
     assert predicted > 0.05
     assert observed == pytest.approx(predicted, rel=0.06)
@@ -98,7 +99,7 @@ def test_a_new_numerical_flux_reaches_the_analysis_by_itself(monkeypatch):
             on_u, on_v = super().speeds(waves)
             return 20 * on_u, on_v
 
-    monkeypatch.setattr("imexcore.solver.integrate.VERDICT.blow_up", 1e150)
+    monkeypatch.setattr("imexcore.solver.planning.integrate.VERDICT.blow_up", 1e150)
     assert predicted_and_observed_growth(0.002, rusanov="paper")[0] == 0
     monkeypatch.setitem(fluxes.FLUXES, "weighted", Heavy())
     predicted, observed = predicted_and_observed_growth(0.002, rusanov="weighted")
@@ -111,7 +112,7 @@ def test_every_file_that_numba_compiles_is_in_the_caches_key(root):
     kernels = {
         str(f.relative_to(package)) for f in package.rglob("*.py") if "@kernel" in f.read_text()
     }
-    assert kernels <= set(calls.SOURCES)
+    assert kernels <= set(SOURCES)
 
 
 def test_explain_shows_the_split_the_parts_and_the_code(cli):

@@ -82,8 +82,8 @@ def test_smooth_data_get_a_shorter_graded_start_of_the_same_accuracy(monkeypatch
     keys = {"problem": "linear-wave", "points": 64, "final_time": 0.02}
     keys |= {"scheme": scheme, "epsilon": epsilon}
     quick, exact = solve(**keys), solve(**keys | {"scheme": "spectral"})
-    monkeypatch.setattr("imexcore.solver.time.startup.choose_pace", lambda *_: None)
-    monkeypatch.setattr("imexcore.solver.time.startup.kept_on", lambda *memo: memo[-1]())
+    monkeypatch.setattr("imexcore.solver.planning.startup.choose_pace", lambda *_: None)
+    monkeypatch.setattr("imexcore.solver.planning.startup.kept_on", lambda *memo: memo[-1]())
     full = solve(**keys)
     assert quick.evaluations < full.evaluations
     for name in "uv":
@@ -97,6 +97,6 @@ def test_nor_does_the_shorter_start_move_the_distance_from_the_limit(monkeypatch
         return float(abs(solve(**keys, epsilon=1e-4).v - solve(**keys, epsilon=0).v)[-1].mean())
 
     quick = distance()
-    monkeypatch.setattr("imexcore.solver.time.startup.choose_pace", lambda *_: None)
-    monkeypatch.setattr("imexcore.solver.time.startup.kept_on", lambda *memo: memo[-1]())
+    monkeypatch.setattr("imexcore.solver.planning.startup.choose_pace", lambda *_: None)
+    monkeypatch.setattr("imexcore.solver.planning.startup.kept_on", lambda *memo: memo[-1]())
     assert quick == pytest.approx(distance(), rel=0.01)

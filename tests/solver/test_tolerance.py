@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 from imexcore import NumericsWarning, RunError, solve
 from imexcore.case.catalogue import SCHEMES
-from imexcore.solver.control import adaptive
+from imexcore.solver.runtime import adaptive
 
 pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
 

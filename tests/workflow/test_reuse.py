@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from imexcore.solver import integrate
+from imexcore.solver.planning import integrate
 
 PAIR = {
     "conserved": {"u": {"flux": "v", "initial": "0.5 + sin(2*pi*x)/4"}},

@@ -75,7 +75,7 @@ def test_a_users_profile_adds_to_ours(cli, config, tmp_path, monkeypatch):
 def test_a_first_sweep_says_that_it_compiles(cli, config, monkeypatch, tmp_path):
     cli("run", "problem=linear-wave", "-o", "a.nc")
     assert "compiles" not in cli("sweep", config(STUDY), "-n")[1]
-    monkeypatch.setattr("imexcore.solver.machine.calls.folder", lambda: tmp_path)
+    monkeypatch.setattr("imexcore.solver.core.kernels.folder", lambda: tmp_path)
     assert "compiles the solver" in cli("sweep", config(STUDY), "-n")[1]
 
 

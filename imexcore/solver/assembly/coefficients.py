@@ -15,14 +15,13 @@ from itertools import pairwise
 from imexcore.codegen.loops import CELL, FACES, Loop, padded, past, scalar, shift
 from imexcore.equations import speeds
 from imexcore.equations.split import Matrix, Split, summed
-from imexcore.solver.machine import state
-from imexcore.solver.machine.memory import DURATION, H_GAMMA, TINY, H, Memory
-from imexcore.solver.method import Method
-from imexcore.solver.space import stencils
-from imexcore.solver.space.boundaries import Boundary, fill_coefficients
-from imexcore.solver.space.settings import JUMPS
-from imexcore.solver.time.algebra import Frozen
-from imexcore.solver.time.settings import RELAXATION
+from imexcore.solver.assembly.method import Method
+from imexcore.solver.core import state
+from imexcore.solver.core.memory import DURATION, H_GAMMA, TINY, H, Memory
+from imexcore.solver.core.settings import JUMPS, RELAXATION
+from imexcore.solver.parts.space import stencils
+from imexcore.solver.parts.space.boundaries import Boundary, fill_coefficients
+from imexcore.solver.parts.time.algebra import Frozen
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.expr import (
     ONE,

@@ -10,16 +10,16 @@ from imexcore.codegen.loops import CELL, FACES, ONCE, Loop, only_when, padded, s
 from imexcore.equations import speeds
 from imexcore.equations.split import joined
 from imexcore.solver.assembly.discretization import Discretization
+from imexcore.solver.assembly.ends import EndValues, end_values
 from imexcore.solver.assembly.fields import Field
-from imexcore.solver.machine import state
-from imexcore.solver.machine.memory import DURATION, DX, GIVEN, TINY, flushed, is_whole
-from imexcore.solver.space.boundaries import Open, fill
-from imexcore.solver.space.ends import EndValues, end_values
-from imexcore.solver.space.fronts import Fronts
-from imexcore.solver.space.reconstruction import edges
-from imexcore.solver.space.settings import JUMPS
-from imexcore.solver.space.stencils import across
-from imexcore.solver.space.transport import Transport
+from imexcore.solver.assembly.fronts import Fronts
+from imexcore.solver.assembly.transport import Transport
+from imexcore.solver.core import state
+from imexcore.solver.core.memory import DURATION, DX, GIVEN, TINY, flushed, is_whole
+from imexcore.solver.core.settings import JUMPS
+from imexcore.solver.parts.space.boundaries import Open, fill
+from imexcore.solver.parts.space.reconstruction import edges
+from imexcore.solver.parts.space.stencils import across
 from imexcore.symbolic.evaluation import D_DX, SPAN, WEIGHT, axis_of
 from imexcore.symbolic.expr import (
     ONE,

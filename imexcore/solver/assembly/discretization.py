@@ -16,12 +16,12 @@ from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split, summed
 from imexcore.solver.assembly.coefficients import Coefficients, smoothness
 from imexcore.solver.assembly.fields import Fields
-from imexcore.solver.machine import state
-from imexcore.solver.machine.memory import DURATION, DX, H_GAMMA, TINY, H, Memory, turned
-from imexcore.solver.method import Method
-from imexcore.solver.space.boundaries import Open, boundary
-from imexcore.solver.space.fluxes import Waves
-from imexcore.solver.space.stencils import across
+from imexcore.solver.assembly.method import Method
+from imexcore.solver.core import state
+from imexcore.solver.core.memory import DURATION, DX, H_GAMMA, TINY, H, Memory, turned
+from imexcore.solver.parts.space.boundaries import Open, boundary
+from imexcore.solver.parts.space.dissipation import Waves
+from imexcore.solver.parts.space.stencils import across
 from imexcore.symbolic.evaluation import D_DX
 from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, total, unmarked, where
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from imexcore.codegen.loops import CELL, HELD, scalar
 from imexcore.equations.speeds import relaxation, times
 from imexcore.equations.split import Split, Terms, joined
-from imexcore.solver.machine import state
-from imexcore.solver.machine.memory import DURATION, Memory
-from imexcore.solver.method import Method
-from imexcore.solver.space.settings import WENO
-from imexcore.solver.time.algebra import Frozen
+from imexcore.solver.assembly.method import Method
+from imexcore.solver.core import state
+from imexcore.solver.core.memory import DURATION, Memory
+from imexcore.solver.core.settings import WENO
+from imexcore.solver.parts.time.algebra import Frozen
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import value
 from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, total

@@ -10,18 +10,18 @@ from collections.abc import Collection
 
 from imexcore.codegen.loops import FACES, Loop, padded, past, scalar, shift
 from imexcore.equations.ends import heading
+from imexcore.solver.assembly.cross import cross_diffusion
 from imexcore.solver.assembly.discretization import Discretization
+from imexcore.solver.assembly.ends import EndValues
+from imexcore.solver.assembly.entropy import fallback
 from imexcore.solver.assembly.fields import Field
-from imexcore.solver.implicit.diffusion import is_linear
-from imexcore.solver.machine import state
-from imexcore.solver.machine.memory import DX, H, flushed
-from imexcore.solver.space.cross import cross_diffusion
-from imexcore.solver.space.ends import EndValues
-from imexcore.solver.space.entropy import fallback
-from imexcore.solver.space.fluxes import Waves, faster
-from imexcore.solver.space.stencils import across, between
-from imexcore.solver.time import algebra
-from imexcore.solver.time.algebra import History
+from imexcore.solver.assembly.implicit.diffusion import is_linear
+from imexcore.solver.core import state
+from imexcore.solver.core.memory import DX, H, flushed
+from imexcore.solver.parts.space.dissipation import Waves, faster
+from imexcore.solver.parts.space.stencils import across, between
+from imexcore.solver.parts.time import algebra
+from imexcore.solver.parts.time.algebra import History
 from imexcore.symbolic.expr import ZERO, Expr, apply, largest, total, where
 from imexcore.symbolic.text import text
 

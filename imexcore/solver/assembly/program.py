@@ -28,20 +28,20 @@ from imexcore.codegen.loops import CELL, FACES, ONCE, Loop
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import split
 from imexcore.equations.system import System
+from imexcore.solver.assembly import differences
 from imexcore.solver.assembly.complete import complete, pieces
 from imexcore.solver.assembly.discretization import Discretization, discretize
+from imexcore.solver.assembly.implicit.additive import Stage
+from imexcore.solver.assembly.implicit.diffusion import Diffusion, implicit_fluxes, is_linear
+from imexcore.solver.assembly.implicit.operator import Operator, form_of
+from imexcore.solver.assembly.implicit.plane import diffusion_operator
+from imexcore.solver.assembly.implicit.pointwise import relax
+from imexcore.solver.assembly.limiter import Limiter
+from imexcore.solver.assembly.method import Method
 from imexcore.solver.assembly.predict import Prediction, predict
-from imexcore.solver.control import differences
-from imexcore.solver.implicit.additive import Stage
-from imexcore.solver.implicit.diffusion import Diffusion, implicit_fluxes, is_linear
-from imexcore.solver.implicit.form import Form
-from imexcore.solver.implicit.operator import Operator, form_of
-from imexcore.solver.implicit.plane import diffusion_operator
-from imexcore.solver.implicit.pointwise import relax
-from imexcore.solver.machine.memory import Memory
-from imexcore.solver.method import Method
-from imexcore.solver.space.boundaries import Boundary
-from imexcore.solver.space.limiter import Limiter
+from imexcore.solver.core.memory import Memory
+from imexcore.solver.parts.linear.form import Form
+from imexcore.solver.parts.space.boundaries import Boundary
 from imexcore.symbolic.expr import ACROSS, ZERO, Expr, rewrite
 
 

@@ -1,0 +1,1 @@
+"""Predictions about a run, such as which steps are stable. Nothing here takes a step."""

@@ -1,0 +1,157 @@
+"""The steps that follow whatever the equations and the boundary values do in time by themselves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.initial import initial_data
+from imexcore.data.grid import picked
+from imexcore.memo import remembered
+from imexcore.solver.analysis.pulses import witnesses
+from imexcore.solver.core.settings import AUTOMATIC
+from imexcore.symbolic.evaluation import evaluate
+from imexcore.symbolic.expr import Expr, apply, walk
+
+#: A formula is sampled twice: at many times in a few places, and at fewer times in many.
+SAMPLINGS = ((4096, 16), (256, 256))
+#: A tolerance finds a single switch by itself, so that need not be sampled more often in a run.
+LEAST_SAMPLES = 256
+Look = tuple[Expr, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """In a `uniform` step, no formula moves noticeably by its t alone. A step that a tolerance
+    chooses may be longer, but the `longest` cannot leap over a pulse.
+
+    If a formula jumps, `switched` is about how long it then acts: the run, or the briefest pulse.
+    """
+
+    uniform: float
+    longest: float
+    switched: float
+
+
+def forcing(case: Case) -> Forcing:
+    return _forcing(case, min(case.ladder, default=(case.points, 1))[0])
+
+
+def switching_error(case: Case, steps: int) -> float:
+    """Equal steps place a jump in time only to within a step. This is that share of its effect.
+
+    The watch looks at every eighth step, and so would mostly miss it.
+    """
+    system = case.model.system
+    formulas = (*system.formulas, *(q for end in system.all_ends for q in end.data))
+    return case.duration / steps / forcing(case).switched if _may_jump(formulas) else 0.0
+
+
+@lru_cache(maxsize=256)
+def _may_jump(formulas: tuple[Expr, ...]) -> bool:
+    return any(q.op in ("lt", "le", "floor", "sign") and q.uses("t") for q in walk(formulas))
+
+
+@remembered(lambda case, points: (case.equations_key, points))
+def _forcing(case: Case, points: int) -> Forcing:
+    uniform = pulse = switched = math.inf
+    spans: dict[Expr, float] = {}
+    for q, at in _histories(case.equations(points)):
+        held, terms = map(np.asarray, evaluate((q, _size_of_terms(q)), at))
+        interval = np.ptp(at["t"]) / (len(held) - 1)
+        span = spans[q] = max(np.ptp(held), spans.get(q, 0))  # a closer look sees only a part
+        rounding = max(1e-12 * np.abs(held).max(), 1e-14 * terms.max())
+        if (fastest := np.abs(np.diff(held, axis=0)).max()) > rounding:
+            uniform = min(uniform, AUTOMATIC.forcing_share * span / fastest * interval)
+            most = min(round(case.duration / LEAST_SAMPLES / interval), len(held) // 4)
+            samples = _pulse_length(held, AUTOMATIC.forcing_share * span, most)
+            pulse = min(pulse, samples * interval)
+            if 2 * fastest > span and _may_jump((q,)):
+                switched = min(switched, samples * interval, case.duration)
+    return Forcing(uniform, min(max(10 * uniform, case.duration / LEAST_SAMPLES), pulse), switched)
+
+
+@lru_cache(maxsize=256)
+def _size_of_terms(root: Expr) -> Expr:
+    """What it would be if no terms cancelled. Its rounding is a share of that."""
+    sizes: dict[Expr, Expr] = {}
+    for node in walk([root]):
+        own, op = [sizes[arg] for arg in node.args], "add" if node.op == "sub" else node.op
+        sizes[node] = (
+            apply(op, *own) if op in ("add", "mul") else own[0] if op == "neg" else abs(node)
+        )
+    return sizes[root]
+
+
+def _pulse_length(held: np.ndarray, height: float, most: int) -> float:
+    """The fewest samples in which a formula rises and in as many falls, or the other way round.
+
+    It is infinite if that takes more than `most`.
+    """
+    for stride in (2**k for k in range(most.bit_length())):
+        change = held[stride:] - held[:-stride]
+        before, after = change[:-stride], change[stride:]
+        if ((before * after < 0) & (np.minimum(abs(before), abs(after)) > height)).any():
+            return stride
+    return math.inf
+
+
+def _histories(case: Case) -> Iterator[Look]:
+    """Each formula that uses t, and its parts that could hide a pulse, with where to sample it.
+
+    The times are evenly spaced, over the whole run unless a pulse needs a closer look.
+    """
+    system = case.model.system
+    for q in _with_parts(system.formulas, system.names):
+        at = initial_data(case).at
+        for times, places in SAMPLINGS if q.uses("x", *system.names) else SAMPLINGS[:1]:
+            stride = -(-case.grid.size // (16 if q.wide else places))
+            while (
+                case.problem.cross and math.gcd(stride, case.points) > 1
+            ):  # or it keeps to a column
+                stride += 1
+            points = slice(None, None, stride)
+            there = picked(at, points) | {name: at[name][points] for name in system.names}
+            yield _over_time(case, q, at | there, 256 if q.wide else times)
+        if not q.uses(*system.names):
+            yield from _closer_looks(case, q, at)
+    for k, end in enumerate(system.all_ends):
+        for q in _with_parts(end.data, system.names):
+            at, (nodes, there) = initial_data(case).at, case.grid.end(*divmod(k, 2), 64)
+            at = at | there | {name: at[name][nodes] for name in system.names}
+            yield _over_time(case, q, at, SAMPLINGS[0][0])
+            if not q.uses(*system.names):
+                yield from _closer_looks(case, q, at)
+
+
+def _closer_looks(case: Case, q: Expr, at: dict[str, Any]) -> Iterator[Look]:
+    """Samples can miss a pulse, but bounds on the formula cannot."""
+    for place, t, length in witnesses(
+        q, at, case.start_time, case.final_time, AUTOMATIC.forcing_share
+    ):
+        span = max(t - 50 * length, case.start_time), min(t + 50 * length, case.final_time)
+        times = np.linspace(*span, SAMPLINGS[0][0] + 1)[:, None, None]
+        yield q, at | place | {"t": times}
+
+
+def _with_parts(formulas: Sequence[Expr], unknowns: tuple[str, ...]) -> list[Expr]:
+    """A factor that is zero on the initial data, or between the sampled places, hides the rest.
+
+    So the largest parts that are free of the unknowns, and those free of x too, count as well.
+    """
+    found = formulas = [q for q in formulas if q.uses("t")]
+    for names in (unknowns, ("x", *unknowns)):
+        holders = (q for q in walk(formulas) if q.uses(*names))
+        found = found + [part for q in holders for part in q.args if not part.uses(*names)]
+    return [q for q in dict.fromkeys(found) if q.uses("t")]
+
+
+def _over_time(case: Case, q: Expr, at: dict[str, Any], intervals: int) -> Look:
+    times = np.linspace(case.start_time, case.final_time, intervals + 1)
+    return q, at | {"t": times[:, None, None]}

@@ -1,0 +1,116 @@
+"""`dt: auto`: the largest step that is stable with a margin, up to a Courant number of 1.
+
+The stable steps do not form an interval: AP-implicit schemes above second order have a band of
+unstable ones. So the search walks down a geometric lattice instead of bisecting.
+"""
+
+from __future__ import annotations
+
+import math
+
+from imexcore.case.case import Case
+from imexcore.case.schemes import Scheme
+from imexcore.config import limits
+from imexcore.exceptions import InputError
+from imexcore.memo import kept_on
+from imexcore.solver.analysis.forcing import forcing
+from imexcore.solver.analysis.stability import Analysis
+from imexcore.solver.core.settings import AUTOMATIC
+
+LATTICE = 2**0.25
+
+
+def slack(case: Case, h: float) -> float:
+    """The growth a step that is put up with: a doubling over the whole run, and at most 1%."""
+    return min(math.log(2) * h / case.duration, 0.01)
+
+
+def choose_steps(case: Case, scheme: Scheme, analysis: Analysis, halvings: int = 0) -> int:
+    """The number of steps for a `dt` that uses `auto`. It is halved so many times.
+
+    On a ladder, one Courant number serves all grids, and the steps are in the grids' exact ratio.
+    """
+    own = (case.points, case.requested_dt(auto=1.0) if _is_multiple(case) else 1.0)
+    # `auto` itself is stable on every grid, and so is each fraction of it that is asked for.
+    rungs = sorted({(n, min(f, 1.0)) for n, factor in case.ladder or (own,) for f in (factor, 1.0)})
+    key = _automatic_step, scheme, halvings, *rungs
+    auto = kept_on(
+        analysis.memo, key, lambda: _automatic_step(case, scheme, analysis, halvings, rungs)
+    )
+    return case.steps_for(case.requested_dt(auto * rungs[0][0] / case.points))
+
+
+def _automatic_step(
+    case: Case, scheme: Scheme, analysis: Analysis, halvings: int, rungs: list[tuple[int, float]]
+) -> float:
+    """On the coarsest of the rungs."""
+    coarsest = rungs[0][0]
+    crossing = case.problem.length / coarsest / (analysis.speed or 1.0)
+    ceiling = min(crossing, case.duration, forcing(case).uniform, source_step(analysis))
+    ceiling /= scheme.span
+
+    def stable(auto: float) -> bool:
+        steps = ((auto * factor * coarsest / points, points) for points, factor in reversed(rungs))
+        return all(analysis.stable(scheme, h, points, slack(case, h)) for h, points in steps)
+
+    verdicts: dict[int, bool] = {}
+
+    def stable_at(k: int) -> bool:
+        if k not in verdicts:
+            verdicts[k] = stable(ceiling / LATTICE**k)
+        return verdicts[k]
+
+    k = 0
+    while case.duration * LATTICE**k / ceiling <= limits.MAX_STEPS:
+        if all(stable_at(k + offset) for offset in range(-AUTOMATIC.margin, 2)):
+            if halvings:
+                k, halvings = k + 4 * halvings, 0
+                continue
+            auto = case.duration / case.steps_for(ceiling / LATTICE**k)
+            if auto > ceiling / LATTICE ** (k + 1) or stable(auto):
+                return auto
+        k += 1
+    raise InputError(
+        f"dt: no stable step reaches final_time within the limit of {limits.MAX_STEPS:,} steps; "
+        "try `formulation: implicit`, a BDF scheme, fewer points or a shorter time"
+    )
+
+
+def longest_stable(case: Case, scheme: Scheme, analysis: Analysis) -> float:
+    """For a pair under a tolerance, with a margin. It may lie far above a Courant number of 1."""
+
+    def stable(h: float) -> bool:
+        return analysis.stable(scheme, h, case.points, slack(case, h))
+
+    h = min(case.dx / (analysis.speed or 1.0), case.duration)
+    while not stable(h) and h * limits.MAX_STEPS > case.duration:
+        h /= 2
+    for factor in (2, LATTICE):
+        while h < case.duration and stable(h * factor):
+            h *= factor
+    return h / LATTICE if h < case.duration else math.inf
+
+
+def _is_multiple(case: Case) -> bool:
+    """Whether dt is `auto` times a constant, as in `auto/4`."""
+    return case.dt.names == {"auto"} and case.requested_dt(2.0) == 2 * case.requested_dt(1.0)
+
+
+def source_step(analysis: Analysis) -> float:
+    """The longest step that follows the moments in the sources, and their lasting oscillations."""
+    return 0.5 / analysis.rate if analysis.rate else math.inf
+
+
+def is_automatic(case: Case) -> bool:
+    """Whether the solver answers for the step. `2*auto` is the user's own risk."""
+    return case.dt.uses("auto") and not (_is_multiple(case) and case.requested_dt(1.0) > 1)
+
+
+def still_stable(case: Case, scheme: Scheme, analysis: Analysis, dt: float) -> bool:
+    """Whether a running step keeps half its margin, now that the range has grown."""
+    return all(analysis.stable(scheme, h, case.points, slack(case, h)) for h in (dt, dt * LATTICE))
+
+
+def is_unstable(case: Case, scheme: Scheme, analysis: Analysis, steps: int) -> bool:
+    """Whether a user's step amplifies some mode tenfold over the run."""
+    return not analysis.stable(scheme, case.duration / steps, case.points, 10 ** (1 / steps) - 1)

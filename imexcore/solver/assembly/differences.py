@@ -1,0 +1,132 @@
+"""What the watch and the controller read of a level: its differences in time, and its noise."""
+
+from __future__ import annotations
+
+from imexcore.codegen.loops import Loop, past, scalar
+from imexcore.equations.speeds import lifetimes
+from imexcore.equations.split import Terms, joined, summed
+from imexcore.solver.assembly.complete import magnitude
+from imexcore.solver.assembly.discretization import Discretization
+from imexcore.solver.core import state
+from imexcore.solver.core.memory import DIAGONAL, DURATION, DX, H_GAMMA, H
+from imexcore.solver.core.settings import TOLERANCE
+from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, largest, substitute, total
+
+
+def _difference(parts: Discretization, row: Expr) -> Expr:
+    older = range(1, parts.method.order + 2)
+    return total(scalar(state.DIFFERENCE + j) * (past(row, j) - row) for j in older)
+
+
+def _forced(parts: Discretization, j: int) -> Expr:
+    """The error that v_j takes from the extrapolation of its source, however stiff it is.
+
+    It is left out where the conserved unknowns show it: if v_j is in their fluxes, and its source
+    changes only as the solution does.
+    """
+    split, node = parts.split, parts.coefficients.node
+    explicit = split.R[j] + total(joined(own.G[j]) for own in split.axes)
+    if any(own.fields.feeds[j] for own in parts.axes) and not explicit.uses("t"):
+        return ZERO
+    implicit = total(
+        mu * _difference(parts, parts.memory.unknowns[v])
+        for mu, v in zip(node.mu[j], split.v, strict=True)
+    )
+    return H * node.d[j][j] * (_difference(parts, parts.sources[j]) + implicit)
+
+
+def _switched(parts: Discretization, i: int) -> Expr:
+    """What explicit terms that switch within a step would have added to u_i, unseen by the step.
+
+    Where they are smooth, this is of higher order than the error.
+    """
+    change = H * _difference(parts, parts.gains[i])
+    for own in parts.axes:
+        A = own.coefficients.node.A[i]
+        flux = H_GAMMA * total(summed(a * _forced(parts, j)) for j, a in enumerate(A))
+        if joined(own.split.F[i]).uses("t"):
+            flux += H * _difference(parts, own.face_fluxes[i])
+        change += flux * (TOLERANCE.switch_wavenumber / own.whole(scalar(state.LENGTH)))
+    return change
+
+
+def estimate(parts: Discretization) -> list[Loop]:
+    """Σ|difference in time| of each unknown.
+
+    A step keeps only θ of it in a relaxing one. Where that forgets its errors, each step may also
+    use 1 - θ of the tolerance, and not just its share. The error from its source has neither
+    discount, since it is of one order less than this difference.
+    """
+    share, damping = scalar(state.SHARE), scalar(state.DAMPING)
+    system, node, sums, maxima = parts.split.system, parts.coefficients.node, {}, {}
+    lasting = lifetimes(node.e, node.sigma, DURATION)
+    for index, equation in enumerate(system.equations):
+        change = _difference(parts, parts.memory.unknowns[equation.unknown])
+        if (theta := parts.kept.get(equation.unknown)) is not None:
+            maxima[scalar(state.LOST + index)] = apply("top", 1 - theta)
+            theta = largest(theta, damping)
+            maxima[scalar(state.KEPT + index)] = apply("top", theta)
+            change *= theta * share / largest(share, 1 - theta)
+        elif equation.relaxing:
+            j = index - len(system.conserved)
+            theta = apply("min", abs(node.theta(j)), 1)
+            maxima[scalar(state.LOST + index)] = apply("top", 1 - theta)
+            theta = largest(theta, damping)
+            if parts.split.is_coupled(j):
+                theta = largest(theta, 1 - H_GAMMA / (lasting[j] + H_GAMMA))
+            maxima[scalar(state.KEPT + index)] = apply("top", theta)
+            change = change * (theta * share / largest(share, 1 - theta)) + _forced(parts, j)
+        else:
+            change += _switched(parts, index)
+            if parts.split.g[index].uses("t"):  # no transient accounts for this
+                driven = H * _difference(parts, parts.gains[index])
+                sums[scalar(state.DRIVEN + index)] = abs(driven)
+        sums[scalar(state.CHANGE + index)] = magnitude(parts, change)
+    return [Loop(sums=sums, maxima=maxima)]
+
+
+def gap(parts: Discretization) -> list[Loop]:
+    """Σ|the newest level - the last|.
+
+    A stiff unknown forgets all but the share θ of it in a step.
+    """
+    node, conserved, sums = parts.coefficients.node, len(parts.split.u), {}
+    for index, (q, row) in enumerate(parts.memory.unknowns.items()):
+        theta = substitute(past(parts.kept.get(q, ONE), 1), {DIAGONAL: H})
+        if (j := index - conserved) >= 0 and q not in parts.kept:
+            theta = node.e[j] / (node.e[j] + H * abs(node.sigma[j][j]))
+        sums[scalar(state.CHANGE + index)] = magnitude(parts, theta * (row - past(row, 1)))
+    return [Loop(sums=sums)]
+
+
+def grid_error(parts: Discretization) -> list[Loop]:
+    """About how much a step moves each unknown by the grid's error, which WENO's jumps show; and
+    the size of the fluxes whose rounding it takes in.
+    """
+    sums: dict[Expr, Expr] = {}
+    for own in parts.axes:
+        sums = {q: sums.get(q, ZERO) + own.whole(part) for q, part in _grid_errors(own).items()}
+    courant_squared = total(own.whole((H / DX) ** 2) * own.sound_squared for own in parts.axes)
+    return [Loop(sums=sums, maxima={scalar(state.COURANT_SQUARED): courant_squared})]
+
+
+def _grid_errors(parts: Discretization) -> dict[Expr, Expr]:
+    split, fields, node, sums = parts.split, parts.fields, parts.coefficients.node, {}
+
+    def carried(i: int, values: list[Expr]) -> Expr:
+        return total(summed(abs(a * q)) for a, q in zip(node.A[i], values, strict=True))
+
+    def size(*groups: Terms) -> Expr:
+        return total(abs(fields.at_nodes((part,))) for group in groups for part in group)
+
+    V = [fields.of[v] for v in split.v]
+    for index, q in enumerate((*split.u, *split.v)):
+        error = abs(fields.of[q].jump)
+        if (j := index - len(split.u)) < 0:
+            error += H / DX * carried(index, [v.jump for v in V])
+            flux = carried(index, [v.node for v in V]) + size(split.F[index])
+        else:
+            flux = abs(node.d[j][j] * node.k[j]) * size(split.p[j], split.G[j])
+        sums[scalar(state.GRID_ERROR + index)] = magnitude(parts, error)
+        sums[scalar(state.NOISE + index)] = magnitude(parts, H / DX * flux)
+    return sums

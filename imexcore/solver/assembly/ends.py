@@ -1,0 +1,441 @@
+"""The values of the unknowns at an end itself, from its conditions and from the interior.
+
+A conserved u and its partner v are found together. With δ = u_end - u_extrapolated,
+
+    v_end = v̂ - hγ d k p_x ∓ Y δ,
+
+where v̂ is the extrapolated new v without its term in p_x, that slope is one-sided and passes
+through the end's own p, and Y is the admittance of the waves that the step resolves. So the value
+lies on the outgoing characteristic when waves matter, and obeys Fick's law when they do not. The
+condition, which is linear, then gives δ.
+
+An outflow end has the condition that no wave comes in: the entering characteristic changes by the
+sources alone (Thompson, 1987). In two dimensions, the fluxes along the end count among those.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+from imexcore.codegen.loops import CELL, Loop, past, scalar
+from imexcore.equations.ends import closures, heading, speed_of, state_conditions
+from imexcore.equations.speeds import times
+from imexcore.equations.split import is_affine, joined
+from imexcore.solver.assembly.discretization import Discretization
+from imexcore.solver.assembly.transport import Transport
+from imexcore.solver.core import state
+from imexcore.solver.core.memory import DX, GAMMA, GIVEN, TINY, H, turned
+from imexcore.solver.core.settings import ENDS
+from imexcore.solver.parts.space import riemann
+from imexcore.solver.parts.space.boundaries import Open, Outflow, is_smooth
+from imexcore.solver.parts.space.stencils import across
+from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.expr import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    clip,
+    dot,
+    largest,
+    sqrt,
+    substitute,
+    symbol,
+    total,
+    where,
+)
+
+_DELTA = symbol("<δ>")
+NEWTON_STEPS = 4  # for a condition that is nonlinear in the state
+_DRY = 1e-150  # added to p′, so that a flux can enter where p′ = 0
+
+
+class EndValues(ABC):
+    """`early` holds the values of the conserved unknowns and of p, and `late` those of v."""
+
+    def __init__(self, parts: Discretization, transport: Transport, side: Open) -> None:
+        self.parts, self.transport, self.side = parts, transport, side
+        split, fields, memory = parts.split, parts.fields, parts.memory
+        self.given = {q: self.lower(value) for q, value in side.end.given}
+        if side.end.kind == "open":
+            self.given |= {q: side.value(row) for q, row in parts.solved_rows.items()}
+        self.outer = {q: side.extrapolated(row) for q, row in memory.unknowns.items()}
+        conditions = self.conditions = self._conditions()
+        self.stated = dict(self.given)
+        self.given |= self._admitted()
+        self.change = {u: self.given[u] - self.outer[u] for u in split.u if u in self.given}
+        for (i, j), condition in conditions.items():
+            if split.u[i] not in self.given:
+                self.change[split.u[i]] = self._solve(i, j, condition)
+        self.early = {self.slot(u): self._conserved(u) for u in split.u}
+        for atom in fields.pressures:
+            if atom not in split.u and CELL in fields.of[atom].node.names:
+                self.early[self.slot(atom)] = self._pressure(atom, self.change)
+
+    @abstractmethod
+    def _conditions(self) -> dict[tuple[int, int], Expr]:
+        """For each pair (u_i, v_j) that is found together, what must vanish at the end."""
+
+    def _admitted(self) -> dict[Expr, Expr]:
+        """The values of the unknowns on which a condition acts only through the waves
+        that enter.
+        """
+        return {}
+
+    def outside(self, inner: Mapping[int, Expr]) -> dict[int, Expr]:
+        """The state beyond the end: the conserved unknowns' `inner` one, changed to fit the
+        conditions.
+        """
+        split = self.parts.split
+        found = {i: self.stated.get(u, inner[i]) for i, u in enumerate(split.u)}
+        found |= {i: self.slot(split.u[i]) for i, _ in self.conditions}
+        for i, condition in state_conditions(split, self.side.end):
+            misfit, slope = self.lower(condition), self.lower(derivative(condition, split.u[i]))
+            for _ in range(1 if is_affine(condition, split.u[i]) else NEWTON_STEPS):
+                states = {self.slot(u): found[k] for k, u in enumerate(split.u)}
+                found[i] -= substitute(misfit / slope, states)
+        return found
+
+    def before_step(self) -> Loop:
+        return self.side.loop({})
+
+    def source_values(self, formulas: dict[Expr, Expr]) -> Loop:
+        """Keep, for these rows of sources, their values at the end itself, if any condition needs
+        them.
+        """
+        return self.side.loop({})
+
+    def forced_flux(self, i: int) -> tuple[Expr, Expr] | None:
+        """The flux through an end whose condition holds v, for use while the end is not smooth.
+
+        The first part is known before the step, and the second, times γ, depends on the new u.
+        """
+        return None
+
+    def lower(self, q: Expr) -> Expr:
+        return self.side.value(self.parts.memory.lower(q))
+
+    def slot(self, formula: Expr) -> Expr:
+        return self.side.value(self.parts.fields.of[formula].node)
+
+    def _conserved(self, u: Expr) -> Expr:
+        if u in self.given:
+            return self.given[u]
+        change, field = self.change.get(u, ZERO), self.parts.fields.of[u]
+        if u not in self.parts.fields.pressures and change is not ZERO:
+            size = field.high + field.minus_low  # δ has no bound where p′ = 0, though p′δ has
+            change = clip(change, -size, size)
+        return self.outer[u] + change
+
+    def _pressure(self, atom: Expr, change: dict[Expr, Expr]) -> Expr:
+        fields, u = self.parts.fields, self.parts.split.u
+        if all(q in self.given for q in u if q.names <= atom.names):
+            return substitute(self.lower(atom), {self.slot(q): v for q, v in self.given.items()})
+        outer = self.side.extrapolated(fields.of[atom].node)
+        if change and atom.uses("x"):  # δ cannot make up for that part of its slope
+            outer += self._half_cell(atom)
+            change = {q: delta - self._half_cell(q) for q, delta in change.items()}
+        return outer + total(
+            (slope + (_DRY if CELL in slope.names else 0)) * delta
+            for q, delta in change.items()
+            if (slope := fields.slopes[atom, q]) is not ZERO
+        )
+
+    def _partner(self, i: int, j: int, change: dict[Expr, Expr]) -> Expr:
+        """v at the end, for these changes in the conserved unknowns."""
+        parts, side = self.parts, self.side
+        node, fields = parts.coefficients.node, parts.fields
+        pushed = plain = ZERO
+        for _, atom in parts.split.p[j]:
+            push, row = parts.coefficients.push(node, atom)[j], fields.of[atom].node
+            push = side.coefficient(push) / DX
+            pushed += push * side.slope(row, self._pressure(atom, change))
+            plain += push * side.slope(row, None)
+        end = side.limited(parts.predicted[j]) + (
+            ZERO if parts.method.splitting.implicit_pressure else plain
+        )
+        if not parts.method.splitting.implicit_pressure:
+            end += (1 - node.theta(j)) * (self._stepped(j) - end)
+        end -= pushed
+        if parts.split.v[j].wide:
+            return end
+        u = parts.split.u[i]
+        return end - side.out * self._admittance(i, j) * (change[u] - self._half_cell(u))
+
+    def _half_cell(self, formula: Expr) -> Expr:
+        """What a rough end's nearest value leaves out, by the last level's limited slope.
+
+        Without it, Yδ makes a kink that can keep the end rough after the front has gone.
+        """
+        last = self.parts.memory.lower(formula, 1)
+        return self.side.limited(last) - self.side.extrapolated(last)
+
+    def _stepped(self, j: int) -> Expr:
+        """The end's own v after an AP-implicit step, but for the new slope of p.
+
+        AP-explicit needs it where v is stiff. The nodes' v has extrapolated the slopes, which hold
+        the end's earlier values, and that loop would be unstable.
+        """
+        parts, side = self.parts, self.side
+        memory, node = parts.memory, parts.coefficients.node
+        there = side.coefficient
+
+        v = [self.slot(q) for q in parts.split.v]
+        w_v = [memory.combine(state.W, q) for q in v]
+        b_v = [side.limited(memory.combine(state.B, memory.unknowns[q])) for q in parts.split.v]
+        sigma, mu, d = (
+            [[there(q) for q in row] for row in m] for m in (node.sigma, node.mu, node.d)
+        )
+        sources = []
+        for m, (S, p) in enumerate(zip(parts.sources, parts.split.p, strict=True)):
+            rows = {atom: parts.fields.of[atom].node for _, atom in p}
+            slopes = {
+                a: memory.combine(state.C, side.slope(q, side.value(q))) for a, q in rows.items()
+            }
+            sources.append(
+                side.limited(memory.combine(state.B, S))
+                + dot(mu[m], b_v)
+                - dot(sigma[m], w_v)
+                - there(node.k[m]) * parts.fields.sum(p, slopes) / DX
+            )
+        return memory.combine(state.MINUS_A, v[j]) + H * dot(d[j], sources)
+
+    def _admittance(self, i: int, j: int) -> Expr:
+        """Y. Any value keeps the order, since δ is as small as the extrapolation's error."""
+        parts = self.parts
+        return (sqrt(parts.sound_squared) + parts.drift) / parts.coefficients.node.A[i][j]
+
+    def _solve(self, i: int, j: int, condition: Expr) -> Expr:
+        u, v = self.parts.split.u[i], self.parts.split.v[j]
+        ends = {
+            self.slot(u): self.outer[u] + _DELTA,
+            self.slot(v): self._partner(i, j, self.change | {u: _DELTA}),
+        }
+        misfit = substitute(condition, ends)
+        value, slope = (substitute(q, {_DELTA: ZERO}) for q in (misfit, derivative(misfit, _DELTA)))
+        idle = largest(GIVEN, apply("eq", slope, 0), apply("eq", self.side.openness, 0))
+        return where(idle, 0, -self.side.openness * value / slope)
+
+    def late(self) -> list[Loop]:
+        """v, and then whatever depends on it."""
+        parts, side = self.parts, self.side
+        split, values = parts.split, {}
+        for v in split.v:
+            values[v] = self.given.get(v, self.outer[v])
+        for i, j in self.conditions:
+            if not ((v := split.v[j]).wide or v in self.given):
+                found = self.outer[v] + side.openness * (
+                    self._partner(i, j, self.change) - self.outer[v]
+                )
+                idle = largest(GIVEN, apply("eq", side.openness, 0))
+                values[v] = where(idle, self.outer[v], found)
+        for v, distribution, inflow in side.end.inflow:
+            values[v] = self._entering(v, distribution, inflow)
+        atoms = {
+            self.slot(atom): self.lower(atom)
+            for atom in parts.fields.late
+            if atom not in split.v and CELL in self.slot(atom).names
+        }
+        return [side.loop({self.slot(v): q for v, q in values.items()}), side.loop(atoms)]
+
+    def _entering(self, v: Expr, distribution: Expr, inflow: Expr) -> Expr:
+        """The distribution is given where it enters, and extrapolated where it leaves.
+
+        If v is only its deviation from equilibrium, a boundary layer that is thinner than a cell is
+        left out, since the condition on the conserved unknown has accounted for it.
+        """
+        parts, split = self.parts, self.parts.split
+        j, node = split.v.index(v), parts.coefficients.node
+        speed = self.lower(speed_of(split, v))
+        entering = self.side.out * self.lower(heading(split, v)) < 0
+        whole = substitute(self.lower(distribution), {self.slot(v): self.outer[v]})
+        leaving = substitute(whole, {self.slot(u): self.outer[u] for u in split.u})
+        misfit = where(entering, self.lower(inflow), leaving) - whole
+        change = misfit / self.lower(derivative(distribution, v))
+        if distribution.uses(*(u.data for u in split.u)):
+            path = apply("top", abs(node.k[j] * speed)) ** 2
+            resolved = path / (path + (node.sigma[j][j] * DX) ** 2 + TINY)
+            change = where(resolved > 1e-200, resolved * change, 0)
+        return self.outer[v] + change
+
+    def judge(self) -> Loop:
+        """Whether the newest level is smooth at this end, its own value included.
+
+        A stiff unknown follows the verdict at once, so it counts only by θ. A stage is not judged,
+        since it is of low order, and so is at odds with the boundary values of its time.
+        """
+        side, verdict, split = self.side, ONE, self.parts.split
+        leeway = where(largest(side.smooth, GIVEN), 1, ENDS.hysteresis)
+        for index, equation in enumerate(split.system.equations):
+            field = self.parts.fields.of[equation.unknown]
+            bend, steps = side.bends(field.node)
+            if field.node not in side.mirrored:
+                bend = largest(
+                    bend, abs(side.value(field.node) - side.polynomial(field.node)) * 0.1
+                )
+            size = field.size
+            if not equation.relaxing:
+                size = field.high + field.minus_low + 1e-9 * size
+            else:
+                bend *= where(GIVEN, 1, self.parts.coefficients.node.theta(index - len(split.u)))
+            verdict *= is_smooth(bend, steps, largest(size, self.parts.swing(index)), leeway)
+        verdict = where(scalar(state.INNER_STAGE), side.smooth, verdict)
+        return side.loop({side.smooth: verdict, **_refactor(abs(verdict - side.smooth))})
+
+
+class GivenEnd(EndValues):
+    """An end with Dirichlet, flux, Robin or inflow conditions."""
+
+    def _conditions(self) -> dict[tuple[int, int], Expr]:
+        found = closures(self.parts.split, self.side.end, self.side.out)
+        return {(c.i, c.j): self.lower(c.condition) for c in found}
+
+    def _admitted(self) -> dict[Expr, Expr]:
+        """Each is what the Riemann problem leaves at the end."""
+        parts, split, side, found = self.parts, self.parts.split, self.side, {}
+        inner = {i: self.outer[u] for i, u in enumerate(split.u)}
+        for group in self.transport.groups:
+            if all(split.is_hyperbolic(i) and split.u[i].data not in parts.moved for i in group):
+                changes = self.transport.entering(group, inner, self.outside, side.out).state
+                for i, change in zip(group, changes, strict=True):
+                    found[split.u[i]] = inner[i] + change
+        for j, v in enumerate(split.v):
+            if v in self.given and not split.p[j] and (own := speed_of(split, v)) is not ZERO:
+                flux, speed = (
+                    lambda state, q=q: parts.memory.lower(q, states={v: state})  # noqa: B023
+                    for q in (split.k[j] * joined(split.G[j]), split.k[j] * own)
+                )
+                waves = riemann.entering_a_law(flux, speed, self.outer[v], self.given[v], side.out)
+                found[v] = self.outer[v] + waves.state[0]
+        rows = parts.memory.unknowns
+        side.upwinded |= {rows[q] for q in found}
+        side.upwinded |= {
+            parts.fields.of[atom].node
+            for v, terms in zip(split.v, split.G, strict=True)
+            if v in found
+            for _, atom in terms
+        }
+        return found
+
+    def _admittance(self, i: int, j: int) -> Expr:
+        Y, split = super()._admittance(i, j), self.parts.split
+        on_u, on_v = (
+            abs(derivative(self.conditions[i, j], self.slot(q))) for q in (split.u[i], split.v[j])
+        )
+        return Y * (1 - (1 - ENDS.dirichlet_share) * on_u / (on_u + on_v * abs(Y) + TINY))
+
+    def forced_flux(self, i: int) -> tuple[Expr, Expr] | None:
+        parts, memory = self.parts, self.parts.memory
+        flux = parts.split.system.conserved[i].flux
+        for condition in self.side.end.conditions:
+            if condition is flux:
+                return ZERO, ZERO
+            if condition.op == "sub" and condition.args[0] is flux:
+                weights = enumerate([GAMMA, *memory.weights(state.C)])
+                given = total(w * memory.lower(condition.args[1], level) for level, w in weights)
+                return self.side.value(given), ZERO
+        for (own, j), condition in self.conditions.items():
+            v, A = self.slot(parts.split.v[j]), self.side.value(parts.coefficients.node.A[own][j])
+            plain = own == i and not (v.wide or parts.split.F[i])
+            if plain and derivative(condition, v) is not ZERO:
+                if parts.method.splitting.implicit_pressure:
+                    return A * memory.combine(state.C, v), A * self._partner(i, j, self.change)
+                return A * memory.combine(state.B, v), ZERO
+        return None
+
+
+class OutflowEnd(EndValues):
+    def _conditions(self) -> dict[tuple[int, int], Expr]:
+        parts = self.parts
+        paired = {q for i, j in parts.sound_pairs for q in (parts.split.u[i], parts.split.v[j])}
+        self.side.mirrored |= {row for q, row in parts.memory.unknowns.items() if q not in paired}
+        return {(i, j): self._no_wave(i, j) for i, j in parts.sound_pairs}
+
+    def source_values(self, formulas: dict[Expr, Expr]) -> Loop:
+        side = self.side
+        along = {
+            S: total(turned(other.transport(j)) for other in self.parts.others)
+            for j, S in enumerate(self.parts.sources)
+        }
+        return side.loop(
+            {side.value(row): side.value(q) - along.get(row, ZERO) for row, q in formulas.items()}
+        )
+
+    def _along_the_end(self, i: int) -> Expr:
+        """What the fluxes along the end add to u_i at the outermost node, in this step.
+
+        Their implicit part is what the diffusion across the end leaves of the solve's whole change.
+        """
+        parts, side, u = self.parts, self.side, self.parts.split.u[i]
+        change = -total(turned(other.outflow(i)) for other in parts.others)
+        if not parts.others or i not in parts.solved:
+            return change
+        flux = ZERO
+        for atom, weights in parts.coefficients.diffusion[i].items():
+            field = parts.fields.of[atom]
+            edge = self._pressure(atom, {u: side.openness * _DELTA})
+            ghosts = side.ghosts(field.node, field.parity, edge)
+            own = across(parts.method.central.gradient(weights, field.node))
+            flux += substitute(own, side.fill(field.node, ghosts))
+        solved = parts.memory.unknowns[u] - parts.right_sides[i]
+        return change + solved - H * GAMMA / DX**2 * flux
+
+    def _no_wave(self, i: int, j: int) -> Expr:
+        parts, side = self.parts, self.side
+        memory, node, split = parts.memory, parts.coefficients.node, parts.split
+        u, v = self.slot(split.u[i]), [self.slot(q) for q in split.v]
+        w_v, b_v = ([memory.combine(first, q) for q in v] for first in (state.W, state.B))
+        sources = [
+            memory.combine(state.B, side.value(S)) + added - taken
+            for S, added, taken in zip(
+                parts.sources, times(node.mu, b_v), times(node.sigma, w_v), strict=True
+            )
+        ]
+        u_change = u - past(u, 1) - memory.extrapolate(state.MINUS_A, u)
+        u_change -= H * memory.combine(state.B, side.value(parts.gains[i]))
+        v_change = v[j] - past(v[j], 1) - memory.extrapolate(state.MINUS_A, v[j])
+        v_change -= H * times(node.d, sources)[j]
+        u_change -= self._along_the_end(i)
+        v_change -= total(turned(other.dissipated(j)) for other in parts.others)
+        return (
+            v_change
+            - side.out
+            * sqrt(self._stiffness(i, j) * node.theta(j) * node.d[j][j])
+            / (node.A[i][j])
+            * u_change
+        )
+
+    def _stiffness(self, i: int, j: int) -> Expr:
+        """A k p′ at the last level, which is e times the square of the speed of sound."""
+        parts = self.parts
+        slope = derivative(parts.split.system.relaxing[j].flux, parts.split.u[i])
+        node = parts.coefficients.node
+        return abs(node.A[i][j] * node.k[j] * parts.memory.lower(slope, 1))
+
+    def before_step(self) -> Loop:
+        """An outflow end is open to the degree that the grid resolves how far a wave gets.
+
+        `reach` is that distance in cells, to the fourth power for a quick change. Well under a
+        cell the end is a plain mirror, which is the zero gradient of the diffusive limit.
+        """
+        node, shares = self.parts.coefficients.node, []
+        for i, j in self.conditions:
+            reach = (
+                self._stiffness(i, j) * node.e[j] / (node.sigma[j][j] ** 2 * DX**2 + TINY)
+            ) ** 2
+            shares.append(1 - 1 / (1 + reach))
+        openness, old = largest(*shares), self.side.openness
+        return self.side.loop({old: openness, **_refactor(abs(openness - old) > 0)})
+
+
+def end_values(parts: Discretization, transport: Transport) -> list[EndValues]:
+    return [
+        (OutflowEnd if isinstance(side, Outflow) else GivenEnd)(parts, transport, side)
+        for side in parts.open_sides
+    ]
+
+
+def _refactor(changed: Expr) -> dict[Expr, Expr]:
+    flag = scalar(state.REFACTOR)
+    return {flag: largest(flag, changed)}

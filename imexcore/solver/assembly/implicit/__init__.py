@@ -1,0 +1,1 @@
+"""The implicit equations of a step."""

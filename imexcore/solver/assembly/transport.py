@@ -1,0 +1,117 @@
+"""The part of the conserved fluxes that a step takes explicitly, and its waves.
+
+It is the flux after one step of relaxation, so it tends to the flux of the equilibrium. What a
+relaxing unknown carries by its own sound or velocities is left out, since the step upwinds that.
+The flux at fronts, the Riemann problem at an end and the limiter all work on it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+from imexcore.codegen.loops import CELL
+from imexcore.equations.admissible import divisors
+from imexcore.equations.characteristics import block, groups
+from imexcore.equations.speeds import Rows
+from imexcore.equations.split import is_curved, joined
+from imexcore.solver.assembly.discretization import Discretization
+from imexcore.solver.parts.space import riemann
+from imexcore.solver.parts.time.algebra import Frozen, History, relaxed_flux
+from imexcore.symbolic.expr import ONE, ZERO, Expr, rewrite, smallest, where
+
+#: Takes each cell that a formula reads to where the formula is wanted.
+Placing = Callable[[Expr], Expr]
+
+
+def _here(cell: Expr) -> Expr:
+    return cell
+
+
+class Transport:
+    def __init__(self, parts: Discretization) -> None:
+        self.parts, split, memory = parts, parts.split, parts.memory
+        self.u = [memory.unknowns[u] for u in split.u]
+        values = [memory.unknowns[v] for v in split.v]
+        sources = [memory.lower(joined(f)) for f in split.f]
+        relaxed = self.relaxed(parts.coefficients.node, values, sources)
+        #: At the nodes of the newest level.
+        self.flux = [memory.lower(joined(F)) + q for F, q in zip(split.F, relaxed, strict=True)]
+        whole = relaxed_flux(parts.coefficients.node, History(values, values, sources))
+        #: With what is left out.
+        self.whole_flux = [memory.lower(joined(F)) + q for F, q in zip(split.F, whole, strict=True)]
+        self.matrix = [[memory.lower(q) for q in row] for row in parts.drift_matrix]
+        self.groups = [
+            group
+            for group in groups(self.matrix)
+            if len(group) > 1 or self.matrix[group[0]][group[0]] is not ZERO
+        ]
+
+    def relaxed(self, frozen: Frozen, values: list[Expr], sources: list[Expr]) -> list[Expr]:
+        """What the relaxing unknowns add, from their values and those of f."""
+        split = self.parts.split
+        rows = zip(values, split.v, split.p, strict=True)
+        kept = [ZERO if v.wide or p else q for q, v, p in rows]
+        return relaxed_flux(frozen, History(kept, values, sources))
+
+    def is_curved(self, i: int) -> bool:
+        return is_curved(self.parts.drift_matrix[i][i], self.parts.split.u[i])
+
+    def at(self, q: Expr, states: Mapping[int, Expr], placing: Placing = _here) -> Expr:
+        """A lowered formula, with these states for some conserved unknowns."""
+        given = {self.u[i]: state for i, state in states.items()}
+
+        def change(node: Expr) -> Expr | None:
+            if node.op == "cell":
+                return given[node] if node in given else placing(node)
+            return None if CELL in node.names else node
+
+        return rewrite(q, change)
+
+    def jacobian(
+        self, group: Sequence[int], states: Mapping[int, Expr], placing: Placing = _here
+    ) -> Rows:
+        return [[self.at(q, states, placing) for q in row] for row in block(self.matrix, group)]
+
+    def entering(
+        self,
+        group: list[int],
+        inner: Mapping[int, Expr],
+        outside: Callable[[Mapping[int, Expr]], Mapping[int, Expr]],
+        outward: int,
+    ) -> riemann.Entering:
+        """In a loop at an end. `outside` makes the state beyond it from one within.
+
+        Towards a vacuum the way is followed only in part, which leaves the same steady states.
+        """
+        a, dividing = [inner[i] for i in group], divisors(self.parts.split.system.formulas)
+
+        def beyond(states: list[Expr]) -> list[Expr]:
+            outer, share = outside({**inner, **dict(zip(group, states, strict=True))}), ONE
+            for i in (i for i in group if self.parts.split.u[i] in dividing):
+                share = smallest(
+                    share,
+                    where(outer[i] < 0.2 * inner[i], 0.8 * inner[i] / (inner[i] - outer[i]), 1),
+                )
+            return [inner[i] + share * (outer[i] - inner[i]) for i in group]
+
+        if len(group) > 1:
+            return riemann.entering(
+                lambda states: self.jacobian(group, dict(zip(group, states, strict=True))),
+                a,
+                beyond,
+                outward,
+            )
+        (i,) = group
+        product = self.parts.memory.lower(self.parts.split.products[i][i])
+
+        def flux(state: Expr) -> Expr:
+            mean = 0.5 * (self.at(product, {i: a[0]}) + self.at(product, {i: state}))
+            return self.at(self.flux[i], {i: state}) - mean * (state - a[0])
+
+        return riemann.entering_a_law(
+            flux,
+            lambda state: self.at(self.matrix[i][i], {i: state}),
+            a[0],
+            outside(inner)[i],
+            outward,
+        )

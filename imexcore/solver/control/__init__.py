@@ -1,1 +1,0 @@
-"""What chooses the steps, and what watches a run."""

@@ -1,0 +1,194 @@
+"""Names for the rows and scalars of a run, and formulas rewritten to read them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from imexcore.codegen.loops import (
+    CELL,
+    HELD,
+    Place,
+    cell,
+    column,
+    further,
+    past,
+    pinned,
+    scalar,
+    transposed,
+)
+from imexcore.equations.admissible import is_root, root_bases
+from imexcore.equations.derivatives import gradients
+from imexcore.equations.system import System
+from imexcore.solver.core import state
+from imexcore.symbolic.expr import Expr, apply, largest, rewrite, substitute, total, walk, where
+from imexcore.symbolic.text import text
+
+H, GAMMA, DX, GIVEN = map(scalar, (state.H, state.GAMMA, state.DX, state.GIVEN))
+H_GAMMA, DURATION = H * GAMMA, scalar(state.DURATION)
+FRONTS, DIAGONAL = scalar(state.FRONTS), scalar(state.DIAGONAL)
+TINY = 1e-300
+BEFORE, AFTER = 8, 16  # spare cells round a line: for ghosts, end values and a loop's overrun
+#: A row's values at the left and the right end itself lie at these indices, beyond the ghosts.
+END_SLOTS = (-7, -8)
+GHOSTS = BEFORE - len(END_SLOTS)  # the most that a stencil may have
+_TWINS = (state.DX, state.DY), (state.LENGTH, state.HEIGHT)
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    wide: bool
+    history: bool  # whether each time level has its own
+
+
+def at_end(q: Expr, side: int) -> Expr:
+    return pinned(q, END_SLOTS[side])
+
+
+def turned(q: Expr) -> Expr:
+    """What q is along one axis, along the other."""
+    swaps = {scalar(a): scalar(b) for pair in _TWINS for a, b in (pair, pair[::-1])}
+    return substitute(transposed(q), swaps)
+
+
+def flushed(q: Expr) -> Expr:
+    return apply("flush", q)
+
+
+class Memory:
+    """The parts of the formulas that never change are `given`: NumPy evaluates them before the run.
+
+    So ε, α and the parameters can change without compiling anything.
+    """
+
+    def __init__(self, system: System, levels: int, more: Sequence[Expr] = ()) -> None:
+        """`more` are the formulas of an implicit part that lies outside the system."""
+        self.system, self.levels = system, levels
+        self.rows: list[Row] = []
+        self.scalars = list(state.scalar_names(system.names))
+        self.given: dict[Expr, Expr] = {}  # each part, and the scalar, column or cell that holds it
+        self.columns = 0
+        self._spares: dict[tuple[str, bool], Expr] = {}
+        self.unknowns = {
+            e.unknown: self.row(e.name, e.unknown.wide, history=True) for e in system.equations
+        }
+        #: What must not be negative, since its root or fractional power is taken.
+        bases = root_bases([*system.formulas, *more]).items()
+        self.bases = {base: root for base, root in bases if base.uses(*system.names)}
+        #: The row of each `diff`.
+        self.gradients = {
+            q: self.row(text(q), q.wide, history=True) for q in gradients(system.formulas)
+        }
+        typed = [*system.formulas, *more, *(q for end in system.all_ends for q in end.data)]
+        #: The parts of the user's own formulas, which are compiled without shortcuts.
+        self.typed = {node for node in walk(map(self._with_guards, typed)) if node.args}
+
+    def row(self, name: str, wide: bool = False, history: bool = False) -> Expr:
+        """A new row, at the present node and the newest level."""
+        self.rows.append(Row(name, wide, history))
+        return cell(Place(len(self.rows) - 1, 0 if history else None), wide)
+
+    def spare(self, name: str, wide: bool = False, history: bool = False) -> Expr:
+        """A row that all who ask by this name share."""
+        if (name, wide) not in self._spares:
+            self._spares[name, wide] = self.row(name, wide, history)
+        return self._spares[name, wide]
+
+    def scalar(self, name: str) -> Expr:
+        self.scalars.append(name)
+        return scalar(len(self.scalars) - 1)
+
+    def for_an_end(self, name: str, side: int) -> Expr:
+        """A number for each line that meets this end."""
+        name = f"{name} {side}"
+        return at_end(self.row(name), side) if self.system.cross_ends else self.scalar(name)
+
+    def name(self, leaf: Expr) -> str:
+        """Of a cell's row, a scalar or a column, for a listing."""
+        if leaf.op == "cell":
+            name = self.rows[leaf.data.row].name
+            namesakes = [k for k, row in enumerate(self.rows) if row.name == name]
+            name += f" #{namesakes.index(leaf.data.row) + 1}" * (len(namesakes) > 1)
+        elif leaf.op == "scalar":
+            name = self.scalars[leaf.data]
+        else:
+            name = next(text(q) for q, place in self.given.items() if place is leaf)
+        return name if name.isidentifier() else f"«{name}»"
+
+    def hold(self, name: str, q: Expr, stores: dict[Expr, Expr]) -> Expr:
+        """q, read from a row that `stores` fills, unless it is the same everywhere."""
+        if not (CELL in q.names and q.args):
+            return q
+        if (row := next((row for row, held in stores.items() if held is q), None)) is None:
+            stores[row := self.row(name, q.wide)] = q
+        return row
+
+    def weights(self, first: int) -> list[Expr]:
+        return [scalar(first + j) for j in range(self.levels)]
+
+    def combine(self, first: int, q: Expr) -> Expr:
+        """A weighted sum over the past levels, such as b·Q."""
+        if q.op == "constant" and not q.data:
+            return q
+        return total(w * past(q, j) for j, w in enumerate(self.weights(first), start=1))
+
+    def extrapolate(self, first: int, q: Expr) -> Expr:
+        """The same less the last level, for weights that sum to 1.
+
+        Summing differences keeps constants and mass exact, however the weights were rounded.
+        """
+        weights = enumerate(self.weights(first)[1:], start=2)
+        return total(w * (past(q, j) - past(q, 1)) for j, w in weights)
+
+    def lower(
+        self, q: Expr, level: int = 0, states: dict[Expr, Expr] | None = None, t: Expr | None = None
+    ) -> Expr:
+        """A formula at a level, or at other `states` of some unknowns."""
+        rows = self.unknowns | {self._with_guards(q): row for q, row in self.gradients.items()}
+        states = {name: past(row, level) for name, row in rows.items()} | (states or {})
+
+        def change(node: Expr) -> Expr | None:
+            if node in states or not node.names:
+                return states.get(node)
+            if node.op == "lane" and node.args[0] in states:
+                return further(states[node.args[0]], int(node.args[1].data))
+            if node.op == "symbol" and node.data == "t":
+                return scalar(state.TIMES + level) if t is None else t
+            if HELD in node.names or self.system.moves(node):
+                return None
+            return self._given(node)
+
+        def mark(node: Expr) -> Expr | None:
+            if node in self.typed and node.op not in ("diff", "lane") and self.system.moves(node):
+                return apply("typed", rewrite(node, change))
+            return change(node)
+
+        return rewrite(self._with_guards(q), mark)
+
+    def _with_guards(self, q: Expr) -> Expr:
+        return rewrite(q, self._guarded) if self.bases else q
+
+    def _guarded(self, node: Expr) -> Expr | None:
+        """A scheme may undershoot zero at a front, where u^1.5 must be 0 and not NaN."""
+        if not (is_root(node) and node.args[0] in self.bases):
+            return None
+        base, *exponent = (rewrite(arg, self._guarded) for arg in node.args)
+        safe = largest(0, base)
+        if exponent and exponent[0].op != "constant":
+            safe = where(is_whole(exponent[0]), base, safe)
+        return apply(node.op, safe, *exponent)
+
+    def _given(self, q: Expr) -> Expr:
+        if q not in self.given:
+            if q.uses("x"):
+                self.given[q] = self.row(text(q), q.wide)
+            elif q.wide:
+                self.given[q], self.columns = column(self.columns), self.columns + 1
+            else:
+                self.given[q] = self.scalar(text(q))
+        return self.given[q]
+
+
+def is_whole(q: Expr) -> Expr:
+    return apply("eq", q, apply("floor", q))

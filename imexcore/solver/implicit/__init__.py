@@ -1,1 +1,0 @@
-"""The implicit part of a step: its equations, Newton's method and the linear solvers."""

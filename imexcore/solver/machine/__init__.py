@@ -1,1 +1,0 @@
-"""The memory of a run, and the compiled time loop that all systems share."""

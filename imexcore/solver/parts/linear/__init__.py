@@ -1,0 +1,1 @@
+"""Newton's method, and the linear solvers that it uses."""

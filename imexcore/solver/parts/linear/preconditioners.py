@@ -1,0 +1,208 @@
+"""Approximate inverses of a Jacobian on a plane, which is known by its products with vectors.
+
+A vector lies on (unknown, y, x). An open end with unknowns of its own counts as one more line.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import fft, sparse
+from scipy.sparse.linalg import splu
+
+from imexcore.solver.parts.linear.form import Form
+from imexcore.solver.parts.linear.matrices import FREE, Product, Shape
+
+_ALONG = (-1, -2)  # the array's axis of x, and that of y
+
+
+@dataclass(frozen=True)
+class Plane:
+    form: Form
+    nodes: tuple[int, ...]  # along x and y, with the ends that count
+    periodic: tuple[bool, ...]
+    reach: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.form.unknowns, *self.nodes[::-1]
+
+    @cached_property
+    def has_modes(self) -> bool:
+        """Whether its ends give all unknowns the same wavenumbers."""
+        mirrors = self.form.mirrors
+        return mirrors is not None and all(len({a * b for a, b in own}) < 2 for own in mirrors)
+
+
+class Fourier:
+    """The inverse for the mean coefficients, by FFTs; between mirrors, by sines and cosines."""
+
+    def __init__(self, plane: Plane, product: Product) -> None:
+        assert plane.form.mirrors is not None
+        self.plane, self.mirrors, self.threads = plane, plane.form.mirrors, 1
+        self.periodic = [_ALONG[k] for k in (1, 0) if plane.periodic[k]]
+        offsets = np.arange(-plane.reach, plane.reach + 1)
+        in_x, in_y = (np.exp(-1j * np.outer(offsets, self._wavenumbers(k))) for k in range(2))
+        # A sine's amplitude is i times that of its wave, beside a cosine's.
+        phases = np.ones(plane.form.unknowns, complex)
+        for own in filter(None, self.mirrors):
+            phases *= [1 if left > 0 else 1j for left, _ in own]
+        symbols = in_y.T @ _mean_stencils(plane, product) @ in_x
+        symbols *= np.outer(phases, phases.conj())[..., None, None]
+        if not self.periodic or np.abs(symbols.imag).max() < 1e-14 * np.abs(symbols.real).max():
+            symbols = symbols.real
+        self.inverse = _inverted(symbols, plane.form)
+
+    def _wavenumbers(self, axis: int) -> np.ndarray:
+        n, own = self.plane.nodes[axis], self.mirrors[axis]
+        if not own:
+            return (
+                2 * np.pi * (fft.rfftfreq if _ALONG[axis] == self.periodic[-1] else fft.fftfreq)(n)
+            )
+        return np.pi / n * (np.arange(n + 1) if own[0][0] == own[0][1] else np.arange(n) + 0.5)
+
+    def _mirrored(self, vector: np.ndarray, axis: int, back: bool) -> np.ndarray:
+        """Between like mirrors, the cosines lack the shortest wave and the sines the longest."""
+        found = []
+        for q, (left, right) in zip(vector, self.mirrors[axis], strict=True):
+            transform = ((fft.dst, fft.idst), (fft.dct, fft.idct))[left > 0][back]
+            q, widths = np.moveaxis(q, _ALONG[axis], 0), ((int(left < 0), int(left > 0)), (0, 0))
+            if back and left == right:
+                q = q[:-1] if left > 0 else q[1:]
+            q = transform(q, 2 if left == right else 4, axis=0, workers=self.threads)
+            found.append(
+                np.moveaxis(q if back or left != right else np.pad(q, widths), 0, _ALONG[axis])
+            )
+        return np.array(found)
+
+    def __call__(self, right: np.ndarray) -> np.ndarray:
+        walled = [axis for axis in range(2) if self.mirrors[axis]]
+        for axis in walled:
+            right = self._mirrored(right, axis, back=False)
+        sizes = [right.shape[axis] for axis in self.periodic]
+        modes = fft.rfftn(right, axes=self.periodic, workers=self.threads) if sizes else right
+        if len(modes) == 1:
+            modes *= self.inverse[0]
+        else:
+            modes = np.einsum("abyx,byx->ayx", self.inverse, modes)
+        if sizes:
+            modes = fft.irfftn(modes, sizes, self.periodic, overwrite_x=True, workers=self.threads)
+        for axis in walled:
+            modes = self._mirrored(modes, axis, back=True)
+        return np.asarray(modes)
+
+
+def _mean_stencils(plane: Plane, product: Product) -> np.ndarray:
+    """On (equation, unknown, y, x): the mean response to impulses, which lie clear of the ends."""
+    r, found = plane.reach, []
+    step = max(2 * r + 1, min(plane.nodes) // 32)
+    x, y = (np.arange(r, n - r, step) for n in plane.nodes)
+    rows, columns = (own[:, None] + np.arange(-r, r + 1) for own in (y, x))
+    for k in range(plane.form.unknowns):
+        impulses = np.zeros(plane.shape)
+        impulses[k, y[:, None], x] = 1
+        responses = product(impulses)[:, rows[:, None, :, None], columns[:, None]]
+        found.append(responses.mean(axis=(1, 2)) if plane.form.varying else responses[:, 0, 0])
+    return np.stack(found, axis=1)
+
+
+def _inverted(symbols: np.ndarray, form: Form) -> np.ndarray:
+    """A mode that the equations leave free gets nothing."""
+    scales = 1 / np.abs(symbols).max(axis=(1, 2, 3))
+    symbols = symbols * scales[:, None, None, None]
+    kept = np.ones(symbols.shape[1:]) * scales[:, None, None]
+    for unknown, equation in form.floating:
+        free = np.abs(symbols[equation]).max(axis=0) < FREE
+        symbols[equation, unknown][free], kept[equation][free] = 1, 0
+    if len(symbols) == 1:
+        return np.asarray(kept / symbols)
+    inverse = np.linalg.inv(symbols.transpose(2, 3, 0, 1))
+    return np.ascontiguousarray(inverse.transpose(2, 3, 0, 1) * kept)
+
+
+def matrix_of(plane: Plane, product: Product) -> Any:
+    """That of an operator in which a node reads only its four neighbours."""
+    lines = [Shape(n, 1, 1, wraps) for n, wraps in zip(plane.nodes, plane.periodic, strict=True)]
+    (in_x, in_y), places = (line.colours for line in lines), np.arange(math.prod(plane.shape))
+    places, rows, columns, entries = places.reshape(plane.shape), [], [], []
+    pairs = [_neighbours(line) for line in lines]
+    for k, a, b in itertools.product(range(len(places)), np.unique(in_x), np.unique(in_y)):
+        unit, x, y = np.zeros(plane.shape), np.flatnonzero(in_x == a), np.flatnonzero(in_y == b)
+        unit[k, y[:, None], x] = 1
+        found = product(unit)
+        i, m = pairs[0][:, in_x[pairs[0][1]] == a]
+        j, n = pairs[1][:, (in_y[pairs[1][1]] == b) & (pairs[1][0] != pairs[1][1])]
+        for at, read in (((y[:, None], i), (y[:, None], m)), ((j[:, None], x), (n[:, None], x))):
+            own = found[:, *at]
+            entries.append(own[own != 0])
+            rows.append(places[:, *at][own != 0])
+            columns.append(np.broadcast_to(places[k][read], own.shape)[own != 0])
+    indices = (np.concatenate(own).astype(np.int32) for own in (rows, columns))
+    matrix = sparse.csr_matrix((np.concatenate(entries), tuple(indices)), (places.size,) * 2)
+    return matrix + sparse.diags(1.0 * (np.diff(matrix.indptr) == 0))  # for the corners of two ends
+
+
+def _neighbours(line: Shape) -> np.ndarray:
+    """Each node, with each of the three that it may read."""
+    nodes = np.arange(line.nodes)
+    middle = nodes if line.periodic else np.clip(nodes, 1, line.nodes - 2)
+    return np.array([np.repeat(nodes, 3), (middle[:, None] + [-1, 0, 1]).ravel() % line.nodes])
+
+
+class Multigrid:
+    """One cycle of Ruge and Stüben's algebraic multigrid for each unknown, from PyAMG."""
+
+    def __init__(self, plane: Plane, product: Product) -> None:
+        import pyamg  # slow to import
+
+        matrix, size = matrix_of(plane, product), math.prod(plane.nodes)
+        blocks = (matrix[k : k + size, k : k + size] for k in range(0, matrix.shape[0], size))
+        self.cycles = [
+            pyamg.ruge_stuben_solver(block, coarse_solver="splu", max_coarse=200).aspreconditioner()
+            for block in blocks
+        ]
+
+    def __call__(self, right: np.ndarray) -> np.ndarray:
+        found = [cycle @ q.ravel() for cycle, q in zip(self.cycles, right, strict=True)]
+        return np.reshape(found, right.shape)
+
+
+class Factors:
+    """SuperLU's factors. An unknown that is fixed only up to a constant gets the mean 0."""
+
+    def __init__(self, plane: Plane, product: Product) -> None:
+        matrix, form = matrix_of(plane, product), plane.form
+        self.scales = 1 / abs(matrix).max(axis=1).toarray().ravel()
+        matrix, borders = sparse.diags(self.scales) @ matrix, []
+        inner = [
+            slice(int(0 in ends), n - (1 in ends))
+            for n, ends in zip(plane.nodes, form.open_ends, strict=True)
+        ]
+        for unknown, equation in form.floating:
+            level, mean, source = np.zeros((3, *plane.shape))
+            level[unknown] = mean[unknown, *inner[::-1]] = source[equation, *inner[::-1]] = 1
+            left = (product(level).ravel() * self.scales).reshape(plane.shape)
+            if np.abs(left[list(form.constraints)]).max() < FREE:
+                borders.append(
+                    (
+                        mean.ravel(),
+                        source.ravel() * self.scales / self.scales[source.ravel() > 0].max(),
+                    )
+                )
+        if borders:
+            below, beside = (sparse.csr_matrix(np.array(own)) for own in zip(*borders, strict=True))
+            matrix = sparse.bmat([[matrix, beside.T], [below, None]])
+        try:
+            self.lu = splu(matrix.tocsc(), diag_pivot_thresh=0.01)
+        except RuntimeError:
+            raise np.linalg.LinAlgError from None
+
+    def __call__(self, right: np.ndarray) -> np.ndarray:
+        padded = np.zeros(self.lu.shape[0])
+        padded[: right.size] = right.ravel() * self.scales
+        return np.asarray(self.lu.solve(padded)[: right.size].reshape(right.shape))

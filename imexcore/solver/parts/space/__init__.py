@@ -1,0 +1,1 @@
+"""Stencils, reconstructions and boundaries."""

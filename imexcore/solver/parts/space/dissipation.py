@@ -1,0 +1,107 @@
+"""Numerical fluxes. Each is the mean of a face's two states, less a speed times half their jump.
+
+That is Rusanov's flux. They differ in the speed Θ, which must stay bounded as ε → 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from imexcore.codegen.loops import shift
+from imexcore.solver.core.memory import DX, H
+from imexcore.solver.core.settings import DISSIPATION
+from imexcore.symbolic.expr import ZERO, Expr, apply, largest, smallest, sqrt
+
+
+class Waves(NamedTuple):
+    """The speeds that a step sees at a face, from the faster neighbour; see equations/speeds.py."""
+
+    drift: Expr
+    sound_squared: Expr
+    carry: Sequence[Expr]  # of each relaxing unknown
+    theta: Sequence[Expr]  # the share of each relaxing unknown that outlives a step
+    shared_carry: Expr  # at which the relaxing unknowns move the conserved ones too
+
+
+class NumericalFlux(Protocol):
+    @property
+    def acoustic(self) -> bool:
+        """Whether it damps sound."""
+
+    def speeds(self, waves: Waves) -> tuple[Expr, list[Expr]]:
+        """On the jumps of the conserved unknowns, and on that of each relaxing one."""
+
+
+def faster(q: Expr) -> Expr:
+    """At a face, from the nodes beside it."""
+    return largest(shift(q, -1), q)
+
+
+def _characteristic(waves: Waves) -> Expr:
+    """The larger speed of the system that IMEX Euler is equivalent to."""
+    if waves.sound_squared is ZERO:
+        return waves.drift
+    return 0.5 * (waves.drift + sqrt(waves.drift**2 + 4 * waves.sound_squared))
+
+
+def _on_relaxing(waves: Waves, speed: Expr) -> list[Expr]:
+    return [theta * speed + carry for theta, carry in zip(waves.theta, waves.carry, strict=True)]
+
+
+@dataclass(frozen=True)
+class PaperRusanov:
+    """Θ is that of Albi, Dimarco and Pareschi, up to a cap on its Courant number.
+
+    In a supersonic flow, a smaller speed on u than on v would amplify the slower wave.
+    """
+
+    acoustic = True
+
+    def speeds(self, waves: Waves) -> tuple[Expr, list[Expr]]:
+        cap = largest(waves.drift, DISSIPATION.acoustic_courant * DX / H)
+        speed = (
+            waves.drift if waves.sound_squared is ZERO else smallest(_characteristic(waves), cap)
+        )
+        return speed + waves.shared_carry, _on_relaxing(waves, speed)
+
+    def __str__(self) -> str:
+        return "Rusanov's, at the paper's speed"
+
+
+@dataclass(frozen=True)
+class WeightedRusanov:
+    """The paper's Θ without a cap, and weighted by θ on the conserved unknowns too."""
+
+    acoustic = True
+
+    def speeds(self, waves: Waves) -> tuple[Expr, list[Expr]]:
+        on_u = speed = _characteristic(waves)
+        if waves.theta:
+            on_u = apply("top", largest(*waves.theta)) * speed + waves.drift
+        return on_u + waves.shared_carry, _on_relaxing(waves, speed)
+
+    def __str__(self) -> str:
+        return "Rusanov's, at the paper's speed weighted by θ"
+
+
+@dataclass(frozen=True)
+class EquilibriumRusanov:
+    """Θ is the drift alone. The acoustic part grows like 1/Δt, and so costs an order."""
+
+    acoustic = False
+
+    def speeds(self, waves: Waves) -> tuple[Expr, list[Expr]]:
+        return waves.drift + waves.shared_carry, _on_relaxing(waves, waves.drift)
+
+    def __str__(self) -> str:
+        return "Rusanov's, at the speed of the equilibrium"
+
+
+#: By the key `rusanov`.
+FLUXES: dict[str, NumericalFlux] = {
+    "paper": PaperRusanov(),
+    "weighted": WeightedRusanov(),
+    "equilibrium": EquilibriumRusanov(),
+}

@@ -1,0 +1,115 @@
+"""Riemann problems for any typed flux: exactly for a scalar law, and by Roe's method
+for a system.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from imexcore.equations.characteristics import Waves
+from imexcore.equations.speeds import Rows, times
+from imexcore.solver.core.memory import TINY
+from imexcore.symbolic.expr import ZERO, Expr, clip, dot, largest, smallest, total, where
+
+#: Where a flux is sampled between two states. The spacing is uneven, so that no periodic flux can
+#: hide between the samples.
+SAMPLES = (0.0, 0.09, 0.29, 0.53, 0.74, 0.92, 1.0)
+_GAUSS = {0.5 - 0.15**0.5: 5 / 18, 0.5: 8 / 18, 0.5 + 0.15**0.5: 5 / 18}
+REFITS = 6  # each about halves what a given value misses
+Function = Callable[[Expr], Expr]
+
+
+def turns(speeds: Sequence[Expr]) -> Expr:
+    """1 if sampled speeds are not monotone, beyond rounding."""
+    variation = total(abs(b - a) for a, b in pairwise(speeds))
+    return variation > abs(speeds[-1] - speeds[0]) + 1e-10 * (abs(speeds[0]) + variation)
+
+
+def godunov(flux: Function, speed: Function, left: Expr, right: Expr) -> tuple[Expr, Expr]:
+    """The state on the ray x = 0, and its flux, which is the extreme one between the two states.
+
+    An extreme that lies between two samples is placed by the secant of the speed.
+    """
+    states = [left, *(left + share * (right - left) for share in SAMPLES[1:-1]), right]
+    sonic = [
+        a + (b - a) * where(speed(a) * speed(b) < 0, speed(a) / (speed(a) - speed(b)), 0.5)
+        for a, b in pairwise(states)
+    ]
+    way, best, extreme = where(left < right, 1, -1), left, flux(left)
+    for state in (right, *states[1:-1], *sonic):
+        better = way * flux(state) < way * extreme
+        best, extreme = where(better, state, best), where(better, flux(state), extreme)
+    return best, extreme
+
+
+class Entering(NamedTuple):
+    """What the waves that enter through an end add to the inner state, and to its flux."""
+
+    state: list[Expr]
+    flux: list[Expr]
+
+
+def entering_a_law(
+    flux: Function, speed: Function, inner: Expr, outer: Expr, outward: int
+) -> Entering:
+    """The condition of Bardos, le Roux and Nédélec (1979) for a scalar law."""
+    state, value = godunov(flux, speed, *(outer, inner)[::-outward])
+    return Entering([state - inner], [value - flux(inner)])
+
+
+def entering(
+    jacobian: Callable[[list[Expr]], Rows],
+    inner: list[Expr],
+    beyond: Callable[[list[Expr]], list[Expr]],
+    outward: int,
+) -> Entering:
+    """Roe's matrix is the mean Jacobian between the two states, so a shock leaves whole.
+
+    A rarefaction that straddles the end is split after Harten and Hyman. The waves between the
+    slowest and the fastest are shared out as in the flux of Harten, Lax and van Leer.
+
+    `beyond` makes the outer state from one within. If it sets only some values, the entering waves
+    make up only a part of what those miss, and feed on their own extrapolation, which is unstable.
+    So it is asked again, with the state that the waves have reached.
+    """
+    jump, size = list(map(Expr.__sub__, beyond(inner), inner)), range(len(inner))
+
+    def inwards(share: float) -> Rows:
+        matrix = jacobian([q + share * change for q, change in zip(inner, jump, strict=True)])
+        return [[-outward * q for q in row] for row in matrix]
+
+    path = [inwards(share) for share in _GAUSS]
+    roe = Waves([[dot(_GAUSS.values(), [m[i][j] for m in path]) for j in size] for i in size])
+    waves = roe, Waves(inwards(0.0)), Waves(path[-1])
+    found = _inward_waves(jump, outward, *waves)
+    for _ in range(REFITS):
+        outer = beyond(list(map(Expr.__add__, inner, found.state)))
+        found = _inward_waves(list(map(Expr.__sub__, outer, inner)), outward, *waves)
+    return found
+
+
+def _inward_waves(jump: list[Expr], outward: int, roe: Waves, near: Waves, far: Waves) -> Entering:
+    state, flux, rest = [ZERO] * len(jump), [ZERO] * len(jump), jump
+    for projector, mean, a, b in zip(
+        roe.projectors, roe.outer, near.outer, far.outer, strict=False
+    ):
+        wave = [where(roe.distinct, q, 0) for q in times(projector, jump)]
+        straddles = (a > 0) * (b < 0)
+        share = where(straddles, clip((mean - b) / (a - b), 0, 1), mean > 0)
+        speed = where(straddles, a, mean)
+        state = [q + share * part for q, part in zip(state, wave, strict=True)]
+        flux = [q + share * speed * part for q, part in zip(flux, wave, strict=True)]
+        rest = list(map(Expr.__sub__, rest, wave))
+    low, high = (where(roe.distinct, *pair) for pair in zip(roe.inner, roe.outer, strict=True))
+    low, high = smallest(low, 0), largest(high, 0)
+    shares = [
+        (q - low * part) / (high - low + TINY)
+        for q, part in zip(times(roe.matrix, rest), rest, strict=True)
+    ]
+    crossed = high / (high - low + TINY)
+    return Entering(
+        [q + crossed * part for q, part in zip(state, rest, strict=True)],
+        [-outward * (q + high * part) for q, part in zip(flux, shares, strict=True)],
+    )

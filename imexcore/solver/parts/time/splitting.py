@@ -1,0 +1,32 @@
+"""Splittings: which terms of the split system a step takes implicitly.
+
+In both, so are σv in the relaxing equations and Av in the conserved fluxes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from imexcore.solver.core import state
+
+
+@dataclass(frozen=True)
+class Splitting:
+    name: str
+    #: Whether k p_x is implicit too, which leaves a diffusion to solve for u.
+    implicit_pressure: bool
+
+    @property
+    def pressure_weights(self) -> int:
+        """The scheme's weights on p at the past levels."""
+        return state.C if self.implicit_pressure else state.B
+
+    def __str__(self) -> str:
+        return self.name
+
+
+#: By the key `formulation`.
+SPLITTINGS = {
+    "explicit": Splitting("AP-explicit", False),
+    "implicit": Splitting("AP-implicit", True),
+}

@@ -1,0 +1,140 @@
+"""Schemes in the form that the stepper reads: a Runge-Kutta stage is a step with other sums."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from imexcore.case.schemes import Multistep, RungeKutta, Scheme
+from imexcore.solver.core.settings import STEPPING
+from imexcore.solver.core.state import STAGE
+
+Weights = Sequence[Fraction]
+
+
+def is_undamped(scheme: Scheme) -> bool:
+    return scheme.stiff_damping > STEPPING.undamped
+
+
+@lru_cache(maxsize=256)
+def stages_of(scheme: Scheme) -> np.ndarray:
+    """One record of dtype STAGE for a multistep scheme, and one a stage for Runge-Kutta."""
+    if isinstance(scheme, Multistep):
+        stages = _stage(scheme.a, scheme.b, scheme.c, Fraction(1))
+        stages["slopes"] = any(scheme.c[1:])
+        stages["growth"] = STEPPING.other_growth if any(scheme.c[1:]) else STEPPING.bdf_growth
+        stages["settling"] = _settling(scheme)
+        if scheme.parasitic_root > STEPPING.ringing:
+            stages["ringing"] = math.log(0.1) / math.log(min(scheme.parasitic_root, 0.97))
+        stages["undamped"] = is_undamped(scheme)
+        stages["damping"] = (
+            0.0 if is_undamped(scheme) else scheme.stiff_damping / 2 ** (scheme.order + 1)
+        )
+        defect = scheme.defect(scheme.order + 1) / abs(sum(scheme.b, Fraction(0)))
+    else:
+        parts = [_stage(*weights) for weights in _runge_kutta(scheme)]
+        stages, defect = np.concatenate(parts).astype(STAGE), Fraction(1)  # as for Taylor's series
+    stages["order"], stages["constant"] = scheme.order, defect / math.factorial(scheme.order + 1)
+    return stages
+
+
+def _settling(scheme: Multistep) -> int:
+    """The steps in which a stiff mode loses what it gains when the history is resampled for twice
+    the step. It is 0 unless even a small growth at every chance would amplify that mode.
+    """
+    if is_undamped(scheme) or not any(scheme.c[1:]):
+        return 0
+    levels = np.arange(max(scheme.levels, scheme.order + 1))
+    step = np.eye(len(levels), k=-1)
+    step[0, : scheme.levels] = [-q / scheme.c[0] for q in scheme.c[1:]]
+
+    def amplifies(ratio: float, steps: int) -> bool:
+        resampling = np.vander(ratio * levels) @ np.linalg.inv(np.vander(levels))
+        cycles = (np.linalg.matrix_power(step, steps + k) @ resampling for k in range(5))
+        return any(abs(np.linalg.eigvals(cycle)).max() > 1 for cycle in cycles)
+
+    if not amplifies(1.25, max(scheme.levels, scheme.order) + 1):
+        return 0
+    return next(steps for steps in itertools.count(1) if not amplifies(2, steps))
+
+
+def _runge_kutta(scheme: RungeKutta) -> Iterator[tuple[Weights, Weights, Weights, Fraction]]:
+    """The levels are the old one and then the stages, of which an explicit first one is the old
+    one.
+
+    A last sum is added unless it is the last stage. Where only the explicit weights differ from
+    that stage's, it starts from there, so that nothing stiff is added up again.
+    """
+    explicit, implicit, zero = scheme.explicit, scheme.implicit, Fraction(0)
+    own = int(implicit.a[0][0] != 0)  # whether the first stage has a level of its own
+
+    def step(
+        b: Weights, c: Weights, gamma: Fraction, base: int
+    ) -> tuple[Weights, Weights, Weights]:
+        b, c = ([*q[::-1], *[zero] * own] for q in (b, c))
+        a = [zero] * len(b)
+        a[base] = Fraction(-1)
+        return a, b, [gamma, *c]
+
+    for k in range(1 - own, scheme.stages):
+        b, c = explicit.a[k], implicit.a[k]
+        yield *step(b[:k], c[:k], c[k], -1), sum(b, zero)
+    if not implicit.stiffly_accurate:
+        yield *step(explicit.b, implicit.b, zero, -1), Fraction(1)
+    elif not explicit.stiffly_accurate:
+        rest = [b - a for a, b in zip(explicit.a[-1], explicit.b, strict=True)]
+        yield *step(rest, [zero] * len(rest), zero, 0), Fraction(1)
+
+
+def embedded_stage(scheme: RungeKutta) -> np.ndarray:
+    """The embedded result, from the levels that lie there once all of `stages_of` have
+    been taken.
+    """
+    zero, own = [Fraction(0)], int(scheme.implicit.a[0][0] != 0)
+    summed = zero * (not scheme.globally_stiffly_accurate)
+    b, c = (
+        [*summed, *part.embedded[::-1], *zero * own] for part in (scheme.explicit, scheme.implicit)
+    )
+    stage = _stage([*zero * (len(b) - 1), Fraction(-1)], b, [*zero, *c], Fraction(1))
+    stage["order"] = scheme.embedded_order
+    return stage
+
+
+def _stage(a: Weights, b: Weights, c: Weights, time: Fraction) -> np.ndarray:
+    gamma, past = c[0], c[1:]
+    rows = {
+        "minus_a": [-a_j for a_j in a],
+        "b": b,
+        "c": past,
+        "w": [c_j - gamma * a_j for a_j, c_j in zip(a, past, strict=True)],
+        "mean": [b_j / sum(b) for b_j in b]
+        if abs(float(sum(b))) > 1e-9
+        else [1, *[0] * (len(b) - 1)],
+    }
+    stage = np.zeros(1, STAGE)
+    stage["levels"], stage["gamma"], stage["time"] = len(a), gamma, time
+    for name, weights in rows.items():
+        stage[name][0, : len(a)] = weights
+    return stage
+
+
+def explicit_part(stages: np.ndarray) -> np.ndarray:
+    """The same stages, with everything explicit."""
+    found = stages.copy()
+    found["gamma"], found["c"], found["w"] = 0, stages["b"], stages["b"]
+    return found
+
+
+def implicit_euler_part(stages: np.ndarray) -> np.ndarray:
+    """The same explicit part, with an implicit one that removes a stiff unknown at every stage.
+
+    It lets the analysis of a pair of equations serve for one alone.
+    """
+    found = stages.copy()
+    found["gamma"], found["c"], found["w"] = 1, 0, stages["minus_a"]
+    return found

@@ -1,0 +1,1 @@
+"""Choose a method for a case, have it run, and choose again if it fails."""

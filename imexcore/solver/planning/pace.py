@@ -1,0 +1,97 @@
+"""Which levels of the graded start can be passed quickly, since nothing happens on their scale.
+
+A smooth solution is a slow part, which changes in a time that the data's wavenumber gives, and an
+initial layer. Level k ends at t = 2·count·2^k ticks. Its error falls by 2^(p+1) for each level that
+it lies below the one which reaches such a time, and a layer is gone after LAYER_LIFETIMES.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from imexcore.case.schemes import Scheme
+from imexcore.case.stepped import partition_of
+from imexcore.memo import kept_on
+from imexcore.solver.analysis.stability import Analysis
+from imexcore.solver.core.settings import START
+from imexcore.solver.planning.choices import has_smooth_data
+from imexcore.symbolic.evaluation import evaluate
+
+ROUNDING = 1e-15
+LAYER_LIFETIMES = 36  # in which a layer decays to rounding
+
+
+class Pace(NamedTuple):
+    first: int  # the level of Euler's steps
+    own: int  # that at which the scheme takes over from BDF2
+    layer: range  # the levels that resolve the initial layer
+    settled: int  # from this level on, none is passed quickly
+
+
+def choose_pace(
+    scheme: Scheme, count: int, tick: float, steps: int, analysis: Analysis
+) -> Pace | None:
+    """None if the data give no assurance that the solution is smooth in time."""
+    if not (times := kept_on(analysis.memo, _time_scales, lambda: _time_scales(analysis))):
+        return None
+    slow, shortest, longest = times
+    duration = analysis.case.duration
+
+    def level(time: float) -> float:
+        return math.log2(max(time / (2 * count * tick), 1e-9))
+
+    top = level(min(slow, duration, 2 * count * duration / steps))
+    margin = -math.log2(START.quick_error) / (scheme.order + 1)
+    last = math.ceil(level(min(LAYER_LIFETIMES * longest, duration)))
+    layer = range(math.floor(level(min(shortest, duration)) - margin), last + 1)
+    earliest = min(top, level(min(shortest, duration))) if last + math.log2(2 * count) > 0 else top
+    # Let x be the change in a step at that level. The start errs by count·x^(p+1), and a scheme of
+    # order q, d levels below, by (x/2^d)^(q+1). That weighs most when the first is near rounding.
+    x = (ROUNDING / (START.quick_error * count)) ** (1 / (scheme.order + 1))
+    first, own = (math.floor(earliest + math.log2(ROUNDING ** (1 / (q + 1)) / x)) for q in (1, 2))
+    own = min(own, math.floor(earliest - margin))
+    first = max(min(first, own - 1), 0)
+    settled = math.floor(min(top - margin, level(START.quick_time * duration)))
+    return Pace(first, own if own > first else 0, layer, settled)
+
+
+def _time_scales(analysis: Analysis) -> tuple[float, float, float] | None:
+    """That of the slow part, and the shortest and the longest relaxation time."""
+    case, split = analysis.case, analysis.case.model.split
+    varying = [q for q in split.system.formulas if q.uses("x", "t", *split.system.names)]
+    if (
+        any(q.uses("t") for q in varying)
+        or partition_of(case)
+        or any(map(split.is_coupled, range(len(split.v))))
+        or not has_smooth_data(case, analysis.initial)
+    ):
+        return None
+    at = analysis.initial.at
+    fields = [
+        *(at[name] for name in split.system.names),
+        *(q + 0 * at["x"] for q in evaluate(varying, at)),
+    ]
+    rate, grid = 0.0, analysis.initial.grid
+    for axis, (frozen, speed) in enumerate(analysis.along):
+        k = max(_wavenumber(grid.lines(q, axis)) for q in fields) / grid.spacings[axis]
+        rates = [speed * k]
+        for z in frozen:
+            e, sigma = z["e"], z["sigma"] - z["f_v"]
+            pressure, carry = z["pressure"], abs(z["carry"])
+            waves = (math.sqrt(pressure * e) + carry) * k / e if e else math.inf
+            diffusion = (pressure * k**2 + carry * k) / sigma if sigma > 0 else math.inf
+            rates.append(min(waves, diffusion) + abs(z["growth"]) + z["viscosity"] * k**2)
+        rate = max(rate, *rates)
+    dampings = ((z["e"], z["sigma"] - z["f_v"]) for z in analysis.relaxing)
+    lifetimes = [e / sigma if sigma > 0 else math.inf for e, sigma in dampings]
+    return 1 / (rate + 1e-300), min(lifetimes), max(lifetimes)
+
+
+def _wavenumber(q: np.ndarray) -> float:
+    """kΔx of the waves that make up the sixth derivative."""
+    shortest = np.abs(np.diff(np.concatenate([q, q[:6]]), 6, axis=0)).max()
+    noise = 2**6 * ROUNDING * np.abs(q).max()
+    return float((max(shortest - noise, 0) / (np.ptp(q) / 2 + 1e-300)) ** (1 / 6))

@@ -1,0 +1,159 @@
+"""The controller for a `tolerance`. controller.py takes its decisions, within the time loop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.catalogue import AUTO_ORDER, BDF
+from imexcore.case.schemes import RungeKutta, Scheme
+from imexcore.case.stepped import partition_of
+from imexcore.config import limits
+from imexcore.settings import values_of
+from imexcore.solver.analysis import timestep
+from imexcore.solver.analysis.forcing import forcing
+from imexcore.solver.analysis.stability import Analysis
+from imexcore.solver.core import state as k
+from imexcore.solver.core.settings import TOLERANCE
+from imexcore.solver.parts.time.stages import embedded_stage, stages_of
+from imexcore.solver.runtime.calls import march_by_estimate, march_by_tolerance
+from imexcore.solver.runtime.passes import (
+    Breakdown,
+    Setup,
+    check_contrast,
+    make_pass,
+    stop_if_needed,
+)
+from imexcore.solver.runtime.stepper import Stepper
+
+#: The share of the limit on steps over which a run's pace is measured. If the whole run would pass
+#: the limit at that pace, it fails now and not hours later.
+PACE_SAMPLE = 1e-3
+
+
+@lru_cache(maxsize=64)
+def _ladder_to(scheme: Scheme) -> np.ndarray:
+    """The BDF schemes of lower order, and then this one."""
+    lower = BDF[: max(scheme.order - 1, scheme is not BDF[0])]
+    return np.concatenate([stages_of(member) for member in (*lower, scheme)]).astype(k.STAGE)
+
+
+def _stable_orders(case: Case, analysis: Callable[[], Analysis]) -> int:
+    """Above 2, BDF is not A-stable.
+
+    It is left out if it amplifies an implicit wave at a short step.
+    """
+    if not (partition_of(case) and analysis().waves):
+        return len(BDF)
+    steps = [0.1 * case.dx / analysis().speed / 2**k for k in range(8)]
+    for order, scheme in enumerate(BDF[2:], start=2):
+        if not all(
+            analysis().stable(scheme, h, case.points, timestep.slack(case, h)) for h in steps
+        ):
+            return order
+    return len(BDF)
+
+
+def by_tolerance(setup: Setup, analysis: Callable[[], Analysis]) -> Stepper:
+    """If the controller has expected an unknown to grow much more than it did, it runs again."""
+    make_pass(setup, controller := Adaptive(setup, analysis, None))
+    sizes = controller.stepper.record["largest"]
+    if (controller.control["credited"] > TOLERANCE.overestimate * (sizes + k.LEAST_SIZE)).any():
+        make_pass(setup, controller := Adaptive(setup, analysis, sizes))
+    return controller.stepper
+
+
+class Adaptive:
+    def __init__(
+        self, setup: Setup, analysis: Callable[[], Analysis], sizes: np.ndarray | None
+    ) -> None:
+        """`sizes` are those that the unknowns reached in an earlier pass, if there was one."""
+        case, scheme = setup.case, setup.scheme
+        assert case.tolerance is not None
+        self.setup, self.analysis, self.embedded = setup, analysis, isinstance(scheme, RungeKutta)
+        slots = max(scheme.levels, scheme.order) + 3
+        if isinstance(scheme, RungeKutta):
+            self.stages = np.concatenate([stages_of(scheme), embedded_stage(scheme)]).astype(
+                k.STAGE
+            )
+            slots += len(self.stages)
+        else:
+            self.stages = _ladder_to(scheme)[
+                : _stable_orders(case, analysis) if scheme is AUTO_ORDER else None
+            ]
+        longest = forcing(case).longest
+        if case.model.system.velocity is not None:
+            longest = min(longest, timestep.source_step(analysis()))
+        if self.embedded:  # its estimate sees an instability only once the damage is done
+            longest = min(longest, timestep.longest_stable(case, scheme, analysis()))
+        if not case.dt.uses("auto"):
+            longest = min(longest, case.requested_dt())
+        self.stepper = setup.stepper(self.stages, slots, 0.0)
+        self.controls, record = np.zeros(1, k.CONTROL), self.stepper.record
+        self.control = control = self.controls[0]
+        left = math.ceil(
+            case.duration / min(0.01 * math.sqrt(case.tolerance) * case.duration, longest)
+        )
+        control["settings"] = values_of(TOLERANCE)
+        control["tolerance"], control["longest"] = case.tolerance, longest
+        control["h"], control["left"] = case.duration / left, left
+        control["wait"], control["free_order"] = k.FIRST_STEPS, scheme is AUTO_ORDER
+        if sizes is not None:
+            record["largest"] = sizes
+        control["recent"] = TOLERANCE.aim * self.embedded
+        control["on_credit"], control["first_size"] = sizes is None, record["largest"]
+        record["steps"] = 0
+        self.paced = np.array(
+            [0, case.start_time]
+        )  # the evaluations and the time, when last measured
+        self._analyse()
+
+    def _analyse(self) -> None:
+        setup, now = self.setup, self.analysis()
+        if self.stepper.record["steps"] or setup.initial is not setup.shared:
+            now = now.including(setup.initial, self.stepper.level(), self.stepper.time)
+        self.frozen, self.modes = now.frozen, now.modes(setup.case.points)
+        self.verdicts = np.zeros((len(self.stages), 60 * k.STEPS_AN_OCTAVE), np.int8)
+
+    @property
+    def done(self) -> float:
+        return (self.stepper.time - self.setup.case.start_time) / self.setup.case.duration
+
+    def advance(self) -> bool:
+        stepper = self.stepper
+        arrays = self.controls, self.stages, self.frozen, self.modes, self.verdicts
+        stepper.before_a_stretch()
+        if self.embedded:
+            status = march_by_estimate(*stepper.addresses, *arrays[:2], self.setup.budget)
+        else:
+            status = march_by_tolerance(*stepper.addresses, *arrays, self.setup.budget)
+        stop_if_needed(status, stepper, self.control["h"])
+        if status == k.FINISHED:
+            return False
+        if status == k.WANTS_ANALYSIS:
+            check_contrast(
+                self.setup.case, self.setup.initial.at | stepper.level() | {"t": stepper.time}
+            )
+            self._analyse()
+        taken, lasted = [stepper.record["evaluations"], stepper.time] - self.paced
+        if taken >= PACE_SAMPLE * limits.MAX_STEPS:
+            if taken * self.setup.case.duration > limits.MAX_STEPS * lasted:
+                cause = f"the steps became too short to finish within {limits.MAX_STEPS:,} of them"
+                raise Breakdown(cause, stepper.time, self.control["h"])
+            self.paced += taken, lasted
+        return True
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        own = {name: getattr(self, name) for name in ("controls", "paced", "frozen", "verdicts")}
+        return own | {"along y": self.frozen["symbol"] != self.frozen["symbol"][0]}
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        self.controls[:], self.paced[:], self.verdicts[:] = (
+            snapshot[name] for name in ("controls", "paced", "verdicts")
+        )
+        symbols, self.frozen = self.frozen["symbol"], snapshot["frozen"].copy()
+        self.frozen["symbol"] = np.where(snapshot["along y"], symbols[-1], symbols[0])

@@ -1,0 +1,34 @@
+"""Save the unknowns at the times asked for. It only reads the history, so it changes no step."""
+
+from __future__ import annotations
+
+from imexcore.solver.core.history import interpolate, time_of
+from imexcore.solver.core.jit import call, kernel, pointer
+from imexcore.solver.core.state import LINEAR_SAVES, State
+
+
+@kernel
+def save(s: State, order: int, finished: bool) -> None:
+    """Interpolate at the scheme's order, once the run has passed a time and has the levels.
+
+    Near a front or a vacuum it is linear, since a mean of two admissible states is admissible.
+    """
+    order = 1 if pointer(s.scalars)[LINEAR_SAVES] else order
+    times, now = pointer(s.save_times), time_of(s, 0)
+    total = 0
+    for q in range(s.unknowns):
+        total += s.count[q]
+    while s.next_save < s.saves:
+        t = times[s.next_save]
+        landed = abs(t - now) <= 1e-13 * t or (finished and s.next_save == s.saves - 1)
+        if not (landed or finished or (t < now and s.known > order)):
+            return
+        if s.staged == s.capacity:
+            call(s.flush, s.table, s.scalars)
+            s.staged = 0
+        address = s.saved + 8 * total * s.staged
+        for q in range(s.unknowns):
+            count = 1 if landed else min(s.known, order + 1)
+            interpolate(s, count, t, s.offset[q], s.count[q], pointer(address))
+            address += 8 * s.count[q]
+        s.next_save, s.staged = s.next_save + 1, s.staged + 1

@@ -1,0 +1,206 @@
+"""The memory of one run, laid out for a compiled step. This file alone hands out addresses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from imexcore.blas import one_thread
+from imexcore.case.case import Case
+from imexcore.case.initial import Initial, filled
+from imexcore.codegen import loops, threads
+from imexcore.data.grid import positions
+from imexcore.equations.numerical import reflections
+from imexcore.solver.assembly.program import Program
+from imexcore.solver.core import state as k
+from imexcore.solver.core.kernels import address
+from imexcore.solver.core.memory import BEFORE, GHOSTS
+from imexcore.solver.runtime.calls import march
+from imexcore.solver.runtime.layout import LINE, layout_of
+from imexcore.solver.runtime.recorder import Recorder
+from imexcore.symbolic.evaluation import WEIGHT, evaluate
+
+
+class Stepper:
+    """Owns every buffer that the state record points to, so they live as long as it does."""
+
+    def __init__(self, case: Case, initial: Initial, program: Program, slots: int) -> None:
+        self.case, self.program, self.shape = case, program, case.grid.shape
+        system = program.memory.system
+        self.velocities = len(initial.at[WEIGHT.data]) if system.velocity is not None else 1
+        self.width = -(-self.velocities // LINE) * LINE if system.velocity is not None else 1
+        self.layout = layout = layout_of(program, self.shape, self.width)
+        self.memory, start = _aligned(layout.work_size + slots * layout.level_size)
+        self.scalars, self.table = layout.scalars.copy(), layout.table.copy()
+        self.table[loops.WORK] = start
+        if system.velocity is not None:
+            self.columns: np.ndarray = np.zeros((program.memory.columns, self.width))
+            self.lanes: np.ndarray = np.minimum(np.arange(self.width), self.velocities - 1)
+            self.flips = [own[self.lanes] for own in reflections(system, initial.at)]
+            self.table[loops.COLUMNS] = address(self.columns)
+            self.table[loops.FLIPS : loops.FLIPS + len(self.flips)] = [*map(address, self.flips)]
+        for lines in self.shape[1:]:
+            self.partials = np.zeros((lines + 2 * threads.MARGIN, len(self.scalars)))
+            self.table[loops.PARTIALS] = address(self.partials)
+            self.scalars[[k.DY, k.HEIGHT]] = case.grid.spacings[1], case.problem.axes[1].length
+        self.rows = {q.data: row for q, row in program.memory.unknowns.items()}
+
+        self.state = np.frombuffer(bytearray(layout.state), k.STATE)
+        self.record = record = self.state[0]
+        self.addresses = address(self.state), address(self.table)
+        record["table"], record["scalars"] = self.addresses[1], address(self.scalars)
+        record["history"], record["ring"] = start + 8 * layout.work_size, slots
+        record["start_time"], record["duration"] = case.start_time, case.duration
+        for index, row in enumerate(program.solves):
+            record["solve_rows"][index] = start + 8 * layout.offsets[row]
+        wide = self.velocities, self.width
+        widths = {name: wide if row.wide else (1, 1) for name, row in self.rows.items()}
+        self.recorder = Recorder(case, initial, record, widths, layout.pitch)
+        self._callback = self.recorder.callback()
+        self.scalars[k.DX : k.WENO_SCALE + 1] = (
+            *(case.dx, case.duration, case.dissipation, case.problem.length),
+            case.weno_scale or 1.0,
+        )
+        self._fill_given(initial)
+        self.bridge = None
+        if program.operator:
+            from imexcore.solver.runtime.bridge import Bridge  # which imports SciPy
+
+            count, rows = program.operator.unknowns, []
+            for row in program.operator.rows:
+                first = self._view(layout.offsets[row], False, -BEFORE, 0)[..., 0]
+                strides = 8 * layout.stride, *first.strides
+                rows.append(as_strided(first, (count, *first.shape), strides))
+            self.bridge = Bridge(program, rows, self.record, self.scalars)
+
+    @contextmanager
+    def on_threads(self, count: int) -> Iterator[None]:
+        """Meanwhile the steps of a plane run on so many."""
+        with ExitStack() as stack:
+            if self.bridge:
+                stack.enter_context(one_thread())  # BLAS would sum in another order
+                self.bridge.newton.threads = count
+            if count > 1:
+                helper = self.program.library.addresses["help"]
+                stack.enter_context(threads.team(self.table, helper, count))
+            yield
+
+    def before_a_stretch(self) -> None:
+        if self.bridge:
+            self.bridge.newton.forget()
+
+    def check(self) -> None:
+        """Raise what could not pass through the compiled loop."""
+        self.recorder.check()
+        if self.bridge:
+            self.bridge.check()
+
+    def _view(self, start: int, wide: bool, first: int, last: int) -> np.ndarray:
+        """A row on (y, x, lane), or on (x, lane), from the index `first` to n + `last`."""
+        each, n = self.width if wide else 1, self.shape[0] + last - first
+        if len(self.shape) == 1:
+            return self.memory[start + first * each :][: n * each].reshape(n, each)
+        lines, pitch = self.shape[1] + last - first, self.layout.pitch
+        cells = self.memory[start + first * (pitch + 1) * each :][: lines * pitch * each]
+        return cells.reshape(lines, pitch, each)[:, :n]
+
+    def _fill_given(self, initial: Initial) -> None:
+        """The parts of the formulas that never change.
+
+        Spare lanes repeat the last velocity with the weight zero, so they need no masks.
+        """
+        case, given = self.case, self.program.memory.given
+        at = dict(initial.at)
+        if case.problem.velocities:
+            at |= {name: at[name][self.lanes] for name in case.problem.velocities.components}
+            at[WEIGHT.data] = np.append(at[WEIGHT.data], np.zeros(self.width - self.velocities))
+        if any(place.op == "cell" for place in given.values()):
+            grid, lines = case.grid, []
+            for axis, x, dx in zip(grid.axes, grid.coordinates, grid.spacings, strict=True):
+                beyond = dx * np.arange(1, GHOSTS + 1)
+                lines.append(
+                    np.concatenate([axis.domain[::-1], x[0] - beyond[::-1], x, x[-1] + beyond])
+                )
+            at |= positions(lines)
+        for place, found in zip(given.values(), evaluate(tuple(given), at), strict=True):
+            if place.op == "scalar":
+                self.scalars[place.data] = found if isinstance(found, float) else found.flat[0]
+            elif place.op == "column":
+                self.columns[place.data] = found
+            else:
+                row = self._view(self.layout.offsets[place.data.row], place.wide, -BEFORE, GHOSTS)
+                row[:] = filled(found, place.wide, at).reshape(row.shape)
+                self._fill_ghosts(row)
+
+    def _fill_ghosts(self, row: np.ndarray) -> None:
+        reach = self.program.method.reach
+        for axis, sides in enumerate(self.program.sides):
+            line = np.moveaxis(row, -2 - axis, 0)[
+                BEFORE - reach : BEFORE + self.shape[axis] + reach
+            ]
+            for side in sides:
+                q = line[::-1] if side.index else line
+                reflected = side.end.kind == "wall" and row.shape[-1] > 1
+                q[:reach] = side.given_ghosts(q[..., self.flips[axis]] if reflected else q)
+
+    def _unknown(self, name: str, j: int) -> np.ndarray:
+        row, layout = self.rows[name], self.layout
+        start = layout.work_size + self.record["slots"][j] * layout.level_size
+        return self._view(start + layout.offsets[row.data.row], row.wide, 0, 0)
+
+    def put(self, values: Mapping[str, np.ndarray], stages: np.ndarray, ticks: int) -> None:
+        """Take given values as the next time level, `ticks` after the last."""
+        ring = int(self.record["ring"])
+        for name in self.rows:
+            level = self._unknown(name, ring - 1)
+            given = values[name].reshape(*level.shape[:-1], -1)
+            level[..., : self.velocities] = given
+            if level.shape[-1] > self.velocities:
+                level[..., self.velocities :] = given[..., -1:]
+        self.advance(np.array([(0, 0, ticks, 1, ring, 1, 0, 0, 0)], k.PHASE), stages, 1)
+
+    def advance(self, phases: np.ndarray, stages: np.ndarray, budget: int) -> int:
+        """Take up to that many of the phases' steps. Returns a status."""
+        self.before_a_stretch()
+        return march(*self.addresses, phases, stages, budget)
+
+    def level(self, j: int = 0) -> dict[str, np.ndarray]:
+        """The unknowns, j levels before the newest."""
+        found = {name: self._unknown(name, j)[..., : self.velocities] for name in self.rows}
+        return {name: q.reshape(-1, q.shape[-1]) for name, q in found.items()}
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        """All that changes in a pass."""
+        own = {"memory": self.memory, "scalars": self.scalars, "state": self.state}
+        return own | self.recorder.snapshot()
+
+    def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
+        here = self.state.copy()
+        self.memory[:], self.scalars[:], self.state[:] = (
+            snapshot[key] for key in ("memory", "scalars", "state")
+        )
+        for name in (*k.ADDRESSES, "solve_rows"):
+            self.state[name] = here[name]
+        self.recorder.restore(snapshot)
+
+    @cached_property
+    def results(self) -> dict[str, np.ndarray]:
+        """Each unknown on (time, point, velocity or 1), once the run has ended."""
+        return self.recorder.results()
+
+    @property
+    def time(self) -> float:
+        return float(self.case.start_time + self.record["times"][self.record["slots"][0]])
+
+
+def _aligned(size: int) -> tuple[np.ndarray, int]:
+    """Zeros that start on a cache line, and their address."""
+    memory: Any = np.zeros(size + LINE)
+    start = address(memory)
+    skip = -start % (8 * LINE) // 8
+    return memory[skip : skip + size], start + 8 * skip

@@ -1,1 +1,0 @@
-"""The parts in space: reconstructions, central stencils, numerical fluxes and boundaries."""
