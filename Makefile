@@ -8,7 +8,7 @@ UV := .venv-uv/bin/uv
 READY := .venv/.ready
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
 
-.PHONY: all accuracy systems kinetic limits shocks splittings plane gallery hunt heuristics check test test-slow test-install test-slurm lint benchmarks peers
+.PHONY: all accuracy systems kinetic limits shocks splittings plane gallery keys hunt heuristics check test test-slow test-install test-slurm lint benchmarks peers
 all: $(READY)
 	$(SNAKEMAKE)
 	@echo 'Open results/report.html'
@@ -35,6 +35,9 @@ plane: $(READY)
 
 gallery: $(READY)
 	$(BIN)/python docs/pictures/draw.py
+
+keys: $(READY)
+	$(BIN)/python -m imexcore.cli.manual config/README.md
 
 hunt: $(READY)
 	$(BIN)/python -m tests.hunt

@@ -13,8 +13,8 @@ import numpy as np
 
 import imexcore
 from benchmarks.contest import TOLERANCES, Contest, Families, Profile, ours
-from imexcore.case.case import read_case
 from imexcore.case.catalogue import SCHEMES
+from imexcore.case.reading import read_case
 from imexcore.case.schemes import Multistep
 from imexcore.reference.catalogue import known_solution
 from imexcore.reference.fourier import Circle

@@ -10,7 +10,7 @@ from typing import Any
 
 from benchmarks.steps import step_timer
 from benchmarks.timing import best_of
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 
 SQUARE = {"domain": {"x": [0, 1], "y": [0, 1]}, "define": {"phase": "2*pi*(x + y)"}}
 WAVE = {"problem": "oblique-wave", **SQUARE}

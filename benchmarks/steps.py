@@ -18,14 +18,14 @@ import numpy as np
 import imexcore
 from benchmarks.release import released_step_timer
 from benchmarks.timing import Timer, best_of, seconds
-from imexcore.case.case import Case, read_case
+from imexcore.case.case import Case
 from imexcore.case.problem import built_in_problems
-from imexcore.case.schemes import Spectral
+from imexcore.case.reading import read_case
 from imexcore.runs.dataset import as_dataset
 from imexcore.solver.analysis.stability import Analysis
 from imexcore.solver.analysis.timestep import choose_steps
 from imexcore.solver.core.state import RUNNING, TOO_STIFF
-from imexcore.solver.planning.integrate import _Run, integrate
+from imexcore.solver.planning.integrate import first_plan, integrate
 from imexcore.solver.planning.startup import schedule
 from imexcore.solver.runtime.passes import Setup, Stiffened
 from imexcore.symbolic.evaluation import ELEMENTARY
@@ -40,9 +40,8 @@ LARGE: tuple[dict[str, Any], ...] = (
 
 
 def _prepared(case: Case) -> tuple[Setup, Analysis]:
-    assert not isinstance(case.scheme, Spectral)
-    run = _Run(case, case.scheme)
-    return run.setup, run.analysis
+    plan = first_plan(case)
+    return plan.setup, plan.analysis
 
 
 def _started(setup: Setup, analysis: Analysis, run_steps: int, threads: int = 0) -> Timer:
@@ -56,7 +55,7 @@ def _started(setup: Setup, analysis: Analysis, run_steps: int, threads: int = 0)
     plan = schedule(short, setup.scheme, 32, analysis, setup.initial)
     steps = max(8, VALUES // (case.width * case.grid.size))  # the watch looks at every eighth
 
-    stepper, phases = setup.stepper(plan.stages, plan.slots, dt), plan.phases.copy()
+    stepper, phases = setup.stepper(plan.stages, plan.slots), plan.phases.copy()
     stepper.record["tick_length"] = dt / plan.ticks_per_step
     phases["steps"][-1] = SPARE_STEPS
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 import imexcore
-from imexcore.case.case import read_case
 from imexcore.case.initial import initial_data
+from imexcore.case.reading import read_case
 from imexcore.reference.exact import exact_solution
 
 TARGET, FINAL_TIME = 1e-6, 1.0  # of the mean error in the density

@@ -12,7 +12,7 @@ from scipy.sparse import diags
 
 from benchmarks.contest import TOLERANCES, Contest, Entry, Families, Profile, Result, untuned
 from benchmarks.peers.claw import centres, split_solve
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 
 # The domain is twice the paper's, so that the solvers' different boundaries do not matter.
 T, LENGTH, JUMP = 0.25, 8.0, 3.5

@@ -14,7 +14,8 @@ import xarray as xr
 from PIL import Image
 
 import imexcore
-from imexcore.case.case import Case, read_case
+from imexcore.case.case import Case
+from imexcore.case.reading import read_case
 from imexcore.cli import main
 from imexcore.data.grid import positions
 from imexcore.figures import labels, style

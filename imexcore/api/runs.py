@@ -9,7 +9,8 @@ from typing import Any
 
 import xarray as xr
 
-from imexcore.case.case import Case, read_case
+from imexcore.case.case import Case
+from imexcore.case.reading import read_case
 from imexcore.case.stored import open_run, spec_of
 from imexcore.exceptions import NumericsWarning, located
 from imexcore.runs.dataset import as_dataset

@@ -1,27 +1,33 @@
-"""The keys of a case, their defaults, and the reader that checks them."""
+"""A case: the keys of one solver run. Each is declared here, and reading.py reads them."""
 
 from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import MISSING, dataclass, field, fields
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from imexcore.case.catalogue import AUTO_ORDER, is_built_in, read_scheme
+from imexcore.case import kinds
+from imexcore.case.catalogue import scheme_key
 from imexcore.case.model import Model, model_of
-from imexcore.case.problem import MODEL_KEYS, Problem, read_problem
-from imexcore.case.restart import Restart, read_restart
+from imexcore.case.problem import Problem
+from imexcore.case.restart import Restart
 from imexcore.case.schemes import RungeKutta, Scheme, Spectral
-from imexcore.case.unknowns import by_axis
-from imexcore.config import limits, values
+from imexcore.case.spatial import (
+    FIFTH_ORDER_WENO,
+    NUMERICAL_FLUXES,
+    RECONSTRUCTIONS,
+    as_key,
+    newer_spelling,
+)
+from imexcore.config import keys, limits, values
 from imexcore.config.formula import Formula, parse_formula
+from imexcore.config.keys import Key, Kind, quoted
 from imexcore.data.grid import Grid
-from imexcore.exceptions import InputError, located
+from imexcore.exceptions import InputError
 from imexcore.files import digest
 
 Ladder = tuple[tuple[int, float], ...]
@@ -29,40 +35,236 @@ AUTO = parse_formula("auto")
 FORMULATIONS = ("explicit", "implicit", "classical", "coupled")
 HISTORY_TIMES = 401
 GRADED_STEPS = 16  # the graded start doubles its step each time it has taken this many
+#: A case always has a value for these keys, and `not_given` says which of them are only defaults.
+DEFAULTED = ("scheme", "formulation", "weno", "start")
+
+
+def key(default: Any, kind: Kind, about: str, stated: str = "") -> Any:
+    """A field that is a key. `stated` is its default in words, where its value would not do."""
+    plain = "none" if default in (None, ()) else values.show(default).lower() or "auto"
+    return field(default=default, metadata={"key": Key(kind, about, stated or plain)})
 
 
 @dataclass(frozen=True)
 class Case:
-    """One solver run. config/README.md explains each key."""
+    """The order of the fields is that of a stored case, and so decides its digest."""
 
-    problem: Problem
-    scheme: Scheme | Spectral
-    epsilon: float
-    alpha: float | Formula
-    points: int
-    final_time: float
-    formulation: str = "implicit"
-    dt: Formula = AUTO
-    weno: str = "js"
-    start: str = "graded"
-    start_steps: int | None = None
-    snapshots: int = 2
-    diffusion: str = "central"
-    dissipation: float = 1.0
-    rusanov: str = "auto"
-    linearize: str = "auto"
-    #: The (points, multiple of `auto`) pairs on all of which one rule for `auto` must be stable.
-    ladder: Ladder = ()
-    start_substeps: int | None = None
-    tolerance: float | None = None
-    times: tuple[float, ...] = ()
-    restart: Restart | None = None
-    weno_scale: float | None = None
-    positive: tuple[str, ...] = ()
-    save: str = "all"
-    space_order: int = 5
+    problem: Problem = key(
+        MISSING,
+        kinds.PROBLEM,
+        "a name from `imexcore list`, or [a mapping](#a-problem)",
+        "required, unless `restart` supplies it",
+    )
+    scheme: Scheme | Spectral = key(
+        MISSING,
+        kinds.SCHEME,
+        "a name from `imexcore list`, [coefficients](../docs/schemes.md#your-own-scheme), "
+        "[`auto`](#steps-chosen-by-a-tolerance), or `spectral`",
+        "BDF3; ARK4(3)6L with "
+        "[undamped implicit waves](../docs/method/additive.md#when-the-default-turns-to-one)",
+    )
+    epsilon: float = key(
+        MISSING,
+        keys.number(0, 1e6),
+        "a number ≥ 0; 0 is the limit scheme",
+        "the problem's; a system that never uses ε needs none",
+    )
+    alpha: float | Formula = key(
+        MISSING, kinds.ALPHA, "a number in [0, 1], or a formula in x", "the problem's, else 1"
+    )
+    points: int = key(
+        MISSING,
+        kinds.POINTS,
+        "the grid size; [on a plane](../docs/plane.md#the-keys), also `{x: 64, y: 128}`",
+        "that of the restart or the problem; otherwise the length of the initial data, if they "
+        "are an array; otherwise 200",
+    )
+    final_time: float = key(
+        MISSING,
+        kinds.POSITIVE_FORMULA,
+        "a number, or a formula in epsilon and a constant alpha. The step is shortened so that "
+        "the run ends exactly there.",
+        "the problem's",
+    )
+    formulation: str = key(
+        "implicit",
+        keys.choice(*FORMULATIONS, prefix="ap"),
+        "which terms are implicit: the paper's `explicit` and `implicit`, or "
+        "[`classical` and `coupled`](../docs/splittings.md)",
+        "implicit, [where that serves](../docs/method/additive.md#when-the-default-turns-to-one)",
+    )
+    dt: Formula = key(
+        AUTO,
+        kinds.POSITIVE_FORMULA,
+        "`auto`, a number, or a formula in dx, epsilon, alpha and auto, such as `auto/4`",
+    )
+    weno: str = key(
+        "js",
+        keys.choice("js", "z", "z1", "linear", prefix="weno"),
+        "another spelling of `reconstruction`: `js`, `z`, `z1` or `linear`",
+        "none",
+    )
+    start: str = key(
+        "graded",
+        keys.choice("graded", "rk3", "resolved", "exact", "none"),
+        "[how a run begins](../docs/method/starts.md): `graded`, `rk3`, `resolved`, `exact` or "
+        "`none`",
+        "none for a Runge-Kutta pair with a given `dt`, else graded",
+    )
+    start_steps: int | None = key(
+        None,
+        keys.whole(0, limits.MAX_START_STEPS, optional=True),
+        "how many steps the start covers. For a scheme with s steps, that is at least 2s if the "
+        "start is graded, and s − 1 otherwise.",
+        "16 or more if graded, else s − 1",
+    )
+    snapshots: int = key(
+        2,
+        keys.whole(2, limits.MAX_SAVED_VALUES),
+        "how many evenly spaced times are saved, the first and last included",
+    )
+    diffusion: str = key(
+        "central",
+        keys.choice("central", "weno"),
+        "`central` differences, or `weno` for the reconstruction's derivative twice, which needs "
+        "`formulation: explicit`",
+    )
+    dissipation: float = key(1.0, keys.number(0, 10), "a factor on the numerical dissipation")
+    rusanov: str = key(
+        "auto",
+        kinds.RUSANOV,
+        "[the speed of Rusanov's flux](../docs/method/space.md#dissipation) in a relaxation "
+        "system: `paper`, `weighted` or `equilibrium`",
+    )
+    linearize: str = key(
+        "auto",
+        keys.choice("auto", "always", "never"),
+        "`always` treats a source's whole dependence on the relaxing unknowns implicitly, and "
+        "`never` only its constant part; `auto` is `always` [unless that is needless]"
+        "(../docs/method/coefficients.md#relaxation-that-depends-on-the-solution)",
+    )
+    #: Each grid's points, with its multiple of `auto`.
+    ladder: Ladder = key(
+        (),
+        kinds.LADDER,
+        "grid sizes on all of which `auto` keeps one Courant number; a study sets this itself",
+    )
+    start_substeps: int | None = key(
+        None,
+        keys.whole(1, limits.MAX_STEPS, optional=True),
+        "the Runge-Kutta substeps in each step of an `rk3` or `resolved` start; too few to be "
+        "stable are refused",
+        "chosen for stability and order",
+    )
+    tolerance: float | None = key(
+        None,
+        keys.number(1e-13, 0.1, optional=True),
+        "a number from 1e-13 to 0.1: [steps vary to meet it](#steps-chosen-by-a-tolerance)",
+        "none, so steps are equal",
+    )
+    times: tuple[float, ...] = key((), kinds.TIMES, "a list of further times to save")
+    restart: Restart | None = key(
+        None,
+        kinds.RESTART,
+        "a run file [to continue](#continuing-a-run), or in Python the result of a run",
+    )
+    weno_scale: float | None = key(
+        None,
+        kinds.SCALE,
+        "the size of the data that WENO's weights assume; `auto` takes it from the solution, so "
+        "that units do not matter",
+        "auto",
+    )
+    positive: tuple[str, ...] = key(
+        (),
+        kinds.NAMES,
+        "conserved unknowns, or names under `define` that depend on those alone, which "
+        "[the limiter](../docs/method/fronts.md#the-limiter) keeps from going negative",
+    )
+    save: str = key(
+        "all",
+        keys.choice("all", "moments", swept="never"),
+        "`all`, or `moments` to leave out every unknown over the velocities",
+    )
+    space_order: int = key(
+        5,
+        kinds.SPACE_ORDER,
+        "with 7 or 9, another spelling of `reconstruction: linear7` or `linear9`",
+    )
+    #: It is empty if `weno` and `space_order` can say the same, which they then do.
+    reconstruction: str = key(
+        "",
+        kinds.RECONSTRUCTION,
+        f"[the values at the faces](../docs/method/space.md#reconstructions): "
+        f"{quoted(RECONSTRUCTIONS)}, or `{{limiter: formula in r}}`",
+        "weno5-js, and weno5-z1 once there is a front",
+    )
+    numerical_flux: str = key(
+        "",
+        kinds.or_auto(*NUMERICAL_FLUXES),
+        f"[the flux at a face](../docs/method/space.md#numerical-fluxes): "
+        f"{quoted(NUMERICAL_FLUXES)}",
+        "rusanov, and for a system roe-lf once there is a front",
+    )
+    fronts: str = key(
+        "",
+        keys.choice("auto", "always", "never"),
+        "whether the flux is [taken by characteristics](../docs/method/fronts.md): `always`, "
+        "`never`, or `auto` for once there is a front",
+    )
+    front_reconstruction: str = key(
+        "",
+        kinds.or_auto(*FIFTH_ORDER_WENO),
+        f"what takes the place of a fifth-order WENO at fronts: {quoted(FIFTH_ORDER_WENO)}",
+        "`reconstruction` if that is given, else weno5-z1",
+    )
+    front_flux: str = key(
+        "",
+        kinds.or_auto(*NUMERICAL_FLUXES),
+        "the numerical flux that takes the place of `rusanov` at fronts",
+        "`numerical_flux` if that is given, else roe-lf",
+    )
+    strict: bool = key(
+        False,
+        keys.flag("list"),
+        "true to take every key literally, so that [nothing is switched or retried]"
+        "(../docs/method/plan.md#strict-runs)",
+    )
+    not_given: str = key(
+        " ".join(DEFAULTED),
+        kinds.WORDS,
+        "the keys of a stored case that only show their defaults; a run file sets this itself",
+        "none",
+    )
+    from_ladder: tuple[tuple[str, Any], ...] = key(
+        (),
+        kinds.IMPOSED,
+        "choices that [another run of the ladder](../docs/method/plan.md#ladders) needed; a study "
+        "sets this itself",
+    )
     #: The points along y for each along x, in two dimensions. It is part of the key `points`.
     aspect: float = 0.0
+
+    def gives(self, key: str) -> bool:
+        """Whether the user has chosen this key, which is one of DEFAULTED."""
+        return key not in self.not_given
+
+    @property
+    def given_reconstruction(self) -> str:
+        """The name of the one that the user has chosen, in any spelling; or else ""."""
+        if self.reconstruction or not self.gives("weno"):
+            return self.reconstruction
+        return newer_spelling(self.weno, self.space_order)
+
+    @property
+    def takes_plain_steps(self) -> bool:
+        """Whether it is a Runge-Kutta pair with a given step, which needs no start."""
+        return isinstance(self.scheme, RungeKutta) and not (self.tolerance or self.dt.uses("auto"))
+
+    @property
+    def actual_start(self) -> str:
+        asked = self.gives("start") or self.start_steps is not None
+        return "none" if self.takes_plain_steps and not asked else self.start
 
     @cached_property
     def grid(self) -> Grid:
@@ -168,17 +370,20 @@ class Case:
     def spec(self) -> dict[str, Any]:
         """The canonical mapping that reads back as this case."""
         spec = {key: getattr(self, key) for key in _REQUIRED}
-        spec |= {key: q for key, usual in _OPTIONAL.items() if (q := getattr(self, key)) != usual}
+        spec |= {key: q for key, usual in OPTIONAL.items() if (q := getattr(self, key)) != usual}
         if self.restart:
             spec["restart"] = str(self.restart)
-        if self.aspect and self.grid.shape[1] != _lines(self.problem, self.points):
+        if self.aspect and self.grid.shape[1] != square_lines(self.problem, self.points):
             spec["points"] = dict(zip("xy", self.grid.shape, strict=True))
-        own = not is_built_in(self.scheme)
+        if self.reconstruction:
+            spec["reconstruction"] = as_key(self.reconstruction)
         return spec | {
             "problem": self.problem.spec,
-            "scheme": spec["scheme"].spec() if own else self.scheme.name,
+            "scheme": scheme_key(self.scheme),
             "alpha": str(self.alpha) if isinstance(self.alpha, Formula) else self.alpha,
             "dt": str(self.dt),
+            "not_given": self.not_given,
+            **({"from_ladder": dict(self.from_ladder)} if self.from_ladder else {}),
         }
 
     @cached_property
@@ -189,8 +394,18 @@ class Case:
 
     @cached_property
     def digest(self) -> str:
-        """Equal for equal cases, however they were typed."""
-        return digest(self.text)
+        """Equal for equal cases, however they were typed.
+
+        Giving a key its default value counts only where that can change the numbers. What its
+        ladder imposes on a run does not count, since that run takes the place of the first.
+        """
+        counts = {
+            "weno": self.weno == "js",
+            "start": self.start == "graded" and self.takes_plain_steps and not self.start_steps,
+            "formulation": self.strict,
+        }
+        given = "".join(key for key, matters in counts.items() if matters and self.gives(key))
+        return digest(f"{self.text.rpartition(_LAST_KEY)[0]}}}{given}")
 
     def __str__(self) -> str:
         points = "×".join(map(str, self.grid.shape))
@@ -203,16 +418,15 @@ class Case:
         return ", ".join([self.problem.name, self.scheme.name, self.formulation, *shown])
 
 
-CASE_KEYS = tuple(field.name for field in fields(Case)[:-1])
+CASE_KEYS: dict[str, Key] = {q.name: q.metadata["key"] for q in fields(Case) if q.metadata}
 #: These keys are stored only when set, so that the cases of older files keep their digests.
-_OPTIONAL = {
-    field.name: field.default for field in fields(Case)[CASE_KEYS.index("ladder") + 1 : -1]
+OPTIONAL = {
+    q.name: q.default
+    for q in fields(Case)[list(CASE_KEYS).index("ladder") + 1 :]
+    if q.metadata and q.name not in ("not_given", "from_ladder")
 }
-_REQUIRED = tuple(key for key in CASE_KEYS if key not in _OPTIONAL)
-#: Format version 1 let parameters have these names. Where one does, the key means the parameter.
-_YIELDING = {*_OPTIONAL, *MODEL_KEYS} - {
-    *("domain", "boundary", "parameters", "p", "f", "tau", "u0", "v0", "exact")
-}
+_LAST_KEY = ', "not_given": '
+_REQUIRED = tuple(CASE_KEYS)[: list(CASE_KEYS).index("ladder") + 1]
 
 
 def refined_start(refinement: float) -> int:
@@ -220,298 +434,6 @@ def refined_start(refinement: float) -> int:
     return min(round(GRADED_STEPS * max(refinement, 1.0)), limits.MAX_START_STEPS)
 
 
-def _read_ladder(value: Any) -> Ladder:
-    pairs = [[*values.as_list(rung), 1] for rung in values.as_list(value)]
-    return tuple((READERS["points"](pair[0]), values.number(pair[1], 1e-12)) for pair in pairs)
-
-
-def _read_shape(value: Any, axes: int = 2) -> dict[int, int]:
-    """The points along each axis that is given."""
-    given = by_axis(value, axes) or {0: value}
-    if 0 not in given:
-        raise InputError("x is missing")
-    return {k: values.whole(n, limits.MIN_POINTS, limits.MAX_POINTS) for k, n in given.items()}
-
-
-def _lines(problem: Problem, points: int) -> int:
+def square_lines(problem: Problem, points: int) -> int:
     """The points along y that have the spacing of those along x."""
     return max(round(points * problem.axes[1].length / problem.length), limits.MIN_POINTS)
-
-
-def _aspect(problem: Problem, value: Any) -> float:
-    shape = _read_shape(value, len(problem.axes))
-    return (shape.get(1) or _lines(problem, shape[0])) / shape[0] if problem.cross else 0.0
-
-
-def _listed(value: Any) -> list[Any]:
-    return [] if value is None else values.as_list(value)
-
-
-def _read_scale(value: Any) -> float | None:
-    automatic = value is None or str(value).lower() == "auto"
-    return None if automatic else _positive(values.number(value))
-
-
-#: Readers of the keys that can be checked by themselves.
-READERS: dict[str, Callable[[Any], Any]] = {
-    "formulation": lambda value: values.choice(value, FORMULATIONS, prefix="ap"),
-    "epsilon": lambda value: values.number(value, 0, 1e6),
-    "points": lambda value: _read_shape(value)[0],
-    "weno": lambda value: values.choice(value, ("js", "z", "linear"), prefix="weno"),
-    "start": lambda value: values.choice(value, ("graded", "rk3", "resolved", "exact")),
-    "start_steps": lambda value: (
-        None if value is None else values.whole(value, 0, limits.MAX_START_STEPS)
-    ),
-    "start_substeps": lambda value: (
-        None if value is None else values.whole(value, 1, limits.MAX_STEPS)
-    ),
-    "snapshots": lambda value: values.whole(value, 2, limits.MAX_SAVED_VALUES),
-    "diffusion": lambda value: values.choice(value, ("central", "weno")),
-    "dissipation": lambda value: values.number(value, 0, 10),
-    "rusanov": lambda value: values.choice(value, ("auto", "paper", "weighted", "equilibrium")),
-    "linearize": lambda value: values.choice(value, ("auto", "always", "never")),
-    "ladder": _read_ladder,
-    "tolerance": lambda value: None if value is None else values.number(value, 1e-13, 0.1),
-    "times": lambda value: tuple(sorted(set(map(values.number, _listed(value))))),
-    "weno_scale": _read_scale,
-    "positive": lambda value: tuple(sorted(set(map(str, _listed(value))))),
-    "space_order": lambda value: int(
-        values.choice(str(values.whole(value, 1, 99)), ("5", "7", "9"))
-    ),
-    "save": lambda value: values.choice(value, ("all", "moments")),
-}
-
-
-def known_keys(problem: Problem) -> tuple[str, ...]:
-    """Every key that a case of this problem may hold."""
-    return (*CASE_KEYS, *MODEL_KEYS, *dict(problem.parameters))
-
-
-def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
-    """Check a mapping of keys and make it canonical. Data files are relative to `folder`."""
-    spec = values.plain(spec)
-    if "restart" in spec and "problem" not in spec:
-        spec = continuing(spec, folder)
-    problem = _read_variant(spec, folder)
-    given = {"scheme": "BDF3", "alpha": 1, "points": _natural_points(problem), **problem.defaults}
-    if "epsilon" not in given and "epsilon" in problem.unused:
-        given["epsilon"] = 1
-    parameters = dict(problem.parameters)
-    given |= {key: q for key, q in spec.items() if key in CASE_KEYS and key not in parameters}
-    for key in ("epsilon", "final_time"):
-        if key not in given:
-            raise InputError(f"the key {key!r} is missing, and the problem has no default for it")
-    settings: dict[str, Any] = {"problem": problem}
-    key = ""
-    try:
-        for key in given:
-            if key in READERS:
-                settings[key] = READERS[key](given[key])
-        constants = {"epsilon": settings["epsilon"], **dict(problem.parameters)}
-        key = "restart"
-        settings[key] = restart = read_restart(given.get(key), folder)
-        if restart and "points" not in spec:
-            axes = "xy"[: len(problem.axes)]
-            given["points"] = {
-                name: len(restart.arrays[name]) for name in axes if name in restart.arrays
-            }
-            settings["points"] = READERS["points"](given["points"])
-        key = "points"
-        settings["aspect"] = _aspect(problem, given[key])
-        key = "scheme"
-        settings[key] = read_scheme(given[key])
-        key = "alpha"
-        settings[key] = alpha = _read_alpha(given[key], constants)
-        key = "final_time"
-        scalars = constants if isinstance(alpha, Formula) else {**constants, "alpha": alpha}
-        settings[key] = _positive(_value_of(given[key], scalars))
-        key = "dt"
-        settings[key] = read_dt(given.get(key, AUTO), ["dx", "alpha", "auto", *constants])
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
-    if isinstance(settings["scheme"], Spectral):  # it has no other settings
-        needed = {"problem", "scheme", "epsilon", "alpha", "points", "final_time", "snapshots"}
-        needed |= {"times", "restart", "save", "aspect"}
-        settings = {key: value for key, value in settings.items() if key in needed}
-    if settings.get("space_order", 5) > 5:
-        settings.setdefault("weno", "linear")
-    case = Case(**settings)
-    _check_together(case)
-    return case if "scheme" in spec else _with_default_scheme(case)
-
-
-def _with_default_scheme(case: Case) -> Case:
-    """BDF3 would amplify undamped implicit waves, so those get a scheme that is A-stable."""
-    from imexcore.case.stiffness import has_implicit_waves  # which needs the initial data
-
-    return replace(case, scheme=read_scheme("ARK4(3)6L")) if has_implicit_waves(case) else case
-
-
-def continuing(spec: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """A restart that names no problem takes the earlier run's keys, but for its times."""
-    with located("restart"):
-        restart = read_restart(spec["restart"], folder)
-    dropped = (
-        "final_time",
-        "times",
-        "snapshots",
-        "ladder",
-        "start",
-        "start_steps",
-        "start_substeps",
-    )
-    earlier = restart.keys if restart else {}
-    return {key: q for key, q in earlier.items() if key not in dropped} | {
-        **spec,
-        "restart": restart,
-    }
-
-
-def read_dt(value: Any, allowed: list[str] | None = None) -> Formula:
-    """`auto`, a formula, or a number in canonical form."""
-    if value is AUTO or (isinstance(value, str) and value.lower() == "auto"):
-        return AUTO
-    formula = parse_formula(value, allowed)
-    return formula if formula.names else parse_formula(_positive(formula()))
-
-
-def _read_variant(spec: Mapping[str, Any], folder: Path) -> Problem:
-    """The problem, with the case's changes to its formulas and parameters."""
-    if "problem" not in spec:
-        values.mapping(spec, (*CASE_KEYS, *MODEL_KEYS))
-        raise InputError("the key 'problem' is missing; `imexcore list` shows the built-in ones")
-    with located("problem"):
-        problem = read_problem(spec["problem"], folder)
-        if clash := dict(problem.parameters).keys() & ({*CASE_KEYS, *MODEL_KEYS} - _YIELDING):
-            raise InputError(f"parameters: the name {min(clash)!r} is taken by a key")
-    values.mapping(spec, known_keys(problem))
-    parameters = dict(problem.parameters)
-    changes = {key: spec[key] for key in MODEL_KEYS if key in spec and key not in parameters}
-    if swept := {name: spec[name] for name, _ in problem.parameters if name in spec}:
-        with located("parameters"):
-            changes["parameters"] = {**values.mapping(changes.get("parameters", {})), **swept}
-    return problem.changed(changes, folder) if changes else problem
-
-
-def _natural_points(problem: Problem) -> Any:
-    """Data without positions lie on the grid, and so give its size."""
-    first = problem.samples.get(problem.unknowns[0].name)
-    if first and first.x is None:
-        return dict(zip("xy", first.values.shape[::-1], strict=False))
-    return 64 if problem.cross else 200
-
-
-def _read_alpha(value: Any, constants: Mapping[str, float]) -> float | Formula:
-    if type(value) in (int, float):
-        return values.number(value, 0, 1)
-    formula = parse_formula(value, ["x", *constants])
-    return formula if formula.uses("x") else values.number(float(formula(**constants)), 0, 1)
-
-
-def _value_of(value: Any, constants: Mapping[str, float]) -> float:
-    if type(value) is float and math.isfinite(value):
-        return value
-    return float(parse_formula(value, constants)(**constants))
-
-
-def _positive(value: Any) -> float:
-    if not 0 < value < math.inf:
-        raise InputError(f"must be positive and finite, not {values.show(float(value))}")
-    return float(value)
-
-
-def _check_together(case: Case) -> None:
-    """The conditions that involve more than one key."""
-    _check_saving(case)
-    _check_tolerance(case)
-    with located("space_order"):
-        _check_space_order(case)
-    for name in case.positive:
-        with located("positive"):
-            _check_positive(case, name)
-    if case.problem.cross and (isinstance(case.scheme, Spectral) or case.diffusion == "weno"):
-        setting = "diffusion: `weno`" if case.diffusion == "weno" else "scheme: `spectral`"
-        raise InputError(f"{setting} is for one dimension only")
-    if case.width * case.grid.size > 2 * limits.MAX_POINTS:
-        raise InputError(f"points: unknowns × points is limited to {2 * limits.MAX_POINTS:,}")
-    if case.diffusion == "weno" and case.formulation != "explicit":
-        raise InputError("diffusion: `weno` is nonlinear, so it needs `formulation: explicit`")
-    if isinstance(case.scheme, Spectral) and not (
-        case.problem.periodic and case.epsilon > 0 and case.width * case.points <= 2048
-    ):
-        raise InputError(
-            "scheme: `spectral` needs a periodic problem, ε > 0, and unknowns × points up to 2,048"
-        )
-    # A graded start that doubles its step as soon as it could amplifies the parasitic modes.
-    needed = 2 * case.scheme.levels if case.start == "graded" else case.scheme.levels - 1
-    if case.start_steps is not None and case.start_steps < needed:
-        raise InputError(
-            f"start_steps: the {case.start} start of {case.scheme.name} needs at least {needed}"
-        )
-    if case.start_substeps is not None and case.start not in ("rk3", "resolved"):
-        raise InputError(
-            f"start_substeps: the {case.start} start takes no substeps; "
-            "use `start: rk3` or `start: resolved`, or set `start_substeps: null`"
-        )
-    if case.start == "resolved" and case.epsilon == 0:
-        raise InputError("start: `resolved` follows the relaxation in time, so it needs ε > 0")
-    with located("dt"):
-        dt = _positive(case.requested_dt(auto=case.dx))
-    if not case.dt.uses("auto"):
-        case.steps_for(dt)
-
-
-def _check_positive(case: Case, name: str) -> None:
-    system = case.model.system
-    conserved, relaxing = ([e.name for e in own] for own in (system.conserved, system.relaxing))
-    q = case.model.meanings.get(name)
-    if q is None or q.wide or q.uses(*relaxing) or not q.uses(*conserved):
-        raise InputError(
-            f"expected conserved unknowns, of {', '.join(conserved)}, or names under `define` that "
-            f"depend on those alone; not {name!r}"
-        )
-
-
-def _check_space_order(case: Case) -> None:
-    order = case.space_order
-    if order > 5 and not case.problem.periodic:
-        raise InputError(f"{order} needs periodic ends, since the others are of lower order")
-    if order > 5 and case.weno != "linear":
-        raise InputError(
-            f"{order} has linear weights only; leave out `weno`, or set it to `linear`"
-        )
-    if min(case.grid.shape) < order + 3:
-        raise InputError(f"{order} needs at least {order + 3} points")
-
-
-def _check_saving(case: Case) -> None:
-    if case.duration <= 0:
-        raise InputError(
-            f"final_time: it counts from t = 0, so it must lie after the restart's last time, "
-            f"{values.show(case.start_time)}"
-        )
-    if outside := [t for t in case.times if not case.start_time <= t <= case.final_time]:
-        raise InputError(
-            f"times: {values.show(outside[0])} lies outside the run, which goes from "
-            f"{values.show(case.start_time)} to {values.show(case.final_time)}"
-        )
-    most = 2 * limits.MAX_SAVED_VALUES
-    if (case.snapshots + len(case.times)) * case.grid.size * case.width > most:
-        raise InputError(f"snapshots: saved times × unknowns × points is limited to {most:,}")
-    if not case.variables:
-        raise InputError("save: the problem has no `moments`, so nothing would be saved")
-
-
-def _check_tolerance(case: Case) -> None:
-    if case.tolerance is None:
-        if case.scheme is AUTO_ORDER:
-            raise InputError("scheme: `auto` chooses the order by a `tolerance`; give one, as 1e-6")
-    elif isinstance(case.scheme, RungeKutta) and not case.scheme.embedded_order:
-        raise InputError(
-            "tolerance: it needs a multistep scheme, or a pair with an embedded estimate such as "
-            f"ARK4(3)6L; {case.scheme.name} is neither"
-        )
-    elif case.start != "graded" or case.start_steps is not None:
-        raise InputError("tolerance: it chooses the first steps too, so leave out the start's keys")
-    elif case.dt.uses("auto") and case.dt != AUTO:
-        raise InputError("dt: beside a `tolerance` it is the longest step, and cannot use `auto`")

@@ -110,6 +110,11 @@ def is_built_in(scheme: Scheme | Spectral) -> bool:
     )
 
 
+def scheme_key(scheme: Scheme | Spectral) -> Any:
+    """A scheme as the key `scheme` gives it: by its name, or by its coefficients."""
+    return scheme.name if isinstance(scheme, Spectral) or is_built_in(scheme) else scheme.spec()
+
+
 def design_order(scheme: Scheme) -> int:
     """The published order of a built-in scheme, or the computed order of a user's."""
     return DESIGN_ORDER.get(scheme.name, scheme.order) if is_built_in(scheme) else scheme.order

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from imexcore.case.boundary import Axis, Boundary, read_boundaries, read_domain
+from imexcore.case.model_keys import MODEL_KEYS, SHORT_FORM, SYSTEM
 from imexcore.case.unknowns import (
     Unknown,
     check_name,
@@ -31,15 +32,6 @@ from imexcore.config.reading import parse_yaml
 from imexcore.data.samples import Samples
 from imexcore.exceptions import InputError, located
 
-SHORT_KEYS = ("p", "f", "tau", "source", "u0", "v0")
-SYSTEM_KEYS = ("conserved", "relaxing", "velocities", "moments", "distribution")
-#: Keys that define the equations and data. A case may override each of them.
-MODEL_KEYS = (
-    *("domain", "boundary", "parameters", "define"),
-    *SHORT_KEYS,
-    *SYSTEM_KEYS,
-    *("exact", "manufactured", "quantities", "balance"),
-)
 #: Keys of a case for which a problem may give a default.
 DEFAULT_KEYS = ("epsilon", "alpha", "points", "final_time", "positive")
 _SHORT_DEFAULTS = {"p": "u", "f": "0", "tau": "1", "source": "0"}
@@ -195,7 +187,7 @@ def with_data(spec: Mapping[str, Any], data: Mapping[str, Any]) -> dict[str, Any
     """A problem's `spec`, with these unknowns' initial data in place of their fingerprints."""
     spec = dict(spec)
     for name, given in data.items():
-        group = next((key for key in SYSTEM_KEYS[:2] if name in spec.get(key, ())), None)
+        group = next((key for key in ("conserved", "relaxing") if name in spec.get(key, ())), None)
         spec = _merged(spec, {group: {name: {"initial": given}}} if group else {f"{name}0": given})
     return spec
 
@@ -236,7 +228,7 @@ def read_problem(
 def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
     values.mapping(spec, ("name", "description", *MODEL_KEYS, *DEFAULT_KEYS))
     short = not (spec.keys() & {"conserved", "relaxing"})
-    if stray := [key for key in (SYSTEM_KEYS if short else SHORT_KEYS) if key in spec]:
+    if stray := [key for key in (SYSTEM if short else SHORT_FORM) if key in spec]:
         home = "a system, with `conserved` and `relaxing`" if short else "the short form"
         raise InputError(f"{stray[0]}: this key belongs to {home}")
     with located("domain"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -19,14 +20,13 @@ class Solution:
     values: dict[str, np.ndarray]
     steps: int
     warnings: tuple[str, ...]
-    start_steps: int = 0
-    rusanov: str = "equilibrium"
+    #: Every choice as it ran, under the name of its key, and the `reasons` for the automatic ones.
+    method: dict[str, Any] = field(default_factory=lambda: {"scheme": "spectral", "reasons": {}})
     #: For each unknown, an estimate of the L1 error that the time steps have caused.
     time_errors: dict[str, float] = field(default_factory=dict)
     #: The largest of those, as a share of its unknown's size.
     time_error: float = float("nan")
     evaluations: int = 0  # of the sources, in every stage of every step
-    linearized: bool = False
     #: A fingerprint of the first choice of an automatic step, if the run has kept to it.
     first_choice: str = ""
     #: The formulation that was split additively, which the default may have chosen by itself.

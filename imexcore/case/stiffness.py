@@ -47,28 +47,36 @@ class Stiffness:
 STIFFNESS = Stiffness()
 
 
-def choose_splitting(case: Case) -> str:
-    """The formulation to split additively, or "" for the elimination of v."""
+CONTRAST = "a relaxation rate varies too much across a front to be frozen for a step"
+_STIFF_WAVE = "the relaxing unknowns have a fast wave that nothing damps"
+_CROSS_DIFFUSION = "the cross-diffusion is too strong to solve for one unknown at a time"
+_BALANCE_LAW = "the relaxing unknowns move with waves that must be upwinded together"
+
+
+def choose_splitting(case: Case) -> tuple[str, str]:
+    """The formulation to split additively, or "" for the elimination of v.
+
+    The second string is the reason, if that is not the case's own formulation.
+    """
     model = case.model
     if case.formulation in ("classical", "coupled") or has_marks(model.marked):
-        return case.formulation
-    needed = not model.paired or constraints_of(model.system)
-    if needed and case.formulation == "explicit":
+        return case.formulation, ""
+    if not model.paired or constraints_of(model.system):
         cause = "constraints" if model.paired else "conditions on a relaxing unknown"
         if any(along.crossed for along in model.split.axes) and not model.paired:
             cause = "mixed diffusion at open ends"
-        raise InputError(f"formulation: {cause} cannot be explicit; use `coupled`")
-    if needed:
-        return "coupled"
+        if case.formulation == "explicit":
+            raise InputError(f"formulation: {cause} cannot be explicit; use `coupled`")
+        return "coupled", f"the paper's formulations cannot take {cause}"
     if (
         model.system.velocity is not None
         or not any(map(_may_switch, model.system.axes))
         or case.linearize == "never"
     ):
-        return ""
-    return kept_on(
-        _data(case).memo, (choose_splitting, case.formulation), lambda: _by_the_data(case)
-    )
+        return "", ""
+    literal = case.strict and case.gives("formulation")
+    key = choose_splitting, case.formulation, literal
+    return kept_on(_data(case).memo, key, lambda: _by_the_data(case, literal))
 
 
 def has_implicit_waves(case: Case) -> bool:
@@ -103,16 +111,20 @@ def _may_switch(system: System) -> bool:
     return carried or len(split.v) > 1 or bool(_moving_rates(system))
 
 
-def _by_the_data(case: Case) -> str:
+def _by_the_data(case: Case, literal: bool) -> tuple[str, str]:
+    """A formulation that is taken `literal`ly stays, if it is merely slow."""
     data, axes = _data(case), case.model.split.axes
     with np.errstate(all="ignore"):
-        if case.formulation == "implicit" and (
-            has_stiff_waves(case)
-            or any(has_contrast(case, data.at | states) for states in _with_end_values(case, data))
-            or max(_cross_diffusion(case, own, data.at) for own in axes) > STIFFNESS.cross_diffusion
-        ):
-            return "coupled"
-        return "classical" if any(_is_a_balance_law(case, own, data) for own in axes) else ""
+        if case.formulation == "implicit":
+            if has_stiff_waves(case):
+                return ("", "") if literal else ("coupled", _STIFF_WAVE)
+            if any(has_contrast(case, data.at | q) for q in _with_end_values(case, data)):
+                return "coupled", CONTRAST
+            strength = max(_cross_diffusion(case, own, data.at) for own in axes)
+            if strength > STIFFNESS.cross_diffusion and not literal:
+                return "coupled", _CROSS_DIFFUSION
+        balance_law = any(_is_a_balance_law(case, own, data) for own in axes)
+    return ("classical", _BALANCE_LAW) if balance_law else ("", "")
 
 
 def _with_end_values(case: Case, data: Initial) -> list[dict[str, Any]]:

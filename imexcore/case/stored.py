@@ -63,6 +63,8 @@ def spec_of(dataset: xr.Dataset) -> dict[str, Any]:
             x = {"x": dataset[positions].values} if positions in dataset else None
             data[unknown] = xr.DataArray(dataset[name].values, coords=x, dims="x")
     spec["problem"] = with_data(problem, data)
+    if "not_given" not in spec:  # older releases did not record it, and always took a start
+        spec["not_given"] = "formulation weno"
     if "restart" in spec:
         spec["restart"] = _restart_of(dataset)
     return spec

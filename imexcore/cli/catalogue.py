@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,8 +16,9 @@ from imexcore.files import write_atomically
 from imexcore.report.equations import equations
 from imexcore.study.axes import Definitions
 from imexcore.study.reading import read_definitions
+from imexcore.study.schema import schema
 
-SCHEMA = Path(__file__).with_name("imexcore.schema.json")
+SCHEMA = "imexcore.schema.json"
 
 
 def definitions_in(config: Path | None) -> Definitions:
@@ -61,7 +63,9 @@ def init(arguments: Namespace) -> int:
     if path.exists():
         raise InputError(f"{path} exists already; name another file")
     write_atomically(path, Path(__file__).with_name("starter.yaml").read_bytes())
-    write_atomically(path.with_name(SCHEMA.name), SCHEMA.read_bytes())
+    write_atomically(
+        path.with_name(SCHEMA), json.dumps(schema(), indent=1, ensure_ascii=False) + "\n"
+    )
     print(f"wrote {path}; edit it, and give it to `imexcore sweep`")
-    print(f"wrote {path.with_name(SCHEMA.name)}, from which editors complete and check its keys")
+    print(f"wrote {path.with_name(SCHEMA)}, from which editors complete and check its keys")
     return 0

@@ -8,31 +8,7 @@ from typing import Any
 
 from imexcore import __version__
 
-_CASE_KEYS = """\
-keys (config/README.md has them all):
-  problem         a built-in name, or a mapping of formulas        required
-  scheme          BDF2..BDF5, TVB(3,3), ...: see `imexcore list`;  BDF3
-                  auto chooses the order, given a tolerance
-  formulation     explicit | implicit | classical | coupled        implicit
-  epsilon         a number >= 0                                    the problem's
-  alpha           a number in [0, 1], or a formula in x            the problem's, or 1
-  points          the grid size                                    the problem's, or 200
-  final_time      a number, or a formula in epsilon                the problem's
-  dt              auto, a number, or a formula in dx, epsilon      auto
-  tolerance       the time error to keep, by varying the step      none
-  weno            js | z | linear                                  js
-  space_order     5, or 7 | 9 with linear weights, if periodic     5
-  weno_scale      the size of the data that WENO assumes           auto
-  rusanov         auto | paper | weighted | equilibrium            auto
-  positive        unknowns or defined names to keep non-negative   none
-  balance         initial, or a steady state to keep exactly       none
-  start           graded | rk3 | resolved | exact                  graded
-  start_substeps  substeps in a step of an rk3 or resolved start   chosen
-  restart         a run file to continue from its last time        none
-  snapshots       how many evenly spaced times are saved           2
-  times           further times to save, as in [0.1, 0.25]         none
-  save            all | moments (nothing over the velocities)      all
-
+_RUN_EXAMPLES = """\
 examples:
   imexcore run problem=rw-riemann scheme=BDF4 epsilon=1e-3 -o run.nc
   imexcore run case.yaml points=800 'dt=0.1*dx' -o fine.nc
@@ -45,7 +21,12 @@ examples:
 def parse(argv: list[str]) -> argparse.Namespace:
     """Whatever follows `--` is kept for Snakemake."""
     split = argv.index("--") if "--" in argv else len(argv)
-    parser = _parser()
+    keys = ""
+    if argv[:1] == ["run"] and {"-h", "--help"} & set(argv):
+        from imexcore.cli.manual import help_text  # which is slow to import
+
+        keys = f"{help_text()}\n\n"
+    parser = _parser(keys)
     arguments, extra = parser.parse_known_args(argv[:split] or ["--help"])
     if hasattr(arguments, "case") and not any(word.startswith("-") for word in extra):
         arguments.case += extra  # keys after an option
@@ -58,7 +39,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     return arguments
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(keys: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="imexcore",
         description="IMEX multistep methods for hyperbolic systems with multiscale relaxation.",
@@ -81,7 +62,7 @@ def _parser() -> argparse.ArgumentParser:
         sub.set_defaults(command=module)
         return sub.add_argument
 
-    add = command("run", "run:run", "solve one case, and save it as netCDF", _CASE_KEYS)
+    add = command("run", "run:run", "solve one case, and save it as netCDF", keys + _RUN_EXAMPLES)
     add("case", nargs="*", metavar="CASE.yaml | key=value", help="later keys override the file's")
     add("-o", "--output", type=Path, required=True, metavar="OUT.nc", help="the run file to write")
     add("--config", type=Path, metavar="CONFIG.yaml", help="know this file's problems and schemes")

@@ -14,10 +14,11 @@ from typing import Any
 
 from tqdm import tqdm
 
-from imexcore.case.case import Case, read_case
+from imexcore.case.case import Case
 from imexcore.case.catalogue import read_scheme
 from imexcore.case.initial import initial_data
 from imexcore.case.problem import read_problem
+from imexcore.case.reading import overridden, read_case
 from imexcore.case.stored import open_run, spec_of
 from imexcore.cli.catalogue import definitions_in, describe_own_schemes
 from imexcore.cli.paths import check_output
@@ -118,7 +119,8 @@ def read_command_case(words: list[str], config: Path | None) -> Case:
             )
         own = read_definitions(spec, file or Path("case"))
         spec = {k: v for k, v in spec.items() if k not in ("format_version", "problems", "schemes")}
-        spec |= {key: _from_here(key, value) for key, value in keys.items()}
+        changes = {key: _from_here(key, value) for key, value in keys.items()}
+        spec = overridden(spec, changes) if "not_given" in spec else spec | changes
         if isinstance(spec.get("problem"), str | Mapping):
             with located("problem"):
                 spec["problem"] = read_problem(

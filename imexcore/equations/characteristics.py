@@ -27,6 +27,11 @@ def groups(matrix: Rows) -> list[list[int]]:
     return sorted(map(sorted, found))
 
 
+def moving_groups(matrix: Rows) -> list[list[int]]:
+    """Those `groups` that have a wave at all."""
+    return [q for q in groups(matrix) if len(q) > 1 or matrix[q[0]][q[0]] is not ZERO]
+
+
 def block(matrix: Rows, members: Sequence[int]) -> Rows:
     return [[matrix[i][j] for j in members] for i in members]
 
@@ -40,7 +45,7 @@ def _trace(matrix: Rows) -> Expr:
 
 
 class Waves:
-    """Of a matrix of size 2 or more. Where `distinct` is 0, only the bounds mean anything."""
+    """Where `distinct` is 0, only the bounds on the speeds mean anything."""
 
     def __init__(self, matrix: Rows) -> None:
         self.matrix, self.n = matrix, len(matrix)
@@ -79,7 +84,7 @@ class Waves:
 
     @property
     def distinct(self) -> Expr:
-        return self._extremes[1]
+        return self._extremes[1] if self.n > 1 else ONE
 
     @cached_property
     def outer(self) -> list[Expr]:
@@ -105,13 +110,20 @@ class Waves:
     @cached_property
     def speeds(self) -> list[Expr]:
         """Those of the slowest wave and of the fastest, and a bound on the size of the rest."""
+        if self.n == 1:
+            return [self.matrix[0][0]]
         fastest = largest(*map(abs, self.outer))
-        own = [where(self.distinct, speed, fastest) for speed in self.outer]
+        own = [
+            where(self.distinct, q, way * fastest)
+            for q, way in zip(self.outer, (-1, 1), strict=True)
+        ]
         return [*own, largest(*map(abs, self.inner))][: self.n]
 
     @cached_property
     def projectors(self) -> list[Rows]:
         """Onto the slowest wave, the fastest, and the rest if there are any."""
+        if self.n == 1:
+            return [[[ONE]]]
         indices = range(self.n)
         found: list[Rows] = []
         for root in self._extremes[0]:

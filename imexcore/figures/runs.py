@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib import animation, colormaps
 from matplotlib.figure import Figure
 
-from imexcore.case.case import read_case
 from imexcore.case.problem import HISTORY, HISTORY_TIME
+from imexcore.case.reading import read_case
 from imexcore.case.stored import spec_of
 from imexcore.config import values as checked
 from imexcore.exceptions import InputError, located

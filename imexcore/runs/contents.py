@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import platform
 from functools import cache
 from importlib.metadata import version
@@ -12,6 +13,7 @@ import numpy as np
 from imexcore import __version__
 from imexcore.case.case import Case
 from imexcore.case.problem import HISTORY, HISTORY_TIME, Problem
+from imexcore.case.spatial import older_spelling
 from imexcore.case.stored import RESTART, sample_names
 from imexcore.config.formula import Formula
 from imexcore.files import source_digest
@@ -118,13 +120,15 @@ def _inputs(case: Case) -> Variables:
 
 def attributes(solution: Solution) -> dict[str, Any]:
     """`case` holds the keys as they were given; the others say what was done."""
-    case = solution.case
+    case, method = solution.case, solution.method
+    older = older_spelling(str(method.get("reconstruction")))
     return {
         "Conventions": "CF-1.10",
         "title": str(case),
         "source": f"imexcore {__version__}",
         "format_version": format_version(case),
         "case": case.text,
+        "method": json.dumps(method),
         "problem": case.problem.name,
         **{f"parameter_{name}": value for name, value in case.problem.parameters if name.isascii()},
         "scheme": case.scheme.name,
@@ -142,14 +146,14 @@ def attributes(solution: Solution) -> dict[str, Any]:
         **({} if case.tolerance is None else {"tolerance": case.tolerance}),
         "time_error": solution.time_error,
         **{f"time_error_{name}": error for name, error in solution.time_errors.items()},
-        "weno": case.weno,
-        "start": case.start,
-        "start_steps": solution.start_steps,
+        "weno": older[0] if older else "none",
+        "start": method.get("start", "none"),
+        "start_steps": method.get("start_steps", 0),
         "snapshots": case.snapshots,
         "diffusion": case.diffusion,
         "dissipation": case.dissipation,
-        "rusanov": solution.rusanov,
-        "linearize": "always" if solution.linearized else "never",
+        "rusanov": method.get("rusanov", "paper"),
+        "linearize": method.get("linearize", "always" if solution.additive else "never"),
         **({"first_choice": solution.first_choice} if solution.first_choice else {}),
         "warnings": "; ".join(solution.warnings) or "none",
         **{f"{name}_version": number for name, number in versions().items()},

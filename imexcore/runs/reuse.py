@@ -16,6 +16,7 @@ import numpy as np
 
 from imexcore import netcdf, seal
 from imexcore.case.case import Case
+from imexcore.case.catalogue import scheme_key
 from imexcore.case.initial import initial_data
 from imexcore.case.problem import HISTORY
 from imexcore.files import digest
@@ -93,12 +94,10 @@ def take_over(case: Case, path: str) -> Solution | None:
         _values(case, {name: q.data for name, q in stored.items()}),
         int(described["steps"]),
         () if described["warnings"] == "none" else (described["warnings"],),
-        described["start_steps"],
-        described["rusanov"],
+        json.loads(described["method"]) | {"scheme": scheme_key(case.scheme)},
         errors,
         described["time_error"],
         int(described["evaluations"]),
-        described["linearize"] == "always",
         donor.first_choice,
         described.get("splitting", ""),
     )

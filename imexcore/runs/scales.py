@@ -45,7 +45,7 @@ def _rounded(case: Case) -> tuple[float, float]:
 
 def additive_splitting(case: Case) -> str:
     try:
-        return choose_splitting(case)
+        return choose_splitting(case)[0]
     except InputError:  # the run itself will say what is wrong
         return ""
 

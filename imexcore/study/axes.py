@@ -8,9 +8,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from imexcore.case.case import CASE_KEYS, READERS, continuing, known_keys, read_dt
+from imexcore.case.case import CASE_KEYS
 from imexcore.case.catalogue import read_scheme
-from imexcore.case.problem import MODEL_KEYS, Problem, read_problem
+from imexcore.case.model_keys import MODEL_KEYS
+from imexcore.case.problem import Problem, read_problem
+from imexcore.case.reading import READERS, continuing, known_keys, read_dt
 from imexcore.case.restart import read_restart
 from imexcore.case.schemes import Scheme
 from imexcore.case.velocities import RULES
@@ -19,24 +21,23 @@ from imexcore.config.formula import parse_formula
 from imexcore.data.samples import is_data, read_samples
 from imexcore.exceptions import InputError, located
 from imexcore.study.cells import Label
+from imexcore.study.keys import CELL_KEYS, REFERENCES
 from imexcore.study.listed import Listed, read_cases
 from imexcore.study.spans import is_span, read_span
 
-#: Keys that belong to a cell of the table, and not to its case.
-CELL_KEYS = ("reference", "expected_order")
-REFERENCES = ("auto", "exact", "independent", "successive", "finest", "none")
 _COLUMNS = (
     *("variable", "rate", "status", "step", "steps", "reason", "case", "file", "warnings"),
     *("time_error", "evaluations"),
 )
-_NEVER_SWEPT = ("parameters", "exact", "ladder", "times", "positive", "save", *CELL_KEYS)
+_KINDS = {name: key.kind for name, key in (CASE_KEYS | MODEL_KEYS | CELL_KEYS).items()}
+_NEVER_SWEPT = tuple(name for name, kind in _KINDS.items() if kind.swept == "never")
 #: These are checked only with their problem, and are labelled by their text.
 _STRUCTURED = (
     *("domain", "boundary", "parameters", "exact", "ladder", "times", "positive", "reference"),
     *("define", "conserved", "relaxing", "velocities", "moments", "manufactured"),
     "quantities",
 )
-WHOLE_KEYS = ("points", "velocities", "snapshots", "start_steps", "start_substeps", "space_order")
+WHOLE_KEYS = tuple(name for name, kind in _KINDS.items() if kind.whole)
 UNSET = -1  # the position of a key that a combination leaves to its default
 
 
@@ -315,9 +316,13 @@ def read_setting(key: str, value: Any, own: Definitions, parameters: Collection[
     if key == "points" and isinstance(value, Mapping):
         READERS[key](value)
         return Setting(json.dumps(value), value)
+    if key == "from_ladder":
+        return Setting(json.dumps(value), value)
     if key in READERS:
         value = READERS[key](value)
-        return Setting("default" if value is None else value, value)
+        value = "auto" if value == "" else value
+        label = str(value).lower() if isinstance(value, bool) else value
+        return Setting("default" if value is None else label, value)
     if key in ("u0", "v0") and is_data(value):
         return Setting(
             f"data {value}" if isinstance(value, str) else json.dumps(value),

@@ -6,12 +6,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from imexcore.case.case import CASE_KEYS, GRADED_STEPS, Case, read_case, refined_start
+from imexcore.case.case import CASE_KEYS, GRADED_STEPS, Case, refined_start
 from imexcore.case.problem import Problem
+from imexcore.case.reading import read_case
 from imexcore.case.schemes import Spectral
 from imexcore.exceptions import InputError, located
-from imexcore.study.axes import CELL_KEYS, WHOLE_KEYS, Axes
+from imexcore.study.axes import WHOLE_KEYS, Axes
 from imexcore.study.cells import Cell, Label, Ladder
+from imexcore.study.keys import CELL_KEYS
 from imexcore.study.layout import Settings
 from imexcore.study.published import Published, read_published
 
@@ -24,8 +26,10 @@ FAR = 10
 class Builder:
     """Makes ladders, and reads each variant of a problem and each reference only once."""
 
-    def __init__(self, axes: Axes, names: tuple[str, ...], along: tuple[str, ...]) -> None:
-        self.axes, self.names, self.along = axes, names, along
+    def __init__(
+        self, axes: Axes, names: tuple[str, ...], along: tuple[str, ...], always_graded: bool
+    ) -> None:
+        self.axes, self.names, self.along, self.always_graded = axes, names, along, always_graded
         self.problems: dict[tuple[Any, ...], Problem] = {}
         self.references: dict[tuple[Any, ...], Case] = {}
         self.files: dict[tuple[Any, ...], Published] = {}
@@ -57,7 +61,9 @@ class Builder:
         variant = tuple((k, settings[k].label) for k in spec if k == "problem" or k not in own)
         if variant in self.problems:
             spec = {key: spec[key] for key in own} | {"problem": self.problems[variant]}
-        case = read_case(spec, self.axes.own.folder)
+        case = read_case(
+            {"start": "graded"} | spec if self.always_graded else spec, self.axes.own.folder
+        )
         self.problems[variant] = case.problem
         return case
 
@@ -156,6 +162,6 @@ def _ladder(cells: list[Cell]) -> Ladder:
 
 
 def _with_refined_start(case: Case, refinement: float) -> Case:
-    if case.start != "graded" or case.start_steps is not None or refinement <= 1:
+    if case.actual_start != "graded" or case.start_steps is not None or refinement <= 1:
         return case
     return replace(case, start_steps=refined_start(refinement))

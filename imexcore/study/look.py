@@ -10,7 +10,6 @@ from imexcore.config import values
 from imexcore.exceptions import InputError, located
 
 NORMS = ("l1", "l2", "linf")
-KEYS = ("table", "figures")
 
 
 def read_norm(value: Any) -> str:

@@ -7,7 +7,7 @@ import pickle
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import nullcontext
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,12 +20,11 @@ from imexcore.study import look
 from imexcore.study.axes import Axes, Definitions, read_axes
 from imexcore.study.cells import FIXED_AXES
 from imexcore.study.expansion import RESOLUTIONS
+from imexcore.study.keys import LOOKS, OPTIONS, RULES
 from imexcore.study.layout import keys_along
 from imexcore.study.study import Study
 
 FORMAT_VERSION = 1
-OPTIONS = ("description", "refine", "norm", "outputs", "expect_failures", "on_demand", "batch_size")
-RULES = ("exclude", "override")
 DEFAULT_OUTPUTS = ("table", "convergence", "profiles")
 WORK_OUTPUTS = ("work-steps", "work-evaluations")  # the further defaults when refining a tolerance
 REFINED = {"space-time": "points", "time": "dt"}  # other words for two values of `refine`
@@ -109,7 +108,7 @@ def _known_keys(
     given = {**spec, **changes}
     needed = ("problem", "restart") if "problem" in given else ("cases", "restart")
     problem = {key: given[key] for key in needed if key in given}
-    return (*read_axes(problem, own, ()).known, *OPTIONS, *RULES, *look.KEYS, "cases")
+    return (*read_axes(problem, own, ()).known, *OPTIONS, *RULES, *LOOKS, "cases")
 
 
 def _refined_axis(refine: Any, axes: Axes) -> str:
@@ -156,14 +155,16 @@ def _read_study(
     if tag := re.search("<.*>", name):
         raise InputError(f"Snakemake would read {tag[0]} in a path as a variable; rename the study")
 
-    def option(key: str, reader: Any, default: Any) -> Any:
+    def option(key: str, default: Any) -> Any:
+        reader = OPTIONS[key].kind.read
+        assert reader is not None
         with located(key):
             return reader(spec[key]) if key in spec else default
 
     # A parameter may be called `table` or `figures`, and is then a number.
-    looks = {k: v for k, v in spec.items() if k in look.KEYS and isinstance(v, Mapping)}
+    looks = {k: v for k, v in spec.items() if k in LOOKS and isinstance(v, Mapping)}
     keys = {k: v for k, v in spec.items() if k not in (*OPTIONS, *RULES, *looks)}
-    axes = read_axes(keys, own, (*OPTIONS, *RULES, *(k for k in look.KEYS if k not in keys)))
+    axes = read_axes(keys, own, (*OPTIONS, *RULES, *(k for k in LOOKS if k not in keys)))
     size = math.prod(len(next(iter(group.values()))) for group in axes.dimensions)
     if size > limits.MAX_RUNS:
         raise InputError(
@@ -177,17 +178,16 @@ def _read_study(
     return Study(
         name=values.name(name),
         file=path,
-        description=option("description", str, ""),
+        description=option("description", ""),
         axes=names,
         along=keys_along(axes, refined),
-        norm=option("norm", partial(values.choice, options=("integral", "coarse-sum")), "integral"),
-        outputs=option(
-            "outputs", lambda value: tuple(map(str, values.as_list(value or []))), outputs
-        ),
+        norm=option("norm", "integral"),
+        outputs=option("outputs", outputs),
         look=look.read_look(looks, names, own.folder),
-        expect_failures=option("expect_failures", values.flag, False),
-        on_demand=option("on_demand", values.flag, False),
-        batch_size=option("batch_size", partial(values.whole, low=1, high=limits.MAX_RUNS), None),
+        expect_failures=option("expect_failures", False),
+        on_demand=option("on_demand", False),
+        batch_size=option("batch_size", None),
+        always_graded=option("always-graded", False),
         definition=definition,
         overrides=overrides,
         keys=axes,

@@ -35,6 +35,7 @@ class Study:
     expect_failures: bool
     on_demand: bool
     batch_size: int | None
+    always_graded: bool
     #: A config that holds just this study, as it was read, with `overrides` applied.
     definition: dict[str, Any]
     overrides: dict[str, Any]
@@ -65,7 +66,7 @@ class Study:
         layout = self.layout
         for count, number in enumerate(map(int, numbers)):
             if count % _FAMILIES_A_BUILDER == 0:
-                builder = Builder(self.keys, self.axes, self.along)
+                builder = Builder(self.keys, self.axes, self.along, self.always_graded)
             with located(self.place):
                 ladders = builder.ladders(layout.combinations(number))
             yield number, ladders

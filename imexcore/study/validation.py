@@ -41,7 +41,12 @@ class Validator:
                     raise InputError(f"{self._where(case)}: {error}") from None
             _check_steps(case)
             if not isinstance(case.scheme, Spectral) and lack_of_a_limit(case.scheme, False):
-                limit_warnings(case, case.scheme, choose_splitting(case))
+                limit_warnings(case, case.scheme, choose_splitting(case)[0])
+            asked = case.numerical_flux, case.front_flux, case.strict
+            if any(asked) and self.is_new(case.equations_key, case.formulation, *asked):
+                from imexcore.solver.planning.plan import check  # which is slow to import
+
+                check(case)
             if case.start == "exact" and self.is_new("start", case.equations_key):
                 exact_start(case)
 

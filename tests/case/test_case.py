@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from imexcore import InputError, NumericsWarning, solve
-from imexcore.case.case import read_case
 from imexcore.case.initial import initial_data
 from imexcore.case.problem import built_in_problems
+from imexcore.case.reading import read_case
 from imexcore.data.grid import grid, transfer
 from imexcore.runs.store import run_path
 

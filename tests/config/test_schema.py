@@ -10,14 +10,11 @@ import yaml
 
 from imexcore import InputError
 from imexcore.case.boundary import VALUED
-from imexcore.case.case import CASE_KEYS
-from imexcore.case.problem import DEFAULT_KEYS, MODEL_KEYS
-from imexcore.cli.catalogue import SCHEMA
-from imexcore.study import look
-from imexcore.study.axes import CELL_KEYS
-from imexcore.study.reading import FILE_KEYS, OPTIONS, RULES, read_studies
+from imexcore.cli import main, manual
+from imexcore.study.reading import FILE_KEYS, read_studies
+from imexcore.study.schema import schema
 
-CONTENT = json.loads(SCHEMA.read_text())
+CONTENT = json.loads(json.dumps(schema()))
 WAVE = "problem: linear-wave\n"
 
 
@@ -28,24 +25,25 @@ def complaints(text):
 
 def test_it_is_a_schema_with_the_keys_of_the_reader():
     jsonschema.Draft7Validator.check_schema(CONTENT)
-    known = CONTENT["definitions"]
-    keys = {*CASE_KEYS, *MODEL_KEYS, *CELL_KEYS}
     assert CONTENT["properties"].keys() == set(FILE_KEYS)
-    assert known["key-types"]["properties"].keys() == keys
-    assert known["study"]["properties"].keys() == {*keys, *OPTIONS, *RULES, *look.KEYS, "cases"}
-    described = {"name", "description", *MODEL_KEYS, *DEFAULT_KEYS}
-    assert known["problem"]["properties"].keys() == described
-    assert known["end"]["anyOf"][1]["properties"].keys() == set(VALUED)
+    assert CONTENT["definitions"]["end"]["anyOf"][-1]["properties"].keys() == set(VALUED)
 
 
-def test_the_reference_of_keys_has_a_row_for_every_key(root):
-    rows = re.findall(r"^\| ([\w, ]+) \|", (root / "config" / "README.md").read_text(), re.M)
-    listed = {key for row in rows for key in row.split(", ")}
-    assert {*CASE_KEYS, *MODEL_KEYS, *CELL_KEYS, *OPTIONS, *RULES} - listed == set()
+def test_the_tables_of_keys_are_those_that_make_keys_writes(root):
+    page = (root / "config" / "README.md").read_text(encoding="utf-8")
+    assert manual.with_tables(page) == page
+    assert manual.with_tables(page.replace("| weno_scale |", "| scale |")) == page
+    assert set(re.findall(r"<!-- keys: (\w+) -->", page)) == manual.TABLES.keys()
+
+
+def test_the_help_lists_the_keys(capsys):
+    with pytest.raises(SystemExit):
+        main(["run", "--help"])
+    assert re.search(r"\n  numerical_flux +the flux at a face: rusanov", capsys.readouterr().out)
 
 
 def test_everything_that_is_shipped_is_valid(root):
-    files = [*(root / "config").glob("*.yaml"), SCHEMA.with_name("starter.yaml")]
+    files = [*(root / "config").glob("*.yaml"), root / "imexcore" / "cli" / "starter.yaml"]
     files.append(root / "tests" / "data" / "format-1" / "sweep.yaml")
     texts = {file.name: file.read_text() for file in files}
     built_in = textwrap.indent((root / "imexcore" / "case" / "problems.yaml").read_text(), "  ")
@@ -70,6 +68,8 @@ def test_everything_that_is_shipped_is_valid(root):
         WAVE + "gamma: {normal: [1, 0.1], samples: 4, seed: 1}\nquantities: {mass: total(u)}",
         WAVE + "cases: [{gamma: 2, epsilon: 1}]\nreference: {file: a.csv, x: a, variable: {u: b}}",
         WAVE + "table: {rows: [scheme], norm: linf}\nfigures: {style: ggplot, variables: u}",
+        WAVE + "reconstruction: [MC, weno5-z, {limiter: 'max(0, min(1, r))'}]\nstrict: true",
+        WAVE + "numerical_flux: [rusanov, Roe]\nfronts: [always, never]",
         "problem: slab\nboundary: [[vacuum, {inflow: {g: 1}}]]",
     ],
 )
@@ -88,6 +88,9 @@ def test_both_accept(config, systems, tmp_path, body):
         WAVE + "epsilon: []",
         WAVE + "tolerance: 0.5",
         WAVE + "start: rk4",
+        WAVE + "reconstruction: weno4",
+        WAVE + "reconstruction: {limit: r}",
+        WAVE + "numerical_flux: upwind",
         WAVE + "epsilon: {from: 1, to: 2}",
         WAVE + "gamma: {uniform: [1, 2]}",
         WAVE + "table: {row: scheme}",

@@ -20,7 +20,6 @@ ENDS.smooth: solver/test_ends.py::test_the_mass_changes_by_the_flux_put_in
 FRONT.fan: solver/test_shocks.py::test_a_riemann_problem_is_sharp_and_has_no_wiggles
 FRONT.flat: solver/test_shocks.py::test_a_riemann_problem_is_sharp_and_has_no_wiggles
 FRONT.jump: solver/test_shocks.py::test_a_riemann_problem_is_sharp_and_has_no_wiggles
-FRONT.rough: solver/test_shocks.py::test_random_fluxes_give_the_entropy_solution_more_sharply_than_godunov
 FRONT.sound: hunt/test_hunt.py::test_random_problems_come_out_right
 JUMPS.driven_kink: heuristics/test_needed.py::test_a_driven_flux_is_the_same_in_two_layers
 JUMPS.share: solver/test_hard_inputs.py::test_two_layers_carry_one_flux

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from imexcore import RunError, solve
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 from imexcore.solver.analysis.stability import Analysis
 from imexcore.solver.core.state import FRONTS
 from imexcore.solver.planning import integrate
@@ -59,7 +59,7 @@ def test_the_faint_tail_of_a_pulse_at_an_end_is_no_front(calls):
     passes = calls(integrate, "make_pass")
     problem = law(0.1, flux="u^2/2", initial="1 + exp(-100*(x - 0.4)^2)/10")
     solve(problem=problem | {"boundary": "dirichlet"}, points=64)
-    assert not passes[-1][1].stepper.scalars[FRONTS]
+    assert not passes[-1][0].stepper.scalars[FRONTS]
 
 
 def test_given_ends_stay_accurate_at_a_courant_number_of_one():
@@ -100,7 +100,7 @@ def test_a_growing_source_drives_each_point_to_its_nearer_equilibrium():
 
 def test_a_front_of_sound_that_decays_at_once_sets_no_step():
     case = read_case({"problem": "rw-riemann", "epsilon": 1e-3})
-    assert integrate._Run(case, case.scheme).steps() < 200
+    assert integrate.first_plan(case).steps < 200
 
 
 def test_a_relaxing_unknown_that_grows_a_little_needs_no_new_analysis(calls):

@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 import imexcore
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 from imexcore.case.schemes import Multistep
 from imexcore.memo import kept_on
 from imexcore.reference.exact import exact_solution

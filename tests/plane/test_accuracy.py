@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from imexcore import solve
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 from imexcore.reference.exact import exact_solution
 
 pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from imexcore import solve
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 from imexcore.reference import ganapol
 from imexcore.reference.catalogue import known_solution
 

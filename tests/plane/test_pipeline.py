@@ -10,7 +10,7 @@ import xarray as xr
 
 import imexcore
 from imexcore import InputError, solve
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 from imexcore.runs.execute import checkpoints_of
 from imexcore.solver.planning.integrate import integrate
 from imexcore.solver.runtime import passes

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 from imexcore import solve
-from imexcore.case.case import read_case
 from imexcore.case.catalogue import DESIGN_ORDER
+from imexcore.case.reading import read_case
 from imexcore.exceptions import NumericsWarning
 from imexcore.reference.catalogue import known_solution
 from imexcore.tables.orders import TOLERANCE

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 from imexcore.exceptions import InputError
 from imexcore.reference import euler, ganapol
 from imexcore.reference.catalogue import known_solution

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 
 from imexcore import solve
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 from imexcore.figures.distribution import distribution
 
 

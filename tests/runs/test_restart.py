@@ -6,7 +6,7 @@ import xarray as xr
 
 import imexcore
 from imexcore import solve
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 from imexcore.runs import store
 from imexcore.solver.planning.integrate import integrate
 

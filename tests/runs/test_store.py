@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import imexcore
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 from imexcore.files import code_digest
 from imexcore.runs import store
 from imexcore.runs.execute import compute_run

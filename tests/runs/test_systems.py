@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import imexcore
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 from imexcore.runs import cost, store
 from imexcore.solver.planning.integrate import integrate
 

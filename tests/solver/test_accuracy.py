@@ -7,8 +7,8 @@ import pytest
 import scipy.linalg
 
 from imexcore import solve
-from imexcore.case.case import read_case
 from imexcore.case.catalogue import DESIGN_ORDER, SCHEMES
+from imexcore.case.reading import read_case
 from imexcore.case.schemes import Multistep
 from imexcore.reference.exact import exact_solution
 from tests.hunt.draws import WITH_A_LIMIT

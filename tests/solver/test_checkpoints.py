@@ -8,7 +8,7 @@ from itertools import count
 
 import pytest
 
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 from imexcore.runs.dataset import as_dataset
 from imexcore.runs.execute import checkpoints_of
 from imexcore.solver.planning.integrate import integrate

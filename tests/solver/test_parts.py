@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 from imexcore import InputError, solve
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 from imexcore.reference.exact import exact_solution
 from imexcore.solver.analysis.stability import find_growth
 from imexcore.solver.core.kernels import SOURCES
-from imexcore.solver.parts.space import dissipation as fluxes
+from imexcore.solver.parts.space import dissipation
 from imexcore.solver.parts.time.stages import stages_of
-from imexcore.solver.planning.integrate import _Run
+from imexcore.solver.planning.integrate import _Run, first_plan
+from imexcore.solver.runtime.passes import Host
 
 VARYING = {
     "p": "u + u^3/3",
@@ -68,10 +69,10 @@ def predicted_and_observed_growth(h, **keys):
     problem = {"f": "u/2", "u0": data[0], "v0": data[1], "source": "-u/9"}
     keys |= {"problem": problem, "weno": "linear", "epsilon": 0.3, "dt": h, "final_time": 60 * h}
     case = read_case(keys | {"start": "rk3", "snapshots": 7})
-    run = _Run(case, case.scheme)
+    run = _Run(first_plan(case), Host(lambda _: None), print)
     xi, growth = 2 * np.pi * np.arange(1, 13) / 24, np.zeros(12)
-    find_growth(run.analysis.frozen, stages_of(case.scheme), xi, h, case.dx, 0, 20, growth)
-    fields = np.array([q[-3:, :, 0] for q in run.fixed(60).results.values()])
+    find_growth(run.plan.analysis.frozen, stages_of(case.scheme), xi, h, case.dx, 0, 20, growth)
+    fields = np.array([q[-3:, :, 0] for q in run.take(60).results.values()])
     sizes = abs(np.fft.rfft(fields))[..., 1 + growth.argmax()].sum(axis=0)
     return growth.max(), np.log(sizes[2] / sizes[0]) / 20
 
@@ -93,15 +94,15 @@ def test_the_analysis_predicts_how_fast_an_unstable_run_grows(monkeypatch, h, ke
     assert observed == pytest.approx(predicted, rel=0.06)
 
 
-def test_a_new_numerical_flux_reaches_the_analysis_by_itself(monkeypatch):
-    class Heavy(fluxes.PaperRusanov):
+def test_a_new_dissipation_reaches_the_analysis_by_itself(monkeypatch):
+    class Heavy(dissipation.PaperRusanov):
         def speeds(self, waves):
             on_u, on_v = super().speeds(waves)
             return 20 * on_u, on_v
 
     monkeypatch.setattr("imexcore.solver.planning.integrate.VERDICT.blow_up", 1e150)
     assert predicted_and_observed_growth(0.002, rusanov="paper")[0] == 0
-    monkeypatch.setitem(fluxes.FLUXES, "weighted", Heavy())
+    monkeypatch.setitem(dissipation.DISSIPATIONS, "weighted", Heavy())
     predicted, observed = predicted_and_observed_growth(0.002, rusanov="weighted")
     assert predicted > 0.05
     assert observed == pytest.approx(predicted, rel=0.06)

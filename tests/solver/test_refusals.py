@@ -3,8 +3,8 @@
 import pytest
 
 from imexcore import InputError, solve
-from imexcore.case.case import read_case
 from imexcore.case.initial import initial_data
+from imexcore.case.reading import read_case
 
 
 def pair(**changes):

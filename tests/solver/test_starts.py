@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 from imexcore import InputError, solve
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 
 #: The start covers the whole of this run.
 START = {"problem": "linear-wave", "dt": 1e-3, "final_time": 4e-3, "start_steps": 4, "points": 32}

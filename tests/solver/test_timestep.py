@@ -7,8 +7,8 @@ from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 from imexcore import NumericsWarning, RunError, solve
-from imexcore.case.case import read_case
 from imexcore.case.catalogue import SCHEMES
+from imexcore.case.reading import read_case
 from imexcore.case.schemes import Multistep
 from imexcore.reference.exact import exact_solution
 from tests.hunt.draws import WITH_A_LIMIT

@@ -17,7 +17,7 @@ SMALL = "problem: linear-wave\nepsilon: [1, 0.5, 0.1]\npoints: [16, 32]\noutputs
 #: The command line, but its third run takes hours, so that a signal is sure to find it solving.
 STALLS = """
 import itertools, pathlib, sys
-from imexcore.case.case import read_case
+from imexcore.case.reading import read_case
 from imexcore.cli import main
 from imexcore.pipeline import solving as sweep
 

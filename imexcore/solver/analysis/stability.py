@@ -27,8 +27,8 @@ from imexcore.memo import kept_on
 from imexcore.solver.analysis.diagonal import on_the_plane
 from imexcore.solver.analysis.states import States, sampled, with_slopes
 from imexcore.solver.analysis.symbol import symbol_address
-from imexcore.solver.analysis.waves import Waves
-from imexcore.solver.assembly.method import method_of
+from imexcore.solver.analysis.waves import WholeSystem
+from imexcore.solver.assembly.method import Method
 from imexcore.solver.core.kernels import address, counted, function
 from imexcore.solver.core.settings import AUTOMATIC
 from imexcore.solver.core.state import FROZEN, PAIR
@@ -170,16 +170,10 @@ def find_growth(
 class Analysis:
     """Linear stability of a case's discretisation over a sample of states."""
 
-    def __init__(self, case: Case, initial: Initial, states: States, rusanov: str) -> None:
-        self.case, self.initial, self.states, self.rusanov = case, initial, states, rusanov
-        settings = (
-            case.linearize != "never",
-            case.formulation,
-            case.diffusion,
-            case.dissipation,
-            case.space_order,
-        )
-        found = kept_on(states.memo, (*settings, rusanov), self._freeze)
+    def __init__(self, case: Case, initial: Initial, states: States, method: Method) -> None:
+        self.case, self.initial, self.states, self.method = case, initial, states, method.linear
+        key = case.linearize != "never", case.dissipation, self.method
+        found = kept_on(states.memo, key, self._freeze)
         #: `sound` is the fastest wave, and `free_path` the farthest that one gets before it decays.
         self.frozen, self.speed, self.rate, self.sound, self.free_path, self.names = found[:6]
         self.along: list[tuple[np.ndarray, float]] = found[6]  # the pairs and speed of each axis
@@ -208,7 +202,7 @@ class Analysis:
             if impedance or not system.cross_ends:
                 sound = max(sound, impedance / e if e else math.inf)
             free_path = max(free_path, impedance / sigma if sigma > 0 else math.inf)
-        pressed = method_of(case, self.rusanov).splitting.implicit_pressure
+        pressed = self.method.splitting.implicit_pressure
         if pressed and any(end.kind == "open" for end in system.all_ends):
             at_ends = frozen.copy()
             for name in ("e", "pressure", "push", "carry"):
@@ -222,7 +216,7 @@ class Analysis:
         self, system: System, rows: list[list[float]], speed: float
     ) -> tuple[np.ndarray, float]:
         """The frozen pairs of one axis, and the speed for its Courant number."""
-        case, method = self.case, method_of(self.case, self.rusanov).along(system.axis)
+        case, method = self.case, self.method.along(system.axis)
         compiled = symbol_address(method, kinetic=system.velocity is not None)
         lasting = [
             math.sqrt(p / e)
@@ -251,7 +245,7 @@ class Analysis:
 
     def including(self, grid: Initial, level: dict[str, np.ndarray], t: float) -> Analysis:
         states = self.states.including(grid.at, with_slopes(self.case, grid.at | level | {"t": t}))
-        return Analysis(self.case, self.initial, states, self.rusanov)
+        return Analysis(self.case, self.initial, states, self.method)
 
     @property
     def relaxing(self) -> np.ndarray:
@@ -276,15 +270,15 @@ class Analysis:
         return not find_growth(self.frozen, stages, xi, h, dx, slack, 0, xi)
 
     @property
-    def waves(self) -> Waves | None:
+    def waves(self) -> WholeSystem | None:
         """The analysis of the whole system, where the explicit part alone does not tell."""
         partition = partition_of(self.case)
         if not (partition and partition.spatial) or partition.explicit.velocity is not None:
             return None
-        at, reach = self.initial.at | self.states.sample, (self.case.space_order + 1) // 2
+        at = self.initial.at | self.states.sample
         ratios = [self.initial.grid.spacings[0] / dx for dx in self.initial.grid.spacings]
-        arguments = partition, at, reach, self.case.dissipation, ratios
-        return kept_on(self.memo, Waves, lambda: Waves(*arguments))
+        arguments = partition, at, self.method, self.case.dissipation, ratios
+        return kept_on(self.memo, WholeSystem, lambda: WholeSystem(*arguments))
 
     def growth(self, scheme: Scheme, h: float) -> np.ndarray:
         """The logarithm of each mode's growth in a step of h; zero where there is none."""

@@ -12,7 +12,6 @@ gives the 2×2 matrix by which one past level enters the new one. That is compil
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cache
 
 from imexcore.codegen import fourier
@@ -127,5 +126,5 @@ def _compiled(method: Method, kinetic: bool) -> Library:
 
 
 def symbol_address(method: Method, kinetic: bool) -> int:
-    linear = replace(method, reconstruction=method.reconstruction.linearized)
-    return _compiled(linear, kinetic).addresses["symbol"]
+    """The method must be `linear`."""
+    return _compiled(method, kinetic).addresses["symbol"]

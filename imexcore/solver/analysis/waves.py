@@ -18,8 +18,9 @@ from imexcore.codegen.loops import Place, cell, shift
 from imexcore.equations.derivatives import first_order, second_order, with_viscous_sources
 from imexcore.equations.partition import VANISHING, Partition
 from imexcore.equations.system import Equation
-from imexcore.solver.parts.space.reconstruction import LinearUpwind, edges
-from imexcore.solver.parts.space.stencils import Central, across
+from imexcore.solver.assembly.method import Method
+from imexcore.solver.parts.space.reconstruction import edges
+from imexcore.solver.parts.space.stencils import across
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import evaluate
 from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol, unmarked, walk
@@ -29,11 +30,11 @@ _DIRECTIONS = (1, 0), (0, 1), (1, 1), (1, -1)  # of the modes on a plane
 
 
 @cache
-def _stencils(reach: int) -> list[Expr]:
+def _stencils(method: Method) -> list[Expr]:
     """Δx ∂x over i, -Δx² ∂xx, and the dissipation at the speed 1, as formulas in ξ."""
-    rows, q, central = fourier.Rows(), cell(Place(0, None), False), Central(reach)
+    rows, q, central = fourier.Rows(), cell(Place(0, None), False), method.central
     rows[q] = fourier.amplitude("q")
-    left, right = edges(LinearUpwind(2 * reach - 1), q, ONE)
+    left, right = edges(method.reconstruction, q, ONE)
     faces = (
         central.value(q),
         central.gradient(central.diffusion_weights(ONE), q),
@@ -70,12 +71,12 @@ def _roots(partition: Partition) -> tuple[Expr, ...]:
     return tuple(substitute(q, slopes) for q in found)
 
 
-class Waves:
+class WholeSystem:
     def __init__(
         self,
         partition: Partition,
         at: Mapping[str, Any],
-        reach: int,
+        method: Method,
         dissipation: float,
         ratios: Sequence[float],
     ) -> None:
@@ -106,7 +107,7 @@ class Waves:
             np.maximum(table[0, ..., -2], VANISHING)[:, None, :, None] * np.eye(n) * ~self.bound
         )
         damped = dissipation * speed[..., None] * table[..., -1]
-        self.damping, self.reach = damped[:, :, None, :, None] * np.eye(n), reach
+        self.damping, self.method = damped[:, :, None, :, None] * np.eye(n), method
 
     def _symbols(self, xi: np.ndarray, dx: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """e times the explicit rate, the implicit terms, and the dissipation.
@@ -117,7 +118,7 @@ class Waves:
         explicit: Any = 0
         implicit = dissipation = explicit
         stencils = [
-            [q[:, None, None] for q in evaluate(_stencils(self.reach), {"ξ": modes.ravel()})]
+            [q[:, None, None] for q in evaluate(_stencils(self.method), {"ξ": modes.ravel()})]
             for modes in directions[..., None] * np.minimum(xi, 3.0)
         ]
         slopes = [

@@ -20,7 +20,7 @@ from imexcore.solver.assembly.method import Method
 from imexcore.solver.core import state
 from imexcore.solver.core.memory import DURATION, DX, H_GAMMA, TINY, H, Memory, turned
 from imexcore.solver.parts.space.boundaries import Open, boundary
-from imexcore.solver.parts.space.dissipation import Waves
+from imexcore.solver.parts.space.dissipation import Speeds
 from imexcore.solver.parts.space.stencils import across
 from imexcore.symbolic.evaluation import D_DX
 from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, total, unmarked, where
@@ -257,8 +257,8 @@ class Discretization:
         self.first_speed = memory.scalar("first speed")
         self.carry = [held("carry", q) for q in speeds.carry(split, node.d, node.k)]
 
-    def waves(self, drift: Expr, sound_squared: Expr, carry: Sequence[Expr]) -> Waves:
+    def waves(self, drift: Expr, sound_squared: Expr, carry: Sequence[Expr]) -> Speeds:
         """From these speeds at the faces."""
         theta = [self.coefficients.face.theta(j) for j in range(len(carry))]
         shared = carry[0] if carry and self.split.system.velocity is None else ZERO
-        return Waves(drift, sound_squared, carry, theta, shared)
+        return Speeds(drift, sound_squared, carry, theta, shared)

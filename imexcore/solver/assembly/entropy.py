@@ -1,58 +1,42 @@
-"""More dissipation at a shock across which a flux is neither convex nor concave.
+"""Fall back to first order at a shock across which a flux is neither convex nor concave.
 
-The speeds of a face's two neighbours then say nothing about the states between them, and WENO can
-settle on a weak solution that is not the entropy solution. As Qiu and Shu (2008) propose, such a
-face falls back to first order. Smooth solutions and convex fluxes are left alone. This serves
-systems and pressures; fronts.py has a sharper flux for a scalar law.
+This serves what is reconstructed by components. The two neighbours of such a face say nothing about
+the speeds between them, so it is damped at the largest speed that was sampled.
 """
 
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from functools import partial
 
 from imexcore.codegen.loops import past
 from imexcore.equations import speeds
 from imexcore.equations.split import is_curved
 from imexcore.solver.assembly.discretization import Discretization
-from imexcore.solver.core.memory import TINY
-from imexcore.solver.core.settings import FRONT
-from imexcore.solver.parts.space import stencils
-from imexcore.solver.parts.space.riemann import SAMPLES, turns
-from imexcore.symbolic.expr import ZERO, Expr, largest, rarely, smallest, where
+from imexcore.solver.core.memory import POINTS, TINY
+from imexcore.solver.parts.space.riemann import inflected
+from imexcore.symbolic.expr import ZERO, Expr, largest, rarely, where
 
 
-@dataclass(frozen=True)
-class Fallback:
-    """At each face: the largest drift between its states, and the weight of first order."""
+def fallback(parts: Discretization, upwinded: Collection[int]) -> Expr:
+    """The speed at each face that falls back, and 0 at the others.
 
-    drift: Expr = ZERO
-    weight: Expr = ZERO
-
-
-def fallback(parts: Discretization, upwinded: Collection[int]) -> Fallback:
-    """It looks at each entry of the Jacobians that is a nonlinear function of one unknown."""
-    split, memory = parts.split, parts.memory
+    It looks at each entry of the Jacobians that is a nonlinear function of one unknown. The scalar
+    laws that are `upwinded` have Godunov's flux instead.
+    """
+    split, found = parts.split, ZERO
     entries = [q for i, row in enumerate(parts.drift_matrix) if i not in upwinded for q in row]
-    if parts.method.flux.acoustic:
+    if parts.method.dissipation.acoustic:
         entries += [q for row in speeds.jacobian(split.p, split.u) for q in row]
-    drift = weight = ZERO
     for u in split.u:
+
+        def at(q: Expr, state: Expr, u: Expr = u) -> Expr:
+            return parts.memory.lower(q, 1, {u: state})
+
         others = [other.data for other in split.u if other is not u]
-        curved = [q for q in entries if is_curved(q, u) and not (q.uses(*others) or q.wide)]
-        if not curved:
-            continue
-        nodes = stencils.around(past(memory.unknowns[u], 1))
-        low, high = smallest(*nodes), largest(*nodes)
-        states = [{u: low + share * (high - low)} for share in SAMPLES]
-        turned = largest(*(turns([memory.lower(q, 1, at) for at in states]) for q in curved))
-        radius = speeds.radius(parts.drift_matrix)
-        fastest = largest(*(memory.lower(radius, 1, at) for at in states))
-        field = parts.fields.of[u]
-        bend = largest(*(abs(stencils.fourth_difference(nodes[k:])) for k in range(2)))
-        rough = bend / (high - low + 1e-4 * (field.high + field.minus_low) + TINY)
-        excess = rough * (1 / FRONT.rough) - 1
-        turning = rarely(excess > 0, where(turned, fastest + TINY, 0), 0)
-        drift = largest(drift, turning)
-        weight = largest(weight, where(turning, smallest(excess, 1), 0))
-    return Fallback(drift, weight)
+        if curved := [q for q in entries if is_curved(q, u) and not (q.uses(*others) or q.wide)]:
+            field, sampled = parts.fields.of[u], [partial(at, q) for q in curved]
+            steep, turns, states = inflected(sampled, past(field.node, 1), 2 * field.scale, POINTS)
+            fastest = largest(*(at(speeds.radius(parts.drift_matrix), q) for q in states))
+            found = largest(found, rarely(steep, where(turns, fastest + TINY, 0), 0))
+    return found

@@ -1,38 +1,34 @@
-"""The flux once a run has a front: each wave is reconstructed by itself, and damped at its own
-speed.
+"""The explicit flux of the conserved unknowns as a face flux, and the sensor that turns it on.
 
-It replaces what the reconstruction by components gives for the explicit flux of transport.py. That
-happens from the first level on at which some unknown jumps at a face, or an end is rough. Until
+It replaces what the reconstruction by components gives for the flux of transport.py. By default
+that happens from the first level at which an unknown jumps at a face, or an end is rough. Until
 then none of these loops run.
-
-The flux is that of Jiang and Shu (1996): local Lax-Friedrichs splitting in each characteristic
-field. It is written as a central flux plus corrections, after Jiang and Wu (1999), so approximate
-eigenvectors cost no order. It reads only the steps of the flux between nodes, to which a
-non-conservative product adds its integral over each step.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
 from imexcore.codegen.loops import FACES, ONCE, Loop, only_when, scalar, shift
 from imexcore.equations import speeds
 from imexcore.equations.admissible import divisors
-from imexcore.equations.characteristics import Waves, eigenvectors
-from imexcore.equations.speeds import Rows
+from imexcore.equations.characteristics import Waves
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.ends import EndValues
 from imexcore.solver.assembly.gradients import Gradients
 from imexcore.solver.assembly.transport import Transport
 from imexcore.solver.core import state
-from imexcore.solver.core.memory import DURATION, DX, FRONTS, GIVEN, TINY
+from imexcore.solver.core.interfaces import Law
+from imexcore.solver.core.memory import DURATION, DX, FRONTS, GIVEN, POINTS, TINY
 from imexcore.solver.core.settings import ENDS, FRONT
-from imexcore.solver.parts.space import dissipation as fluxes
+from imexcore.solver.parts.fluxes import numerical_flux
 from imexcore.solver.parts.space import riemann, stencils
 from imexcore.solver.parts.space.boundaries import Boundary, Open, fill, is_smooth
-from imexcore.solver.parts.space.reconstruction import AT_FRONTS, Reconstruction
+from imexcore.solver.parts.space.dissipation import faster
+from imexcore.solver.parts.space.face_flux import FaceFlux, Stencil
+from imexcore.solver.parts.space.reconstruction import SHARP
 from imexcore.symbolic.expr import (
     ONE,
     ZERO,
@@ -46,70 +42,27 @@ from imexcore.symbolic.expr import (
     where,
 )
 
-DISSIPATION = scalar(state.DISSIPATION)
+_RUSANOV, _ROE_LF = map(numerical_flux, ("rusanov", "roe-lf"))
 _OVER_A_STEP = [q / 1440 for q in (11, -93, 802, 802, -93, 11)]  # the mean, from six nodes
 Stores = dict[Expr, Expr]
-
-
-def needed_groups(transport: Transport) -> list[list[int]]:
-    """A convex scalar law between ends without values does as well without."""
-    parts = transport.parts
-    given = any(side.end.kind == "open" for side in parts.sides)
-    nonlinear = parts.method.reconstruction != parts.method.reconstruction.linearized
-
-    def is_hard(i: int) -> bool:
-        return transport.is_curved(i) or any(q is not ZERO for q in parts.split.products[i])
-
-    return [
-        group
-        for group in transport.groups
-        if given or (nonlinear and (len(group) > 1 or is_hard(group[0])))
-    ]
-
-
-def _steps(q: Expr) -> list[Expr]:
-    """The five steps between the nodes round a face."""
-    return [shift(q, k) - shift(q, k - 1) for k in range(-2, 3)]
-
-
-def _bend(steps: Sequence[Expr]) -> Expr:
-    """The larger fourth difference round a face."""
-    return largest(*(abs(dot((1, -3, 3, -1), steps[k : k + 4])) for k in range(2)))
-
-
-def _correction(
-    method: Reconstruction, flux: Sequence[Expr], u: Sequence[Expr], speed: Expr
-) -> Expr:
-    """What upwinding adds to one field's central flux, from the steps of its flux and its value."""
-    damping = [DISSIPATION * speed * q for q in u]
-    rightwards = [0.5 * (f + q) for f, q in zip(flux[:4], damping, strict=False)]
-    leftwards = [0.5 * (f - q) for f, q in zip(flux[1:], damping[1:], strict=True)]
-    weight = 1 / (total(map(abs, [*rightwards, *leftwards])) + 1e-150) ** 2
-    rises = method.rises(rightwards, weight)[1] - method.rises(leftwards, weight)[0]
-    return rises - 0.5 * damping[2] + (flux[3] - flux[1]) * (1 / 12)
-
-
-def _damping_speed(wave: int, at_face: Expr, at_nodes: Expr) -> Expr:
-    """Roe's, but that of the faster neighbour at a sonic point, or where an outer wave steepens."""
-    nearby = fluxes.faster(abs(at_nodes))
-    spreading = shift(at_nodes, -1) < at_nodes if wave < 2 else ONE
-    return where(spreading * (nearby < FRONT.fan * abs(at_face)), abs(at_face), nearby)
 
 
 class Fronts:
     def __init__(self, parts: Discretization, transport: Transport, ends: list[EndValues]) -> None:
         self.parts, self.transport, self.memory = parts, transport, parts.memory
         self.ends = {end.side.index: end for end in ends}
-        self.groups = needed_groups(transport)
-        self.laws = [group[0] for group in self.groups if len(group) == 1]
+        upwinding = parts.method.upwinding
+        self.face_flux, self.since = upwinding and upwinding.flux, upwinding and upwinding.since
+        self.groups = transport.groups if self.face_flux else []
+        #: Nonzero while the face flux is in use.
+        self.active = ONE if self.since == "the start" else FRONTS
+        #: The scalar laws that need no other fallback at a shock.
+        self.laws = [q[0] for q in self.groups if len(q) == 1 and self.since != "a rough end"]
         self.members = [i for group in self.groups for i in group]
         self.fields = {i: parts.fields.of[parts.split.u[i]] for i in self.members}
         #: Whether the flux is all explicit, so that nothing by components is left in it.
         self.alone = not parts.split.v and len(self.members) == len(parts.split.u)
-        self.by_components = 1 - FRONTS if self.alone else ONE
-        self.linear = parts.method.reconstruction.linearized
-        sharp = parts.method.reconstruction != self.linear
-        self.reconstruction = AT_FRONTS if sharp else self.linear
+        self.by_components = 1 - self.active if self.alone else ONE
         names = {i: parts.split.u[i].data for i in self.members}
         for i in self.members:
             if parts.face_fluxes[i] is ZERO:
@@ -135,19 +88,25 @@ class Fronts:
         }
 
     def watch(self, stores: Stores) -> tuple[Stores, Loop]:
-        """Maxima to take where the jumps are stored, and the loop that then looks at them."""
+        """The sensor: maxima to take where the jumps are stored, and a loop that looks at them."""
+        jumps = {i: stores[q.jump] for i, q in self.fields.items() if self.since == "a front"}
+        return self._sensor(jumps)
+
+    def _sensor(self, jumps: dict[int, Expr]) -> tuple[Stores, Loop]:
         maxima, rough = {}, FRONTS
-        for i, field in self.fields.items():
-            maxima[jump := self.memory.scalar(f"largest jump of {field.formula.data}")] = abs(
-                stores[field.jump]
-            )
+        for i, jump in jumps.items():
+            field = self.fields[i]
+            maxima[most := self.memory.scalar(f"largest jump of {field.formula.data}")] = abs(jump)
             fluxes = (
                 abs(self.memory.lower(c)) * self.parts.fields.of[atom].size
                 for c, atom in self.parts.split.F[i]
             )
             rounding = 1e-15 * total(fluxes) * DURATION / DX
-            rough = largest(rough, jump > FRONT.jump * field.scale + rounding)
-        return maxima, Loop({FRONTS: rough} if maxima else {}, ONCE)
+            rough = largest(rough, most > FRONT.jump * field.scale + rounding)
+        since = where(FRONTS, scalar(state.FRONT_TIME), scalar(state.TIMES))
+        return maxima, Loop(
+            {FRONTS: rough, scalar(state.FRONT_TIME): since} if maxima else {}, ONCE
+        )
 
     def after_the_ends(self) -> list[Loop]:
         """A rough end with given values has a front."""
@@ -175,6 +134,9 @@ class Fronts:
         loops += [loop for i in self.members for loop in self._path(i)]
         for group, own in zip(self.groups, sizes, strict=True):
             loops += self._upwind(group, own)
+        if self.since == "the start":  # the limiter still needs to know of a front
+            maxima, verdict = self._sensor({i: stencils.bend(q) / 3 for i, q in self.u.items()})
+            loops += [Loop(over=FACES, maxima=maxima), verdict]
         loops += [loop for side in self.parts.sides for loop in self._at_end(side)]
         sums = {
             self.memory.scalar("moved"): abs(stencils.across(row)) for row in self.result.values()
@@ -183,18 +145,17 @@ class Fronts:
         rate = largest(*(moved / (size + TINY) for moved, size in zip(sums, sizes_of, strict=True)))
         loops += [Loop(sums=sums), Loop({self.rate: rate / DX}, ONCE)]
         if not self.alone:
-            fastest = fluxes.faster(largest(*(abs(q) for own in sizes for q in own)))
+            fastest = faster(largest(*(abs(q) for own in sizes for q in own)))
             loops.append(Loop(self._merged(sources, fastest), FACES))
-        else:
+        elif self.active is not ONE:
             # Rows that are never written take no memory.
             jumps = [field.jump for field in self.fields.values()]
             stale = 1 - equal(total(map(abs, jumps)), 0)
             loops.append(Loop(dict.fromkeys(jumps, ZERO), FACES, where=stale))
-        return only_when(FRONTS, loops)
+        return only_when(self.active, loops)
 
     def _speeds(self, group: list[int], stores: Stores) -> list[Expr]:
-        matrix = self.transport.jacobian(group, {})
-        sizes = Waves(matrix).speeds if len(group) > 1 else [matrix[0][0]]
+        sizes = Waves(self.transport.jacobian(group, {})).speeds
         return [self.memory.hold("wave speed", q, stores) for q in sizes]
 
     def _ghosts(self, side: Boundary, sizes: list[Expr]) -> Loop:
@@ -226,8 +187,8 @@ class Fronts:
         nodal, straight, fields = self.gradients.product(parts.split.g[i])
         rough = ZERO
         for field in fields:
-            steps = _steps(field.node)
-            rough += _bend(steps) / (FRONT.rough * (total(map(abs, steps)) + 2e-4 * field.scale))
+            variation = total(map(abs, stencils.steps_round(field.node))) + 2e-4 * field.scale
+            rough += stencils.bend(field.node) / (ENDS.smooth * variation)
         smooth = DX * dot(_OVER_A_STEP, stencils.around(row))
         parity = self.fields[i].parity
         return [
@@ -238,101 +199,60 @@ class Fronts:
             Loop({parts.gains[i]: parts.gains[i] - row - (path + shift(path, 1)) / (2 * DX)}),
         ]
 
-    def _upwind(self, group: list[int], sizes: list[Expr]) -> list[Loop]:
-        """Where all is flat, linear weights and the largest speed do.
-
-        A divisor is flat only beside its own value.
-        """
-        u = [_steps(self.u[i]) for i in group]
-        flux = [
-            [
-                step + shift(self.paths[i], k)
-                for k, step in enumerate(_steps(self.flux[i]), start=-2)
-            ]
-            for i in group
-        ]
-        rows, dividing = [self.result[i] for i in group], divisors(self.parts.split.system.formulas)
-        scales = [
-            smallest(field.scale, abs(self.u[i])) if field.formula in dividing else field.scale
-            for i in group
-            for field in [self.fields[i]]
-        ]
-        central = [
-            stencils.between(self.flux[i]) - (steps[3] - steps[1]) * (1 / 12)
-            for i, steps in zip(group, flux, strict=True)
-        ]
-
-        def by_components(method: Reconstruction) -> Stores:
-            own = map(
-                partial(_correction, method),
-                flux,
-                u,
-                [fluxes.faster(largest(*map(abs, sizes)))] * len(u),
+    def _upwind(self, group: list[int], speeds: list[Expr]) -> list[Loop]:
+        """The face flux, and a plainer one where that is not valid."""
+        asked, rows, loops, pending = self.face_flux, [self.result[i] for i in group], [], ONE
+        assert isinstance(asked, FaceFlux)
+        fixed = self.parts.method.fixed_weno_scale
+        stencil = Stencil(
+            self.transport.law(group),
+            [self.u[i] for i in group],
+            [self.flux[i] for i in group],
+            [self.paths[i] for i in group],
+            speeds,
+            [scalar(state.WENO_SCALE) if fixed else self.fields[i].scale for i in group],
+            partial(self.transport.fits, group),
+        )
+        plain = FaceFlux(asked.reconstruction, _RUSANOV if asked.flux.NEEDS else asked.flux)
+        tiers = [asked, plain]
+        if len(group) > 1 and any(self.fields[i].formula.data in self.parts.moved for i in group):
+            tiers = [plain]  # the explicit terms alone have no waves worth the name
+        if asked.reconstruction is SHARP and asked.flux in (_RUSANOV, _ROE_LF):
+            linear = dict(zip(rows, FaceFlux(SHARP.linearized, _RUSANOV)(stencil)[0], strict=True))
+            pending = self.memory.spare("pending")
+            loops.append(Loop(linear | {pending: self._bent(group)}, FACES))
+        for tier in tiers:
+            found, valid = tier(stencil)
+            stores = {row: where(valid, q, 0) for row, q in zip(rows, found, strict=True)}
+            if valid is ONE:
+                loops.append(Loop(stores, FACES, where=pending))
+                break
+            loops.append(
+                Loop(stores | {self.memory.spare("pending"): 1 - valid}, FACES, where=pending)
             )
-            return dict(zip(rows, map(Expr.__add__, central, own), strict=True))
-
-        bends = list(map(_bend, u))
-        rough = largest(*(q - FRONT.flat * scale for q, scale in zip(bends, scales, strict=True)))
-        loops = [Loop(by_components(self.linear), FACES)]
-        if self.reconstruction == self.linear:
-            return loops
-        pending = self.memory.spare("rough")
-        loops[0].stores[pending] = rough > 0
-        if len(group) > 1 and not any(
-            self.fields[i].formula.data in self.parts.moved for i in group
-        ):
-            waves = Waves(self.transport.jacobian(group, {}, stencils.between))
-            own = list(map(_damping_speed, range(3), waves.speeds, sizes))
-            upwind = self._by_waves(waves.projectors, flux, u, own)
-            usable = waves.distinct
-            stores = {
-                row: where(usable, mean + q, row)
-                for row, mean, q in zip(rows, central, upwind, strict=True)
-            }
-            loops.append(Loop(stores | {pending: 1 - usable}, FACES, where=pending))
-        loops.append(Loop(by_components(self.reconstruction), FACES, where=pending))
-        if len(group) == 1 and self.transport.is_curved(group[0]) and self.paths[group[0]] is ZERO:
-            loops.append(self._not_convex(group[0], bends[0]))
+            pending = self.memory.spare("pending")
+        if len(group) == 1 and self.transport.is_curved(group[0]) and stencil.paths[0] is ZERO:
+            loops.append(self._not_convex(group[0], stencil.law))
         return loops
 
-    def _by_waves(
-        self, projectors: list[Rows], flux: Rows, u: Rows, sizes: list[Expr]
-    ) -> list[Expr]:
-        """The waves that are not taken apart are reconstructed by components."""
-        n, found = len(u), [ZERO] * len(u)
-        for k, (projector, speed) in enumerate(zip(projectors, sizes, strict=True)):
-            fields = [eigenvectors(projector)]
-            if k == 2 and n > 3:
-                fields = [
-                    ([ONE * float(i == j) for j in range(n)], list(projector[i])) for i in range(n)
-                ]
-            for right, left in fields:
-                f, w = ([dot(left, step) for step in zip(*q, strict=True)] for q in (flux, u))
-                correction = _correction(self.reconstruction, f, w, speed)
-                found = [q + r * correction for q, r in zip(found, right, strict=True)]
-        return found
+    def _bent(self, group: list[int]) -> Expr:
+        """Whether a face needs nonlinear weights. Elsewhere the default takes the linear ones.
 
-    def _not_convex(self, i: int, bend: Expr) -> Loop:
-        """WENO can settle on a weak solution that is not the entropy solution.
-
-        So where the speed turns between the states near a rough face, the flux is Godunov's, from
-        slopes that minmod has limited. Falling back there is the proposal of Qiu and Shu (2008).
+        For an unknown that appears in a denominator, smoothness is relative to its local value.
         """
-        transport, u, row = self.transport, self.u[i], self.result[i]
-        flux, speed = (
-            lambda state, q=q: transport.at(q, {i: state}, stencils.between)
-            for q in (transport.flux[i], transport.matrix[i][i])
-        )
-        nodes, steps = stencils.around(u), _steps(u)
-        low, high = smallest(*nodes), largest(*nodes)
-        excess = bend / (FRONT.rough * (high - low + 2e-4 * self.fields[i].scale) + TINY) - 1
-        turning = riemann.turns([speed(low + share * (high - low)) for share in riemann.SAMPLES])
-        left = nodes[2] + 0.5 * stencils.minmod(steps[1], steps[2])
-        right = nodes[3] - 0.5 * stencils.minmod(steps[2], steps[3])
-        robust = riemann.godunov(flux, speed, left, right)[1]
-        return Loop(
-            {row: row + turning * smallest(excess, 1) * (robust - row)}, FACES, where=excess > 0
-        )
+        dividing, excess = divisors(self.parts.split.system.formulas), []
+        for field, u in ((self.fields[i], self.u[i]) for i in group):
+            scale = smallest(field.scale, abs(u)) if field.formula in dividing else field.scale
+            excess.append(stencils.bend(u) - FRONT.flat * scale)
+        return largest(*excess) > 0
+
+    def _not_convex(self, i: int, law: Law) -> Loop:
+        """Godunov's first-order flux, at each face where a shock may cross an inflection."""
+        flux, speed = (lambda q: law.flux([q])[0]), (lambda q: law.jacobian([q])[0][0])
+        u, row = self.u[i], self.result[i]
+        steep, turns, _ = riemann.inflected([speed], u, 2 * self.fields[i].scale, POINTS)
+        monotone = riemann.godunov(flux, speed, shift(u, -1), u)[1]
+        return Loop({row: where(turns, monotone, row)}, FACES, where=steep)
 
     def _at_end(self, side: Boundary) -> list[Loop]:
         """The flux through a rough end is that of its Riemann problem.
@@ -391,7 +311,7 @@ class Fronts:
         sound_squared = lower(speeds.sound_squared(split, node.A, node.d, node.e, node.k))
         carry = [lower(abs(q)) for q in speeds.carry(split, node.d, node.k)]
         waves = parts.waves(drift, stencils.midway(sound_squared), [*map(stencils.midway, carry)])
-        damping = parts.method.flux.speeds(waves)[0]
+        damping = parts.method.dissipation.speeds(waves)[0]
         sound = FRONT.sound * sqrt(waves.sound_squared)
         values = [parts.fields.of[v].face for v in split.v]
         relaxed = self.transport.relaxed(parts.coefficients.face, values, sources)

@@ -4,23 +4,33 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal, NamedTuple
 
-from imexcore.case.case import Case
-from imexcore.case.stepped import partition_of
+from imexcore.solver.core.interfaces import Reconstruction
 from imexcore.solver.parts.linear.solvers import Banded, LinearSolver
-from imexcore.solver.parts.space.dissipation import FLUXES, NumericalFlux
-from imexcore.solver.parts.space.reconstruction import Reconstruction, reconstruction
+from imexcore.solver.parts.space.dissipation import Dissipation
+from imexcore.solver.parts.space.face_flux import FaceFlux
 from imexcore.solver.parts.space.stencils import Central
-from imexcore.solver.parts.time.splitting import SPLITTINGS, Splitting
+from imexcore.solver.parts.time.splitting import Splitting
 from imexcore.symbolic.expr import Expr
+
+
+class Upwinding(NamedTuple):
+    """A face flux for the explicit flux of the conserved unknowns, and from when it is used."""
+
+    flux: FaceFlux
+    since: Literal["the start", "a front", "a rough end"]
 
 
 @dataclass(frozen=True)
 class Method:
+    #: Every unknown and every term is reconstructed by this, and its jumps are damped at the
+    #: speeds of the `dissipation`. That is Rusanov's flux by components, as in the paper.
     reconstruction: Reconstruction
-    flux: NumericalFlux
+    dissipation: Dissipation
     splitting: Splitting
     weno_diffusion: bool  # whether p_xx is the reconstruction's derivative taken twice
+    upwinding: Upwinding | None = None
     fixed_weno_scale: bool = False
     #: `always`, `never`, or `watched`: μ stays explicit, and the step reports its share.
     linearize: str = "never"
@@ -34,20 +44,29 @@ class Method:
     past_rates: bool = False  # the same, for an additive splitting
     multistep: bool = True
     undamped: bool = False  # whether the scheme keeps the error in a stiff unknown
-    cross_flux: NumericalFlux | None = None  # along y, if that is another
+    cross_dissipation: Dissipation | None = None  # along y, if that is another
 
     def along(self, axis: int) -> Method:
-        flux = self.cross_flux if axis and self.cross_flux else self.flux
-        return replace(self, flux=flux, cross_flux=None) if self.cross_flux else self
+        if self.cross_dissipation is None:
+            return self
+        own = self.cross_dissipation if axis else self.dissipation
+        return replace(self, dissipation=own, cross_dissipation=None)
+
+    @property
+    def linear(self) -> Method:
+        """What the stability analysis sees of it: its parts as they act on smooth data."""
+        parts = self.reconstruction.linearized, self.dissipation, self.splitting
+        return Method(*parts, self.weno_diffusion, cross_dissipation=self.cross_dissipation)
 
     @property
     def reach(self) -> int:
-        """The nodes to each side of a face that its flux reads, and so the ghosts at each end."""
-        return (self.reconstruction.order + 1) // 2
+        """The ghost cells at each end. The tests for roughness need three."""
+        return max(self.reconstruction.reach, 3)
 
     @cached_property
     def central(self) -> Central:
-        return Central(self.reach)
+        """The central stencils have the order of the reconstruction, or one more if that is odd."""
+        return Central((self.reconstruction.order + 1) // 2)
 
     @property
     def solver(self) -> LinearSolver:
@@ -57,16 +76,3 @@ class Method:
     def keeps_pressure(self) -> bool:
         """Whether a step reads p at past levels."""
         return self.past or not self.splitting.implicit_pressure
-
-
-def method_of(case: Case, rusanov: str) -> Method:
-    """The parts that a case names. `rusanov` is that key, with `auto` resolved."""
-    flux, *cross = (FLUXES[name] for name in rusanov.split(", "))
-    parts = (
-        reconstruction(case.weno, case.space_order),
-        flux,
-        SPLITTINGS["explicit" if partition_of(case) else case.formulation],
-    )
-    return Method(
-        *parts, weno_diffusion=case.diffusion == "weno", cross_flux=next(iter(cross), None)
-    )

@@ -18,7 +18,7 @@ from imexcore.solver.assembly.fields import Field
 from imexcore.solver.assembly.implicit.diffusion import is_linear
 from imexcore.solver.core import state
 from imexcore.solver.core.memory import DX, H, flushed
-from imexcore.solver.parts.space.dissipation import Waves, faster
+from imexcore.solver.parts.space.dissipation import Speeds, faster
 from imexcore.solver.parts.space.stencils import across, between
 from imexcore.solver.parts.time import algebra
 from imexcore.solver.parts.time.algebra import History
@@ -77,9 +77,11 @@ class Prediction:
         else:
             fluxes = algebra.relaxed_flux(parts.coefficients.face, at_faces)
         shock = fallback(parts, upwinded)
-        on_u, on_v = parts.method.flux.speeds(self._waves(shock.drift))
+        on_u, on_v = parts.method.dissipation.speeds(self._waves(shock))
         for i, row in parts.fluxes.items():
-            jump = self._jump(parts.fields.of[self.split.u[i]], shock.weight)
+            jump = self._jump(
+                parts.fields.of[self.split.u[i]], ZERO if shock is ZERO else shock > 0
+            )
             flux = fluxes[i] + self.memory.combine(state.B, parts.face_fluxes[i])
             flux -= HALF_DISSIPATION * on_u * jump
             self.faces[row] = flux + self._past_diffusion(i) - crossed[i]
@@ -104,7 +106,7 @@ class Prediction:
             *(side.loop(self.end_faces[side.index]) for side in parts.sides),
         ]
 
-    def _waves(self, at_shocks: Expr) -> Waves:
+    def _waves(self, at_shocks: Expr) -> Speeds:
         parts, drift = self.parts, faster(self.parts.drift)
         drift = drift if at_shocks is ZERO else largest(drift, at_shocks)
         return parts.waves(

@@ -59,6 +59,8 @@ class Program:
     operator: Form | None
     #: Whether the flux at fronts is all that there is, so that its speed alone limits the step.
     waves_alone: bool
+    #: Whether the face flux, once it is in use, leaves nothing to the reconstruction by components.
+    alone: bool
 
 
 @lru_cache(maxsize=256)
@@ -117,6 +119,7 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
         all(own.fronts.alone for own in axes)
         and all(g is ZERO for own in grid for g in own.split.g)
         and not (partition or parts.memory.gradients),
+        all(own.fronts.alone for own in axes) and not parts.memory.gradients,
     )
 
 

@@ -11,13 +11,16 @@ from collections.abc import Callable, Mapping, Sequence
 
 from imexcore.codegen.loops import CELL
 from imexcore.equations.admissible import divisors
-from imexcore.equations.characteristics import block, groups
-from imexcore.equations.speeds import Rows
+from imexcore.equations.characteristics import block, moving_groups
+from imexcore.equations.speeds import Rows, times
 from imexcore.equations.split import is_curved, joined
 from imexcore.solver.assembly.discretization import Discretization
+from imexcore.solver.core.interfaces import Law, Vector
+from imexcore.solver.core.memory import DURATION
 from imexcore.solver.parts.space import riemann
+from imexcore.solver.parts.space.stencils import between
 from imexcore.solver.parts.time.algebra import Frozen, History, relaxed_flux
-from imexcore.symbolic.expr import ONE, ZERO, Expr, rewrite, smallest, where
+from imexcore.symbolic.expr import ONE, ZERO, Expr, rewrite, smallest, substitute, symbol, where
 
 #: Takes each cell that a formula reads to where the formula is wanted.
 Placing = Callable[[Expr], Expr]
@@ -40,11 +43,7 @@ class Transport:
         #: With what is left out.
         self.whole_flux = [memory.lower(joined(F)) + q for F, q in zip(split.F, whole, strict=True)]
         self.matrix = [[memory.lower(q) for q in row] for row in parts.drift_matrix]
-        self.groups = [
-            group
-            for group in groups(self.matrix)
-            if len(group) > 1 or self.matrix[group[0]][group[0]] is not ZERO
-        ]
+        self.groups = moving_groups(self.matrix)
 
     def relaxed(self, frozen: Frozen, values: list[Expr], sources: list[Expr]) -> list[Expr]:
         """What the relaxing unknowns add, from their values and those of f."""
@@ -71,6 +70,39 @@ class Transport:
         self, group: Sequence[int], states: Mapping[int, Expr], placing: Placing = _here
     ) -> Rows:
         return [[self.at(q, states, placing) for q in row] for row in block(self.matrix, group)]
+
+    def law(self, group: list[int]) -> Law:
+        """At a face. Whatever else the flux depends on is the mean of the two neighbours."""
+
+        def flux(state: Vector) -> Vector:
+            return [
+                self.at(self.flux[i], dict(zip(group, state, strict=True)), between) for i in group
+            ]
+
+        def jacobian(state: Vector) -> Rows:
+            return self.jacobian(group, dict(zip(group, state, strict=True)), between)
+
+        def jump(left: Vector, right: Vector) -> Vector:
+            mean = {i: 0.5 * (a + b) for i, a, b in zip(group, left, right, strict=True)}
+            rows = block(self.parts.split.products, group)
+            B = [[self.at(self.parts.memory.lower(q), mean, between) for q in row] for row in rows]
+            products = times(B, list(map(Expr.__sub__, right, left)))
+            return [b - a - q for a, b, q in zip(flux(left), flux(right), products, strict=True)]
+
+        return Law(flux, jacobian, jump)
+
+    def fits(self, group: list[int], state: Vector, known: Vector) -> Expr:
+        """Whether every constraint has the same sign in a state as in one that is known."""
+        found = ONE
+        for constraint in self.parts.constraints:
+            q = self.parts.memory.lower(
+                substitute(constraint.formula, {symbol("<duration>"): DURATION})
+            )
+            a, b = (
+                self.at(q, dict(zip(group, own, strict=True)), between) for own in (state, known)
+            )
+            found *= ONE if a is b else a * b > 0
+        return found
 
     def entering(
         self,

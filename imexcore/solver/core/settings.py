@@ -37,9 +37,6 @@ class Front:
     fan: float = tuned(2.0, off=0.0)
     #: The drift's waves count half where the sound is this many times slower than they are.
     sound: float = tuned(2.0, off=1e-9)
-    #: A flux that is not convex falls back when the fourth difference is this share of the
-    #: variation nearby, and wholly at twice that. A sine wave on 10 points stays below.
-    rough: float = tuned(0.15, off=inf)
 
 
 @dataclass
@@ -64,7 +61,7 @@ class Jumps:
 
 @dataclass
 class Ends:
-    #: An end is smooth while its fourth differences are under this share of its first differences,
+    #: Values are smooth while their fourth differences are under this share of their first ones,
     smooth: float = tuned(0.15, off=inf)
     #: or under this share of the solution's size.
     negligible_bend: float = tuned(2e-3, off=0.0)

@@ -40,8 +40,9 @@ FRONT_RATE = 26  # at which the flux at fronts changes an unknown, as a share of
 DY, HEIGHT = 27, 28  # DX and LENGTH, along y
 DAMPING = 29  # the least θ in the controller's estimate: the stage's `damping`
 INNER_STAGE = 30  # 1 in each stage of a Runge-Kutta step but the last
+FRONT_TIME = 31  # that of the first level with a front
 # then the weights of the past levels, the weights of a difference, and each level's time,
-MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(31, 31 + 7 * MAX_LEVELS, MAX_LEVELS)
+MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(32, 32 + 7 * MAX_LEVELS, MAX_LEVELS)
 # and for each unknown max q, max -q, Σ|q|, Σ|difference|, the part of that from a source in t,
 # max θ, max 1 - θ, the error that the grid makes in a step, the size of what is rounded in it, and
 # Newton's max |δq| and max |q|.
@@ -49,7 +50,9 @@ HIGH, MINUS_LOW, SIZE, CHANGE, DRIVEN, KEPT, LOST, GRID_ERROR, NOISE, UPDATE, IT
     TIMES + MAX_LEVELS, TIMES + MAX_LEVELS + 12 * MAX_UNKNOWNS, MAX_UNKNOWNS
 )
 
-_SINGLE = "h γ dx duration dissipation length weno_scale given slopes drift refactor outside share"
+_SINGLE = """h γ dx duration dissipation length weno_scale given slopes drift refactor outside share
+neglected courant_squared fronts limiting due round unfit broken linear_saves front_speed diagonal
+rate_only unsolved front_rate dy height damping inner_stage front_time"""
 _BY_LEVEL = ("minus_a", "b", "c", "w", "mean", "difference", "t")
 _BY_UNKNOWN = "max max_negative size change driven kept lost grid_error noise update iterate"
 
@@ -84,22 +87,7 @@ STEPS_AN_OCTAVE = 4  # of the lattice on which the controller keeps verdicts abo
 
 def scalar_names(unknowns: Sequence[str]) -> Iterator[str]:
     """Up to FREE, for a listing."""
-    yield from (*_SINGLE.split(), "neglected", "courant_squared", "fronts", "limiting", "due")
-    yield from (
-        "round",
-        "unfit",
-        "broken",
-        "linear_saves",
-        "front_speed",
-        "diagonal",
-        "rate_only",
-        "unsolved",
-        "front_rate",
-        "dy",
-        "height",
-        "damping",
-        "inner_stage",
-    )
+    yield from _SINGLE.split()
     yield from (f"{name}{j}" for name in _BY_LEVEL for j in range(MAX_LEVELS))
     padded = [*unknowns, *[""] * (MAX_UNKNOWNS - len(unknowns))]
     yield from (f"{name}_{q}" for name in _BY_UNKNOWN.split() for q in padded)

@@ -12,13 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from imexcore.case.initial import initial_data
 from imexcore.case.schemes import Scheme
-from imexcore.case.stepped import partition_of
+from imexcore.case.stepped import partition_of, plain
+from imexcore.config import limits
 from imexcore.memo import kept_on
 from imexcore.solver.analysis.stability import Analysis
 from imexcore.solver.core.settings import START
-from imexcore.solver.planning.choices import has_smooth_data
-from imexcore.symbolic.evaluation import evaluate
+from imexcore.solver.planning.relaxation import has_smooth_data
+from imexcore.symbolic.evaluation import diff, evaluate
+from imexcore.symbolic.expr import total
 
 ROUNDING = 1e-15
 LAYER_LIFETIMES = 36  # in which a layer decays to rounding
@@ -56,6 +59,39 @@ def choose_pace(
     first = max(min(first, own - 1), 0)
     settled = math.floor(min(top - margin, level(START.quick_time * duration)))
     return Pace(first, own if own > first else 0, layer, settled)
+
+
+def steps_for_the_layer(scheme: Scheme, steps: int, analysis: Analysis) -> int:
+    """The steps between doublings with which an initial layer errs no more than the run does.
+
+    Whatever Δt is, a start with n such steps errs by about n^-p of what the layer does to the
+    conserved unknowns. So n must grow with the run's own steps, or that error would hide the order.
+    """
+    if not (effect := kept_on(analysis.memo, _layer_effect, lambda: _layer_effect(analysis))):
+        return 0
+    return min(round(steps * effect ** (1 / scheme.order)), steps // 8, limits.MAX_START_STEPS)
+
+
+def _layer_effect(analysis: Analysis) -> float:
+    """The layer's height times its length, as shares of the data and of the run.
+
+    Where v is implicit in the flux of u, most of the error cancels, which gains that factor again.
+    """
+    case, partition = plain(analysis.case), partition_of(analysis.case)
+    if not has_smooth_data(analysis.case, analysis.initial):
+        return 0.0
+    at, split, effect = initial_data(case, len(analysis.initial.x)).at, case.model.split, 0.0
+    for j, equation in enumerate(case.model.system.relaxing):
+        outflow = total(diff(q, axis) for axis, q in enumerate(equation.fluxes))
+        force = split.R[j] - split.k[j] * outflow
+        force, e, sigma = evaluate((force, split.e[j], split.sigma[j][j]), at)
+        if np.min(sigma) > 0 and (length := np.max(e / sigma) / case.duration) < 1 / 8:
+            height = np.abs(force / sigma).max()
+            height /= height + np.abs(at[equation.name]).max() + 1e-300
+            effect = max(
+                effect, height * length ** (1 if partition and not partition.spatial else 2)
+            )
+    return float(effect)
 
 
 def _time_scales(analysis: Analysis) -> tuple[float, float, float] | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,7 +20,9 @@ from imexcore.solver.analysis.stability import Analysis
 from imexcore.solver.core.settings import START
 from imexcore.solver.core.state import PHASE, STAGE
 from imexcore.solver.parts.time.stages import is_undamped, stages_of
-from imexcore.solver.planning.pace import Pace, choose_pace
+from imexcore.solver.planning.choices import DEFAULT, Choice
+from imexcore.solver.planning.pace import Pace, choose_pace, steps_for_the_layer
+from imexcore.solver.runtime.scheduled import Schedule
 
 EULER, BDF2, PAPERS_RK = SCHEMES["Euler"], SCHEMES["BDF2"], SCHEMES["BPR(3,5,3)"]
 _RK4 = Tableau(padded([*map(row, ("0", "1/2", "0 1/2", "0 0 1"))]), row("1/6 1/3 1/3 1/6"))
@@ -43,27 +45,20 @@ class Leg:
     recall: int = 0
 
 
-@dataclass(frozen=True)
-class Schedule:
-    ticks_per_step: int
-    given_levels: int  # levels after the first that the exact solution supplies
-    start_steps: int
-    slots: int
-    phases: np.ndarray
-    stages: np.ndarray
-
-    @cached_property
-    def length(self) -> int:
-        return int(self.phases["steps"].sum())
-
-
 def schedule(
     case: Case, scheme: Scheme, steps: int, analysis: Analysis, initial: Initial
 ) -> Schedule:
     """Plan a run of `steps` steps. A start-up longer than the run is cut short."""
+    if case.actual_start == "none":
+        return _pack(scheme, steps, 1, 0, 0)
     slow = scheme.levels > 3 and scheme.stiff_damping > START.slow_damping
-    default = graded_steps(case) * (1 + 2 * slow) if case.start == "graded" else scheme.levels - 1
-    count, dt = default if case.start_steps is None else case.start_steps, case.duration / steps
+    count, dt = scheme.levels - 1, case.duration / steps
+    if case.start_steps is not None:
+        count = case.start_steps
+    elif case.start == "graded":
+        count = graded_steps(case) * (1 + 2 * slow)
+        if steps > 8 * count and not case.dt.uses("auto"):
+            count = max(count, steps_for_the_layer(scheme, steps, analysis))
     if case.start == "graded":
 
         def plan() -> Schedule:
@@ -84,6 +79,20 @@ def schedule(
     if count >= steps:
         raise InputError(f"start: the exact start would supply all {steps} steps; lower dt")
     return _pack(scheme, steps, 1, count, count)
+
+
+def choices_of(case: Case, schedule: Schedule) -> dict[str, Choice]:
+    """The keys that would give this start."""
+    start = case.actual_start
+    reason = "a Runge-Kutta pair with a given step needs none" if start == "none" else DEFAULT
+    found = {"start": Choice(start, "" if case.gives("start") else reason)}
+    if start != "none":
+        reason = "the start must be as accurate as the steps that follow it"
+        found["start_steps"] = Choice(schedule.start_steps, reason * (case.start_steps is None))
+    if start in ("rk3", "resolved"):
+        reason = "so many are stable, and keep the scheme's order" * (not case.start_substeps)
+        found["start_substeps"] = Choice(schedule.ticks_per_step, reason)
+    return found
 
 
 def ring_of(scheme: Scheme) -> int:

@@ -25,10 +25,8 @@ from imexcore.solver.runtime.passes import (
     Breakdown,
     Setup,
     check_contrast,
-    make_pass,
     stop_if_needed,
 )
-from imexcore.solver.runtime.stepper import Stepper
 
 #: The share of the limit on steps over which a run's pace is measured. If the whole run would pass
 #: the limit at that pace, it fails now and not hours later.
@@ -58,15 +56,6 @@ def _stable_orders(case: Case, analysis: Callable[[], Analysis]) -> int:
     return len(BDF)
 
 
-def by_tolerance(setup: Setup, analysis: Callable[[], Analysis]) -> Stepper:
-    """If the controller has expected an unknown to grow much more than it did, it runs again."""
-    make_pass(setup, controller := Adaptive(setup, analysis, None))
-    sizes = controller.stepper.record["largest"]
-    if (controller.control["credited"] > TOLERANCE.overestimate * (sizes + k.LEAST_SIZE)).any():
-        make_pass(setup, controller := Adaptive(setup, analysis, sizes))
-    return controller.stepper
-
-
 class Adaptive:
     def __init__(
         self, setup: Setup, analysis: Callable[[], Analysis], sizes: np.ndarray | None
@@ -92,7 +81,7 @@ class Adaptive:
             longest = min(longest, timestep.longest_stable(case, scheme, analysis()))
         if not case.dt.uses("auto"):
             longest = min(longest, case.requested_dt())
-        self.stepper = setup.stepper(self.stages, slots, 0.0)
+        self.stepper = setup.stepper(self.stages, slots)
         self.controls, record = np.zeros(1, k.CONTROL), self.stepper.record
         self.control = control = self.controls[0]
         left = math.ceil(
@@ -118,6 +107,12 @@ class Adaptive:
             now = now.including(setup.initial, self.stepper.level(), self.stepper.time)
         self.frozen, self.modes = now.frozen, now.modes(setup.case.points)
         self.verdicts = np.zeros((len(self.stages), 60 * k.STEPS_AN_OCTAVE), np.int8)
+
+    def smaller_than_expected(self) -> np.ndarray | None:
+        """The sizes that the unknowns have reached, if the steps had assumed much larger ones."""
+        sizes = self.stepper.record["largest"]
+        assumed = self.control["credited"] > TOLERANCE.overestimate * (sizes + k.LEAST_SIZE)
+        return sizes if assumed.any() else None
 
     @property
     def done(self) -> float:

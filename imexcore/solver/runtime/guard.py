@@ -14,7 +14,7 @@ from imexcore.solver.analysis.stability import Analysis
 from imexcore.solver.analysis.states import States
 from imexcore.solver.core.settings import AUTOMATIC
 from imexcore.solver.core.state import FRONT_SPEED
-from imexcore.solver.runtime.passes import Breakdown, Setup, check_contrast
+from imexcore.solver.runtime.passes import Breakdown, Outgrown, Setup, check_contrast
 from imexcore.solver.runtime.stepper import Stepper
 from imexcore.symbolic.evaluation import evaluate
 from imexcore.symbolic.expr import ZERO
@@ -65,8 +65,8 @@ class Guard:
                 limits[u.data] = growth * (states.size(u.data) + reach) or HUGE
         return limits
 
-    def __call__(self, stepper: Stepper) -> bool:
-        """Set the stepper's bounds. False if the run must begin again with a smaller step."""
+    def __call__(self, stepper: Stepper) -> None:
+        """Set the stepper's bounds, or raise a Setback if the pass must not go on."""
         if self.started:
             level, dt = stepper.level(), self.setup.case.duration / self.steps
             if not all(np.abs(q).max() <= self.limits[name] for name, q in level.items()):
@@ -74,7 +74,7 @@ class Guard:
             check_contrast(self.setup.case, self.setup.initial.at | level | {"t": stepper.time})
             self.analysis = self.analysis.including(self.setup.initial, level, stepper.time)
             if self._outgrown(stepper.time, dt):
-                return False
+                raise Outgrown(self.analysis.states)
         self.started = True
         speed = float(stepper.scalars[FRONT_SPEED])
         if self.first_steps and speed > 0 and stepper.program.waves_alone:
@@ -83,7 +83,6 @@ class Guard:
             low, high = self._range(name) if self.first_steps else (-limit, limit)
             stepper.record["low"][index] = max(low, -limit)
             stepper.record["high"][index] = min(high, limit)
-        return True
 
     def snapshot(self) -> dict[str, np.ndarray]:
         states = self.analysis.states
@@ -98,7 +97,7 @@ class Guard:
         old, self.consulted = self.analysis, bool(snapshot["consulted"])
         ranges = dict(zip(old.states.ranges, map(tuple, snapshot["ranges"].tolist()), strict=True))
         sample = {name: snapshot[f"sample {k}"] for k, name in enumerate(old.states.sample)}
-        self.analysis = Analysis(old.case, old.initial, States(ranges, sample), old.rusanov)
+        self.analysis = Analysis(old.case, old.initial, States(ranges, sample), old.method)
 
     def _range(self, name: str) -> tuple[float, float]:
         if not self.analysis.depends_on(name):

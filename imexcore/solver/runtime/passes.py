@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from imexcore.case.case import Case
 from imexcore.case.initial import Initial
 from imexcore.case.schemes import Multistep, Scheme
 from imexcore.case.stepped import partition_of
-from imexcore.case.stiffness import has_contrast
-from imexcore.solver.assembly.method import method_of
+from imexcore.case.stiffness import CONTRAST, has_contrast
+from imexcore.solver.analysis.states import States
+from imexcore.solver.assembly.method import Method
 from imexcore.solver.assembly.program import compile_step
 from imexcore.solver.core import state as k
-from imexcore.solver.planning.choices import choose_linearization, has_cold_front
 from imexcore.solver.runtime.checkpoints import Checkpoints
 from imexcore.solver.runtime.stepper import Stepper
 
@@ -33,52 +33,60 @@ _CAUSES = {
 }
 
 
-class Breakdown(Exception):
-    """A pass that could not go on: why, when, and with which step."""
+class Setback(Exception):
+    """A pass has ended early. Another plan may do better."""
+
+
+class Breakdown(Setback):
+    """The pass could not go on: why, when, and with which step."""
 
     def __init__(self, cause: str, t: float, dt: float) -> None:
         super().__init__(f"{cause} at t = {t:.4g}, with dt = {dt:.3g}")
 
 
-class Stiffened(Exception):
+class Stiffened(Setback):
     """The part of a source that was left explicit has grown stiff."""
 
 
-class Uncoupled(Exception):
+class Uncoupled(Setback):
     """A relaxation rate has come to vary so much that it can no longer be frozen for a step."""
+
+
+class Outgrown(Setback):
+    """The solution has reached `states` for which the automatic step is too long."""
+
+    def __init__(self, states: States) -> None:
+        self.states = states
+
+
+class Host(NamedTuple):
+    """Where a pass runs: who hears its progress, where it saves itself, and on how many threads."""
+
+    progress: Callable[[float], None]
+    checkpoints: Checkpoints | None = None
+    threads: int = 1
 
 
 def check_contrast(case: Case, at: Mapping[str, Any]) -> None:
     if not partition_of(case) and has_contrast(case, at):
-        raise Uncoupled
+        raise Uncoupled(CONTRAST)
 
 
 @dataclass(frozen=True)
 class Setup:
+    """What a plan hands to the runtime."""
+
     case: Case
     scheme: Scheme
+    method: Method
     initial: Initial
-    rusanov: str
-    progress: Callable[[float], None]
     shared: Initial  # the data on the coarsest grid of the ladder
-    checkpoints: Checkpoints | None = None
-    threads: int = 1
 
-    def stepper(self, stages: np.ndarray, slots: int, longest: float) -> Stepper:
-        """A stepper that holds the initial data, for steps of `longest` if that is known."""
-        case, scheme, partition = self.case, self.scheme, partition_of(self.case)
-        method = replace(
-            method_of(case, self.rusanov),
-            fixed_weno_scale=case.weno_scale is not None,
-            linearize="never"
-            if partition
-            else choose_linearization(
-                case, self.shared, longest * case.points / len(self.shared.x)
-            ),
-            degenerate=has_cold_front(case, self.shared),
-            positive=tuple(case.model.meanings[name] for name in case.positive),
-            **_needs(scheme, "additive" if partition else case.formulation, stages.tobytes()),
-        )
+    def stepper(self, stages: np.ndarray, slots: int) -> Stepper:
+        """A stepper for these stages, which holds the initial data."""
+        case, partition = self.case, partition_of(self.case)
+        formulation = "additive" if partition else case.formulation
+        method = replace(self.method, **_needs(self.scheme, formulation, stages.tobytes()))
         stepper = Stepper(
             case, self.initial, compile_step(case.model.system, method, partition), slots
         )
@@ -123,29 +131,29 @@ class Controller(Protocol):
         """The share of the pass that lies behind."""
 
     def advance(self) -> bool:
-        """Take steps for a moment, and say whether any are left. Raises Breakdown or Stiffened."""
+        """Take steps for a moment, and say whether any are left. May raise a Setback."""
 
     def snapshot(self) -> dict[str, np.ndarray]: ...
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None: ...
 
 
-def make_pass(setup: Setup, controller: Controller) -> None:
-    stepper, checkpoints = controller.stepper, setup.checkpoints
+def make_pass(controller: Controller, host: Host) -> None:
+    stepper, checkpoints = controller.stepper, host.checkpoints
     if checkpoints and (saved := checkpoints.next_pass()):
         stepper.restore(saved)
         controller.restore(saved)
         del saved  # as large as the run itself
-    with stepper.on_threads(setup.threads) if setup.case.problem.cross else nullcontext():
+    with stepper.on_threads(host.threads) if stepper.case.problem.cross else nullcontext():
         going = True
         while going:
             if checkpoints:
                 checkpoints.serve(
-                    partial(setup.progress, controller.done),
+                    partial(host.progress, controller.done),
                     lambda: stepper.snapshot() | controller.snapshot(),
                 )
             else:
-                setup.progress(controller.done)
+                host.progress(controller.done)
             going = controller.advance()
 
 

@@ -3,44 +3,62 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from imexcore.reference.exact import exact_start
 from imexcore.solver.core import state as k
-from imexcore.solver.planning.startup import Schedule
 from imexcore.solver.runtime.guard import Guard
 from imexcore.solver.runtime.passes import Setup, stop_if_needed
 
 
-class Scheduled:
-    """The guard sets the stepper's bounds, at first and whenever they are passed, or
-    calls it off.
-    """
+@dataclass(frozen=True)
+class Schedule:
+    """All the steps of a pass, as `phases` of equal steps. A tick is the shortest step."""
 
-    def __init__(self, setup: Setup, plan: Schedule, steps: int, guard: Guard) -> None:
+    ticks_per_step: int
+    given_levels: int  # levels after the first that the exact solution supplies
+    start_steps: int
+    slots: int
+    phases: np.ndarray
+    stages: np.ndarray
+
+    @cached_property
+    def length(self) -> int:
+        return int(self.phases["steps"].sum())
+
+
+class Scheduled:
+    """The guard sets the stepper's bounds at first, and again whenever they are passed."""
+
+    def __init__(self, setup: Setup, schedule: Schedule, steps: int, guard: Guard) -> None:
         case = setup.case
-        self.plan, self.guard, self.budget = plan, guard, setup.budget
-        self.phases, self.dt, self.called_off = plan.phases.copy(), case.duration / steps, False
-        self.stepper = stepper = setup.stepper(plan.stages, plan.slots, self.dt)
-        stepper.record["tick_length"] = self.dt / plan.ticks_per_step
-        if plan.given_levels:
+        self.schedule, self.guard, self.budget = schedule, guard, setup.budget
+        self.phases, self.dt = schedule.phases.copy(), case.duration / steps
+        self.stepper = stepper = setup.stepper(schedule.stages, schedule.slots)
+        stepper.record["tick_length"] = self.dt / schedule.ticks_per_step
+        if schedule.given_levels:
             exact = exact_start(case)
-            for j in range(1, plan.given_levels + 1):
+            for j in range(1, schedule.given_levels + 1):
                 level = exact(case.start_time + j * self.dt)
                 level = level | {name: level[name] - q for name, q in setup.initial.steady.items()}
-                stepper.put(level, plan.stages, ticks=1)
+                stepper.put(level, schedule.stages, ticks=1)
         guard(stepper)
 
     @property
     def done(self) -> float:
-        return (int(self.stepper.record["steps"]) - 1 - self.plan.given_levels) / self.plan.length
+        return (
+            int(self.stepper.record["steps"]) - 1 - self.schedule.given_levels
+        ) / self.schedule.length
 
     def advance(self) -> bool:
-        status = self.stepper.advance(self.phases, self.plan.stages, self.budget)
+        status = self.stepper.advance(self.phases, self.schedule.stages, self.budget)
         stop_if_needed(status, self.stepper, self.dt)
-        self.called_off = status == k.OUT_OF_RANGE and not self.guard(self.stepper)
-        return not (self.called_off or status == k.FINISHED)
+        if status == k.OUT_OF_RANGE:
+            self.guard(self.stepper)
+        return status != k.FINISHED
 
     def snapshot(self) -> dict[str, np.ndarray]:
         return {"phases": self.phases, **self.guard.snapshot()}

@@ -39,6 +39,3 @@ class Banded:
         return {
             name: library(name, module, self.reach).addresses[name] for name in ("factor", "solve")
         }
-
-    def __str__(self) -> str:
-        return f"LU factors of {2 * self.reach + 1} diagonals"

@@ -56,8 +56,8 @@ class Boundary(ABC):
         return q
 
     def beyond_faces(self, q: Expr, parity: int) -> dict[Expr, Expr]:
-        """The two faces beyond the outermost, for a row of faces."""
-        return {shift(self.face(q), self.out * k): self.face(q) for k in (1, 2)}
+        """The faces beyond the outermost, for a row of faces."""
+        return {shift(self.face(q), self.out * k): self.face(q) for k in range(1, self.reach)}
 
     def bends(self, q: Expr) -> tuple[Expr, Expr]:
         """The largest fourth difference near the end, and the largest first difference."""
@@ -92,7 +92,7 @@ class Periodic(Boundary):
         far = 1 - self.index
         return {
             shift(self.face(q), self.out * k): opposite(shift(q, far + self.out * k))
-            for k in (1, 2)
+            for k in range(1, self.reach)
         }
 
     def given_ghosts(self, row: np.ndarray) -> np.ndarray:
@@ -107,7 +107,9 @@ class Wall(Boundary):
 
     def beyond_faces(self, q: Expr, parity: int) -> dict[Expr, Expr]:
         face = self.face(q)
-        return {shift(face, self.out * k): parity * self.inner(face, k) for k in (1, 2)}
+        return {
+            shift(face, self.out * k): parity * self.inner(face, k) for k in range(1, self.reach)
+        }
 
     def blocks(self, equation: Equation) -> bool:
         return not equation.odd

@@ -1,7 +1,4 @@
-"""Numerical fluxes. Each is the mean of a face's two states, less a speed times half their jump.
-
-That is Rusanov's flux. They differ in the speed Θ, which must stay bounded as ε → 0.
-"""
+"""The speeds of Rusanov's flux in a relaxation system, which must stay bounded as ε → 0."""
 
 from __future__ import annotations
 
@@ -15,7 +12,7 @@ from imexcore.solver.core.settings import DISSIPATION
 from imexcore.symbolic.expr import ZERO, Expr, apply, largest, smallest, sqrt
 
 
-class Waves(NamedTuple):
+class Speeds(NamedTuple):
     """The speeds that a step sees at a face, from the faster neighbour; see equations/speeds.py."""
 
     drift: Expr
@@ -25,12 +22,12 @@ class Waves(NamedTuple):
     shared_carry: Expr  # at which the relaxing unknowns move the conserved ones too
 
 
-class NumericalFlux(Protocol):
+class Dissipation(Protocol):
     @property
     def acoustic(self) -> bool:
         """Whether it damps sound."""
 
-    def speeds(self, waves: Waves) -> tuple[Expr, list[Expr]]:
+    def speeds(self, waves: Speeds) -> tuple[Expr, list[Expr]]:
         """On the jumps of the conserved unknowns, and on that of each relaxing one."""
 
 
@@ -39,14 +36,14 @@ def faster(q: Expr) -> Expr:
     return largest(shift(q, -1), q)
 
 
-def _characteristic(waves: Waves) -> Expr:
+def _characteristic(waves: Speeds) -> Expr:
     """The larger speed of the system that IMEX Euler is equivalent to."""
     if waves.sound_squared is ZERO:
         return waves.drift
     return 0.5 * (waves.drift + sqrt(waves.drift**2 + 4 * waves.sound_squared))
 
 
-def _on_relaxing(waves: Waves, speed: Expr) -> list[Expr]:
+def _on_relaxing(waves: Speeds, speed: Expr) -> list[Expr]:
     return [theta * speed + carry for theta, carry in zip(waves.theta, waves.carry, strict=True)]
 
 
@@ -59,15 +56,12 @@ class PaperRusanov:
 
     acoustic = True
 
-    def speeds(self, waves: Waves) -> tuple[Expr, list[Expr]]:
+    def speeds(self, waves: Speeds) -> tuple[Expr, list[Expr]]:
         cap = largest(waves.drift, DISSIPATION.acoustic_courant * DX / H)
         speed = (
             waves.drift if waves.sound_squared is ZERO else smallest(_characteristic(waves), cap)
         )
         return speed + waves.shared_carry, _on_relaxing(waves, speed)
-
-    def __str__(self) -> str:
-        return "Rusanov's, at the paper's speed"
 
 
 @dataclass(frozen=True)
@@ -76,14 +70,11 @@ class WeightedRusanov:
 
     acoustic = True
 
-    def speeds(self, waves: Waves) -> tuple[Expr, list[Expr]]:
+    def speeds(self, waves: Speeds) -> tuple[Expr, list[Expr]]:
         on_u = speed = _characteristic(waves)
         if waves.theta:
             on_u = apply("top", largest(*waves.theta)) * speed + waves.drift
         return on_u + waves.shared_carry, _on_relaxing(waves, speed)
-
-    def __str__(self) -> str:
-        return "Rusanov's, at the paper's speed weighted by θ"
 
 
 @dataclass(frozen=True)
@@ -92,15 +83,12 @@ class EquilibriumRusanov:
 
     acoustic = False
 
-    def speeds(self, waves: Waves) -> tuple[Expr, list[Expr]]:
+    def speeds(self, waves: Speeds) -> tuple[Expr, list[Expr]]:
         return waves.drift + waves.shared_carry, _on_relaxing(waves, waves.drift)
-
-    def __str__(self) -> str:
-        return "Rusanov's, at the speed of the equilibrium"
 
 
 #: By the key `rusanov`.
-FLUXES: dict[str, NumericalFlux] = {
+DISSIPATIONS: dict[str, Dissipation] = {
     "paper": PaperRusanov(),
     "weighted": WeightedRusanov(),
     "equilibrium": EquilibriumRusanov(),

@@ -2,35 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cache
 
-from imexcore.codegen.loops import shift
-from imexcore.solver.parts.space.stencils import face_weights
-from imexcore.symbolic.expr import Expr, dot
-
-
-class Reconstruction(Protocol):
-    @property
-    def order(self) -> int:
-        """It is odd, and the stencil has as many nodes."""
-
-    @property
-    def linearized(self) -> Reconstruction:
-        """What it tends to on smooth data. The stability analysis takes the symbol of that."""
-
-    def rises(self, steps: Sequence[Expr], per_scale_squared: Expr) -> tuple[Expr, Expr]:
-        """From a cell's left edge to its centre, and on to its right edge.
-
-        `steps` are the differences between its stencil's nodes, so a constant stays exact.
-        Nonlinear weights measure them against a scale.
-        """
+from imexcore.case.spatial import limiter_of, order_of
+from imexcore.codegen.loops import scalar, shift
+from imexcore.config.formula import expression
+from imexcore.solver.core import state
+from imexcore.solver.core.interfaces import Reconstruction
+from imexcore.solver.parts.space.stencils import face_weights, minmod
+from imexcore.symbolic.expr import Expr, dot, where
 
 
 def edges(reconstruction: Reconstruction, q: Expr, per_scale_squared: Expr) -> tuple[Expr, Expr]:
     """q at the left and the right edge of its cell."""
-    half = reconstruction.order // 2
+    half = reconstruction.reach - 1
     steps = [shift(q, k + 1) - shift(q, k) for k in range(-half, half)]
     left, right = reconstruction.rises(steps, per_scale_squared)
     return q - left, q + right
@@ -43,6 +31,10 @@ class LinearUpwind:
     order: int
 
     @property
+    def reach(self) -> int:
+        return (self.order + 1) // 2
+
+    @property
     def linearized(self) -> Reconstruction:
         return self
 
@@ -52,19 +44,88 @@ class LinearUpwind:
         right = [float(sum(weights[k + 1 :]) - (k < half)) for k in range(2 * half)]
         return dot(right[::-1], steps), dot(right, steps)
 
-    def __str__(self) -> str:
-        return f"linear upwind, of order {self.order}"
+
+@dataclass(frozen=True)
+class LinearSlope:
+    """A slope that is a fixed mixture of the steps behind and ahead of the cell."""
+
+    behind: float
+    ahead: float
+    order: int = 2
+    reach = 2
+
+    @property
+    def linearized(self) -> Reconstruction:
+        return self
+
+    def rises(self, steps: Sequence[Expr], per_scale_squared: Expr) -> tuple[Expr, Expr]:
+        weights = 0.5 * self.behind, 0.5 * self.ahead
+        return dot(weights[::-1], steps), dot(weights, steps)
+
+
+@dataclass(frozen=True)
+class Limited:
+    """A line in each cell, whose slope a limiter takes from the steps behind and ahead of it."""
+
+    slope: Callable[[Expr, Expr], Expr]
+    linearized: LinearSlope = LinearSlope(0.5, 0.5)
+    reach = 2
+
+    @property
+    def order(self) -> int:
+        return self.linearized.order
+
+    def rises(self, steps: Sequence[Expr], per_scale_squared: Expr) -> tuple[Expr, Expr]:
+        return 0.5 * self.slope(steps[1], steps[0]), 0.5 * self.slope(steps[0], steps[1])
+
+
+def _monotonized_central(a: Expr, b: Expr) -> Expr:
+    return minmod(0.5 * (a + b), 2 * minmod(a, b))
+
+
+@cache
+def _typed(name: str) -> Limited:
+    """The slope is φ(r) times the step ahead, where r is the step behind over the step ahead."""
+    limiter = limiter_of(name)
+    assert limiter is not None
+
+    def slope(behind: Expr, ahead: Expr) -> Expr:
+        least = 1e-30 * abs(behind) + 1e-200  # which keeps r finite
+        ahead = where(abs(ahead) > least, ahead, least)
+        return expression(limiter, {"r": behind / ahead}) * ahead
+
+    below, level, above = (float(limiter(r=r)) for r in (0.999, 1.0, 1.001))
+    rise = round((above - below) / 0.002, 6)
+    return Limited(slope, LinearSlope(rise, level - rise, int(order_of(name))))
+
+
+@dataclass(frozen=True)
+class Weno3:
+    """Third-order WENO, with the weights of Jiang and Shu (1996).
+
+    Their small constant is proportional to Δx², which keeps the order at an extremum (Aràndiga et
+    al., 2011). It is the square of the largest step of the domain's longest sine wave.
+    """
+
+    order, reach, linearized = 3, 2, LinearUpwind(3)
+
+    def rises(self, steps: Sequence[Expr], per_scale_squared: Expr) -> tuple[Expr, Expr]:
+        a, b = steps
+        least = (2 * math.pi * scalar(state.DX) / scalar(state.LENGTH)) ** 2
+        for_a, for_b = ((q * q * per_scale_squared + least) ** 2 for q in (b, a))
+        left = (2 * for_a * a + for_b * b) / (2 * for_a + for_b)
+        right = (for_a * a + 2 * for_b * b) / (for_a + 2 * for_b)
+        return 0.5 * left, 0.5 * right
 
 
 @dataclass(frozen=True)
 class Weno:
     """With the weights of Jiang and Shu (1996), or the `improved` ones of Borges et al. (2008)."""
 
-    name: str
     improved: bool
     power: int  # of the smoothness indicators in the weights
     epsilon: float  # in units of the square of the scale
-    order = 5
+    order, reach = 5, 3
 
     @property
     def linearized(self) -> Reconstruction:
@@ -93,15 +154,22 @@ class Weno:
         right = slopes[1] + c - (both + ahead) / for_right
         return left * (1 / 6), right * (1 / 6)
 
-    def __str__(self) -> str:
-        return f"{self.name}, of order {self.order}"
+
+#: WENO-Z with the power 1 is sharper at a front, and of fourth order at a smooth extremum. In a
+#: face flux it measures the steps against their own sum, which suits a state near a vacuum.
+SHARP = Weno(True, 1, 1e-20)
+_NAMED: dict[str, Reconstruction] = {
+    "first-order": LinearUpwind(1),
+    "minmod": Limited(minmod),
+    "mc": Limited(_monotonized_central),
+    "weno3": Weno3(),
+    "weno5-js": Weno(False, 2, 1e-8),
+    "weno5-z": Weno(True, 2, 1e-20),
+    "weno5-z1": SHARP,
+    **{f"linear{order}": LinearUpwind(order) for order in (5, 7, 9)},
+}
 
 
-_WENO = {"js": Weno("WENO-JS", False, 2, 1e-8), "z": Weno("WENO-Z", True, 2, 1e-20)}
-#: The power 1 is sharper at a front, and of fourth order at a smooth extremum.
-AT_FRONTS = Weno("WENO-Z with the power 1", True, 1, 1e-20)
-
-
-def reconstruction(weno: str, order: int) -> Reconstruction:
-    """For the keys `weno` and `space_order`."""
-    return LinearUpwind(order) if weno == "linear" else _WENO[weno]
+def reconstruction(name: str) -> Reconstruction:
+    """For a name of case/spatial.py."""
+    return _NAMED.get(name) or _typed(name)

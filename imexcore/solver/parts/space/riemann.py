@@ -11,7 +11,8 @@ from typing import NamedTuple
 from imexcore.equations.characteristics import Waves
 from imexcore.equations.speeds import Rows, times
 from imexcore.solver.core.memory import TINY
-from imexcore.symbolic.expr import ZERO, Expr, clip, dot, largest, smallest, total, where
+from imexcore.solver.parts.space.stencils import around, steps_round
+from imexcore.symbolic.expr import ZERO, Expr, clip, dot, largest, smallest, sqrt, total, where
 
 #: Where a flux is sampled between two states. The spacing is uneven, so that no periodic flux can
 #: hide between the samples.
@@ -21,10 +22,38 @@ REFITS = 6  # each about halves what a given value misses
 Function = Callable[[Expr], Expr]
 
 
-def turns(speeds: Sequence[Expr]) -> Expr:
-    """1 if sampled speeds are not monotone, beyond rounding."""
+def inflected(
+    speeds: Sequence[Function], u: Expr, span: Expr, points: Expr
+) -> tuple[Expr, Expr, list[Expr]]:
+    """Find the faces at which a shock may cross an inflection of its flux.
+
+    A scheme of high order can settle on a wrong shock there, so such a face must fall back to a
+    monotone flux. Its stencil has a step above `span`/√`points`, where `span` is the range of u.
+    Any jump passes that bound on a fine enough grid, and no smooth solution does.
+
+    Returns whether there is such a step, whether one of the `speeds` is not monotone between the
+    stencil's lowest and highest value, and the states at which those were sampled.
+    """
+    nodes = around(u)
+    low, high = smallest(*nodes), largest(*nodes)
+    states = [low + share * (high - low) for share in SAMPLES]
+    steep = largest(*map(abs, steps_round(u))) > span / sqrt(points)
+    return steep, largest(*(_turns([*map(speed, states)]) for speed in speeds)), states
+
+
+def _turns(speeds: Sequence[Expr]) -> Expr:
     variation = total(abs(b - a) for a, b in pairwise(speeds))
     return variation > abs(speeds[-1] - speeds[0]) + 1e-10 * (abs(speeds[0]) + variation)
+
+
+def roe_waves(jacobian: Callable[[float], Rows]) -> Waves:
+    """Those of the mean Jacobian on the straight line between two states, which is a Roe matrix.
+
+    `jacobian` takes the share of the way from the first state to the second.
+    """
+    path = [jacobian(share) for share in _GAUSS]
+    size = range(len(path[0]))
+    return Waves([[dot(_GAUSS.values(), [m[i][j] for m in path]) for j in size] for i in size])
 
 
 def godunov(flux: Function, speed: Function, left: Expr, right: Expr) -> tuple[Expr, Expr]:
@@ -74,15 +103,13 @@ def entering(
     make up only a part of what those miss, and feed on their own extrapolation, which is unstable.
     So it is asked again, with the state that the waves have reached.
     """
-    jump, size = list(map(Expr.__sub__, beyond(inner), inner)), range(len(inner))
+    jump = list(map(Expr.__sub__, beyond(inner), inner))
 
     def inwards(share: float) -> Rows:
         matrix = jacobian([q + share * change for q, change in zip(inner, jump, strict=True)])
         return [[-outward * q for q in row] for row in matrix]
 
-    path = [inwards(share) for share in _GAUSS]
-    roe = Waves([[dot(_GAUSS.values(), [m[i][j] for m in path]) for j in size] for i in size])
-    waves = roe, Waves(inwards(0.0)), Waves(path[-1])
+    waves = roe_waves(inwards), Waves(inwards(0.0)), Waves(inwards(max(_GAUSS)))
     found = _inward_waves(jump, outward, *waves)
     for _ in range(REFITS):
         outer = beyond(list(map(Expr.__add__, inner, found.state)))

@@ -50,6 +50,17 @@ def around(q: Expr, reach: int = 3) -> list[Expr]:
     return [shift(q, node) for node in range(-reach, reach)]
 
 
+def steps_round(q: Expr, reach: int = 3) -> list[Expr]:
+    """The differences between the successive nodes of `around`."""
+    return [shift(q, k) - shift(q, k - 1) for k in range(1 - reach, reach)]
+
+
+def bend(q: Expr) -> Expr:
+    """The larger of the two fourth differences round a face."""
+    steps = steps_round(q)
+    return largest(*(abs(dot((1, -3, 3, -1), steps[k : k + 4])) for k in range(2)))
+
+
 def fourth_difference(values: Sequence[Expr]) -> Expr:
     return dot((1, -4, 6, -4, 1), values[:5])
 

@@ -22,6 +22,7 @@ from imexcore.solver.core.state import (
     FIRST_STEPS,
     FRONT_RATE,
     FRONT_SPEED,
+    FRONTS,
     GRID_ERROR,
     KEPT,
     LEAST_SIZE,
@@ -84,7 +85,7 @@ def at_fronts(s: State, c: Any, allowed: float, size: float) -> float:
     Far below the least Courant number, that is as much as a flux that flips would show.
     """
     scalars = pointer(s.scalars)
-    if not scalars[FRONT_SPEED] > 0:
+    if not (scalars[FRONTS] and scalars[FRONT_SPEED] > 0):
         return allowed
     below = min(c.settings.least_courant * scalars[DX] / (scalars[FRONT_SPEED] * c.h), 1e9)
     return max(allowed, min(allowed * below**6, 4 * scalars[FRONT_RATE] * c.h * size))

@@ -12,7 +12,6 @@ from imexcore.solver.core import state
 
 @dataclass(frozen=True)
 class Splitting:
-    name: str
     #: Whether k p_x is implicit too, which leaves a diffusion to solve for u.
     implicit_pressure: bool
 
@@ -21,12 +20,9 @@ class Splitting:
         """The scheme's weights on p at the past levels."""
         return state.C if self.implicit_pressure else state.B
 
-    def __str__(self) -> str:
-        return self.name
-
 
 #: By the key `formulation`.
 SPLITTINGS = {
-    "explicit": Splitting("AP-explicit", False),
-    "implicit": Splitting("AP-implicit", True),
+    "explicit": Splitting(False),
+    "implicit": Splitting(True),
 }

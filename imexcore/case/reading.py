@@ -1,0 +1,216 @@
+"""Read a case from a mapping of keys, and make it canonical."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from imexcore.case.case import AUTO, CASE_KEYS, DEFAULTED, OPTIONAL, Case, square_lines
+from imexcore.case.catalogue import read_scheme
+from imexcore.case.kinds import positive, read_shape
+from imexcore.case.model_keys import MODEL_KEYS
+from imexcore.case.problem import Problem, read_problem
+from imexcore.case.restart import read_restart
+from imexcore.case.schemes import Scheme, Spectral
+from imexcore.case.spatial import newer_spelling, older_spelling
+from imexcore.case.stiffness import has_implicit_waves
+from imexcore.case.together import check_together
+from imexcore.config import values
+from imexcore.config.formula import Formula, parse_formula
+from imexcore.exceptions import InputError, located
+
+#: The readers of the keys that can be checked by themselves.
+READERS = {name: key.kind.read for name, key in CASE_KEYS.items() if key.kind.read}
+#: A parameter may have one of these names, and the key then means the parameter.
+_YIELDING = {*OPTIONAL, *MODEL_KEYS} - {
+    *("domain", "boundary", "parameters", "p", "f", "tau", "u0", "v0", "exact")
+}
+_SPELLINGS = ("reconstruction", "weno", "space_order")
+
+
+def _aspect(problem: Problem, value: Any) -> float:
+    shape = read_shape(value, len(problem.axes))
+    return (shape.get(1) or square_lines(problem, shape[0])) / shape[0] if problem.cross else 0.0
+
+
+def known_keys(problem: Problem) -> tuple[str, ...]:
+    """Every key that a case of this problem may hold."""
+    return (*CASE_KEYS, *MODEL_KEYS, *dict(problem.parameters))
+
+
+def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
+    """Check a mapping of keys and make it canonical. Data files are relative to `folder`."""
+    spec = values.plain(spec)
+    if "restart" in spec and "problem" not in spec:
+        spec = continuing(spec, folder)
+    problem = _read_variant(spec, folder)
+    given = {"scheme": "BDF3", "alpha": 1, "points": _natural_points(problem), **problem.defaults}
+    if "epsilon" not in given and "epsilon" in problem.unused:
+        given["epsilon"] = 1
+    parameters = dict(problem.parameters)
+    given |= {key: q for key, q in spec.items() if key in CASE_KEYS and key not in parameters}
+    for key in ("epsilon", "final_time"):
+        if key not in given:
+            raise InputError(f"the key {key!r} is missing, and the problem has no default for it")
+    settings: dict[str, Any] = {"problem": problem}
+    key = ""
+    try:
+        for key in given:
+            if key in READERS:
+                settings[key] = READERS[key](given[key])
+        constants = {"epsilon": settings["epsilon"], **dict(problem.parameters)}
+        key = "restart"
+        settings[key] = restart = read_restart(given.get(key), folder)
+        if restart and "points" not in spec:
+            axes = "xy"[: len(problem.axes)]
+            given["points"] = {
+                name: len(restart.arrays[name]) for name in axes if name in restart.arrays
+            }
+            settings["points"] = READERS["points"](given["points"])
+        key = "points"
+        settings["aspect"] = _aspect(problem, given[key])
+        key = "scheme"
+        settings[key] = read_scheme(given[key])
+        key = "alpha"
+        settings[key] = alpha = _read_alpha(given[key], constants)
+        key = "final_time"
+        scalars = constants if isinstance(alpha, Formula) else {**constants, "alpha": alpha}
+        settings[key] = positive(_value_of(given[key], scalars))
+        key = "dt"
+        settings[key] = read_dt(given.get(key, AUTO), ["dx", "alpha", "auto", *constants])
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    if isinstance(settings["scheme"], Spectral):  # it has no other settings
+        needed = {"problem", "scheme", "epsilon", "alpha", "points", "final_time", "snapshots"}
+        needed |= {"times", "restart", "save", "aspect"}
+        settings = {key: value for key, value in settings.items() if key in needed}
+    shown = settings.pop("not_given", "")
+    for key in DEFAULTED[1:]:
+        if key in shown and settings.get(key) == getattr(Case, key):
+            del settings[key]
+    _unify_spellings(settings)
+    not_given = [key for key in DEFAULTED[1:] if key not in settings]
+    case = Case(**settings, not_given=" ".join(not_given))
+    check_together(case)
+    _check_linear_order(case, "space_order" if "space_order" in spec else "reconstruction")
+    if "scheme" in spec and "scheme" not in shown:
+        return case
+    default = _default_scheme(case)
+    if "scheme" in spec and case.scheme is not default:
+        return case
+    return replace(case, scheme=default, not_given=" ".join(["scheme", *not_given]))
+
+
+def _unify_spellings(settings: dict[str, Any]) -> None:
+    """Name the reconstruction by `weno` and `space_order` wherever those can say it."""
+    name, order = settings.pop("reconstruction", ""), settings.get("space_order", 5)
+    if order > 5 and settings.setdefault("weno", "linear") != "linear":
+        raise InputError(
+            f"space_order: {order} has linear weights only; leave out `weno`, or set it to `linear`"
+        )
+    if not name:
+        return
+    older = dict(zip(_SPELLINGS[1:], older_spelling(name) or (), strict=False))
+    for key in _SPELLINGS[1:]:
+        if settings.get(key, older.get(key)) != older.get(key):
+            other = newer_spelling(settings.get("weno", "js"), order)
+            raise InputError(
+                f"reconstruction: `{key}` is another spelling of this key, and it asks for "
+                f"{other} in place of {name}; give only one of the two"
+            )
+    settings |= older or {"reconstruction": name}
+
+
+def _check_linear_order(case: Case, key: str) -> None:
+    order = case.space_order
+    if order > 5 and not case.problem.periodic:
+        raise InputError(
+            f"{key}: order {order} needs periodic ends, since the others are of lower order"
+        )
+    if min(case.grid.shape) < order + 3:
+        raise InputError(f"{key}: order {order} needs at least {order + 3} points")
+
+
+def _default_scheme(case: Case) -> Scheme | Spectral:
+    """BDF3 would amplify undamped implicit waves, so those get a scheme that is A-stable."""
+    return read_scheme("ARK4(3)6L" if has_implicit_waves(case) else "BDF3")
+
+
+def overridden(stored: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored case with some keys changed. Those count as given, in whatever spelling."""
+    found = {key: q for key, q in stored.items() if key != "from_ladder" or not changes}
+    parameters = stored.get("problem", {}).get("parameters", ())
+    if any(key in changes and key not in parameters for key in _SPELLINGS):
+        for key in (*_SPELLINGS, "front_reconstruction"):
+            found.pop(key, None)
+    if "not_given" in found:
+        found["not_given"] = " ".join(q for q in found["not_given"].split() if q not in changes)
+    return found | dict(changes)
+
+
+def continuing(spec: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A restart that names no problem takes the earlier run's keys, but for its times."""
+    with located("restart"):
+        restart = read_restart(spec["restart"], folder)
+    dropped = (
+        "final_time",
+        "times",
+        "snapshots",
+        "ladder",
+        "start",
+        "start_steps",
+        "start_substeps",
+    )
+    earlier = restart.keys if restart else {}
+    kept = {key: q for key, q in earlier.items() if key not in dropped}
+    return overridden(kept, {**spec, "restart": restart})
+
+
+def read_dt(value: Any, allowed: list[str] | None = None) -> Formula:
+    """`auto`, a formula, or a number in canonical form."""
+    if value is AUTO or (isinstance(value, str) and value.lower() == "auto"):
+        return AUTO
+    formula = parse_formula(value, allowed)
+    return formula if formula.names else parse_formula(positive(formula()))
+
+
+def _read_variant(spec: Mapping[str, Any], folder: Path) -> Problem:
+    """The problem, with the case's changes to its formulas and parameters."""
+    if "problem" not in spec:
+        values.mapping(spec, (*CASE_KEYS, *MODEL_KEYS))
+        raise InputError("the key 'problem' is missing; `imexcore list` shows the built-in ones")
+    with located("problem"):
+        problem = read_problem(spec["problem"], folder)
+        if clash := dict(problem.parameters).keys() & ({*CASE_KEYS, *MODEL_KEYS} - _YIELDING):
+            raise InputError(f"parameters: the name {min(clash)!r} is taken by a key")
+    values.mapping(spec, known_keys(problem))
+    parameters = dict(problem.parameters)
+    changes = {key: spec[key] for key in MODEL_KEYS if key in spec and key not in parameters}
+    if swept := {name: spec[name] for name, _ in problem.parameters if name in spec}:
+        with located("parameters"):
+            changes["parameters"] = {**values.mapping(changes.get("parameters", {})), **swept}
+    return problem.changed(changes, folder) if changes else problem
+
+
+def _natural_points(problem: Problem) -> Any:
+    """Data without positions lie on the grid, and so give its size."""
+    first = problem.samples.get(problem.unknowns[0].name)
+    if first and first.x is None:
+        return dict(zip("xy", first.values.shape[::-1], strict=False))
+    return 64 if problem.cross else 200
+
+
+def _read_alpha(value: Any, constants: Mapping[str, float]) -> float | Formula:
+    if type(value) in (int, float):
+        return values.number(value, 0, 1)
+    formula = parse_formula(value, ["x", *constants])
+    return formula if formula.uses("x") else values.number(float(formula(**constants)), 0, 1)
+
+
+def _value_of(value: Any, constants: Mapping[str, float]) -> float:
+    if type(value) is float and math.isfinite(value):
+        return value
+    return float(parse_formula(value, constants)(**constants))

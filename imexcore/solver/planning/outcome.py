@@ -1,0 +1,99 @@
+"""Turn a finished pass into a solution: its values, its errors, its warnings and its method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from imexcore.case.problem import HISTORY
+from imexcore.case.schemes import RungeKutta
+from imexcore.case.solution import Solution, variables
+from imexcore.solver.analysis import timestep
+from imexcore.solver.analysis.forcing import switching_error
+from imexcore.solver.analysis.inflows import undetermined_end
+from imexcore.solver.analysis.reactions import reacting, unresolved_reaction
+from imexcore.solver.core import state
+from imexcore.solver.core.settings import VERDICT
+from imexcore.solver.planning.choices import Choice
+from imexcore.solver.planning.plan import Plan, record
+from imexcore.solver.runtime import error_estimates
+from imexcore.solver.runtime.stepper import Stepper
+
+_REPLACED = {"front_reconstruction": "reconstruction", "front_flux": "numerical_flux"}
+
+
+def solution_of(
+    plan: Plan, stepper: Stepper, errors: np.ndarray | None, warn: Callable[[str], None]
+) -> Solution:
+    """`errors` are those in time, if a run with half the step has measured them."""
+    case, initial = plan.asked, plan.setup.initial
+    if errors is None:
+        errors = error_estimates.estimated_errors(stepper)
+        if isinstance(case.scheme, RungeKutta) and not (plan.additive or case.tolerance):
+            errors += error_estimates.lags(stepper)
+    if plan.steps:
+        errors = errors + (switching := switching_error(plan.setup.case, plan.steps))
+        if switching > VERDICT.inaccurate and not timestep.is_automatic(case):
+            warn(
+                f"dt = {case.duration / plan.steps:.3g} is too long to follow a formula that "
+                "switches in time; use `dt: auto` or a `tolerance`"
+            )
+    values = variables(case, initial, stepper.results)
+    last = {name: q[-1] for name, q in stepper.results.items()}
+    at_the_end = initial.at | last | {"t": case.saved_times[-1]}
+    for fault in filter(None, (_reaction(plan, stepper), undetermined_end(case, at_the_end))):
+        warn(fault)
+    for name, history in stepper.recorder.history.items():
+        values[name + HISTORY] = history
+        if not (finite := np.isfinite(history)).all():
+            t = case.history_times[np.argmin(finite)]
+            warn(f"the quantity {name} is NaN or infinite at t = {t:.4g}")
+    sizes = (errors * error_estimates.sizes(stepper)).tolist()
+    return Solution(
+        case,
+        values,
+        plan.steps or int(stepper.record["steps"]),
+        (),
+        record(as_it_ran(plan, stepper)),
+        dict(zip(stepper.rows, sizes, strict=True)),
+        float(errors.max()),
+        int(stepper.record["evaluations"]),
+        additive=plan.additive,
+    )
+
+
+def as_it_ran(plan: Plan, stepper: Stepper) -> dict[str, Choice]:
+    """The plan's choices, with what the sensor for fronts has made of them."""
+    choices = plan.with_start()
+    if choices["fronts"].value == "auto" and "fronts" not in plan.lessons.choices:
+        t = float(stepper.scalars[state.FRONT_TIME])
+        if not stepper.scalars[state.FRONTS]:
+            choices["fronts"] = Choice("never", "no front formed")
+        elif t == plan.asked.start_time:
+            choices["fronts"] = Choice("always", "the initial data have a front")
+        else:
+            choices["fronts"] = Choice("auto", f"a front formed at t = {t:.3g}")
+    fronts = choices["fronts"].value
+    for key, replaced in _REPLACED.items():
+        if key in choices and (fronts == "never" or (fronts == "always" and stepper.program.alone)):
+            at_fronts = choices.pop(key)
+            choices[replaced] = at_fronts if fronts == "always" else choices[replaced]
+    return choices
+
+
+def _reaction(plan: Plan, stepper: Stepper) -> str | None:
+    """The warning about a reaction front that the grid does not resolve, if there is one."""
+    case, grid = plan.asked, plan.asked.grid
+    if not (reacting(case.model.system) and plan.analysis.speed) or stepper.program.operator:
+        return None
+    times = -1, len(case.saved_times) // 2, 0
+    for k, (axis, (_, speed)) in product(times, enumerate(plan.analysis.along)):
+        level = {name: q[k] for name, q in stepper.results.items()}
+        at = plan.setup.initial.at | {"t": case.saved_times[k]}
+        lines = grid.lines(np.arange(grid.size), axis)
+        crossing = grid.spacings[axis] / speed if speed else 0.0
+        if fault := unresolved_reaction(case.model.system, at, level, crossing, lines):
+            return fault
+    return None

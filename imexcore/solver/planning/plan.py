@@ -1,0 +1,158 @@
+"""A plan holds every choice of a run, with its reason. Nothing below this room chooses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from imexcore.case.case import Case
+from imexcore.case.catalogue import scheme_key
+from imexcore.case.ladders import SHORTENED
+from imexcore.case.schemes import RungeKutta, Scheme, Spectral
+from imexcore.case.stepped import stepped, stepped_data
+from imexcore.case.stiffness import choose_splitting, limit_warnings
+from imexcore.files import digest
+from imexcore.memo import kept_on
+from imexcore.solver.analysis import timestep
+from imexcore.solver.analysis.stability import Analysis
+from imexcore.solver.analysis.states import initial_states
+from imexcore.solver.assembly.method import Method
+from imexcore.solver.parts.space.dissipation import DISSIPATIONS
+from imexcore.solver.parts.space.reconstruction import reconstruction
+from imexcore.solver.parts.time.splitting import SPLITTINGS
+from imexcore.solver.planning import relaxation, startup
+from imexcore.solver.planning.choices import DEFAULT, Choice, Choices, Lessons
+from imexcore.solver.planning.space import choose_space
+from imexcore.solver.runtime.passes import Setup
+from imexcore.solver.runtime.scheduled import Schedule
+
+_OWN_START = "the controller begins with short steps by itself"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    asked: Case
+    lessons: Lessons
+    choices: Choices
+    warnings: tuple[str, ...]
+    additive: str  # the formulation that is split additively, or "" for the elimination of v
+    setup: Setup
+    steps: int  # 0 under a tolerance
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        return _analysis(self.setup, self.lessons)
+
+    def schedule(self, steps: int) -> Schedule:
+        """For the plan's own steps, or for twice as many in the run that checks them."""
+        setup = self.setup
+        return startup.schedule(setup.case, setup.scheme, steps, self.analysis, setup.initial)
+
+    @property
+    def fingerprint(self) -> str:
+        """Of all that a ladder decides for a run. Two ladders that agree in it give that run."""
+        setup, states = self.setup, self.analysis.states
+        decided = self.steps, len(setup.shared.x), startup.graded_steps(setup.case)
+        text = repr((decided, list(self.choices.items()), states.ranges)).encode()
+        return digest(text + b"".join(q.tobytes() for q in states.sample.values()))
+
+    def with_start(self) -> dict[str, Choice]:
+        """All the choices, with those of the step and the start."""
+        case, steps, found = self.asked, self.steps, dict(self.choices)
+        if case.tolerance is not None:
+            longest = {} if case.dt.uses("auto") else {"dt": Choice(case.requested_dt())}
+            start = Choice("none", "" if case.start == "none" else _OWN_START)
+            return found | {"tolerance": Choice(case.tolerance), **longest, "start": start}
+        reason = "it is the longest step that the analysis finds stable, with a margin"
+        if self.lessons.shortened:
+            reason = SHORTENED
+        elif "dt" in self.lessons.choices:
+            reason = self.lessons.choices["dt"].reason
+        found["dt"] = Choice(case.duration / steps, reason if case.dt.uses("auto") else "")
+        return found | startup.choices_of(case, self.schedule(steps))
+
+
+def check(case: Case) -> None:
+    """Raise the InputError that planning would raise for keys that cannot work together."""
+    if not isinstance(case.scheme, Spectral):
+        _choose_parts(case, case.scheme, Lessons())
+
+
+def make_plan(case: Case, lessons: Lessons) -> Plan:
+    scheme = case.scheme
+    assert not isinstance(scheme, Spectral)
+    choices, additive, setup = _choose_parts(case, scheme, lessons)
+    steps = 0 if case.tolerance is not None else _steps(setup, lessons)
+    linearize = relaxation.choose_linearization(setup, steps, choices, lessons)
+    degenerate = relaxation.has_cold_front(setup.case, setup.shared)
+    method = replace(setup.method, linearize=linearize, degenerate=degenerate)
+    warnings = (*setup.initial.warnings, *choices.warnings, *limit_warnings(case, scheme, additive))
+    return Plan(case, lessons, choices, warnings, additive, replace(setup, method=method), steps)
+
+
+def _choose_parts(asked: Case, scheme: Scheme, lessons: Lessons) -> tuple[Choices, str, Setup]:
+    choices, waves = Choices(asked.strict), isinstance(scheme, RungeKutta)
+    name = scheme_key(scheme)
+    reason = "it is A-stable, which the implicit waves need" if waves else DEFAULT
+    choices.take("scheme", asked.gives("scheme") and name, name, reason)
+    additive = _choose_formulation(asked, choices, lessons)
+    case = stepped(asked, additive)
+    # All grids of a ladder must reach the same decisions, so they all look at the coarsest.
+    initial, coarsest = stepped_data(case), min(case.ladder, default=(case.points, 1))[0]
+    shared = initial if coarsest == case.points else stepped_data(case, coarsest)
+    name, upwinding = choose_space(case, choices, lessons)
+    along_x, *along_y = relaxation.choose_rusanov(case, shared, choices, lessons).split(", ")
+    method = Method(
+        reconstruction(name),
+        DISSIPATIONS[along_x],
+        SPLITTINGS["explicit" if additive else case.formulation],
+        case.diffusion == "weno",
+        upwinding,
+        fixed_weno_scale=case.weno_scale is not None,
+        positive=tuple(case.model.meanings[name] for name in case.positive),
+        cross_dissipation=DISSIPATIONS[along_y[0]] if along_y else None,
+    )
+    if case.diffusion == "weno" and additive:
+        choices.overrule(
+            "diffusion", "weno", "an additive splitting has no pressure to apply it to"
+        )
+    elif case.diffusion == "weno":
+        choices["diffusion"] = Choice("weno")
+    if case.dissipation != 1:
+        choices["dissipation"] = Choice(case.dissipation)
+    return choices, additive, Setup(case, scheme, method, initial, shared)
+
+
+def _choose_formulation(case: Case, choices: Choices, lessons: Lessons) -> str:
+    additive, reason = choose_splitting(case)
+    if not additive and "formulation" in lessons.choices and case.formulation == "implicit":
+        additive, reason = lessons.choices["formulation"]
+    if not reason:
+        choices.take("formulation", case.gives("formulation") and case.formulation, "implicit")
+        return additive
+    if case.gives("formulation"):
+        choices.overrule("formulation", case.formulation, reason, additive)
+    choices["formulation"] = Choice(additive, reason)
+    return additive
+
+
+def _analysis(setup: Setup, lessons: Lessons) -> Analysis:
+    case, shared = setup.case, setup.shared
+    first = kept_on(shared.memo, initial_states, lambda: initial_states(case, shared))
+    return Analysis(case, shared, lessons.states or first, setup.method)
+
+
+def _steps(setup: Setup, lessons: Lessons) -> int:
+    case = setup.case
+    if not case.dt.uses("auto"):
+        return case.steps_for(case.requested_dt())
+    steps = timestep.choose_steps(case, setup.scheme, _analysis(setup, lessons), lessons.halvings)
+    longest = lessons.choices.get("dt")
+    return max(steps, case.steps_for(longest.value)) if longest else steps
+
+
+def record(choices: dict[str, Choice]) -> dict[str, Any]:
+    """As a run file states them: each value under its key, and the reasons under `reasons`."""
+    reasons = {key: choice.reason for key, choice in choices.items() if choice.reason}
+    return {key: choice.value for key, choice in choices.items()} | {"reasons": reasons}

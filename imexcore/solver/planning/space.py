@@ -1,0 +1,145 @@
+"""Choose the reconstruction and the numerical flux, and what takes their place at fronts."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from imexcore.case.case import Case
+from imexcore.case.spatial import FIFTH_ORDER_WENO, as_key, order_of
+from imexcore.case.stepped import partition_of, plain
+from imexcore.case.stiffness import has_jumps
+from imexcore.equations import speeds
+from imexcore.equations.characteristics import moving_groups
+from imexcore.equations.split import is_curved, split
+from imexcore.equations.system import System
+from imexcore.exceptions import InputError
+from imexcore.solver.assembly.method import Upwinding
+from imexcore.solver.parts.fluxes import numerical_flux
+from imexcore.solver.parts.space.face_flux import FaceFlux
+from imexcore.solver.parts.space.reconstruction import reconstruction
+from imexcore.solver.planning.choices import Choice, Choices, Lessons
+from imexcore.symbolic.expr import ONE, ZERO
+
+_NO_WAVES = "no conserved unknown has an explicit flux with waves of its own"
+AT_FRONTS = "it is the default at fronts"
+
+
+class Flow(NamedTuple):
+    """What the explicit flux of the conserved unknowns is like."""
+
+    moves: bool  # whether it has any wave
+    system: bool  # whether some unknowns share their waves,
+    decomposable: bool  # and no implicit flux moves those
+    hard: bool  # whether it is more than convex scalar laws
+
+
+@lru_cache(maxsize=256)
+def flow_of(system: System, moved: frozenset[str]) -> Flow:
+    found = [Flow(False, False, False, False)]
+    for own in split(system).axes:
+        matrix = speeds.drift_matrix(own, own.A, speeds.relaxation(own.e, own.sigma, ONE), ONE)
+        for i, *others in moving_groups(matrix):
+            free = not any(own.u[j].data in moved for j in (i, *others))
+            hard = is_curved(matrix[i][i], own.u[i]) or any(q is not ZERO for q in own.products[i])
+            found.append(Flow(True, bool(others), bool(others) and free, hard or bool(others)))
+    return Flow(*map(any, zip(*found, strict=True)))
+
+
+def choose_space(case: Case, choices: Choices, lessons: Lessons) -> tuple[str, Upwinding | None]:
+    """The name of the reconstruction, and the face flux if one is needed."""
+    partition, system = partition_of(case), case.model.system
+    flow = flow_of(
+        system, frozenset(e.name for e in partition.spatial) if partition else frozenset()
+    )
+    given = case.given_reconstruction
+    name = given or "weno5-js"
+    choices.take("reconstruction", as_key(given), name)
+    if case.weno_scale and not name.startswith("weno"):
+        choices.overrule("weno_scale", f"{case.weno_scale:g}", f"{name} has no WENO weights")
+    if name == "fourier":
+        choices.take("fronts", case.fronts == "never" and "never", "never", "`fourier` has none")
+        return name, None
+    flux = _flux(case, "numerical_flux", flow, choices) or "rusanov"
+    choices.take("numerical_flux", case.numerical_flux == flux and flux, flux)
+    #: Rusanov's flux of a high-order reconstruction is part of every step. Others replace it.
+    replaced = flow.moves and (flux != "rusanov" or order_of(name) <= 2)
+    given_ends = any(end.kind == "open" for end in system.all_ends)
+    choices["fronts"] = fronts = _fronts(case, flow, choices, lessons, replaced, given_ends)
+    by_components = FaceFlux(reconstruction(name), numerical_flux(flux))
+    front_name, front_flux = _at_fronts(case, flow, choices, name, flux, replaced)
+    if fronts.value != "never":
+        own = FaceFlux(reconstruction(front_name), numerical_flux(front_flux), True)
+        return name, Upwinding(own, "the start" if fronts.value == "always" else "a front")
+    if replaced or (given_ends and flow.moves):
+        return name, Upwinding(by_components, "the start" if replaced else "a rough end")
+    return name, None
+
+
+def _flux(case: Case, key: str, flow: Flow, choices: Choices) -> str:
+    """The flux that this key names, if it can act."""
+    name: str = getattr(case, key)
+    if name in ("", "rusanov"):
+        return name
+    if not flow.moves:
+        choices.overrule(key, name, _NO_WAVES, "rusanov")
+        return ""
+    needs = numerical_flux(name).NEEDS
+    if needs == "scalar" and flow.system:
+        raise InputError(f"{key}: `{name}` is for a scalar law, and this is a system; try `roe`")
+    if needs == "waves" and flow.system and not flow.decomposable:
+        raise InputError(
+            f"{key}: `{name}` needs the waves of the whole flux, and this splitting takes a part "
+            "of that flux implicitly; use `rusanov`"
+        )
+    return name
+
+
+def _fronts(
+    case: Case, flow: Flow, choices: Choices, lessons: Lessons, replaced: bool, given_ends: bool
+) -> Choice:
+    if not flow.moves and case.fronts != "never":
+        if case.fronts == "always":
+            choices.overrule("fronts", "always", _NO_WAVES, "never")
+        return Choice("never", _NO_WAVES)
+    if case.fronts in ("always", "never"):
+        return Choice(case.fronts)
+    if replaced:
+        return Choice("always", "only Rusanov's flux at a high order waits for a front")
+    if case.weno == "linear":
+        return Choice("never", "linear weights are meant for smooth solutions")
+    if not (flow.hard or given_ends or case.front_flux or case.front_reconstruction):
+        return Choice("never", "a convex scalar law does as well by components")
+    if case.strict and not case.fronts:
+        rough = has_jumps(plain(case))
+        reason = f"the run is strict, and its data have {'a' if rough else 'no'} jump"
+        return Choice("always" if rough else "never", reason)
+    return lessons.choices.get("fronts", Choice("auto", "a sensor looks for a front"))
+
+
+def _at_fronts(
+    case: Case, flow: Flow, choices: Choices, name: str, flux: str, replaced: bool
+) -> tuple[str, str]:
+    """The reconstruction and the flux by characteristics. They are recorded if they are others."""
+    front_name, front_flux = case.front_reconstruction, _flux(case, "front_flux", flow, choices)
+    unused = "the flux is never taken by characteristics" * (
+        case.fronts == "never" or not flow.moves
+    )
+    if front_name and (unused or name not in FIFTH_ORDER_WENO):
+        reason = unused or f"it replaces only a fifth-order WENO, and not {name}"
+        choices.overrule("front_reconstruction", front_name, reason)
+        front_name = ""
+    if front_flux not in ("", flux) and (unused or replaced):
+        reason = unused or "it replaces only Rusanov's flux at a high order"
+        choices.overrule("front_flux", front_flux, reason)
+        front_flux = ""
+    if choices["fronts"].value == "never":
+        return name, flux
+    usual = "roe-lf" if flow.decomposable and not (replaced or case.numerical_flux) else flux
+    for key, given, default, plain_one in (
+        ("front_reconstruction", front_name, case.given_reconstruction or "weno5-z1", name),
+        ("front_flux", front_flux, usual, flux),
+    ):
+        if (given or default) != plain_one:
+            choices.take(key, given, default, AT_FRONTS)
+    return front_name or case.given_reconstruction or "weno5-z1", front_flux or usual
