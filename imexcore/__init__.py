@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from imexcore.api.runs import solve, stored_case
     from imexcore.api.sweeps import check, sweep
     from imexcore.files import snakefile
+    from imexcore.report.describe import describe
     from imexcore.tables.results import open_study, read_errors
     from imexcore.tables.solutions import open_solutions
 
@@ -25,6 +26,7 @@ __all__ = [
     "NumericsWarning",
     "RunError",
     "check",
+    "describe",
     "open_solutions",
     "open_study",
     "plots",
@@ -40,6 +42,7 @@ _HOMES = {
     "stored_case": "api.runs",
     "sweep": "api.sweeps",
     "check": "api.sweeps",
+    "describe": "report.describe",
     "snakefile": "files",
     "open_solutions": "tables.solutions",
     "open_study": "tables.results",

@@ -13,6 +13,7 @@ from hypothesis import settings
 from imexcore.cli import main
 from imexcore.config.reading import parse_yaml
 from imexcore.pipeline.sweep import Sweep
+from imexcore.study.reading import Overrides
 from imexcore.tables.results import read_errors
 from tests.heuristics.switches import switch_off
 
@@ -118,8 +119,9 @@ def cli(capsys, tmp_path, monkeypatch):
     logging.getLogger("snakemake.logging").handlers.clear()  # they write to this test's streams
 
 
-def _compute(config, folder, names=None):
-    sweep = Sweep([config], folder / "results")
+def _compute(config, folder, names=None, graded=False):
+    changes = Overrides({"always-graded": True} if graded else {})
+    sweep = Sweep([config], folder / "results", overrides=changes)
     for name in names or sweep.studies:
         sweep.check(name)
         jobs = sweep.jobs[name]

@@ -21,6 +21,12 @@ Record = Mapping[str, Any]
 Imposed = tuple[tuple[str, Any], ...]
 
 
+def from_the_ladder(record: Record) -> dict[str, Any]:
+    """The choices that a run has taken from the others."""
+    reasons = record.get("reasons", {})
+    return {key: record[key] for key, reason in reasons.items() if reason == BY_THE_LADDER}
+
+
 def common_choices(cases: Sequence[Case], records: Sequence[Record]) -> list[Imposed]:
     """For each run, from the coarsest to the finest, the choices that it must take from others."""
     own = [

@@ -13,7 +13,7 @@ from imexcore.config import values
 from imexcore.exceptions import InputError, located
 from imexcore.files import shipped
 from imexcore.gate import gate, history
-from imexcore.gate.baseline import read_baseline
+from imexcore.gate.baseline import default_path, is_of_version_1, read_baseline
 from imexcore.pipeline import caller
 from imexcore.pipeline.settings import CHECKED
 from imexcore.study.study import Study
@@ -23,7 +23,10 @@ def check(arguments: Namespace) -> int:
     # One baseline cannot serve two files, so with --baseline only the first is checked.
     own = [shipped("config") / name for name in CHECKED[: 1 if arguments.baseline else None]]
     own = [own[0], *filter(Path.exists, own[1:])]
-    with Launch([arguments.config] if arguments.config else own, arguments) as launch:
+    configs = [arguments.config] if arguments.config else own
+    # An older baseline is compared with runs that start as they did when it was made.
+    older = not arguments.update and is_of_version_1(arguments.baseline or default_path(configs[0]))
+    with Launch(configs, arguments, own={"always-graded": older}) as launch:
         return _check(launch, arguments)
 
 

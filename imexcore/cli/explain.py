@@ -12,7 +12,10 @@ from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split, joined
 from imexcore.report.equations import equations
 from imexcore.solver.assembly.program import Program
-from imexcore.solver.planning.integrate import program_of
+from imexcore.solver.planning.integrate import first_level, first_plan
+from imexcore.solver.planning.outcome import as_it_ran
+from imexcore.solver.planning.plan import Plan
+from imexcore.solver.runtime.stepper import Stepper
 from imexcore.symbolic.expr import ZERO, Expr
 from imexcore.symbolic.text import text
 
@@ -27,12 +30,14 @@ the opposite velocity, and $1 is a temporary. The values at the ends themselves 
 
 def explain(arguments: Namespace) -> int:
     case = read_command_case(arguments.case, arguments.config)
-    program = program_of(case)
+    stepper = first_level(plan := first_plan(case))
+    program = stepper.program
     if arguments.llvm:
         print(assembly(program.functions))
         return 0
     for title, lines in (
-        (f"{case}", equations(case.problem)),
+        (f"{case}".replace(f", {case.formulation},", ",", 1), equations(case.problem)),
+        ("The plan. A choice without a reason is one that you gave.", _summary(plan, stepper)),
         (_ADDITIVE, _partition(program.partition))
         if program.partition
         else (_FORM, _terms(case.model.split)),
@@ -40,7 +45,7 @@ def explain(arguments: Namespace) -> int:
             ("The same along y:", _terms(own))
             for own in (() if program.partition else case.model.split.axes[1:])
         ),
-        ("The parts of the method:", _parts(program)),
+        ("Its other parts:", _parts(stepper)),
         (_NOTATION, _code(program)),
     ):
         print(title, *(f"  {line}" for line in lines), "", sep="\n")
@@ -77,32 +82,35 @@ def _partition(partition: Partition) -> Iterator[str]:
                     yield f"    {kind} {key.replace('cross_flux', 'flux along y')} = {text(q)}"
 
 
-def _parts(program: Program) -> Iterator[str]:
+def _summary(plan: Plan, stepper: Stepper) -> Iterator[str]:
+    """The choices as the first level shows them. A run may yet have to plan again."""
+    for key, (value, reason) in as_it_ran(plan, stepper, finished=False).items():
+        value = f"{value:.4g}" if isinstance(value, float) else value
+        if isinstance(value, dict):
+            value = value.get("limiter") or value.get("name")
+        yield f"{key:<22}{value!s:<13} {reason}".rstrip()
+    if plan.steps:
+        yield f"That makes {plan.steps:,} steps, unless the solution comes to need more."
+    yield from (f"warning: {warning}" for warning in plan.warnings)
+
+
+def _parts(stepper: Stepper) -> Iterator[str]:
+    program = stepper.program
     method, sides = program.method, [side for pair in program.sides for side in pair]
-    solve = "one solve" if program.linear else "Newton's method"
-    implicit = "sigma" if method.linearize == "always" else "sigma0"
+    differences = f"central, of order {2 * method.central.reach}"
     parts = {
-        "splitting": f"{method.splitting}, with {implicit} implicit",
-        "reconstruction": method.reconstruction,
-        "numerical flux": method.flux,
-        "diffusion": "the reconstruction twice"
-        if method.weno_diffusion
-        else f"central, of order {2 * method.reach}",
+        "other derivatives": "by FFTs" if method.is_spectral else differences,
         **{
             f"{name} end": side.name
             for name, side in zip(("left", "right", "lower", "upper"), sides, strict=False)
         },
-        "linear solver": f"{method.solver}, in {solve}" if program.solves else "none is needed",
     }
-    if method.cross_flux:
-        parts["the same along y"] = method.cross_flux
-    if program.operator and program.operator.diffusion:
-        parts["linear solver"] = f"FFTs, or GMRES with multigrid, in {solve}"
-    if program.partition:
-        parts["splitting"] = "additive"
-        spatial = ", ".join(e.name for e in program.partition.spatial)
-        parts["linear solver"] = f"one for {spatial} together" if spatial else "one at each point"
-    return (f"{name:<18}{part}" for name, part in parts.items())
+    if program.solves:
+        solve = "one solve" if program.linear else "Newton's method"
+        parts["linear solver"] = f"LU factors of {2 * method.reach + 1} diagonals, in {solve}"
+    elif stepper.bridge:
+        parts["linear solver"] = str(stepper.bridge.updates)
+    return (f"{name:<22}{part}" for name, part in parts.items())
 
 
 def _code(program: Program) -> Iterator[str]:

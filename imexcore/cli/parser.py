@@ -69,10 +69,13 @@ def _parser(keys: str) -> argparse.ArgumentParser:
     add("--checkpoint-every", metavar="SECONDS", help="between saves of its state (default: 10)")
     add("--threads", metavar="N", help="for two dimensions (default: all cores that pay)")
 
-    add = command("explain", "explain:explain", "show how a case is split and discretised")
+    add = command("explain", "explain:explain", "show the plan of a case, and its code")
     add("case", nargs="*", metavar="CASE.yaml | key=value", help="as for `imexcore run`")
     add("--config", type=Path, metavar="CONFIG.yaml", help="know this file's problems and schemes")
     add("--llvm", action="store_true", help="print LLVM's assembly, and nothing else")
+
+    add = command("describe", "describe:describe", "write a methods paragraph, with BibTeX")
+    add("file", type=Path, metavar="RUN.nc | STUDY", help="a run file, or the folder of a study")
 
     add = command(
         "sweep",

@@ -17,7 +17,7 @@ from llvmlite import binding
 
 from imexcore.cache import cache_root
 from imexcore.codegen import llvm, threads
-from imexcore.codegen.loops import Loop
+from imexcore.codegen.loops import Call, Loop
 from imexcore.files import digest, exclusive, write_atomically
 
 _LLVM = threading.RLock()
@@ -47,11 +47,11 @@ def folder() -> Path:
     return cache_root() / f"code-{digest(f'{processor()} {llvmlite.__version__}', 8)}"
 
 
-def assembly(functions: Mapping[str, Sequence[Loop]]) -> str:
+def assembly(functions: Mapping[str, Sequence[Loop | Call]]) -> str:
     return llvm.module(functions, lanes=8 if "+avx512f" in processor()[1] else 4)
 
 
-def compiled(functions: Mapping[str, Sequence[Loop]]) -> Library:
+def compiled(functions: Mapping[str, Sequence[Loop | Call]]) -> Library:
     """These functions, loaded into this process."""
     text = assembly(functions)
     names = [*functions, *["help"] * (threads.ASSEMBLY in text)]

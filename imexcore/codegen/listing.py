@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
-from imexcore.codegen.loops import Edge, Loop, Place, Span
+from imexcore.codegen.loops import Call, Edge, Loop, Place, Span
 from imexcore.symbolic.expr import ONE, Expr, walk
 from imexcore.symbolic.text import text
 
@@ -13,10 +13,13 @@ _INDICES, _SIZES = "ij", ("n", "ny")
 _LONG = 24  # operations; a longer part gets a line of its own
 
 
-def listing(loops: Sequence[Loop], name: Callable[[Expr], str]) -> Iterator[str]:
+def listing(loops: Sequence[Loop | Call], name: Callable[[Expr], str]) -> Iterator[str]:
     """`name` gives that of a cell's row, of a scalar or of a column."""
-    for loop in (loop for loop in loops if loop.statements):
+    for loop in (loop for loop in loops if isinstance(loop, Call) or loop.statements):
         when = f"if {text(loop.when, name)}, " * (loop.when is not ONE)
+        if isinstance(loop, Call):
+            yield f"{when}call Python with the number {loop.number}"
+            continue
         ranges = ", ".join(_range(axis, span) for axis, span in enumerate(loop.over))
         yield f"{when}{ranges or 'once'}:"
         yield from (f"    {line}" for line in _statements(loop, name))

@@ -19,7 +19,7 @@ from functools import lru_cache
 from itertools import count
 
 from imexcore.codegen import functions, loops, threads
-from imexcore.codegen.loops import CELL, Edge, Loop, Span
+from imexcore.codegen.loops import CELL, Call, Edge, Loop, Span
 from imexcore.symbolic.expr import ACROSS, ONE, ZERO, Expr, equal, walk, where
 
 NEGLIGIBLE = 1e-80  # `flush` makes smaller values 0, before their powers turn denormal and slow
@@ -29,13 +29,16 @@ _INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "fma": "fma", "f
 _NEUTRAL = {"sum": 0.0, "top": -math.inf}
 
 
-def module(named: Mapping[str, Sequence[Loop]], lanes: int) -> str:
+def module(named: Mapping[str, Sequence[Loop | Call]], lanes: int) -> str:
     """Each function takes the table of integers and the array of scalars."""
     declarations: dict[str, None] = {}
     bodies = []
     for name, body in named.items():
         writer = _Function(lanes, declarations)
         for k, part in enumerate(part for loop in body for part in _by_width(loop)):
+            if isinstance(part, Call):
+                _LoopWriter(writer, Loop(over=(), when=part.when)).call_back(part.number)
+                continue
             if len(part.over) > 1:
                 bodies.append(
                     _LoopWriter(_Function(lanes, declarations), part).lines(f"{name}.{k}")
@@ -43,12 +46,14 @@ def module(named: Mapping[str, Sequence[Loop]], lanes: int) -> str:
             _LoopWriter(writer, part).write(f"{name}.{k}")
         text = "\n".join(writer.lines)
         bodies.append(f"define void @{name}(ptr %table, ptr %scalars) {{\n{text}\nret void\n}}")
-    if any(len(loop.over) > 1 for body in named.values() for loop in body):
+    if any(isinstance(q, Loop) and len(q.over) > 1 for body in named.values() for q in body):
         bodies.append(threads.ASSEMBLY)
     return "\n".join([*declarations, *bodies, '!0 = !{!"branch_weights", i32 1, i32 100}'])
 
 
-def _by_width(loop: Loop) -> list[Loop]:
+def _by_width(loop: Loop | Call) -> list[Loop | Call]:
+    if isinstance(loop, Call):
+        return [loop]
     statements = loop.statements
     if not statements or loop.at_edge:
         return [loop] if statements else []
@@ -180,6 +185,11 @@ class _LoopWriter:
             address = f.emit(outer, f"getelementptr double, ptr %scalars, i64 {target.data}")
             outer.lines.append(f"store double {result}, ptr {address}")
         f.lines += [*outer.lines, *skip]
+
+    def call_back(self, number: int) -> None:
+        skip = self.branch(self.before, self.test(self.loop.when, self.before, False))
+        self.before.lines.append(f"call void {self.pointer(loops.CALLBACK)}(i64 {number})")
+        self.f.lines += [*self.before.lines, *skip]
 
     def lines(self, name: str) -> str:
         """A function for some lines of a plane. It keeps each line's reductions apart."""

@@ -18,7 +18,8 @@ HELD = "<held>"  # and of every one that reads a row, a scalar or a column
 #: The entries of the table of integers that a compiled function is given. POINTS and FLIPS have one
 #: for each axis, and PITCH is the distance between two lines of a row. threads.py explains TEAM
 #: and PARTIALS.
-POINTS, PITCH, TEAM, PARTIALS, VELOCITIES, COLUMNS, FLIPS, WORK, LEVELS = 0, *range(2, 8), 9, 10
+POINTS, PITCH, TEAM, PARTIALS, VELOCITIES, COLUMNS, FLIPS = 0, *range(2, 8)
+WORK, CALLBACK, LEVELS = range(9, 12)
 MAX_LEVELS = 12
 OFFSETS = LEVELS + MAX_LEVELS
 
@@ -166,6 +167,13 @@ class Loop:
             for group in (self.stores, self.sums, self.maxima)
         )
         return replace(self, stores=stores, sums=sums, maxima=maxima)
+
+
+class Call(NamedTuple):
+    """Between two loops, call the function at the table's entry CALLBACK with this number."""
+
+    number: int
+    when: Expr = ONE
 
 
 def only_when(test: Expr, loops: Iterable[Loop]) -> list[Loop]:

@@ -10,7 +10,8 @@ from imexcore.config.reading import read_text
 from imexcore.exceptions import InputError, located
 from imexcore.files import write_atomically
 
-FORMAT_VERSION = 1
+#: In version 1, a Runge-Kutta pair with a given step had the graded start.
+FORMAT_VERSION = 2
 #: study → cell → L1 error
 Baseline = dict[str, dict[str, float]]
 
@@ -42,6 +43,14 @@ def read_baseline(path: Path) -> Baseline:
                 if not 0 <= value < math.inf:
                     raise InputError(f"{cell}: {value} cannot be an error")
         return baseline
+
+
+def is_of_version_1(path: Path) -> bool:
+    """False for a file that is no baseline, which `read_baseline` explains."""
+    try:
+        return bool(json.loads(read_text(path))["format_version"] == 1)
+    except (InputError, OSError, ValueError, KeyError, TypeError):
+        return False
 
 
 def write_baseline(path: Path, baseline: Baseline) -> None:

@@ -190,10 +190,13 @@ class StudyJobs:
         return 1 if measuring else int(self.runs["threads"][rows].max())
 
     def minutes(self, rows: np.ndarray | slice, measuring: bool = False) -> int:
-        """Four times the estimate, with time to start and to compile."""
+        """Four times the estimate, with time to start and to compile.
+
+        A job that measures may have to solve a run again, to give its ladder one method.
+        """
         runs = self.runs[rows]
         seconds = (
-            len(runs) * 0.05 + runs["megabytes"].sum() / 50 + 600
+            len(runs) * 0.05 + runs["megabytes"].sum() / 50 + 600 + runs["seconds"].max()
             if measuring
             else runs["seconds"].sum()
         )

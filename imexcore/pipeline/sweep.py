@@ -11,7 +11,7 @@ from typing import Any
 
 from imexcore.exceptions import InputError, RunError
 from imexcore.files import source_digest, write_atomically
-from imexcore.pipeline import notices, solving, timing
+from imexcore.pipeline import notices, solving, timing, worker
 from imexcore.pipeline.jobs import SURVEYED_HERE, StudyJobs
 from imexcore.pipeline.products import build_report, products_of
 from imexcore.pipeline.recipes import Recipe, checksums, retire
@@ -142,9 +142,8 @@ class Sweep:
 
     def measure(self, name: str, part: str) -> None:
         jobs = self.jobs[name]
-        self.pool.call(
-            parts.write_part, jobs.study, jobs.folder, part, self.keep_runs, here=self.light
-        )
+        arguments = jobs.study, jobs.folder, part, self.keep_runs, worker.heartbeat
+        self.pool.call(parts.write_part, *arguments, here=self.light)
 
     def is_measured(self, name: str) -> bool:
         """Whether the study's tables are those of its runs, its config and this code."""

@@ -10,12 +10,14 @@ from __future__ import annotations
 import csv
 import json
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from imexcore.case.case import Case
+from imexcore.case.ladders import from_the_ladder
 from imexcore.files import replacing, write_atomically
 from imexcore.pipeline import worker
 from imexcore.pipeline.jobs import StudyJobs
@@ -48,9 +50,10 @@ def time_runs(study: Study, folder: Path, job: str, runs: np.ndarray) -> None:
         rows = (row for row in csv.DictReader(stream) if row["l1_error"])
         ids = np.fromiter((store.run_id(row["file"]) for row in rows), np.uint64)
     seconds = {}
-    for _, case, _ in cases_of(study, runs[np.isin(runs["id"], ids)]):
+    for run, case, _ in cases_of(study, runs[np.isin(runs["id"], ids)]):
         worker.heartbeat()
-        seconds[case.digest] = cpu_seconds(case)
+        imposed = from_the_ladder(store.read_run(folder / run).method)
+        seconds[case.digest] = cpu_seconds(replace(case, from_ladder=tuple(imposed.items())))
     record = {"format_version": FORMAT_VERSION, "seconds": seconds}
     write_atomically(file_of(folder, job), json.dumps(record))
 

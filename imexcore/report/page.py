@@ -10,9 +10,11 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from imexcore.exceptions import InputError
 from imexcore.files import write_atomically
 from imexcore.paper import comparison as paper
 from imexcore.paper.departures import DEPARTURES
+from imexcore.report import methods
 from imexcore.report.equations import equations
 from imexcore.report.settings import MAX_VALUES, settings
 from imexcore.runs.contents import numerics_digest
@@ -74,6 +76,7 @@ def _section(study: Study, exhibits: list[Exhibit], folder: Path) -> dict[str, A
         "short": listed("short", "variable", "rate", "expected"),
         "equations": _equations(study),
         "settings": settings(study),
+        "method": _method(folder),
         "figures": figures,
         "comparison": _comparison(folder) if "paper-tables" in names else None,
         "errors": [] if own_numbers else _error_tables(study, folder),
@@ -81,6 +84,14 @@ def _section(study: Study, exhibits: list[Exhibit], folder: Path) -> dict[str, A
         "failures": listed("failed", "reason"),
         "warnings": listed("warned", "warnings"),
     }
+
+
+def _method(folder: Path) -> methods.Paragraph | None:
+    """None if no run has finished, or all were kept from a release that recorded no method."""
+    try:
+        return methods.of_a_study(folder)
+    except InputError:
+        return None
 
 
 def _figure(name: str, caption: str, files: list[Path]) -> dict[str, Any]:

@@ -13,10 +13,11 @@ from imexcore.study.published import Published
 from imexcore.study.study import Study
 
 MAX_VALUES = 14
-_ALWAYS = ("formulation", "epsilon", "alpha", "points", "final_time", "dt", "weno", "start")
+_ALWAYS = ("epsilon", "alpha", "points", "final_time", "dt")
 _IF_SET = (
     *("tolerance", "start_steps", "start_substeps", "rusanov", "dissipation", "diffusion"),
-    *("linearize", "weno_scale", "positive", "times", "save", "space_order"),
+    *("linearize", "weno_scale", "positive", "times", "save", "strict"),
+    *("numerical_flux", "fronts", "front_reconstruction", "front_flux"),
 )
 
 
@@ -64,6 +65,9 @@ def _of_cell(study: Study, cell: Cell) -> dict[str, Any]:
     keys = [key for key in _ALWAYS if key not in case.problem.unused]
     keys += [key for key in _IF_SET if getattr(case, key) != getattr(Case, key)]
     values = {"scheme": case.scheme.name, **{key: getattr(case, key) for key in keys}}
+    values |= {key: getattr(case, key) for key in ("formulation", "start") if case.gives(key)}
+    if case.given_reconstruction:
+        values["reconstruction"] = case.given_reconstruction
     values["points"] = "×".join(map(str, case.grid.shape))
     if case.restart:
         values["restart"] = f"{case.restart}, at t = {case.start_time:.6g}"

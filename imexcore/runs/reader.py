@@ -24,6 +24,10 @@ class RunReader:
         """The run, or the reason why it failed."""
         return self._kept(store.run_path(case))
 
+    def forget(self) -> None:
+        """After some files have been written anew."""
+        self._kept.cache_clear()
+
     def _look(self, path: str) -> tuple[Found, int]:
         stamp = store.stamp(path)
         return store.examine(path, self.keep_outdated), stamp

@@ -14,7 +14,7 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -64,6 +64,7 @@ class Stored:
     quantities: dict[str, float]
     histories: dict[str, tuple[np.ndarray, np.ndarray]]  # each quantity's times and values
     versions: tuple[str, ...]  # of the software that made it, in the order of `contents.versions`
+    method: dict[str, Any]  # empty in a file that does not record it
 
     @cached_property
     def sizes(self) -> dict[str, float]:
@@ -191,4 +192,5 @@ def read_run(path: Path | str) -> Stored:
             for name in numbers
         },
         tuple(described.get(f"{name}_version", "") for name in contents.versions()),
+        json.loads(described.get("method", "{}")),
     )

@@ -112,6 +112,8 @@ def _rule(node: Expr, inner: list[Expr]) -> Expr:
             return where(b < a, db, da)
         case "max":
             return where(a < b, db, da)
+        case "fourier":
+            return apply("fourier", da, *node.args[1:])
         case "sum":
             return apply("sum", da)
         case op if op in _OUTER:

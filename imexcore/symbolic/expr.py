@@ -11,7 +11,8 @@ no point needs it. `flush` sets a negligible value to zero.
 `diff` is a derivative on the grid, and `call` is a function that is given as data. The last
 argument of both is a symbol whose value is a Python function. `still` is a zero that counts as
 moving with its argument, so what holds it is computed in the step and not before. `lane` is its
-first argument so many velocities further on.
+first argument so many velocities further on. `fourier` is a linear transform of its first argument
+along a whole line.
 """
 
 from __future__ import annotations

@@ -9,7 +9,10 @@ FIRST_COLUMNS = (
     *("round_off", "step", "steps", "reason", "warnings", "case", "file", "format_version"),
 )
 FINENESS = "rate-h"  # the h in error ∝ h^p; a hyphen keeps a name apart from any key's
-COLUMNS = (*FIRST_COLUMNS, "time_error", "evaluations", "expected_order", "refine", FINENESS)
+COLUMNS = (
+    *FIRST_COLUMNS,
+    *("time_error", "evaluations", "expected_order", "refine", FINENESS, "method"),
+)
 FAMILY = "family-number"
 RUN_COLUMNS = ("status", "file", "data-checksum", "format_version")
 FINEST_COLUMNS = (*FIRST_COLUMNS[:8], "expected_order", "refine", FAMILY, "format_version")

@@ -17,7 +17,7 @@ from imexcore.study.cells import Cell, Ladder
 from imexcore.study.look import NORMS
 from imexcore.study.published import Published
 from imexcore.study.study import Study
-from imexcore.tables import measures
+from imexcore.tables import measures, methods
 from imexcore.tables.columns import FINENESS, FORMAT_VERSION, rate_column
 from imexcore.tables.orders import expected_order
 from imexcore.tables.references import (
@@ -55,6 +55,7 @@ def ladder_rows(study: Study, ladder: Ladder, read: RunReader) -> Iterator[Row]:
         shared = {
             **{"case": case.digest, "format_version": FORMAT_VERSION, "weight": cell.weight},
             "refine": " ".join(study.along),
+            "method": methods.column(run.method) if not isinstance(run, str) and run.method else "",
         }
         for variable in variables:
             row: Row = {

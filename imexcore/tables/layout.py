@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from imexcore.study.study import Study
-from imexcore.tables import ladders, notation
+from imexcore.tables import ladders, methods, notation
 from imexcore.tables.columns import rate_column
 from imexcore.tables.results import read_chunks
 
 MAX_CELLS = 1500  # beyond, a table takes the worst over some axes
 COLUMNS_A_TABLE = 4  # pairs of an error and a rate; more do not fit a page
+_METHODS = "methods-used"  # a column with the distinct methods behind each entry
 Labels = tuple[Any, ...]
 
 
@@ -33,6 +34,7 @@ class Block:
     setting: dict[str, Any]  # what tells it from the others
     columns: list[Labels]
     rows: dict[Labels, list[Entry]]
+    method: str = ""  # a sentence on what its runs used
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,8 @@ def lay_out(table: pd.DataFrame, look: Mapping[str, Any], collapsed: Sequence[st
         heads = ordered((column for _, column in cells), columns)
         lines = ordered((row for row, _ in cells), rows)
         body = {row: [cells.get((row, head), Entry()) for head in heads] for row in lines}
-        blocks.append(Block(dict(zip(others, setting, strict=True)), heads, body))
+        used = methods.sentence(q for texts in own.get(_METHODS, ()) for q in texts)
+        blocks.append(Block(dict(zip(others, setting, strict=True)), heads, body, used))
     fixed = {
         key: table[key].iloc[0]
         for key in keys
@@ -111,7 +114,7 @@ def page_wide(block: Block) -> list[Block]:
     width = math.ceil(len(block.columns) / pieces)
     cuts = [slice(k, k + width) for k in range(0, len(block.columns), width)]
     return [
-        Block(block.setting, block.columns[cut], {row: q[cut] for row, q in block.rows.items()})
+        replace(block, columns=block.columns[cut], rows={k: q[cut] for k, q in block.rows.items()})
         for cut in cuts
     ]
 
@@ -138,15 +141,20 @@ def sheet_of(study: Study, folder: Path) -> Sheet:
     keys, error, rate = [*sizes, "variable"], f"{norm}_error", rate_column(norm)
     wanted = [*keys, error, rate, "status"]
     found: list[pd.DataFrame] = []
-    for chunk in read_chunks(folder / "errors.csv", study, wanted):
-        found = [_worst_of(pd.concat([*found, chunk[wanted]]), keys, error, rate)]
+    for chunk in read_chunks(folder / "errors.csv", study, [*dict.fromkeys([*wanted, "method"])]):
+        own = chunk[wanted].assign(**{_METHODS: [(q,) for q in chunk["method"]]})
+        found = [_worst_of(pd.concat([*found, own]), keys, error, rate)]
     return lay_out(found[0].assign(refine=" ".join(study.along)), look, collapsed)
+
+
+def _distinct(groups: Any) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(q for group in groups for q in group))
 
 
 def _worst_of(table: pd.DataFrame, keys: list[str], error: str, rate: str) -> pd.DataFrame:
     order = ["no-reference", "round-off", "ok", "failed"]
     table = table.assign(status=table["status"].map({q: k for k, q in enumerate(order)}))
     table = table.groupby(keys, sort=False, as_index=False).agg(
-        {error: "max", rate: "min", "status": "max"}
+        {error: "max", rate: "min", "status": "max", _METHODS: _distinct}
     )
     return table.assign(status=table["status"].map(dict(enumerate(order))))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ from imexcore.case.case import Case
 from imexcore.case.catalogue import design_order
 from imexcore.case.initial import surroundings
 from imexcore.case.schemes import Multistep, Spectral
+from imexcore.case.spatial import order_of
 from imexcore.config.formula import Formula
 from imexcore.data.grid import Grid, positions
 from imexcore.memo import remembered
@@ -56,13 +58,13 @@ def _of_the_solution(study: Study, cell: Cell) -> float:
     if isinstance(case.scheme, Spectral) or study.refined == "tolerance":
         return 0  # a step that stability limits does not follow the tolerance
     in_space = min(
-        SPACE_ORDER.get("inflow" if end.inflow else end.kind, case.space_order)
-        for end in system.all_ends
+        order_of(case.given_reconstruction or "weno5-js"),
+        *(SPACE_ORDER.get("inflow" if q.inflow else q.kind, math.inf) for q in system.all_ends),
     )
     if in_space > ROUGH_ORDER and _has_rough_coefficient(case):
         in_space = ROUGH_ORDER
     if case.tolerance is not None:
-        return in_space if study.refined == "points" else 0
+        return in_space if study.refined == "points" and in_space < math.inf else 0
     order = design_order(case.scheme)
     if any(map(system.moves, case.model.split.e)) and not isinstance(case.scheme, Multistep):
         order = 1

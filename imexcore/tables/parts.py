@@ -12,13 +12,14 @@ import gzip
 import io
 import json
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from imexcore.files import digest, source_digest, write_atomically
 from imexcore.runs import store
 from imexcore.runs.reader import RunReader
+from imexcore.runs.settle import settle
 from imexcore.study.cells import Ladder, runs_of
 from imexcore.study.study import Study
 from imexcore.tables import columns, provenance
@@ -75,13 +76,23 @@ def read_part(path: Path, line: int) -> Any:
         return None
 
 
-def write_part(study: Study, folder: Path, name: str, keep_runs: bool) -> None:
+def write_part(
+    study: Study,
+    folder: Path,
+    name: str,
+    keep_runs: bool,
+    progress: Callable[[float], None] | None = None,
+) -> None:
+    """With `progress`, the runs of each ladder are first given one method."""
+    changed = False
     number, read, tally = part_names(study).index(name), RunReader(folder, keep_runs), Tally(study)
     tables, cells, texts = headers(study), 0, []
     for family, ladders in study.families(study.layout.parts[number]):
         cells += cells_digest(ladders)
         rows: dict[str, list[Row]] = {table: [] for table in tables}
         for ladder in ladders:
+            if progress and ladder[0].distance is None:
+                changed |= settle([cell.case for cell in ladder], read, progress)
             errors = list(ladder_rows(study, ladder, read))
             rows["errors"] += errors
             rows["finest"] += _finest(errors, family)
@@ -94,6 +105,9 @@ def write_part(study: Study, folder: Path, name: str, keep_runs: bool) -> None:
             tally.add_run(family, run, case, read(case), read.found[run][0])
         tally.add_rows(family, rows["errors"], rows["finest"])
         texts.append([family, {table: as_csv(rows[table], own) for table, own in tables.items()}])
+    if changed:  # an earlier ladder may have had one of those runs for its reference
+        write_part(study, folder, name, keep_runs)
+        return
     head = {
         "format_version": FORMAT_VERSION,
         "made_from": made_from(study, number, cells),

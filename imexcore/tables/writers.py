@@ -135,6 +135,8 @@ class _Words:
 
     def caption(self, block: Block, note: str) -> str:
         sheet, labels = self.sheet, self.sheet.fixed | block.setting
+        if block.method and "formulation" in sheet.fixed:  # the sentence says which one ran
+            del labels["formulation"]
         norm = f"${notation.NORMS[sheet.norm][1]}$" if self.tex else notation.NORMS[sheet.norm][0]
         subject = (
             f" for {self.label('variable', labels.pop('variable'))}" if "variable" in labels else ""
@@ -149,7 +151,9 @@ class _Words:
                 f"Each entry has the largest error and the lowest rate over all values of {keys}."
             )
         noise = any(q.status == "round-off" for entries in block.rows.values() for q in entries)
-        return " ".join(filter(None, [*sentences, self.text(note), _ROUND_OFF * noise]))
+        return " ".join(
+            filter(None, [*sentences, self.text(block.method), self.text(note), _ROUND_OFF * noise])
+        )
 
 
 def as_text(sheet: Sheet, digits: int, note: str) -> Iterator[tuple[str, pd.DataFrame]]:

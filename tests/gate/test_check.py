@@ -138,7 +138,7 @@ def test_the_released_baseline_still_holds(compute, root, tmp_path):
     Two changes of method have moved a few errors of the Ruijgrok-Wu model: its source is now
     implicit in v at each point, and WENO-JS takes its scale from the solution.
     """
-    sweep = compute(root / "tests" / "data" / "release-0.1.0" / "check.yaml", tmp_path)
+    sweep = compute(root / "tests" / "data" / "release-0.1.0" / "check.yaml", tmp_path, graded=True)
     gate.run_check(list(sweep.studies.values()), sweep.results)
     cases = ElementTree.parse(sweep.results / "check.xml").findall(".//testcase")
     moved = [case.get("name") for case in cases if case.find("failure") is not None]
@@ -149,10 +149,10 @@ def test_the_released_baseline_still_holds(compute, root, tmp_path):
 
 
 @pytest.mark.parametrize("config", ["0.2.0/check", "0.3.0/check", "0.3.0/limits"])
-def test_the_baselines_of_later_releases_still_hold(compute, root, tmp_path, config):
+def test_the_baselines_of_later_releases_still_hold(cli, root, config):
     """These are the checks and the baselines as released. They must never be regenerated."""
-    sweep = compute(root / "tests" / "data" / f"release-{config}.yaml", tmp_path)
-    assert gate.run_check(list(sweep.studies.values()), sweep.results)
+    status, output = cli("check", root / "tests" / "data" / f"release-{config}.yaml", "-c", 1)
+    assert status == 0, output
 
 
 @pytest.mark.parametrize(

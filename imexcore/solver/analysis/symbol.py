@@ -12,6 +12,7 @@ gives the 2×2 matrix by which one past level enters the new one. That is compil
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache
 
 from imexcore.codegen import fourier
@@ -28,6 +29,7 @@ from imexcore.solver.assembly.method import Method
 from imexcore.solver.assembly.predict import Prediction, predict
 from imexcore.solver.core import state
 from imexcore.solver.core.settings import DISSIPATION
+from imexcore.solver.parts.space.reconstruction import LinearUpwind
 from imexcore.symbolic.evaluation import diff
 from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol
 
@@ -69,13 +71,19 @@ def _pair(kinetic: bool) -> Split:
 
 def _matrix(method: Method, kinetic: bool, xi: Expr) -> list[Complex]:
     """Its entries uu, uv, vu and vv, in the scalars PAIR and SYMBOL_INPUTS."""
+    if method.is_spectral:  # a stencil is as good on a finer grid, where the same wave is longer
+        stand_in = replace(method, reconstruction=LinearUpwind(9))
+        dx, dissipation = len(state.PAIR) + state.SYMBOL_INPUTS.index(state.DX), len(state.PAIR) - 1
+        finer = {scalar(dx): scalar(dx) / 8, scalar(dissipation): ZERO}
+        found = _matrix(stand_in, kinetic, xi / 8)
+        return [Complex(*(substitute(part, finer) for part in q)) for q in found]
     (parts,) = discretize(_pair(kinetic), method)
     along = pieces(parts)
     diffusion, (u, v) = Diffusion(along), parts.memory.unknowns.values()
     completing, predicting, residual = (
         complete([along]),
         predict([Prediction(parts, [])]),
-        diffusion.residual(),
+        diffusion.mismatch(),
     )
     rows = fourier.Rows()
     rows[u], rows[v] = fourier.amplitude(_U), fourier.amplitude(_V)

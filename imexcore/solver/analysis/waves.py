@@ -32,6 +32,8 @@ _DIRECTIONS = (1, 0), (0, 1), (1, 1), (1, -1)  # of the modes on a plane
 @cache
 def _stencils(method: Method) -> list[Expr]:
     """Δx ∂x over i, -Δx² ∂xx, and the dissipation at the speed 1, as formulas in ξ."""
+    if method.is_spectral:
+        return [symbol("ξ"), symbol("ξ") ** 2, ZERO]
     rows, q, central = fourier.Rows(), cell(Place(0, None), False), method.central
     rows[q] = fourier.amplitude("q")
     left, right = edges(method.reconstruction, q, ONE)
@@ -118,7 +120,10 @@ class WholeSystem:
         explicit: Any = 0
         implicit = dissipation = explicit
         stencils = [
-            [q[:, None, None] for q in evaluate(_stencils(self.method), {"ξ": modes.ravel()})]
+            [
+                np.reshape(q, (-1, 1, 1))
+                for q in evaluate(_stencils(self.method), {"ξ": modes.ravel()})
+            ]
             for modes in directions[..., None] * np.minimum(xi, 3.0)
         ]
         slopes = [

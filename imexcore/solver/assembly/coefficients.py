@@ -86,14 +86,14 @@ def neglected(split: Split, lengths: Sequence[Expr], duration: Expr, h: Expr) ->
     return apply("top", largest(*shares or [ZERO]))
 
 
-def smoothness(values: list[tuple[Expr, bool]]) -> Expr:
+def smoothness(method: Method, values: list[tuple[Expr, bool]]) -> Expr:
     """At each face: 1 where these coefficients are smooth, and 0 near a jump in any of them.
 
     One that is flagged may pass through zero, so it is measured against its largest value.
     """
     parts = []
     for q, signed in dict(values).items():
-        if CELL in q.names:
+        if CELL in q.names and not method.is_spectral:
             nodes = stencils.around(q)
             bend = sum(abs(stencils.fourth_difference(nodes[k:])) for k in range(2))
             size = (largest if signed else smallest)(*map(abs, nodes))
@@ -159,10 +159,10 @@ class Coefficients:
             )
             watched += [(memory.lower(q, 1), False) for q in slopes if self.moves(q)]
             self.moving_inertia = True  # so these are prepared for every step
-        self.fade = memory.hold("fade", smoothness(watched), faces)
+        self.fade = memory.hold("fade", smoothness(method, watched), faces)
         media = [j for j in range(len(e)) if (split.e[j] + split.sigma[j][j]).uses("x")]
         #: The same for the medium alone, and not for what jumps with the solution.
-        self.one_medium = smoothness([watched[j] for j in media])
+        self.one_medium = smoothness(method, [watched[j] for j in media])
         diffusivities: dict[Expr, Expr] = {}
         weights: dict[Expr, Expr] = {}
         #: For each conserved unknown and atom of p, the weights of a face's steps in its flux.

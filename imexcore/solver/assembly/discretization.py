@@ -225,7 +225,7 @@ class Discretization:
         sigma, k = memory.lower(split.sigma0[j][j]), memory.lower(split.k[j])
         if (
             not (sigma.wide or k.wide)
-            and (trust := smoothness([(sigma, False), (k, False)])) is not ONE
+            and (trust := smoothness(method, [(sigma, False), (k, False)])) is not ONE
         ):
             left, right = sigma * shift(k, -1), shift(sigma, -1) * k
             share = where(abs(left + right) > 0, left / (left + right), 0.5)

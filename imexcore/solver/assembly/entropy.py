@@ -28,7 +28,7 @@ def fallback(parts: Discretization, upwinded: Collection[int]) -> Expr:
     entries = [q for i, row in enumerate(parts.drift_matrix) if i not in upwinded for q in row]
     if parts.method.dissipation.acoustic:
         entries += [q for row in speeds.jacobian(split.p, split.u) for q in row]
-    for u in split.u:
+    for u in () if parts.method.is_spectral else split.u:
 
         def at(q: Expr, state: Expr, u: Expr = u) -> Expr:
             return parts.memory.lower(q, 1, {u: state})

@@ -7,9 +7,10 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from imexcore.solver.core.interfaces import Reconstruction
-from imexcore.solver.parts.linear.solvers import Banded, LinearSolver
 from imexcore.solver.parts.space.dissipation import Dissipation
 from imexcore.solver.parts.space.face_flux import FaceFlux
+from imexcore.solver.parts.space.reconstruction import FOURIER
+from imexcore.solver.parts.space.spectral import Spectral
 from imexcore.solver.parts.space.stencils import Central
 from imexcore.solver.parts.time.splitting import Splitting
 from imexcore.symbolic.expr import Expr
@@ -66,11 +67,13 @@ class Method:
     @cached_property
     def central(self) -> Central:
         """The central stencils have the order of the reconstruction, or one more if that is odd."""
+        if self.is_spectral:
+            return Spectral()
         return Central((self.reconstruction.order + 1) // 2)
 
     @property
-    def solver(self) -> LinearSolver:
-        return Banded(self.reach)
+    def is_spectral(self) -> bool:
+        return self.reconstruction is FOURIER
 
     @property
     def keeps_pressure(self) -> bool:

@@ -1,15 +1,15 @@
-"""A system's whole step, compiled. machine/step.py calls its functions in this order:
+"""A system's whole step, compiled. runtime/step.py calls its functions in this order:
 
 setup       once, for what depends on x alone
 freeze      σ and A, when they have drifted
 prepare     d and the weights of the diffusion, when those or hγ have changed
 predict     the explicit part
-residual, assemble, update
-            Newton's method for AP-implicit, on a line
+mismatch, assemble, advance, adopt
+            the pieces of Newton's method, for the implicit terms with derivatives
+tangent, coarse
+            the Jacobian's products with a vector, for a linear solver in Python
 check, limit, settle
             the limiter, once it stands by
-mismatch, tangent, coarse, advance, adopt
-            Newton's method for an operator: that of an additive splitting, or a plane's diffusion
 begin, relax, rates
             the rest of an additive splitting's implicit stage
 complete    what later steps will read of the new level
@@ -20,11 +20,12 @@ grid_error  the error of the grid, for the controller
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 from imexcore.codegen.cache import Library, compiled
-from imexcore.codegen.loops import CELL, FACES, ONCE, Loop
+from imexcore.codegen.loops import CELL, FACES, ONCE, Call, Loop
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import split
 from imexcore.equations.system import System
@@ -42,13 +43,15 @@ from imexcore.solver.assembly.predict import Prediction, predict
 from imexcore.solver.core.memory import Memory
 from imexcore.solver.parts.linear.form import Form
 from imexcore.solver.parts.space.boundaries import Boundary
+from imexcore.solver.parts.space.spectral import Transform, hoisted
 from imexcore.symbolic.expr import ACROSS, ZERO, Expr, rewrite
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
     method: Method
-    functions: dict[str, list[Loop]]
+    functions: Mapping[str, Sequence[Loop | Call]]
+    transforms: list[list[Transform]]  # those that each Call asks for
     library: Library
     memory: Memory
     sides: list[list[Boundary]]  # along each axis
@@ -72,12 +75,13 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
     limiter = Limiter([along.transport for along in axes])
     diffusing, implicit = implicit_fluxes(axes)
     solves: tuple[int, ...] = ()
-    if not parts.others:
+    if parts.solved and not (parts.others or method.is_spectral):
         diffusion = Diffusion(axes[0])
         solves = tuple(rows[0].data.row for rows in diffusion.rows.values())
-        functions |= {
-            name: getattr(diffusion, name)() for name in ("residual", "assemble", "update")
+        functions = {
+            name: getattr(diffusion, name)() for name in ("mismatch", "assemble", "advance")
         }
+        functions["adopt"] = []
     elif parts.solved:
         functions, operator = diffusion_operator(axes, diffusing, implicit)
     functions = {
@@ -105,10 +109,18 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
             name: [q for loop in own for q in _hoisted(loop, parts.memory)]
             for name, own in functions.items()
         }
+    transforms: list[list[Transform]] = []
+    code = {
+        name: [q for loop in own for q in hoisted(loop, parts.memory, transforms)]
+        if method.is_spectral
+        else own
+        for name, own in functions.items()
+    }
     return Program(
         method,
-        functions,
-        compiled(functions),
+        code,
+        transforms,
+        compiled(code),
         parts.memory,
         [own.sides for own in grid],
         solves,
@@ -138,7 +150,7 @@ def _additive(
         "relax": parts.placed(relax(stage)),
         "mismatch": operator.loops,
         "tangent": operator.tangent(),
-        "coarse": operator.tangent(coarse=True) if parts.others else [],
+        "coarse": operator.tangent(coarse=True) if parts.others or parts.method.is_spectral else [],
         "advance": operator.advance(),
         "adopt": operator.adopt(),
         "rates": parts.placed([stage.finish(terms)]),

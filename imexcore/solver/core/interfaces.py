@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
+from imexcore.citation import Source
 from imexcore.equations.characteristics import Waves
 from imexcore.equations.speeds import Rows
 from imexcore.symbolic.expr import Expr
@@ -84,9 +85,9 @@ class Viscosity(NamedTuple):
 class NumericalFlux(Protocol):
     """A module in parts/fluxes/."""
 
-    #: How a sentence names it, and the keys in report/sources.py of the papers that it cites.
+    #: How a sentence names it, and the papers that a methods paragraph cites for it.
     TITLE: str
-    SOURCES: tuple[str, ...]
+    SOURCES: tuple[Source, ...]
     #: "" if it serves any law. With "scalar" it serves no system, and with "waves" it needs the
     #: eigenvectors of a system.
     NEEDS: str

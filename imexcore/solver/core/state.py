@@ -35,14 +35,14 @@ LINEAR_SAVES = 21  # 1 from when interpolation in time could leave the admissibl
 FRONT_SPEED = 22  # the largest, once there is a front
 DIAGONAL = 23  # hγ of an additive splitting, whose explicit part is stepped with γ = 0
 RATE_ONLY = 24  # 1 while its implicit terms are only evaluated
-UNSOLVED = 25  # how far they are from being solved; above 1 is too far
+UNSOLVED, FINAL, CONTRACTION = 25, 32, 33  # of an iteration of Newton's method; see newton.py
 FRONT_RATE = 26  # at which the flux at fronts changes an unknown, as a share of its size
 DY, HEIGHT = 27, 28  # DX and LENGTH, along y
 DAMPING = 29  # the least θ in the controller's estimate: the stage's `damping`
 INNER_STAGE = 30  # 1 in each stage of a Runge-Kutta step but the last
 FRONT_TIME = 31  # that of the first level with a front
 # then the weights of the past levels, the weights of a difference, and each level's time,
-MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(32, 32 + 7 * MAX_LEVELS, MAX_LEVELS)
+MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(34, 34 + 7 * MAX_LEVELS, MAX_LEVELS)
 # and for each unknown max q, max -q, Σ|q|, Σ|difference|, the part of that from a source in t,
 # max θ, max 1 - θ, the error that the grid makes in a step, the size of what is rounded in it, and
 # Newton's max |δq| and max |q|.
@@ -52,16 +52,15 @@ HIGH, MINUS_LOW, SIZE, CHANGE, DRIVEN, KEPT, LOST, GRID_ERROR, NOISE, UPDATE, IT
 
 _SINGLE = """h γ dx duration dissipation length weno_scale given slopes drift refactor outside share
 neglected courant_squared fronts limiting due round unfit broken linear_saves front_speed diagonal
-rate_only unsolved front_rate dy height damping inner_stage front_time"""
+rate_only unsolved front_rate dy height damping inner_stage front_time final contraction"""
 _BY_LEVEL = ("minus_a", "b", "c", "w", "mean", "difference", "t")
 _BY_UNKNOWN = "max max_negative size change driven kept lost grid_error noise update iterate"
 
 #: A system's compiled functions; assembly/program.py says what each does.
 FUNCTIONS = (
-    *("setup", "freeze", "prepare", "predict", "residual"),
-    *("assemble", "update", "complete", "estimate", "grid_error"),
+    *("setup", "freeze", "prepare", "predict", "complete", "estimate", "grid_error", "gap"),
+    *("mismatch", "assemble", "advance", "adopt", "begin", "relax", "rates"),
     *("check", "limit", "settle"),
-    *("begin", "mismatch", "relax", "rates", "gap"),
 )
 #: The fields of STATE that hold addresses, which are another process's when a run is resumed.
 ADDRESSES = (
@@ -118,7 +117,8 @@ STATE = _record(
     *(("newton", NEWTON), ("watch", WATCH), ("relaxation", RELAXATION)),
     integers=(
         f"{' '.join(ADDRESSES)} "
-        "n stride level_size unknowns solves ring known "
+        "n stride level_size unknowns ring known "
+        "solves operands "  # the unknowns of the compiled linear solver, and of one in Python
         "saves next_save staged capacity "  # `saved` has room for `capacity` times
         "steps evaluations tick "
         "watched "  # the step of the last estimate

@@ -16,7 +16,6 @@ from imexcore.case.stiffness import CONTRAST, may_have_contrast
 from imexcore.exceptions import InputError, RunError
 from imexcore.memo import remembered
 from imexcore.solver.analysis import timestep
-from imexcore.solver.assembly.program import Program
 from imexcore.solver.core.settings import AUTOMATIC, VERDICT
 from imexcore.solver.parts.time.stages import is_undamped
 from imexcore.solver.planning.choices import Choice, Lessons
@@ -77,12 +76,12 @@ def first_plan(case: Case) -> Plan:
     return make_plan(case, replace(taught, choices={**taught.choices, **lessons.choices}))
 
 
-def program_of(plan: Plan) -> Program:
-    """The compiled step that follows a plan."""
+def first_level(plan: Plan) -> Stepper:
+    """A stepper that holds the initial data, and has taken no step."""
     if not plan.steps:
-        return Adaptive(plan.setup, lambda: plan.analysis, None).stepper.program
+        return Adaptive(plan.setup, lambda: plan.analysis, None).stepper
     schedule = plan.schedule(plan.steps)
-    return plan.setup.stepper(schedule.stages, schedule.slots).program
+    return plan.setup.stepper(schedule.stages, schedule.slots)
 
 
 def first_choice(case: Case) -> str:

@@ -43,7 +43,12 @@ def solution_of(
     values = variables(case, initial, stepper.results)
     last = {name: q[-1] for name, q in stepper.results.items()}
     at_the_end = initial.at | last | {"t": case.saved_times[-1]}
-    for fault in filter(None, (_reaction(plan, stepper), undetermined_end(case, at_the_end))):
+    faults = (
+        _reaction(plan, stepper),
+        _unresolved(plan, stepper),
+        undetermined_end(case, at_the_end),
+    )
+    for fault in filter(None, faults):
         warn(fault)
     for name, history in stepper.recorder.history.items():
         values[name + HISTORY] = history
@@ -64,13 +69,15 @@ def solution_of(
     )
 
 
-def as_it_ran(plan: Plan, stepper: Stepper) -> dict[str, Choice]:
+def as_it_ran(plan: Plan, stepper: Stepper, finished: bool = True) -> dict[str, Choice]:
     """The plan's choices, with what the sensor for fronts has made of them."""
     choices = plan.with_start()
     if choices["fronts"].value == "auto" and "fronts" not in plan.lessons.choices:
         t = float(stepper.scalars[state.FRONT_TIME])
         if not stepper.scalars[state.FRONTS]:
-            choices["fronts"] = Choice("never", "no front formed")
+            choices["fronts"] = (
+                Choice("never", "no front formed") if finished else choices["fronts"]
+            )
         elif t == plan.asked.start_time:
             choices["fronts"] = Choice("always", "the initial data have a front")
         else:
@@ -81,6 +88,21 @@ def as_it_ran(plan: Plan, stepper: Stepper) -> dict[str, Choice]:
             at_fronts = choices.pop(key)
             choices[replaced] = at_fronts if fronts == "always" else choices[replaced]
     return choices
+
+
+def _unresolved(plan: Plan, stepper: Stepper) -> str | None:
+    """Nothing damps Fourier's shortest waves, so they fill up if the solution is not smooth."""
+    grid, results = plan.asked.grid, stepper.results if plan.setup.method.is_spectral else {}
+    rounding = 1e-9 * max((np.abs(q).max() for q in results.values()), default=0)
+    for (name, q), axis, k in product(results.items(), range(len(grid.shape)), (0, -1)):
+        modes = np.abs(np.fft.rfft(grid.lines(q[k], axis), axis=0, norm="forward"))
+        shortest = 2 * modes[grid.shape[axis] // 3 + 1 :].sum(axis=0).max()
+        if shortest > VERDICT.inaccurate * 0.5 * np.ptp(q) + rounding:
+            return (
+                f"`fourier` does not resolve {name} at t = {plan.asked.saved_times[k]:.3g}, so the "
+                "result may be wrong; take more points, or a WENO reconstruction if it has a jump"
+            )
+    return None
 
 
 def _reaction(plan: Plan, stepper: Stepper) -> str | None:

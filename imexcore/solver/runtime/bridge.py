@@ -1,10 +1,8 @@
-"""Lets the compiled time loop call Newton's method in Python, on an implicit operator's rows."""
+"""Serve the compiled Newton method with the linear solvers that run in Python."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from ctypes import CFUNCTYPE, c_void_p, cast
-from functools import partial
+from ctypes import CFUNCTYPE, c_void_p
 from typing import Any
 
 import numpy as np
@@ -13,10 +11,8 @@ from imexcore.exceptions import InputError
 from imexcore.solver.assembly.program import Program
 from imexcore.solver.core import state as k
 from imexcore.solver.core.memory import BEFORE, END_SLOTS
-from imexcore.solver.parts.linear.krylov import Krylov
-from imexcore.solver.parts.linear.matrices import Shape
-from imexcore.solver.parts.linear.outside import Outside
-from imexcore.solver.parts.linear.preconditioners import Plane
+from imexcore.solver.parts.linear.form import Lattice
+from imexcore.solver.parts.linear.updates import Updates
 
 _FUNCTION = CFUNCTYPE(None, c_void_p, c_void_p)
 
@@ -29,63 +25,46 @@ class Bridge:
 
         They begin with the cells BEFORE the first node.
         """
-        form = program.operator
-        assert form is not None
-        self.form, self.record, self.scalars = form, record, scalars
+        assert program.operator is not None
+        self.form, self.record, self.scalars = program.operator, record, scalars
         nodes = []
-        for n, ends in zip(rows[0].shape[:0:-1], form.open_ends, strict=True):
+        for n, ends in zip(rows[0].shape[:0:-1], self.form.open_ends, strict=False):
             left, right = ([BEFORE + END_SLOTS[side]] * (side in ends) for side in range(2))
             nodes.append([*left, *range(BEFORE, n), *right])
-        periodic = tuple(along.periodic for along in program.memory.system.axes)
+        inner = (
+            np.ix_(*nodes[::-1]) if any(self.form.open_ends) else [slice(BEFORE, None)] * len(nodes)
+        )
+        places = (slice(None), *[slice(None)] * (len(nodes) == 1), *inner)
+        iterate, self.mismatch, self.direction, changed = (
+            q[:, None] if len(nodes) == 1 else q for q in rows
+        )
+        self.places, direction = places, self.direction
         arguments = int(record["table"]), int(record["scalars"])
-        functions = {
-            name: partial(_FUNCTION(address), *arguments)
-            for name, address in program.library.addresses.items()
-        }
-        self.newton: Outside | Krylov
-        if len(nodes) == 1:
-            reach = program.method.reach + bool(form.open_ends[0])
-            shape = Shape(
-                len(nodes[0]), form.unknowns, reach, periodic[0], form.floating, form.constraints
-            )
-            places = (nodes[0] if form.open_ends[0] else slice(BEFORE, None), slice(None))
-            self.newton = Outside(form, shape, [_access(q.T, places) for q in rows], functions)
-        else:
-            plane = Plane(form, tuple(map(len, nodes)), periodic, program.method.reach)
-            inner = np.ix_(*nodes[::-1]) if any(form.open_ends) else [slice(BEFORE, None)] * 2
-            vectors = [_access(q, (slice(None), *inner)) for q in rows]
-            self.newton = Krylov(plane, vectors, functions)
-        self.raised: BaseException | None = None
-        self.callback = _FUNCTION(self._solve)
-        record["outside"] = cast(self.callback, c_void_p).value
+        functions = {name: _FUNCTION(q) for name, q in program.library.addresses.items()}
 
-    def _solve(self, *_: object) -> None:
-        """UNSOLVED stays infinite unless this succeeds."""
-        item = self.scalars.item
+        def product(function: str, vector: np.ndarray) -> np.ndarray:
+            """The result may be a view, which the next call changes."""
+            direction[places] = vector
+            functions[function](*arguments)
+            return np.asarray(changed[places])
+
+        periodic = tuple(along.periodic for along in program.memory.system.axes)
+        reach = None if program.method.is_spectral else program.method.reach
+        lattice = Lattice(self.form, tuple(map(len, nodes)), periodic, reach)
+        self.updates = Updates(lattice, lambda: iterate[places], product)
+
+    def solve(self, _: int) -> None:
+        """Put the next update into the rows of the direction. newton.py explains the scalars."""
+        item, scalars = self.scalars.item, self.scalars
         key = item(k.DIAGONAL) + item(k.H) * item(k.GAMMA), *map(item, self.form.smooth)
+        mismatch, tolerance = self.mismatch[self.places], self.record["newton_tolerance"]
         try:
-            with np.errstate(all="ignore"):
-                if not self.raised and self.newton.solve(key, self.record["newton_tolerance"]):
-                    self.scalars[k.UNSOLVED] = 0
+            update = self.updates(mismatch, key, tolerance, item(k.CONTRACTION))
         except np.linalg.LinAlgError:
-            if self.form.linear:
-                self.raised = InputError(
-                    "the implicit equations have no single solution; an unknown without inertia "
-                    "may lack a condition at an end, or have too many"
-                )
-        except BaseException as error:
-            self.raised = error
-
-    def check(self) -> None:
-        if self.raised:
-            raise self.raised
-
-
-def _access(rows: np.ndarray, places: Any) -> Callable[..., np.ndarray]:
-    def access(values: np.ndarray | None = None) -> np.ndarray:
-        if values is None:
-            return np.asarray(rows[places])
-        rows[places] = values
-        return values
-
-    return access
+            if not self.form.linear:
+                return
+            raise InputError(
+                "the implicit equations have no single solution; an unknown without inertia may "
+                "lack a condition at an end, or have too many"
+            ) from None
+        self.direction[self.places], scalars[k.UNSOLVED], scalars[k.FINAL] = update

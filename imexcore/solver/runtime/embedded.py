@@ -25,7 +25,7 @@ from imexcore.solver.core.state import (
     STALLED,
     State,
 )
-from imexcore.solver.parts.linear.newton import solve_diffusion
+from imexcore.solver.parts.linear.newton import solve_derivatives
 from imexcore.solver.parts.time import watch
 from imexcore.solver.parts.time.controller import at_fronts
 from imexcore.solver.runtime.saver import save
@@ -43,9 +43,9 @@ def distance(s: State, table: Any, c: Any, stage: Any, t: float) -> float:
     call(s.predict, s.table, s.scalars)
     if s.additive:
         call(s.begin, s.table, s.scalars)
-    elif s.solves:
+    elif s.solves or s.operands:
         s.factored = False
-        solve_diffusion(s)
+        solve_derivatives(s)
         call(s.complete, s.table, s.scalars)
     call(s.gap, s.table, s.scalars)
     drop(s, 0)

@@ -13,6 +13,7 @@ from imexcore.solver.assembly.program import Program
 from imexcore.solver.core import state as k
 from imexcore.solver.core.memory import AFTER, BEFORE, GHOSTS
 from imexcore.solver.core.settings import NEWTON, RELAXATION, WATCH
+from imexcore.solver.parts.linear.compiled import banded_addresses
 from imexcore.symbolic.expr import ZERO
 
 LINE = 8  # doubles in a cache line, and in the widest vector
@@ -57,7 +58,7 @@ def layout_of(program: Program, shape: tuple[int, ...], width: int) -> Layout:
     unknowns, state = program.memory.unknowns.values(), np.zeros(1, k.STATE)
     settings = {
         **{name: at for name, at in program.library.addresses.items() if name in k.FUNCTIONS},
-        **(program.method.solver.addresses() if program.solves else {}),
+        **(banded_addresses(program.method.reach) if program.solves else {}),
         **{
             "newton": values_of(NEWTON),
             "watch": values_of(WATCH),
@@ -68,6 +69,7 @@ def layout_of(program: Program, shape: tuple[int, ...], width: int) -> Layout:
         "level_size": used[True],
         "unknowns": len(unknowns),
         "solves": len(program.solves),
+        "operands": program.operator.unknowns if program.operator else 0,
         "newton_tolerance": NEWTON_TOLERANCE,
         "prepared": -1.0,  # no stage has this h·c₋₁; an explicit one has 0
         "periodic": all(along.periodic for along in program.memory.system.axes),

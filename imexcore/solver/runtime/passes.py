@@ -97,7 +97,7 @@ class Setup:
     def budget(self) -> int:
         case, partition = self.case, partition_of(self.case)
         outside = partition.spatial if partition else case.problem.cross and case.model.split.v
-        work = OUTSIDE_WORK * (case.grid.size + 500) if outside else 0
+        work = OUTSIDE_WORK * (case.grid.size + 500) if outside or self.method.is_spectral else 0
         steps = VALUES_A_CALL // (case.width * (case.grid.size + 50) + work)
         return max(steps, LEAST_KRYLOV_STEPS if outside and case.problem.cross else 1)
 
@@ -154,7 +154,8 @@ def make_pass(controller: Controller, host: Host) -> None:
                 )
             else:
                 host.progress(controller.done)
-            going = controller.advance()
+            with np.errstate(all="ignore"):  # in callbacks; the watch reports a blow-up
+                going = controller.advance()
 
 
 def stop_if_needed(status: int, stepper: Stepper, dt: float) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from ctypes import CFUNCTYPE, c_void_p, cast
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from imexcore.case.solution import quantities
 from imexcore.solver.core.kernels import address
 
 STAGED_VALUES = 250_000  # in the buffer, unless one time alone has more
-_CALLBACK = CFUNCTYPE(None, c_void_p, c_void_p)
 
 
 class Recorder:
@@ -49,18 +47,13 @@ class Recorder:
         record["saved"], record["capacity"] = address(self.buffer), len(self.buffer)
         record["save_times"], record["saves"] = address(self.times), len(times)
 
-    def callback(self) -> Any:
-        """What the kernel calls when the buffer is full. The caller keeps it alive."""
-        if len(self.buffer) == len(self.times):
-            return None
-        callback = _CALLBACK(lambda *_: self.flush())
-        self.record["flush"] = cast(callback, c_void_p).value
-        return callback
+    @property
+    def overflows(self) -> bool:
+        """Whether the kernel will have to call `flush`, when the buffer is full."""
+        return len(self.buffer) < len(self.times)
 
-    def flush(self) -> None:
+    def flush(self, _: int = 0) -> None:
         last, count = int(self.record["next_save"]), int(self.record["staged"])
-        if last - count > self.filled:
-            return  # an earlier call was cut short, which `check` reports
         first, staged = 0, {}
         for name, (size, lanes) in self.widths.items():
             length = math.prod(self.cells) * lanes
@@ -96,11 +89,6 @@ class Recorder:
         self.filled = int(snapshot["filled"])
         for name, view in self._kept().items():
             view[:] = snapshot[name]
-
-    def check(self) -> None:
-        """An exception cannot pass through the kernel, so a Ctrl-C within `flush` is lost there."""
-        if self.record["next_save"] - self.record["staged"] > self.filled:
-            raise KeyboardInterrupt
 
     def results(self) -> dict[str, np.ndarray]:
         """Each unknown on (time, point, velocity or 1), once the run has ended."""

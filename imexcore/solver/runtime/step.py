@@ -28,7 +28,7 @@ from imexcore.solver.core.state import (
     State,
     W,
 )
-from imexcore.solver.parts.linear.newton import solve_additive, solve_diffusion, solve_operator
+from imexcore.solver.parts.linear.newton import solve_additive, solve_derivatives
 
 LOOK_EVERY = 8  # steps, for a state that comes near to the edge of what is admissible
 
@@ -108,10 +108,8 @@ def take_stages(
             s.factored, scalars[REFACTOR] = False, 0.0
         scalars[DRIFT] = 0.0
         call(s.predict, s.table, s.scalars)
-        if s.solves:
-            converged &= solve_diffusion(s)
-        elif s.outside and not s.additive:
-            converged &= solve_operator(s)
+        if not s.additive:
+            converged &= solve_derivatives(s)
         if scalars[LIMITING] and converged:
             converged &= keep_admissible(s)
         if s.additive and converged:

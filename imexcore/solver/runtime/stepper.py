@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,7 @@ from imexcore.solver.assembly.program import Program
 from imexcore.solver.core import state as k
 from imexcore.solver.core.kernels import address
 from imexcore.solver.core.memory import BEFORE, GHOSTS
+from imexcore.solver.runtime.callback import Callback
 from imexcore.solver.runtime.calls import march
 from imexcore.solver.runtime.layout import LINE, layout_of
 from imexcore.solver.runtime.recorder import Recorder
@@ -61,7 +62,11 @@ class Stepper:
         wide = self.velocities, self.width
         widths = {name: wide if row.wide else (1, 1) for name, row in self.rows.items()}
         self.recorder = Recorder(case, initial, record, widths, layout.pitch)
-        self._callback = self.recorder.callback()
+        self.callbacks: list[Callback] = []
+        if self.recorder.overflows:
+            record["flush"] = self._callback(self.recorder.flush)
+        if program.transforms:
+            self.table[loops.CALLBACK] = self._callback(self._transforms())
         self.scalars[k.DX : k.WENO_SCALE + 1] = (
             *(case.dx, case.duration, case.dissipation, case.problem.length),
             case.weno_scale or 1.0,
@@ -77,6 +82,36 @@ class Stepper:
                 strides = 8 * layout.stride, *first.strides
                 rows.append(as_strided(first, (count, *first.shape), strides))
             self.bridge = Bridge(program, rows, self.record, self.scalars)
+            record["outside"] = self._callback(self.bridge.solve)
+
+    def _callback(self, work: Callable[[int], None]) -> int | None:
+        self.callbacks.append(Callback(work))
+        return self.callbacks[-1].address
+
+    def _transforms(self) -> Callable[[int], None]:
+        """What serves the calls for Fourier's derivatives. It fills the rows' ghosts too."""
+        inner = (slice(GHOSTS, -GHOSTS),) * len(self.shape)
+        wrapped = np.ix_(*(np.arange(-GHOSTS, n + GHOSTS) % n for n in self.shape[::-1]))
+        calls = [
+            [
+                (
+                    self._view(self.layout.offsets[q.row.data.row], q.row.wide, -GHOSTS, GHOSTS),
+                    q.factors(self.shape[q.axis]).reshape(-1, *[1] * (1 + q.axis)),
+                    self.shape[q.axis],
+                    -2 - q.axis,
+                )
+                for q in call
+            ]
+            for call in self.program.transforms
+        ]
+
+        def transform(number: int) -> None:
+            for row, factors, n, axis in calls[number]:
+                row[:] = np.fft.irfft(factors * np.fft.rfft(row[inner], axis=axis), n, axis)[
+                    wrapped
+                ]
+
+        return transform
 
     @contextmanager
     def on_threads(self, count: int) -> Iterator[None]:
@@ -84,7 +119,7 @@ class Stepper:
         with ExitStack() as stack:
             if self.bridge:
                 stack.enter_context(one_thread())  # BLAS would sum in another order
-                self.bridge.newton.threads = count
+                self.bridge.updates.threads = count
             if count > 1:
                 helper = self.program.library.addresses["help"]
                 stack.enter_context(threads.team(self.table, helper, count))
@@ -92,13 +127,12 @@ class Stepper:
 
     def before_a_stretch(self) -> None:
         if self.bridge:
-            self.bridge.newton.forget()
+            self.bridge.updates.forget()
 
     def check(self) -> None:
         """Raise what could not pass through the compiled loop."""
-        self.recorder.check()
-        if self.bridge:
-            self.bridge.check()
+        for callback in self.callbacks:
+            callback.check()
 
     def _view(self, start: int, wide: bool, first: int, last: int) -> np.ndarray:
         """A row on (y, x, lane), or on (x, lane), from the index `first` to n + `last`."""
@@ -162,7 +196,9 @@ class Stepper:
             level[..., : self.velocities] = given
             if level.shape[-1] > self.velocities:
                 level[..., self.velocities :] = given[..., -1:]
-        self.advance(np.array([(0, 0, ticks, 1, ring, 1, 0, 0, 0)], k.PHASE), stages, 1)
+        with np.errstate(all="ignore") if self.callbacks else nullcontext():
+            self.advance(np.array([(0, 0, ticks, 1, ring, 1, 0, 0, 0)], k.PHASE), stages, 1)
+        self.check()
 
     def advance(self, phases: np.ndarray, stages: np.ndarray, budget: int) -> int:
         """Take up to that many of the phases' steps. Returns a status."""

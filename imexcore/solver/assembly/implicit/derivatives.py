@@ -149,7 +149,11 @@ class Derivatives:
             rows.append(row := memory.hold("implicit D", D, self._rows))
             high += central.gradient(central.diffusion_weights(row), p) / DX
             low += between(row) * (p - shift(p, -1)) / DX
-        fade = memory.hold("implicit fade", smoothness([(row, False) for row in rows]), self._fade)
+        fade = memory.hold(
+            "implicit fade",
+            smoothness(self.parts.method, [(row, False) for row in rows]),
+            self._fade,
+        )
         return high if fade is ONE else low + fade * (high - low), low
 
     def _loops(self) -> list[Loop]:

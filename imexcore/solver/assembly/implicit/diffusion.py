@@ -14,6 +14,7 @@ from imexcore.solver.assembly.cross import cross_diffusion
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.core import state
 from imexcore.solver.core.memory import DX, GAMMA, H_GAMMA, flushed
+from imexcore.solver.parts.linear.compiled import banded_rows
 from imexcore.solver.parts.space.boundaries import DEPTH, Boundary, fill
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, total, where
@@ -58,7 +59,7 @@ class Diffusion:
         self.linear, self.reach = is_linear(parts), parts.method.reach
         self.ends = {end.side.index: end for end in along.ends}
         names = [f"diagonal {k}" for k in range(-self.reach, self.reach + 1)]
-        names += ["work"] * (parts.method.solver.rows - len(names) - 1) + ["residual"]
+        names += ["work"] * (banded_rows(self.reach) - len(names) - 1) + ["residual"]
         #: For each unknown, consecutive rows in the order that the linear solver takes.
         self.rows = {
             i: [parts.memory.row(f"{name} for {parts.split.u[i].data}") for name in names]
@@ -81,7 +82,7 @@ class Diffusion:
         u = self.parts.memory.unknowns[self.parts.split.u[i]]
         return (self.parts.right_sides[i] - u) + self._diffusion(i, side)
 
-    def residual(self) -> list[Loop]:
+    def mismatch(self) -> list[Loop]:
         if not self.rows:
             return []
         loops = pressures([self.along], measured=False)
@@ -140,15 +141,18 @@ class Diffusion:
                     stores[side.inner(rows[self.reach - side.out * k], depth)] = entry
         return stores
 
-    def update(self) -> list[Loop]:
-        stores, maxima = {}, {}
-        for k, (i, rows) in enumerate(self.rows.items()):
-            u, change = self.parts.memory.unknowns[self.parts.split.u[i]], rows[-1]
-            stores[u] = flushed(u + change)
-            if not self.linear:
-                maxima[scalar(state.UPDATE + k)] = abs(change)
-                maxima[scalar(state.ITERATE + k)] = abs(u + change)
-        return [Loop(stores, maxima=maxima)]
+    def advance(self) -> list[Loop]:
+        unknowns = self.parts.memory.unknowns
+        changes = {unknowns[self.parts.split.u[i]]: rows[-1] for i, rows in self.rows.items()}
+        return [updated({u: flushed(u + q) for u, q in changes.items()}, changes, self.linear)]
+
+
+def updated(new: dict[Expr, Expr], changes: dict[Expr, Expr], exact: bool = False) -> Loop:
+    """The loop that stores Newton's next iterate, and measures its update unless that is exact."""
+    maxima: dict[Expr, Expr] = {}
+    for k, (row, q) in enumerate({} if exact else new.items()):
+        maxima |= {scalar(state.UPDATE + k): abs(changes[row]), scalar(state.ITERATE + k): abs(q)}
+    return Loop(new, maxima=maxima)
 
 
 def is_linear(parts: Discretization) -> bool:

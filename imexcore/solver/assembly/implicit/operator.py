@@ -10,6 +10,7 @@ from imexcore.equations.admissible import divisors
 from imexcore.equations.derivatives import outermost, without_slopes
 from imexcore.solver.assembly.implicit.additive import Stage
 from imexcore.solver.assembly.implicit.derivatives import Derivatives
+from imexcore.solver.assembly.implicit.diffusion import updated
 from imexcore.solver.assembly.implicit.plane import of_second_order
 from imexcore.solver.core.settings import NEWTON
 from imexcore.solver.parts.linear.form import Form, Mirrors
@@ -86,7 +87,8 @@ class Operator:
         stores = {
             self.iterate[q]: self.iterate[q] - length * row for q, row in self.direction.items()
         }
-        loops = self.parts.placed([Loop(stores)])
+        changes = {self.iterate[q]: row for q, row in self.direction.items()}
+        loops = self.parts.placed([updated(stores, changes)])
         for own in self.axes:
             loops += own.parts.placed(
                 side.loop({side.value(row): side.value(q) for row, q in stores.items()})

@@ -1,4 +1,4 @@
-"""The AP-implicit solve of diffusion.py in two dimensions, as an operator for krylov.py."""
+"""The AP-implicit solve of diffusion.py as an operator, for a plane or Fourier's derivatives."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from imexcore.codegen.loops import CELL, Loop, shift
 from imexcore.codegen.tangent import tangent
 from imexcore.solver.assembly.complete import Along
 from imexcore.solver.assembly.discretization import Discretization
-from imexcore.solver.assembly.implicit.diffusion import is_linear
+from imexcore.solver.assembly.implicit.diffusion import is_linear, updated
 from imexcore.solver.core.memory import DX, GAMMA, H, flushed
 from imexcore.solver.parts.linear.form import Form
 from imexcore.solver.parts.space.boundaries import Boundary
@@ -43,7 +43,7 @@ def diffusion_operator(
         "mismatch": [*loops, *parts.placed([Loop({iterate[i]: u[i] for i in u})])],
         "tangent": tangent(loops, changes, change_in),
         "coarse": tangent(of_second_order(parts, loops, low), changes, change_in),
-        "advance": parts.placed([Loop({u[i]: q for i, q in new.items()})]),
+        "advance": parts.placed([updated({u[i]: q for i, q in new.items()}, changes)]),
         "adopt": [],
     }
     linear = is_linear(parts)
@@ -59,7 +59,7 @@ def diffusion_operator(
         linear,
         moving=varying or given,
         varying=varying,
-        open_ends=((), ()),
+        open_ends=((),) * len(axes),
         mirrors=mirrors if linear else None,  # an FFT's rounding would wet what is dry
         conserving=tuple(
             k for k in range(len(u)) if not any(own and -1 in own[k] for own in mirrors)

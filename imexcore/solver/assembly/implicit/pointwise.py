@@ -29,11 +29,9 @@ from imexcore.symbolic.expr import (
     walk,
 )
 
-TOLERANCE = 1e-9  # on the last update, which leaves about its square
-
 
 def relax(stage: Stage) -> list[Loop]:
-    """It leaves UNSOLVED above 1 if another iteration is needed."""
+    """Unless one iteration is exact, it leaves the largest relative update in UPDATE."""
     equations, memory = stage.partition.pointwise, stage.memory
     if not equations:
         return []
@@ -104,6 +102,6 @@ def relax(stage: Stage) -> list[Loop]:
     worst = ZERO
     for e in equations:
         field, new = stage.parts.fields.of[e.unknown], stores[memory.unknowns[e.unknown]]
-        size = TOLERANCE * (abs(new) + 1e-3 * field.size) + TINY
+        size = abs(new) + 1e-3 * field.size + TINY
         worst = largest(worst, apply("top", abs(updates[e.unknown]) / size))
-    return [Loop(stores, maxima={scalar(state.UNSOLVED): worst})]
+    return [Loop(stores, maxima={scalar(state.UPDATE): worst})]

@@ -1,10 +1,20 @@
 """Godunov's flux is that of the exact solution of the Riemann problem, for a scalar law."""
 
+from imexcore.citation import Source
 from imexcore.solver.core.interfaces import Face, Viscosity
 from imexcore.solver.parts.space import riemann
 from imexcore.symbolic.expr import ZERO, Expr, where
 
-TITLE, SOURCES, NEEDS = "Godunov's flux", ("Godunov1959",), "scalar"
+TITLE, NEEDS = "Godunov's flux", "scalar"
+SOURCES = (
+    Source(
+        "Godunov, S. K.",
+        1959,
+        "A difference method for numerical calculation of discontinuous solutions of the equations "
+        "of hydrodynamics",
+        *("Matematicheskii Sbornik", 47, "271-306"),
+    ),
+)
 
 
 def viscosity(face: Face) -> Viscosity:

@@ -4,12 +4,21 @@ A wave that spreads is damped at its speed at the face. One that steepens, or is
 is damped at the speed of the faster neighbour. That avoids the ripples behind a slow shock.
 """
 
+from imexcore.citation import Source
 from imexcore.solver.core.interfaces import Face, Viscosity
 from imexcore.solver.core.settings import FRONT
 from imexcore.symbolic.expr import ONE, ZERO, largest, where
 
-TITLE = "Roe's flux in fans and a local Lax-Friedrichs flux in each wave elsewhere"
-SOURCES, NEEDS = ("ShuOsher1989",), "waves"
+TITLE = "Roe's flux with a local Lax-Friedrichs fix"
+NEEDS = "waves"
+SOURCES = (
+    Source(
+        "Shu, C.-W. and Osher, S.",
+        1989,
+        "Efficient implementation of essentially non-oscillatory shock-capturing schemes, II",
+        *("Journal of Computational Physics", 83, "32-78"),
+    ),
+)
 
 
 def viscosity(face: Face) -> Viscosity:

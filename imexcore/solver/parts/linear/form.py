@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 #: For each unknown, 1 or -1 at each of an axis's ends; or nothing, if that axis is periodic.
 Mirrors = tuple[tuple[int, int], ...]
+Product = Callable[[np.ndarray], np.ndarray]  # of a matrix with a vector
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,49 @@ class Form:
     floating: tuple[tuple[int, int], ...] = ()
     constraints: tuple[int, ...] = ()  # the equations without inertia
     smooth: tuple[int, ...] = ()  # on a line, the scalars that say how the ends are treated
-    # On a plane:
+    # For GMRES:
     mirrors: tuple[Mirrors, ...] | None = None  # that the ends are like, if FFTs may serve
     conserving: tuple[int, ...] = ()  # the unknowns whose totals it keeps
     diffusion: bool = False  # whether each unknown only diffuses, so that multigrid serves
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """An operator on its grid. An open end with unknowns of its own counts as one more node."""
+
+    form: Form
+    nodes: tuple[int, ...]  # along each axis
+    periodic: tuple[bool, ...]
+    #: The most nodes by which an entry lies off the diagonal, or None for Fourier's derivatives.
+    reach: int | None
+
+    @property
+    def is_a_line(self) -> bool:
+        return len(self.nodes) == 1
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether the Jacobian itself can be factored."""
+        return self.is_a_line and (self.reach is not None or not self.form.varying)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of a vector, on (unknown, y, x). A line has one y."""
+        return self.form.unknowns, *[1] * self.is_a_line, *self.nodes[::-1]
+
+    @property
+    def has_modes(self) -> bool:
+        """Whether FFTs can invert it, or on a plane its mean.
+
+        There its ends must give all unknowns the same wavenumbers.
+        """
+        if self.reach is None:
+            return True
+        if self.is_a_line:
+            return self.periodic[0] and not self.form.varying
+        mirrors = self.form.mirrors
+        return mirrors is not None and all(len({a * b for a, b in own}) < 2 for own in mirrors)
+
+    def coarsened(self) -> Lattice:
+        """For the operator at second order."""
+        return replace(self, reach=1)

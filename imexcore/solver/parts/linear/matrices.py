@@ -1,31 +1,26 @@
-"""Solvers for the Jacobian of an implicit operator, which is known by its products with vectors.
+"""Factors of a Jacobian on a line, which is known by its products with vectors.
 
-A vector lies on (node, unknown). An open end counts as a node of its own.
+Making them raises LinAlgError if the matrix is singular. Within this file, a vector lies on
+(node, unknown).
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
+from imexcore.solver.parts.linear.form import Lattice, Product
+
 FREE = 1e-12  # a mode that leaves less of a scaled equation does not enter it
 REGULAR = 1e-4  # the most that a solve may miss of a known solution
-Product = Callable[[np.ndarray], np.ndarray]
 
 
-class Factors(Protocol):
-    def __call__(self, right: np.ndarray) -> np.ndarray:
-        """The solution. Making the factors raises LinAlgError if the matrix is singular."""
-
-
-def check_regular(factors: Factors, product: Product, trials: np.ndarray) -> None:
+def check_regular(factors: Product, product: Product, trials: np.ndarray) -> None:
     """Raise LinAlgError if rounding decides the solution, though no pivot was exactly zero.
 
     Each trial is 1 in one unknown and 0 in the others, so that units do not matter.
@@ -43,9 +38,13 @@ class Shape:
     unknowns: int
     reach: int  # the most nodes by which an entry lies off the diagonal
     periodic: bool
-    #: For each unknown that is fixed only up to a constant, the equation that is then redundant.
-    floating: tuple[tuple[int, int], ...] = ()
-    constraints: tuple[int, ...] = ()  # the equations without inertia
+
+    @staticmethod
+    @lru_cache(maxsize=8)
+    def of(lattice: Lattice) -> Shape:
+        assert lattice.reach is not None
+        reach = lattice.reach + bool(lattice.form.open_ends[0])
+        return Shape(lattice.nodes[0], lattice.form.unknowns, reach, lattice.periodic[0])
 
     @cached_property
     def colours(self) -> np.ndarray:
@@ -93,7 +92,7 @@ class Shape:
             for k in range(self.unknowns):
                 unit = np.zeros((self.nodes, self.unknowns))
                 unit[self.colours == colour, k] = 1
-                found[..., k] = product(unit)
+                found[..., k] = product(unit.T[:, None])[:, 0].T
         rows, columns = self.pairs
         scales = 1 / np.maximum(np.abs(probes).max(axis=0) @ np.ones(self.unknowns), 1e-300)
         return probes[self.colours[columns], rows] * scales[rows, :, None], scales
@@ -103,11 +102,16 @@ class Shape:
         found[self.position] = vector
         return found.ravel()
 
+    def unordered(self, solution: np.ndarray) -> np.ndarray:
+        """On (unknown, y, x)."""
+        return np.asarray(solution.reshape(self.nodes, -1)[self.position].T[:, None])
+
 
 class Banded:
     """LAPACK's LU factors with partial pivoting."""
 
-    def __init__(self, shape: Shape, product: Product) -> None:
+    def __init__(self, lattice: Lattice, product: Product) -> None:
+        shape = Shape.of(lattice)
         (self.width, places), (entries, self.scales) = shape.band, shape.entries(product)
         self.shape, band = shape, np.zeros((self.scales.size, 3 * self.width + 1))
         band.ravel()[places] = entries.ravel()
@@ -118,11 +122,11 @@ class Banded:
             raise np.linalg.LinAlgError
 
     def __call__(self, right: np.ndarray) -> np.ndarray:
-        ordered = self.shape.ordered(right * self.scales)
+        ordered = self.shape.ordered(right[:, 0].T * self.scales)
         found, _ = lapack.dgbtrs(
             self.lu, self.width, self.width, ordered, self.pivots, overwrite_b=1
         )
-        return np.asarray(found.reshape(right.shape)[self.shape.position])
+        return self.shape.unordered(found)
 
 
 class Bordered:
@@ -132,16 +136,19 @@ class Bordered:
     The solution has none of such a mode, and the right side's part in it is passed over.
     """
 
-    def __init__(self, shape: Shape, product: Product) -> None:
+    def __init__(self, lattice: Lattice, product: Product) -> None:
+        shape = Shape.of(lattice)
         (rows, columns), (entries, self.scales) = shape.places, shape.entries(product)
         matrix = sparse.coo_array((entries.ravel(), (rows.ravel(), columns.ravel()))).tocsc()
         self.shape, borders = shape, []
         for (unknown, equation), sign in (
-            (pair, sign) for pair in shape.floating for sign in (1, -1)
+            (pair, sign) for pair in lattice.form.floating for sign in (1, -1)
         ):
             modes = np.zeros((2, *self.scales.shape))
             modes[0, :, unknown] = modes[1, :, equation] = float(sign) ** np.arange(shape.nodes)
-            constraints = np.abs(product(modes[0]) * self.scales)[:, list(shape.constraints)]
+            constraints = np.abs(product(modes[0].T[:, None])[:, 0].T * self.scales)[
+                :, list(lattice.form.constraints)
+            ]
             if constraints.max() < FREE:
                 borders.append(
                     [
@@ -159,28 +166,5 @@ class Bordered:
 
     def __call__(self, right: np.ndarray) -> np.ndarray:
         ordered = np.zeros(self.lu.shape[0])
-        ordered[: right.size] = self.shape.ordered(right * self.scales)
-        return np.asarray(
-            self.lu.solve(ordered)[: right.size].reshape(right.shape)[self.shape.position]
-        )
-
-
-class Fourier:
-    """For constant coefficients on a periodic grid: one small matrix for each mode."""
-
-    def __init__(self, shape: Shape, product: Product) -> None:
-        units = np.zeros((shape.unknowns, shape.nodes, shape.unknowns))
-        units[:, 0] = np.eye(shape.unknowns)
-        symbols = np.moveaxis(fft.rfft([product(unit).copy() for unit in units], axis=1), 0, -1)
-        scales = 1 / np.abs(symbols).max(axis=(0, 2))[:, None]
-        symbols *= scales
-        ends, kept = [0, -1], np.ones(symbols.shape[:2])
-        for mode, (unknown, equation) in ((mode, pair) for mode in ends for pair in shape.floating):
-            if np.abs(symbols[mode, equation]).max() < FREE:
-                symbols[mode, equation], kept[mode, equation] = np.eye(shape.unknowns)[unknown], 0
-        inverse = np.linalg.inv(symbols) * kept[:, None]
-        self.inverse = np.ascontiguousarray(np.moveaxis(inverse * scales.T, 0, -1))
-
-    def __call__(self, right: np.ndarray) -> np.ndarray:
-        modes = (self.inverse * np.fft.rfft(right.T)).sum(axis=1)
-        return np.asarray(np.fft.irfft(modes, len(right)).T)
+        ordered[: right.size] = self.shape.ordered(right[:, 0].T * self.scales)
+        return self.shape.unordered(self.lu.solve(ordered)[: right.size])

@@ -1,65 +1,67 @@
-"""Approximate inverses of a Jacobian on a plane, which is known by its products with vectors.
+"""Inverses of a Jacobian that is known by its products with vectors on (unknown, y, x).
 
-A vector lies on (unknown, y, x). An open end with unknowns of its own counts as one more line.
+FFTs serve lines too. The others are for a plane, and take the operator at second order.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.linalg import splu
 
-from imexcore.solver.parts.linear.form import Form
-from imexcore.solver.parts.linear.matrices import FREE, Product, Shape
+from imexcore.solver.parts.linear.form import Form, Lattice, Product
+from imexcore.solver.parts.linear.matrices import FREE, Shape
 
 _ALONG = (-1, -2)  # the array's axis of x, and that of y
-
-
-@dataclass(frozen=True)
-class Plane:
-    form: Form
-    nodes: tuple[int, ...]  # along x and y, with the ends that count
-    periodic: tuple[bool, ...]
-    reach: int
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.form.unknowns, *self.nodes[::-1]
-
-    @cached_property
-    def has_modes(self) -> bool:
-        """Whether its ends give all unknowns the same wavenumbers."""
-        mirrors = self.form.mirrors
-        return mirrors is not None and all(len({a * b for a, b in own}) < 2 for own in mirrors)
 
 
 class Fourier:
     """The inverse for the mean coefficients, by FFTs; between mirrors, by sines and cosines."""
 
-    def __init__(self, plane: Plane, product: Product) -> None:
-        assert plane.form.mirrors is not None
-        self.plane, self.mirrors, self.threads = plane, plane.form.mirrors, 1
-        self.periodic = [_ALONG[k] for k in (1, 0) if plane.periodic[k]]
-        offsets = np.arange(-plane.reach, plane.reach + 1)
+    def __init__(self, lattice: Lattice, product: Product) -> None:
+        self.lattice, self.mirrors, self.threads = lattice, lattice.form.mirrors or ((), ()), 1
+        self.periodic = [_ALONG[k] for k, wraps in enumerate(lattice.periodic) if wraps][::-1]
+        self.walled = [k for k, wraps in enumerate(lattice.periodic) if not wraps]
+        whole = lattice.is_a_line or lattice.reach is None
+        symbols = self._of_responses(product) if whole else self._of_stencils(product)
+        self.inverse = _inverted(symbols, lattice.form)
+
+    def _of_responses(self, product: Product) -> np.ndarray:
+        """On (equation, unknown, y, x): the transform of the mean response to a few impulses."""
+        shape, count, found = self.lattice.shape, 5 if self.lattice.form.varying else 1, []
+        for k in range(shape[0]):
+            found.append(mean := np.zeros(shape))
+            for m in range(count):
+                impulse, j, i = (
+                    np.zeros(shape),
+                    2 * m % count * shape[1] // count,
+                    m * shape[2] // count,
+                )
+                impulse[k, j, i] = 1 / count
+                mean += np.roll(product(impulse), (-j, -i), (1, 2))
+        return np.asarray(fft.rfftn(np.stack(found, axis=1), axes=self.periodic))
+
+    def _of_stencils(self, product: Product) -> np.ndarray:
+        lattice = self.lattice
+        assert lattice.reach is not None
+        offsets = np.arange(-lattice.reach, lattice.reach + 1)
         in_x, in_y = (np.exp(-1j * np.outer(offsets, self._wavenumbers(k))) for k in range(2))
         # A sine's amplitude is i times that of its wave, beside a cosine's.
-        phases = np.ones(plane.form.unknowns, complex)
+        phases = np.ones(lattice.form.unknowns, complex)
         for own in filter(None, self.mirrors):
             phases *= [1 if left > 0 else 1j for left, _ in own]
-        symbols = in_y.T @ _mean_stencils(plane, product) @ in_x
+        symbols = in_y.T @ _mean_stencils(lattice, product) @ in_x
         symbols *= np.outer(phases, phases.conj())[..., None, None]
         if not self.periodic or np.abs(symbols.imag).max() < 1e-14 * np.abs(symbols.real).max():
             symbols = symbols.real
-        self.inverse = _inverted(symbols, plane.form)
+        return np.asarray(symbols)
 
     def _wavenumbers(self, axis: int) -> np.ndarray:
-        n, own = self.plane.nodes[axis], self.mirrors[axis]
+        n, own = self.lattice.nodes[axis], self.mirrors[axis]
         if not own:
             return (
                 2 * np.pi * (fft.rfftfreq if _ALONG[axis] == self.periodic[-1] else fft.fftfreq)(n)
@@ -81,8 +83,10 @@ class Fourier:
         return np.array(found)
 
     def __call__(self, right: np.ndarray) -> np.ndarray:
-        walled = [axis for axis in range(2) if self.mirrors[axis]]
-        for axis in walled:
+        if self.lattice.is_a_line:  # for which NumPy's calls cost less
+            modes = (self.inverse * np.fft.rfft(right)).sum(axis=1)
+            return np.asarray(np.fft.irfft(modes, right.shape[-1]))
+        for axis in self.walled:
             right = self._mirrored(right, axis, back=False)
         sizes = [right.shape[axis] for axis in self.periodic]
         modes = fft.rfftn(right, axes=self.periodic, workers=self.threads) if sizes else right
@@ -92,22 +96,22 @@ class Fourier:
             modes = np.einsum("abyx,byx->ayx", self.inverse, modes)
         if sizes:
             modes = fft.irfftn(modes, sizes, self.periodic, overwrite_x=True, workers=self.threads)
-        for axis in walled:
+        for axis in self.walled:
             modes = self._mirrored(modes, axis, back=True)
         return np.asarray(modes)
 
 
-def _mean_stencils(plane: Plane, product: Product) -> np.ndarray:
+def _mean_stencils(lattice: Lattice, product: Product) -> np.ndarray:
     """On (equation, unknown, y, x): the mean response to impulses, which lie clear of the ends."""
-    r, found = plane.reach, []
-    step = max(2 * r + 1, min(plane.nodes) // 32)
-    x, y = (np.arange(r, n - r, step) for n in plane.nodes)
+    r, found = lattice.reach or 0, []
+    step = max(2 * r + 1, min(lattice.nodes) // 32)
+    x, y = (np.arange(r, n - r, step) for n in lattice.nodes)
     rows, columns = (own[:, None] + np.arange(-r, r + 1) for own in (y, x))
-    for k in range(plane.form.unknowns):
-        impulses = np.zeros(plane.shape)
+    for k in range(lattice.form.unknowns):
+        impulses = np.zeros(lattice.shape)
         impulses[k, y[:, None], x] = 1
         responses = product(impulses)[:, rows[:, None, :, None], columns[:, None]]
-        found.append(responses.mean(axis=(1, 2)) if plane.form.varying else responses[:, 0, 0])
+        found.append(responses.mean(axis=(1, 2)) if lattice.form.varying else responses[:, 0, 0])
     return np.stack(found, axis=1)
 
 
@@ -125,14 +129,16 @@ def _inverted(symbols: np.ndarray, form: Form) -> np.ndarray:
     return np.ascontiguousarray(inverse.transpose(2, 3, 0, 1) * kept)
 
 
-def matrix_of(plane: Plane, product: Product) -> Any:
+def matrix_of(lattice: Lattice, product: Product) -> Any:
     """That of an operator in which a node reads only its four neighbours."""
-    lines = [Shape(n, 1, 1, wraps) for n, wraps in zip(plane.nodes, plane.periodic, strict=True)]
-    (in_x, in_y), places = (line.colours for line in lines), np.arange(math.prod(plane.shape))
-    places, rows, columns, entries = places.reshape(plane.shape), [], [], []
+    lines = [
+        Shape(n, 1, 1, wraps) for n, wraps in zip(lattice.nodes, lattice.periodic, strict=True)
+    ]
+    (in_x, in_y), places = (line.colours for line in lines), np.arange(math.prod(lattice.shape))
+    places, rows, columns, entries = places.reshape(lattice.shape), [], [], []
     pairs = [_neighbours(line) for line in lines]
     for k, a, b in itertools.product(range(len(places)), np.unique(in_x), np.unique(in_y)):
-        unit, x, y = np.zeros(plane.shape), np.flatnonzero(in_x == a), np.flatnonzero(in_y == b)
+        unit, x, y = np.zeros(lattice.shape), np.flatnonzero(in_x == a), np.flatnonzero(in_y == b)
         unit[k, y[:, None], x] = 1
         found = product(unit)
         i, m = pairs[0][:, in_x[pairs[0][1]] == a]
@@ -157,10 +163,10 @@ def _neighbours(line: Shape) -> np.ndarray:
 class Multigrid:
     """One cycle of Ruge and Stüben's algebraic multigrid for each unknown, from PyAMG."""
 
-    def __init__(self, plane: Plane, product: Product) -> None:
+    def __init__(self, lattice: Lattice, product: Product) -> None:
         import pyamg  # slow to import
 
-        matrix, size = matrix_of(plane, product), math.prod(plane.nodes)
+        matrix, size = matrix_of(lattice, product), math.prod(lattice.nodes)
         blocks = (matrix[k : k + size, k : k + size] for k in range(0, matrix.shape[0], size))
         self.cycles = [
             pyamg.ruge_stuben_solver(block, coarse_solver="splu", max_coarse=200).aspreconditioner()
@@ -175,18 +181,18 @@ class Multigrid:
 class Factors:
     """SuperLU's factors. An unknown that is fixed only up to a constant gets the mean 0."""
 
-    def __init__(self, plane: Plane, product: Product) -> None:
-        matrix, form = matrix_of(plane, product), plane.form
+    def __init__(self, lattice: Lattice, product: Product) -> None:
+        matrix, form = matrix_of(lattice, product), lattice.form
         self.scales = 1 / abs(matrix).max(axis=1).toarray().ravel()
         matrix, borders = sparse.diags(self.scales) @ matrix, []
         inner = [
             slice(int(0 in ends), n - (1 in ends))
-            for n, ends in zip(plane.nodes, form.open_ends, strict=True)
+            for n, ends in zip(lattice.nodes, form.open_ends, strict=True)
         ]
         for unknown, equation in form.floating:
-            level, mean, source = np.zeros((3, *plane.shape))
+            level, mean, source = np.zeros((3, *lattice.shape))
             level[unknown] = mean[unknown, *inner[::-1]] = source[equation, *inner[::-1]] = 1
-            left = (product(level).ravel() * self.scales).reshape(plane.shape)
+            left = (product(level).ravel() * self.scales).reshape(lattice.shape)
             if np.abs(left[list(form.constraints)]).max() < FREE:
                 borders.append(
                     (

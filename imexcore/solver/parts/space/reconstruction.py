@@ -12,12 +12,15 @@ from imexcore.codegen.loops import scalar, shift
 from imexcore.config.formula import expression
 from imexcore.solver.core import state
 from imexcore.solver.core.interfaces import Reconstruction
+from imexcore.solver.parts.space.spectral import Spectral
 from imexcore.solver.parts.space.stencils import face_weights, minmod
 from imexcore.symbolic.expr import Expr, dot, where
 
 
 def edges(reconstruction: Reconstruction, q: Expr, per_scale_squared: Expr) -> tuple[Expr, Expr]:
     """q at the left and the right edge of its cell."""
+    if reconstruction is FOURIER:
+        return Spectral().value(q), shift(Spectral().value(q), 1)
     half = reconstruction.reach - 1
     steps = [shift(q, k + 1) - shift(q, k) for k in range(-half, half)]
     left, right = reconstruction.rises(steps, per_scale_squared)
@@ -155,10 +158,26 @@ class Weno:
         return left * (1 / 6), right * (1 / 6)
 
 
+@dataclass(frozen=True)
+class Fourier:
+    """The trigonometric interpolant. It has no stencil, so `edges` takes it from spectral.py."""
+
+    order, reach = 100, 1
+
+    @property
+    def linearized(self) -> Reconstruction:
+        return self
+
+    def rises(self, steps: Sequence[Expr], per_scale_squared: Expr) -> tuple[Expr, Expr]:
+        raise TypeError("Fourier's values depend on the whole line")
+
+
 #: WENO-Z with the power 1 is sharper at a front, and of fourth order at a smooth extremum. In a
 #: face flux it measures the steps against their own sum, which suits a state near a vacuum.
 SHARP = Weno(True, 1, 1e-20)
+FOURIER = Fourier()
 _NAMED: dict[str, Reconstruction] = {
+    "fourier": FOURIER,
     "first-order": LinearUpwind(1),
     "minmod": Limited(minmod),
     "mc": Limited(_monotonized_central),
