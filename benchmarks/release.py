@@ -15,7 +15,7 @@ from typing import Any
 
 from benchmarks.timing import Timer
 
-COMMIT = "3071da8"
+COMMIT = "68d6714"
 #: Runs in the release's tree. It answers each line of keys with one of its own measurements.
 SERVER = """
 import functools, json, sys, time

@@ -81,3 +81,31 @@ studies:
     weno: z
     expected_order: 4
     outputs: []
+
+  check-parts:
+    description: Every other reconstruction and numerical flux, on a nonlinear law.
+    on_demand: true
+    problem:
+      name: burgers-wave
+      conserved: {u: {flux: u^2/2}}
+      manufactured: {u: 1.5 + sin(2*pi*x - t)}
+    scheme: BDF5
+    reconstruction: [first-order, minmod, mc, {limiter: (r + abs(r))/(1 + abs(r))}, weno3, weno5-z, linear5]
+    numerical_flux: [rusanov, roe, godunov]
+    points: [128, 256]
+    dt: 0.05*dx
+    final_time: 0.05
+    batch_size: 28
+    outputs: []
+
+  check-fourier:
+    description: Fourier's derivatives on a few points, where the error is that of the scheme.
+    on_demand: true
+    problem: linear-wave
+    scheme: [BDF2, BDF4]
+    reconstruction: fourier
+    epsilon: [0.5, 1e-8]
+    points: 8
+    dt: [1/1000, 1/2000]
+    final_time: 0.125
+    outputs: []

@@ -19,8 +19,8 @@ from imexcore.tables import notation
 from imexcore.tables.methods import FORMULATIONS, Record, flux_title, listed, reconstruction_title
 
 _SPEEDS = {
-    "paper": "the speed of the paper, up to a cap",
-    "weighted": "the speed of the paper, weighted by the stiffness of the step",
+    "paper": "the speed of Albi et al., up to a Courant number of 0.1",
+    "weighted": "the speed of Albi et al., weighted by the stiffness of the step",
     "equilibrium": "the speed of the equilibrium equations",
 }
 _STARTS = {
@@ -86,7 +86,8 @@ def _older(attributes: Mapping[str, Any]) -> Record:
     case = json.loads(attributes["case"])
     if case["scheme"] == "spectral":
         return {"scheme": "spectral"}
-    return {
+    relaxes = case["problem"].get("relaxing") or "conserved" not in case["problem"]
+    return ({"linearize": case["linearize"]} if relaxes else {}) | {
         "scheme": case["scheme"],
         "formulation": attributes.get("splitting", case["formulation"]),
         "reconstruction": newer_spelling(case["weno"], case.get("space_order", 5)),
@@ -102,7 +103,7 @@ def of_a_study(folder: Path) -> Paragraph:
     path = folder if folder.is_file() else folder / "errors.csv"
     if not path.is_file():
         raise InputError(f"{path} does not exist; give a run file, or the folder of a study")
-    columns, seen = ("scheme", "points", "method"), {}
+    columns, seen = ("scheme", "points", "method"), dict[str, dict[str, None]]()
     with pd.read_csv(path, usecols=columns.__contains__, dtype=str, chunksize=20_000) as chunks:
         for chunk in chunks:
             for name in chunk:

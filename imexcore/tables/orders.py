@@ -58,7 +58,7 @@ def _of_the_solution(study: Study, cell: Cell) -> float:
     if isinstance(case.scheme, Spectral) or study.refined == "tolerance":
         return 0  # a step that stability limits does not follow the tolerance
     in_space = min(
-        order_of(case.given_reconstruction or "weno5-js"),
+        _order_of_the_parts(case),
         *(SPACE_ORDER.get("inflow" if q.inflow else q.kind, math.inf) for q in system.all_ends),
     )
     if in_space > ROUGH_ORDER and _has_rough_coefficient(case):
@@ -69,6 +69,13 @@ def _of_the_solution(study: Study, cell: Cell) -> float:
     if any(map(system.moves, case.model.split.e)) and not isinstance(case.scheme, Multistep):
         order = 1
     return order if study.refined == "dt" else min(order, in_space)
+
+
+def _order_of_the_parts(case: Case) -> float:
+    """An upwind flux leaves one half of a split flux nearly zero, and WENO-Z takes it for rough."""
+    name = case.given_reconstruction or "weno5-js"
+    upwind = case.numerical_flux not in ("", "rusanov") or case.fronts == "always"
+    return 4 if name.startswith("weno5-z") and upwind else order_of(name)
 
 
 def _order_of_the_limit(cell: Cell) -> float:

@@ -169,8 +169,8 @@ def test_the_baselines_of_later_releases_still_hold(cli, root, config):
         ("solver/core/settings.py", "tuned(22,", "tuned(1,", "check-schemes", "scheme=BDF4"),
         (
             "solver/runtime/scheduled.py",
-            "= self.dt / plan.ticks_per_step",
-            "= (self.dt - self.dt / steps) / plan.ticks_per_step",
+            "= self.dt / schedule.ticks_per_step",
+            "= (self.dt - self.dt / steps) / schedule.ticks_per_step",
             "check-walls",
             "scheme=BDF4",
         ),

@@ -10,7 +10,6 @@ from imexcore.case.reading import read_case
 from imexcore.solver.analysis.stability import Analysis
 from imexcore.solver.core.state import FRONTS
 from imexcore.solver.planning import integrate
-from imexcore.solver.runtime import adaptive
 from tests.heuristics.switches import HEURISTICS, NEEDED_BY
 
 pytestmark = pytest.mark.filterwarnings("ignore::imexcore.NumericsWarning")
@@ -175,9 +174,9 @@ def test_an_end_that_flips_between_its_two_forms_would_lose_mass():
 
 
 def test_a_step_is_not_changed_for_a_small_gain(calls):
-    passes = calls(adaptive, "make_pass")
+    passes = calls(integrate, "make_pass")
     run = solve(problem="rw-riemann", scheme="auto", tolerance=1e-5)
-    assert passes[-1][1].control["changes"] < run.steps / 10
+    assert passes[-1][0].control["changes"] < run.steps / 10
 
 
 def test_a_small_run_is_not_analysed_again(calls):

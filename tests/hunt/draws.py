@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from imexcore.case.catalogue import SCHEMES
 from imexcore.case.schemes import Multistep
+from imexcore.case.spatial import NUMERICAL_FLUXES, order_of, read_reconstruction
 
 #: The mean error that the finer grid may cause, as a share of an unknown's size.
 SMOOTH, ROUGH = 3e-4, 0.015
@@ -50,6 +51,41 @@ def method(form, number):
         keys["formulation"] = "implicit"
     if scheme == "auto" or (isinstance(SCHEMES[scheme], Multistep) and form.random() < 0.3):
         keys["tolerance"] = power(number, -6, -3.5)
+    return keys
+
+
+#: How many times the usual error is allowed with a reconstruction of low order.
+LOW_ORDERS = {1: {SMOOTH: 100, ROUGH: 4}, 2: {SMOOTH: 10, ROUGH: 1.5}, 3: {SMOOTH: 3, ROUGH: 1.5}}
+LIMITERS = ("max(0, min(2*r, 1), min(r, 2))", "(r + abs(r))/(1 + abs(r))")
+
+
+def parts(form, found):
+    """Random parts in space. Linear stencils and Fourier's get only smooth problems."""
+    names = ["first-order", "minmod", "mc", "weno3", "weno5-js", "weno5-z", "weno5-z1", "auto"]
+    names.append({"limiter": pick(form, *LIMITERS)})
+    problem, smooth = found.keys["problem"], found.allowed == SMOOTH
+    if smooth:
+        names += [
+            "linear5",
+            *["linear7", "linear9", *["fourier"] * 3] * (problem["boundary"] == "periodic"),
+        ]
+    name = pick(form, *names)
+    keys = {"reconstruction": name}
+    if smooth and "formulation" not in found.keys:
+        additive = pick(form, None, None, "classical", "coupled")
+        # With explicit sound, the steps of a diffusive problem would shrink with ε.
+        slow = found.keys["epsilon"] < 0.02 * problem["parameters"].get("L", 1)
+        if additive and not (slow and (additive == "classical" or "velocities" in problem)):
+            keys["formulation"] = additive
+    if name == "fourier":
+        return keys
+    scalar = len(problem.get("conserved", "u")) == 1 and "formulation" not in keys
+    fluxes = [flux for flux in NUMERICAL_FLUXES if scalar or flux != "godunov"]
+    keys["numerical_flux"] = pick(form, "auto", *fluxes)
+    keys["fronts"] = pick(form, "auto", "always", "never")
+    order = order_of(read_reconstruction(name) or "weno5-js")
+    found.grids = tuple(n * (4 if order < 4 and found.grids[0] < 32 else 1) for n in found.grids)
+    found.allowed *= LOW_ORDERS.get(order, {}).get(SMOOTH if smooth else ROUGH, 1)
     return keys
 
 

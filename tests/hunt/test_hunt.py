@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 
 from imexcore import solve
-from tests.hunt.verdicts import FAMILIES, GROUP, SOUND, verdict
+from tests.hunt.verdicts import FAMILIES, GROUP, SOUND, WITH_PARTS, verdict
 
 EACH = pytest.mark.parametrize("group", range(len(FAMILIES)), ids=[f.__name__ for f in FAMILIES])
 
 
 @EACH
 def test_random_problems_come_out_right(group):
-    for seed in (group * GROUP, group * GROUP + 1, (group + len(FAMILIES)) * GROUP):
+    usual = group * GROUP, group * GROUP + 1, (group + len(FAMILIES)) * GROUP
+    for seed in (*usual, WITH_PARTS + usual[0], WITH_PARTS + usual[2]):
         _, outcome, remark = verdict(seed)
         unresolved = outcome == "warned" and "does not resolve the reaction" in remark
         assert outcome in SOUND or unresolved, f"seed {seed}: {remark}"

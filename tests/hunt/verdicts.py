@@ -1,5 +1,6 @@
 """Solve a random problem as a user would, on two grids, and say what became of it."""
 
+import re
 import warnings
 from functools import lru_cache, partial
 
@@ -11,9 +12,10 @@ from imexcore.case.schemes import Multistep
 from imexcore.memo import kept_on
 from imexcore.reference.exact import exact_solution
 from tests.hunt import pairs, smooth, systems
-from tests.hunt.draws import method
+from tests.hunt.draws import method, parts
 
 GROUP = 10  # problems in a row that share their form
+WITH_PARTS = 1_000_000  # from this seed on, the parts in space are drawn too
 FAMILIES = (
     *(smooth.smooth_pair, smooth.smooth_system, pairs.shocks, pairs.layers, pairs.waves),
     *(systems.tubes, systems.open_ends, systems.reactions, systems.kinetic_fronts, systems.pulses),
@@ -34,6 +36,8 @@ def draw(seed):
     family = FAMILIES[group % len(FAMILIES)]
     form, number = np.random.default_rng([0, group]), np.random.default_rng([1, seed])
     keys, found = method(form, number), family(form, number)
+    if seed >= WITH_PARTS:
+        keys |= parts(form, found)
     found.keys = keys | found.keys
     return family.__name__, found
 
@@ -52,13 +56,18 @@ def verdict(seed, solve=imexcore.solve, finer=1):
             runs = [solve(**found.keys, points=points, ladder=ladder) for points in grids]
     except (imexcore.InputError, imexcore.RunError) as error:
         return family, "refused" if isinstance(error, imexcore.InputError) else "failed", str(error)
-    said = [run.attrs["warnings"] for run in runs if run.attrs["warnings"] != "none"]
+    said = [text for run in runs if (text := _about_the_result(run.attrs["warnings"]))]
     faults = list(_faults(found, runs))
     outcome = ("warned" if said else "WRONG") if faults else SOUND[bool(said)]
     small = not any(TOO_LARGE in fault for fault in faults)
     if outcome == "WRONG" and small and finer == 1 and verdict(seed, solve, 4)[1] == SOUND[0]:
         outcome = SOUND[2]
     return family, outcome, "; ".join([*faults, *said, f"{runs[1].steps} steps", runs[1].title])
+
+
+def _about_the_result(warnings):
+    """A warning that a key was overruled does not excuse a wrong result."""
+    return re.sub(r"^none$|`\w+: [^`]*` (gives way|has no effect)[^;]*(; )?", "", warnings)
 
 
 def _manufactured(keys, x, elapsed, _):

@@ -167,9 +167,11 @@ def test_runs_of_format_versions_2_and_3_still_open(root, name):
 
 
 @pytest.mark.parametrize(
-    ("version", "variable", "points", "runs"), [(2, "rho", 64, 6), (3, "u", 24, 4)]
+    ("version", "variable", "points", "counts"),
+    [(2, "rho", 64, "6 runs, 0 to do"), (3, "u", 24, "4 runs, 1 to do")],
 )
-def test_a_released_sweep_opens_and_goes_on(root, cli, tmp_path, version, variable, points, runs):
+def test_a_released_sweep_opens_and_goes_on(root, cli, tmp_path, version, variable, points, counts):
+    """The finer run of a pair with a given step is made anew, since it no longer takes a start."""
     folder = shutil.copytree(root / "tests" / "data" / f"format-{version}", tmp_path / "old")
     study = folder / "results" / "old"
     before = imexcore.read_errors(study)
@@ -177,7 +179,8 @@ def test_a_released_sweep_opens_and_goes_on(root, cli, tmp_path, version, variab
     assert imexcore.open_solutions(study, points=points)[variable].notnull().all()
     assert len(imexcore.plots.convergence(before).axes) == before.variable.nunique()
     status, output = cli("sweep", folder / "sweep.yaml", "-d", folder, "--keep-runs")
-    assert (status, f"{runs} runs, 0 to do" in output) == (0, True)
-    np.testing.assert_array_equal(imexcore.read_errors(study).l1_error, before.l1_error)
+    assert (status, counts in output) == (0, True)
+    kept = before.scheme != "ARS(4,4,3)"
+    np.testing.assert_array_equal(imexcore.read_errors(study).l1_error[kept], before.l1_error[kept])
     words = "check", folder / "sweep.yaml", "-d", folder, "--history", folder / "history.jsonl"
     assert cli(*words)[0] == 0

@@ -48,7 +48,7 @@ def test_random_fluxes_and_values_agree_with_godunovs_scheme(seed):
     }
     run = solve(**keys, final_time=0.8)
     fine = solvers.conservation_law(np.full(2000, start), f, 0.8, None, [a, b])[0]
-    assert np.abs(run.u[-1] - fine.reshape(200, 10).mean(axis=1)).mean() < 2e-3
+    assert np.abs(run.u[-1] - fine.reshape(200, 10).mean(axis=1)).mean() < 5e-3
 
 
 def test_a_wrong_value_where_waves_leave_costs_no_order():

@@ -122,7 +122,7 @@ def test_explain_shows_the_split_the_parts_and_the_code(cli):
     assert re.search(r"z:\n\s+e = epsilon\n", output)
     for words in (
         "sigma[z] = ",
-        "WENO-Z, of order 5",
+        "weno5-z",
         "predict:",
         "«flux of rho»[i] = ",
         "rho[i]@1",

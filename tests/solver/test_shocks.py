@@ -185,3 +185,45 @@ def test_a_pressure_that_is_not_convex_gives_the_entropy_solution():
         flux = -np.array([q[1], q[0] ** 3 + q[0]])
         q = (q[:, 2:] + q[:, :-2] - 0.1 / 3000 * 8000 * (flux[:, 2:] - flux[:, :-2])) / 2
     assert np.abs(run.w[-1] - np.interp(run.x, x, q[0])).mean() < 0.012
+
+
+def _osher(flux, left, right, speeds):
+    """The entropy solution of a Riemann problem, at these values of x/t."""
+    u = np.linspace(min(left, right), max(left, right), 4001)
+    gains = flux(u) - speeds[:, None] * u
+    return u[(gains.argmin if left < right else gains.argmax)(axis=1)]
+
+
+def _not_convex(seed):
+    """A flux with its parameters, and two states. The first four trap WENO in a wrong shock."""
+    known = [
+        (1, 2.92, 0, 11.96, 0.15),
+        (1, 0.81, 0, 12.11, 1.5),
+        (0, 1.5006, 12.25, 3.535, -3.535),
+        (0, 1, 9, 3, -3),
+    ]
+    if seed < len(known):
+        return known[seed]
+    rng = np.random.default_rng(seed)
+    if seed % 2:
+        return 1, rng.uniform(0, 6), 0, *rng.uniform(-2, 14, 2)
+    root = rng.uniform(2, 3.6) * rng.choice([-1, 1])
+    inner = rng.uniform(0.2, 0.6) * root
+    return 0, inner**2, root**2, *(root * rng.uniform(0.95, 1.05, 2) * [1, -1])
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_shock_across_an_inflection_tends_to_oshers_solution(seed):
+    wavy, p, q, left, right = _not_convex(seed)
+    scale = 2.3 * max(q, 1) ** 1.5
+    flux = "sin(u + c)" if wavy else "(u^2 - c)*(u^2 - d)/scale"
+    problem = {
+        "domain": [-1, 1],
+        "boundary": "outflow",
+        "parameters": {"c": p, "d": q, "scale": scale, "a": left, "b": right},
+        "conserved": {"u": {"flux": flux, "initial": "where(x < 0, a, b)"}},
+    }
+    run = solve(problem=problem, final_time=0.8, points=800)
+    f = (lambda u: np.sin(u + p)) if wavy else (lambda u: (u * u - p) * (u * u - q) / scale)
+    exact = _osher(f, left, right, run.x.values / 0.8)
+    assert np.abs(run.u[-1] - exact).mean() < 3e-3 * abs(left - right)

@@ -406,6 +406,13 @@ def test_what_no_splitting_can_do_is_refused(keys, cause):
 def test_a_run_knows_its_time_error_in_a_stiff_unknown(scheme, formulation):
     keys = {"problem": "broadwell", "epsilon": 1e-8, "points": 128}
     run = solve(**keys, scheme=scheme, formulation=formulation)
-    finer = solve(**keys, scheme=scheme, formulation=formulation, dt=run.dt / 16)
+    finer = solve(**keys, scheme=scheme, formulation=formulation, dt=run.dt / 16, start="graded")
     error = float(abs(run.z[-1] - finer.z[-1]).sum() * (run.x[1] - run.x[0]))
     assert 0.3 < run.time_error_z / error < 6
+
+
+@pytest.mark.parametrize("formulation", ["implicit", "classical", "coupled"])
+def test_a_given_flux_passes_an_end_that_meets_a_front(formulation):
+    problem = {"u0": 0, "v0": 0, "boundary": [{"flux": 1}, "wall"]}
+    run = solve(problem=problem, epsilon=1, final_time=0.5, points=100, formulation=formulation)
+    assert float(run.u[-1].mean()) == pytest.approx(0.5, abs=0.005)

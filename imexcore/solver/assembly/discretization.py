@@ -66,7 +66,9 @@ class Discretization:
         partners = [(i, split.partner(i)) for i in range(len(split.u))]
         self.sound_pairs = [(i, j) for i, j in partners if j is not None and not split.v[j].wide]
         self.sides = [
-            boundary(memory, end, k, method.reach, bool(self.sound_pairs))
+            boundary(
+                memory, end, k, method.reach, method.reconstruction.order, bool(self.sound_pairs)
+            )
             for k, end in enumerate(split.system.ends)
         ]
         self.open_sides = [side for side in self.sides if isinstance(side, Open)]

@@ -332,7 +332,8 @@ class GivenEnd(EndValues):
             if condition is flux:
                 return ZERO, ZERO
             if condition.op == "sub" and condition.args[0] is flux:
-                weights = enumerate([GAMMA, *memory.weights(state.C)])
+                past_weights = state.B if parts.method.splitting.additive else state.C
+                weights = enumerate([GAMMA, *memory.weights(past_weights)])
                 given = total(w * memory.lower(condition.args[1], level) for level, w in weights)
                 return self.side.value(given), ZERO
         for (own, j), condition in self.conditions.items():

@@ -15,6 +15,7 @@ from imexcore.codegen.loops import FACES, ONCE, Loop, only_when, scalar, shift
 from imexcore.equations import speeds
 from imexcore.equations.admissible import divisors
 from imexcore.equations.characteristics import Waves
+from imexcore.equations.split import joined
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.ends import EndValues
 from imexcore.solver.assembly.gradients import Gradients
@@ -146,7 +147,8 @@ class Fronts:
         loops += [Loop(sums=sums), Loop({self.rate: rate / DX}, ONCE)]
         if not self.alone:
             fastest = faster(largest(*(abs(q) for own in sizes for q in own)))
-            loops.append(Loop(self._merged(sources, fastest), FACES))
+            more, excess = self._products()
+            loops += [*more, Loop(self._merged(sources, excess, fastest), FACES)]
         elif self.active is not ONE:
             # Rows that are never written take no memory.
             jumps = [field.jump for field in self.fields.values()]
@@ -167,9 +169,9 @@ class Fronts:
                 if side.end.kind == "open":
                     assert isinstance(side, Open)
                     changes = [side.value(q) - side.polynomial(q) for q in self.transport.u]
-                    change = (
-                        changes[i] if row is self.u[i] else dot(self.transport.matrix[i], changes)
-                    )
+                    products = map(self.memory.lower, self.parts.split.products[i])
+                    slopes = map(Expr.__add__, self.transport.matrix[i], products)  # of the flux
+                    change = changes[i] if row is self.u[i] else dot(slopes, changes)
                     ghosts = side.open_ghosts(row, side.polynomial(row) + change)
                     ghosts = [where(side.smooth, q, row) for q in ghosts]
                 stores |= side.fill(row, ghosts)
@@ -212,6 +214,7 @@ class Fronts:
             speeds,
             [scalar(state.WENO_SCALE) if fixed else self.fields[i].scale for i in group],
             partial(self.transport.fits, group),
+            self.transport.uses_x,
         )
         plain = FaceFlux(asked.reconstruction, _RUSANOV if asked.flux.NEEDS else asked.flux)
         tiers = [asked, plain]
@@ -264,7 +267,8 @@ class Fronts:
             return []
         loops, inner = [], dict(enumerate(self.transport.u))
         if isinstance(side, Open) and side.end.kind == "open":
-            calm, outside = side.smooth, self.ends[side.index].outside
+            calm = side.smooth if self.parts.method.reconstruction.order > 1 else ZERO
+            outside = self.ends[side.index].outside
         else:
             calm = self.memory.for_an_end("calm", side.index)
             outer = {
@@ -301,7 +305,33 @@ class Fronts:
             across += side.bends(field.node)[1] / field.scale
         return along > ENDS.oblique * across
 
-    def _merged(self, sources: list[Expr], drift: Expr) -> Stores:
+    def _products(self) -> tuple[list[Loop], Stores]:
+        """What the step adds to the relaxed flux at a face, where its coefficients vary.
+
+        The face flux takes the place of that too. Beside a front the order is low anyway, so this
+        is left out once there is one.
+        """
+        parts, memory, coefficients = self.parts, self.memory, self.parts.coefficients
+        if not (coefficients.varying and self.active is ONE):
+            return [], dict.fromkeys(self.result.values(), ZERO)
+        split, value, nodes = parts.split, parts.method.central.value, dict[Expr, Expr]()
+        values = [memory.unknowns[v] for v in split.v]
+        sources = [memory.hold("f", memory.lower(joined(f)), nodes) for f in split.f]
+        parities = {q: parts.fields.parity[v] for q, v in zip(sources, split.v, strict=True)}
+        at_nodes = self.transport.relaxed(coefficients.node, values, sources)
+        at_faces = self.transport.relaxed(
+            coefficients.face, [*map(value, values)], [*map(value, sources)]
+        )
+        rows = {row: memory.row("excess of the product") for row in self.result.values()}
+        excess = {
+            rows[row]: coefficients.fade * (value(at_nodes[i]) - at_faces[i])
+            for i, row in self.result.items()
+        }
+        ghosts = fill(parts.sides, {row: parities[row] for row in nodes}, edged=False)
+        loops = only_when(1 - FRONTS, [Loop(nodes), *ghosts, Loop(excess, FACES)])
+        return loops, {row: where(FRONTS, 0, q) for row, q in rows.items()}
+
+    def _merged(self, sources: list[Expr], excess: Stores, drift: Expr) -> Stores:
         """Where sound outruns the drift, the drift's waves are not the system's, and count less.
 
         Nor do they count where the medium jumps, since the drift must match the diffusion there.
@@ -321,6 +351,8 @@ class Fronts:
                 share = share / (1 + (sound / (waves.drift + TINY)) ** 4)
             for i in group:
                 row, jump = parts.face_fluxes[i], self.fields[i].jump
-                stores[row] = row + share * (self.result[i] - row - relaxed[i])
+                stores[row] = row + share * (
+                    self.result[i] - row - relaxed[i] - excess[self.result[i]]
+                )
                 stores[jump] = jump * (1 - share * smallest(waves.drift / (damping + TINY), 1))
         return stores

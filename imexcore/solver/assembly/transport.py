@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 
-from imexcore.codegen.loops import CELL
+from imexcore.codegen.loops import CELL, shift
 from imexcore.equations.admissible import divisors
 from imexcore.equations.characteristics import block, moving_groups
 from imexcore.equations.speeds import Rows, times
@@ -43,6 +43,7 @@ class Transport:
         #: With what is left out.
         self.whole_flux = [memory.lower(joined(F)) + q for F, q in zip(split.F, whole, strict=True)]
         self.matrix = [[memory.lower(q) for q in row] for row in parts.drift_matrix]
+        self.uses_x = any(q.uses("x") for q in split.system.formulas)
         self.groups = moving_groups(self.matrix)
 
     def relaxed(self, frozen: Frozen, values: list[Expr], sources: list[Expr]) -> list[Expr]:
@@ -71,21 +72,27 @@ class Transport:
     ) -> Rows:
         return [[self.at(q, states, placing) for q in row] for row in block(self.matrix, group)]
 
+    def at_a_face(self, q: Expr, group: list[int], state: Vector) -> Expr:
+        """A lowered formula in this state, with the mean of the two neighbours for the rest.
+
+        Where x occurs, it is the mean of two values instead, since x jumps across a periodic end.
+        """
+        given = dict(zip(group, state, strict=True))
+        if not self.uses_x:
+            return self.at(q, given, between)
+        left, right = self.at(q, given, lambda cell: shift(cell, -1)), self.at(q, given)
+        return left if left is right else 0.5 * (left + right)
+
     def law(self, group: list[int]) -> Law:
-        """At a face. Whatever else the flux depends on is the mean of the two neighbours."""
-
         def flux(state: Vector) -> Vector:
-            return [
-                self.at(self.flux[i], dict(zip(group, state, strict=True)), between) for i in group
-            ]
+            return [self.at_a_face(self.flux[i], group, state) for i in group]
 
-        def jacobian(state: Vector) -> Rows:
-            return self.jacobian(group, dict(zip(group, state, strict=True)), between)
+        def jacobian(state: Vector, matrix: Rows = self.matrix) -> Rows:
+            return [[self.at_a_face(q, group, state) for q in row] for row in block(matrix, group)]
 
         def jump(left: Vector, right: Vector) -> Vector:
-            mean = {i: 0.5 * (a + b) for i, a, b in zip(group, left, right, strict=True)}
-            rows = block(self.parts.split.products, group)
-            B = [[self.at(self.parts.memory.lower(q), mean, between) for q in row] for row in rows]
+            lowered = [[*map(self.parts.memory.lower, row)] for row in self.parts.split.products]
+            B = jacobian([0.5 * (a + b) for a, b in zip(left, right, strict=True)], lowered)
             products = times(B, list(map(Expr.__sub__, right, left)))
             return [b - a - q for a, b, q in zip(flux(left), flux(right), products, strict=True)]
 
@@ -98,9 +105,7 @@ class Transport:
             q = self.parts.memory.lower(
                 substitute(constraint.formula, {symbol("<duration>"): DURATION})
             )
-            a, b = (
-                self.at(q, dict(zip(group, own, strict=True)), between) for own in (state, known)
-            )
+            a, b = (self.at_a_face(q, group, own) for own in (state, known))
             found *= ONE if a is b else a * b > 0
         return found
 

@@ -131,7 +131,7 @@ STATE = _record(
         "sawteeth_since sawtooth_size"
     ),
     flags=(
-        "periodic linear moving_inertia factored uncontrolled "
+        "periodic linear moving_inertia factored uncontrolled sampled "
         "additive constrained keeps_rates sources_first"
     ),
     integers_by_unknown="offset count solve_rows",

@@ -15,7 +15,7 @@ from imexcore.solver.analysis.forcing import switching_error
 from imexcore.solver.analysis.inflows import undetermined_end
 from imexcore.solver.analysis.reactions import reacting, unresolved_reaction
 from imexcore.solver.core import state
-from imexcore.solver.core.settings import VERDICT
+from imexcore.solver.core.settings import DISSIPATION, VERDICT
 from imexcore.solver.planning.choices import Choice
 from imexcore.solver.planning.plan import Plan, record
 from imexcore.solver.runtime import error_estimates
@@ -45,6 +45,7 @@ def solution_of(
     at_the_end = initial.at | last | {"t": case.saved_times[-1]}
     faults = (
         _reaction(plan, stepper),
+        _smeared(plan, stepper),
         _unresolved(plan, stepper),
         undetermined_end(case, at_the_end),
     )
@@ -103,6 +104,25 @@ def _unresolved(plan: Plan, stepper: Stepper) -> str | None:
                 "result may be wrong; take more points, or a WENO reconstruction if it has a jump"
             )
     return None
+
+
+def _smeared(plan: Plan, stepper: Stepper) -> str | None:
+    """At first order, damping the sound adds a diffusion of its speed times Δx/2."""
+    case, method = plan.asked, plan.setup.method
+    if method.reconstruction.order > 1 or not method.dissipation.acoustic or plan.additive:
+        return None
+    h, z = case.duration / (plan.steps or int(stepper.record["steps"])), plan.analysis.relaxing
+    with np.errstate(all="ignore"):
+        speed = np.sqrt(z["pressure"] * z["e"]) / (z["e"] + h * z["sigma"])
+        added = 0.5 * case.dx * np.minimum(speed, DISSIPATION.acoustic_courant * case.dx / h)
+        true = (z["pressure"] + 0.5 * case.dx * np.abs(z["f_u"])) / z["sigma"]
+        share = np.where(z["e"] < z["sigma"] * case.duration, added / true, 0)
+    if not (share > VERDICT.inaccurate).any():
+        return None
+    return (
+        f"the first-order reconstruction adds {np.nanmax(share):.0%} to the diffusion of this "
+        "relaxation system; take a higher order, or more points"
+    )
 
 
 def _reaction(plan: Plan, stepper: Stepper) -> str | None:

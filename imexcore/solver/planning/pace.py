@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from imexcore.case.case import Case
 from imexcore.case.initial import initial_data
 from imexcore.case.schemes import Scheme
 from imexcore.case.stepped import partition_of, plain
 from imexcore.config import limits
+from imexcore.equations.partition import has_marks
 from imexcore.memo import kept_on
 from imexcore.solver.analysis.stability import Analysis
 from imexcore.solver.core.settings import START
@@ -25,6 +27,7 @@ from imexcore.symbolic.expr import total
 
 ROUNDING = 1e-15
 LAYER_LIFETIMES = 36  # in which a layer decays to rounding
+_EXTREMES = (np.min, np.max), (np.max, np.min)
 
 
 class Pace(NamedTuple):
@@ -50,7 +53,10 @@ def choose_pace(
     margin = -math.log2(START.quick_error) / (scheme.order + 1)
     last = math.ceil(level(min(LAYER_LIFETIMES * longest, duration)))
     layer = range(math.floor(level(min(shortest, duration)) - margin), last + 1)
-    earliest = min(top, level(min(shortest, duration))) if last + math.log2(2 * count) > 0 else top
+    resolved = last + math.log2(2 * count) > 0
+    if partition_of(analysis.case) and not resolved:
+        return None  # the first step moves u with the unprepared v, so it must be the shortest
+    earliest = min(top, level(min(shortest, duration))) if resolved else top
     # Let x be the change in a step at that level. The start errs by count·x^(p+1), and a scheme of
     # order q, d levels below, by (x/2^d)^(q+1). That weighs most when the first is near rounding.
     x = (ROUNDING / (START.quick_error * count)) ** (1 / (scheme.order + 1))
@@ -96,11 +102,12 @@ def _layer_effect(analysis: Analysis) -> float:
 
 def _time_scales(analysis: Analysis) -> tuple[float, float, float] | None:
     """That of the slow part, and the shortest and the longest relaxation time."""
-    case, split = analysis.case, analysis.case.model.split
+    case, partition = analysis.case, partition_of(analysis.case)
+    split = (plain(case) if partition else case).model.split
     varying = [q for q in split.system.formulas if q.uses("x", "t", *split.system.names)]
     if (
         any(q.uses("t") for q in varying)
-        or partition_of(case)
+        or (partition and not _only_relaxes(case))
         or any(map(split.is_coupled, range(len(split.v))))
         or not has_smooth_data(case, analysis.initial)
     ):
@@ -121,9 +128,24 @@ def _time_scales(analysis: Analysis) -> tuple[float, float, float] | None:
             diffusion = (pressure * k**2 + carry * k) / sigma if sigma > 0 else math.inf
             rates.append(min(waves, diffusion) + abs(z["growth"]) + z["viscosity"] * k**2)
         rate = max(rate, *rates)
-    dampings = ((z["e"], z["sigma"] - z["f_v"]) for z in analysis.relaxing)
+    dampings = [(z["e"], z["sigma"] - z["f_v"]) for z in analysis.relaxing]
+    if partition:  # whose analysis knows only the explicit terms
+        rows = (evaluate((e, split.sigma[j][j]), at) for j, e in enumerate(split.e))
+        dampings = [(pick(e), other(sigma)) for e, sigma in rows for pick, other in _EXTREMES]
     lifetimes = [e / sigma if sigma > 0 else math.inf for e, sigma in dampings]
     return 1 / (rate + 1e-300), min(lifetimes), max(lifetimes)
+
+
+def _only_relaxes(case: Case) -> bool:
+    """Whether a splitting takes just the relaxation implicitly, at each point by itself."""
+    partition, model = partition_of(case), plain(case).model
+    local = partition is not None and not partition.spatial and model.system.velocity is None
+    return (
+        local
+        and not has_marks(model.marked)
+        and bool(model.split.v)
+        and case.problem.balance is None
+    )
 
 
 def _wavenumber(q: np.ndarray) -> float:

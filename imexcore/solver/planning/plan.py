@@ -20,7 +20,7 @@ from imexcore.solver.analysis.states import initial_states
 from imexcore.solver.assembly.method import Method
 from imexcore.solver.parts.space.dissipation import DISSIPATIONS
 from imexcore.solver.parts.space.reconstruction import reconstruction
-from imexcore.solver.parts.time.splitting import SPLITTINGS
+from imexcore.solver.parts.time.splitting import ADDITIVE, SPLITTINGS
 from imexcore.solver.planning import relaxation, startup
 from imexcore.solver.planning.choices import DEFAULT, Choice, Choices, Lessons
 from imexcore.solver.planning.space import choose_space
@@ -106,7 +106,7 @@ def _choose_parts(asked: Case, scheme: Scheme, lessons: Lessons) -> tuple[Choice
     method = Method(
         reconstruction(name),
         DISSIPATIONS[along_x],
-        SPLITTINGS["explicit" if additive else case.formulation],
+        ADDITIVE if additive else SPLITTINGS[case.formulation],
         case.diffusion == "weno",
         upwinding,
         fixed_weno_scale=case.weno_scale is not None,

@@ -72,10 +72,11 @@ def march(states: Any, table: Any, schedule: Any, length: int, stage_list: Any, 
             status, stage = watch.inspect(s), stages[max(phase.last_stage - 1, 0)]
             if given:
                 s.watched = s.steps
-            elif s.known > stage.order + 1 and (
-                s.steps >= s.watched + WATCH_EVERY or not phase.steps
-            ):
-                watch.sample(s, table, stage, h, phase.ticks < phases[-1].ticks)
+            elif s.known > stage.order + 1:
+                first = not s.sampled  # which shows what an initial layer has done without a start
+                if first or s.steps >= s.watched + WATCH_EVERY or not phase.steps:
+                    watch.sample(s, table, stage, h, first or phase.ticks < phases[-1].ticks)
+                    s.sampled = True
             save(s, stages[-1].order, left == 0 and not given)
             if phase.steps == 0:
                 rearrange(s, phase)

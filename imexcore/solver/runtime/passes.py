@@ -19,6 +19,7 @@ from imexcore.solver.analysis.states import States
 from imexcore.solver.assembly.method import Method
 from imexcore.solver.assembly.program import compile_step
 from imexcore.solver.core import state as k
+from imexcore.solver.parts.time.splitting import Splitting
 from imexcore.solver.runtime.checkpoints import Checkpoints
 from imexcore.solver.runtime.stepper import Stepper
 
@@ -85,8 +86,9 @@ class Setup:
     def stepper(self, stages: np.ndarray, slots: int) -> Stepper:
         """A stepper for these stages, which holds the initial data."""
         case, partition = self.case, partition_of(self.case)
-        formulation = "additive" if partition else case.formulation
-        method = replace(self.method, **_needs(self.scheme, formulation, stages.tobytes()))
+        method = replace(
+            self.method, **_needs(self.scheme, self.method.splitting, stages.tobytes())
+        )
         stepper = Stepper(
             case, self.initial, compile_step(case.model.system, method, partition), slots
         )
@@ -103,7 +105,7 @@ class Setup:
 
 
 @lru_cache(maxsize=256)
-def _needs(scheme: Scheme, formulation: str, content: bytes) -> dict[str, Any]:
+def _needs(scheme: Scheme, splitting: Splitting, content: bytes) -> dict[str, Any]:
     """What these stages ask of a method."""
     stages = np.frombuffer(content, k.STAGE)
     has_past = isinstance(scheme, Multistep) and any(scheme.c[1:])
@@ -111,8 +113,8 @@ def _needs(scheme: Scheme, formulation: str, content: bytes) -> dict[str, Any]:
         "levels": int(stages["levels"].max()),
         "order": int(stages["order"].max()),
         "slope_levels": scheme.levels if has_past else 0,
-        "past": formulation == "implicit" and bool(stages["c"].any()),
-        "past_rates": formulation == "additive" and bool(stages["c"].any()),
+        "past": splitting.implicit_pressure and bool(stages["c"].any()),
+        "past_rates": splitting.additive and bool(stages["c"].any()),
         "multistep": isinstance(scheme, Multistep),
         "undamped": bool(stages["undamped"].any()),
     }

@@ -10,6 +10,7 @@ At an open end, the values at the end itself are unknowns too, whose equations a
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, field
 
 from imexcore.codegen.loops import FACES, Loop, shift
@@ -21,8 +22,8 @@ from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.implicit.additive import Stage, Stores
 from imexcore.solver.core.memory import DX, GIVEN, TINY
 from imexcore.solver.core.settings import ENDS
-from imexcore.solver.parts.space.boundaries import Open, fill_coefficients
-from imexcore.solver.parts.space.stencils import across, between
+from imexcore.solver.parts.space.boundaries import DEPTH, Open, fill_coefficients
+from imexcore.solver.parts.space.stencils import Central, across, between
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.expr import (
     ONE,
@@ -57,7 +58,10 @@ class Derivatives:
         self.iterate, self.mismatch = iterate, mismatch
         self.whole = stage.partition.whole.axes[parts.axis]
         self.equations = [e.turned if parts.axis else e for e in stage.partition.spatial]
-        self.ends = [side for side in parts.open_sides if side.end.kind == "open"]
+        self.sides, self.central = [*map(copy, parts.sides)], parts.method.central
+        self.ends = [q for q in self.sides if isinstance(q, Open) and q.end.kind == "open"]
+        for side in self.ends:  # at a lower order, an end would excite the shortest wave
+            side.depth, self.central = DEPTH, Central(3)
         self._pressures: dict[Expr, tuple[Expr, int]] = {}  # each p, with its row and parity
         self._fluxes = {e: self._fluxes_of(e) for e in self.equations}
         self._rows: Stores = {}
@@ -143,7 +147,7 @@ class Derivatives:
 
     def _face(self, flux: _Flux, plain: Expr) -> tuple[Expr, Expr]:
         """At the full order where D is smooth, and at second order."""
-        central, memory = self.parts.method.central, self.memory
+        central, memory = self.central, self.memory
         high, low, rows = central.value(plain), between(plain), []
         for D, p in flux.diffusive:
             rows.append(row := memory.hold("implicit D", D, self._rows))
@@ -157,7 +161,7 @@ class Derivatives:
         return high if fade is ONE else low + fade * (high - low), low
 
     def _loops(self) -> list[Loop]:
-        memory, sides, faces, parities = self.memory, self.parts.sides, {}, {}
+        memory, sides, faces, parities = self.memory, self.sides, {}, {}
         own: Stores = {}  # the part of each row that the values at an end give
         forced: list[Stores] = [{} for _ in self.ends]
         for e, fluxes in self._fluxes.items():

@@ -16,17 +16,22 @@ from imexcore.solver.parts.space.stencils import fourth_difference, minmod
 from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, clip, dot, largest, smallest, where
 from imexcore.symbolic.polynomials import lagrange
 
-DEPTH = 4  # nodes in a polynomial at an end
+DEPTH = 4  # the most nodes in a polynomial at an end
 _EDGE = Fraction(-1, 2)  # where the end lies, in cells inwards from the outermost node
 
 
 class Boundary(ABC):
-    """One end, with `reach` ghosts. Its expressions belong in its own `loop`."""
+    """One end, with `reach` ghosts, for a method of this `order`.
+
+    Its expressions belong in its own `loop`.
+    """
 
     name: str
 
-    def __init__(self, memory: Memory, end: End, index: int, reach: int) -> None:
+    def __init__(self, memory: Memory, end: End, index: int, reach: int, order: int) -> None:
         self.end, self.index, self.out, self.reach = end, index, 2 * index - 1, reach
+        #: A polynomial of higher degree than the method's own would be unstable.
+        self.depth = min(max(order, 2), DEPTH)
 
     @abstractmethod
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
@@ -131,8 +136,8 @@ class Open(Boundary):
 
     name = "a polynomial through the end's own values"
 
-    def __init__(self, memory: Memory, end: End, index: int, reach: int) -> None:
-        super().__init__(memory, end, index, reach)
+    def __init__(self, memory: Memory, end: End, index: int, reach: int, order: int) -> None:
+        super().__init__(memory, end, index, reach, order)
         self.smooth, self.openness = memory.for_an_end("smooth", index), ONE
         self.mirrored: set[Expr] = set()  # the rows that have no value of their own at the end
         self.upwinded: set[Expr] = set()  # those whose value there acts only through waves
@@ -153,6 +158,14 @@ class Open(Boundary):
             found.append(where(self.smooth, self._polynomial(q, edge, -1 - k), rough))
         return found
 
+    def beyond_faces(self, q: Expr, parity: int) -> dict[Expr, Expr]:
+        """At a rough end they are zero, as is the outermost. Its Riemann problem has them."""
+        face = self.face(q)
+        return {
+            shift(face, self.out * k): where(self.smooth, self._polynomial(face, None, -k), 0)
+            for k in range(self.reach)
+        }
+
     def given_ghosts(self, row: np.ndarray) -> np.ndarray:
         """A coefficient's formula goes on, if it stays near its mirror image."""
         image = super().given_ghosts(row)
@@ -169,8 +182,11 @@ class Open(Boundary):
         self, q: Expr, edge: Expr | None, x: Fraction | int, slope: bool = False
     ) -> Expr:
         """Written in differences, so that a constant stays exact."""
-        nodes: list[Fraction | int] = [*range(DEPTH), *([] if edge is None else [_EDGE])]
-        others = [*(self.inner(q, k) for k in range(1, DEPTH)), *([] if edge is None else [edge])]
+        nodes: list[Fraction | int] = [*range(self.depth), *([] if edge is None else [_EDGE])]
+        others = [
+            *(self.inner(q, k) for k in range(1, self.depth)),
+            *([] if edge is None else [edge]),
+        ]
         change = dot(map(float, lagrange(nodes, x, slope)[1:]), [other - q for other in others])
         return change if slope else q + change
 
@@ -202,8 +218,8 @@ class Outflow(Open):
 
     name = "an even mirror, or an open end where waves leave"
 
-    def __init__(self, memory: Memory, end: End, index: int, reach: int) -> None:
-        super().__init__(memory, end, index, reach)
+    def __init__(self, memory: Memory, end: End, index: int, reach: int, order: int) -> None:
+        super().__init__(memory, end, index, reach, order)
         self.openness = memory.for_an_end("openness", index)
 
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
@@ -222,10 +238,12 @@ def is_smooth(bend: Expr, steps: Expr, size: Expr, leeway: Expr) -> Expr:
     return apply("le", apply("top", bend), leeway * allowed)
 
 
-def boundary(memory: Memory, end: End, index: int, reach: int, has_sound: bool) -> Boundary:
+def boundary(
+    memory: Memory, end: End, index: int, reach: int, order: int, has_sound: bool
+) -> Boundary:
     kinds: dict[str, type[Boundary]] = {"periodic": Periodic, "wall": Wall, "open": Open}
     kinds["outflow"] = Outflow if has_sound else ZeroGradient
-    return kinds[end.kind](memory, end, index, reach)
+    return kinds[end.kind](memory, end, index, reach, order)
 
 
 def fill(sides: list[Boundary], rows: dict[Expr, int], edged: bool) -> list[Loop]:

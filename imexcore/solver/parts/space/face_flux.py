@@ -45,6 +45,7 @@ class Stencil(NamedTuple):
     scales: Vector  # of the unknowns, for nonlinear weights
     #: Whether a reconstructed state is as admissible as that of its node.
     fits: Callable[[Vector, Vector], Expr]
+    uses_x: bool  # in which case the law is only approximate at a face beside an end
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,12 @@ class FaceFlux:
         speeds = (Waves(law.jacobian(q)).speeds for q in (left, right))
         viscosity = self.flux.viscosity(Face(law, left, right, *speeds))
         damping = _damping(viscosity, law.jump(left, right), list(map(Expr.__sub__, right, left)))
-        means = map(Expr.__add__, law.flux(left), law.flux(right))
+        means = list(map(Expr.__add__, law.flux(left), law.flux(right)))
+        if stencil.uses_x:
+            rows = zip(
+                means, stencil.flux, law.flux(nodes.left), law.flux(nodes.right), strict=True
+            )
+            means = [q + (2 * between(row) - a - b) for q, row, a, b in rows]
         fluxes = [0.5 * (mean - q) for mean, q in zip(means, damping, strict=True)]
         return fluxes, valid * (viscosity.waves.distinct if viscosity.waves else ONE)
 

@@ -68,7 +68,11 @@ class LinearSlope:
 
 @dataclass(frozen=True)
 class Limited:
-    """A line in each cell, whose slope a limiter takes from the steps behind and ahead of it."""
+    """A line in each cell, whose slope a limiter takes from the steps behind and ahead of it.
+
+    A limiter with a kink at r = 1 has two linear forms. The one that leans further upwind needs the
+    shorter step, so it is the one that is analysed.
+    """
 
     slope: Callable[[Expr, Expr], Expr]
     linearized: LinearSlope = LinearSlope(0.5, 0.5)
@@ -97,8 +101,8 @@ def _typed(name: str) -> Limited:
         ahead = where(abs(ahead) > least, ahead, least)
         return expression(limiter, {"r": behind / ahead}) * ahead
 
-    below, level, above = (float(limiter(r=r)) for r in (0.999, 1.0, 1.001))
-    rise = round((above - below) / 0.002, 6)
+    below, level, above = (float(limiter(r=r)) for r in (0.99999, 1.0, 1.00001))
+    rise = round(max(above - level, level - below) / 1e-5, 3)
     return Limited(slope, LinearSlope(rise, level - rise, int(order_of(name))))
 
 
@@ -179,7 +183,7 @@ FOURIER = Fourier()
 _NAMED: dict[str, Reconstruction] = {
     "fourier": FOURIER,
     "first-order": LinearUpwind(1),
-    "minmod": Limited(minmod),
+    "minmod": Limited(minmod, LinearSlope(1, 0)),
     "mc": Limited(_monotonized_central),
     "weno3": Weno3(),
     "weno5-js": Weno(False, 2, 1e-8),

@@ -28,16 +28,16 @@ def inflected(
     """Find the faces at which a shock may cross an inflection of its flux.
 
     A scheme of high order can settle on a wrong shock there, so such a face must fall back to a
-    monotone flux. Its stencil has a step above `span`/√`points`, where `span` is the range of u.
-    Any jump passes that bound on a fine enough grid, and no smooth solution does.
+    monotone flux. Its four nearest nodes have a step above `span`/√`points`, where `span` is the
+    range of u. Any jump passes that bound on a fine enough grid, and no smooth solution does.
 
     Returns whether there is such a step, whether one of the `speeds` is not monotone between the
-    stencil's lowest and highest value, and the states at which those were sampled.
+    lowest and the highest of those nodes, and the states at which those were sampled.
     """
-    nodes = around(u)
+    nodes = around(u, 2)
     low, high = smallest(*nodes), largest(*nodes)
     states = [low + share * (high - low) for share in SAMPLES]
-    steep = largest(*map(abs, steps_round(u))) > span / sqrt(points)
+    steep = largest(*map(abs, steps_round(u, 2))) > span / sqrt(points)
     return steep, largest(*(_turns([*map(speed, states)]) for speed in speeds)), states
 
 

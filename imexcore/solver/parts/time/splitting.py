@@ -14,6 +14,8 @@ from imexcore.solver.core import state
 class Splitting:
     #: Whether k p_x is implicit too, which leaves a diffusion to solve for u.
     implicit_pressure: bool
+    #: Whether the step takes only the explicit terms, with γ = 0, and a solve follows it.
+    additive: bool = False
 
     @property
     def pressure_weights(self) -> int:
@@ -26,3 +28,4 @@ SPLITTINGS = {
     "explicit": Splitting(False),
     "implicit": Splitting(True),
 }
+ADDITIVE = Splitting(False, additive=True)
