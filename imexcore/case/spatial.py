@@ -18,6 +18,7 @@ NUMERICAL_FLUXES = (
     "roe",
     "roe-lf",
     "godunov",
+    "hll",
 )
 #: The order of each reconstruction on smooth solutions.
 RECONSTRUCTIONS = {
