@@ -91,7 +91,7 @@ studies:
       manufactured: {u: 1.5 + sin(2*pi*x - t)}
     scheme: BDF5
     reconstruction: [first-order, minmod, mc, {limiter: (r + abs(r))/(1 + abs(r))}, weno3, weno5-z, linear5]
-    numerical_flux: [rusanov, roe, godunov]
+    numerical_flux: [rusanov, hll, roe, godunov]
     points: [128, 256]
     dt: 0.05*dx
     final_time: 0.05
