@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from imexcore.case.case import Case
+from imexcore.case.counts import check_counts
 from imexcore.config.formula import Formula
 from imexcore.data.grid import picked, place_of
 from imexcore.equations import numerical
@@ -45,7 +46,8 @@ def check_equations(case: Case, at: dict[str, Any]) -> list[str]:
         _check_ends(case, along, at)
     if case.problem.short:
         return _check_short_form(case, at)
-    return [warning for along in axes for warning in _check_system(along.system, at)][:1]
+    found = [warning for along in axes for warning in _check_system(along.system, at)][:1]
+    return found + check_counts(case, at)
 
 
 def _check_terms(case: Case, at: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ from imexcore.case.problem import Problem
 from imexcore.case.quantities import Quantities, read_quantities
 from imexcore.config.formula import Formula, expression
 from imexcore.config.meaning import DERIVATIVE
-from imexcore.equations.derivatives import given_slope
+from imexcore.equations.derivatives import given_slope, whole_flux
 from imexcore.equations.ends import fits_the_pairs
 from imexcore.equations.partition import as_one
 from imexcore.equations.split import Split, split
@@ -65,8 +65,8 @@ def model_of(problem: Problem, alpha: Formula | None) -> Model:
         ]
         if any(q.uses(D_DX.data) for pair in ends for end in pair for q in end.data):
             raise InputError(
-                "a condition cannot hold `diff` of an unknown, as a viscous flux does; make that "
-                "flux a relaxing unknown with `inertia: 0`"
+                "a condition cannot hold `diff` of an unknown; give the `flux` instead, or make "
+                "the slope a relaxing unknown with `inertia: 0`"
             )
     marked = System(equations, ends[0], reader.velocity)
     if problem.cross:
@@ -180,7 +180,7 @@ class _Reader:
     ) -> End:
         def value_of(quantity: Expr, formula: Formula | None, key: str, name: str) -> Expr:
             if solution:
-                return substitute(quantity, solution)
+                return exact_derivatives(substitute(quantity, solution))
             if formula is not None:
                 return self.given(formula, f"{key}: {name}", name)
             if key != "dirichlet":
@@ -199,9 +199,14 @@ class _Reader:
                 given.append((q, value_of(q, formula, "dirichlet", name)))
             else:
                 conditions.append(q - value_of(q, formula, f"dirichlet: {name}", name))
+        viscous = []
         for name, formula in kinds.get("flux", ()):
-            if fluxes[name] is not ZERO or formula is not None:
-                conditions.append(fluxes[name] - value_of(fluxes[name], formula, "flux", name))
+            equation = next(e for e in equations if e.name == name)
+            flux = whole_flux(equation, axis, list(self.unknowns))
+            if flux.uses(D_DX.data):
+                viscous.append((equation.unknown, value_of(flux, formula, "flux", name)))
+            elif flux is not ZERO or formula is not None:
+                conditions.append(flux - value_of(flux, formula, "flux", name))
         if robin := dict(kinds.get("robin", ())):
             combination = total(
                 self.given(formula, f"robin: {name}", name) * self.unknowns[name]
@@ -217,4 +222,4 @@ class _Reader:
                 stated = self.read(self.problem.distribution, "distribution", name)
                 whole = stated if stated.uses(name) else q
             inflow.append((q, whole, value_of(whole, formula, "inflow", name)))
-        return End(end.kind, tuple(given), tuple(conditions), tuple(inflow))
+        return End(end.kind, tuple(given), tuple(conditions), tuple(inflow), tuple(viscous))

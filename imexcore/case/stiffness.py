@@ -20,10 +20,11 @@ from imexcore.case.catalogue import is_built_in
 from imexcore.case.initial import Initial, initial_data
 from imexcore.case.schemes import RungeKutta, Scheme
 from imexcore.equations import numerical, speeds
+from imexcore.equations.modes import pencil
 from imexcore.equations.partition import VANISHING, has_marks, partition
 from imexcore.equations.split import Split, joined
 from imexcore.equations.split import split as split_of
-from imexcore.equations.system import System, constraints_of
+from imexcore.equations.system import Equation, System, constraints_of
 from imexcore.exceptions import InputError
 from imexcore.memo import kept_on
 from imexcore.settings import tuned
@@ -91,10 +92,26 @@ def has_implicit_waves(case: Case) -> bool:
                 if e.relaxing
             )
             fluxes = (q for e in found.spatial for q in e.fluxes)
-            return any(q is not ZERO and not q.uses(D_DX.data) for q in fluxes) and not any(damped)
-        return case.formulation == "implicit" and has_stiff_waves(case)
+            if any(q is not ZERO and not q.uses(D_DX.data) for q in fluxes) and not any(damped):
+                return True
+        elif not constraints_of(model.system):
+            return case.formulation == "implicit" and has_stiff_waves(case)
+        formulation = "coupled" if constraints_of(model.system) else case.formulation
+        data, equations = _data(case), partition(model.marked, formulation).spatial
+        return kept_on(data.memo, (_disperses, equations), lambda: _disperses(case, equations))
     except InputError:  # the run will say what is wrong
         return False
+
+
+def _disperses(case: Case, equations: tuple[Equation, ...]) -> bool:
+    """Whether these implicit equations turn a short wave without damping it, as u_xxx does."""
+    if all(e.inertia is ZERO for e in equations):
+        return False
+    at = _data(case).at
+    frozen = pencil(equations, 0, at)
+    rates = frozen.rates(2 * np.pi * 8 / case.problem.length) if frozen else np.zeros(0)
+    turns = np.abs(rates.imag)
+    return bool(((np.abs(rates.real) < 0.1 * turns) & (turns * case.duration > 1)).any())
 
 
 def _data(case: Case) -> Initial:

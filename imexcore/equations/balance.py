@@ -54,6 +54,7 @@ def departures(system: System, steady: Mapping[Expr, Expr]) -> System:
             tuple((q, value - steady[q]) for q, value in old.given),
             tuple(whole(condition, steady) for condition in old.conditions),
             tuple((q, whole(f, steady), value) for q, f, value in old.inflow),
+            tuple((q, value - substitute(value, {T: ZERO})) for q, value in old.fluxes),
         )
 
     return replace(system.with_ends(end), equations=tuple(map(equation, system.equations)))

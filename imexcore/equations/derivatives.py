@@ -82,6 +82,24 @@ def with_viscous_sources(equation: Equation) -> Equation:
     return replace(equation.with_terms(without_slopes), source=source)
 
 
+def viscous_slopes(source: Expr, axis: int) -> list[Expr]:
+    """Each `diff` along this axis that holds another."""
+    return [slope for slope in outermost(source, axis) if outermost(slope.args[0])]
+
+
+def whole_flux(equation: Equation, axis: int, names: Sequence[str]) -> Expr:
+    """Its flux. If that is viscous or absent, the viscous terms of the source count too."""
+    flux, source = unmarked(equation.fluxes[axis]), unmarked(equation.source)
+    for slope in viscous_slopes(source, axis) if flux is ZERO or outermost(flux) else ():
+        if (factor := derivative(source, slope)).uses("x", *names):
+            raise InputError(
+                f"the second derivative in the source of {equation.name} has a factor that varies, "
+                "so it is no part of a flux; type that term in the `flux`"
+            )
+        flux -= factor * slope.args[0]
+    return flux
+
+
 def first_order(source: Expr, unknowns: Sequence[Expr], axis: int) -> tuple[Expr, ...]:
     """The coefficient of each unknown's slope in a source."""
     parts = [(derivative(source, slope), slope.args[0]) for slope in outermost(source, axis)]

@@ -39,13 +39,13 @@ def fits_the_pairs(split: Split, end: End) -> bool:
 
 
 def state_conditions(split: Split, end: End) -> list[tuple[int, Expr]]:
-    """The conditions on unknowns that do not diffuse, such as a given pressure.
+    """The conditions on unknowns that no relaxing unknown carries, such as a given pressure.
 
     With each comes the unknown that it sets: the last one in it that nothing else sets.
     """
-    plain = [i for i in range(len(split.u)) if split.is_hyperbolic(i)]
+    plain = [i for i in range(len(split.u)) if not split.is_carried(i)]
     names, taken, found = {split.u[i].data for i in plain}, dict(end.given), {}
-    for condition in end.conditions:
+    for condition in sorted(end.conditions, key=lambda q: len(q.names & names)):
         if (used := condition.names.intersection(split.system.names)) and used <= names:
             free = [i for i in plain if split.u[i].data in used and split.u[i] not in taken]
             if not (free := [i for i in free if i not in found]):
@@ -118,7 +118,7 @@ def _check_complete(split: Split, end: End, found: dict[int, Closure]) -> None:
     for i, u in enumerate(split.u):
         streams = any(A.wide for A in split.A[i])
         if (split.partner(i) is not None or streams) and i not in found and u not in given:
-            if not streams and any(q in split.v for q in given):
+            if not streams and (any(q in split.v for q in given) or u in dict(end.fluxes)):
                 raise _Unpaired(f"{u.data} has no condition at an end that has values")
             hint = "; if it is part of what flows in, state the `distribution`" if streams else ""
             raise InputError(f"{u.data} has no condition at an end that has values{hint}")

@@ -109,11 +109,17 @@ class Split:
         others = (m for m in range(len(self.v)) if m != j)
         return any(q is not ZERO for m in others for q in (self.sigma[j][m], self.sigma[m][j]))
 
+    def is_carried(self, i: int) -> bool:
+        """Whether the flux of u_i holds a relaxing unknown with a pressure or with velocities."""
+        carriers = (j for j, A in enumerate(self.A[i]) if A is not ZERO)
+        return any(self.v[j].wide or self.p[j] for j in carriers)
+
+    def is_viscous(self, i: int) -> bool:
+        return any(q is not ZERO for q in self.viscosities[i])
+
     def is_hyperbolic(self, i: int) -> bool:
         """Whether u_i moves by the waves of the explicit flux alone, and so does not diffuse."""
-        carriers = (j for j, A in enumerate(self.A[i]) if A is not ZERO)
-        viscous = any(q is not ZERO for q in self.viscosities[i])
-        return not (viscous or any(self.v[j].wide or self.p[j] for j in carriers))
+        return not (self.is_viscous(i) or self.is_carried(i))
 
     def partner(self, i: int) -> int | None:
         """The relaxing unknown that carries u_i, and is driven by its gradient."""

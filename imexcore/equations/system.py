@@ -62,11 +62,13 @@ class End:
     conditions: tuple[Expr, ...] = ()
     #: Each unknown over the velocities, the distribution that it is part of, and what flows in.
     inflow: tuple[tuple[Expr, Expr, Expr], ...] = ()
+    #: Conserved unknowns with a viscous flux, and the value of their whole flux.
+    fluxes: tuple[tuple[Expr, Expr], ...] = ()
 
     @property
     def data(self) -> list[Expr]:
         """Every expression in it that may hold a boundary value."""
-        return [*(q for _, q in self.given), *self.conditions, *(q for _, _, q in self.inflow)]
+        return [*(own[-1] for own in (*self.given, *self.inflow, *self.fluxes)), *self.conditions]
 
 
 @dataclass(frozen=True)

@@ -21,3 +21,15 @@ def lagrange(
     if slope:
         return [sum((basis(j, m) for m in count if m != j), Fraction(0)) for j in count]
     return [basis(j, j) for j in count]
+
+
+def interpolant(values: Sequence[Fraction]) -> list[Fraction]:
+    """The coefficients, from the lowest power up, of the polynomial with these at 0, 1, 2, …"""
+    differences = list(values)
+    for order in range(1, len(values)):
+        for k in range(len(values) - 1, order - 1, -1):
+            differences[k] = (differences[k] - differences[k - 1]) / order
+    powers: list[Fraction] = []
+    for k in reversed(range(len(values))):
+        powers = [a - k * b for a, b in zip([differences[k], *powers], [*powers, 0], strict=True)]
+    return powers

@@ -272,9 +272,12 @@ class Analysis:
     @property
     def waves(self) -> WholeSystem | None:
         """The analysis of the whole system, where the explicit part alone does not tell."""
-        partition = partition_of(self.case)
-        if not (partition and partition.spatial) or partition.explicit.velocity is not None:
+        partition, model = partition_of(self.case), self.case.model
+        if model.system.relaxing or model.system.velocity is not None:
             return None
+        if not (partition and partition.spatial) and not _may_disperse(model.split):
+            return None
+        partition = partition or Partition(model.system, (), model.system)
         at = self.initial.at | self.states.sample
         ratios = [self.initial.grid.spacings[0] / dx for dx in self.initial.grid.spacings]
         arguments = partition, at, self.method, self.case.dissipation, ratios
@@ -290,6 +293,16 @@ class Analysis:
     def modes(self, points: int) -> np.ndarray:
         points = max(points, round(points * self.case.aspect))
         return _modes(points if self.case.problem.periodic else 2 * points)
+
+
+def _may_disperse(s: Split) -> bool:
+    """Whether second derivatives couple two unknowns both ways, as in Schrödinger's equation."""
+    return any(
+        ZERO not in (V[i][j], V[j][i])
+        for V in (along.viscosities for along in s.axes)
+        for i in range(len(V))
+        for j in range(i)
+    )
 
 
 @lru_cache(maxsize=256)

@@ -129,6 +129,11 @@ def _mean_at_faces(parts: Discretization, field: Field) -> tuple[list[Loop], Exp
     return loops, means[field.formula]
 
 
+def _jump_at_faces(parts: Discretization, field: Field) -> tuple[list[Loop], Expr]:
+    loops, stores, _ = _reconstruct(parts, [field])
+    return loops, stores[field.jump]
+
+
 def _driven(parts: Discretization, atom: Expr, share: Expr) -> Expr:
     """What a source f adds to the p at a kink, for the flux to be the same on both sides."""
     split, p = parts.split, parts.fields.of[atom].node
@@ -150,6 +155,8 @@ def complete(axes: Sequence[Along]) -> list[Loop]:
     loops += [*_late_values(axes), *verdicts, *_sources(axes), *_first_speed(axes[0].parts)]
     for parts, ends, fronts, _ in axes:
         loops += parts.placed([*(end.judge() for end in ends), *fronts.after_the_ends()])
+        damping = fronts.damping.loops(partial(_jump_at_faces, parts))
+        loops += parts.placed([*fronts.of_implicit_waves(), *damping])
     return loops
 
 

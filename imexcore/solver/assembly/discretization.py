@@ -12,8 +12,11 @@ from dataclasses import replace
 from imexcore.codegen.loops import CELL, Loop, Span, scalar, shift
 from imexcore.equations import speeds
 from imexcore.equations.admissible import Constraint, constraints
+from imexcore.equations.derivatives import without_slopes
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split, summed
+from imexcore.equations.split import split as split_of
+from imexcore.equations.waves import damped, wave_matrix
 from imexcore.solver.assembly.coefficients import Coefficients, smoothness
 from imexcore.solver.assembly.fields import Fields
 from imexcore.solver.assembly.method import Method
@@ -23,7 +26,7 @@ from imexcore.solver.parts.space.boundaries import Open, boundary
 from imexcore.solver.parts.space.dissipation import Speeds
 from imexcore.solver.parts.space.stencils import across
 from imexcore.symbolic.evaluation import D_DX
-from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, total, unmarked, where
+from imexcore.symbolic.expr import ONE, ZERO, Expr, dot, largest, total, unmarked, where
 
 
 def discretize(
@@ -39,7 +42,7 @@ def discretize(
     moved = [e.name for e in partition.spatial] if partition else []
     kept = constraints(split, method.positive, implicit, moved)
     axes = [
-        Discretization(own, method.along(k), memory, moved, kept)
+        Discretization(own, method.along(k), memory, partition, kept)
         for k, own in enumerate(split.axes)
     ]
     for parts in axes:
@@ -53,12 +56,17 @@ class Discretization:
         split: Split,
         method: Method,
         memory: Memory,
-        moved: list[str],
+        partition: Partition | None,
         constraints: list[Constraint],
     ) -> None:
         self.split, self.method, self.memory, self.axis = split, method, memory, split.system.axis
         #: The unknowns that an implicit operator moves, which the explicit flux does not bound.
-        self.moved, self.constraints = moved, constraints
+        self.moved = [e.name for e in partition.spatial] if partition else []
+        self.partition, self.constraints = partition, constraints
+        #: With the implicit terms of an additive splitting too.
+        self.whole_split = split_of(partition.whole).axes[self.axis] if partition else split
+        #: The unknowns in a wave of which a part is implicit, if the method damps those.
+        self.damped = damped(partition, self.axis) if partition and method.damping else []
         #: From that operator: the rows whose values at the ends it finds, and what of an error it
         #: keeps.
         self.solved_rows: dict[Expr, Expr] = {}
@@ -112,11 +120,12 @@ class Discretization:
             ZERO if g is ZERO else memory.spare(f"g of {u.data}", history=True)
             for u, g in zip(split.u, split.g, strict=True)
         ]
+        passed = [*self.damped, *(q for end in split.system.ends for q, _ in end.fluxes)]
         #: The explicit flux in a step, of each conserved unknown that has one.
         self.fluxes = {
             i: memory.row(f"flux of {e.name}")
             for i, e in enumerate(split.system.conserved)
-            if e.flux is not ZERO or any(q is not ZERO for q in split.products[i])
+            if any(q is not ZERO for q in (e.flux, *split.products[i])) or e.unknown in passed
         }
         #: The same of each relaxing unknown's dissipation.
         self.dampings = {
@@ -160,6 +169,10 @@ class Discretization:
             loop = replace(loop, over=(*loop.over, Span())[:: -1 if self.axis else 1])
         return replace(loop, stores=stores, sums=sums, maxima=maxima, where=self.whole(loop.where))
 
+    def lower_whole(self, q: Expr, level: int = 0) -> Expr:
+        """A formula of the whole system. A slope in it counts as zero, since it may have no row."""
+        return self.memory.lower(without_slopes(q), level)
+
     def outflow(self, i: int) -> Expr:
         """What the explicit flux takes from u_i in a step."""
         return H / DX * across(self.fluxes.get(i, ZERO))
@@ -192,7 +205,16 @@ class Discretization:
                 if atom in fields and not (atom.wide or c.wide or factor.wide or c.uses(D_DX.data))
             )
         least = scalar(state.LENGTH) / DURATION
-        return moved / largest(self.axes[0].first_speed, scalar(state.FRONT_SPEED), least)
+        moved /= largest(self.axes[0].first_speed, scalar(state.FRONT_SPEED), least)
+        unknown = self.split.system.equations[index].unknown
+        for own in self.axes if self.partition else ():
+            unknowns, matrix = wave_matrix(own.whole_split.system)
+            if unknown in unknowns:
+                matrix = tuple(tuple(map(self.lower_whole, row)) for row in matrix)
+                ranges = [(f := self.fields.of[q]).high + f.minus_low for q in unknowns]
+                row = map(abs, matrix[unknowns.index(unknown)])
+                moved = largest(moved, dot(row, ranges) / largest(speeds.radius(matrix), least))
+        return moved
 
     def diffusivities(self, i: int, other: Discretization) -> dict[Expr, Expr]:
         """For each atom of an axis's p, the factor on its slope in the flux of u_i along this."""

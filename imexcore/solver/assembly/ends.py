@@ -116,6 +116,12 @@ class EndValues(ABC):
     def lower(self, q: Expr) -> Expr:
         return self.side.value(self.parts.memory.lower(q))
 
+    def explicit_sum(self, q: Expr) -> Expr:
+        """b·q, at the end."""
+        memory = self.parts.memory
+        weights = enumerate(memory.weights(state.B), start=1)
+        return self.side.value(total(w * memory.lower(q, level) for level, w in weights))
+
     def slot(self, formula: Expr) -> Expr:
         return self.side.value(self.parts.fields.of[formula].node)
 
@@ -263,9 +269,10 @@ class EndValues(ABC):
         """Whether the newest level is smooth at this end, its own value included.
 
         A stiff unknown follows the verdict at once, so it counts only by θ. A stage is not judged,
-        since it is of low order, and so is at odds with the boundary values of its time.
+        since it is of low order, and so is at odds with the boundary values of its time. An
+        unknown may pass through zero, so it is measured against the largest size that it has had.
         """
-        side, verdict, split = self.side, ONE, self.parts.split
+        side, verdict, split, seen = self.side, ONE, self.parts.split, {}
         leeway = where(largest(side.smooth, GIVEN), 1, ENDS.hysteresis)
         for index, equation in enumerate(split.system.equations):
             field = self.parts.fields.of[equation.unknown]
@@ -277,11 +284,15 @@ class EndValues(ABC):
             size = field.size
             if not equation.relaxing:
                 size = field.high + field.minus_low + 1e-9 * size
+                bend *= self.parts.kept.get(equation.unknown, ONE)
             else:
                 bend *= where(GIVEN, 1, self.parts.coefficients.node.theta(index - len(split.u)))
+            if not (field.jump is ZERO or field.jump.wide):  # its slot at the end is free
+                slot = side.value(field.jump)
+                size = seen[slot] = largest(size, where(GIVEN, 0, past(slot, 1)))
             verdict *= is_smooth(bend, steps, largest(size, self.parts.swing(index)), leeway)
         verdict = where(scalar(state.INNER_STAGE), side.smooth, verdict)
-        return side.loop({side.smooth: verdict, **_refactor(abs(verdict - side.smooth))})
+        return side.loop({side.smooth: verdict, **seen, **_refactor(abs(verdict - side.smooth))})
 
 
 class GivenEnd(EndValues):
@@ -292,7 +303,7 @@ class GivenEnd(EndValues):
         return {(c.i, c.j): self.lower(c.condition) for c in found}
 
     def _admitted(self) -> dict[Expr, Expr]:
-        """Each is what the Riemann problem leaves at the end."""
+        """Each is what the Riemann problem leaves at the end. Viscous ones just meet theirs."""
         parts, split, side, found = self.parts, self.parts.split, self.side, {}
         inner = {i: self.outer[u] for i, u in enumerate(split.u)}
         for group in self.transport.groups:
@@ -300,6 +311,8 @@ class GivenEnd(EndValues):
                 changes = self.transport.entering(group, inner, self.outside, side.out).state
                 for i, change in zip(group, changes, strict=True):
                     found[split.u[i]] = inner[i] + change
+        outside = self.outside(inner)
+        held = {split.u[i]: outside[i] for i, _ in state_conditions(split, side.end)}
         for j, v in enumerate(split.v):
             if v in self.given and not split.p[j] and (own := speed_of(split, v)) is not ZERO:
                 flux, speed = (
@@ -316,7 +329,7 @@ class GivenEnd(EndValues):
             if v in found
             for _, atom in terms
         }
-        return found
+        return held | found
 
     def _admittance(self, i: int, j: int) -> Expr:
         Y, split = super()._admittance(i, j), self.parts.split
@@ -336,6 +349,8 @@ class GivenEnd(EndValues):
                 weights = enumerate([GAMMA, *memory.weights(past_weights)])
                 given = total(w * memory.lower(condition.args[1], level) for level, w in weights)
                 return self.side.value(given), ZERO
+        if self._is_fixed(i):
+            return self.explicit_sum(flux), ZERO
         for (own, j), condition in self.conditions.items():
             v, A = self.slot(parts.split.v[j]), self.side.value(parts.coefficients.node.A[own][j])
             plain = own == i and not (v.wide or parts.split.F[i])
@@ -344,6 +359,24 @@ class GivenEnd(EndValues):
                     return A * memory.combine(state.C, v), A * self._partner(i, j, self.change)
                 return A * memory.combine(state.B, v), ZERO
         return None
+
+    def _is_fixed(self, i: int) -> bool:
+        """Whether the flux of u_i holds only other unknowns, which are viscous and have values."""
+        split, whole = self.parts.split, self.parts.whole_split
+        used = [
+            k
+            for k, e in enumerate(whole.system.equations)
+            if split.system.conserved[i].flux.uses(e.name)
+        ]
+        end = whole.system.ends[self.side.index]
+        held = [q for q, _ in end.given] + [whole.u[k] for k, _ in state_conditions(whole, end)]
+        return bool(used) and all(
+            k < len(whole.u)
+            and whole.u[k] is not split.u[i]
+            and whole.u[k] in held
+            and whole.is_viscous(k)
+            for k in used
+        )
 
 
 class OutflowEnd(EndValues):

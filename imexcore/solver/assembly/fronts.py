@@ -19,6 +19,7 @@ from imexcore.equations.split import joined
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.ends import EndValues
 from imexcore.solver.assembly.gradients import Gradients
+from imexcore.solver.assembly.implicit.damping import Damping
 from imexcore.solver.assembly.transport import Transport
 from imexcore.solver.core import state
 from imexcore.solver.core.interfaces import Law
@@ -26,7 +27,7 @@ from imexcore.solver.core.memory import DURATION, DX, FRONTS, GIVEN, POINTS, TIN
 from imexcore.solver.core.settings import ENDS, FRONT
 from imexcore.solver.parts.fluxes import numerical_flux
 from imexcore.solver.parts.space import riemann, stencils
-from imexcore.solver.parts.space.boundaries import Boundary, Open, fill, is_smooth
+from imexcore.solver.parts.space.boundaries import Boundary, Open, fill, is_smooth, near
 from imexcore.solver.parts.space.dissipation import faster
 from imexcore.solver.parts.space.face_flux import FaceFlux, Stencil
 from imexcore.solver.parts.space.reconstruction import SHARP
@@ -70,7 +71,7 @@ class Fronts:
                 parts.face_fluxes[i] = self.memory.row(f"F of {names[i]} at faces", history=True)
         self.flux = {i: self.memory.spare(f"explicit flux of {name}") for i, name in names.items()}
         self.u = {i: self.memory.spare(f"{name} for fronts") for i, name in names.items()}
-        self.gradients = Gradients(parts)
+        self.gradients, self.damping = Gradients(parts), Damping(parts)
         #: The largest speed, and the rate at which the flux changes an unknown, over its size.
         self.speed, self.rate = (
             self.memory.scalar(f"{name} at fronts") if self.groups else ZERO
@@ -93,10 +94,19 @@ class Fronts:
         jumps = {i: stores[q.jump] for i, q in self.fields.items() if self.since == "a front"}
         return self._sensor(jumps)
 
+    def of_implicit_waves(self) -> list[Loop]:
+        """The sensor for those, while they are not yet damped."""
+        parts = self.parts
+        damped = [parts.split.u.index(q) for q in parts.damped if self.damping.active is FRONTS]
+        maxima, verdict = self._sensor({i: stencils.bend(self.transport.u[i]) / 3 for i in damped})
+        return only_when(1 - FRONTS, [Loop(over=FACES, maxima=maxima), verdict])
+
     def _sensor(self, jumps: dict[int, Expr]) -> tuple[Stores, Loop]:
         maxima, rough = {}, FRONTS
         for i, jump in jumps.items():
-            field = self.fields[i]
+            field = self.parts.fields.of[self.parts.split.u[i]]
+            if field.formula in self.parts.damped:  # which may be at rest, but for a moment
+                jump = largest(abs(jump) - FRONT.jump * 0.5 * self.parts.swing(i), 0)
             maxima[most := self.memory.scalar(f"largest jump of {field.formula.data}")] = abs(jump)
             fluxes = (
                 abs(self.memory.lower(c)) * self.parts.fields.of[atom].size
@@ -114,7 +124,7 @@ class Fronts:
         return [
             side.loop({FRONTS: largest(FRONTS, 1 - side.smooth)})
             for side in self.parts.open_sides
-            if side.end.kind == "open" and self.groups
+            if side.end.kind == "open" and (self.groups or self.parts.damped)
         ]
 
     def loops(self, sources: list[Expr]) -> list[Loop]:
@@ -161,7 +171,7 @@ class Fronts:
         return [self.memory.hold("wave speed", q, stores) for q in sizes]
 
     def _ghosts(self, side: Boundary, sizes: list[Expr]) -> Loop:
-        """Beyond a rough end that is not a wall, all is as in its first cell."""
+        """Beyond a rough end with given values, each row is `_continued`."""
         stores = {shift(row, side.out): side.neighbour(row) for row in sizes}
         for i, field in self.fields.items():
             for row, parity in ((self.u[i], field.parity), (self.flux[i], -field.parity)):
@@ -173,9 +183,21 @@ class Fronts:
                     slopes = map(Expr.__add__, self.transport.matrix[i], products)  # of the flux
                     change = changes[i] if row is self.u[i] else dot(slopes, changes)
                     ghosts = side.open_ghosts(row, side.polynomial(row) + change)
-                    ghosts = [where(side.smooth, q, row) for q in ghosts]
+                    ghosts = [
+                        where(side.smooth, q, self._continued(side, row, k + 1))
+                        for k, q in enumerate(ghosts)
+                    ]
                 stores |= side.fill(row, ghosts)
         return side.loop(stores)
+
+    def _continued(self, side: Open, row: Expr, cells: float) -> Expr:
+        """Waves alone carry away the kink that a constant leaves. Where something diffuses, that
+        kink could keep the end rough for good, so there the row follows its limited slope.
+        """
+        whole = self.parts.whole_split
+        viscous = any(map(whole.is_viscous, range(len(whole.u))))
+        high = self.parts.method.reconstruction.order > 1
+        return side.continued(row, cells) if viscous and high else row
 
     def _path(self, i: int) -> list[Loop]:
         """The products' integrals. Across a jump they follow a straight line, by the trapezoidal
@@ -265,10 +287,12 @@ class Fronts:
         """
         if side.end.kind not in ("open", "outflow"):
             return []
-        loops, inner = [], dict(enumerate(self.transport.u))
+        loops, inner, fluxes = [], dict(enumerate(self.transport.u)), self.flux
         if isinstance(side, Open) and side.end.kind == "open":
             calm = side.smooth if self.parts.method.reconstruction.order > 1 else ZERO
             outside = self.ends[side.index].outside
+            inner = {i: near(self._continued(side, q, 0.5), q) for i, q in inner.items()}
+            fluxes = {i: self.transport.at(self.transport.flux[i], inner) for i in fluxes}
         else:
             calm = self.memory.for_an_end("calm", side.index)
             outer = {
@@ -291,8 +315,7 @@ class Fronts:
         for group in self.groups:
             found = self.transport.entering(group, inner, outside, side.out).flux
             stores |= {
-                side.face(self.result[i]): self.flux[i] + q
-                for i, q in zip(group, found, strict=True)
+                side.face(self.result[i]): fluxes[i] + q for i, q in zip(group, found, strict=True)
             }
         return [*loops, replace(side.loop(stores), where=1 - calm)]
 

@@ -1,8 +1,7 @@
 """The rows that hold each `diff` of the unknowns. All of them are explicit.
 
 Each is a difference of values at the faces, so a viscous flux conserves. A first derivative takes
-those from the reconstruction. A second one takes the central stencil, with the inner slope in its
-compact form, since the shortest wave would otherwise feel no viscosity.
+those from the reconstruction, and a second one from diffusive.py.
 """
 
 from __future__ import annotations
@@ -11,14 +10,15 @@ from collections.abc import Callable
 
 from imexcore.codegen.loops import FACES, Loop, shift
 from imexcore.equations.derivatives import inner_parity, outermost, parity
+from imexcore.solver.assembly.diffusive import DiffusiveFluxes, Term
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.fields import Field
 from imexcore.solver.core.memory import DX
 from imexcore.solver.parts.space.boundaries import fill
-from imexcore.solver.parts.space.stencils import across, between, midway
+from imexcore.solver.parts.space.stencils import across, midway
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import axis_of
-from imexcore.symbolic.expr import ONE, ZERO, Expr, apply
+from imexcore.symbolic.expr import ZERO, Expr, apply, substitute, total
 from imexcore.symbolic.text import text
 
 #: Gives the loops that reconstruct a field, and its mean at the faces.
@@ -53,31 +53,56 @@ class Gradients:
             for slope in memory.gradients
             if axis_of(slope) == parts.axis
         }
+        self._viscous = {
+            slope: self._flux(slope) for slope in self.arguments if outermost(slope.args[0])
+        }
+
+    def _flux(self, slope: Expr) -> tuple[Expr, DiffusiveFluxes, Expr]:
+        """Of a `diff` that holds another: the formula for its row, and its value at the faces."""
+        parts, field = self.parts, self.arguments[slope]
+        owners = [e.name for e in parts.split.system.equations if slope in outermost(e.source)]
+        factors = {q: derivative(field.formula, q) for q in outermost(field.formula, parts.axis)}
+        rest, terms = substitute(field.formula, dict.fromkeys(factors, ZERO)), []
+        if any(map(outermost, factors.values())):  # it is not linear in its slopes
+            rest = field.formula - total(D * inner for inner, D in factors.items())
+        for inner, D in factors.items():
+            p = self.arguments[inner]
+            own = p.formula.uses(*owners)
+            terms.append(Term(parts.memory.lower(D), p.node, -field.parity * p.parity, own))
+        fluxes = DiffusiveFluxes(parts, parts.method.central, parts.sides)
+        return rest, fluxes, fluxes.at_faces(ZERO if rest is ZERO else field.node, terms).flux
 
     def loops(self, slope: Expr, reconstruct: Reconstructing) -> list[Loop]:
         """Those of a `diff` along this axis, placed on the grid, with its ghosts along all."""
-        parts, memory, field = self.parts, self.parts.memory, self.arguments[slope]
-        inner = {own for outer in self.arguments for own in outermost(outer.args[0])}
-        q, row = memory.lower(field.formula), memory.gradients[slope]
+        parts, field = self.parts, self.arguments[slope]
+        loops = self._second(slope) if slope in self._viscous else self._first(slope, reconstruct)
+        loops.append(Loop({parts.memory.gradients[slope]: across(field.face) / DX}))
+        return [*parts.placed(loops), *(q for own in parts.axes for q in _ghosts(own, slope))]
+
+    def _first(self, slope: Expr, reconstruct: Reconstructing) -> list[Loop]:
+        parts, field = self.parts, self.arguments[slope]
+        q, face = parts.memory.lower(field.formula), parts.method.central.value(field.node)
         ranges = {field.high: apply("top", q), field.minus_low: apply("top", -q)}
         loops = [Loop({field.node: q}, maxima=ranges)]
         loops += [side.loop({side.value(field.node): side.value(q)}) for side in parts.open_sides]
-        within = outermost(field.formula)
-        loops += fill(parts.sides, {field.node: field.parity}, edged=not within)
-        face = parts.method.central.value(field.node)
-        for own in outermost(field.formula, parts.axis):
-            face += between(memory.lower(derivative(field.formula, own))) * self._compacting(own)
-        if not (within or slope in inner):
+        loops += fill(parts.sides, {field.node: field.parity}, edged=True)
+        if not any(slope in outermost(outer.args[0]) for outer in self.arguments):
             more, face = reconstruct(field)
             loops += more
-        loops += [Loop({field.face: face}, FACES), Loop({row: across(field.face) / DX})]
-        return [*parts.placed(loops), *(q for own in parts.axes for q in _ghosts(own, slope))]
+        return [*loops, Loop({field.face: face}, FACES)]
 
-    def _compacting(self, slope: Expr) -> Expr:
-        """The compact slope at a face, less that from the nodes' slopes."""
-        central = self.parts.method.central
-        compact = central.gradient(central.diffusion_weights(ONE), self.arguments[slope].node) / DX
-        return compact - central.value(self.parts.memory.gradients[slope])
+    def _second(self, slope: Expr) -> list[Loop]:
+        parts, field, (rest, fluxes, face) = self.parts, self.arguments[slope], self._viscous[slope]
+        loops = [*fluxes.coefficients, *fluxes.fades]
+        if rest is not ZERO:
+            loops.append(Loop({field.node: parts.memory.lower(rest)}))
+            loops += fill(parts.sides, {field.node: field.parity}, edged=False)
+        loops.append(Loop({field.face: face}, FACES))
+        sources = {e.unknown: e.source for e in parts.split.system.equations}
+        for side in parts.open_sides:
+            if any(slope in outermost(sources[q]) for q, _ in side.end.fluxes):
+                loops.append(side.loop(side.passing(field.face, ZERO)))
+        return loops
 
     def product(self, source: Expr) -> tuple[Expr, Expr, list[Field]]:
         """The terms B q_x of a source at the nodes, their integral up to a node from the last, and

@@ -32,6 +32,8 @@ class Method:
     splitting: Splitting
     weno_diffusion: bool  # whether p_xx is the reconstruction's derivative taken twice
     upwinding: Upwinding | None = None
+    #: From when the waves of an implicit flux are damped: `the start`, `a front`, or never.
+    damping: str = ""
     fixed_weno_scale: bool = False
     #: `always`, `never`, or `watched`: μ stays explicit, and the step reports its share.
     linearize: str = "never"

@@ -15,6 +15,7 @@ from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.ends import EndValues
 from imexcore.solver.assembly.entropy import fallback
 from imexcore.solver.assembly.fields import Field
+from imexcore.solver.assembly.implicit.damping import Damping
 from imexcore.solver.assembly.implicit.diffusion import is_linear
 from imexcore.solver.core import state
 from imexcore.solver.core.memory import DX, H, flushed
@@ -56,10 +57,15 @@ class Prediction:
     """Along one axis. Each dictionary holds the statements of one loop, and `loops` has them."""
 
     def __init__(
-        self, parts: Discretization, ends: list[EndValues], upwinded: Collection[int] = ()
+        self,
+        parts: Discretization,
+        ends: list[EndValues],
+        upwinded: Collection[int] = (),
+        damping: Damping | None = None,
     ) -> None:
         """`upwinded` are the scalar laws whose fronts have a flux of their own."""
         self.parts, self.ends, self.memory, self.split = parts, ends, parts.memory, parts.split
+        self.damping = damping or Damping(parts)
         self.inertias: Stores = {}
         self.ahead: Stores = dict(parts.speed_stores)  # at the nodes, for the faces to read
         self.faces: Stores = {}
@@ -84,6 +90,7 @@ class Prediction:
             )
             flux = fluxes[i] + self.memory.combine(state.B, parts.face_fluxes[i])
             flux -= HALF_DISSIPATION * on_u * jump
+            flux -= HALF_DISSIPATION * self.damping.flux(self.split.u[i])
             self.faces[row] = flux + self._past_diffusion(i) - crossed[i]
             self._end_fluxes(i, row)
         for j, row in parts.dampings.items():
@@ -102,6 +109,7 @@ class Prediction:
             *(Loop(self.inertias, everywhere), Loop(self.ahead, everywhere), *speeds),
             *(end.before_step() for end in self.ends),
             *self.crossing,
+            *self.damping.before_step(),
             Loop(self.faces, FACES),
             *(side.loop(self.end_faces[side.index]) for side in parts.sides),
         ]
@@ -195,13 +203,15 @@ class Prediction:
 
     def _end_fluxes(self, i: int, flux: Expr) -> None:
         """Nothing passes a wall, and a flux that is given passes even while its end is
-        not smooth.
+        not smooth. If that is viscous, it all passes here, and the other terms pass nothing.
         """
         for side in self.parts.sides:
             if side.blocks(self.split.system.conserved[i]):
                 self.end_faces[side.index][side.face(flux)] = ZERO
         for end in self.ends:
-            if (given := end.forced_flux(i)) is not None:
+            if (value := dict(end.side.end.fluxes).get(self.split.u[i])) is not None:
+                self.end_faces[end.side.index] |= end.side.passing(flux, end.explicit_sum(value))
+            elif (given := end.forced_flux(i)) is not None:
                 face = end.side.face(flux)
                 self.end_faces[end.side.index][face] = where(end.side.smooth, face, given[0])
 

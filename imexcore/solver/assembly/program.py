@@ -94,7 +94,9 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
         ],
         "freeze": [q for own in grid for q in own.placed(own.coefficients.freeze)],
         "prepare": [q for own in grid for q in own.placed(own.coefficients.prepare)],
-        "predict": predict([Prediction(own.parts, own.ends, own.fronts.laws) for own in axes]),
+        "predict": predict(
+            [Prediction(own.parts, own.ends, own.fronts.laws, own.fronts.damping) for own in axes]
+        ),
         **functions,
         "check": [*diffusing, *limiter.check(implicit)] if limiter.constraints else [],
         "limit": limiter.limit(),

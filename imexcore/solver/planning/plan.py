@@ -23,7 +23,7 @@ from imexcore.solver.parts.space.reconstruction import reconstruction
 from imexcore.solver.parts.time.splitting import ADDITIVE, SPLITTINGS
 from imexcore.solver.planning import relaxation, startup
 from imexcore.solver.planning.choices import DEFAULT, Choice, Choices, Lessons
-from imexcore.solver.planning.space import choose_space
+from imexcore.solver.planning.space import choose_damping, choose_space
 from imexcore.solver.runtime.passes import Setup
 from imexcore.solver.runtime.scheduled import Schedule
 
@@ -109,6 +109,7 @@ def _choose_parts(asked: Case, scheme: Scheme, lessons: Lessons) -> tuple[Choice
         ADDITIVE if additive else SPLITTINGS[case.formulation],
         case.diffusion == "weno",
         upwinding,
+        choose_damping(case, choices),
         fixed_weno_scale=case.weno_scale is not None,
         positive=tuple(case.model.meanings[name] for name in case.positive),
         cross_dissipation=DISSIPATIONS[along_y[0]] if along_y else None,

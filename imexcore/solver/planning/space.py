@@ -11,8 +11,10 @@ from imexcore.case.stepped import partition_of, plain
 from imexcore.case.stiffness import has_jumps
 from imexcore.equations import speeds
 from imexcore.equations.characteristics import moving_groups
+from imexcore.equations.partition import Partition
 from imexcore.equations.split import is_curved, split
 from imexcore.equations.system import System
+from imexcore.equations.waves import damped, undamped
 from imexcore.exceptions import InputError
 from imexcore.solver.assembly.method import Upwinding
 from imexcore.solver.parts.fluxes import numerical_flux
@@ -32,6 +34,7 @@ class Flow(NamedTuple):
     system: bool  # whether some unknowns share their waves,
     decomposable: bool  # and no implicit flux moves those
     hard: bool  # whether it is more than convex scalar laws
+    implicit: bool = False  # whether an implicit flux has waves too
 
 
 @lru_cache(maxsize=256)
@@ -46,12 +49,34 @@ def flow_of(system: System, moved: frozenset[str]) -> Flow:
     return Flow(*map(any, zip(*found, strict=True)))
 
 
+def choose_damping(case: Case, choices: Choices) -> str:
+    """From when the waves of an implicit flux are damped. It follows the choice of `fronts`.
+
+    An end that is neither periodic nor a wall can turn a wave into a sawtooth, so some need it from
+    the start. Between given values, a wave that relaxes does without.
+    """
+    partition, system = partition_of(case), plain(case).model.system
+    if not (partition and _has_implicit_waves(partition)) or case.reconstruction == "fourier":
+        return ""
+    kinds = {end.kind for end in system.all_ends}
+    lasting = undamped(system).issuperset(damped(partition, 0))
+    if "outflow" in kinds or ("open" in kinds and lasting):
+        return "the start"
+    return {"always": "the start", "auto": "a front"}.get(choices["fronts"].value, "")
+
+
+@lru_cache(maxsize=256)
+def _has_implicit_waves(partition: Partition) -> bool:
+    return any(damped(partition, axis) for axis in range(len(partition.whole.axes)))
+
+
 def choose_space(case: Case, choices: Choices, lessons: Lessons) -> tuple[str, Upwinding | None]:
     """The name of the reconstruction, and the face flux if one is needed."""
     partition, system = partition_of(case), case.model.system
     flow = flow_of(
         system, frozenset(e.name for e in partition.spatial) if partition else frozenset()
     )
+    flow = flow._replace(implicit=bool(partition and _has_implicit_waves(partition)))
     given = case.given_reconstruction
     name = given or "weno5-js"
     choices.take("reconstruction", as_key(given), name)
@@ -68,7 +93,7 @@ def choose_space(case: Case, choices: Choices, lessons: Lessons) -> tuple[str, U
     choices["fronts"] = fronts = _fronts(case, flow, choices, lessons, replaced, given_ends)
     by_components = FaceFlux(reconstruction(name), numerical_flux(flux))
     front_name, front_flux = _at_fronts(case, flow, choices, name, flux, replaced)
-    if fronts.value != "never":
+    if fronts.value != "never" and flow.moves:
         own = FaceFlux(reconstruction(front_name), numerical_flux(front_flux), True)
         return name, Upwinding(own, "the start" if fronts.value == "always" else "a front")
     if replaced or (given_ends and flow.moves):
@@ -98,7 +123,7 @@ def _flux(case: Case, key: str, flow: Flow, choices: Choices) -> str:
 def _fronts(
     case: Case, flow: Flow, choices: Choices, lessons: Lessons, replaced: bool, given_ends: bool
 ) -> Choice:
-    if not flow.moves and case.fronts != "never":
+    if not (flow.moves or flow.implicit) and case.fronts != "never":
         if case.fronts == "always":
             choices.overrule("fronts", "always", _NO_WAVES, "never")
         return Choice("never", _NO_WAVES)
@@ -108,7 +133,9 @@ def _fronts(
         return Choice("always", "only Rusanov's flux at a high order waits for a front")
     if case.weno == "linear":
         return Choice("never", "linear weights are meant for smooth solutions")
-    if not (flow.hard or given_ends or case.front_flux or case.front_reconstruction):
+    if not (
+        flow.hard or flow.implicit or given_ends or case.front_flux or case.front_reconstruction
+    ):
         return Choice("never", "a convex scalar law does as well by components")
     if case.strict and not case.fronts:
         rough = has_jumps(plain(case))
@@ -133,7 +160,7 @@ def _at_fronts(
         reason = unused or "it replaces only Rusanov's flux at a high order"
         choices.overrule("front_flux", front_flux, reason)
         front_flux = ""
-    if choices["fronts"].value == "never":
+    if choices["fronts"].value == "never" or not flow.moves:
         return name, flux
     usual = "roe-lf" if flow.decomposable and not (replaced or case.numerical_flux) else flux
     for key, given, default, plain_one in (

@@ -190,15 +190,30 @@ class Open(Boundary):
         change = dot(map(float, lagrange(nodes, x, slope)[1:]), [other - q for other in others])
         return change if slope else q + change
 
+    def passing(self, faces: Expr, flux: Expr) -> dict[Expr, Expr]:
+        """The outermost of a row of faces, if this flux passes the end.
+
+        Between point values, the flux at a face is the true one less Δx²/24 times its curvature.
+        """
+        face = self.face(faces)
+        if self.depth < DEPTH:
+            return {face: flux}
+        inner = dot((5, -4, 1), [self.inner(face, k) for k in (1, 2, 3)])
+        return {face: where(self.smooth, (24 * flux + inner) / 26, flux)}
+
     def extrapolated(self, q: Expr) -> Expr:
         """q at the end, from the interior alone."""
         return where(self.smooth, self.polynomial(q), q)
 
     def limited(self, q: Expr) -> Expr:
         """The same at second order where the end is rough, for what no implicit solve changes."""
+        rough = self.continued(q, 0.5)
+        return q if rough is q else where(self.smooth, self.polynomial(q), rough)
+
+    def continued(self, q: Expr, cells: float) -> Expr:
+        """q so far beyond the outermost node, along its limited slope."""
         outer, inner = q - self.inner(q, 1), self.inner(q, 1) - self.inner(q, 2)
-        rough = q + 0.5 * minmod(outer, inner)
-        return q if outer is ZERO else where(self.smooth, self.polynomial(q), rough)
+        return q if outer is ZERO else q + cells * minmod(outer, inner)
 
     def coefficient(self, q: Expr) -> Expr:
         return near(self.limited(q), q)

@@ -117,6 +117,14 @@ def entering(
     return found
 
 
+def entering_linearly(jacobian: Rows, jump: list[Expr], outward: int) -> list[Expr]:
+    """The part of a jump at an end that the waves of this Jacobian carry inwards."""
+    waves = Waves([[-outward * q for q in row] for row in jacobian])
+    if waves.n == 1:
+        return [(waves.speeds[0] > 0) * jump[0]]
+    return _inward_waves(jump, outward, waves, waves, waves).state
+
+
 def _inward_waves(jump: list[Expr], outward: int, roe: Waves, near: Waves, far: Waves) -> Entering:
     state, flux, rest = [ZERO] * len(jump), [ZERO] * len(jump), jump
     for projector, mean, a, b in zip(
