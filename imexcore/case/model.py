@@ -20,7 +20,7 @@ from imexcore.memo import remembered
 from imexcore.symbolic.calculus import exact_derivatives
 from imexcore.symbolic.evaluation import COORDINATES, D_DX, WEIGHT, Y
 from imexcore.symbolic.expr import ZERO, Expr, apply, clip, substitute, symbol, total, unmarked
-from imexcore.symbolic.velocities import COUNT
+from imexcore.symbolic.velocities import COUNT, conserving
 
 
 @dataclass(frozen=True)
@@ -168,6 +168,8 @@ class _Reader:
             self.read(getattr(q, key), f"{q.name}: {key.removeprefix('cross_')}", q.name, slope)
             for key in ("flux", "cross_flux", "source", "inertia", "factor")
         ]
+        if self.velocity is not None:
+            source = conserving(source, self.velocity)
         terms = flux, source, unmarked(inertia), unmarked(factor)
         return Equation(self.unknowns[q.name], q.relaxing, *terms, q.odd, cross_flux, q.cross_odd)
 

@@ -70,7 +70,7 @@ def meaning(
                     )
                 q = convert(argument)
                 for _ in range(int(convert(order[0]).data) if order else 1):
-                    q = diff(q, across) if along is None else in_velocity(q, meanings[axis], along)
+                    q = diff(q, across) if along is None else in_velocity(q, meanings[axis])
                 return q
             case ast.Call(func=ast.Name(id=name), args=arguments):
                 if reduction and name in REDUCTIONS:

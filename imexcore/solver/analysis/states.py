@@ -101,10 +101,10 @@ def with_slopes(case: Case, at: Mapping[str, Any]) -> dict[str, np.ndarray]:
     }
 
 
-def initial_states(case: Case, initial: Initial) -> States:
-    """Those of the initial data, and of the values that are given at the ends."""
+def initial_states(case: Case, initial: Initial, later: Mapping[str, Any] | None = None) -> States:
+    """Those of the initial data or of `later` values, and of those that are given at the ends."""
     system = case.model.system
-    level = with_slopes(case, initial.at)
+    level = with_slopes(case, {**initial.at, **(later or {})})
     states = _states(initial.at, level)
     for k, end in enumerate(system.all_ends):
         if end.given:

@@ -16,7 +16,7 @@ from imexcore.solver.assembly.coefficients import smoothness
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.core.memory import DX
 from imexcore.solver.parts.space.boundaries import Boundary, Open
-from imexcore.solver.parts.space.stencils import Central, between
+from imexcore.solver.parts.space.stencils import Central, between, harmonic
 from imexcore.symbolic.expr import ONE, Expr, substitute, walk, where
 
 Stores = dict[Expr, Expr]
@@ -70,7 +70,7 @@ class DiffusiveFluxes:
         return q + share * (shift(q, -1) - q), self.fade([row])
 
     def _is_given(self, q: Expr) -> bool:
-        return q in self.memory.given.values()
+        return self.memory.medium(q) == [q]
 
     def _row(self, D: Expr, term: Term) -> Expr:
         if CELL not in D.names or self._is_given(D):
@@ -89,7 +89,7 @@ class DiffusiveFluxes:
 
     def _mean(self, term: Term) -> Expr:
         cells = [q for q in walk([term.D]) if q.op == "cell"]
-        medium, row = [q for q in cells if self._is_given(q)], self._row(term.D, term)
+        medium, row = self.memory.medium(term.D), self._row(term.D, term)
         if not medium:
             return between(row)
         left, right = shift(row, -1), row
@@ -99,7 +99,7 @@ class DiffusiveFluxes:
                 for k in (-1, 1)
             )
             left, right = 0.5 * (left + behind), 0.5 * (shift(ahead, -1) + right)
-        return where(left * right > 0, 2 * left * right / (left + right), 0)
+        return harmonic(left, right)
 
     @property
     def coefficients(self) -> list[Loop]:

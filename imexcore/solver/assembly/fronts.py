@@ -16,10 +16,12 @@ from imexcore.equations import speeds
 from imexcore.equations.admissible import divisors
 from imexcore.equations.characteristics import Waves
 from imexcore.equations.split import joined
+from imexcore.solver.assembly.coefficients import smoothness
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.ends import EndValues
 from imexcore.solver.assembly.gradients import Gradients
 from imexcore.solver.assembly.implicit.damping import Damping
+from imexcore.solver.assembly.media import Interface, interfaces
 from imexcore.solver.assembly.transport import Transport
 from imexcore.solver.core import state
 from imexcore.solver.core.interfaces import Law
@@ -84,6 +86,8 @@ class Fronts:
             else ZERO
             for i, name in names.items()
         }
+        #: For each group, whether a face lies between two media.
+        self.interfaces = [interfaces(transport, group) for group in self.groups]
         self.result = {
             i: parts.face_fluxes[i] if self.alone else self.memory.row(f"upwind flux of {name}")
             for i, name in names.items()
@@ -114,6 +118,9 @@ class Fronts:
             )
             rounding = 1e-15 * total(fluxes) * DURATION / DX
             rough = largest(rough, most > FRONT.jump * field.scale + rounding)
+        if maxima and (between := largest(ZERO, *self.interfaces)) is not ZERO:
+            maxima[most := self.memory.scalar("two media")] = between
+            rough = largest(rough, most)
         since = where(FRONTS, scalar(state.FRONT_TIME), scalar(state.TIMES))
         return maxima, Loop(
             {FRONTS: rough, scalar(state.FRONT_TIME): since} if maxima else {}, ONCE
@@ -143,8 +150,9 @@ class Fronts:
             *(self._ghosts(side, rows) for side in self.parts.sides),
         ]
         loops += [loop for i in self.members for loop in self._path(i)]
-        for group, own in zip(self.groups, sizes, strict=True):
-            loops += self._upwind(group, own)
+        for group, own, between in zip(self.groups, sizes, self.interfaces, strict=True):
+            paths, fluxes = self._between_media(group, between)
+            loops += [*paths, *self._spread(group), *self._upwind(group, own), *fluxes]
         if self.since == "the start":  # the limiter still needs to know of a front
             maxima, verdict = self._sensor({i: stencils.bend(q) / 3 for i, q in self.u.items()})
             loops += [Loop(over=FACES, maxima=maxima), verdict]
@@ -200,16 +208,13 @@ class Fronts:
         return side.continued(row, cells) if viscous and high else row
 
     def _path(self, i: int) -> list[Loop]:
-        """The products' integrals. Across a jump they follow a straight line, by the trapezoidal
-        rule.
-
-        Each node takes half of those beside it in place of the products, and the flux upwinds them.
-        """
+        """The products' integrals. Across a jump they follow a straight line."""
         if (path := self.paths[i]) is ZERO:
             return []
-        parts, row = self.parts, self.memory.row("products")
+        parts, row = self.parts, self._nodal(i)
         nodal, straight, fields = self.gradients.product(parts.split.g[i])
-        rough = ZERO
+        fade = smoothness(parts.method, [(q, False) for q in self.memory.medium(nodal)])
+        rough = 2 * (1 - shift(fade, -1) * shift(fade, 1))  # a slope beside a jump is no good
         for field in fields:
             variation = total(map(abs, stencils.steps_round(field.node))) + 2e-4 * field.scale
             rough += stencils.bend(field.node) / (ENDS.smooth * variation)
@@ -219,9 +224,36 @@ class Fronts:
             Loop({row: nodal}),
             *fill(parts.sides, {row: parity}, edged=False),
             Loop({path: -(smooth + smallest(rough * rough, 1) ** 4 * (straight - smooth))}, FACES),
-            *(side.loop(side.beyond_faces(path, parity)) for side in parts.sides),
-            Loop({parts.gains[i]: parts.gains[i] - row - (path + shift(path, 1)) / (2 * DX)}),
         ]
+
+    def _nodal(self, i: int) -> Expr:
+        return self.memory.spare(
+            f"products of {self.parts.split.u[i].data} along {self.parts.axis}"
+        )
+
+    def _spread(self, group: list[int]) -> list[Loop]:
+        """Each node takes half of the paths beside it, in place of its own products."""
+        loops, gains = [], self.parts.gains
+        for i in group:
+            if (path := self.paths[i]) is not ZERO:
+                parity, share = self.fields[i].parity, (path + shift(path, 1)) / (2 * DX)
+                loops += [side.loop(side.beyond_faces(path, parity)) for side in self.parts.sides]
+                loops.append(Loop({gains[i]: gains[i] - self._nodal(i) - share}))
+        return loops
+
+    def _between_media(self, group: list[int], between: Expr) -> tuple[list[Loop], list[Loop]]:
+        """The loops that replace the paths at those faces, and those that replace the flux."""
+        if between is ZERO:
+            return [], []
+        u, flux, paths, result = (
+            [rows[i] for i in group] for rows in (self.u, self.flux, self.paths, self.result)
+        )
+        found = Interface(self.transport, group, u, flux, paths)
+        before, after = (
+            {row: where(found.valid, q, row) for row, q in zip(*pair, strict=True) if q is not row}
+            for pair in ((paths, found.paths), (result, found.flux))
+        )
+        return [Loop(before, FACES, where=between)], [Loop(after, FACES, where=between)]
 
     def _upwind(self, group: list[int], speeds: list[Expr]) -> list[Loop]:
         """The face flux, and a plainer one where that is not valid."""

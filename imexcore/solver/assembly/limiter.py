@@ -42,6 +42,10 @@ LIMITING, DUE, ROUND, UNFIT, BROKEN, LINEAR_SAVES = map(
     scalar, (state.LIMITING, state.DUE, state.ROUND, state.UNFIT, state.BROKEN, state.LINEAR_SAVES)
 )
 GENTLE_ROUNDS = 3  # after which a cell that is still unfit takes the first-order fluxes whole
+#: On the speed of the first-order flux. Near a vacuum all waves move with the flow, and without
+#: this the flux against the flow would cancel to rounding errors.
+SPEED_MARGIN = 1.01
+FILM = 1e-8  # the share of its largest value under which a divisor counts as beside a vacuum
 FINE, UNFIT_CELL, EXHAUSTED = 0.0, 1.0, 2.0  # what a cell may be
 Stores = dict[Expr, Expr]
 LAPSE = clip(scalar(state.TIMES) - scalar(state.TIMES + 1), 0, H)  # for a stage it may be 0
@@ -67,7 +71,7 @@ class _Faces:
         Otherwise it is kept, so that a solution which truly leaves the admissible states is seen
         to.
         """
-        parts, stores, speed = self.parts, {}, faster(self.parts.drift)
+        parts, stores, speed = self.parts, {}, SPEED_MARGIN * faster(self.parts.drift)
         fluxes = self.transport.flux
         if not parts.method.positive:
             fluxes = self.transport.whole_flux
@@ -83,12 +87,22 @@ class _Faces:
         return [Loop(stores, FACES, where=faster(pending)), *ends]
 
     def _at_end(self, side: Boundary) -> Stores:
-        """What passes an open end is cut only when nothing else has helped."""
+        """What given values bring in is never cut, and what leaves only when nothing else helps.
+
+        Beside a vacuum the ratios of the unknowns must not change, so the density decides for all.
+        """
         stores: Stores = {}
-        for i, flux in enumerate(self.transport.flux if side.end.kind != "wall" else ()):
-            whole = side.face(self.passed[i] - past(self.passed[i], 1))
-            own = LAPSE / DX * _at_last_level(flux)
-            own = where((ROUND < GENTLE_ROUNDS) + (side.out * (whole - own) < 0), whole, own)
+        if side.end.kind == "wall":
+            return stores
+        wholes = [side.face(q - past(q, 1)) for q in self.passed]
+        plain = [LAPSE / DX * _at_last_level(flux) for flux in self.transport.flux]
+        strict = [q.formula for q in self.parts.constraints if q.strict]
+        densities = [i for i, u in enumerate(self.parts.split.u) if u in strict]
+        for i, whole in enumerate(wholes):
+            k = densities[0] if densities else i
+            enters = side.out * (wholes[k] - plain[k]) < 0
+            own = where((ROUND < GENTLE_ROUNDS) * (not densities) + enters, whole, plain[i])
+            own = plain[i] if densities and side.end.kind == "outflow" else own
             stores |= {side.face(self.low[i]): own, side.face(self.excess[i]): whole - own}
         return stores
 
@@ -163,17 +177,20 @@ class Limiter:
 
     def _too_fast(self) -> Expr:
         """Beside a vacuum, a small error in two unknowns is a large one in their ratio."""
-        found = []
-        for parts in self.parts.axes:
-            steep = ZERO
-            for k, constraint in enumerate(self.constraints):
-                if constraint.strict and constraint.formula in parts.split.u:
-                    near = [shift(self._value(k, 1), j) for j in range(-2, 3)]
-                    steep = largest(steep, largest(*near) > LIMITER.steep * smallest(*near))
-            before = largest(*(shift(parts.drift, j) for j in (-1, 0, 1)))
+        axes, steep, faster = self.parts.axes, ZERO, ZERO
+        for k, constraint in enumerate(self.constraints):
+            if constraint.strict and constraint.formula in self.parts.split.u:
+                last = self._value(k, 1)
+                near = [shift(last, j, own.axis) for own in axes for j in range(-2, 3)]
+                near.append(self._value(k))
+                thin = FILM * self.parts.fields.of[constraint.formula].size
+                steep = largest(steep, largest(thin, *near) > LIMITER.steep * smallest(*near))
+        for parts in axes:
+            last = parts.whole(parts.drift)
+            before = largest(*(shift(last, j, own.axis) for own in axes for j in (-1, 0, 1)))
             speed = self.memory.lower(speeds.radius(parts.drift_matrix))
-            found.append(parts.whole(steep * (1 - apply("le", speed, before))))
-        return largest(*found)
+            faster = largest(faster, 1 - apply("le", speed, before))
+        return steep * faster
 
     def _unfit(self) -> Expr:
         fit = ONE

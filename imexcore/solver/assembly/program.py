@@ -23,6 +23,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 from imexcore.codegen.cache import Library, compiled
 from imexcore.codegen.loops import CELL, FACES, ONCE, Call, Loop
@@ -42,6 +43,7 @@ from imexcore.solver.assembly.method import Method
 from imexcore.solver.assembly.predict import Prediction, predict
 from imexcore.solver.core.memory import Memory
 from imexcore.solver.parts.linear.form import Form
+from imexcore.solver.parts.linear.lanes import LaneSolve
 from imexcore.solver.parts.space.boundaries import Boundary
 from imexcore.solver.parts.space.spectral import Transform, hoisted
 from imexcore.symbolic.expr import ACROSS, ZERO, Expr, rewrite
@@ -51,7 +53,7 @@ from imexcore.symbolic.expr import ACROSS, ZERO, Expr, rewrite
 class Program:
     method: Method
     functions: Mapping[str, Sequence[Loop | Call]]
-    transforms: list[list[Transform]]  # those that each Call asks for
+    calls: list[list[Transform] | LaneSolve]  # what each Call asks for
     library: Library
     memory: Memory
     sides: list[list[Boundary]]  # along each axis
@@ -70,7 +72,8 @@ class Program:
 def compile_step(system: System, method: Method, partition: Partition | None = None) -> Program:
     grid = discretize(split(system), method, partition)
     parts = grid[0]
-    functions, operator = _additive(parts, partition)
+    calls: list[list[Transform] | LaneSolve] = []
+    functions, operator = _additive(parts, partition, calls)
     axes = list(map(pieces, grid))
     limiter = Limiter([along.transport for along in axes])
     diffusing, implicit = implicit_fluxes(axes)
@@ -111,9 +114,8 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
             name: [q for loop in own for q in _hoisted(loop, parts.memory)]
             for name, own in functions.items()
         }
-    transforms: list[list[Transform]] = []
     code = {
-        name: [q for loop in own for q in hoisted(loop, parts.memory, transforms)]
+        name: [q for loop in own for q in hoisted(loop, parts.memory, calls)]
         if method.is_spectral
         else own
         for name, own in functions.items()
@@ -121,7 +123,7 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
     return Program(
         method,
         code,
-        transforms,
+        calls,
         compiled(code),
         parts.memory,
         [own.sides for own in grid],
@@ -138,8 +140,8 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
 
 
 def _additive(
-    parts: Discretization, partition: Partition | None
-) -> tuple[dict[str, list[Loop]], Form | None]:
+    parts: Discretization, partition: Partition | None, calls: list[Any]
+) -> tuple[dict[str, Sequence[Loop | Call]], Form | None]:
     if partition is None:
         return {}, None
     stage = Stage(parts, partition)
@@ -149,7 +151,7 @@ def _additive(
     terms = {e.unknown: stage.lower(e.source) for e in partition.pointwise}
     terms |= {q: -row for q, row in operator.mismatch.items()}
     functions = {
-        "relax": parts.placed(relax(stage)),
+        "relax": relax(stage, calls),
         "mismatch": operator.loops,
         "tangent": operator.tangent(),
         "coarse": operator.tangent(coarse=True) if parts.others or parts.method.is_spectral else [],
@@ -161,8 +163,10 @@ def _additive(
     return functions, form_of(operator) if partition.spatial else None
 
 
-def _hoisted(loop: Loop, memory: Memory) -> list[Loop]:
+def _hoisted(loop: Loop | Call, memory: Memory) -> list[Loop | Call]:
     """A sum over the velocities that is the same at every point is taken once, before its loop."""
+    if isinstance(loop, Call):
+        return [loop]
     taken: dict[Expr, Expr] = {}
 
     def change(node: Expr) -> Expr | None:

@@ -8,7 +8,7 @@ from numba import carray
 
 from imexcore.codegen.loops import LEVELS, MAX_LEVELS
 from imexcore.solver.core.jit import Pointer, kernel, pointer, scratch
-from imexcore.solver.core.state import TIMES, State
+from imexcore.solver.core.state import TIMES, H, State
 
 BLOCK = 256  # values that are resampled at a time
 _ROOM = MAX_LEVELS * BLOCK
@@ -50,12 +50,23 @@ def show_levels(s: State, table: Any, count: int) -> None:
 
 
 @kernel
-def lagrange(s: State, count: int, j: int, t: float) -> float:
-    """The weight of level j in the polynomial through the newest `count` levels, at time t."""
+def age_of(s: State, j: int) -> float:
+    """How long before the newest level this one lies.
+
+    If that is a whole number of steps but for the rounding of t, it is exactly so. In a thin layer
+    the steps are so short that the rounding would pass for an error in time.
+    """
+    age, h = time_of(s, 0) - time_of(s, j), pointer(s.scalars)[H]
+    return j * h if abs(age - j * h) <= 4e-16 * j * time_of(s, 0) else age
+
+
+@kernel
+def lagrange(s: State, count: int, j: int, age: float) -> float:
+    """The weight of level j in the polynomial through the newest `count` levels, at this age."""
     weight = 1.0
     for m in range(count):
         if m != j:
-            weight *= (t - time_of(s, m)) / (time_of(s, j) - time_of(s, m))
+            weight *= (age - age_of(s, m)) / (age_of(s, j) - age_of(s, m))
     return weight
 
 
@@ -66,7 +77,7 @@ def interpolate(s: State, count: int, t: float, first: int, size: int, out: Poin
     for i in range(size):
         out[i] = newest[i]
     for j in range(1, count):
-        weight, older = lagrange(s, count, j, t), pointer(level(s, j) + 8 * first)
+        weight, older = lagrange(s, count, j, time_of(s, 0) - t), pointer(level(s, j) + 8 * first)
         if weight != 0:
             for i in range(size):
                 out[i] += weight * (older[i] - newest[i])
@@ -82,7 +93,7 @@ def resample(s: State, count: int, h: float) -> None:
     spare = carray(scratch(_ROOM, 0.0), (count, BLOCK))
     for m in range(1, count):
         for j in range(1, count):
-            weights[m, j] = lagrange(s, count, j, time_of(s, 0) - m * h)
+            weights[m, j] = lagrange(s, count, j, m * h)
     for first in range(0, s.level_size, BLOCK):
         size, newest = min(BLOCK, s.level_size - first), pointer(level(s, 0) + 8 * first)
         for j in range(1, count):

@@ -125,6 +125,11 @@ class Memory:
             stores[row := self.row(name, q.wide)] = q
         return row
 
+    def medium(self, q: Expr) -> list[Expr]:
+        """The cells of a lowered formula that hold given functions of x."""
+        given = {place.data.row for place in self.given.values() if place.op == "cell"}
+        return [node for node in walk([q]) if node.op == "cell" and node.data.row in given]
+
     def weights(self, first: int) -> list[Expr]:
         return [scalar(first + j) for j in range(self.levels)]
 

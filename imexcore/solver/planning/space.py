@@ -45,6 +45,7 @@ def flow_of(system: System, moved: frozenset[str]) -> Flow:
         for i, *others in moving_groups(matrix):
             free = not any(own.u[j].data in moved for j in (i, *others))
             hard = is_curved(matrix[i][i], own.u[i]) or any(q is not ZERO for q in own.products[i])
+            hard |= matrix[i][i].uses("x") and not own.v
             found.append(Flow(True, bool(others), bool(others) and free, hard or bool(others)))
     return Flow(*map(any, zip(*found, strict=True)))
 

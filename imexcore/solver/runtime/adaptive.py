@@ -17,6 +17,7 @@ from imexcore.settings import values_of
 from imexcore.solver.analysis import timestep
 from imexcore.solver.analysis.forcing import forcing
 from imexcore.solver.analysis.stability import Analysis
+from imexcore.solver.analysis.states import initial_states
 from imexcore.solver.core import state as k
 from imexcore.solver.core.settings import TOLERANCE
 from imexcore.solver.parts.time.stages import embedded_stage, stages_of
@@ -104,7 +105,9 @@ class Adaptive:
     def _analyse(self) -> None:
         setup, now = self.setup, self.analysis()
         if self.stepper.record["steps"] or setup.initial is not setup.shared:
-            now = now.including(setup.initial, self.stepper.level(), self.stepper.time)
+            level = self.stepper.level() | {"t": self.stepper.time}
+            states = initial_states(setup.case, setup.initial, level)
+            now = Analysis(setup.case, now.initial, states, now.method)
         self.frozen, self.modes = now.frozen, now.modes(setup.case.points)
         self.verdicts = np.zeros((len(self.stages), 60 * k.STEPS_AN_OCTAVE), np.int8)
 

@@ -20,6 +20,8 @@ from imexcore.solver.assembly.program import Program
 from imexcore.solver.core import state as k
 from imexcore.solver.core.kernels import address
 from imexcore.solver.core.memory import BEFORE, GHOSTS
+from imexcore.solver.parts.linear.lanes import LaneSolve
+from imexcore.solver.parts.space.spectral import Transform
 from imexcore.solver.runtime.callback import Callback
 from imexcore.solver.runtime.calls import march
 from imexcore.solver.runtime.layout import LINE, layout_of
@@ -65,8 +67,8 @@ class Stepper:
         self.callbacks: list[Callback] = []
         if self.recorder.overflows:
             record["flush"] = self._callback(self.recorder.flush)
-        if program.transforms:
-            self.table[loops.CALLBACK] = self._callback(self._transforms())
+        if servers := list(map(self._server, program.calls)):
+            self.table[loops.CALLBACK] = self._callback(lambda number: servers[number]())
         self.scalars[k.DX : k.WENO_SCALE + 1] = (
             *(case.dx, case.duration, case.dissipation, case.problem.length),
             case.weno_scale or 1.0,
@@ -88,28 +90,27 @@ class Stepper:
         self.callbacks.append(Callback(work))
         return self.callbacks[-1].address
 
-    def _transforms(self) -> Callable[[int], None]:
-        """What serves the calls for Fourier's derivatives. It fills the rows' ghosts too."""
+    def _server(self, call: list[Transform] | LaneSolve) -> Callable[[], None]:
+        """What serves a call from the compiled step. Fourier's transforms fill the ghosts too."""
+        offsets, count = self.layout.offsets, self.velocities
+        if isinstance(call, LaneSolve):
+            return call.server(lambda q: self._view(offsets[q.data.row], True, 0, 0)[..., :count])
         inner = (slice(GHOSTS, -GHOSTS),) * len(self.shape)
         wrapped = np.ix_(*(np.arange(-GHOSTS, n + GHOSTS) % n for n in self.shape[::-1]))
-        calls = [
-            [
-                (
-                    self._view(self.layout.offsets[q.row.data.row], q.row.wide, -GHOSTS, GHOSTS),
-                    q.factors(self.shape[q.axis]).reshape(-1, *[1] * (1 + q.axis)),
-                    self.shape[q.axis],
-                    -2 - q.axis,
-                )
-                for q in call
-            ]
-            for call in self.program.transforms
+        rows = [
+            (
+                self._view(offsets[q.row.data.row], q.row.wide, -GHOSTS, GHOSTS),
+                q.factors(self.shape[q.axis]).reshape(-1, *[1] * (1 + q.axis)),
+                self.shape[q.axis],
+                -2 - q.axis,
+            )
+            for q in call
         ]
 
-        def transform(number: int) -> None:
-            for row, factors, n, axis in calls[number]:
-                row[:] = np.fft.irfft(factors * np.fft.rfft(row[inner], axis=axis), n, axis)[
-                    wrapped
-                ]
+        def transform() -> None:
+            for row, factors, n, axis in rows:
+                modes = factors * np.fft.rfft(row[inner], axis=axis)
+                row[:] = np.fft.irfft(modes, n, axis)[wrapped]
 
         return transform
 

@@ -173,7 +173,9 @@ class Derivatives:
                 if flux.plain is not ZERO:
                     plain = memory.row("implicit flux")
                     parities[plain] = flux.plain, flux.parity
-                    own[plain] = next(q for q in (flux.edge, flux.at_end, flux.plain) if q is not None)
+                    own[plain] = next(
+                        q for q in (flux.edge, flux.at_end, flux.plain) if q is not None
+                    )
                 faces[face], self.two_point[face] = self._face(flux, plain)
                 self.terms[e.unknown] += weight * flux.coefficient * across(face) / DX
                 for side, stores in zip(self.ends, forced, strict=True):

@@ -2,19 +2,20 @@
 
 Over the velocities the Jacobian is diagonal but for the moments. Each moment is therefore an
 unknown beside those without velocities, and the others are eliminated. The cost stays in proportion
-to the number of velocities.
+to the number of velocities. A derivative along them makes their part of the Jacobian banded.
 """
 
 from __future__ import annotations
 
-from imexcore.codegen.loops import Loop, scalar
-from imexcore.equations.speeds import inverse, product, times
+from imexcore.codegen.loops import Call, Loop, scalar
+from imexcore.equations.speeds import inverse, times
 from imexcore.equations.split import summed
 from imexcore.equations.system import Equation
 from imexcore.solver.assembly.implicit.additive import Stage, Stores
 from imexcore.solver.core import state
 from imexcore.solver.core.memory import TINY
 from imexcore.solver.core.settings import NEWTON
+from imexcore.solver.parts.linear.lanes import LaneSolve
 from imexcore.symbolic.calculus import derivative, is_affine_in
 from imexcore.symbolic.expr import (
     ONE,
@@ -30,8 +31,11 @@ from imexcore.symbolic.expr import (
 )
 
 
-def relax(stage: Stage) -> list[Loop]:
-    """Unless one iteration is exact, it leaves the largest relative update in UPDATE."""
+def relax(stage: Stage, calls: list[LaneSolve]) -> list[Loop | Call]:
+    """Unless one iteration is exact, it leaves the largest relative update in UPDATE.
+
+    It adds to `calls` if it needs a banded solve.
+    """
     equations, memory = stage.partition.pointwise, stage.memory
     if not equations:
         return []
@@ -65,11 +69,24 @@ def relax(stage: Stage) -> list[Loop]:
         return [stage.weight(e) * stage.lower(sources[e]) - stage.change(e) for e in own]
 
     w, z = [e.unknown for e in wide], [*(e.unknown for e in narrow), *back]
-    eliminated = inverse(rows(wide, w))
-    free, followers = (
-        times(eliminated, mismatch(wide)),
-        product(eliminated, rows(wide, z)) if w and z else [],
-    )
+    sides = [mismatch(wide), *map(list, zip(*rows(wide, z), strict=True))]
+    lanes = [q for q in walk(apart(sources[e]) for e in wide) if q.op == "lane" and q.args[0] in w]
+    loops: list[Loop | Call] = []
+    if lanes:
+        entries = {
+            (i, w.index(own), int(k.data)): entry
+            for i, row in enumerate(rows(wide, [*w, *lanes]))
+            for q, entry in zip([*w, *lanes], row, strict=True)
+            for own, k in [q.args or (q, ZERO)]
+            if entry is not ZERO
+        }
+        loop, solve = _banded(stage, entries, sides)
+        loops, sides = [*stage.parts.placed([loop]), Call(len(calls))], solve.sides
+        calls.append(solve)
+    else:
+        eliminated = inverse(rows(wide, w))
+        sides = [times(eliminated, side) for side in sides]
+    free, followers = sides[0], list(zip(*sides[1:], strict=True))
     matrix, right = rows(narrow, z), mismatch(narrow)
     for moment, name in moments.items():
         inner = apart(moment.args[0])
@@ -95,13 +112,30 @@ def relax(stage: Stage) -> list[Loop]:
         memory.unknowns[e.unknown]: memory.unknowns[e.unknown] + updates[e.unknown]
         for e in equations
     }
-    if is_affine_in([*sources.values()], names) and not any(
-        e.inertia.uses(*names) for e in equations
-    ):
-        return [Loop(stores)]
+    exact = is_affine_in([*sources.values()], names) and not any(
+        node.op == "lane" for node in walk(moments)
+    )
+    if exact and not any(e.inertia.uses(*names) for e in equations):
+        return [*loops, *stage.parts.placed([Loop(stores)])]
     worst = ZERO
     for e in equations:
         field, new = stage.parts.fields.of[e.unknown], stores[memory.unknowns[e.unknown]]
         size = abs(new) + 1e-3 * field.size + TINY
         worst = largest(worst, apply("top", abs(updates[e.unknown]) / size))
-    return [Loop(stores, maxima={scalar(state.UPDATE): worst})]
+    return [*loops, *stage.parts.placed([Loop(stores, maxima={scalar(state.UPDATE): worst})])]
+
+
+def _banded(
+    stage: Stage, entries: dict[tuple[int, int, int], Expr], sides: list[list[Expr]]
+) -> tuple[Loop, LaneSolve]:
+    """The loop that puts a banded system into rows, and what solves it there."""
+    stores: Stores = {}
+
+    def held(q: Expr) -> Expr:
+        stores[row := stage.memory.row("banded system", wide=True)] = q
+        return row
+
+    solve = LaneSolve(
+        {key: held(q) for key, q in entries.items()}, [[*map(held, q)] for q in sides]
+    )
+    return Loop(stores), solve

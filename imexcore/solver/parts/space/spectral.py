@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,11 +59,13 @@ class Transform(NamedTuple):
         return np.asarray(value * 1j * xi if self.kind == _SLOPE else value * (xi < np.pi))
 
 
-def hoisted(loop: Loop, memory: Memory, calls: list[list[Transform]]) -> list[Loop | Call]:
+def hoisted(loop: Loop | Call, memory: Memory, calls: list[Any]) -> list[Loop | Call]:
     """The loop, after those that fill and transform the rows that it reads. It adds to `calls`."""
     found: list[Loop | Call] = []
     rows: dict[tuple[Expr, Expr, Expr], Expr] = {}
-    while nodes := [q for q in walk(loop.statements.values()) if q.op == "fourier"]:
+    while isinstance(loop, Loop) and (
+        nodes := [q for q in walk(loop.statements.values()) if q.op == "fourier"]
+    ):
         stores, transforms, read = {}, [], {}
         for node in (q for q in nodes if not any(p.op == "fourier" for p in walk(q.args))):
             q, marker, spacing, kind = node.args

@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from imexcore.codegen.loops import CELL, shift
-from imexcore.symbolic.expr import Expr, clip, dot, largest, rewrite, smallest, total
+from imexcore.symbolic.expr import Expr, clip, dot, largest, rewrite, smallest, total, where
 from imexcore.symbolic.polynomials import lagrange
 
 
@@ -22,6 +22,11 @@ def midway(q: Expr) -> Expr:
     return rewrite(
         q, lambda node: between(node) if node.op == "cell" else None if CELL in node.names else node
     )
+
+
+def harmonic(a: Expr, b: Expr) -> Expr:
+    """Their harmonic mean, or 0 if their signs differ."""
+    return where(a * b > 0, 2 * a * b / (a + b), 0)
 
 
 def across(q: Expr) -> Expr:

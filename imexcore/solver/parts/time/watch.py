@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from imexcore.codegen.loops import MAX_LEVELS
-from imexcore.solver.core.history import show_levels, time_of
+from imexcore.solver.core.history import age_of, show_levels, time_of
 from imexcore.solver.core.jit import call, kernel, pointer
 from imexcore.solver.core.state import (
     CHANGE,
@@ -34,7 +34,7 @@ def difference(s: State, table: Any, order: int, h: float) -> None:
     for j in range(MAX_LEVELS):
         weight = 1.0 if j <= order else 0.0
         for m in range(order + 1 if j <= order else 0):
-            weight *= max(m, 1) * (1.0 if m == j else h / (time_of(s, j) - time_of(s, m)))
+            weight *= max(m, 1) * (1.0 if m == j else h / (age_of(s, m) - age_of(s, j)))
         scalars[DIFFERENCE + j] = weight
     show_levels(s, table, order + 1)
     call(s.estimate, s.table, s.scalars)
