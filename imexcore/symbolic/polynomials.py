@@ -15,7 +15,7 @@ def lagrange(
     def basis(j: int, skipped: int) -> Fraction:
         others = [m for m in range(len(nodes)) if m != j]
         top = prod((x - nodes[m] for m in others if m != skipped), start=Fraction(1))
-        return Fraction(top, prod(nodes[j] - nodes[m] for m in others))
+        return Fraction(top) / Fraction(prod(nodes[j] - nodes[m] for m in others))
 
     count = range(len(nodes))
     if slope:
@@ -31,5 +31,6 @@ def interpolant(values: Sequence[Fraction]) -> list[Fraction]:
             differences[k] = (differences[k] - differences[k - 1]) / order
     powers: list[Fraction] = []
     for k in reversed(range(len(values))):
-        powers = [a - k * b for a, b in zip([differences[k], *powers], [*powers, 0], strict=True)]
+        raised, kept = [differences[k], *powers], [*powers, Fraction(0)]
+        powers = [a - k * b for a, b in zip(raised, kept, strict=True)]
     return powers

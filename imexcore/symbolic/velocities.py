@@ -24,7 +24,7 @@ LOWEST = symbol("<lowest velocity>")  # the lower end of the range
 COUNT = symbol("<velocities>")
 _SPACING = SPAN / COUNT
 #: The weight of each neighbour on one side, by its distance in cells.
-_CENTRAL = {1: 45 / 60, 2: -9 / 60, 3: 1 / 60}
+_CENTRAL: dict[float, float] = {1: 45 / 60, 2: -9 / 60, 3: 1 / 60}
 _STAGGERED = {0.5: 2250 / 1920, 1.5: -125 / 1920, 2.5: 9 / 1920}
 #: A slope of q is where(_ALWAYS, its value, q), so that a derivative of it can still find q.
 _ALWAYS = COUNT > 0
@@ -103,7 +103,7 @@ def _sum(weights: dict[float, Expr], q: Expr, velocity: Expr) -> Expr:
 
 
 def _slope(q: Expr, velocity: Expr, parity: int) -> Expr:
-    return ZERO if q is ZERO else _sum(_weights({**_CENTRAL}, 0, velocity, parity), q, velocity)
+    return ZERO if q is ZERO else _sum(_weights(_CENTRAL, 0, velocity, parity), q, velocity)
 
 
 def _diffusion(D: Expr, p: Expr, velocity: Expr) -> Expr:

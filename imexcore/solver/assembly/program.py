@@ -86,7 +86,8 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
         }
         functions["adopt"] = []
     elif parts.solved:
-        functions, operator = diffusion_operator(axes, diffusing, implicit)
+        of_operator, operator = diffusion_operator(axes, diffusing, implicit)
+        functions = {**of_operator}
     functions = {
         "setup": [
             q
@@ -110,10 +111,8 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
         "grid_error": parts.placed(differences.grid_error(parts)),
     }
     if system.velocity is not None:
-        functions = {
-            name: [q for loop in own for q in _hoisted(loop, parts.memory)]
-            for name, own in functions.items()
-        }
+        for name, loops in functions.items():
+            functions[name] = [q for loop in loops for q in _hoisted(loop, parts.memory)]
     code = {
         name: [q for loop in own for q in hoisted(loop, parts.memory, calls)]
         if method.is_spectral
@@ -150,7 +149,7 @@ def _additive(
         own.solved_rows, own.kept = operator.iterate, stage.kept()
     terms = {e.unknown: stage.lower(e.source) for e in partition.pointwise}
     terms |= {q: -row for q, row in operator.mismatch.items()}
-    functions = {
+    functions: dict[str, Sequence[Loop | Call]] = {
         "relax": relax(stage, calls),
         "mismatch": operator.loops,
         "tangent": operator.tangent(),

@@ -67,7 +67,7 @@ class Conditions:
 
     def _by_waves(self) -> Stores:
         """The end's values differ from the extrapolated ones by the waves that enter."""
-        side, whole, rows = self.side, self.owner.whole, {}
+        side, whole, rows = self.side, self.owner.whole, Stores()
         unknowns, matrix = wave_matrix(whole)
         for members in moving_groups(matrix):
             group = [unknowns[k] for k in members]
