@@ -12,7 +12,7 @@ from imexcore.config.formula import Formula
 from imexcore.data.grid import picked, place_of
 from imexcore.equations import numerical
 from imexcore.equations.split import Split
-from imexcore.equations.system import System, constraints_of
+from imexcore.equations.system import System, constraints_of, multipliers_of
 from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import derivative, is_affine_in
 from imexcore.symbolic.evaluation import COORDINATES, evaluate, value
@@ -73,6 +73,11 @@ def _check_ends(case: Case, split: Split, at: dict[str, Any]) -> None:
     system, problem = split.system, case.problem
     times = np.linspace(case.start_time, case.final_time, 65)[:, None, None]
     for side, end in enumerate(system.ends if not system.periodic else ()):
+        if end.kind != "wall" and (found := multipliers_of(system)):
+            raise InputError(
+                f"boundary: {found[0].name} is the multiplier of a constraint on other unknowns, "
+                "which needs periodic ends or walls"
+            )
         nodes, places = case.grid.end(system.axis, side, 65)
         there = at | {name: at[name][nodes] for name in system.names} | places | {"t": times}
         for held in evaluate(end.data, there):

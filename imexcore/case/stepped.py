@@ -19,7 +19,7 @@ from imexcore.case.model import Model
 from imexcore.data.grid import Grid
 from imexcore.equations.admissible import DRY, divisors
 from imexcore.equations.balance import departures, whole
-from imexcore.equations.partition import Partition, as_one, partition
+from imexcore.equations.partition import Partition, as_one, partition, without_marked_fluxes
 from imexcore.equations.split import Splitter, split
 from imexcore.equations.system import System
 from imexcore.memo import kept_on
@@ -35,6 +35,7 @@ _WINDOW = 7  # points; a jump may spoil the balance of fewer than half of them
 class Stepped(Case):
     #: The formulation that is split additively, or "" for the paper's elimination of v.
     additive: str = ""
+    unmarked: bool = False  # whether the marks in the fluxes have given way
 
     @cached_property
     def plain(self) -> Case:
@@ -58,6 +59,7 @@ class Stepped(Case):
     @cached_property
     def marked(self) -> System:
         marked = self.plain.model.marked
+        marked = without_marked_fluxes(marked) if self.unmarked else marked
         return _departures(marked, tuple(self.steady.items())) if self.steady else marked
 
     @cached_property
@@ -75,12 +77,11 @@ def _departures(system: System, steady: tuple[tuple[Expr, Expr], ...]) -> System
     return departures(system, dict(steady))
 
 
-def stepped(case: Case, additive: str) -> Case:
+def stepped(case: Case, additive: str, unmarked: bool = False) -> Case:
     if case.problem.balance is None and not additive:
         return case
-    return Stepped(
-        **{field.name: getattr(case, field.name) for field in fields(Case)}, additive=additive
-    )
+    keys = {field.name: getattr(case, field.name) for field in fields(Case)}
+    return Stepped(**keys, additive=additive, unmarked=unmarked)
 
 
 def plain(case: Case) -> Case:
@@ -102,7 +103,7 @@ def stepped_data(case: Case, points: int | None = None) -> Initial:
         return data
     return kept_on(
         data.memo,
-        (Stepped, case.additive),
+        (Stepped, case.additive, case.unmarked),
         lambda: _departure_of(case, data) if case.steady else replace(data, memo={}),
     )
 

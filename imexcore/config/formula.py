@@ -240,7 +240,10 @@ def _derivative(arguments: list[ast.expr]) -> ast.expr:
     match arguments:
         case [_, ast.Name()] | [_, ast.Name(), ast.Constant(value=1 | 2)]:
             return ast.Call(ast.Name("diff"), arguments, [])
-    raise InputError("write a derivative as diff(q, x), and a second one as diff(q, x, 2)")
+    raise InputError(
+        "write a derivative as diff(q, x), and a second one as diff(q, x, 2); for a higher one, "
+        "make the slope an unknown, as in `p: {inertia: 0, flux: q, source: p}` under `relaxing`"
+    )
 
 
 def _defined(name: str, arguments: list[ast.expr]) -> ast.expr:

@@ -77,7 +77,8 @@ def with_viscous_sources(equation: Equation) -> Equation:
     ):
         raise InputError(
             f"{equation.name}: its equation has a third derivative of an unknown; write that with "
-            "a relaxing unknown for each lower derivative"
+            "a relaxing unknown for each lower derivative, as in "
+            f"`p: {{inertia: 0, flux: {equation.name}, source: p}}` for p = {equation.name}_x"
         )
     return replace(equation.with_terms(without_slopes), source=source)
 

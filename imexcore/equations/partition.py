@@ -12,7 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 
-from imexcore.equations.derivatives import with_viscous_sources
+from imexcore.equations.derivatives import outermost, with_viscous_sources
 from imexcore.equations.split import Splitter, joined
 from imexcore.equations.system import End, Equation, System
 from imexcore.exceptions import InputError
@@ -80,6 +80,15 @@ def has_marks(system: System) -> bool:
     return any(node.op in MARKS for node in walk(system.formulas))
 
 
+@lru_cache(maxsize=256)
+def without_marked_fluxes(system: System) -> System:
+    equations = (
+        replace(e, flux=unmarked(e.flux), cross_flux=unmarked(e.cross_flux))
+        for e in system.equations
+    )
+    return replace(system, equations=tuple(equations))
+
+
 def as_one(marked: System) -> System:
     """The system without its marks, and with its viscous fluxes as sources."""
     plain = (e.with_terms(unmarked) for e in marked.equations)
@@ -97,7 +106,9 @@ def partition(marked: System, formulation: str) -> Partition:
         )
         local = not whole
 
-        def in_flux(atom: Expr, e: Equation = e, whole: bool = whole) -> bool:
+        def in_flux(atom: Expr, axis: int, e: Equation = e, whole: bool = whole) -> bool:
+            if e.inertia is not ZERO and outermost(atom, 1 - axis):
+                return False  # no implicit term can hold a mixed derivative
             if whole or e.unknown.wide or formulation == "classical":
                 return whole
             if e.relaxing:
@@ -108,7 +119,8 @@ def partition(marked: System, formulation: str) -> Partition:
             shifted = any(node.op == "lane" for node in walk([atom]))
             return e.relaxing and not shifted and not (local and atom.uses(D_DX.data))
 
-        rules = (e.flux, in_flux), (e.cross_flux, in_flux), (e.source, in_source)
+        rules = [(q, partial(in_flux, axis=axis)) for axis, q in enumerate(e.fluxes)]
+        rules.append((e.source, partial(in_source)))
         slow, fast = (
             replace(e, flux=flux, cross_flux=cross_flux, source=source)
             for flux, cross_flux, source in zip(

@@ -162,4 +162,23 @@ def constraints_of(system: System) -> list[Equation]:
     names = [e.name for e in found]
     slopes = [q for e in found for q in walk([e.source]) if q.op == "diff"]
     fluxes = [q for e in found for q in e.fluxes]
-    return found if any(q.uses(*names) for q in (*fluxes, *slopes)) else []
+    coupled = any(q.uses(*names) for q in (*fluxes, *slopes))
+    return found if coupled or multipliers_of(system) else []
+
+
+@lru_cache(maxsize=256)
+def multipliers_of(system: System) -> list[Equation]:
+    """The equations without inertia that restrict other unknowns alone, as div u = 0 does.
+
+    The unknown of each is a Lagrange multiplier, such as the pressure of an incompressible flow.
+    """
+    found = [e for e in system.relaxing if e.inertia is ZERO and not e.unknown.wide]
+    names = [e.name for e in found]
+    return [
+        e
+        for e in found
+        if any(q.uses(*system.names) for q in e.fluxes)
+        and not any(q.uses(*names) for q in (*e.fluxes, e.source))
+        and not e.source.uses(*system.names)
+        and any(q.uses(e.name) for other in system.equations for q in other.fluxes)
+    ]

@@ -23,11 +23,12 @@ from imexcore.equations import speeds
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split, split, summed
 from imexcore.equations.system import System
+from imexcore.equations.waves import can_steepen, implicit_matrices
 from imexcore.memo import kept_on
 from imexcore.solver.analysis.diagonal import on_the_plane
 from imexcore.solver.analysis.states import States, sampled, with_slopes
 from imexcore.solver.analysis.symbol import symbol_address
-from imexcore.solver.analysis.waves import WholeSystem
+from imexcore.solver.analysis.waves import STEP, WholeSystem
 from imexcore.solver.assembly.method import Method
 from imexcore.solver.core.kernels import address, counted, function
 from imexcore.solver.core.settings import AUTOMATIC
@@ -179,6 +180,8 @@ class Analysis:
         self.along: list[tuple[np.ndarray, float]] = found[6]  # the pairs and speed of each axis
         #: For whatever follows from this analysis, and serves other grids or schemes too.
         self.memo: dict[Hashable, Any] = found[7]
+        #: The Courant number of this speed must stay under 1, for implicit waves to be damped.
+        self.followed: float = found[8]
 
     def _freeze(self) -> tuple[Any, ...]:
         case, system = self.case, self.case.model.system
@@ -196,7 +199,7 @@ class Analysis:
             ratio = self.initial.grid.spacings[0] / self.initial.grid.spacings[1]
             frozen = on_the_plane(along[0][0], along[1][0], ratio, case.duration)
             speed += ratio * along[1][1]
-        sound = free_path = 0.0
+        sound = free_path = followed = 0.0
         for e, sigma, _, _, pressure, _, carry, *_ in frozen.tolist():
             impedance = math.sqrt(pressure * e) + abs(carry)
             if impedance or not system.cross_ends:
@@ -209,8 +212,31 @@ class Analysis:
                 at_ends[name] *= AUTOMATIC.end_lifetime
             frozen = np.concatenate([frozen, at_ends]).astype(FROZEN)
         if (partition := partition_of(case)) and partition.spatial:
-            speed = max(speed, self._least_speed(partition, speed) * (not max(rates)))
-        return frozen, speed, max(rates), sound, free_path, names, along, {}
+            finest = self.initial.grid.spacings[0] / min(self.initial.grid.spacings)
+            speed = max(speed, finest * self._least_speed(partition, speed) * (not max(rates)))
+            if cap := self.method.damping_courant:
+                followed = self._implicit_speed(partition, speed) / cap
+        return frozen, speed, max(rates), sound, free_path, names, along, {}, followed
+
+    def _implicit_speed(self, partition: Partition, speed: float) -> float:
+        """That of the implicit waves, in cells of x, if the step is to follow them; else 0.
+
+        They are stiff, and not followed, if that would cost many times the steps of this `speed`.
+        A shock is always followed if nothing explicit moves beside it.
+        """
+        grid = self.initial.grid
+        fastest, step = 0.0, grid.spacings[0] / (speed or 1.0)
+        for axis, dx in enumerate(grid.spacings):
+            roots = tuple(map(speeds.radius, implicit_matrices(partition, axis, STEP)))
+            at = self.states.surroundings(self.case, self.initial.at, roots)
+            with np.errstate(all="ignore"):
+                found = [np.asarray(q) for q in evaluate(roots, at | {STEP.data: step})]
+            own = max((q[np.isfinite(q)].max(initial=0) for q in found), default=0)
+            fastest = max(fastest, float(own) * grid.spacings[0] / dx)
+        alone = can_steepen(partition) and all(
+            q is ZERO for e in partition.explicit.equations for q in e.fluxes
+        )
+        return fastest if alone or fastest <= AUTOMATIC.crossings * speed else 0.0
 
     def _along(
         self, system: System, rows: list[list[float]], speed: float
@@ -278,7 +304,8 @@ class Analysis:
         if not (partition and partition.spatial) and not _may_disperse(model.split):
             return None
         partition = partition or Partition(model.system, (), model.system)
-        at = self.initial.at | self.states.sample
+        step = self.initial.grid.spacings[0] / (max(self.speed, self.followed) or 1.0)
+        at = self.initial.at | self.states.sample | {STEP.data: step}
         ratios = [self.initial.grid.spacings[0] / dx for dx in self.initial.grid.spacings]
         arguments = partition, at, self.method, self.case.dissipation, ratios
         return kept_on(self.memo, WholeSystem, lambda: WholeSystem(*arguments))

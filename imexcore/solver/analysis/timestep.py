@@ -7,15 +7,18 @@ unstable ones. So the search walks down a geometric lattice instead of bisecting
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 from imexcore.case.case import Case
 from imexcore.case.schemes import Scheme
+from imexcore.case.stepped import partition_of, plain
 from imexcore.config import limits
 from imexcore.exceptions import InputError
 from imexcore.memo import kept_on
 from imexcore.solver.analysis.forcing import forcing
 from imexcore.solver.analysis.stability import Analysis
 from imexcore.solver.core.settings import AUTOMATIC
+from imexcore.symbolic.evaluation import D_DX
 
 LATTICE = 2**0.25
 
@@ -45,7 +48,7 @@ def _automatic_step(
 ) -> float:
     """On the coarsest of the rungs."""
     coarsest = rungs[0][0]
-    crossing = case.problem.length / coarsest / (analysis.speed or 1.0)
+    crossing = case.problem.length / coarsest / (max(analysis.speed, analysis.followed) or 1.0)
     ceiling = min(crossing, case.duration, forcing(case).uniform, source_step(analysis))
     ceiling /= scheme.span
 
@@ -72,8 +75,25 @@ def _automatic_step(
         k += 1
     raise InputError(
         f"dt: no stable step reaches final_time within the limit of {limits.MAX_STEPS:,} steps; "
-        "try `formulation: implicit`, a BDF scheme, fewer points or a shorter time"
+        f"try {', or '.join(_other_keys(case, scheme))}"
     )
+
+
+def _other_keys(case: Case, scheme: Scheme) -> Iterator[str]:
+    """What may allow longer steps, and is not in use already."""
+    whole, implicit = plain(case).model.split, partition_of(case)
+    stepped = case.model.split
+    if any(map(stepped.is_viscous, range(len(stepped.u)))):
+        yield "marking each term that holds `diff` as `implicit`"
+    if any(g.uses(*whole.system.names) and not g.uses(D_DX.data) for g in whole.g):
+        yield "listing an unknown with a stiff source under `relaxing`"
+    if whole.v and case.formulation in ("explicit", "classical"):
+        yield "`formulation: implicit`"
+    elif whole.v and not implicit and whole.system.velocity is None:
+        yield "`formulation: coupled`"
+    if scheme.name != "BDF2":
+        yield "`scheme: BDF2`"
+    yield "fewer points or a shorter time"
 
 
 def longest_stable(case: Case, scheme: Scheme, analysis: Analysis) -> float:

@@ -17,15 +17,19 @@ from imexcore.codegen import fourier
 from imexcore.codegen.loops import Place, cell, shift
 from imexcore.equations.derivatives import first_order, second_order, with_viscous_sources
 from imexcore.equations.partition import VANISHING, Partition
+from imexcore.equations.speeds import radius
 from imexcore.equations.system import Equation
+from imexcore.equations.waves import damped_groups, moving, wave_matrices
 from imexcore.solver.assembly.method import Method
+from imexcore.solver.parts.space.dissipation import within_reach
 from imexcore.solver.parts.space.reconstruction import edges
 from imexcore.solver.parts.space.stencils import across
 from imexcore.symbolic.calculus import derivative
-from imexcore.symbolic.evaluation import evaluate
-from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol, unmarked, walk
+from imexcore.symbolic.evaluation import evaluate, value
+from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, substitute, symbol, unmarked, walk
 
 STATES = 4  # the most that are analysed
+STEP = symbol("<step>")
 _DIRECTIONS = (1, 0), (0, 1), (1, 1), (1, -1)  # of the modes on a plane
 
 
@@ -60,6 +64,15 @@ def _coefficients(equation: Equation, unknowns: Sequence[Expr], axis: int) -> li
     ]
 
 
+def _damped_speed(partition: Partition, axis: int, unknown: Expr) -> Expr:
+    """That of the implicit waves in which this unknown takes part."""
+    system = partition.whole.axes[axis]
+    for group in damped_groups(partition, axis):
+        if any(moving(system)[k].unknown is unknown for k in group):
+            return largest(*map(radius, wave_matrices(system, group, STEP)))
+    return ZERO
+
+
 @lru_cache(maxsize=64)
 def _roots(partition: Partition) -> tuple[Expr, ...]:
     explicit = partition.explicit.conserved
@@ -69,6 +82,7 @@ def _roots(partition: Partition) -> tuple[Expr, ...]:
         own = implicit.get(e.unknown, Equation(e.unknown, False, ZERO, ZERO)).with_terms(unmarked)
         found += [*_coefficients(e, unknowns, axis), *_coefficients(own, unknowns, axis)]
         found += [own.inertia, ONE * float(e.fluxes[axis] is not ZERO)]
+        found.append(_damped_speed(partition, axis, e.unknown))
     slopes = {q: ZERO for q in walk(found) if q.op == "diff"}
     return tuple(substitute(q, slopes) for q in found)
 
@@ -86,7 +100,7 @@ class WholeSystem:
         n, self.ratios = len(partition.explicit.conserved), ratios
         table = np.array([np.ravel(q + 0 * at["x"]) for q in evaluate(_roots(partition), at)]).T
         table = np.unique(table[np.isfinite(table).all(axis=1)], axis=0)
-        table = table.reshape(-1, len(ratios), n, 8 * n + 2)
+        table = table.reshape(-1, len(ratios), n, 8 * n + 3)
         speed = np.abs(np.linalg.eigvals(table[..., n : 2 * n])).max(axis=-1)
         order = np.argsort(speed @ ratios, kind="stable")
         chosen = order[
@@ -106,12 +120,24 @@ class WholeSystem:
             ]
         )
         self.inertia = (
-            np.maximum(table[0, ..., -2], VANISHING)[:, None, :, None] * np.eye(n) * ~self.bound
+            np.maximum(table[0, ..., -3], VANISHING)[:, None, :, None] * np.eye(n) * ~self.bound
         )
-        damped = dissipation * speed[..., None] * table[..., -1]
-        self.damping, self.method = damped[:, :, None, :, None] * np.eye(n), method
+        #: The speeds at which the explicit and the implicit waves are damped, on (axis, state,
+        #: unknown).
+        self.damped = speed[..., None] * table[..., -2], table[..., -1]
+        self.dissipation, self.method = dissipation, method
 
-    def _symbols(self, xi: np.ndarray, dx: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _damping(self, axis: int, cell_speed: float) -> np.ndarray:
+        """`cell_speed` is that of a wave which crosses one cell in a step."""
+        explicit, implicit = (q[axis] for q in self.damped)
+        capped = within_reach(symbol("courant"), self.method.damping_courant)
+        implicit = cell_speed * value(capped, {"courant": implicit / cell_speed})
+        speed = self.dissipation * np.maximum(explicit, implicit)
+        return speed[:, None, :, None] * np.eye(len(self.bound))
+
+    def _symbols(
+        self, xi: np.ndarray, h: float, dx: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """e times the explicit rate, the implicit terms, and the dissipation.
 
         Each is on (state, mode, equation, unknown).
@@ -139,12 +165,12 @@ class WholeSystem:
             implicit = implicit + sum(
                 w * self.implicit[axis, :, None, k] for k, w in enumerate(factors)
             )
-            dissipation = dissipation + self.damping[axis] * damping * ratio / dx
+            dissipation = dissipation + self._damping(axis, dx / ratio / h) * damping * ratio / dx
         return self.inertia @ explicit, implicit, self.inertia @ dissipation
 
     def stable(self, stages: np.ndarray, xi: np.ndarray, h: float, dx: float, slack: float) -> bool:
         """Whether no mode grows by more than 1 + slack in a step, beyond what the equations ask."""
-        explicit, implicit, damping = self._symbols(xi, dx)
+        explicit, implicit, damping = self._symbols(xi, h, dx)
         e, n, bound = self.inertia, len(self.bound), self.bound[:, None]
         with np.errstate(all="ignore"):
             try:
@@ -169,8 +195,8 @@ class WholeSystem:
                 step = np.concatenate(
                     np.broadcast_arrays(history[0], *history[len(stages) : -1]), axis=-2
                 )
-                radius = np.abs(np.linalg.eigvals(step)).max(axis=-1)
-                if (radius <= 1 + max(slack, 1e-6)).all():
+                gain = np.abs(np.linalg.eigvals(step)).max(axis=-1)
+                if (gain <= 1 + max(slack, 1e-6)).all():
                     return True
                 half = 0.5 * h * (explicit + implicit)
                 exact = np.linalg.solve(e - half, (e + half) * ~bound)
@@ -178,5 +204,5 @@ class WholeSystem:
             except np.linalg.LinAlgError:
                 return True
         return bool(
-            ((radius <= max(slack, 1e-6) + np.maximum(growth, 1) ** 2) | (growth > 1.05)).all()
+            ((gain <= max(slack, 1e-6) + np.maximum(growth, 1) ** 2) | (growth > 1.05)).all()
         )

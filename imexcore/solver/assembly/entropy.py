@@ -6,7 +6,7 @@ the speeds between them, so it is damped at the largest speed that was sampled.
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import partial
 
 from imexcore.codegen.loops import past
@@ -21,22 +21,26 @@ from imexcore.symbolic.expr import ZERO, Expr, largest, rarely, where
 def fallback(parts: Discretization, upwinded: Collection[int]) -> Expr:
     """The speed at each face that falls back, and 0 at the others.
 
-    It looks at each entry of the Jacobians that is a nonlinear function of one unknown. The scalar
-    laws that are `upwinded` have Godunov's flux instead.
+    The scalar laws that are `upwinded` have Godunov's flux instead.
     """
-    split, found = parts.split, ZERO
     entries = [q for i, row in enumerate(parts.drift_matrix) if i not in upwinded for q in row]
     if parts.method.dissipation.acoustic:
-        entries += [q for row in speeds.jacobian(split.p, split.u) for q in row]
-    for u in () if parts.method.is_spectral else split.u:
+        entries += [q for row in speeds.jacobian(parts.split.p, parts.split.u) for q in row]
+    return speed_at_inflections(parts, entries, speeds.radius(parts.drift_matrix))
+
+
+def speed_at_inflections(parts: Discretization, entries: Sequence[Expr], speed: Expr) -> Expr:
+    """It looks at each of these entries of a Jacobian that is nonlinear in one unknown."""
+    unknowns, found = parts.split.u, ZERO
+    for u in () if parts.method.is_spectral else unknowns:
 
         def at(q: Expr, state: Expr, u: Expr = u) -> Expr:
             return parts.memory.lower(q, 1, {u: state})
 
-        others = [other.data for other in split.u if other is not u]
+        others = [other.data for other in unknowns if other is not u]
         if curved := [q for q in entries if is_curved(q, u) and not (q.uses(*others) or q.wide)]:
             field, sampled = parts.fields.of[u], [partial(at, q) for q in curved]
             steep, turns, states = inflected(sampled, past(field.node, 1), 2 * field.scale, POINTS)
-            fastest = largest(*(at(speeds.radius(parts.drift_matrix), q) for q in states))
+            fastest = largest(*(at(speed, q) for q in states))
             found = largest(found, rarely(steep, where(turns, fastest + TINY, 0), 0))
     return found

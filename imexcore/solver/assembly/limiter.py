@@ -44,7 +44,7 @@ LIMITING, DUE, ROUND, UNFIT, BROKEN, LINEAR_SAVES = map(
 GENTLE_ROUNDS = 3  # after which a cell that is still unfit takes the first-order fluxes whole
 #: On the speed of the first-order flux. Near a vacuum all waves move with the flow, and without
 #: this the flux against the flow would cancel to rounding errors.
-SPEED_MARGIN = 1.01
+SPEED_MARGIN = 1 + 1e-6
 FILM = 1e-8  # the share of its largest value under which a divisor counts as beside a vacuum
 FINE, UNFIT_CELL, EXHAUSTED = 0.0, 1.0, 2.0  # what a cell may be
 Stores = dict[Expr, Expr]

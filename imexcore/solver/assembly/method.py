@@ -34,6 +34,7 @@ class Method:
     upwinding: Upwinding | None = None
     #: From when the waves of an implicit flux are damped: `the start`, `a front`, or never.
     damping: str = ""
+    damping_courant: float = 0.0  # the largest Courant number of that dissipation
     fixed_weno_scale: bool = False
     #: `always`, `never`, or `watched`: μ stays explicit, and the step reports its share.
     linearize: str = "never"
@@ -59,7 +60,10 @@ class Method:
     def linear(self) -> Method:
         """What the stability analysis sees of it: its parts as they act on smooth data."""
         parts = self.reconstruction.linearized, self.dissipation, self.splitting
-        return Method(*parts, self.weno_diffusion, cross_dissipation=self.cross_dissipation)
+        found = Method(*parts, self.weno_diffusion, cross_dissipation=self.cross_dissipation)
+        if self.damping != "the start":
+            return found
+        return replace(found, damping=self.damping, damping_courant=self.damping_courant)
 
     @property
     def reach(self) -> int:

@@ -26,6 +26,7 @@ from imexcore.solver.parts.time.algebra import History
 from imexcore.symbolic.expr import ZERO, Expr, apply, largest, total, where
 from imexcore.symbolic.text import text
 
+CENTRAL_FACES = 6  # beside an outflow end; the sawtooth that it reflects has died out by then
 HALF_DISSIPATION = 0.5 * scalar(state.DISSIPATION)
 Stores = dict[Expr, Expr]
 
@@ -90,7 +91,7 @@ class Prediction:
             )
             flux = fluxes[i] + self.memory.combine(state.B, parts.face_fluxes[i])
             flux -= HALF_DISSIPATION * on_u * jump
-            flux -= HALF_DISSIPATION * self.damping.flux(self.split.u[i])
+            flux -= HALF_DISSIPATION * self.damping.flux(i)
             self.faces[row] = flux + self._past_diffusion(i) - crossed[i]
             self._end_fluxes(i, row)
         for j, row in parts.dampings.items():
@@ -208,6 +209,14 @@ class Prediction:
         for side in self.parts.sides:
             if side.blocks(self.split.system.conserved[i]):
                 self.end_faces[side.index][side.face(flux)] = ZERO
+            elif (
+                side.end.kind == "outflow"
+                and (central := self.damping.beside_outflow(i)) is not None
+            ):
+                self.end_faces[side.index] |= {
+                    side.inner(side.face(flux), k): side.inner(side.face(central), k)
+                    for k in range(CENTRAL_FACES)
+                }
         for end in self.ends:
             if (value := dict(end.side.end.fluxes).get(self.split.u[i])) is not None:
                 self.end_faces[end.side.index] |= end.side.passing(flux, end.explicit_sum(value))

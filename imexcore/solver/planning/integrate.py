@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -12,15 +11,18 @@ from imexcore.case.case import AUTO, Case
 from imexcore.case.initial import initial_data
 from imexcore.case.schemes import Spectral
 from imexcore.case.solution import Solution
-from imexcore.case.stiffness import CONTRAST, may_have_contrast
+from imexcore.case.stepped import partition_of
+from imexcore.case.stiffness import CONTRAST, has_jumps, may_have_contrast
+from imexcore.equations.waves import can_steepen
 from imexcore.exceptions import InputError, RunError
 from imexcore.memo import remembered
 from imexcore.solver.analysis import timestep
+from imexcore.solver.core import state
 from imexcore.solver.core.settings import AUTOMATIC, VERDICT
-from imexcore.solver.parts.time.stages import is_undamped
 from imexcore.solver.planning.choices import Choice, Lessons
 from imexcore.solver.planning.outcome import solution_of
 from imexcore.solver.planning.plan import Plan, make_plan
+from imexcore.solver.planning.remedies import remedy, stable_step
 from imexcore.solver.runtime import error_estimates
 from imexcore.solver.runtime.adaptive import Adaptive
 from imexcore.solver.runtime.checkpoints import Checkpoints
@@ -30,12 +32,18 @@ from imexcore.solver.runtime.passes import (
     Host,
     Outgrown,
     Setback,
+    Steepened,
     Stiffened,
     Uncoupled,
     make_pass,
 )
 from imexcore.solver.runtime.scheduled import Scheduled
 from imexcore.solver.runtime.stepper import Stepper
+
+_SENSITIVE = (
+    "The solution may be chaotic, or the equations ill-posed; try a shorter run, or `scheme: auto` "
+    "with a `tolerance`"
+)
 
 
 def _ignore(_: object) -> None:
@@ -104,6 +112,11 @@ def _taught_by(coarsest: Case) -> Lessons:
     return replace(run.plan.lessons, shortened=False)
 
 
+def _with_a_front(lessons: Lessons) -> Lessons:
+    choice = Choice("always", "a front formed in waves that are implicit")
+    return replace(lessons, choices={**lessons.choices, "fronts": choice})
+
+
 class _Run:
     def __init__(self, plan: Plan, host: Host, tell: Callable[[str], None]) -> None:
         self.plan, self.first, self.host, self.tell = plan, plan, host, tell
@@ -142,6 +155,8 @@ class _Run:
         lessons = self.plan.lessons
         if isinstance(setback, Outgrown):
             return replace(lessons, states=setback.states, shortened=True)
+        if isinstance(setback, Steepened):
+            return _with_a_front(lessons)
         if isinstance(setback, Stiffened):
             choice = Choice("always", "the source became stiff during the run")
             return replace(lessons, choices={**lessons.choices, "linearize": choice})
@@ -152,7 +167,9 @@ class _Run:
             return Lessons({"formulation": choice})
         if self.retries > 0:
             return replace(lessons, states=None, halvings=lessons.halvings + 1, shortened=True)
-        raise RunError(f"{self.case}: {setback}. {self.remedy(setback)}.") from None
+        raise RunError(
+            f"{self.case}: {setback}. {remedy(self.plan, setback, self.unstable)}."
+        ) from None
 
     def with_tolerance(self) -> Solution:
         plan = self.plan
@@ -200,10 +217,10 @@ class _Run:
             plan.setup.case, plan.setup.scheme, plan.analysis, steps
         )
         if self.unstable:
-            self.warn(f"dt = {dt:.3g} is linearly unstable; {self.advice()}")
+            self.warn(f"dt = {dt:.3g} is linearly unstable; {stable_step(plan)}")
         elif dt > 4 * timestep.source_step(plan.analysis):
             cause = "the moments in a source, or for its oscillation"
-            self.warn(f"dt = {dt:.3g} is too long for {cause}; {self.advice()}")
+            self.warn(f"dt = {dt:.3g} is too long for {cause}; {stable_step(plan)}")
         return self.verified(self.take(steps), steps)
 
     def verified(self, stepper: Stepper, steps: int) -> Solution:
@@ -219,7 +236,8 @@ class _Run:
             except (Breakdown, InputError) as error:
                 self.steps_held = False
                 if self.retries > 0:
-                    raise Breakdown("the run lost its accuracy", case.final_time, dt) from None
+                    cause = "the run lost its accuracy"
+                    raise Breakdown(cause, case.final_time, dt, _SENSITIVE) from None
                 self.warn(f"the run may have lost its accuracy, and with half the step {error}")
                 break
             errors = error_estimates.measured_errors(stepper, finer, self.plan.setup.scheme.order)
@@ -232,40 +250,34 @@ class _Run:
                 self.plan = replace(self.plan, lessons=lessons, steps=steps)
                 continue
             if not errors.max() < VERDICT.hopeless:
-                raise Breakdown(f"{fault},", case.final_time, dt)
+                raise Breakdown(f"{fault},", case.final_time, dt, _SENSITIVE)
             self.warn(fault)
             return self.finish(stepper, errors)
         return self.finish(stepper, None)
 
     def finish(self, stepper: Stepper, errors: np.ndarray | None) -> Solution:
+        self.check_damping(stepper)
         solution = solution_of(self.plan, stepper, errors, self.warn)
         choice = self.first.fingerprint if self.steps_held else ""
         return replace(solution, warnings=tuple(self.warnings), first_choice=choice)
 
-    def advice(self) -> str:
-        setup = self.plan.setup
-        automatic = replace(setup.case, dt=AUTO, ladder=())
-        dt = self.case.duration / timestep.choose_steps(automatic, setup.scheme, self.plan.analysis)
-        unit = 10.0 ** (math.floor(math.log10(dt)) - 2)
-        return (
-            f"dt = {math.floor(dt / unit) * unit:.3g} is stable, and `dt: auto` finds such a step"
+    def check_damping(self, stepper: Stepper) -> None:
+        """A shock in implicit waves needs a step that is short enough to damp it."""
+        plan, partition = self.plan, partition_of(self.plan.setup.case)
+        if not (plan.setup.method.damping and partition and can_steepen(partition)):
+            return
+        if not (stepper.scalars[state.FRONTS] or has_jumps(self.case)):
+            return
+        late = plan.setup.method.damping == "a front"
+        speed = (
+            make_plan(self.case, _with_a_front(plan.lessons)) if late else plan
+        ).analysis.followed
+        dt = self.case.duration / (plan.steps or int(stepper.record["steps"]))
+        if dt * speed <= 2 * self.case.dx:
+            return
+        if late and self.case.dt.uses("auto") and not (self.case.strict or self.case.fronts):
+            raise Steepened
+        self.warn(
+            f"dt = {dt:.3g} is too long to damp a front in the implicit waves, so a shock may "
+            f"be wrong; take dt ≤ {self.case.dx / speed:.3g}, or `dt: auto` with `fronts: always`"
         )
-
-    def remedy(self, setback: Setback) -> str:
-        case = self.case
-        check = "check that the equations stay hyperbolic, and relax, over the solution's range"
-        if isinstance(setback, Uncoupled):
-            return "A strict run does not switch its method; give `formulation: coupled`"
-        if case.strict and case.dt.uses("auto"):
-            return "A strict run is not retried; leave out `strict`, or give a shorter `dt`"
-        if case.tolerance is not None and is_undamped(self.plan.setup.scheme):
-            return f"Try `scheme: auto`, which damps a stiff unknown, and {check}"
-        if case.tolerance is not None:
-            return f"Try a smaller tolerance, and {check}"
-        if self.automatic:
-            other_start = "" if case.start == "graded" else ", or try `start: graded`"
-            least = f"1/{2**AUTOMATIC.retries} of the first"
-            return f"Steps down to {least} did not help: {check}{other_start}"
-        if self.unstable:
-            return f"The step is linearly unstable: {self.advice()}"
-        return "Try `dt: auto`, a `tolerance`, a smaller dt, or a scheme of lower order"

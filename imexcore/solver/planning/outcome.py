@@ -21,6 +21,8 @@ from imexcore.solver.planning.plan import Plan, record
 from imexcore.solver.runtime import error_estimates
 from imexcore.solver.runtime.stepper import Stepper
 
+GROWN = 100.0  # times the largest initial value
+SAWTOOTH = 0.3  # the share of a result that lies on the scale of the grid; it is 1 for a pure one
 _REPLACED = {"front_reconstruction": "reconstruction", "front_flux": "numerical_flux"}
 
 
@@ -46,6 +48,7 @@ def solution_of(
     faults = (
         _reaction(plan, stepper),
         _smeared(plan, stepper),
+        _grown_on_the_grid(plan, stepper),
         _unresolved(plan, stepper),
         undetermined_end(case, at_the_end),
     )
@@ -89,6 +92,23 @@ def as_it_ran(plan: Plan, stepper: Stepper, finished: bool = True) -> dict[str, 
             at_fronts = choices.pop(key)
             choices[replaced] = at_fronts if fronts == "always" else choices[replaced]
     return choices
+
+
+def _grown_on_the_grid(plan: Plan, stepper: Stepper) -> str | None:
+    """The last net: an instability that no other check has seen ends large, and as a sawtooth."""
+    grid, results = plan.asked.grid, stepper.results
+    data = max(np.abs(q[0]).max() for q in results.values())
+    for name, q in results.items():
+        if not (np.abs(q[-1]).max() > GROWN * data > 0 and q[0].any()):
+            continue
+        lines = (grid.lines(q[-1], axis) for axis in range(len(grid.shape)))
+        bends = max(np.abs(np.diff(own, 2, axis=0)).sum() for own in lines)
+        if bends > SAWTOOTH * 4 * np.abs(q[-1]).sum():
+            return (
+                f"{name} has grown to {np.abs(q[-1]).max() / data:.2g} times the data, and varies "
+                "from point to point, so it may be wrong; compare it with a run on another grid"
+            )
+    return None
 
 
 def _unresolved(plan: Plan, stepper: Stepper) -> str | None:

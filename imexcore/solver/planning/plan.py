@@ -8,16 +8,21 @@ from typing import Any
 
 from imexcore.case.case import Case
 from imexcore.case.catalogue import scheme_key
+from imexcore.case.initial import initial_data
 from imexcore.case.ladders import SHORTENED
 from imexcore.case.schemes import RungeKutta, Scheme, Spectral
-from imexcore.case.stepped import stepped, stepped_data
-from imexcore.case.stiffness import choose_splitting, limit_warnings
+from imexcore.case.stepped import partition_of, plain, stepped, stepped_data
+from imexcore.case.stiffness import choose_splitting, has_jumps, limit_warnings
+from imexcore.equations.admissible import DRY, divisors
+from imexcore.equations.partition import has_marks
+from imexcore.equations.waves import damped
 from imexcore.files import digest
 from imexcore.memo import kept_on
 from imexcore.solver.analysis import timestep
 from imexcore.solver.analysis.stability import Analysis
 from imexcore.solver.analysis.states import initial_states
 from imexcore.solver.assembly.method import Method
+from imexcore.solver.core.settings import LIMITER
 from imexcore.solver.parts.space.dissipation import DISSIPATIONS
 from imexcore.solver.parts.space.reconstruction import reconstruction
 from imexcore.solver.parts.time.splitting import ADDITIVE, SPLITTINGS
@@ -27,6 +32,7 @@ from imexcore.solver.planning.space import choose_damping, choose_space
 from imexcore.solver.runtime.passes import Setup
 from imexcore.solver.runtime.scheduled import Schedule
 
+_NO_LIMITER = "an implicit flux has no limiter, which a front beside a vacuum needs"
 _OWN_START = "the controller begins with short steps by itself"
 
 
@@ -83,6 +89,8 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
     scheme = case.scheme
     assert not isinstance(scheme, Spectral)
     choices, additive, setup = _choose_parts(case, scheme, lessons)
+    if _needs_the_limiter(setup, lessons):
+        choices, additive, setup = _choose_parts(case, scheme, lessons, unmarked=True)
     steps = 0 if case.tolerance is not None else _steps(setup, lessons)
     linearize = relaxation.choose_linearization(setup, steps, choices, lessons)
     degenerate = relaxation.has_cold_front(setup.case, setup.shared)
@@ -91,13 +99,18 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
     return Plan(case, lessons, choices, warnings, additive, replace(setup, method=method), steps)
 
 
-def _choose_parts(asked: Case, scheme: Scheme, lessons: Lessons) -> tuple[Choices, str, Setup]:
+def _choose_parts(
+    asked: Case, scheme: Scheme, lessons: Lessons, unmarked: bool = False
+) -> tuple[Choices, str, Setup]:
     choices, waves = Choices(asked.strict), isinstance(scheme, RungeKutta)
     name = scheme_key(scheme)
     reason = "it is A-stable, which the implicit waves need" if waves else DEFAULT
     choices.take("scheme", asked.gives("scheme") and name, name, reason)
     additive = _choose_formulation(asked, choices, lessons)
-    case = stepped(asked, additive)
+    case = stepped(asked, additive, unmarked)
+    if unmarked:
+        choices.overrule("flux", "implicit(…)", _NO_LIMITER, "explicit(…)")
+        choices["marks"] = Choice("explicit", _NO_LIMITER)
     # All grids of a ladder must reach the same decisions, so they all look at the coarsest.
     initial, coarsest = stepped_data(case), min(case.ladder, default=(case.points, 1))[0]
     shared = initial if coarsest == case.points else stepped_data(case, coarsest)
@@ -109,7 +122,7 @@ def _choose_parts(asked: Case, scheme: Scheme, lessons: Lessons) -> tuple[Choice
         ADDITIVE if additive else SPLITTINGS[case.formulation],
         case.diffusion == "weno",
         upwinding,
-        choose_damping(case, choices),
+        *choose_damping(case, scheme, choices),
         fixed_weno_scale=case.weno_scale is not None,
         positive=tuple(case.model.meanings[name] for name in case.positive),
         cross_dissipation=DISSIPATIONS[along_y[0]] if along_y else None,
@@ -123,6 +136,19 @@ def _choose_parts(asked: Case, scheme: Scheme, lessons: Lessons) -> tuple[Choice
     if case.dissipation != 1:
         choices["dissipation"] = Choice(case.dissipation)
     return choices, additive, Setup(case, scheme, method, initial, shared)
+
+
+def _needs_the_limiter(setup: Setup, lessons: Lessons) -> bool:
+    """Whether marked waves that are not stiff move a divisor which jumps to nearly nothing."""
+    asked, partition = plain(setup.case), partition_of(setup.case)
+    if not (partition and setup.method.damping and has_marks(asked.model.marked)):
+        return False
+    dividing = {q for axis in range(len(asked.problem.axes)) for q in damped(partition, axis)}
+    dividing.intersection_update(divisors(asked.model.system.formulas))
+    at = initial_data(asked, len(setup.shared.x)).at
+    thin = any(abs(at[q.data]).min() < LIMITER.near * abs(at[q.data]).max() for q in dividing)
+    rough = thin and (has_jumps(asked) or any(at[q.data].min() <= DRY for q in dividing))
+    return rough and _analysis(setup, lessons).followed > 0
 
 
 def _choose_formulation(case: Case, choices: Choices, lessons: Lessons) -> str:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from imexcore.case.case import Case
+from imexcore.case.schemes import Scheme
 from imexcore.case.spatial import FIFTH_ORDER_WENO, as_key, order_of
 from imexcore.case.stepped import partition_of, plain
 from imexcore.case.stiffness import has_jumps
@@ -20,10 +21,12 @@ from imexcore.solver.assembly.method import Upwinding
 from imexcore.solver.parts.fluxes import numerical_flux
 from imexcore.solver.parts.space.face_flux import FaceFlux
 from imexcore.solver.parts.space.reconstruction import reconstruction
+from imexcore.solver.parts.time.stages import real_interval
 from imexcore.solver.planning.choices import Choice, Choices, Lessons
 from imexcore.symbolic.expr import ONE, ZERO
 
 _NO_WAVES = "no conserved unknown has an explicit flux with waves of its own"
+DAMPING_SHARE = 0.4  # of a scheme's stable real interval, that the implicit waves' damping may use
 AT_FRONTS = "it is the default at fronts"
 
 
@@ -50,20 +53,24 @@ def flow_of(system: System, moved: frozenset[str]) -> Flow:
     return Flow(*map(any, zip(*found, strict=True)))
 
 
-def choose_damping(case: Case, choices: Choices) -> str:
-    """From when the waves of an implicit flux are damped. It follows the choice of `fronts`.
+def choose_damping(case: Case, scheme: Scheme, choices: Choices) -> tuple[str, float]:
+    """From when the waves of an implicit flux are damped, and up to which Courant number.
 
-    An end that is neither periodic nor a wall can turn a wave into a sawtooth, so some need it from
-    the start. Between given values, a wave that relaxes does without.
+    It follows the choice of `fronts`. An end that is neither periodic nor a wall can turn a wave
+    into a sawtooth, so some need it from the start. Between given values, a wave that relaxes does
+    without.
     """
     partition, system = partition_of(case), plain(case).model.system
     if not (partition and _has_implicit_waves(partition)) or case.reconstruction == "fourier":
-        return ""
-    kinds = {end.kind for end in system.all_ends}
+        return "", 0.0
+    courant = round(DAMPING_SHARE * min(real_interval(scheme), 2) / len(system.axes), 2)
+    kinds, fronts = {end.kind for end in system.all_ends}, choices["fronts"].value
     lasting = undamped(system).issuperset(damped(partition, 0))
-    if "outflow" in kinds or ("open" in kinds and lasting):
-        return "the start"
-    return {"always": "the start", "auto": "a front"}.get(choices["fronts"].value, "")
+    if "outflow" in kinds or ("open" in kinds and lasting) or fronts == "always":
+        return "the start", courant
+    if has_jumps(plain(case)):
+        return "the start", courant
+    return ("a front", courant) if fronts == "auto" else ("", 0.0)
 
 
 @lru_cache(maxsize=256)

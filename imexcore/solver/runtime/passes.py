@@ -11,26 +11,48 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from imexcore.case.case import Case
+from imexcore.case.catalogue import BDF
 from imexcore.case.initial import Initial
 from imexcore.case.schemes import Multistep, Scheme
-from imexcore.case.stepped import partition_of
+from imexcore.case.stepped import partition_of, plain
 from imexcore.case.stiffness import CONTRAST, has_contrast
+from imexcore.equations.system import multipliers_of
 from imexcore.solver.analysis.states import States
 from imexcore.solver.assembly.method import Method
 from imexcore.solver.assembly.program import compile_step
 from imexcore.solver.core import state as k
 from imexcore.solver.parts.time.splitting import Splitting
+from imexcore.solver.parts.time.stages import stages_of
 from imexcore.solver.runtime.checkpoints import Checkpoints
 from imexcore.solver.runtime.stepper import Stepper
 
 VALUES_A_CALL = 20_000_000  # times steps; about 0.1 s, after which Ctrl-C and progress are served
 OUTSIDE_WORK = 100  # what an implicit operator costs at each point, counted in values
 LEAST_KRYLOV_STEPS = 16  # in a call, since each call makes its preconditioner anew
+SINGULAR = (
+    "If the true solution becomes singular, end the run earlier; otherwise check the sign of each "
+    "source and each diffusion"
+)
+#: For each status, what has happened and what to do about it.
 _CAUSES = {
-    k.NEWTON_FAILED: "Newton's method did not converge",
-    k.OUT_OF_DOMAIN: "the base of a square root or a fractional power turned negative",
-    k.INADMISSIBLE: "a wave speed turned complex, or something that is `positive` turned negative",
-    k.STALLED: "the step shrank to nothing, so the solution is singular or has blown up",
+    k.NEWTON_FAILED: (
+        "Newton's method did not converge",
+        "Check that each implicit term is smooth in the unknowns, and that nothing in it divides "
+        "by zero; a term that is not stiff can be marked `explicit`",
+    ),
+    k.OUT_OF_DOMAIN: (
+        "the base of a square root or a fractional power turned negative",
+        "If it cannot truly be negative, list it under `positive`; otherwise type max(…, 0) for it",
+    ),
+    k.INADMISSIBLE: (
+        "a wave speed turned complex, or something that is `positive` turned negative",
+        "Check that the equations stay hyperbolic over the solution's range, and that no source or "
+        "end takes away more than there is",
+    ),
+    k.STALLED: (
+        "the step shrank to nothing, so the solution is singular or has blown up",
+        SINGULAR,
+    ),
 }
 
 
@@ -41,8 +63,9 @@ class Setback(Exception):
 class Breakdown(Setback):
     """The pass could not go on: why, when, and with which step."""
 
-    def __init__(self, cause: str, t: float, dt: float) -> None:
+    def __init__(self, cause: str, t: float, dt: float, advice: str = SINGULAR) -> None:
         super().__init__(f"{cause} at t = {t:.4g}, with dt = {dt:.3g}")
+        self.t, self.dt, self.advice = t, dt, advice
 
 
 class Stiffened(Setback):
@@ -51,6 +74,10 @@ class Stiffened(Setback):
 
 class Uncoupled(Setback):
     """A relaxation rate has come to vary so much that it can no longer be frozen for a step."""
+
+
+class Steepened(Setback):
+    """A front has formed in implicit waves, which the step was too long to damp."""
 
 
 class Outgrown(Setback):
@@ -85,6 +112,24 @@ class Setup:
 
     def stepper(self, stages: np.ndarray, slots: int) -> Stepper:
         """A stepper for these stages, which holds the initial data."""
+        return self._holding(self.initial.at | self._first_multipliers(), stages, slots)
+
+    def _first_multipliers(self) -> dict[str, np.ndarray]:
+        """No equation gives a multiplier at the first time, so it is found from three short steps.
+
+        The first of them only makes the data obey the constraint.
+        """
+        case, euler = self.case, stages_of(BDF[0])
+        if not (names := [e.name for e in multipliers_of(plain(case).model.system)]):
+            return {}
+        probe = self._holding(self.initial.at, euler, 6)
+        probe.record["tick_length"] = dt = 0.01 * case.duration / case.points
+        probe.record["low"], probe.record["high"] = -np.inf, np.inf
+        status = probe.advance(np.array([(0, 1, 1, 3, 6, 0, 0, 0, 0)], k.PHASE), euler, 3)
+        stop_if_needed(status, probe, dt)
+        return {name: 3 * probe.level(1)[name] - 2 * probe.level()[name] for name in names}
+
+    def _holding(self, values: Mapping[str, Any], stages: np.ndarray, slots: int) -> Stepper:
         case, partition = self.case, partition_of(self.case)
         method = replace(
             self.method, **_needs(self.scheme, self.method.splitting, stages.tobytes())
@@ -92,7 +137,7 @@ class Setup:
         stepper = Stepper(
             case, self.initial, compile_step(case.model.system, method, partition), slots
         )
-        stepper.put(self.initial.at, stages, ticks=0)
+        stepper.put(values, stages, ticks=0)
         return stepper
 
     @property
@@ -166,4 +211,5 @@ def stop_if_needed(status: int, stepper: Stepper, dt: float) -> None:
     if status == k.TOO_STIFF:
         raise Stiffened
     if status in _CAUSES:
-        raise Breakdown(_CAUSES[status], stepper.time, dt)
+        cause, advice = _CAUSES[status]
+        raise Breakdown(cause, stepper.time, dt, advice)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from imexcore.codegen.loops import Loop, past, scalar
 from imexcore.equations.partition import VANISHING, Partition
-from imexcore.equations.system import Equation
+from imexcore.equations.system import Equation, multipliers_of
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.core import state
 from imexcore.solver.core.memory import DIAGONAL, DURATION, GIVEN, H, flushed
@@ -32,6 +32,7 @@ class Stage:
             e.unknown: memory.row(f"implicit rate of {e.name}", e.unknown.wide, history=True)
             for e in (moving if parts.method.past_rates else ())
         }
+        self.multipliers = [e.unknown for e in multipliers_of(partition.whole)]
         #: The row of each factor that is marked `explicit`, and what fills those rows.
         self.extrapolated: Stores = {}
         self._ahead: Stores = {}
@@ -87,7 +88,8 @@ class Stage:
         for e in self.partition.implicit:
             if e.inertia is ZERO:
                 row = memory.unknowns[e.unknown]
-                stores[row] = past(row, 1)
+                kept = GIVEN if e.unknown in self.multipliers else ZERO
+                stores[row] = where(kept, row, past(row, 1))
         return Loop(stores)
 
     def finish(self, evaluated: Stores) -> Loop:

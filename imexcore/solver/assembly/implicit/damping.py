@@ -1,8 +1,9 @@
 """Dissipation for the waves whose flux is implicit, and so central.
 
 Without it, a front would leave a sawtooth, a fan could stay a jump, and an end would reflect what
-leaves. It is Rusanov's, as for an explicit flux, at the speed of the whole system. It is itself
-explicit, so its Courant number is capped, as that of the sound in a relaxation system is.
+leaves. It is Rusanov's at the speed of the whole system, with the entropy fallback of an explicit
+flux. It is itself explicit, so its Courant number is capped. An automatic step keeps under that cap
+unless the waves are stiff.
 """
 
 from __future__ import annotations
@@ -11,16 +12,14 @@ from collections.abc import Callable
 
 from imexcore.codegen.loops import FACES, Loop, only_when, shift
 from imexcore.equations import speeds
-from imexcore.equations.characteristics import block, moving_groups
-from imexcore.equations.waves import moving, wave_matrix
+from imexcore.equations.waves import damped_groups, moving, wave_matrices
 from imexcore.solver.assembly.discretization import Discretization
+from imexcore.solver.assembly.entropy import speed_at_inflections
 from imexcore.solver.assembly.fields import Field
 from imexcore.solver.core import state
-from imexcore.solver.core.memory import DIAGONAL, DX, FRONTS, TINY, H
-from imexcore.solver.core.settings import DISSIPATION
-from imexcore.solver.parts.space.dissipation import faster
-from imexcore.symbolic.calculus import derivative
-from imexcore.symbolic.expr import ONE, ZERO, Expr, smallest
+from imexcore.solver.core.memory import DX, FRONTS, H
+from imexcore.solver.parts.space.dissipation import faster, within_reach
+from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, total, where
 
 #: Gives the loops that reconstruct a field, and its jump at the faces.
 Reconstructing = Callable[[Field], tuple[list[Loop], Expr]]
@@ -28,52 +27,74 @@ Reconstructing = Callable[[Field], tuple[list[Loop], Expr]]
 
 class Damping:
     def __init__(self, parts: Discretization) -> None:
-        self.parts, self.memory, since = parts, parts.memory, parts.method.damping
-        whole = parts.whole_split.system
-        self.unknowns, self.matrix = wave_matrix(whole)
-        self.equations = moving(whole)
-        self.active = ONE if since == "the start" else FRONTS
+        self.parts, self.memory, whole = parts, parts.memory, parts.whole_split.system
+        self.active = ONE if parts.method.damping == "the start" else FRONTS
         #: The jump at the faces, of each unknown that is damped.
         self.jumps = {
             q: self.memory.row(f"damped jump of {q.data}", history=True) for q in parts.damped
         }
-        self.groups = [
-            group for group in moving_groups(self.matrix) if self.unknowns[group[0]] in self.jumps
-        ]
-        self.speeds = [self.memory.row("speed of the implicit waves") for _ in self.groups]
+        self._at_nodes: dict[Expr, Expr] = {}  # each row of speeds, and what fills it
+        #: At the faces, each unknown's speed, and that of its fallback where it has one.
+        self._speeds: dict[Expr, tuple[Expr, Expr]] = {}
+        partition = parts.partition
+        for group in damped_groups(partition, parts.axis) if partition and parts.damped else ():
+            matrices = wave_matrices(whole, group, H)
+            radii = [self._capped(self.memory.lower(speeds.radius(q), 1)) for q in matrices]
+            row = self.memory.row("speed of the implicit waves")
+            self._at_nodes[row] = largest(*radii)
+            entries = [q for line in matrices[-1] for q in line]
+            shock = speed_at_inflections(parts, entries, speeds.radius(matrices[-1]))
+            self._speeds |= {moving(whole)[k].unknown: (faster(row), shock) for k in group}
 
-    def _speed(self, group: list[int]) -> Expr:
-        """At the last level. An unknown that relaxes within a step carries no wave."""
-        kept = []
-        for e in (self.equations[k] for k in group):
-            sigma = -derivative(e.source, e.unknown) if e.relaxing else ZERO
-            inertia, sigma = (self.parts.lower_whole(q, 1) for q in (e.inertia, sigma))
-            theta = inertia / (inertia + DIAGONAL * abs(sigma) + TINY)
-            kept.append(ONE if sigma is ZERO else theta * theta)
-        matrix = [[self.parts.lower_whole(q, 1) for q in row] for row in block(self.matrix, group)]
-        return speeds.radius(speeds.scaled(kept, matrix))
+    def _capped(self, speed: Expr) -> Expr:
+        return within_reach(speed * (H / DX), self.parts.method.damping_courant) * (DX / H)
 
     def before_step(self) -> list[Loop]:
-        rows = dict(zip(self.speeds, map(self._speed, self.groups), strict=True))
         ghosts = [
-            side.loop({shift(row, side.out): side.neighbour(row) for row in rows})
+            side.loop({shift(row, side.out): side.neighbour(row) for row in self._at_nodes})
             for side in self.parts.sides
         ]
-        return only_when(self.active, [Loop(rows), *ghosts])
+        return only_when(self.active, [Loop(self._at_nodes), *ghosts])
 
-    def flux(self, q: Expr) -> Expr:
+    def flux(self, i: int) -> Expr:
         """Twice what the dissipation takes from the flux of an unknown."""
-        for group, speed in zip(self.groups, self.speeds, strict=True):
-            if any(self.unknowns[k] is q for k in group):
-                cap = DISSIPATION.acoustic_courant * DX / H
-                return smallest(faster(speed), cap) * self.memory.combine(state.B, self.jumps[q])
-        return ZERO
+        equation = self.parts.split.system.conserved[i]
+        if equation.unknown not in self.jumps:
+            return ZERO
+        speed, jump = self._speed_and_jump(equation.unknown)
+        explicit = ZERO if equation.flux is ZERO else faster(self.parts.drift)  # damps it already
+        return largest(speed - explicit, 0) * jump
+
+    def beside_outflow(self, i: int) -> Expr | None:
+        """An explicit flux near an outflow end, if it shares its wave with an implicit one.
+
+        The mirror there reflects nothing only if all terms of a wave have the same stencil.
+        """
+        parts, equation = self.parts, self.parts.split.system.conserved[i]
+        if equation.unknown not in self.jumps or equation.flux is ZERO:
+            return None
+        levels = enumerate(self.memory.weights(state.B), start=1)
+        flux = total(weight * self.memory.lower(equation.flux, j) for j, weight in levels)
+        speed, jump = self._speed_and_jump(equation.unknown)
+        return parts.method.central.value(flux) - 0.5 * largest(speed, faster(parts.drift)) * jump
+
+    def _speed_and_jump(self, q: Expr) -> tuple[Expr, Expr]:
+        (speed, shock), jump = self._speeds[q], self.memory.combine(state.B, self.jumps[q])
+        if shock is not ZERO:
+            plain = self.memory.combine(state.B, self.parts.fields.of[q].node)
+            jump = where(self.active * (shock > 0), plain - shift(plain, -1), jump)
+            speed = largest(speed, self._capped(shock))
+        return speed, jump
 
     def loops(self, reconstruct: Reconstructing) -> list[Loop]:
-        """The jumps of the newest level."""
+        """The jumps of the newest level. No dissipation passes an end whose flux is given."""
         loops = []
         for q, row in self.jumps.items():
-            field = self.parts.fields.of[q]
-            more, jump = reconstruct(field)
+            more, jump = reconstruct(self.parts.fields.of[q])
             loops += [*more, Loop({row: jump}, FACES)]
+            loops += [
+                side.loop({side.face(row): ZERO})
+                for side in self.parts.open_sides
+                if self.parts.whole_split.system.ends[side.index].conditions
+            ]
         return only_when(self.active, loops)

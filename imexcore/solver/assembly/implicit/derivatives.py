@@ -107,6 +107,8 @@ class Derivatives:
             return found
         flux = self._viscous(e, e.factor, e.flux, -signs[e.unknown] * self._parity(e.factor))
         flux.at_end = None if flux.diffusive else flux.plain
+        if e.unknown in self.stage.multipliers:
+            return [*found, self._projected(e, flux)]
         for v in self.carriers(e):
             if (damping := self.damping(v)) is not ZERO and self.is_a_flux(v, e):
                 d = 1 / (self.stage.inertia(v, self.iterate) + damping)
@@ -128,6 +130,24 @@ class Derivatives:
             if self.damping(e) is not ZERO and (e.factor + e.source).uses("x"):
                 flux.medium = Term(D, ZERO, 1)
         return [*found, flux]
+
+    def _projected(self, e: Equation, flux: _Flux) -> _Flux:
+        """The flux of a multiplier's equation, with what the multiplier drives taken out of it.
+
+        That leaves Poisson's equation on the compact stencil.
+        """
+        driven = [v for v in self.equations if e.flux.uses(v.name)]
+        if any(v not in self.carriers(e) for v in driven) or not driven:
+            raise InputError(
+                f"{e.name}: the flux of each unknown in this constraint must hold {e.name} along "
+                "that unknown's own axis, and no other implicit term; mark the others `explicit`"
+            )
+        for v in driven:
+            share = self.lower(derivative(e.flux, v.unknown)) / self.stage.inertia(v, self.iterate)
+            flux.plain -= share * self.local(v)
+            D = share * self.stage.weight(v) * self.lower(v.factor)
+            flux.diffusive.append(Term(-D, self._pressure(v.flux), 1))
+        return flux
 
     def carriers(self, e: Equation) -> list[Equation]:
         """The other unknowns in a flux that are driven by the slope of something else."""

@@ -12,6 +12,7 @@ from imexcore.solver.assembly.implicit.additive import Stage
 from imexcore.solver.assembly.implicit.derivatives import Derivatives
 from imexcore.solver.assembly.implicit.diffusion import updated
 from imexcore.solver.assembly.implicit.plane import of_second_order
+from imexcore.solver.core.memory import DIAGONAL
 from imexcore.solver.core.settings import NEWTON
 from imexcore.solver.parts.linear.form import Form, Mirrors
 from imexcore.symbolic.calculus import derivative, is_affine_in
@@ -44,6 +45,9 @@ class Operator:
             + total(own.parts.whole(own.terms[e.unknown]) for own in self.axes)
             for e in self.equations
         }
+        for q in stage.multipliers:  # a level without an implicit part keeps their values
+            row, change = self.mismatch[q], self.iterate[q] - memory.unknowns[q]
+            nodes[row] = where(DIAGONAL, nodes[row], change)
         self.loops = [
             *(loop for own in self.axes for loop in own.parts.placed(own.loops)),
             *self.parts.placed([Loop(nodes)]),

@@ -93,3 +93,13 @@ DISSIPATIONS: dict[str, Dissipation] = {
     "weighted": WeightedRusanov(),
     "equilibrium": EquilibriumRusanov(),
 }
+
+
+def within_reach(courant: Expr, cap: float) -> Expr:
+    """The Courant number of the explicit dissipation for an implicit wave with this one.
+
+    It fades out for a wave that crosses several cells in a step. The step itself damps such a wave,
+    and dissipation at its speed would wipe out the slow flow beside it.
+    """
+    squared = courant * courant
+    return smallest(courant, cap) / (1 + squared * squared)

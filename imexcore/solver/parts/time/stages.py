@@ -123,6 +123,19 @@ def _stage(a: Weights, b: Weights, c: Weights, time: Fraction) -> np.ndarray:
     return stage
 
 
+@lru_cache(maxsize=256)
+def real_interval(scheme: Scheme) -> float:
+    """The largest λh, up to 4, for which the explicit part is stable on u′ = -λu."""
+    stages, z = stages_of(scheme), np.arange(1, 81)[:, None] / 20
+    history = [row + 0 * z for row in np.eye(stages["levels"][0])]
+    for stage in stages:
+        weights = (stage["minus_a"][j] - z * stage["b"][j] for j in range(stage["levels"]))
+        history.insert(0, sum(map(np.multiply, weights, history)))
+    step = np.stack([history[0], *history[len(stages) : -1]], axis=1)
+    stable = np.abs(np.linalg.eigvals(step)).max(axis=1) <= 1
+    return float(z[max(np.argmin([*stable, False]) - 1, 0), 0])
+
+
 def explicit_part(stages: np.ndarray) -> np.ndarray:
     """The same stages, with everything explicit."""
     found = stages.copy()

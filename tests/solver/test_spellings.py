@@ -1,0 +1,226 @@
+"""The same equations give the same answer, with or without marks and in each formulation."""
+
+import numpy as np
+import pytest
+
+from imexcore import InputError, NumericsWarning, solve
+
+pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
+MARKS = pytest.mark.parametrize("mark", ["", "implicit"])
+
+
+def heat(k, mark, initial, boundary, **more):
+    u = {"flux": f"{mark}(-({k})*diff(u, x))", "initial": initial}
+    return {"boundary": boundary, "conserved": {"u": u}, **more}
+
+
+@MARKS
+@pytest.mark.parametrize("k", ["where(x < 0.5, 1, 0.001)", "max(0, 1 - 2*x)"])
+def test_diffusion_stays_within_its_data(k, mark):
+    run = solve(problem=heat(k, mark, "1 - x", "wall"), points=40, final_time=5)
+    assert 0 < run.u.min() < run.u.max() < 1
+    assert float(run.u[-1].mean()) == pytest.approx(0.5, abs=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_medium_makes_diffusion_amplify(seed):
+    rng = np.random.default_rng(seed)
+    values = {f"k{j}": 10 ** rng.uniform(-6, 0) * (rng.random() > 0.2) for j in range(3)}
+    values |= dict(zip("ab", np.sort(rng.random(2)), strict=True))
+    k = "where(x < a, k0, where(x < b, k1, k2))*(1 + sin(9*x)/2)"
+    problem = heat(k, "implicit" * (seed % 2), rng.standard_normal(24), "wall", parameters=values)
+    norms = np.square(solve(problem=problem, final_time=1, snapshots=9).u.values).sum(axis=1)
+    assert (np.diff(norms) < 1e-9 * norms[0]).all()
+
+
+def test_diffusion_round_an_inclusion_stays_within_its_data():
+    k = "where(hypot(x - 0.5, y - 0.5) < 0.25, 0.001, 1)"
+    u = {"flux": {q: f"-{k}*diff(u, {q})" for q in "xy"}, "initial": "1 - x"}
+    problem = {"domain": {"x": [0, 1], "y": [0, 1]}, "boundary": "wall", "conserved": {"u": u}}
+    run = solve(problem=problem, points=20, final_time=2)
+    assert 0 < run.u.min() < run.u.max() < 1
+
+
+@pytest.mark.parametrize("form", ["marked", "implicit", "coupled"])
+def test_a_thin_layer_passes_the_true_flux(form):
+    k, ends = "where(0.5 < x < 0.55, 1e-3, 1)", [{"dirichlet": {"u": 1}}, {"dirichlet": {"u": 0}}]
+    keys = {"problem": heat(k, "implicit", "1 - x", ends)}
+    if form != "marked":
+        v = {"inertia": 1e-12, "flux": "u", "source": f"-v/{k}"}
+        keys["problem"] |= {"conserved": {"u": {"flux": "v", "initial": "1 - x"}}}
+        keys = {"problem": keys["problem"] | {"relaxing": {"v": v}}, "formulation": form}
+    u = solve(**keys, points=40, final_time=60, scheme="auto", tolerance=1e-5).u[-1].values
+    assert 40 * (u[5] - u[6]) * (0.95 + 0.05 / 1e-3) == pytest.approx(1, abs=1e-4)
+
+
+FIELD = {
+    "phi": {"inertia": 0, "flux": "-g", "source": "p - phi"},
+    "g": {"inertia": 0, "flux": "-phi", "source": "-g"},
+}
+
+
+@pytest.mark.parametrize(
+    ("of_p", "of_u", "field", "formulation"),
+    [
+        ("u", "p", {}, "implicit"),
+        ("u", "p", {}, "coupled"),
+        ("u", "p", FIELD, "coupled"),
+        ("implicit(u)", "p", {}, "classical"),
+        ("explicit(u)", "implicit(p)", {}, "classical"),
+    ],
+)
+def test_a_pulse_leaves_through_an_outflow_end(of_p, of_u, field, formulation):
+    problem = {
+        "boundary": "outflow",
+        "conserved": {"p": {"flux": of_p, "initial": "exp(-200*(x - 0.5)^2)"}},
+        "relaxing": {"u": {"flux": of_u, "source": "-0.01*u", "initial": 0}, **field},
+    }
+    run = solve(problem=problem, final_time=1, points=100, formulation=formulation)
+    assert abs(run.p[-1]).max() < 3e-3
+
+
+@pytest.mark.parametrize("form", ["marked", "coupled"])
+def test_an_implicit_flux_opens_a_fan(form):
+    problem = {"domain": [-1, 1], "boundary": "outflow"}
+    problem["conserved"] = {"u": {"flux": "implicit(u^2/2)", "initial": "sign(x)"}}
+    if form == "coupled":
+        problem["conserved"]["u"]["flux"] = "v"
+        problem["relaxing"] = {"v": {"inertia": 1e-9, "flux": "2e-9*u", "source": "u^2/2 - v"}}
+    run = solve(problem=problem, final_time=0.5, points=100, formulation="coupled")
+    assert abs(run.u[-1] - np.clip(2 * run.x, -1, 1)).mean() < 0.015
+
+
+def test_an_implicit_flux_that_is_not_convex_gives_the_entropy_solution():
+    """Between 3 and -3 the flux is highest at 0, so two shocks leave a fan round that state."""
+    runs = [
+        solve(
+            problem={
+                "domain": [-1, 1],
+                "boundary": "outflow",
+                "conserved": {
+                    "u": {"flux": f"{mark}((u^2 - 1)*(u^2 - 9)/16)", "initial": "-3*sign(x)"}
+                },
+            },
+            final_time=0.8,
+        )
+        for mark in ("", "implicit")
+    ]
+    assert abs(runs[0].u[-1] - runs[1].u[-1]).mean() < 0.05
+
+
+BREAKING = {"conserved": {"u": {"flux": "implicit(u^2/2)", "initial": "sin(2*pi*x)"}}}
+
+
+def test_a_shock_that_forms_late_in_an_implicit_flux_is_followed():
+    run = solve(problem=BREAKING, final_time=6, points=64)
+    x = np.where(run.x < 0.5, run.x, run.x - 1)
+    sawtooth = x / (6 + 1 / (2 * np.pi)) * (run.x != 0.5)
+    assert abs(run.u[-1] - sawtooth).mean() < 3e-3
+
+
+def test_a_given_step_that_cannot_damp_an_implicit_shock_warns():
+    with pytest.warns(NumericsWarning, match="too long to damp a front"):
+        solve(problem=BREAKING, final_time=0.3, points=128, dt=0.02, scheme="BDF2")
+
+
+def test_marks_give_way_beside_a_vacuum():
+    water = {
+        "h": {"flux": "implicit(q)", "initial": "x < 0.5"},
+        "q": {"flux": "q^2/h + implicit(h^2/2)", "initial": 0},
+    }
+    keys = {"problem": {"boundary": "outflow", "conserved": water}, "final_time": 0.2}
+    with pytest.warns(NumericsWarning, match="gives way to `explicit"):
+        run = solve(**keys)
+    assert abs(run.h[-1] - (np.clip(2 - (run.x - 0.5) / 0.2, 0, 3) / 3) ** 2).mean() < 4e-3
+    with pytest.raises(InputError, match="has no limiter"):
+        solve(**keys, strict=True)
+
+
+def test_implicit_waves_keep_their_order_between_given_values():
+    waves = {
+        "p": {"flux": "implicit(u)", "initial": "sin(2*pi*x)"},
+        "u": {"flux": "implicit(p)", "initial": 0},
+    }
+    problem = {"boundary": {"dirichlet": {"p": 0}}, "conserved": waves}
+    runs = [solve(problem=problem, final_time=1, points=n) for n in (32, 64)]
+    coarse, fine = (abs(run.p[-1] - run.p[0]).max() for run in runs)
+    assert fine < min(3e-5, coarse / 8)
+
+
+def test_schroedingers_standing_wave_is_not_taken_for_rough():
+    parts = {
+        "a": {"flux": "diff(b, x)", "initial": "sin(pi*x)"},
+        "b": {"flux": "-diff(a, x)", "initial": 0},
+    }
+    problem = {"boundary": {"dirichlet": {"a": 0, "b": 0}}, "conserved": parts}
+    run = solve(problem=problem, final_time=0.5, points=32)
+    assert abs(run.a[-1] - np.cos(np.pi**2 / 2) * run.a[0]).max() < 3e-6
+
+
+def test_sound_doubles_as_it_enters_water():
+    parts = {
+        "p": {"source": "-K*diff(u, x)", "initial": "exp(-400*(x - 0.25)^2)"},
+        "u": {"source": "-diff(p, x)/rho", "initial": "exp(-400*(x - 0.25)^2)"},
+    }
+    define = {"K": "where(x < 0.5, 1, 15000)", "rho": "where(x < 0.5, 1, 800)"}
+    problem = {"boundary": "outflow", "conserved": parts, "define": define}
+    run = solve(problem=problem, final_time=0.3)
+    assert float(run.p[-1].max()) == pytest.approx(2, abs=0.02)
+
+
+@MARKS
+def test_fokker_plancks_mean_decays_and_its_mass_stays(mark):
+    f = {"over": "v", "source": f"{mark}(diff(v*f + diff(f, v), v))"}
+    problem = {
+        "velocities": {"v": {"uniform": 48, "range": [-8, 8]}},
+        "relaxing": {"f": f | {"initial": "exp(-(v - 1)^2/2)/sqrt(2*pi)"}},
+        "moments": {"mass": "integral(f)", "current": "integral(v*f)"},
+    }
+    run = solve(problem=problem, final_time=1, points=8)
+    np.testing.assert_allclose(run.mass[-1], 1, atol=1e-10)
+    np.testing.assert_allclose(run.current[-1], np.exp(-1), atol=2e-5)
+
+
+@MARKS
+def test_legendres_operator_keeps_a_constant(mark):
+    f = {"over": "mu", "source": f"{mark}(diff((1 - mu^2)*diff(f, mu), mu))", "initial": 1}
+    problem = {"velocities": {"mu": {"uniform": 32}}, "relaxing": {"f": f}}
+    np.testing.assert_allclose(solve(problem=problem, final_time=1, points=8).f, 1, atol=1e-12)
+
+
+def slope(of):
+    return {"inertia": 0, "flux": f"-{of}", "source": f"-{'pqr'['upq'.index(of)]}"}
+
+
+def airy(left, right):
+    exact = {"u": "sin(x + t)", "p": "cos(x + t)", "q": "-sin(x + t)"}
+    problem = {
+        "domain": [0, 6],
+        "boundary": [{"dirichlet": {q: exact[q] for q in names}} for names in (left, right)],
+        "conserved": {"u": {"flux": "q", "initial": "sin(x)"}},
+        "relaxing": {"p": slope("u"), "q": slope("p")},
+    }
+    return solve(problem=problem, final_time=1, points=64)
+
+
+def test_a_third_derivative_takes_one_condition_and_two():
+    run = airy("u", "up")
+    assert abs(run.u[-1] - np.sin(run.x + 1)).max() < 1e-4
+
+
+@pytest.mark.parametrize(("left", "right"), [("upq", "upq"), ("u", "u"), ("up", "u")])
+def test_a_wrong_count_of_conditions_is_refused(left, right):
+    with pytest.raises(InputError, match=r"of order 3 in x, and need [12] condition"):
+        airy(left, right)
+
+
+def test_a_fourth_derivative_takes_clamped_ends():
+    ends = {"dirichlet": {"u": "exp(-t)*sin(x)", "p": "exp(-t)*cos(x)"}}
+    problem = {
+        "domain": [0, 6],
+        "boundary": ends,
+        "conserved": {"u": {"flux": "r", "initial": "sin(x)"}},
+        "relaxing": {"p": slope("u"), "q": slope("p"), "r": slope("q")},
+    }
+    run = solve(problem=problem, final_time=1, points=64)
+    assert abs(run.u[-1] - np.sin(run.x) / np.e).max() < 1e-4

@@ -1,0 +1,140 @@
+"""Solve a random problem in several ways, and say whether they approach each other.
+
+Only the top level of imexcore is used, so that a release can be judged too.
+"""
+
+import re
+import warnings
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+import imexcore
+from tests.twins import hyperbolic, parabolic, ways, wide
+
+GROUP = 10  # problems in a row that share their form
+TWINS = 2  # ways beside the default one
+FAMILIES = (
+    *(parabolic.diffusion, hyperbolic.sound, hyperbolic.laws, parabolic.higher_orders),
+    *(wide.velocities, hyperbolic.shallow_water, parabolic.viscous, hyperbolic.relaxation),
+    *(wide.planes, parabolic.diffusion),
+)
+#: From the best to the worst. A draw has the outcome of its worst way.
+OUTCOMES = ("right", "warned", "refused", "failed", "WRONG")
+FALL = 0.7  # the most that the finer grid may leave of a distance
+NEGLIGIBLE = 0.1  # of what is allowed; a distance under this need not fall
+OVERSHOOT = 0.05  # the share of its range by which a variable may pass its bounds
+
+
+@dataclass
+class Result:
+    features: set[str]
+    outcome: str = "right"
+    remark: str = ""
+    leeway: float = 1
+    warned: bool = False
+    x: list | None = None
+    values: list | None = None  # on each grid, the compared variables by name
+
+
+def draw(seed, parts=True):
+    group = seed // GROUP
+    family = FAMILIES[group % len(FAMILIES)]
+    form, number = np.random.default_rng([2, group]), np.random.default_rng([3, seed])
+    problem = family(form, number)
+    return problem, [ways.plain(problem), *(ways.twin(problem, form, parts) for _ in range(TWINS))]
+
+
+def verdict(seed, solve=imexcore.solve, parts=True):
+    """The result of each way. Ways that are near, but do not yet approach, get finer grids."""
+    problem, tried = draw(seed, parts)
+    for grids in (problem.grids, [2 * n for n in problem.grids]):
+        results = [_solved(problem, way, grids, solve) for way in tried]
+        _compare(problem, [q for q in results if q.values])
+        wrong = [q for q in results if q.outcome == "WRONG"]
+        if not (
+            wrong and all(re.fullmatch("(.* has not fallen [^;]*; )+", q.remark) for q in wrong)
+        ):
+            break
+    return results
+
+
+def worst(results):
+    return max((q.outcome for q in results), key=OUTCOMES.index)
+
+
+def _solved(problem, way, grids, solve):
+    result = Result(problem.features | way.features, leeway=way.leeway)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            runs = [solve(**way.keys_on(points)) for points in grids]
+    except imexcore.InputError as error:
+        if not (problem.ill_posed and "condition" in str(error)):
+            result.outcome, result.remark = "refused", str(error)
+        return result
+    except imexcore.RunError as error:
+        result.outcome, result.remark = "failed", str(error)
+        return result
+    said = _about_the_result(runs[-1].attrs["warnings"])
+    result.warned, result.remark = bool(said), f"{said}; " * bool(said)
+    if problem.ill_posed:
+        _blame(result, "ill-posed ends were accepted")
+        return result
+    result.x = [run[way.axis or "x"].values for run in runs]
+    result.values = [{name: _last(run[name], way.axis) for name in problem.sizes} for run in runs]
+    for name, (low, high) in problem.bounds.items():
+        for values, run in zip(result.values, runs, strict=True):
+            excess = np.max([low - values[name], values[name] - high]) / (high - low)
+            if not excess <= OVERSHOOT and not _about_the_result(run.attrs["warnings"]):
+                result.warned = False
+                _blame(result, f"{name} passes its bounds by {excess:.1e}")
+    return result
+
+
+def _last(variable, axis):
+    """The values at the last time. Those of an embedded line have the line as their last axis."""
+    last = variable.isel(time=-1)
+    return (last.transpose(..., axis) if axis else last).values
+
+
+def _about_the_result(text):
+    """A warning that a key was overruled does not excuse a wrong result."""
+    return re.sub(r"^none$|`\w+: [^`]*` (gives way|has no effect)[^;]*(; )?", "", text)
+
+
+def _blame(result, fault):
+    result.outcome = "warned" if result.warned else "WRONG"
+    result.remark += f"{fault}; "
+
+
+def _compare(problem, results):
+    """Hold each way against the truth if that is known, and else against every other way."""
+    if problem.truth and results:
+        truth = Result(set(), values=[problem.truth(x) for x in results[0].x])
+        for result in results:
+            for fault in _faults(problem, result, truth):
+                _blame(result, fault)
+        return
+    pairs = [(one, two, [*_faults(problem, one, two)]) for one, two in combinations(results, 2)]
+    confirmed = [q for one, two, faults in pairs if not faults for q in (one, two)]
+    for one, two, faults in pairs:
+        # Of two that differ, suspect one that has warned, or else one that no third way confirms.
+        suspects = [q for q in (one, two) if q.warned]
+        suspects = suspects or [q for q in (one, two) if not any(q is r for r in confirmed)]
+        for result in suspects or (one, two):
+            for fault in faults:
+                _blame(result, fault)
+
+
+def _faults(problem, one, two):
+    allowed = problem.allowed * max(one.leeway, two.leeway)
+    for name, size in problem.sizes.items():
+        coarse, fine = (
+            np.abs(a[name] - b[name]).mean() / size
+            for a, b in zip(one.values, two.values, strict=True)
+        )
+        if not fine <= allowed:
+            yield f"{name}: {fine:.1e} is over what is allowed, after {coarse:.1e}"
+        elif not fine <= FALL * coarse + NEGLIGIBLE * problem.allowed:
+            yield f"{name}: {fine:.1e} has not fallen from {coarse:.1e}"
