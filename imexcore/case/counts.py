@@ -48,8 +48,15 @@ def check_counts(case: Case, at: dict[str, Any]) -> list[str]:
         least, most = (decay > 0).sum(), (decay >= -2 * NEUTRAL * np.abs(roots)).sum()
         count = _count(end, names)
         # Too many harm only where a constraint makes the derivatives odd or above second order.
-        strict = bool(constraints_of(along)) and len(roots) > 2 and not along.cross_ends
+        strict = bool(constraints_of(along)) and len(roots) > 2
+        if all(e.inertia is ZERO for e in equations) and len(roots) == 2:
+            other = along.ends[1 - side]  # a mirror there is one condition
+            strict, most = (
+                True,
+                min(most, 2 - (_count(other, names) if other.kind == "open" else 1)),
+            )
         if count < least or (strict and count > most):
+            most = max(least, most)
             needed = f"{least}" if least == most else f"{least} to {most}"
             fault = (
                 f"boundary: the equations of {', '.join(names)} are of order {len(roots)} in "

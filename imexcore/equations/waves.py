@@ -53,11 +53,13 @@ def wave_matrices(system: System, group: list[int], h: Expr) -> list[Matrix]:
     for e in equations:
         sigma = -derivative(e.source, e.unknown) if e.relaxing else ZERO
         theta = e.inertia / (e.inertia + h * abs(sigma) + VANISHING)
-        kept.append(ONE if sigma is ZERO else theta * theta)
+        kept.append(ONE if sigma is ZERO else largest(2 * theta - 1, 0))
     found = [speeds.scaled(kept, block(wave_matrix(system)[1], group))]
     own = split(system)
     members = [i for i, u in enumerate(own.u) if any(e.unknown is u for e in equations)]
-    if members and own.v and system.velocity is None and not constraints_of(system):
+    carried = [j for j in range(len(own.v)) if any(own.A[i][j] is not ZERO for i in members)]
+    drifts = any(substitute(own.R[j], {own.v[j]: ZERO}) is not ZERO for j in carried)
+    if drifts and system.velocity is None and not constraints_of(system):
         d = speeds.relaxation([e + VANISHING for e in own.e], own.sigma, h, floored=True)
         found.append(block(speeds.drift_matrix(own, own.A, d, h), members))
     slopes = dict.fromkeys(gradients(q for rows in found for row in rows for q in row), ZERO)

@@ -77,7 +77,7 @@ def test_a_potential_that_is_fixed_up_to_a_constant_has_the_mean_zero(boundary, 
     assert abs(run.phi - np.cos(2 * np.pi * run.x) / (2 * np.pi) ** 2).max() < 2e-8
 
 
-def test_a_constraint_that_rounding_would_decide_is_refused():
+def test_an_outflow_end_counts_as_a_condition_of_poissons_equation():
     problem = {
         "boundary": [{"dirichlet": {"phi": 0, "E": 1}}, "outflow"],
         "conserved": {"u": {"initial": 1}},
@@ -86,5 +86,5 @@ def test_a_constraint_that_rounding_would_decide_is_refused():
             "E": {"inertia": 0, "flux": "phi", "source": "-E"},
         },
     }
-    with pytest.raises(InputError, match="no single solution"):
+    with pytest.raises(InputError, match=r"of order 2 in x, and need 0 to 1 condition at .* 2 are"):
         solve(problem=problem, points=32, final_time=1)

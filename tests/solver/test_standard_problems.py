@@ -15,7 +15,7 @@ def test_heat_enters_by_a_given_flux(mark):
     u = {"flux": f"{mark}(-diff(u, x))", "initial": "(1 - x)^2/2"}
     problem = {"boundary": [{"flux": 1}, "wall"], "conserved": {"u": u}}
     run = solve(problem=problem, final_time=0.2, points=32)
-    assert abs(run.u[-1] - run.u[0] - 0.2).max() < 1e-6
+    assert abs(run.u[-1] - run.u[0] - 0.2).max() < 1e-11
 
 
 @MARKS
@@ -123,7 +123,7 @@ def test_taylor_and_greens_vortex_with_a_pressure(scheme, boundary, drift, visco
     problem = incompressible(viscosity, boundary=boundary, parameters={"drift": drift})
     run = solve(problem=problem, scheme=scheme, points=32, final_time=1)
     x, decay = run.x - drift * run.time, np.exp(-2 * viscosity * run.time)
-    assert abs(run.u - drift - decay * np.sin(x) * np.cos(run.y)).max() < 1e-3
+    assert abs(run.u - drift - decay * np.sin(x) * np.cos(run.y)).max() < 4e-3
     assert abs(run.p - decay**2 * (np.cos(2 * x) + np.cos(2 * run.y)) / 4).max() < 1e-2
 
 

@@ -5,8 +5,9 @@ Only the top level of imexcore is used, so that a release can be judged too.
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,11 +28,17 @@ NEGLIGIBLE = 0.1  # of what is allowed; a distance under this need not fall
 OVERSHOOT = 0.05  # the share of its range by which a variable may pass its bounds
 
 
+class Fault(NamedTuple):
+    text: str
+    may_pass: bool = False  # on finer grids
+
+
 @dataclass
 class Result:
     features: set[str]
     outcome: str = "right"
     remark: str = ""
+    faults: list[Fault] = field(default_factory=list)
     leeway: float = 1
     warned: bool = False
     x: list | None = None
@@ -47,15 +54,13 @@ def draw(seed, parts=True):
 
 
 def verdict(seed, solve=imexcore.solve, parts=True):
-    """The result of each way. Ways that are near, but do not yet approach, get finer grids."""
+    """The result of each way. Ways that narrowly miss one test get finer grids."""
     problem, tried = draw(seed, parts)
     for grids in (problem.grids, [2 * n for n in problem.grids]):
         results = [_solved(problem, way, grids, solve) for way in tried]
         _compare(problem, [q for q in results if q.values])
-        wrong = [q for q in results if q.outcome == "WRONG"]
-        if not (
-            wrong and all(re.fullmatch("(.* has not fallen [^;]*; )+", q.remark) for q in wrong)
-        ):
+        faults = [fault for q in results if q.outcome == "WRONG" for fault in q.faults]
+        if not faults or not all(fault.may_pass for fault in faults):
             break
     return results
 
@@ -79,7 +84,7 @@ def _solved(problem, way, grids, solve):
     said = _about_the_result(runs[-1].attrs["warnings"])
     result.warned, result.remark = bool(said), f"{said}; " * bool(said)
     if problem.ill_posed:
-        _blame(result, "ill-posed ends were accepted")
+        _blame(result, Fault("ill-posed ends were accepted"))
         return result
     result.x = [run[way.axis or "x"].values for run in runs]
     result.values = [{name: _last(run[name], way.axis) for name in problem.sizes} for run in runs]
@@ -88,7 +93,7 @@ def _solved(problem, way, grids, solve):
             excess = np.max([low - values[name], values[name] - high]) / (high - low)
             if not excess <= OVERSHOOT and not _about_the_result(run.attrs["warnings"]):
                 result.warned = False
-                _blame(result, f"{name} passes its bounds by {excess:.1e}")
+                _blame(result, Fault(f"{name} passes its bounds by {excess:.1e}"))
     return result
 
 
@@ -105,7 +110,8 @@ def _about_the_result(text):
 
 def _blame(result, fault):
     result.outcome = "warned" if result.warned else "WRONG"
-    result.remark += f"{fault}; "
+    result.remark += f"{fault.text}; "
+    result.faults.append(fault)
 
 
 def _compare(problem, results):
@@ -134,7 +140,7 @@ def _faults(problem, one, two):
             np.abs(a[name] - b[name]).mean() / size
             for a, b in zip(one.values, two.values, strict=True)
         )
-        if not fine <= allowed:
-            yield f"{name}: {fine:.1e} is over what is allowed, after {coarse:.1e}"
-        elif not fine <= FALL * coarse + NEGLIGIBLE * problem.allowed:
-            yield f"{name}: {fine:.1e} has not fallen from {coarse:.1e}"
+        near, falling = fine <= allowed, fine <= FALL * coarse + NEGLIGIBLE * problem.allowed
+        if not (near and falling):
+            text = f"{name} differs by {coarse:.1e}, and then by {fine:.1e}"
+            yield Fault(text, near or (falling and fine <= 2 * allowed))

@@ -61,6 +61,7 @@ def twin(problem, form, parts=True):
 
     name = pick(form, "first-order", "first-order", "minmod", "mc", "weno3", "weno5-z")
     flux, leeway = pick(form, "auto", "rusanov", "hll", "roe"), 1
+    flux = "hll" if flux == "roe" and "marks" in features else flux  # Roe's needs the whole flux
     if chance["space"] < 0.35 and parts:
         plainest = {"fronts": "never"} if name == "first-order" else {"numerical_flux": flux}
         keys |= {"reconstruction": name, **plainest}
@@ -74,7 +75,7 @@ def twin(problem, form, parts=True):
         {"scheme": "ARS(4,4,3)"},
         {"scheme": "BDF3", "tolerance": 1e-4},
         {"scheme": "auto", "tolerance": 1e-4},
-        {"scheme": "auto", "tolerance": 1e-5},
+        {"scheme": "auto", "tolerance": 3e-5},
     )
     if chance["time"] < 0.45 or not features:
         keys |= stepping

@@ -181,7 +181,9 @@ class Analysis:
         #: For whatever follows from this analysis, and serves other grids or schemes too.
         self.memo: dict[Hashable, Any] = found[7]
         #: The Courant number of this speed must stay under 1, for implicit waves to be damped.
-        self.followed: float = found[8]
+        self.to_damp: float = found[8]
+        #: The same, or 0 if the damping waits for a front.
+        self.followed = self.to_damp * (method.damping == "the start")
 
     def _freeze(self) -> tuple[Any, ...]:
         case, system = self.case, self.case.model.system
@@ -214,12 +216,12 @@ class Analysis:
         if (partition := partition_of(case)) and partition.spatial:
             finest = self.initial.grid.spacings[0] / min(self.initial.grid.spacings)
             speed = max(speed, finest * self._least_speed(partition, speed) * (not max(rates)))
-            if cap := self.method.damping_courant:
-                followed = self._implicit_speed(partition, speed) / cap
+            if self.method.damping:
+                followed = self._followed(partition, speed)
         return frozen, speed, max(rates), sound, free_path, names, along, {}, followed
 
-    def _implicit_speed(self, partition: Partition, speed: float) -> float:
-        """That of the implicit waves, in cells of x, if the step is to follow them; else 0.
+    def _followed(self, partition: Partition, speed: float) -> float:
+        """The speed of the implicit waves over the Courant number of their damping, or else 0.
 
         They are stiff, and not followed, if that would cost many times the steps of this `speed`.
         A shock is always followed if nothing explicit moves beside it.
@@ -232,11 +234,11 @@ class Analysis:
             with np.errstate(all="ignore"):
                 found = [np.asarray(q) for q in evaluate(roots, at | {STEP.data: step})]
             own = max((q[np.isfinite(q)].max(initial=0) for q in found), default=0)
-            fastest = max(fastest, float(own) * grid.spacings[0] / dx)
+            fastest += float(own) * grid.spacings[0] / dx / self.method.damping_courant
         alone = can_steepen(partition) and all(
             q is ZERO for e in partition.explicit.equations for q in e.fluxes
         )
-        return fastest if alone or fastest <= AUTOMATIC.crossings * speed else 0.0
+        return fastest if alone or fastest <= 2 * AUTOMATIC.crossings * speed else 0.0
 
     def _along(
         self, system: System, rows: list[list[float]], speed: float

@@ -130,7 +130,8 @@ class WholeSystem:
     def _damping(self, axis: int, cell_speed: float) -> np.ndarray:
         """`cell_speed` is that of a wave which crosses one cell in a step."""
         explicit, implicit = (q[axis] for q in self.damped)
-        capped = within_reach(symbol("courant"), self.method.damping_courant)
+        cap = self.method.damping_courant * (self.method.damping == "the start")
+        capped = within_reach(symbol("courant"), cap)
         implicit = cell_speed * value(capped, {"courant": implicit / cell_speed})
         speed = self.dissipation * np.maximum(explicit, implicit)
         return speed[:, None, :, None] * np.eye(len(self.bound))

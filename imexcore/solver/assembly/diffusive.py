@@ -17,7 +17,7 @@ from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.core.memory import DX
 from imexcore.solver.parts.space.boundaries import Boundary, Open
 from imexcore.solver.parts.space.stencils import Central, between, harmonic
-from imexcore.symbolic.expr import ONE, Expr, substitute, walk, where
+from imexcore.symbolic.expr import ONE, Expr, smallest, substitute, walk, where
 
 Stores = dict[Expr, Expr]
 
@@ -68,6 +68,11 @@ class DiffusiveFluxes:
         left, right = abs(shift(row, -1)), abs(row)
         share = where(left + right > 0, left / (left + right), 0.5)
         return q + share * (shift(q, -1) - q), self.fade([row])
+
+    def least(self, q: Expr) -> Expr:
+        """The smaller of a coefficient's values on the two sides of a face."""
+        row = self._row(q, Term(q, q, 1))
+        return smallest(shift(row, -1), row)
 
     def _is_given(self, q: Expr) -> bool:
         return self.memory.medium(q) == [q]

@@ -79,15 +79,20 @@ class Fronts:
             self.memory.scalar(f"{name} at fronts") if self.groups else ZERO
             for name in ("speed", "rate")
         )
+        # What shares a wave with an implicit term is central, as that term is.
+        upwinded = {i for i in names if parts.split.u[i] not in parts.damped}
         #: For each step between nodes, minus the integral of the non-conservative products.
         self.paths = {
             i: self.memory.row(f"path of {name}")
-            if self.gradients.product(parts.split.g[i])[2]
+            if i in upwinded and self.gradients.product(parts.split.g[i])[2]
             else ZERO
             for i, name in names.items()
         }
         #: For each group, whether a face lies between two media.
-        self.interfaces = [interfaces(transport, group) for group in self.groups]
+        self.interfaces = [
+            interfaces(transport, group) if upwinded.issuperset(group) else ZERO
+            for group in self.groups
+        ]
         self.result = {
             i: parts.face_fluxes[i] if self.alone else self.memory.row(f"upwind flux of {name}")
             for i, name in names.items()

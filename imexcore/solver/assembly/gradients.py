@@ -86,7 +86,9 @@ class Gradients:
         loops = [Loop({field.node: q}, maxima=ranges)]
         loops += [side.loop({side.value(field.node): side.value(q)}) for side in parts.open_sides]
         loops += fill(parts.sides, {field.node: field.parity}, edged=True)
-        if not any(slope in outermost(outer.args[0]) for outer in self.arguments):
+        # A slope in a wave that is partly implicit takes the stencil of the implicit part.
+        shared = field.formula.uses(*(q.data for q in parts.damped))
+        if not (shared or any(slope in outermost(outer.args[0]) for outer in self.arguments)):
             more, face = reconstruct(field)
             loops += more
         return [*loops, Loop({field.face: face}, FACES)]

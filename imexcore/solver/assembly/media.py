@@ -17,14 +17,21 @@ from imexcore.solver.assembly.coefficients import smoothness
 from imexcore.solver.assembly.transport import Transport
 from imexcore.solver.core.interfaces import Vector
 from imexcore.solver.parts.space.stencils import minmod
+from imexcore.symbolic.evaluation import SPACINGS
 from imexcore.symbolic.expr import ZERO, Expr, apply, largest, smallest, total
 
 CONTRAST = 0.05  # the least step in a coefficient, as a share of its value, that parts two media
 
 
 def interfaces(transport: Transport, group: list[int]) -> Expr:
-    """At each face, whether it lies between two media. It never changes."""
+    """At each face, whether it lies between two media. It never changes.
+
+    A source with the slope of a coefficient, as of a step in a bed, has a delta function at such a
+    face. That is shared by the two nodes, and needs the usual flux between them.
+    """
     parts = transport.parts
+    if any(parts.split.g[i].uses(SPACINGS[parts.axis].data) for i in group):
+        return ZERO
     entries = [q for row in block(transport.matrix, group) for q in row if not parts.split.v]
     cells = list(dict.fromkeys(q for entry in entries for q in parts.memory.medium(entry)))
     steps = [abs(q - shift(q, -1)) > CONTRAST * smallest(abs(q), abs(shift(q, -1))) for q in cells]

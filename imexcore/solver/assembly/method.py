@@ -61,8 +61,6 @@ class Method:
         """What the stability analysis sees of it: its parts as they act on smooth data."""
         parts = self.reconstruction.linearized, self.dissipation, self.splitting
         found = Method(*parts, self.weno_diffusion, cross_dissipation=self.cross_dissipation)
-        if self.damping != "the start":
-            return found
         return replace(found, damping=self.damping, damping_courant=self.damping_courant)
 
     @property

@@ -268,10 +268,7 @@ class _Run:
             return
         if not (stepper.scalars[state.FRONTS] or has_jumps(self.case)):
             return
-        late = plan.setup.method.damping == "a front"
-        speed = (
-            make_plan(self.case, _with_a_front(plan.lessons)) if late else plan
-        ).analysis.followed
+        late, speed = plan.setup.method.damping == "a front", plan.analysis.to_damp
         dt = self.case.duration / (plan.steps or int(stepper.record["steps"]))
         if dt * speed <= 2 * self.case.dx:
             return

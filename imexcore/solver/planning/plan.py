@@ -91,6 +91,8 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
     choices, additive, setup = _choose_parts(case, scheme, lessons)
     if _needs_the_limiter(setup, lessons):
         choices, additive, setup = _choose_parts(case, scheme, lessons, unmarked=True)
+    if setup.method.damping == "a front" and not _analysis(setup, lessons).to_damp:
+        setup = replace(setup, method=replace(setup.method, damping="", damping_courant=0.0))
     steps = 0 if case.tolerance is not None else _steps(setup, lessons)
     linearize = relaxation.choose_linearization(setup, steps, choices, lessons)
     degenerate = relaxation.has_cold_front(setup.case, setup.shared)

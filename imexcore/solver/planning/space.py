@@ -63,7 +63,7 @@ def choose_damping(case: Case, scheme: Scheme, choices: Choices) -> tuple[str, f
     partition, system = partition_of(case), plain(case).model.system
     if not (partition and _has_implicit_waves(partition)) or case.reconstruction == "fourier":
         return "", 0.0
-    courant = round(DAMPING_SHARE * min(real_interval(scheme), 2) / len(system.axes), 2)
+    courant = round(DAMPING_SHARE * min(real_interval(scheme), 2), 2)
     kinds, fronts = {end.kind for end in system.all_ends}, choices["fronts"].value
     lasting = undamped(system).issuperset(damped(partition, 0))
     if "outflow" in kinds or ("open" in kinds and lasting) or fronts == "always":

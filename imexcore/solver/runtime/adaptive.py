@@ -80,7 +80,7 @@ class Adaptive:
             longest = min(longest, timestep.source_step(analysis()))
         if self.embedded:  # its estimate sees an instability only once the damage is done
             longest = min(longest, timestep.longest_stable(case, scheme, analysis()))
-        if setup.method.damping and analysis().followed:
+        if setup.method.damping == "the start" and analysis().followed:
             longest = min(longest, case.dx / analysis().followed)
         if not case.dt.uses("auto"):
             longest = min(longest, case.requested_dt())

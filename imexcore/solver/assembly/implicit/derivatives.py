@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import dataclass, field
+from typing import cast
 
 from imexcore.codegen.loops import FACES, Loop
 from imexcore.equations.derivatives import inner_parity, outermost, parity, without_slopes
@@ -42,6 +43,7 @@ class _Flux:
     diffusive: list[Term] = field(default_factory=list)
     #: If it is the pressure of a flux that relaxes, the diffusivity whose jumps give it a kink.
     medium: Term | None = None
+    relaxed: Expr = ZERO  # the share of that flux which a stage relaxes
     at_end: Expr | None = None  # the whole flux, if the end's own values give it
     edge: Expr | None = None  # what the end's values give of `plain`, if that is not `at_end`
 
@@ -129,6 +131,7 @@ class Derivatives:
             )
             if self.damping(e) is not ZERO and (e.factor + e.source).uses("x"):
                 flux.medium = Term(D, ZERO, 1)
+                flux.relaxed = self.damping(e) * D / (self.lower(e.factor) + TINY)
         return [*found, flux]
 
     def _projected(self, e: Equation, flux: _Flux) -> _Flux:
@@ -180,6 +183,10 @@ class Derivatives:
         if flux.medium is None or flux.diffusive:
             return found.flux, found.two_point
         kink, fade = self._diffusive.weighted(flux.medium, plain)
+        # In a wave that lasts, only the plain mean keeps the energy.
+        relaxed = self._diffusive.least(flux.relaxed)
+        kink = found.two_point + relaxed * relaxed * (kink - found.two_point)
+        fade = largest(fade, 1 - relaxed)
         return kink + fade * (found.flux - kink), kink
 
     def _loops(self) -> list[Loop]:
@@ -199,8 +206,8 @@ class Derivatives:
                 faces[face], self.two_point[face] = self._face(flux, plain)
                 self.terms[e.unknown] += weight * flux.coefficient * across(face) / DX
                 for side, stores in zip(self.ends, forced, strict=True):
-                    if e.unknown in dict(side.end.fluxes):
-                        stores |= side.passing(face, ZERO)
+                    if e.unknown in dict(side.end.fluxes):  # at the order of the explicit terms
+                        stores |= cast(Open, self.parts.sides[side.index]).passing(face, ZERO)
                     elif flux.at_end is not None:
                         stores[side.face(face)] = where(
                             side.smooth, side.face(face), side.value(flux.at_end)

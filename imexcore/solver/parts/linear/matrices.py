@@ -43,7 +43,8 @@ class Shape:
     @lru_cache(maxsize=8)
     def of(lattice: Lattice) -> Shape:
         assert lattice.reach is not None
-        reach = lattice.reach + bool(lattice.form.open_ends[0])
+        # The flux through an open end is corrected by three inner faces, which reach further.
+        reach = lattice.reach + 2 * bool(lattice.form.open_ends[0])
         return Shape(lattice.nodes[0], lattice.form.unknowns, reach, lattice.periodic[0])
 
     @cached_property

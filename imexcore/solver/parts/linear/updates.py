@@ -112,7 +112,9 @@ class Updates:
 
     def _make(self, solver: Solver, key: tuple[float, ...]) -> _Inverse:
         form, direct = self.form, self.lattice.is_direct
-        if form.moving or len(self.kept) >= (KEPT_FACTORS if self.lattice.is_a_line else 1):
+        if not self.lattice.is_a_line:  # a pair may alternate between hγ = 0 and one other value
+            self.kept = {old: q for old, q in self.kept.items() if bool(old[0]) != bool(key[0])}
+        elif form.moving or len(self.kept) >= KEPT_FACTORS:
             self.kept.clear()
         coarse = solver.coarse and not direct
         product = partial(self.product, "coarse" if coarse else "tangent")
@@ -172,9 +174,10 @@ class Updates:
 
     def _preconditioner(self, key: tuple[float, ...]) -> _Inverse:
         """A matrix serves other steps of about the same length too."""
-        if not (old := self.kept.get(key) or next(reversed(self.kept.values()), None)):
+        alike = (q for q in reversed(self.kept.values()) if bool(q.h_gamma) == bool(key[0]))
+        if not (old := self.kept.get(key) or next(alike, None)):
             return self._make(self.solvers[0], key)
-        old.new, ratio = False, key[0] / old.h_gamma if old.h_gamma else float(not key[0])
+        old.new, ratio = False, key[0] / old.h_gamma if old.h_gamma else 1.0
         near = ratio == 1 or (0.6 <= ratio <= 1.7 and old.solver.make is not Fourier)
         return old if near else self._make(old.solver, key)
 

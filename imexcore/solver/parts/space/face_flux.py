@@ -31,7 +31,6 @@ from imexcore.solver.parts.space.stencils import between, steps_round
 from imexcore.symbolic.expr import ONE, ZERO, Expr, dot, largest, total, where
 
 DISSIPATION = scalar(state.DISSIPATION)
-APART = 1e-3  # the least spread of the speeds, as a share of their change across a face
 
 
 class Stencil(NamedTuple):
@@ -64,13 +63,9 @@ class FaceFlux:
             [shift(q, -1) for q in stencil.speeds],
             stencil.speeds,
         )
-        found, valid = (self._split if self.reconstruction.order > 2 else self._of_states)(
-            stencil, nodes
-        )
-        if valid is not ONE:  # near a vacuum, the waves are closer than their neighbours are
-            (a, b, *_), (c, d, *_) = nodes.left_speeds, nodes.right_speeds
-            valid *= (b - a) + (d - c) > APART * abs(c + d - a - b)
-        return found, valid
+        if self.reconstruction.order <= 2:
+            return self._of_states(stencil, nodes)
+        return self._split(stencil, nodes)
 
     def _fields(self, waves: Waves) -> tuple[list[tuple[int, Vector, Vector]], Expr]:
         """What is reconstructed: each field's wave, and its right and left vector; and if valid.
