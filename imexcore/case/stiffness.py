@@ -108,8 +108,10 @@ def _disperses(case: Case, equations: tuple[Equation, ...]) -> bool:
     if all(e.inertia is ZERO for e in equations):
         return False
     at = _data(case).at
-    frozen = pencil(equations, 0, at)
-    rates = frozen.rates(2 * np.pi * 8 / case.problem.length) if frozen else np.zeros(0)
+    rates = np.zeros(0)
+    for axis, own in enumerate(case.problem.axes):
+        if frozen := pencil(equations, axis, at):
+            rates = np.append(rates, frozen.rates(2 * np.pi * 8 / own.length))
     turns = np.abs(rates.imag)
     return bool(((np.abs(rates.real) < 0.1 * turns) & (turns * case.duration > 1)).any())
 
@@ -265,8 +267,9 @@ def _excitement(case: Case, at: Mapping[str, Any], frequency: float) -> float:
 def _is_a_balance_law(case: Case, split: Split, data: Initial) -> bool:
     """Whether relaxing unknowns move with waves that ε leaves alone, and the elimination fails.
 
-    At a front, upwinding needs the waves of the whole system. A flat source needs Newton's method.
-    A slope of v in a conserved equation would be extrapolated twice, which is unstable.
+    At a front or between two media, upwinding needs the waves of the whole system. A flat source
+    needs Newton's method. A slope of v in a conserved equation would be extrapolated twice, which
+    is unstable.
     """
     system, n, at = split.system, len(split.u), data.at
     if not (any(split.G) or any(q is not ZERO for row in split.products[n:] for q in row)):
@@ -291,7 +294,9 @@ def _is_a_balance_law(case: Case, split: Split, data: Initial) -> bool:
     nonlinear = [split.sigma[j][j] for j, v in enumerate(split.v) if split.sigma[j][j].uses(v.data)]
     flat = any(np.any(sigma <= 0) for sigma in evaluate(nonlinear, at))
     pushing = any(q is not ZERO for row in split.products[:n] for q in row[n:])
-    return flat or pushing or _has_jumps(case, data)
+    media = (q + 0 * at["x"] for q in evaluate([*split.e, *split.k], at))
+    layered = any(_jumps(case, data, q) for q in media)
+    return flat or pushing or layered or _has_jumps(case, data)
 
 
 def has_jumps(case: Case) -> bool:
@@ -300,14 +305,19 @@ def has_jumps(case: Case) -> bool:
 
 
 def _has_jumps(case: Case, data: Initial) -> bool:
-    for states, name in product(_with_end_values(case, data), case.model.system.names):
-        for axis, own in enumerate(case.problem.axes):
-            q = data.grid.lines(states.get(name, data.at[name])[:, 0], axis)
-            beyond = [q, q[:3]] if own.periodic else [q[:1], q, q[-1:]]
-            steps = np.abs(np.diff(np.concatenate(beyond), axis=0))
-            alone = steps[1:-1] > 10 * np.maximum(steps[:-2], steps[2:])
-            if (alone & (steps[1:-1] > 0.01 * np.ptp(q) + 1e-12 * np.abs(q).max())).any():
-                return True
+    pairs = product(_with_end_values(case, data), case.model.system.names)
+    return any(_jumps(case, data, states.get(name, data.at[name])) for states, name in pairs)
+
+
+def _jumps(case: Case, data: Initial, values: np.ndarray) -> bool:
+    """Whether these values on the grid have a step that is far larger than its neighbours."""
+    for axis, own in enumerate(case.problem.axes):
+        q = data.grid.lines(values[:, 0], axis)
+        beyond = [q, q[:3]] if own.periodic else [q[:1], q, q[-1:]]
+        steps = np.abs(np.diff(np.concatenate(beyond), axis=0))
+        alone = steps[1:-1] > 10 * np.maximum(steps[:-2], steps[2:])
+        if (alone & (steps[1:-1] > 0.01 * np.ptp(q) + 1e-12 * np.abs(q).max())).any():
+            return True
     return False
 
 

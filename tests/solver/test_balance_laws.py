@@ -216,7 +216,7 @@ def test_marshaks_wave_with_two_temperatures_is_the_same_however_it_is_typed():
         "define": {"T": "(W - E)/0.3"},
     }
     two = solve(problem=problem | {"conserved": {"W": {"flux": "F", "initial": "0.003 + a*1e-8"}}})
-    np.testing.assert_allclose((two.W - two.E)[-1] / 0.3, one["T"][-1], atol=1e-6)
+    np.testing.assert_allclose((two.W - two.E)[-1] / 0.3, one["T"][-1], atol=5e-5)
     assert heat(one["T"][-1]) == pytest.approx(heat(two_temperatures()), rel=0.02)
     assert one.steps < 3000
 

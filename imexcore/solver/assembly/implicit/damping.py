@@ -13,13 +13,14 @@ from collections.abc import Callable
 from imexcore.codegen.loops import FACES, Loop, only_when, shift
 from imexcore.equations import speeds
 from imexcore.equations.waves import damped_groups, moving, wave_matrices
+from imexcore.solver.assembly.coefficients import smoothness
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.entropy import speed_at_inflections
 from imexcore.solver.assembly.fields import Field
 from imexcore.solver.core import state
 from imexcore.solver.core.memory import DX, FRONTS, H
 from imexcore.solver.parts.space.dissipation import faster, within_reach
-from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, total, where
+from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, substitute, total, where
 
 #: Gives the loops that reconstruct a field, and its jump at the faces.
 Reconstructing = Callable[[Field], tuple[list[Loop], Expr]]
@@ -44,7 +45,14 @@ class Damping:
             self._at_nodes[row] = largest(*radii)
             entries = [q for line in matrices[-1] for q in line]
             shock = speed_at_inflections(parts, entries, speeds.radius(matrices[-1]))
-            self._speeds |= {moving(whole)[k].unknown: (faster(row), shock) for k in group}
+            speed = faster(row) * self._within_a_medium(matrices[0])
+            self._speeds |= {moving(whole)[k].unknown: (speed, shock) for k in group}
+
+    def _within_a_medium(self, matrix: speeds.Rows) -> Expr:
+        """0 at the faces near a jump in a coefficient, across which nothing must be smeared."""
+        entries = (self.memory.lower(substitute(q, {H: ZERO})) for line in matrix for q in line)
+        cells = [(q, False) for entry in entries for q in self.memory.medium(entry)]
+        return self.memory.hold("fade", smoothness(self.parts.method, cells), self.parts.setup)
 
     def _capped(self, speed: Expr) -> Expr:
         return within_reach(speed * (H / DX), self.parts.method.damping_courant) * (DX / H)
