@@ -146,11 +146,11 @@ def _by_the_data(case: Case, literal: bool) -> tuple[str, str]:
     return ("classical", _BALANCE_LAW) if balance_law else ("", "")
 
 
-def _with_end_values(case: Case, data: Initial) -> list[dict[str, Any]]:
+def _with_end_values(case: Case, data: Initial, later: bool = True) -> list[dict[str, Any]]:
     """The data, and the data with their outermost points at each end's given values."""
     found: list[dict[str, Any]] = [{}]
     for k, end in enumerate(case.model.system.all_ends):
-        for t in (case.start_time, case.final_time) if end.given else ():
+        for t in (case.start_time, case.final_time)[: 1 + later] if end.given else ():
             nodes, places = data.grid.end(*divmod(k, 2))
             values = evaluate([q for _, q in end.given], data.at | places | {"t": t})
             found.append({q.data: np.array(data.at[q.data]) for q, _ in end.given})
@@ -300,12 +300,19 @@ def _is_a_balance_law(case: Case, split: Split, data: Initial) -> bool:
 
 
 def has_jumps(case: Case) -> bool:
+    """Whether the data jump, or differ from the values that an end has at first or at last."""
     data = _data(case)
     return kept_on(data.memo, has_jumps, lambda: _has_jumps(case, data))
 
 
-def _has_jumps(case: Case, data: Initial) -> bool:
-    pairs = product(_with_end_values(case, data), case.model.system.names)
+def starts_with_a_jump(case: Case) -> bool:
+    """The same, but without the values that the ends will have later."""
+    data = _data(case)
+    return kept_on(data.memo, starts_with_a_jump, lambda: _has_jumps(case, data, later=False))
+
+
+def _has_jumps(case: Case, data: Initial, later: bool = True) -> bool:
+    pairs = product(_with_end_values(case, data, later), case.model.system.names)
     return any(_jumps(case, data, states.get(name, data.at[name])) for states, name in pairs)
 
 

@@ -224,3 +224,35 @@ def test_a_fourth_derivative_takes_clamped_ends():
     }
     run = solve(problem=problem, final_time=1, points=64)
     assert abs(run.u[-1] - np.sin(run.x) / np.e).max() < 1e-4
+
+
+def test_a_result_that_has_grown_into_a_sawtooth_warns():
+    """Each point grows at a rate of its own, so that nothing but the last net can object."""
+    u = {"source": "10*u*(sin(16*pi*x + 1) > 0)", "initial": 1}
+    with pytest.warns(NumericsWarning, match=r"u has grown to 2\.2e\+04 times the data"):
+        solve(problem={"conserved": {"u": u}}, points=16, final_time=1, tolerance=1e-6)
+    u["source"] = "10*u"
+    solve(problem={"conserved": {"u": u}}, points=16, final_time=1, tolerance=1e-6)
+
+
+@pytest.mark.parametrize("form", ["inertias", "sources"])
+@pytest.mark.parametrize("marks", [("", ""), ("implicit", "implicit"), ("explicit", "implicit")])
+def test_a_pulse_meets_a_dense_medium_at_second_order(form, marks):
+    """The impedance jumps from 1 to 200, and the speed from 1 to 0.8."""
+    pulse = {"initial": "exp(-150*(x - 0.33)^2)"}
+    problem = {"define": {"K": "where(x < 0.7, 1, 160)", "rho": "where(x < 0.7, 1, 250)"}}
+    if form == "inertias":
+        p = {"inertia": "1/K", "flux": f"{marks[0]}(u)"}
+        u = {"inertia": "rho", "flux": f"{marks[1]}(p)", "source": "-1e-6*rho*u"}
+    else:
+        p, u = {"source": f"{marks[0]}(-K*diff(u, x))"}, {"source": f"{marks[1]}(-diff(p, x)/rho)"}
+    problem["relaxing" if form == "inertias" else "conserved"] = {"p": p | pulse, "u": u | pulse}
+    run = solve(problem=problem | {"boundary": "outflow"}, final_time=0.5, points=240)
+
+    def wave(x):
+        return np.exp(-150 * (x - 0.83) ** 2)
+
+    x = run.x.values
+    passed = 400 / 201 * wave(0.7 + (x - 0.7) / 0.8)
+    exact = np.where(x < 0.7, wave(x) + 199 / 201 * wave(1.4 - x), passed)
+    assert abs(run.p[-1] - exact).mean() < (0.015 if marks[1] else 6e-4)

@@ -190,8 +190,9 @@ def test_noise_that_escapes_the_controller_is_reported(monkeypatch):
     stages["settling"], stages["growth"], stages["damping"] = 0, 5, 0
     monkeypatch.setattr(adaptive, "_ladder_to", lambda _: stages)
     problem = {"boundary": "dirichlet", "u0": "0.3 < x < 0.7", "f": "-2*u", "final_time": 0.02}
-    with pytest.warns(NumericsWarning, match="add up to the size"):
+    with pytest.warns(NumericsWarning, match="add up to the size|has grown to") as said:
         solve(problem=problem, epsilon=0, points=400, scheme="Shu(4,3)", tolerance=3e-5)
+    assert len(said) == 2
 
 
 @pytest.mark.parametrize("scheme", ["ARK3(2)4L", "ARK4(3)6L", "ARK5(4)8L"])

@@ -12,7 +12,7 @@ from imexcore.case.initial import initial_data
 from imexcore.case.schemes import Spectral
 from imexcore.case.solution import Solution
 from imexcore.case.stepped import partition_of
-from imexcore.case.stiffness import CONTRAST, has_jumps, may_have_contrast
+from imexcore.case.stiffness import CONTRAST, may_have_contrast, starts_with_a_jump
 from imexcore.equations.waves import can_steepen
 from imexcore.exceptions import InputError, RunError
 from imexcore.memo import remembered
@@ -266,7 +266,7 @@ class _Run:
         plan, partition = self.plan, partition_of(self.plan.setup.case)
         if not (plan.setup.method.damping and partition and can_steepen(partition)):
             return
-        if not (stepper.scalars[state.FRONTS] or has_jumps(self.case)):
+        if not (stepper.scalars[state.FRONTS] or starts_with_a_jump(self.case)):
             return
         late, speed = plan.setup.method.damping == "a front", plan.analysis.to_damp
         dt = self.case.duration / (plan.steps or int(stepper.record["steps"]))

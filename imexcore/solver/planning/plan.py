@@ -28,7 +28,7 @@ from imexcore.solver.parts.space.reconstruction import reconstruction
 from imexcore.solver.parts.time.splitting import ADDITIVE, SPLITTINGS
 from imexcore.solver.planning import relaxation, startup
 from imexcore.solver.planning.choices import DEFAULT, Choice, Choices, Lessons
-from imexcore.solver.planning.space import choose_damping, choose_space
+from imexcore.solver.planning.space import choose_damping, choose_space, ends_need_damping
 from imexcore.solver.runtime.passes import Setup
 from imexcore.solver.runtime.scheduled import Schedule
 
@@ -91,7 +91,8 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
     choices, additive, setup = _choose_parts(case, scheme, lessons)
     if _needs_the_limiter(setup, lessons):
         choices, additive, setup = _choose_parts(case, scheme, lessons, unmarked=True)
-    if setup.method.damping == "a front" and not _analysis(setup, lessons).to_damp:
+    stiff = setup.method.damping and not _analysis(setup, lessons).to_damp
+    if stiff and not ends_need_damping(setup.case):
         setup = replace(setup, method=replace(setup.method, damping="", damping_courant=0.0))
     steps = 0 if case.tolerance is not None else _steps(setup, lessons)
     linearize = relaxation.choose_linearization(setup, steps, choices, lessons)

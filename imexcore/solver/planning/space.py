@@ -9,7 +9,7 @@ from imexcore.case.case import Case
 from imexcore.case.schemes import Scheme
 from imexcore.case.spatial import FIFTH_ORDER_WENO, as_key, order_of
 from imexcore.case.stepped import partition_of, plain
-from imexcore.case.stiffness import has_jumps
+from imexcore.case.stiffness import has_jumps, starts_with_a_jump
 from imexcore.equations import speeds
 from imexcore.equations.characteristics import moving_groups
 from imexcore.equations.partition import Partition
@@ -56,21 +56,27 @@ def flow_of(system: System, moved: frozenset[str]) -> Flow:
 def choose_damping(case: Case, scheme: Scheme, choices: Choices) -> tuple[str, float]:
     """From when the waves of an implicit flux are damped, and up to which Courant number.
 
-    It follows the choice of `fronts`. An end that is neither periodic nor a wall can turn a wave
-    into a sawtooth, so some need it from the start. Between given values, a wave that relaxes does
-    without.
+    It follows the choice of `fronts`, unless the ends or the data need it from the start.
     """
-    partition, system = partition_of(case), plain(case).model.system
+    partition = partition_of(case)
     if not (partition and _has_implicit_waves(partition)) or case.reconstruction == "fourier":
         return "", 0.0
-    courant = round(DAMPING_SHARE * min(real_interval(scheme), 2), 2)
-    kinds, fronts = {end.kind for end in system.all_ends}, choices["fronts"].value
-    lasting = undamped(system).issuperset(damped(partition, 0))
-    if "outflow" in kinds or ("open" in kinds and lasting) or fronts == "always":
+    courant, fronts = round(DAMPING_SHARE * min(real_interval(scheme), 2), 2), choices["fronts"]
+    if fronts.value == "always" or ends_need_damping(case) or starts_with_a_jump(plain(case)):
         return "the start", courant
-    if has_jumps(plain(case)):
-        return "the start", courant
-    return ("a front", courant) if fronts == "auto" else ("", 0.0)
+    return ("a front", courant) if fronts.value == "auto" else ("", 0.0)
+
+
+def ends_need_damping(case: Case) -> bool:
+    """An end that is neither periodic nor a wall can turn an implicit wave into a sawtooth.
+
+    Between given values, a wave that relaxes does without.
+    """
+    partition, system = partition_of(case), plain(case).model.system
+    assert partition is not None
+    kinds = {end.kind for end in system.all_ends}
+    waves = (q for axis in range(len(system.axes)) for q in damped(partition, axis))
+    return "outflow" in kinds or ("open" in kinds and undamped(system).issuperset(waves))
 
 
 @lru_cache(maxsize=256)

@@ -1,0 +1,67 @@
+"""A seeded share of `make twins`, and whether its judge catches planted faults."""
+
+import numpy as np
+import pytest
+
+from imexcore import solve
+from tests.twins.verdicts import FAMILIES, GROUP, draw, verdict, worst
+
+EACH = pytest.mark.parametrize("group", range(len(FAMILIES)), ids=[f.__name__ for f in FAMILIES])
+
+
+def assert_right(group):
+    results = verdict(group * GROUP)
+    assert worst(results) == "right", [(q.features, q.remark) for q in results]
+
+
+@EACH
+def test_the_ways_of_one_problem_agree(group):
+    assert_right(group)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("group", range(len(FAMILIES), 4 * len(FAMILIES)))
+def test_the_ways_of_more_problems_agree(group):
+    assert_right(group)
+
+
+def in_one_way(seed, fault):
+    """A solver that has the fault only for the last way of this draw."""
+    faulty = draw(seed)[1][-1].keys
+
+    def solver(points, **keys):
+        return (fault if keys == faulty else solve)(**keys, points=points)
+
+    return solver
+
+
+def too_short(**keys):
+    return solve(**keys | {"final_time": 0.6 * keys["final_time"]})
+
+
+def with_a_nan(**keys):
+    return solve(**keys) * np.nan
+
+
+@EACH
+@pytest.mark.parametrize("fault", [too_short, with_a_nan])
+def test_a_fault_in_one_way_is_caught(group, fault):
+    def silent(**keys):
+        return fault(**keys).assign_attrs(warnings="none")
+
+    seed = group * GROUP
+    assert verdict(seed, in_one_way(seed, silent))[-1].outcome == "WRONG"
+
+
+def test_a_fault_that_warns_is_not_silent():
+    def warning(**keys):
+        return too_short(**keys).assign_attrs(warnings="something")
+
+    assert [q.outcome for q in verdict(0, in_one_way(0, warning))] == ["right", "right", "warned"]
+
+
+def test_only_a_refusal_is_right_for_ill_posed_ends():
+    seed = next(seed for seed in range(0, 10_000, GROUP) if draw(seed)[0].ill_posed)
+    assert worst(verdict(seed)) == "right"
+    accepted = solve(problem="rw-smooth", points=16)
+    assert worst(verdict(seed, lambda **_: accepted)) == "WRONG"
