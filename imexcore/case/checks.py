@@ -76,7 +76,8 @@ def _check_ends(case: Case, split: Split, at: dict[str, Any]) -> None:
         if end.kind != "wall" and (found := multipliers_of(system)):
             raise InputError(
                 f"boundary: {found[0].name} is the multiplier of a constraint on other unknowns, "
-                "which needs periodic ends or walls"
+                "which needs periodic ends or walls; a flow with other ends can be typed by its "
+                "vorticity and stream function"
             )
         nodes, places = case.grid.end(system.axis, side, 65)
         there = at | {name: at[name][nodes] for name in system.names} | places | {"t": times}
@@ -184,9 +185,12 @@ def _check_system(system: System, at: dict[str, Any]) -> list[str]:
     linear = is_affine_in([e.source for e in system.relaxing], [e.name for e in system.relaxing])
     if (found := [pair for pair in growing if pair[1]]) and (linear or len(found) == len(growing)):
         x, name = found[0]
+        advice = "list the unknown under `conserved`"
+        if system.equations[system.names.index(name)].unknown.wide:
+            advice = "type a drift in the velocity as the `diff` of a flux"
         raise InputError(
             f"{name}: source: it does not relax at {x}, since it grows with {name}; "
-            "check its sign, or list the unknown under `conserved`"
+            f"check its sign, or {advice}"
         )
     if bound:
         return []

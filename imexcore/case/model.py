@@ -10,7 +10,7 @@ from imexcore.case.problem import Problem
 from imexcore.case.quantities import Quantities, read_quantities
 from imexcore.config.formula import Formula, expression
 from imexcore.config.meaning import DERIVATIVE
-from imexcore.equations.derivatives import given_slope, whole_flux
+from imexcore.equations.derivatives import given_slope, whole_flux, with_slopes_as_fluxes
 from imexcore.equations.ends import fits_the_pairs
 from imexcore.equations.partition import as_one
 from imexcore.equations.split import Split, split
@@ -71,6 +71,7 @@ def model_of(problem: Problem, alpha: Formula | None) -> Model:
     marked = System(equations, ends[0], reader.velocity)
     if problem.cross:
         marked = replace(marked, cross_ends=ends[1], cross_velocity=reader.cross_velocity)
+    marked = with_slopes_as_fluxes(marked)
     system = as_one(marked)
     with located("boundary"):
         paired = all(

@@ -21,10 +21,10 @@ from imexcore.case.initial import Initial, initial_data
 from imexcore.case.schemes import RungeKutta, Scheme
 from imexcore.equations import numerical, speeds
 from imexcore.equations.modes import pencil
-from imexcore.equations.partition import VANISHING, has_marks, partition
+from imexcore.equations.partition import has_marks, partition
 from imexcore.equations.split import Split, joined
 from imexcore.equations.split import split as split_of
-from imexcore.equations.system import Equation, System, constraints_of
+from imexcore.equations.system import VANISHING, Equation, System, constraints_of
 from imexcore.exceptions import InputError
 from imexcore.memo import kept_on
 from imexcore.settings import tuned

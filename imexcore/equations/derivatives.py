@@ -7,11 +7,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from imexcore.equations.system import Equation
+from imexcore.equations.system import Equation, System, constraints_of
 from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import COORDINATES, D_DX, SPACINGS, axis_of, diff
-from imexcore.symbolic.expr import ZERO, Expr, floor, substitute, total, unmarked, walk, where
+from imexcore.symbolic.expr import ONE, ZERO, Expr, floor, substitute, total, unmarked, walk, where
 
 _BRANCHING = ("lt", "le", "eq", "abs", "sign", "min", "max", "floor")
 _ODD = ("neg", "sin", "tan", "sinh", "tanh", "asin", "atan", "erf", "sign", "typed", "sum")
@@ -81,6 +81,28 @@ def with_viscous_sources(equation: Equation) -> Equation:
             f"`p: {{inertia: 0, flux: {equation.name}, source: p}}` for p = {equation.name}_x"
         )
     return replace(equation.with_terms(without_slopes), source=source)
+
+
+def with_slopes_as_fluxes(system: System) -> System:
+    """In a system with constraints, each first derivative in one of them becomes a flux.
+
+    So p = u_x has the same ends whether its derivative is typed as a flux or in the source.
+    """
+
+    def changed(e: Equation) -> Equation:
+        if e.inertia is not ZERO or e.factor is not ONE or e.unknown.wide:
+            return e
+        fluxes, source = list(e.fluxes), e.source
+        for slope in outermost(source):
+            factor = derivative(source, slope)
+            varies = factor.uses("x", *system.names) or slope.wide
+            if not (varies or outermost(slope.args[0]) or unmarked(source) is not source):
+                fluxes[axis_of(slope)] -= factor * slope.args[0]
+                source = substitute(source, {slope: ZERO})
+        return replace(e, flux=fluxes[0], cross_flux=fluxes[1], source=source)
+
+    found = replace(system, equations=tuple(map(changed, system.equations)))
+    return found if constraints_of(found) else system
 
 
 def viscous_slopes(source: Expr, axis: int) -> list[Expr]:

@@ -12,9 +12,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 
+from imexcore.equations.characteristics import moving_groups
 from imexcore.equations.derivatives import outermost, with_viscous_sources
 from imexcore.equations.split import Splitter, joined
-from imexcore.equations.system import End, Equation, System
+from imexcore.equations.system import VANISHING, End, Equation, System
+from imexcore.equations.waves import undamped, wave_matrix
 from imexcore.exceptions import InputError
 from imexcore.symbolic.evaluation import D_DX, diff
 from imexcore.symbolic.expr import (
@@ -30,8 +32,6 @@ from imexcore.symbolic.expr import (
     walk,
 )
 
-#: What stands for an inertia or an ε of 0, where a term must be divided by it.
-VANISHING = 1e-40
 _NONE = ZERO, ZERO  # of the fluxes
 
 
@@ -42,6 +42,8 @@ class Partition:
     #: marked `explicit` is still marked.
     implicit: tuple[Equation, ...]
     whole: System
+    #: Further unknowns that are solved for together with the derivatives.
+    joined: frozenset[Expr] = frozenset()
 
     @cached_property
     def spatial(self) -> tuple[Equation, ...]:
@@ -50,6 +52,7 @@ class Partition:
         The others are solved point by point.
         """
         found = [e for e in self.implicit if e.fluxes != _NONE or e.source.uses(D_DX.data)]
+        found += [e for e in self.implicit if e.unknown in self.joined and e not in found]
         narrow = [e for e in self.implicit if not e.unknown.wide]
         while more := [
             e for e in narrow if e not in found and any(_reads(own, e.name) for own in found)
@@ -133,6 +136,7 @@ def partition(marked: System, formulation: str) -> Partition:
             implicit.append(fast)
     ordered = tuple(sorted(explicit, key=lambda e: e.relaxing))
     found = Partition(replace(marked, equations=ordered), tuple(implicit), as_one(marked))
+    found = _with_whole_waves(found)
     solved = [e.name for e in found.spatial]
     if found.sources_first and (
         both := [e for e in found.pointwise for name in solved if _reads(e, name)]
@@ -144,6 +148,25 @@ def partition(marked: System, formulation: str) -> Partition:
         )
     ends = partial(_for_the_explicit_part, solved=solved)
     return replace(found, explicit=found.explicit.with_ends(ends))
+
+
+def _with_whole_waves(found: Partition) -> Partition:
+    """The values at an open end are found for all the unknowns of a wave together.
+
+    So if one of them is in the implicit solve, the others join it.
+    """
+    solved, joined = {e.unknown for e in found.spatial}, set[Expr]()
+    for along in found.whole.axes:
+        if any(end.kind == "open" for end in along.ends):
+            unknowns, matrix = wave_matrix(along)
+            groups = ({unknowns[k] for k in group} for group in moving_groups(matrix))
+            joined.update(*(q for q in groups if q & solved and q <= undamped(along)))
+    if joined <= solved:
+        return found
+    own = {e.unknown: e.with_terms(lambda _: ZERO) for e in found.whole.equations}
+    own = {q: e for q, e in own.items() if q in joined} | {e.unknown: e for e in found.implicit}
+    implicit = tuple(own[e.unknown] for e in found.whole.equations if e.unknown in own)
+    return replace(found, implicit=implicit, joined=frozenset(joined))
 
 
 def _parted(splitter: Splitter, formula: Expr, rule: Callable[[Expr], bool]) -> tuple[Expr, Expr]:

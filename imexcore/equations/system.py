@@ -15,6 +15,8 @@ from imexcore.symbolic.evaluation import COORDINATES
 from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol, total, unmarked, walk
 
 T = symbol("t")
+#: What stands for an inertia or an ε of 0, where a term must be divided by it.
+VANISHING = 1e-40
 
 
 @dataclass(frozen=True)

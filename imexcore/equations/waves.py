@@ -8,11 +8,10 @@ from __future__ import annotations
 from functools import lru_cache
 
 from imexcore.equations import speeds
-from imexcore.equations.characteristics import block, moving_groups
+from imexcore.equations.characteristics import block
 from imexcore.equations.derivatives import first_order, gradients, viscous_slopes
-from imexcore.equations.partition import VANISHING, Partition
 from imexcore.equations.split import Matrix, split
-from imexcore.equations.system import Equation, System, constraints_of
+from imexcore.equations.system import VANISHING, Equation, System, constraints_of
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, substitute, unmarked
 
@@ -54,7 +53,7 @@ def wave_matrices(system: System, group: list[int], h: Expr) -> list[Matrix]:
         sigma = -derivative(e.source, e.unknown) if e.relaxing else ZERO
         theta = e.inertia / (e.inertia + h * abs(sigma) + VANISHING)
         kept.append(ONE if sigma is ZERO else largest(2 * theta - 1, 0))
-    found = [speeds.scaled(kept, block(wave_matrix(system)[1], group))]
+    found: list[speeds.Rows] = [speeds.scaled(kept, block(wave_matrix(system)[1], group))]
     own = split(system)
     members = [i for i, u in enumerate(own.u) if any(e.unknown is u for e in equations)]
     carried = [j for j in range(len(own.v)) if any(own.A[i][j] is not ZERO for i in members)]
@@ -64,39 +63,6 @@ def wave_matrices(system: System, group: list[int], h: Expr) -> list[Matrix]:
         found.append(block(speeds.drift_matrix(own, own.A, d, h), members))
     slopes = dict.fromkeys(gradients(q for rows in found for row in rows for q in row), ZERO)
     return [tuple(tuple(substitute(q, slopes) for q in row) for row in rows) for rows in found]
-
-
-def damped_groups(partition: Partition, axis: int) -> list[list[int]]:
-    """The groups of unknowns that share a wave along this axis with an implicit term."""
-    unknowns, matrix = wave_matrix(partition.whole.axes[axis])
-    equations = [e.turned if axis else e for e in partition.spatial if e.unknown in unknowns]
-    moved = {
-        e.unknown for e in equations if any(q is not ZERO for q in slopes_of(e, unknowns, axis))
-    }
-    return [group for group in moving_groups(matrix) if any(unknowns[k] in moved for k in group)]
-
-
-def damped(partition: Partition, axis: int) -> list[Expr]:
-    """The unknowns in those groups."""
-    unknowns = wave_matrix(partition.whole.axes[axis])[0]
-    return [unknowns[k] for group in damped_groups(partition, axis) for k in group]
-
-
-def implicit_matrices(partition: Partition, axis: int, h: Expr) -> list[Matrix]:
-    system = partition.whole.axes[axis]
-    return [q for group in damped_groups(partition, axis) for q in wave_matrices(system, group, h)]
-
-
-@lru_cache(maxsize=256)
-def can_steepen(partition: Partition) -> bool:
-    """Whether the speed of an implicit wave depends on the solution."""
-    return any(
-        q.uses(*partition.whole.names)
-        for axis in range(len(partition.whole.axes))
-        for matrix in implicit_matrices(partition, axis, ONE)
-        for row in matrix
-        for q in row
-    )
 
 
 def undamped(system: System) -> set[Expr]:

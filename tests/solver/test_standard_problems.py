@@ -2,8 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
+from scipy.special import erf, erfc
 
 from imexcore import InputError, RunError, solve
+from imexcore.case.initial import initial_data
+from imexcore.case.reading import read_case
+from imexcore.solver.analysis.inflows import undetermined_end
 
 pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
 MARKS = pytest.mark.parametrize("mark", ["", "implicit"])
@@ -165,3 +170,55 @@ def test_a_refusal_advises_no_key_that_is_in_use():
         solve(problem=problem, final_time=1, scheme="BDF2")
     assert "formulation" not in str(refusal.value)
     assert "BDF2" not in str(refusal.value)
+
+
+def duct(mark=""):
+    define = {"u": "m/rho", "P": "0.4*(E - m*u/2)", "T0": "P/rho + u^2/7"}
+    return {
+        "boundary": [{"dirichlet": {"P0": 1, "T0": 1}}, {"dirichlet": {"P": 0.9}}],
+        "define": define | {"P0": "P*(T0*rho/P)^3.5"},
+        "conserved": {
+            "rho": {"flux": "m", "initial": 1},
+            "m": {"flux": f"m*u + {mark}(P)", "initial": 0.1},
+            "E": {"flux": "(E + P)*u", "initial": 2.3},
+        },
+    }
+
+
+@MARKS
+def test_a_reservoir_drives_the_isentropic_flow_through_a_duct(mark):
+    last = solve(problem=duct(mark), points=16, final_time=30).isel(time=-1)
+    np.testing.assert_allclose(last.m / last.rho, np.sqrt(7 * (1 - 0.9 ** (2 / 7))), atol=1e-3)
+
+
+def test_values_that_an_end_has_not_met_are_reported():
+    case = read_case({"problem": duct(), "points": 16, "final_time": 1})
+    assert "does not meet the values at x = 0" in undetermined_end(case, initial_data(case).at)
+
+
+def test_the_heat_equation_with_a_capacity_and_a_flux_without_inertia():
+    parts = {
+        "u": {"inertia": 2, "flux": "q", "initial": "sin(2*pi*x)"},
+        "q": {"inertia": 0, "flux": "u", "source": "-q"},
+    }
+    run = solve(problem={"relaxing": parts}, points=32, final_time=0.05)
+    assert abs(run.u[-1] - np.exp(-0.1 * np.pi**2) * run.u[0]).max() < 2e-6
+
+
+def test_ice_melts_as_neumann_found():
+    problem = {
+        "domain": [0, 2],
+        "boundary": [{"dirichlet": {"T": 1}}, "wall"],
+        "define": {"T": "min(H, 0) + max(H - 1, 0)"},
+        "conserved": {"H": {"flux": "-diff(T, x)", "initial": -0.5}},
+    }
+    H = solve(problem=problem, points=100, final_time=0.1).H[-1]
+    rate = brentq(lambda q: np.exp(-q * q) * (1 / erf(q) - 0.5 / erfc(q)) - q * np.pi**0.5, 0.01, 2)
+    assert float(2 * H.clip(0, 1).mean()) == pytest.approx(2 * rate * 0.1**0.5, rel=0.02)
+
+
+def test_a_constraint_is_the_same_in_a_source_as_in_a_flux():
+    problem = incompressible(parameters={"drift": 1})
+    typed = problem | {"relaxing": {"p": {"inertia": 0, "source": "-diff(u, x) - diff(v, y)"}}}
+    one, two = (solve(problem=q, points=16, final_time=0.2) for q in (problem, typed))
+    np.testing.assert_allclose(one.p, two.p, atol=1e-9)

@@ -118,6 +118,34 @@ def shallow_water(form, number):
     )
 
 
+def ducts(form, number):
+    """A gas in a duct, whose ends give quantities such as a total pressure."""
+    define = {"u": "m/rho", "P": "0.4*(E - m*u/2)", "T": "P/rho", "T0": "T + u^2/7"}
+    define |= {"P0": "P*(T0/T)^3.5", "S": "P/rho^1.4"}
+    speed = number.uniform(0.3, 0.6)
+    values = {"u": speed, "m": speed, "rho": 1, "T": 1, "S": 1, "T0": 1 + speed**2 / 7}
+    values["P0"] = values["T0"] ** 3.5
+    gas = {
+        "rho": {"flux": "[m]", "initial": "1 + a"},
+        "m": {"flux": "m*u + [P]", "initial": "b"},
+        "E": {"flux": "(E + P)*u", "initial": "2.5 + m*u/2"},
+    }
+    parameters = {f"in_{name}": q for name, q in values.items()}
+    parameters |= uniform(number, a=(-0.1, 0.1), b=(0.2, 0.5))
+    inlets = [("P0", "T0"), ("S", "T0"), ("P0", "rho"), ("u", "T"), ("m", "T0"), ("rho", "u")]
+    names = pick(form, *inlets)
+    boundary = [{"dirichlet": {name: f"in_{name}" for name in names}}, {"dirichlet": {"P": 1}}]
+    typed = {"boundary": boundary, "define": define, "parameters": parameters, "conserved": gas}
+    return Problem(
+        [typed],
+        {"final_time": number.uniform(0.3, 1)},
+        {"rho": 1},
+        {"defined quantities at ends", "end: dirichlet"},
+        ROUGH / 2,
+        may_be_embedded=False,
+    )
+
+
 def relaxation(form, number):
     """A gas with friction, Broadwell's gas or a telegraph equation, at any ε."""
     kind, rough = pick(form, "friction", "broadwell", "telegraph"), form.random() < 0.5
@@ -134,7 +162,7 @@ def relaxation(form, number):
     rho = {"flux": "[m]", "initial": f"1 + a*{bump}"}
     m = {"initial": 0, "odd": True}
     if kind == "broadwell":
-        z = {"inertia": "epsilon", "flux": "epsilon*m", "source": "[rho^2 + m^2 - 2*rho*z]"}
+        z = {"inertia": "epsilon", "flux": "epsilon*m", "source": "rho^2 + m^2 - 2*rho*z"}
         typed = {"conserved": {"rho": rho, "m": m | {"flux": "z"}}, "relaxing": {"z": z}}
     else:
         flux = "[rho]" if kind == "telegraph" else "epsilon^2*m^2/rho + [rho^2/2]"

@@ -1,6 +1,7 @@
-"""Say so if more waves enter through an end than it has values for.
+"""Say so if an end's values do not determine its state, or have not been met.
 
-The flow there can settle on any of many states, and which one depends on how it got there.
+If more waves enter than there are values, the flow can settle on any of many states. If as many
+enter, the values must hold at the end.
 """
 
 from __future__ import annotations
@@ -14,9 +15,11 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.data.grid import picked, place_of
 from imexcore.equations.speeds import jacobian, with_products
-from imexcore.symbolic.evaluation import evaluate
+from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.evaluation import evaluate, value
 
 STANDING = 0.05  # a wave that is slower than this share of the fastest does not count
+MISSED = 0.01  # the share of its size by which a given quantity may be off
 
 
 def undetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
@@ -25,7 +28,7 @@ def undetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
         end, count = split.system.ends[side], len(split.u)
         if end.kind != "open" or split.v or not all(map(split.is_hyperbolic, range(count))):
             continue
-        if (given := len(end.given) + len(end.conditions)) >= count:
+        if (given := len(end.given) + len(end.conditions)) >= count and not end.conditions:
             continue
         nodes, places = case.grid.end(axis, side, 64)
         there = {
@@ -43,4 +46,31 @@ def undetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
                 f"{entering.max()} waves enter at {place_of(places, entering.argmax(), 4)}, but "
                 f"that end gives values for only {given}, so its state is not determined"
             )
+        if (entering == given).all() and _is_missed(case, at, axis, side):
+            return (
+                f"the solution does not meet the values at {place_of(places, 0, 4)}, so it may be "
+                "wrong; take more points, or give other quantities there"
+            )
     return None
+
+
+def _is_missed(case: Case, at: Mapping[str, Any], axis: int, side: int) -> bool:
+    """Whether a condition misses by far more than its variation near the end could explain."""
+    system, grid = case.model.system.axes[axis], case.grid
+    nodes, places = grid.end(axis, side)
+    inwards = (1 - 2 * side) * grid.shape[0] ** axis
+    for condition in system.ends[side].conditions:
+        own, *others = (
+            {**at, **places, **{name: at[name][nodes + k * inwards] for name in system.names}}
+            for k in range(4)
+        )
+        with np.errstate(all="ignore"):
+            misfit = value(condition, own)
+            variation = np.max([np.abs(value(condition, q) - misfit) for q in others], axis=0)
+            size = sum(
+                np.abs(value(derivative(condition, e.unknown), own)) * np.abs(at[e.name]).max()
+                for e in system.equations
+            )
+        if np.all(np.abs(misfit) > MISSED * size + 3 * variation):
+            return True
+    return False

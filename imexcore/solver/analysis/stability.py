@@ -20,10 +20,10 @@ from imexcore.case.schemes import Scheme
 from imexcore.case.stepped import partition_of, plain
 from imexcore.case.stiffness import has_jumps
 from imexcore.equations import speeds
+from imexcore.equations.implicit_waves import can_steepen, implicit_matrices
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split, split, summed
 from imexcore.equations.system import System
-from imexcore.equations.waves import can_steepen, implicit_matrices
 from imexcore.memo import kept_on
 from imexcore.solver.analysis.diagonal import on_the_plane
 from imexcore.solver.analysis.states import States, sampled, with_slopes

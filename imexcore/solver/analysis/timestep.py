@@ -23,6 +23,10 @@ from imexcore.symbolic.evaluation import D_DX
 LATTICE = 2**0.25
 
 
+class NoStableStep(InputError):
+    """The steps that are stable are too short to finish."""
+
+
 def slack(case: Case, h: float) -> float:
     """The growth a step that is put up with: a doubling over the whole run, and at most 1%."""
     return min(math.log(2) * h / case.duration, 0.01)
@@ -73,7 +77,7 @@ def _automatic_step(
             if auto > ceiling / LATTICE ** (k + 1) or stable(auto):
                 return auto
         k += 1
-    raise InputError(
+    raise NoStableStep(
         f"dt: no stable step reaches final_time within the limit of {limits.MAX_STEPS:,} steps; "
         f"try {', or '.join(_other_keys(case, scheme))}"
     )

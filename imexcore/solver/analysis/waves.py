@@ -16,10 +16,11 @@ import numpy as np
 from imexcore.codegen import fourier
 from imexcore.codegen.loops import Place, cell, shift
 from imexcore.equations.derivatives import first_order, second_order, with_viscous_sources
-from imexcore.equations.partition import VANISHING, Partition
+from imexcore.equations.implicit_waves import damped_groups
+from imexcore.equations.partition import Partition
 from imexcore.equations.speeds import radius
-from imexcore.equations.system import Equation
-from imexcore.equations.waves import damped_groups, moving, wave_matrices
+from imexcore.equations.system import VANISHING, Equation
+from imexcore.equations.waves import moving, wave_matrices
 from imexcore.solver.assembly.method import Method
 from imexcore.solver.parts.space.dissipation import within_reach
 from imexcore.solver.parts.space.reconstruction import edges

@@ -13,10 +13,11 @@ from imexcore.codegen.loops import CELL, Loop, Span, scalar, shift
 from imexcore.equations import speeds
 from imexcore.equations.admissible import Constraint, constraints
 from imexcore.equations.derivatives import without_slopes
+from imexcore.equations.implicit_waves import damped
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split, summed
 from imexcore.equations.split import split as split_of
-from imexcore.equations.waves import damped, wave_matrix
+from imexcore.equations.waves import wave_matrix
 from imexcore.solver.assembly.coefficients import Coefficients, smoothness
 from imexcore.solver.assembly.fields import Fields
 from imexcore.solver.assembly.method import Method

@@ -21,7 +21,8 @@ from collections.abc import Mapping
 from imexcore.codegen.loops import CELL, Loop, past, scalar
 from imexcore.equations.ends import closures, heading, speed_of, state_conditions
 from imexcore.equations.speeds import times
-from imexcore.equations.split import is_affine, joined
+from imexcore.equations.split import joined
+from imexcore.solver.assembly import outer_state
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.transport import Transport
 from imexcore.solver.core import state
@@ -47,7 +48,6 @@ from imexcore.symbolic.expr import (
 )
 
 _DELTA = symbol("<δ>")
-NEWTON_STEPS = 4  # for a condition that is nonlinear in the state
 _DRY = 1e-150  # added to p′, so that a flux can enter where p′ = 0
 
 
@@ -90,11 +90,28 @@ class EndValues(ABC):
         split = self.parts.split
         found = {i: self.stated.get(u, inner[i]) for i, u in enumerate(split.u)}
         found |= {i: self.slot(split.u[i]) for i, _ in self.conditions}
-        for i, condition in state_conditions(split, self.side.end):
-            misfit, slope = self.lower(condition), self.lower(derivative(condition, split.u[i]))
-            for _ in range(1 if is_affine(condition, split.u[i]) else NEWTON_STEPS):
-                states = {self.slot(u): found[k] for k, u in enumerate(split.u)}
-                found[i] -= substitute(misfit / slope, states)
+        conditions = state_conditions(split, self.side.end)
+
+        def at(q: Expr, state: Mapping[int, Expr]) -> Expr:
+            return substitute(self.lower(q), {self.slot(split.u[i]): state[i] for i in state})
+
+        if not outer_state.are_entangled(conditions, split.u):
+            return outer_state.one_by_one(found, conditions, split.u, at)
+        given = [(split.u.index(q), q - value) for q, value in self.side.end.given if q in split.u]
+        projector = self._entering_waves(inner)
+        return outer_state.together(found, [*given, *conditions], split.u, at, projector)
+
+    def _entering_waves(self, inner: Mapping[int, Expr]) -> list[list[Expr]]:
+        """The projector onto those, among the unknowns that waves alone move."""
+        split = self.parts.split
+        found = [[ZERO] * len(split.u) for _ in split.u]
+        for group in self.transport.groups:
+            jacobian = self.transport.jacobian(group, {i: inner[i] for i in group})
+            for k in group if all(map(split.is_hyperbolic, group)) else ():
+                unit = [ONE * float(i == k) for i in group]
+                column = riemann.entering_linearly(jacobian, unit, self.side.out)
+                for i, q in zip(group, column, strict=True):
+                    found[i][k] = q
         return found
 
     def before_step(self) -> Loop:

@@ -13,7 +13,7 @@ from imexcore.case.schemes import Spectral
 from imexcore.case.solution import Solution
 from imexcore.case.stepped import partition_of
 from imexcore.case.stiffness import CONTRAST, may_have_contrast, starts_with_a_jump
-from imexcore.equations.waves import can_steepen
+from imexcore.equations.implicit_waves import can_steepen
 from imexcore.exceptions import InputError, RunError
 from imexcore.memo import remembered
 from imexcore.solver.analysis import timestep

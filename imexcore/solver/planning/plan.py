@@ -14,8 +14,8 @@ from imexcore.case.schemes import RungeKutta, Scheme, Spectral
 from imexcore.case.stepped import partition_of, plain, stepped, stepped_data
 from imexcore.case.stiffness import choose_splitting, has_jumps, limit_warnings
 from imexcore.equations.admissible import DRY, divisors
+from imexcore.equations.implicit_waves import damped
 from imexcore.equations.partition import has_marks
-from imexcore.equations.waves import damped
 from imexcore.files import digest
 from imexcore.memo import kept_on
 from imexcore.solver.analysis import timestep
@@ -94,7 +94,15 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
     stiff = setup.method.damping and not _analysis(setup, lessons).to_damp
     if stiff and not ends_need_damping(setup.case):
         setup = replace(setup, method=replace(setup.method, damping="", damping_courant=0.0))
-    steps = 0 if case.tolerance is not None else _steps(setup, lessons)
+    try:
+        steps = 0 if case.tolerance is not None else _steps(setup, lessons)
+    except timestep.NoStableStep:
+        system = case.model.system
+        may_couple = system.relaxing and system.velocity is None and not case.gives("formulation")
+        if additive or not may_couple:
+            raise
+        choice = Choice("coupled", "no step of the paper's formulation is stable")
+        return make_plan(case, replace(lessons, choices={**lessons.choices, "formulation": choice}))
     linearize = relaxation.choose_linearization(setup, steps, choices, lessons)
     degenerate = relaxation.has_cold_front(setup.case, setup.shared)
     method = replace(setup.method, linearize=linearize, degenerate=degenerate)

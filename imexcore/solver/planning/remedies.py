@@ -16,7 +16,7 @@ from imexcore.solver.parts.time.stages import is_undamped
 from imexcore.solver.planning.plan import Plan
 from imexcore.solver.runtime.passes import Breakdown, Setback
 from imexcore.symbolic.evaluation import value
-from imexcore.symbolic.expr import walk
+from imexcore.symbolic.expr import Expr, walk
 
 TIMES = 65  # at which the formulas are searched for a NaN
 POINTS = 64
@@ -60,7 +60,7 @@ def _undefined_formula(plan: Plan, setback: Breakdown) -> str:
     times = np.append(np.linspace(first, last, TIMES), beyond)
     system = case.model.system
     at = initial_data(case, None if case.data_size else POINTS).at | {"t": times[:, None, None]}
-    places = {
+    places: dict[str, tuple[Expr, ...]] = {
         f"The equation of {e.name}": (*e.fluxes, e.source, e.inertia, e.factor)
         for e in system.equations
     }

@@ -12,10 +12,11 @@ from imexcore.case.stepped import partition_of, plain
 from imexcore.case.stiffness import has_jumps, starts_with_a_jump
 from imexcore.equations import speeds
 from imexcore.equations.characteristics import moving_groups
+from imexcore.equations.implicit_waves import damped
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import is_curved, split
 from imexcore.equations.system import System
-from imexcore.equations.waves import damped, undamped
+from imexcore.equations.waves import undamped
 from imexcore.exceptions import InputError
 from imexcore.solver.assembly.method import Upwinding
 from imexcore.solver.parts.fluxes import numerical_flux

@@ -48,7 +48,7 @@ def _stable_orders(case: Case, analysis: Callable[[], Analysis]) -> int:
     """
     if not (partition_of(case) and analysis().waves):
         return len(BDF)
-    steps = [0.1 * case.dx / analysis().speed / 2**k for k in range(8)]
+    steps = [0.1 * case.dx / (analysis().speed or 1.0) / 2**k for k in range(8)]
     for order, scheme in enumerate(BDF[2:], start=2):
         if not all(
             analysis().stable(scheme, h, case.points, timestep.slack(case, h)) for h in steps

@@ -37,8 +37,8 @@ SINGULAR = (
 _CAUSES = {
     k.NEWTON_FAILED: (
         "Newton's method did not converge",
-        "Check that each implicit term is smooth in the unknowns, and that nothing in it divides "
-        "by zero; a term that is not stiff can be marked `explicit`",
+        "Check that nothing in an implicit term divides by zero, and give an end the unknowns "
+        "themselves if their function there has a kink; a term that is not stiff can be `explicit`",
     ),
     k.OUT_OF_DOMAIN: (
         "the base of a square root or a fractional power turned negative",

@@ -8,8 +8,8 @@ operator.py has the equations with derivatives in space, and pointwise.py the ot
 from __future__ import annotations
 
 from imexcore.codegen.loops import Loop, past, scalar
-from imexcore.equations.partition import VANISHING, Partition
-from imexcore.equations.system import Equation, multipliers_of
+from imexcore.equations.partition import Partition
+from imexcore.equations.system import VANISHING, Equation, multipliers_of
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.core import state
 from imexcore.solver.core.memory import DIAGONAL, DURATION, GIVEN, H, flushed

@@ -12,7 +12,8 @@ from collections.abc import Callable
 
 from imexcore.codegen.loops import FACES, Loop, only_when, shift
 from imexcore.equations import speeds
-from imexcore.equations.waves import damped_groups, moving, wave_matrices
+from imexcore.equations.implicit_waves import damped_groups
+from imexcore.equations.waves import moving, wave_matrices
 from imexcore.solver.assembly.coefficients import smoothness
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.entropy import speed_at_inflections

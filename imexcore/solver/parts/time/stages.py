@@ -130,10 +130,10 @@ def real_interval(scheme: Scheme) -> float:
     history = [row + 0 * z for row in np.eye(stages["levels"][0])]
     for stage in stages:
         weights = (stage["minus_a"][j] - z * stage["b"][j] for j in range(stage["levels"]))
-        history.insert(0, sum(map(np.multiply, weights, history)))
+        history.insert(0, np.sum([*map(np.multiply, weights, history)], axis=0))
     step = np.stack([history[0], *history[len(stages) : -1]], axis=1)
     stable = np.abs(np.linalg.eigvals(step)).max(axis=1) <= 1
-    return float(z[max(np.argmin([*stable, False]) - 1, 0), 0])
+    return float(z[max(int(np.argmin([*stable, False])) - 1, 0), 0])
 
 
 def explicit_part(stages: np.ndarray) -> np.ndarray:

@@ -1,0 +1,44 @@
+"""The waves of an additive splitting that have an implicit term."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+from imexcore.equations.characteristics import moving_groups
+from imexcore.equations.partition import Partition
+from imexcore.equations.split import Matrix
+from imexcore.equations.waves import slopes_of, wave_matrices, wave_matrix
+from imexcore.symbolic.expr import ONE, ZERO, Expr
+
+
+def damped_groups(partition: Partition, axis: int) -> list[list[int]]:
+    """The groups of unknowns that share a wave along this axis with an implicit term."""
+    unknowns, matrix = wave_matrix(partition.whole.axes[axis])
+    equations = [e.turned if axis else e for e in partition.spatial if e.unknown in unknowns]
+    moved = {
+        e.unknown for e in equations if any(q is not ZERO for q in slopes_of(e, unknowns, axis))
+    }
+    return [group for group in moving_groups(matrix) if any(unknowns[k] in moved for k in group)]
+
+
+def damped(partition: Partition, axis: int) -> list[Expr]:
+    """The unknowns in those groups."""
+    unknowns = wave_matrix(partition.whole.axes[axis])[0]
+    return [unknowns[k] for group in damped_groups(partition, axis) for k in group]
+
+
+def implicit_matrices(partition: Partition, axis: int, h: Expr) -> list[Matrix]:
+    system = partition.whole.axes[axis]
+    return [q for group in damped_groups(partition, axis) for q in wave_matrices(system, group, h)]
+
+
+@lru_cache(maxsize=256)
+def can_steepen(partition: Partition) -> bool:
+    """Whether the speed of an implicit wave depends on the solution."""
+    return any(
+        q.uses(*partition.whole.names)
+        for axis in range(len(partition.whole.axes))
+        for matrix in implicit_matrices(partition, axis, ONE)
+        for row in matrix
+        for q in row
+    )
