@@ -25,6 +25,7 @@ from imexcore.equations.partition import has_marks, partition
 from imexcore.equations.split import Split, joined
 from imexcore.equations.split import split as split_of
 from imexcore.equations.system import VANISHING, Equation, System, constraints_of
+from imexcore.equations.waves import wave_matrix
 from imexcore.exceptions import InputError
 from imexcore.memo import kept_on
 from imexcore.settings import tuned
@@ -294,9 +295,7 @@ def _is_a_balance_law(case: Case, split: Split, data: Initial) -> bool:
     nonlinear = [split.sigma[j][j] for j, v in enumerate(split.v) if split.sigma[j][j].uses(v.data)]
     flat = any(np.any(sigma <= 0) for sigma in evaluate(nonlinear, at))
     pushing = any(q is not ZERO for row in split.products[:n] for q in row[n:])
-    media = (q + 0 * at["x"] for q in evaluate([*split.e, *split.k], at))
-    layered = any(_jumps(case, data, q) for q in media)
-    return flat or pushing or layered or _has_jumps(case, data)
+    return flat or pushing or is_layered(case) or _has_jumps(case, data)
 
 
 def has_jumps(case: Case) -> bool:
@@ -309,6 +308,14 @@ def starts_with_a_jump(case: Case) -> bool:
     """The same, but without the values that the ends will have later."""
     data = _data(case)
     return kept_on(data.memo, starts_with_a_jump, lambda: _has_jumps(case, data, later=False))
+
+
+def is_layered(case: Case) -> bool:
+    """Whether a coefficient of the waves jumps between two media."""
+    data, axes = _data(case), case.model.system.axes
+    entries = [q for own in axes for row in wave_matrix(own)[1] for q in row if q.uses("x")]
+    with np.errstate(all="ignore"):
+        return any(_jumps(case, data, q + 0 * data.at["x"]) for q in evaluate(entries, data.at))
 
 
 def _has_jumps(case: Case, data: Initial, later: bool = True) -> bool:

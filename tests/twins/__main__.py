@@ -18,7 +18,7 @@ import pandas as pd
 import imexcore
 from tests.twins.verdicts import GROUP, OUTCOMES, verdict
 
-PATIENCE = 30  # seconds of processor time for one run, after which it counts as failed
+PATIENCE = 20  # seconds of processor time for one run, after which it counts as failed
 
 
 def _give_up(*_):

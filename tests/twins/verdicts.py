@@ -56,7 +56,7 @@ def draw(seed, parts=True):
 def verdict(seed, solve=imexcore.solve, parts=True):
     """The result of each way. Ways that narrowly miss one test get finer grids."""
     problem, tried = draw(seed, parts)
-    for grids in (problem.grids, [2 * n for n in problem.grids]):
+    for grids in ([factor * n for n in problem.grids] for factor in (1, 2, 4)):
         results = [_solved(problem, way, grids, solve) for way in tried]
         _compare(problem, [q for q in results if q.values])
         faults = [fault for q in results if q.outcome == "WRONG" for fault in q.faults]

@@ -61,7 +61,8 @@ def twin(problem, form, parts=True):
 
     name = pick(form, "first-order", "first-order", "minmod", "mc", "weno3", "weno5-z")
     flux, leeway = pick(form, "auto", "rusanov", "hll", "roe"), 1
-    flux = "hll" if flux == "roe" and "marks" in features else flux  # Roe's needs the whole flux
+    if flux == "roe" and ("marks" in features or "constraints" in problem.features):
+        flux = "hll"  # Roe's needs the whole flux to be explicit
     if chance["space"] < 0.35 and parts:
         plainest = {"fronts": "never"} if name == "first-order" else {"numerical_flux": flux}
         keys |= {"reconstruction": name, **plainest}

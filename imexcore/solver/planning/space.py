@@ -9,7 +9,7 @@ from imexcore.case.case import Case
 from imexcore.case.schemes import Scheme
 from imexcore.case.spatial import FIFTH_ORDER_WENO, as_key, order_of
 from imexcore.case.stepped import partition_of, plain
-from imexcore.case.stiffness import has_jumps, starts_with_a_jump
+from imexcore.case.stiffness import has_jumps, is_layered, starts_with_a_jump
 from imexcore.equations import speeds
 from imexcore.equations.characteristics import moving_groups
 from imexcore.equations.implicit_waves import damped
@@ -57,13 +57,15 @@ def flow_of(system: System, moved: frozenset[str]) -> Flow:
 def choose_damping(case: Case, scheme: Scheme, choices: Choices) -> tuple[str, float]:
     """From when the waves of an implicit flux are damped, and up to which Courant number.
 
-    It follows the choice of `fronts`, unless the ends or the data need it from the start.
+    It follows the choice of `fronts`, unless the ends, the data or a low order need it at once.
     """
     partition = partition_of(case)
     if not (partition and _has_implicit_waves(partition)) or case.reconstruction == "fourier":
         return "", 0.0
     courant, fronts = round(DAMPING_SHARE * min(real_interval(scheme), 2), 2), choices["fronts"]
-    if fronts.value == "always" or ends_need_damping(case) or starts_with_a_jump(plain(case)):
+    rough = starts_with_a_jump(plain(case)) or is_layered(plain(case))
+    low = order_of(case.given_reconstruction or "weno5-js") <= 2
+    if fronts.value == "always" or low or rough or ends_need_damping(case):
         return "the start", courant
     return ("a front", courant) if fronts.value == "auto" else ("", 0.0)
 
