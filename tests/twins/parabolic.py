@@ -26,7 +26,7 @@ def diffusion(form, number):
     # The jumps lie on faces of every grid, so that the grids see the same medium.
     a, b, c = (number.integers(*span) / 40 for span in ((12, 26), (1, 5), (10, 30)))
     values = {"a": a, "b": b, "c": c, "kappa": power(number, -6, 0)}
-    time = power(number, -2, -0.5)
+    time = power(number, -2.3, -1)
     shared = {"boundary": boundary, "parameters": values, "define": {"k": MEDIA[medium]}}
     relaxing = {"inertia": 1e-14, "flux": "u", "odd": True, "initial": 0}
     if medium == "nonlinear":

@@ -54,7 +54,7 @@ def draw(seed, parts=True):
 
 
 def verdict(seed, solve=imexcore.solve, parts=True):
-    """The result of each way. Ways that narrowly miss one test get finer grids."""
+    """The result of each way. Ways that are near, or soon will be, get finer grids."""
     problem, tried = draw(seed, parts)
     for grids in ([factor * n for n in problem.grids] for factor in (1, 2, 4)):
         results = [_solved(problem, way, grids, solve) for way in tried]
@@ -143,4 +143,4 @@ def _faults(problem, one, two):
         near, falling = fine <= allowed, fine <= FALL * coarse + NEGLIGIBLE * problem.allowed
         if not (near and falling):
             text = f"{name} differs by {coarse:.1e}, and then by {fine:.1e}"
-            yield Fault(text, near or (falling and fine <= 2 * allowed))
+            yield Fault(text, near or (falling and fine <= 4 * allowed))

@@ -53,7 +53,9 @@ def twin(problem, form, parts=True):
         features.add(f"formulation: {formulation}")
 
     axis = pick(form, "x", "y")
-    if chance["plane"] < 0.15 and problem.may_be_embedded:
+    # An implicit solve on a plane costs far more than the rest, so it is drawn less often.
+    solves = bool(features & {"marks", "formulation: coupled"}) or "constraints" in problem.features
+    if chance["plane"] < (0.04 if solves else 0.2) and problem.may_be_embedded:
         typed = embedded(typed, axis)
         features.add("a line in a plane")
     else:

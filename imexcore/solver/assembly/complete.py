@@ -266,9 +266,13 @@ def _sources(axes: Sequence[Along]) -> list[Loop]:
     watched = {state.DRIFT: drift, state.NEGLECTED: first.coefficients.neglected}
     maxima = {scalar(index): q for index, q in watched.items() if q is not ZERO}
     bases, outside = _domain(first)
-    crossings = total(along.parts.whole(along.fronts.speed / DX) for along in axes)
+    crossings = total(
+        along.parts.whole((along.fronts.speed + along.fronts.damping.speed) / DX) for along in axes
+    )
     outside[scalar(state.FRONT_SPEED)] = crossings * DX
-    outside[scalar(state.FRONT_RATE)] = total(along.fronts.rate for along in axes)
+    outside[scalar(state.FRONT_RATE)] = total(
+        along.fronts.rate + along.fronts.damping.rate for along in axes
+    )
     return [
         *before,
         *first.placed([Loop(nodes, maxima=maxima | bases)]),

@@ -104,9 +104,9 @@ class Fronts:
         return self._sensor(jumps)
 
     def of_implicit_waves(self) -> list[Loop]:
-        """The sensor for those, while they are not yet damped."""
+        """The sensor for those, until it has found a front."""
         parts = self.parts
-        damped = [parts.split.u.index(q) for q in parts.damped if self.damping.active is FRONTS]
+        damped = [parts.split.u.index(q) for q in parts.damped]
         maxima, verdict = self._sensor({i: stencils.bend(self.transport.u[i]) / 3 for i in damped})
         return only_when(1 - FRONTS, [Loop(over=FACES, maxima=maxima), verdict])
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from imexcore.codegen.loops import FACES, Loop, only_when, shift
+from imexcore.codegen.loops import FACES, ONCE, Loop, only_when, scalar, shift
 from imexcore.equations import speeds
 from imexcore.equations.implicit_waves import damped_groups
 from imexcore.equations.waves import moving, wave_matrices
@@ -19,7 +19,7 @@ from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.entropy import speed_at_inflections
 from imexcore.solver.assembly.fields import Field
 from imexcore.solver.core import state
-from imexcore.solver.core.memory import DX, FRONTS, H
+from imexcore.solver.core.memory import DX, FRONTS, TINY, H
 from imexcore.solver.parts.space.dissipation import faster, within_reach
 from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, substitute, total, where
 
@@ -49,6 +49,14 @@ class Damping:
             speed = faster(row) * self._within_a_medium(matrices[0])
             self._speeds |= {moving(whole)[k].unknown: (speed, shock) for k in group}
 
+        #: For the step controller, if a fallback can switch: the largest speed, and the rate at
+        #: which the flux changes an unknown, over its size.
+        self._switching = [q for q, (_, shock) in self._speeds.items() if shock is not ZERO]
+        self.speed, self.rate = (
+            self.memory.scalar(f"{name} of the implicit waves") if self._switching else ZERO
+            for name in ("speed", "rate")
+        )
+
     def _within_a_medium(self, matrix: speeds.Rows) -> Expr:
         """0 at the faces near a jump in a coefficient, across which nothing must be smeared."""
         entries = (self.memory.lower(substitute(q, {H: ZERO})) for line in matrix for q in line)
@@ -63,7 +71,8 @@ class Damping:
             side.loop({shift(row, side.out): side.neighbour(row) for row in self._at_nodes})
             for side in self.parts.sides
         ]
-        return only_when(self.active, [Loop(self._at_nodes), *ghosts])
+        maxima = {self.speed: largest(*self._at_nodes.values())} if self._switching else {}
+        return only_when(self.active, [Loop(self._at_nodes, maxima=maxima), *ghosts])
 
     def flux(self, i: int) -> Expr:
         """Twice what the dissipation takes from the flux of an unknown."""
@@ -106,4 +115,14 @@ class Damping:
                 for side in self.parts.open_sides
                 if self.parts.whole_split.system.ends[side.index].conditions
             ]
-        return only_when(self.active, loops)
+        return only_when(self.active, [*loops, *self._rates()])
+
+    def _rates(self) -> list[Loop]:
+        sums, shares = {}, []
+        for q in self._switching:
+            node, variation = self.memory.unknowns[q], self.memory.scalar("variation")
+            sums[variation] = abs(node - shift(node, -1))
+            size = scalar(state.SIZE + self.parts.split.u.index(q))
+            shares.append(variation / (size + TINY))
+        rate = {self.rate: self.speed * largest(*shares) / DX} if sums else {}
+        return [Loop(sums=sums), Loop(rate, ONCE)]
