@@ -67,6 +67,10 @@ class End:
     #: Conserved unknowns with a viscous flux, and the value of their whole flux.
     fluxes: tuple[tuple[Expr, Expr], ...] = ()
 
+    def gives(self, q: Expr) -> bool:
+        """Whether a condition gives this expression a value."""
+        return any(c is q or (c.op == "sub" and c.args[0] is q) for c in self.conditions)
+
     @property
     def data(self) -> list[Expr]:
         """Every expression in it that may hold a boundary value."""

@@ -26,7 +26,6 @@ from imexcore.solver.parts.time.algebra import History
 from imexcore.symbolic.expr import ZERO, Expr, apply, largest, total, where
 from imexcore.symbolic.text import text
 
-CENTRAL_FACES = 6  # beside an outflow end; the sawtooth that it reflects has died out by then
 HALF_DISSIPATION = 0.5 * scalar(state.DISSIPATION)
 Stores = dict[Expr, Expr]
 
@@ -213,10 +212,7 @@ class Prediction:
                 side.end.kind == "outflow"
                 and (central := self.damping.beside_outflow(i)) is not None
             ):
-                self.end_faces[side.index] |= {
-                    side.inner(side.face(flux), k): side.inner(side.face(central), k)
-                    for k in range(CENTRAL_FACES)
-                }
+                self.end_faces[side.index] |= side.outermost(flux, central)
         for end in self.ends:
             if (value := dict(end.side.end.fluxes).get(self.split.u[i])) is not None:
                 self.end_faces[end.side.index] |= end.side.passing(flux, end.explicit_sum(value))

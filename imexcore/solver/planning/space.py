@@ -148,6 +148,9 @@ def _fronts(
         return Choice(case.fronts)
     if replaced:
         return Choice("always", "only Rusanov's flux at a high order waits for a front")
+    outflow = any(end.kind == "outflow" for end in case.model.system.all_ends)
+    if case.given_reconstruction == "weno3" and flow.system and outflow:
+        return Choice("always", "by components, weno3 would reflect some of a wave that leaves")
     if case.weno == "linear":
         return Choice("never", "linear weights are meant for smooth solutions")
     if not (

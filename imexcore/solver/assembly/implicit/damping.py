@@ -21,6 +21,7 @@ from imexcore.solver.assembly.fields import Field
 from imexcore.solver.core import state
 from imexcore.solver.core.memory import DX, FRONTS, TINY, H
 from imexcore.solver.parts.space.dissipation import faster, within_reach
+from imexcore.solver.parts.space.reconstruction import Weno3, edges
 from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, substitute, total, where
 
 #: Gives the loops that reconstruct a field, and its jump at the faces.
@@ -115,7 +116,18 @@ class Damping:
                 for side in self.parts.open_sides
                 if self.parts.whole_split.system.ends[side.index].conditions
             ]
+            loops += self._linear_beside_outflow(row, self.parts.fields.of[q].node)
         return only_when(self.active, [*loops, *self._rates()])
+
+    def _linear_beside_outflow(self, row: Expr, q: Expr) -> list[Loop]:
+        """Weights that depend on each unknown's scale would mix the waves at a mirror's kink."""
+        reconstruction = self.parts.method.reconstruction
+        left, right = edges(reconstruction.linearized, q, ONE)
+        return [
+            side.loop(side.outermost(row, left - shift(right, -1)))
+            for side in self.parts.sides
+            if side.end.kind == "outflow" and isinstance(reconstruction, Weno3)
+        ]
 
     def _rates(self) -> list[Loop]:
         sums, shares = {}, []
