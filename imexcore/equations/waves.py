@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from imexcore.equations import speeds
 from imexcore.equations.characteristics import block
-from imexcore.equations.derivatives import first_order, gradients, viscous_slopes
+from imexcore.equations.derivatives import first_order, gradients, viscous_slopes, without_slopes
 from imexcore.equations.split import Matrix, split
 from imexcore.equations.system import VANISHING, Equation, System, constraints_of
 from imexcore.symbolic.calculus import derivative
@@ -63,6 +63,13 @@ def wave_matrices(system: System, group: list[int], h: Expr) -> list[Matrix]:
         found.append(block(speeds.drift_matrix(own, own.A, d, h), members))
     slopes = dict.fromkeys(gradients(q for rows in found for row in rows for q in row), ZERO)
     return [tuple(tuple(substitute(q, slopes) for q in row) for row in rows) for rows in found]
+
+
+def has_friction(e: Equation) -> bool:
+    """Whether a source brings its own unknown to rest at a rate that does not vanish there."""
+    source, at_rest = without_slopes(e.source), {e.unknown: ZERO}
+    rate = substitute(derivative(source, e.unknown), at_rest)
+    return substitute(source, at_rest) is ZERO and rate is not ZERO
 
 
 def undamped(system: System) -> set[Expr]:

@@ -21,9 +21,7 @@ def sound(form, number):
     ends = ["outflow", "outflow", "wall", {"dirichlet": {"p": 0}}]
     boundary = pick(form, "periodic", "outflow", *[[pick(form, *ends) for _ in "lr"]] * 3)
     impedance, speed = power(number, -3, 3), number.uniform(0.6, 2)
-    # Friction sends a little back from beyond an outflow end, which no local condition knows.
-    friction = power(number, -3, -1.5 if "end: outflow" in kinds_of(boundary) else 0)
-    values = {"K2": impedance * speed, "rho2": impedance / speed, "d": friction}
+    values = {"K2": impedance * speed, "rho2": impedance / speed, "d": power(number, -3, 0)}
     values |= uniform(number, a=(0.3, 0.35))
     define = {"K": "where(x < 0.7, 1, K2)", "rho": "where(x < 0.7, 1, rho2)"}
     define = define if layered else {"K": "1", "rho": "1"}

@@ -65,3 +65,17 @@ def test_only_a_refusal_is_right_for_ill_posed_ends():
     assert worst(verdict(seed)) == "right"
     accepted = solve(problem="rw-smooth", points=16)
     assert worst(verdict(seed, lambda **_: accepted)) == "WRONG"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(30311, id="a steep layer at a flux end"),
+        pytest.param(30705, id="weno3 and implicit waves at an outflow end"),
+        pytest.param(31584, id="weno3 and products at an outflow end"),
+        pytest.param(32197, id="friction at an outflow end"),
+    ],
+)
+def test_hard_draws_agree(seed):
+    assert worst(verdict(seed)) == "right"

@@ -16,6 +16,7 @@ from imexcore.equations import speeds
 from imexcore.equations.admissible import divisors
 from imexcore.equations.characteristics import Waves
 from imexcore.equations.split import joined
+from imexcore.equations.waves import has_friction
 from imexcore.solver.assembly.coefficients import smoothness
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.ends import EndValues
@@ -320,9 +321,13 @@ class Fronts:
         """The flux through a rough end is that of its Riemann problem.
 
         The outer state has the given values, and the inner ones where none is given. Beyond an
-        outflow end lies what was in the first cell before a front came.
+        outflow end lies what was in the first cell before a front came. That does not hold with
+        friction, which makes the flow diffuse against that state for good.
         """
-        if side.end.kind not in ("open", "outflow"):
+        names = [field.formula.data for field in self.fields.values()]
+        equations = [e for e in self.parts.whole_split.system.equations if e.name in names]
+        remembers = side.end.kind == "outflow" and not any(map(has_friction, equations))
+        if not (remembers or side.end.kind == "open"):
             return []
         loops, inner, fluxes = [], dict(enumerate(self.transport.u)), self.flux
         if isinstance(side, Open) and side.end.kind == "open":
