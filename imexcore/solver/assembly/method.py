@@ -60,8 +60,13 @@ class Method:
     def linear(self) -> Method:
         """What the stability analysis sees of it: its parts as they act on smooth data."""
         parts = self.reconstruction.linearized, self.dissipation, self.splitting
-        found = Method(*parts, self.weno_diffusion, cross_dissipation=self.cross_dissipation)
-        return replace(found, damping=self.damping, damping_courant=self.damping_courant)
+        return Method(
+            *parts,
+            self.weno_diffusion,
+            damping=self.damping,
+            damping_courant=self.damping_courant,
+            cross_dissipation=self.cross_dissipation,
+        )
 
     @property
     def reach(self) -> int:
