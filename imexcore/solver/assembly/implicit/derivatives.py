@@ -206,10 +206,10 @@ class Derivatives:
                 faces[face], self.two_point[face] = self._face(flux, plain)
                 self.terms[e.unknown] += weight * flux.coefficient * across(face) / DX
                 for side, stores in zip(self.ends, forced, strict=True):
-                    end = self.whole.ends[side.index]
-                    if e.unknown in dict(end.fluxes):  # at the order of the explicit terms
+                    typed = self.whole.ends[side.index]
+                    if e.unknown in dict(typed.fluxes):  # at the order of the explicit terms
                         stores |= cast(Open, self.parts.sides[side.index]).passing(face, ZERO)
-                    elif flux.at_end is not None and end.gives(unmarked(e.flux)):
+                    elif flux.at_end is not None and typed.gives(unmarked(e.flux)):
                         stores |= side.passing(face, side.value(flux.at_end))
                     elif flux.at_end is not None:
                         stores[side.face(face)] = where(
