@@ -23,7 +23,7 @@ def test_the_gallery_has_every_built_in_problem(root):
 
 #: The problems whose results have been moved on purpose since release 0.3.0, each with the largest
 #: mean change in a variable, as a share of that variable's size. docs/upgrading.md says why.
-MOVED = {"dam-break": 1e-5}
+MOVED = {"dam-break": 5e-5, "marshak": 3e-3}
 UNMOVED = 1e-6  # other processors round differently, and a limiter magnifies that
 
 

@@ -115,7 +115,8 @@ def test_the_coupled_splitting_keeps_third_order_at_ends(exact_error, ends, epsi
         "dt": "dx/5",
         "start": "exact",
     }
-    coarse, fine = (exact_error(points=n, **keys) for n in (20, 80))
+    grids = (80, 320) if ends == "flux" else (20, 80)  # a flux end reaches its rate later
+    coarse, fine = (exact_error(points=n, **keys) for n in grids)
     assert np.log2(coarse / fine) / 2 > 2.7
 
 

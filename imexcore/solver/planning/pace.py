@@ -75,7 +75,9 @@ def steps_for_the_layer(scheme: Scheme, steps: int, analysis: Analysis) -> int:
     """
     if not (effect := kept_on(analysis.memo, _layer_effect, lambda: _layer_effect(analysis))):
         return 0
-    return min(round(steps * effect ** (1 / scheme.order)), steps // 8, limits.MAX_START_STEPS)
+    return min(
+        round(steps * effect ** (1 / max(scheme.order, 1))), steps // 8, limits.MAX_START_STEPS
+    )
 
 
 def _layer_effect(analysis: Analysis) -> float:
