@@ -51,10 +51,8 @@ def check_counts(case: Case, at: dict[str, Any]) -> list[str]:
         strict = bool(constraints_of(along)) and len(roots) > 2
         if all(e.inertia is ZERO for e in equations) and len(roots) == 2:
             other = along.ends[1 - side]  # a mirror there is one condition
-            strict, most = (
-                True,
-                min(most, 2 - (_count(other, names) if other.kind == "open" else 1)),
-            )
+            elsewhere = _count(other, names) if other.kind == "open" else 1
+            strict, most = True, min(most, 2 - elsewhere)
         if count < least or (strict and count > most):
             most = max(least, most)
             needed = f"{least}" if least == most else f"{least} to {most}"

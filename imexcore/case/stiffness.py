@@ -305,7 +305,7 @@ def has_jumps(case: Case) -> bool:
 
 
 def starts_with_a_jump(case: Case) -> bool:
-    """The same, but without the values that the ends will have later."""
+    """Whether the data jump, or differ from the values that an end has at the first time."""
     data = _data(case)
     return kept_on(data.memo, starts_with_a_jump, lambda: _has_jumps(case, data, later=False))
 

@@ -22,7 +22,7 @@ def damped_groups(partition: Partition, axis: int) -> list[list[int]]:
 
 
 def damped(partition: Partition, axis: int) -> list[Expr]:
-    """The unknowns in those groups."""
+    """The unknowns that share a wave along this axis with an implicit term."""
     unknowns = wave_matrix(partition.whole.axes[axis])[0]
     return [unknowns[k] for group in damped_groups(partition, axis) for k in group]
 

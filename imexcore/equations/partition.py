@@ -155,18 +155,18 @@ def _with_whole_waves(found: Partition) -> Partition:
 
     So if one of them is in the implicit solve, the others join it.
     """
-    solved, joined = {e.unknown for e in found.spatial}, set[Expr]()
+    solved, together = {e.unknown for e in found.spatial}, set[Expr]()
     for along in found.whole.axes:
         if any(end.kind == "open" for end in along.ends):
             unknowns, matrix = wave_matrix(along)
             groups = ({unknowns[k] for k in group} for group in moving_groups(matrix))
-            joined.update(*(q for q in groups if q & solved and q <= undamped(along)))
-    if joined <= solved:
+            together.update(*(q for q in groups if q & solved and q <= undamped(along)))
+    if together <= solved:
         return found
     own = {e.unknown: e.with_terms(lambda _: ZERO) for e in found.whole.equations}
-    own = {q: e for q, e in own.items() if q in joined} | {e.unknown: e for e in found.implicit}
+    own = {q: e for q, e in own.items() if q in together} | {e.unknown: e for e in found.implicit}
     implicit = tuple(own[e.unknown] for e in found.whole.equations if e.unknown in own)
-    return replace(found, implicit=implicit, joined=frozenset(joined))
+    return replace(found, implicit=implicit, joined=frozenset(together))
 
 
 def _parted(splitter: Splitter, formula: Expr, rule: Callable[[Expr], bool]) -> tuple[Expr, Expr]:

@@ -67,9 +67,14 @@ class End:
     #: Conserved unknowns with a viscous flux, and the value of their whole flux.
     fluxes: tuple[tuple[Expr, Expr], ...] = ()
 
-    def gives(self, q: Expr) -> bool:
-        """Whether a condition gives this expression a value."""
-        return any(c is q or (c.op == "sub" and c.args[0] is q) for c in self.conditions)
+    def value_of(self, q: Expr) -> Expr | None:
+        """The value that a condition gives this expression, if there is one."""
+        for condition in self.conditions:
+            if condition is q:
+                return ZERO
+            if condition.op == "sub" and condition.args[0] is q:
+                return condition.args[1]
+        return None
 
     @property
     def data(self) -> list[Expr]:
@@ -184,7 +189,7 @@ def multipliers_of(system: System) -> list[Equation]:
         e
         for e in found
         if any(q.uses(*system.names) for q in e.fluxes)
-        and not any(q.uses(*names) for q in (*e.fluxes, e.source))
+        and not any(q.uses(*names) for q in e.fluxes)
         and not e.source.uses(*system.names)
         and any(q.uses(e.name) for other in system.equations for q in other.fluxes)
     ]

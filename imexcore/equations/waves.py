@@ -66,7 +66,7 @@ def wave_matrices(system: System, group: list[int], h: Expr) -> list[Matrix]:
 
 
 def has_friction(e: Equation) -> bool:
-    """Whether a source brings its own unknown to rest at a rate that does not vanish there."""
+    """Whether the source vanishes with its own unknown q, and is linear in q near zero."""
     source, at_rest = without_slopes(e.source), {e.unknown: ZERO}
     rate = substitute(derivative(source, e.unknown), at_rest)
     return substitute(source, at_rest) is ZERO and rate is not ZERO

@@ -201,7 +201,7 @@ class Analysis:
             ratio = self.initial.grid.spacings[0] / self.initial.grid.spacings[1]
             frozen = on_the_plane(along[0][0], along[1][0], ratio, case.duration)
             speed += ratio * along[1][1]
-        sound = free_path = followed = 0.0
+        sound = free_path = to_damp = 0.0
         for e, sigma, _, _, pressure, _, carry, *_ in frozen.tolist():
             impedance = math.sqrt(pressure * e) + abs(carry)
             if impedance or not system.cross_ends:
@@ -217,10 +217,10 @@ class Analysis:
             finest = self.initial.grid.spacings[0] / min(self.initial.grid.spacings)
             speed = max(speed, finest * self._least_speed(partition, speed) * (not max(rates)))
             if self.method.damping:
-                followed = self._followed(partition, speed)
-        return frozen, speed, max(rates), sound, free_path, names, along, {}, followed
+                to_damp = self._speed_to_damp(partition, speed)
+        return frozen, speed, max(rates), sound, free_path, names, along, {}, to_damp
 
-    def _followed(self, partition: Partition, speed: float) -> float:
+    def _speed_to_damp(self, partition: Partition, speed: float) -> float:
         """The speed of the implicit waves over the Courant number of their damping, or else 0.
 
         They are stiff, and not followed, if that would cost many times the steps of this `speed`.

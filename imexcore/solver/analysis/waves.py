@@ -66,7 +66,7 @@ def _coefficients(equation: Equation, unknowns: Sequence[Expr], axis: int) -> li
 
 
 def _damped_speed(partition: Partition, axis: int, unknown: Expr) -> Expr:
-    """That of the implicit waves in which this unknown takes part."""
+    """The largest speed of the implicit waves in which this unknown takes part."""
     system = partition.whole.axes[axis]
     for group in damped_groups(partition, axis):
         if any(moving(system)[k].unknown is unknown for k in group):

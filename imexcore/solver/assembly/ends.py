@@ -102,7 +102,7 @@ class EndValues(ABC):
         return outer_state.together(found, [*given, *conditions], split.u, at, projector)
 
     def _entering_waves(self, inner: Mapping[int, Expr]) -> list[list[Expr]]:
-        """The projector onto those, among the unknowns that waves alone move."""
+        """The projector onto the waves that enter. It is zero for the unknowns that diffuse."""
         split = self.parts.split
         found = [[ZERO] * len(split.u) for _ in split.u]
         for group in self.transport.groups:
@@ -358,14 +358,11 @@ class GivenEnd(EndValues):
     def forced_flux(self, i: int) -> tuple[Expr, Expr] | None:
         parts, memory = self.parts, self.parts.memory
         flux = parts.split.system.conserved[i].flux
-        for condition in self.side.end.conditions:
-            if condition is flux:
-                return ZERO, ZERO
-            if condition.op == "sub" and condition.args[0] is flux:
-                past_weights = state.B if parts.method.splitting.additive else state.C
-                weights = enumerate([GAMMA, *memory.weights(past_weights)])
-                given = total(w * memory.lower(condition.args[1], level) for level, w in weights)
-                return self.side.value(given), ZERO
+        if (value := self.side.end.value_of(flux)) is not None:
+            past_weights = state.B if parts.method.splitting.additive else state.C
+            weights = enumerate([GAMMA, *memory.weights(past_weights)])
+            given = total(w * memory.lower(value, level) for level, w in weights)
+            return self.side.value(given), ZERO
         if self._is_fixed(i):
             return self.explicit_sum(flux), ZERO
         for (own, j), condition in self.conditions.items():

@@ -30,7 +30,10 @@ def fallback(parts: Discretization, upwinded: Collection[int]) -> Expr:
 
 
 def speed_at_inflections(parts: Discretization, entries: Sequence[Expr], speed: Expr) -> Expr:
-    """It looks at each of these entries of a Jacobian that is nonlinear in one unknown."""
+    """The largest `speed` at each face where a shock may cross an inflection, and 0 elsewhere.
+
+    Of the Jacobian's `entries`, it tests those that are nonlinear in a single unknown.
+    """
     unknowns, found = parts.split.u, ZERO
     for u in () if parts.method.is_spectral else unknowns:
 

@@ -105,7 +105,7 @@ class Fronts:
         return self._sensor(jumps)
 
     def of_implicit_waves(self) -> list[Loop]:
-        """The sensor for those, until it has found a front."""
+        """Look for a front in the unknowns of the implicit waves, until one is found."""
         parts = self.parts
         damped = [parts.split.u.index(q) for q in parts.damped]
         maxima, verdict = self._sensor({i: stencils.bend(self.transport.u[i]) / 3 for i in damped})

@@ -212,7 +212,7 @@ class Prediction:
                 side.end.kind == "outflow"
                 and (central := self.damping.beside_outflow(i)) is not None
             ):
-                self.end_faces[side.index] |= side.outermost(flux, central)
+                self.end_faces[side.index] |= side.near_the_end(flux, central)
         for end in self.ends:
             if (value := dict(end.side.end.fluxes).get(self.split.u[i])) is not None:
                 self.end_faces[end.side.index] |= end.side.passing(flux, end.explicit_sum(value))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from imexcore.case.case import Case
@@ -29,6 +29,9 @@ class Lessons:
     states: States | None = None
     halvings: int = 0  # of the automatic step
     shortened: bool = False  # whether this run itself has had to shorten it
+
+    def with_choice(self, key: str, value: Any, reason: str) -> Lessons:
+        return replace(self, choices={**self.choices, key: Choice(value, reason)})
 
     @staticmethod
     def of_the_ladder(case: Case) -> Lessons:

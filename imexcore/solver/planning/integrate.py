@@ -112,11 +112,6 @@ def _taught_by(coarsest: Case) -> Lessons:
     return replace(run.plan.lessons, shortened=False)
 
 
-def _with_a_front(lessons: Lessons) -> Lessons:
-    choice = Choice("always", "a front formed in waves that are implicit")
-    return replace(lessons, choices={**lessons.choices, "fronts": choice})
-
-
 class _Run:
     def __init__(self, plan: Plan, host: Host, tell: Callable[[str], None]) -> None:
         self.plan, self.first, self.host, self.tell = plan, plan, host, tell
@@ -156,10 +151,10 @@ class _Run:
         if isinstance(setback, Outgrown):
             return replace(lessons, states=setback.states, shortened=True)
         if isinstance(setback, Steepened):
-            return _with_a_front(lessons)
+            return lessons.with_choice("fronts", "always", "a front formed in implicit waves")
         if isinstance(setback, Stiffened):
-            choice = Choice("always", "the source became stiff during the run")
-            return replace(lessons, choices={**lessons.choices, "linearize": choice})
+            reason = "the source became stiff during the run"
+            return lessons.with_choice("linearize", "always", reason)
         suspect = self.automatic and not self.plan.additive and may_have_contrast(self.case)
         if (suspect or isinstance(setback, Uncoupled)) and not self.case.strict:
             failed = "the run broke down where a relaxation rate depends on the solution"

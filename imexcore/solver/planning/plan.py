@@ -101,8 +101,8 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
         may_couple = system.relaxing and system.velocity is None and not case.gives("formulation")
         if additive or not may_couple:
             raise
-        choice = Choice("coupled", "no step of the paper's formulation is stable")
-        return make_plan(case, replace(lessons, choices={**lessons.choices, "formulation": choice}))
+        reason = "no step of the paper's formulation is stable"
+        return make_plan(case, lessons.with_choice("formulation", "coupled", reason))
     linearize = relaxation.choose_linearization(setup, steps, choices, lessons)
     degenerate = relaxation.has_cold_front(setup.case, setup.shared)
     method = replace(setup.method, linearize=linearize, degenerate=degenerate)

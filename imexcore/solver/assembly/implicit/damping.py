@@ -106,7 +106,10 @@ class Damping:
         return speed, jump
 
     def loops(self, reconstruct: Reconstructing) -> list[Loop]:
-        """The jumps of the newest level. No dissipation passes an end whose flux is given."""
+        """Find the jumps of the newest level.
+
+        No dissipation passes an end with a flux, a Robin or another derived condition.
+        """
         loops = []
         for q, row in self.jumps.items():
             more, jump = reconstruct(self.parts.fields.of[q])
@@ -124,7 +127,7 @@ class Damping:
         reconstruction = self.parts.method.reconstruction
         left, right = edges(reconstruction.linearized, q, ONE)
         return [
-            side.loop(side.outermost(row, left - shift(right, -1)))
+            side.loop(side.near_the_end(row, left - shift(right, -1)))
             for side in self.parts.sides
             if side.end.kind == "outflow" and isinstance(reconstruction, Weno3)
         ]

@@ -209,7 +209,7 @@ class Derivatives:
                     typed = self.whole.ends[side.index]
                     if e.unknown in dict(typed.fluxes):  # at the order of the explicit terms
                         stores |= cast(Open, self.parts.sides[side.index]).passing(face, ZERO)
-                    elif flux.at_end is not None and typed.gives(unmarked(e.flux)):
+                    elif flux.at_end is not None and typed.value_of(unmarked(e.flux)) is not None:
                         stores |= side.passing(face, side.value(flux.at_end))
                     elif flux.at_end is not None:
                         stores[side.face(face)] = where(

@@ -77,7 +77,7 @@ class Boundary(ABC):
         """The outermost face."""
         return shift(q, self.index)
 
-    def outermost(self, faces: Expr, q: Expr) -> dict[Expr, Expr]:
+    def near_the_end(self, faces: Expr, q: Expr) -> dict[Expr, Expr]:
         """Stores q in a row of faces, as far inwards as a mirror's sawtooth reaches."""
         return {self.inner(self.face(faces), k): self.inner(self.face(q), k) for k in range(6)}
 
