@@ -30,7 +30,7 @@ def from_the_ladder(record: Record) -> dict[str, Any]:
 def common_choices(cases: Sequence[Case], records: Sequence[Record]) -> list[Imposed]:
     """For each run, from the coarsest to the finest, the choices that it must take from others."""
     own = [
-        {key: q[key] for key, reason in q["reasons"].items() if reason != BY_THE_LADDER}
+        {key: q.get(key) for key, reason in q["reasons"].items() if reason != BY_THE_LADDER}
         for q in records
     ]
     wanted = {

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from itertools import product
 
 from imexcore.equations.characteristics import moving_groups
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import Matrix
 from imexcore.equations.waves import slopes_of, wave_matrices, wave_matrix
-from imexcore.symbolic.expr import ONE, ZERO, Expr
+from imexcore.symbolic.expr import ONE, ZERO, Expr, unmarked
 
 
 def damped_groups(partition: Partition, axis: int) -> list[list[int]]:
@@ -42,3 +43,25 @@ def can_steepen(partition: Partition) -> bool:
         for row in matrix
         for q in row
     )
+
+
+@lru_cache(maxsize=256)
+def parted_at_an_end(partition: Partition) -> str:
+    """Name an unknown and its relaxing flux that an end's condition binds, if the splitting takes
+    the flux of only one of the two implicitly. Neither half could then impose that condition.
+
+    A given flux is the exception, since an implicit flux can pass it alone.
+    """
+    implicit = {e.name: e.with_terms(unmarked) for e in partition.implicit}
+    for axis, along in enumerate(partition.whole.axes):
+        conditions = [q for end in along.ends for q in end.conditions]
+        for u, v, condition in product(along.conserved, along.relaxing, conditions):
+            if not (u.flux.uses(v.name) and v.flux.uses(u.name) and condition.uses(v.name)):
+                continue
+            carried, pushed = (
+                one.name in implicit and implicit[one.name].fluxes[axis].uses(other.name)
+                for one, other in ((u, v), (v, u))
+            )
+            if carried != pushed and (pushed or condition.uses(u.name)):
+                return f"{u.name} and {v.name}"
+    return ""

@@ -1,9 +1,13 @@
 """The same equations give the same answer, with or without marks and in each formulation."""
 
+import json
+
 import numpy as np
 import pytest
 
 from imexcore import InputError, NumericsWarning, solve
+from imexcore.case.reading import read_case
+from imexcore.solver.planning.integrate import first_plan
 
 pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
 MARKS = pytest.mark.parametrize("mark", ["", "implicit"])
@@ -256,3 +260,57 @@ def test_a_pulse_meets_a_dense_medium_at_second_order(form, marks):
     passed = 400 / 201 * wave(0.7 + (x - 0.7) / 0.8)
     exact = np.where(x < 0.7, wave(x) + 199 / 201 * wave(1.4 - x), passed)
     assert abs(run.p[-1] - exact).mean() < (0.015 if marks[1] else 6e-4)
+
+
+def telegraph(marks, ends):
+    u = {"flux": f"{marks[0]}(v)", "initial": "1 + exp(-150*(x - 0.5)^2)/2"}
+    v = {"inertia": 0.1, "flux": f"{marks[1]}(u)", "source": "-10*v", "initial": 0, "odd": True}
+    return {"boundary": ends, "conserved": {"u": u}, "relaxing": {"v": v}}
+
+
+ROBIN = [{"robin": {"u": 1, "v": sign, "value": 1}} for sign in (1, -1)]
+
+
+@pytest.mark.parametrize(
+    ("marks", "ends"),
+    [(("implicit", "explicit"), ROBIN), (("explicit", "implicit"), {"flux": 0.1})],
+)
+def test_marks_that_part_a_pair_at_an_end_give_way(marks, ends):
+    keys = {"final_time": 0.44, "points": 100, "scheme": "BDF2"}
+    with pytest.warns(NumericsWarning, match="fluxes of u and v to be implicit together"):
+        run = solve(problem=telegraph(marks, ends), **keys)
+    assert abs(run.u - solve(problem=telegraph(("", ""), ends), **keys).u).max() < 5e-3
+    method = json.loads(run.attrs["method"])
+    assert "marks" in method.pop("reasons")
+    with pytest.warns(NumericsWarning):
+        assert (solve(problem=telegraph(marks, ends), **keys | method).u == run.u).all()
+
+
+def test_a_formulation_that_parts_a_pair_at_an_end_is_refused():
+    with pytest.raises(InputError, match="use `coupled`"):
+        solve(problem=telegraph(("implicit", ""), ROBIN), final_time=1, formulation="explicit")
+
+
+def test_a_law_that_is_not_convex_may_hide_in_a_system():
+    half = {"initial": "where(x < 0, 11.96, 0.15)/2"}
+    fluxes = {"p": "sin(p + q + 2.92)/2 + p - q", "q": "sin(p + q + 2.92)/2 - p + q"}
+    problem = {"domain": [-1, 1], "boundary": "outflow"}
+    problem["conserved"] = {name: half | {"flux": flux} for name, flux in fluxes.items()}
+    run = solve(problem=problem, final_time=0.8, points=800)
+    states = np.linspace(0.15, 11.96, 4001)
+    osher = states[(np.sin(states + 2.92) - run.x.values[:, None] / 0.8 * states).argmax(axis=1)]
+    assert abs((run.p + run.q)[-1] - osher).mean() < 0.1  # a wrong shock leaves 0.4
+
+
+@pytest.mark.parametrize("name", ["sod", "dam-break", "shock-tube", "quadrants"])
+def test_gases_and_water_are_found_convex(name):
+    assert not first_plan(read_case({"problem": name, "points": 32})).setup.method.inflected
+
+
+@pytest.mark.parametrize("share", [0.5, -0.95])
+def test_diffusion_along_a_diagonal_stays_within_its_data(share):
+    fluxes = {a: f"-k*(diff(u, {a}) + s*diff(u, {b}))" for a, b in ("xy", "yx")}
+    problem = {"domain": {"x": [0, 1], "y": [0, 1]}, "parameters": {"s": share}}
+    problem["define"] = {"k": "where(max(abs(x - 0.5), abs(y - 0.5)) < 0.25, 1e-5, 1)"}
+    problem["conserved"] = {"u": {"flux": fluxes, "initial": "cos(2*pi*x)*cos(2*pi*y)"}}
+    assert abs(solve(problem=problem, points=24, final_time=0.1).u[-1]).max() <= 1

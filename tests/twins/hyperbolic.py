@@ -1,5 +1,7 @@
 """Waves, shocks and relaxation."""
 
+import re
+
 import numpy as np
 
 from tests.hunt import solvers
@@ -78,14 +80,43 @@ def laws(form, number):
     v = {"inertia": 1e-9, "flux": "1e-9*s^2*u", "source": f"{flux} - v"}
     relaxed = {"conserved": {"u": u | {"flux": "v"}}, "relaxing": {"v": v}}
     relaxed["parameters"] = values | {"s": 0.9 / time}
+    # The same law within a system, whose other wave w is at rest.
+    mixed = {"define": {"total": "p + q", "w": "p - q"}, "moments": {"u": "p + q"}}
+    half = {"initial": "where(x < 0, a, b)/2"}, re.sub(r"\bu\b", "total", flux)
+    mixed["conserved"] = {
+        name: half[0] | {"flux": f"[({half[1]})/2] {sign} s*w"} for name, sign in ("p+", "q-")
+    }
+    mixed["parameters"] = values | {"s": 0.45 / time}
     return Problem(
-        [shared | {"conserved": {"u": u}}] * 2 + [shared | relaxed],
+        [shared | q for q in ({"conserved": {"u": u}}, {"conserved": {"u": u}}, relaxed, mixed)],
         {"final_time": time},
         {"u": abs(left - right)},
         {"convex fluxes" if flux == "c*u^2" else "fluxes that are not convex", *kinds_of(boundary)},
         ROUGH,
         (50, 200),
         truth,
+    )
+
+
+def steepening(form, number):
+    """Burgers' equation from a smooth wave that breaks, against the Hopf-Lax formula."""
+    values = uniform(number, a=(-1, 1), b=(0.5, 1))
+    a, b = values.values()
+    time = number.uniform(1.2, 3) / (2 * np.pi * b)
+
+    def truth(x):
+        u = np.linspace(a - b, a + b, 4001)
+        foot = x[:, None] - time * u
+        action = time * u**2 / 2 + a * foot - b * np.cos(2 * np.pi * foot) / (2 * np.pi)
+        return {"u": u[action.argmin(axis=1)]}
+
+    terms = {"flux": "[u^2/2]"}, {"flux": "[u^2/4] + [u*u/4]"}
+    initial = {"initial": "a + b*sin(2*pi*x)"}
+    shared = {"boundary": "periodic", "parameters": values}
+    spellings = [shared | {"conserved": {"u": q | initial}} for q in terms]
+    features = {"shocks that form late", "convex fluxes", "end: periodic"}
+    return Problem(
+        spellings, {"final_time": time}, {"u": 2 * b}, features, ROUGH / 2, (50, 200), truth
     )
 
 
@@ -151,7 +182,7 @@ def relaxation(form, number):
     kind, rough = pick(form, "friction", "broadwell", "telegraph"), form.random() < 0.5
     ends = ["outflow", "wall", "dirichlet"]
     if kind == "telegraph":
-        ends += [{"flux": {"rho": 0}}, {"robin": {"rho": 1, "m": "side", "value": 1}}]
+        ends += [{"flux": {"rho": 0}}, *[{"robin": {"rho": 1, "m": "side", "value": 1}}] * 3]
     boundary = pick(form, "periodic", *[[pick(form, *ends) for _ in "lr"]] * 3)
     if boundary != "periodic":
         boundary = [

@@ -3,7 +3,8 @@
 import numpy as np
 
 from tests.hunt.draws import pick, power, uniform
-from tests.twins.problems import ROUGH, Problem, kinds_of
+from tests.twins.parabolic import LIMIT
+from tests.twins.problems import ROUGH, SMOOTH, Problem, kinds_of
 
 
 def velocities(form, number):
@@ -41,8 +42,10 @@ def velocities(form, number):
 
 
 def planes(form, number):
-    """Diffusion round an inclusion, a scalar law, or sound."""
-    kind = pick(form, "diffusion", "diffusion", "law", "sound")
+    """Diffusion round an inclusion, a scalar law, sound, or an incompressible flow."""
+    kind = pick(form, "diffusion", "diffusion", "fibres", "law", "sound", "vortices")
+    if kind in ("fibres", "vortices"):
+        return (_fibres if kind == "fibres" else _vortices)(form, number)
     ends = {"diffusion": ["wall", "dirichlet"], "law": ["outflow"], "sound": ["wall", "outflow"]}
     boundary = {axis: pick(form, "periodic", *ends[kind] * 2) for axis in "xy"}
     shared = {"domain": {"x": [0, 1], "y": [0, 1]}, "boundary": boundary}
@@ -86,9 +89,61 @@ def _inclusion(number):
         {"conserved": {"u": u | {"flux": {q: f"[-k*diff(u, {q})]" for q in "xy"}}}},
         {"conserved": {"u": u | {"source": "[diff(k*diff(u, x), x) + diff(k*diff(u, y), y)]"}}},
         {
-            "description": "a diffusive limit",
+            "description": LIMIT,
             "conserved": {"u": u | {"flux": {"x": "v", "y": "w"}}},
             "relaxing": slopes,
         },
     ]
     return [{"define": define} | q for q in spellings], values
+
+
+def _fibres(form, number):
+    """Diffusion that is strongest along a diagonal, round an inclusion."""
+    (plain, *_), values = _inclusion(number)
+    u, values["s"] = {"initial": plain["conserved"]["u"]["initial"]}, number.uniform(-0.7, 0.7)
+    pairs = ("v", "x", "y"), ("w", "y", "x")
+    fluxes = {one: f"[-k*diff(u, {one})] - k*s*diff(u, {two})" for _, one, two in pairs}
+    slopes = {
+        name: {"inertia": 1e-14, "flux": {one: "u", two: "s*u"}, "source": f"-{name}/k"}
+        for name, one, two in pairs
+    }
+    relaxed = {"conserved": {"u": u | {"flux": {"x": "v", "y": "w"}}}, "relaxing": slopes}
+    shared = plain | {"domain": {"x": [0, 1], "y": [0, 1]}, "parameters": values}
+    spellings = {"conserved": {"u": u | {"flux": fluxes}}}, {"description": LIMIT} | relaxed
+    return Problem(
+        [shared | {"boundary": "periodic"} | q for q in spellings],
+        {"final_time": number.uniform(0.01, 0.03)},
+        {"u": 1},
+        {"planes", "diffusion", "mixed derivatives", "jumps up to 1e6", "end: periodic"},
+        ROUGH,
+        (16, 48),
+        bounds={"u": (0, 1)},
+        may_be_embedded=False,
+    )
+
+
+def _vortices(form, number):
+    """Taylor and Green's vortices, which drift if the ends are periodic, and decay if viscous."""
+    boundary, viscous = pick(form, "periodic", "wall"), form.random() < 0.5
+    values = uniform(number, a=(-1, 1), b=(-1, 1), nu=(0.002, 0.02))
+    values |= {"a": 0, "b": 0} if boundary == "wall" else {}
+    time = number.uniform(0.3, 1)
+    unknowns = {
+        "u": {"flux": {"x": "u^2 + p", "y": "u*v"}, "initial": "a + sin(x)*cos(y)", "odd": "x"},
+        "v": {"flux": {"x": "u*v", "y": "v^2 + p"}, "initial": "b - cos(x)*sin(y)", "odd": "y"},
+    }
+    for name, equation in unknowns.items() if viscous else ():
+        equation["source"] = f"nu*(diff({name}, x, 2) + diff({name}, y, 2))"
+    typed = {"domain": {axis: [0, 2 * np.pi] for axis in "xy"}, "boundary": boundary}
+    typed |= {"conserved": unknowns, "parameters": values}
+    typed["relaxing"] = {"p": {"inertia": 0, "flux": {"x": "u", "y": "v"}}}
+
+    def truth(x):
+        wave = np.sin(x - values["a"] * time) * np.cos(x[:, None] - values["b"] * time)
+        return {"u": values["a"] + np.exp(-2 * viscous * values["nu"] * time) * wave}
+
+    features = {"planes", "constraints", "incompressible flow", *kinds_of(boundary)}
+    keys = {"final_time": time}
+    return Problem(
+        [typed], keys, {"u": 1}, features, SMOOTH, (16, 48), truth, may_be_embedded=False
+    )

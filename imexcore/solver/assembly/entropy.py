@@ -9,12 +9,12 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from functools import partial
 
-from imexcore.codegen.loops import past
+from imexcore.codegen.loops import past, shift
 from imexcore.equations import speeds
 from imexcore.equations.split import is_curved
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.core.memory import POINTS, TINY
-from imexcore.solver.parts.space.riemann import inflected
+from imexcore.solver.parts.space.riemann import SAMPLES, inflected, is_steep
 from imexcore.symbolic.expr import ZERO, Expr, largest, rarely, where
 
 
@@ -32,8 +32,11 @@ def fallback(parts: Discretization, upwinded: Collection[int]) -> Expr:
 def speed_at_inflections(parts: Discretization, entries: Sequence[Expr], speed: Expr) -> Expr:
     """The largest `speed` at each face where a shock may cross an inflection, and 0 elsewhere.
 
-    Of the Jacobian's `entries`, it tests those that are nonlinear in a single unknown.
+    Of the Jacobian's `entries`, it tests those that are nonlinear in a single unknown. The plan
+    tests the others.
     """
+    if parts.method.inflected and not parts.method.is_spectral:
+        return _speed_at_steep_faces(parts, speed)
     unknowns, found = parts.split.u, ZERO
     for u in () if parts.method.is_spectral else unknowns:
 
@@ -47,3 +50,15 @@ def speed_at_inflections(parts: Discretization, entries: Sequence[Expr], speed: 
             fastest = largest(*(at(speed, q) for q in states))
             found = largest(found, rarely(steep, where(turns, fastest + TINY, 0), 0))
     return found
+
+
+def _speed_at_steep_faces(parts: Discretization, speed: Expr) -> Expr:
+    """The largest `speed` on the straight line across each face at which any unknown is steep."""
+    fields = [parts.fields.of[u] for u in parts.split.u]
+    rows = {q.formula: past(q.node, 1) for q in fields}
+    steep = largest(*(is_steep(rows[q.formula], 2 * q.scale, POINTS) for q in fields))
+    states = (
+        {u: shift(q, -2) + share * (shift(q, 1) - shift(q, -2)) for u, q in rows.items()}
+        for share in SAMPLES
+    )
+    return rarely(steep, largest(*(parts.memory.lower(speed, 1, q) for q in states)) + TINY, 0)

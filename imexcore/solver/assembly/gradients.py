@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 from imexcore.codegen.loops import FACES, Loop, shift
 from imexcore.equations.derivatives import inner_parity, outermost, parity
+from imexcore.solver.assembly.cross import share_in_one_medium
 from imexcore.solver.assembly.diffusive import DiffusiveFluxes, Term
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.fields import Field
@@ -97,7 +98,7 @@ class Gradients:
         parts, field, (rest, fluxes, face) = self.parts, self.arguments[slope], self._viscous[slope]
         loops = [*fluxes.coefficients, *fluxes.fades]
         if rest is not ZERO:
-            loops.append(Loop({field.node: parts.memory.lower(rest)}))
+            loops.append(Loop({field.node: self._with_mixed_terms(rest)}))
             loops += fill(parts.sides, {field.node: field.parity}, edged=False)
         loops.append(Loop({field.face: face}, FACES))
         sources = {e.unknown: e.source for e in parts.split.system.equations}
@@ -105,6 +106,15 @@ class Gradients:
             if any(slope in outermost(sources[q]) for q, _ in side.end.fluxes):
                 loops.append(side.loop(side.passing(field.face, ZERO)))
         return loops
+
+    def _with_mixed_terms(self, formula: Expr) -> Expr:
+        """The lowered formula, in which each slope along the other axis has its safe share."""
+        parts, memory = self.parts, self.parts.memory
+        mixed = [memory.gradients[q] for q in outermost(formula, 1 - parts.axis)]
+        fluxes = [q.args[0] for q in memory.gradients if mixed]
+        factors = (memory.lower(derivative(q, slope)) for q in fluxes for slope in outermost(q))
+        share = share_in_one_medium(parts, factors)
+        return substitute(memory.lower(formula), {row: share * row for row in mixed})
 
     def product(self, source: Expr) -> tuple[Expr, Expr, list[Field]]:
         """The terms B q_x of a source at the nodes, their integral up to a node from the last, and

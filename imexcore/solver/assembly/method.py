@@ -39,6 +39,8 @@ class Method:
     #: `always`, `never`, or `watched`: μ stays explicit, and the step reports its share.
     linearize: str = "never"
     degenerate: bool = False  # whether p′ jumps at a front, and so counts among the coefficients
+    #: Whether a wave of a system is not convex, so that all steep faces fall back to first order.
+    inflected: bool = False
     positive: tuple[Expr, ...] = ()
     # What the stages of a run's schemes need:
     levels: int = 2  # the most past levels that one reads

@@ -89,13 +89,6 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
         of_operator, operator = diffusion_operator(axes, diffusing, implicit)
         functions = {**of_operator}
     functions = {
-        "setup": [
-            q
-            for own in grid
-            for q in own.placed(
-                [Loop(own.setup, FACES), *(side.begin() for side in own.open_sides)]
-            )
-        ],
         "freeze": [q for own in grid for q in own.placed(own.coefficients.freeze)],
         "prepare": [q for own in grid for q in own.placed(own.coefficients.prepare)],
         "predict": predict(
@@ -109,6 +102,14 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
         "estimate": parts.placed(differences.estimate(parts)),
         "gap": [] if method.multistep else parts.placed(differences.gap(parts)),
         "grid_error": parts.placed(differences.grid_error(parts)),
+        # This comes last, since the others add to it.
+        "setup": [
+            q
+            for own in grid
+            for q in own.placed(
+                [Loop(own.setup, FACES), *(side.begin() for side in own.open_sides)]
+            )
+        ],
     }
     if system.velocity is not None:
         for name, loops in functions.items():

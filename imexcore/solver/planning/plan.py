@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from imexcore.case.case import Case
+from imexcore.case.case import CASE_KEYS, Case
 from imexcore.case.catalogue import scheme_key
 from imexcore.case.initial import initial_data
 from imexcore.case.ladders import SHORTENED
@@ -14,11 +14,13 @@ from imexcore.case.schemes import RungeKutta, Scheme, Spectral
 from imexcore.case.stepped import partition_of, plain, stepped, stepped_data
 from imexcore.case.stiffness import choose_splitting, has_jumps, limit_warnings
 from imexcore.equations.admissible import DRY, divisors
-from imexcore.equations.implicit_waves import damped
+from imexcore.equations.implicit_waves import damped, parted_at_an_end
 from imexcore.equations.partition import has_marks
+from imexcore.exceptions import InputError
 from imexcore.files import digest
 from imexcore.memo import kept_on
 from imexcore.solver.analysis import timestep
+from imexcore.solver.analysis.convexity import has_mixed_inflection, suspects
 from imexcore.solver.analysis.stability import Analysis
 from imexcore.solver.analysis.states import initial_states
 from imexcore.solver.assembly.method import Method
@@ -89,8 +91,10 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
     scheme = case.scheme
     assert not isinstance(scheme, Spectral)
     choices, additive, setup = _choose_parts(case, scheme, lessons)
-    if _needs_the_limiter(setup, lessons):
-        choices, additive, setup = _choose_parts(case, scheme, lessons, unmarked=True)
+    if cause := _parted(setup) or _NO_LIMITER * _needs_the_limiter(setup, lessons):
+        choices, additive, setup = _choose_parts(case, scheme, lessons, unmarked=cause)
+        if cause := _parted(setup):
+            raise InputError(f"formulation: {cause}; use `coupled`")
     stiff = setup.method.damping and not _analysis(setup, lessons).to_damp
     if stiff and not ends_need_damping(setup.case):
         setup = replace(setup, method=replace(setup.method, damping="", damping_courant=0.0))
@@ -105,23 +109,25 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
         return make_plan(case, lessons.with_choice("formulation", "coupled", reason))
     linearize = relaxation.choose_linearization(setup, steps, choices, lessons)
     degenerate = relaxation.has_cold_front(setup.case, setup.shared)
-    method = replace(setup.method, linearize=linearize, degenerate=degenerate)
+    inflected = _has_inflection(setup, lessons)
+    method = replace(setup.method, linearize=linearize, degenerate=degenerate, inflected=inflected)
     warnings = (*setup.initial.warnings, *choices.warnings, *limit_warnings(case, scheme, additive))
     return Plan(case, lessons, choices, warnings, additive, replace(setup, method=method), steps)
 
 
 def _choose_parts(
-    asked: Case, scheme: Scheme, lessons: Lessons, unmarked: bool = False
+    asked: Case, scheme: Scheme, lessons: Lessons, unmarked: str = ""
 ) -> tuple[Choices, str, Setup]:
+    """`unmarked` is the reason for which the marks in the fluxes give way, if they do."""
     choices, waves = Choices(asked.strict), isinstance(scheme, RungeKutta)
     name = scheme_key(scheme)
     reason = "it is A-stable, which the implicit waves need" if waves else DEFAULT
     choices.take("scheme", asked.gives("scheme") and name, name, reason)
     additive = _choose_formulation(asked, choices, lessons)
-    case = stepped(asked, additive, unmarked)
+    case = stepped(asked, additive, bool(unmarked))
     if unmarked:
-        choices.overrule("flux", "implicit(…)", _NO_LIMITER, "explicit(…)")
-        choices["marks"] = Choice("explicit", _NO_LIMITER)
+        choices.overrule("flux", "implicit(…)", unmarked, "a flux without marks")
+        choices["marks"] = Choice("none", unmarked)
     # All grids of a ladder must reach the same decisions, so they all look at the coarsest.
     initial, coarsest = stepped_data(case), min(case.ladder, default=(case.points, 1))[0]
     shared = initial if coarsest == case.points else stepped_data(case, coarsest)
@@ -149,6 +155,12 @@ def _choose_parts(
     return choices, additive, Setup(case, scheme, method, initial, shared)
 
 
+def _parted(setup: Setup) -> str:
+    partition = partition_of(setup.case)
+    pair = parted_at_an_end(partition) if partition else ""
+    return pair and f"an end's condition needs the fluxes of {pair} to be implicit together"
+
+
 def _needs_the_limiter(setup: Setup, lessons: Lessons) -> bool:
     """Whether marked waves that are not stiff move a divisor which jumps to nearly nothing."""
     asked, partition = plain(setup.case), partition_of(setup.case)
@@ -160,6 +172,16 @@ def _needs_the_limiter(setup: Setup, lessons: Lessons) -> bool:
     thin = any(abs(at[q.data]).min() < LIMITER.near * abs(at[q.data]).max() for q in dividing)
     rough = thin and (has_jumps(asked) or any(at[q.data].min() <= DRY for q in dividing))
     return rough and _analysis(setup, lessons).followed > 0
+
+
+def _has_inflection(setup: Setup, lessons: Lessons) -> bool:
+    partition = partition_of(setup.case)
+    whole = partition.whole if partition else setup.case.model.system
+    if not suspects(whole):
+        return False
+    states = _analysis(setup, lessons).states
+    arguments = whole, states, setup.shared.at
+    return kept_on(states.memo, has_mixed_inflection, lambda: has_mixed_inflection(*arguments))
 
 
 def _choose_formulation(case: Case, choices: Choices, lessons: Lessons) -> str:
@@ -193,4 +215,5 @@ def _steps(setup: Setup, lessons: Lessons) -> int:
 def record(choices: dict[str, Choice]) -> dict[str, Any]:
     """As a run file states them: each value under its key, and the reasons under `reasons`."""
     reasons = {key: choice.reason for key, choice in choices.items() if choice.reason}
-    return {key: choice.value for key, choice in choices.items()} | {"reasons": reasons}
+    found = {key: choice.value for key, choice in choices.items() if key in CASE_KEYS}
+    return found | {"reasons": reasons}

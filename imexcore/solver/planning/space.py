@@ -27,6 +27,7 @@ from imexcore.solver.planning.choices import Choice, Choices, Lessons
 from imexcore.symbolic.expr import ONE, ZERO
 
 _NO_WAVES = "no conserved unknown has an explicit flux with waves of its own"
+_REFLECTS = "by components, weno3 would reflect some of a wave that leaves"
 DAMPING_SHARE = 0.4  # of a scheme's stable real interval, that the implicit waves' damping may use
 AT_FRONTS = "it is the default at fronts"
 
@@ -144,13 +145,16 @@ def _fronts(
         if case.fronts == "always":
             choices.overrule("fronts", "always", _NO_WAVES, "never")
         return Choice("never", _NO_WAVES)
-    if case.fronts in ("always", "never"):
+    outflow = any(end.kind == "outflow" for end in case.model.system.all_ends)
+    reflects = case.given_reconstruction == "weno3" and flow.system and outflow
+    if reflects and case.fronts == "never":
+        choices.overrule("fronts", "never", _REFLECTS, "always")
+    elif case.fronts in ("always", "never"):
         return Choice(case.fronts)
+    if reflects:
+        return Choice("always", _REFLECTS)
     if replaced:
         return Choice("always", "only Rusanov's flux at a high order waits for a front")
-    outflow = any(end.kind == "outflow" for end in case.model.system.all_ends)
-    if case.given_reconstruction == "weno3" and flow.system and outflow:
-        return Choice("always", "by components, weno3 would reflect some of a wave that leaves")
     if case.weno == "linear":
         return Choice("never", "linear weights are meant for smooth solutions")
     if not (
@@ -170,7 +174,7 @@ def _at_fronts(
     """The reconstruction and the flux by characteristics. They are recorded if they are others."""
     front_name, front_flux = case.front_reconstruction, _flux(case, "front_flux", flow, choices)
     unused = "the flux is never taken by characteristics" * (
-        case.fronts == "never" or not flow.moves
+        choices["fronts"].value == case.fronts == "never" or not flow.moves
     )
     if front_name and (unused or name not in FIFTH_ORDER_WENO):
         reason = unused or f"it replaces only a fifth-order WENO, and not {name}"

@@ -37,8 +37,12 @@ def inflected(
     nodes = around(u, 2)
     low, high = smallest(*nodes), largest(*nodes)
     states = [low + share * (high - low) for share in SAMPLES]
-    steep = largest(*map(abs, steps_round(u, 2))) > span / sqrt(points)
-    return steep, largest(*(_turns([*map(speed, states)]) for speed in speeds)), states
+    turns = largest(*(_turns([*map(speed, states)]) for speed in speeds))
+    return is_steep(u, span, points), turns, states
+
+
+def is_steep(u: Expr, span: Expr, points: Expr) -> Expr:
+    return largest(*map(abs, steps_round(u, 2))) > span / sqrt(points)
 
 
 def _turns(speeds: Sequence[Expr]) -> Expr:

@@ -1,0 +1,81 @@
+"""Find out whether a system has a wave that is neither convex nor concave between its states.
+
+Let λ be the speed of a wave and r its eigenvector. The wave is convex, or genuinely nonlinear, as
+long as ∇λ·r keeps its sign. That is tested along the straight lines between extreme states.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from imexcore.equations import speeds
+from imexcore.equations.characteristics import block, moving_groups
+from imexcore.equations.split import is_curved, split
+from imexcore.equations.system import System
+from imexcore.solver.analysis.states import States
+from imexcore.symbolic.evaluation import D_DX, evaluate
+from imexcore.symbolic.expr import ONE, Expr
+
+_SHARES = np.linspace(0.02, 0.98, 33)[:, None]  # of a line; its ends may be a vacuum
+_STEP = 1e-7  # of a difference quotient, as a share of each unknown's size
+FLAT = 1e-4  # a value of ∇λ·r under this share of the fastest speed has no sign
+SAME_WAVE = 0.7  # the least share of an eigenvector that the next sample's must have
+
+
+@lru_cache(maxsize=256)
+def suspects(system: System) -> list[tuple[list[str], tuple[Expr, ...]]]:
+    """The unknowns and the Jacobian of each group of waves whose speeds mix several unknowns.
+
+    The step tests the other entries of a Jacobian by itself, at each steep face.
+    """
+    found = []
+    for own in split(system).axes if system.velocity is None else ():
+        matrix = speeds.drift_matrix(own, own.A, speeds.relaxation(own.e, own.sigma, ONE), ONE)
+        for group in moving_groups(matrix):
+            entries = tuple(q for row in block(matrix, group) for q in row)
+            unknowns = [own.u[i] for i in group]
+            mixed = [q for q in entries if sum(q.uses(u.data) for u in unknowns) > 1]
+            curved = any(is_curved(q, u) for q in mixed for u in unknowns)
+            if curved and not any(q.uses(D_DX.data) for q in entries):
+                found.append(([u.data for u in unknowns], entries))
+    return found
+
+
+def has_mixed_inflection(system: System, states: States, at: Mapping[str, Any]) -> bool:
+    sample = states.sample
+    for names, entries in suspects(system):
+        pairs = {(sample[name].argmin(), sample[name].argmax()) for name in names}
+        first, last = np.array(sorted(pairs)).T
+        lines = {
+            name: q[first, 0] + _SHARES * (q[last, 0] - q[first, 0]) for name, q in sample.items()
+        }
+        sizes = np.array([states.size(name) or 1.0 for name in names])
+        with np.errstate(all="ignore"):
+            if _changes_sign(names, entries, {**at, **lines}, sizes):
+                return True
+    return False
+
+
+def _changes_sign(
+    names: list[str], entries: tuple[Expr, ...], at: dict[str, Any], sizes: np.ndarray
+) -> bool:
+    """The unknowns in `at` lie on (sample, line). Matrices are taken in units of their `sizes`."""
+    n = len(names)
+    moves = np.eye(n + 1, n, -1) * sizes * _STEP
+    moved = {name: at[name] + moves[:, k, None, None] for k, name in enumerate(names)}
+    found = np.stack([q + 0 * moved[names[0]] for q in evaluate(entries, at | moved)], axis=-1)
+    matrices = np.nan_to_num(found.reshape(*found.shape[:-1], n, n) * sizes / sizes[:, None])
+    speed, right = np.linalg.eig(matrices[0])
+    real, right = (speed.imag == 0).all(axis=-1), right.real
+    left = np.linalg.pinv(right)
+    slopes = (matrices[1:] - matrices[0]) / _STEP
+    growth = np.einsum("slki,mslij,slmk,sljk->slk", left, slopes, right, right)
+    growth *= real[..., None] & (np.abs(growth) > FLAT * np.abs(speed).max(axis=-1, keepdims=True))
+    # Row i and column k say how much of one sample's wave i is in the next sample's wave k.
+    overlap = left[:-1] @ right[1:]
+    same = np.abs(overlap) > SAME_WAVE * np.abs(overlap).sum(axis=-2, keepdims=True)
+    return bool((same * overlap * growth[:-1, :, :, None] * growth[1:, :, None, :] < 0).any())
