@@ -47,7 +47,7 @@ Families = Sequence[Sequence[Entry]]
 
 
 @contextmanager
-def _limit(seconds: float) -> Iterator[None]:
+def limit_of(seconds: float) -> Iterator[None]:
     """On CPU time. The alarm runs by the wall clock, since a CPU alarm coarsens the CPU clock."""
     deadline = time.process_time() + seconds
 
@@ -77,7 +77,7 @@ class Contest:
         if error == math.inf and elapsed < limit:
             entry.prepare()
             try:
-                with _limit(limit + SLOW):
+                with limit_of(limit + SLOW):
                     elapsed, x, values = entry.solve()
                     if limit / HOPELESS < elapsed < SLOW:  # a first call may be cold
                         elapsed = min(elapsed, entry.time())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +27,7 @@ from imexcore.config import keys, limits, values
 from imexcore.config.formula import Formula, parse_formula
 from imexcore.config.keys import Key, Kind, quoted
 from imexcore.data.grid import Grid
+from imexcore.equations.partition import with_implicit_diffusion
 from imexcore.exceptions import InputError
 from imexcore.files import digest
 
@@ -224,6 +225,12 @@ class Case:
         "the numerical flux that takes the place of `rusanov` at fronts",
         "`numerical_flux` if that is given, else roe-lf",
     )
+    second_derivatives: str = key(
+        "",
+        kinds.or_auto("explicit", "implicit"),
+        "`explicit` or `implicit`, for each diffusion with `diff` that has no mark of its own",
+        "explicit, unless implicit is [far cheaper](../docs/method/plan.md#keys-chosen-by-cost)",
+    )
     strict: bool = key(
         False,
         keys.flag("list"),
@@ -244,6 +251,8 @@ class Case:
     )
     #: The points along y for each along x, in two dimensions. It is part of the key `points`.
     aspect: float = 0.0
+    #: Whether its keys come from an earlier run, which must then be repeated as it was.
+    is_stored: bool = field(default=False, compare=False)
 
     def gives(self, key: str) -> bool:
         """Whether the user has chosen this key, which is one of DEFAULTED."""
@@ -273,7 +282,10 @@ class Case:
 
     @cached_property
     def model(self) -> Model:
-        return model_of(self.problem, self.alpha if isinstance(self.alpha, Formula) else None)
+        model = model_of(self.problem, self.alpha if isinstance(self.alpha, Formula) else None)
+        if self.second_derivatives != "implicit":
+            return model
+        return replace(model, marked=with_implicit_diffusion(model.marked))
 
     @property
     def start_time(self) -> float:

@@ -93,7 +93,7 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
             del settings[key]
     _unify_spellings(settings)
     not_given = [key for key in DEFAULTED[1:] if key not in settings]
-    case = Case(**settings, not_given=" ".join(not_given))
+    case = Case(**settings, not_given=" ".join(not_given), is_stored="not_given" in spec)
     check_together(case)
     _check_linear_order(case, "space_order" if "space_order" in spec else "reconstruction")
     if "scheme" in spec and "scheme" not in shown:
@@ -149,6 +149,16 @@ def overridden(stored: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
     if "not_given" in found:
         found["not_given"] = " ".join(q for q in found["not_given"].split() if q not in changes)
     return found | dict(changes)
+
+
+def changed(case: Case, changes: Mapping[str, Any]) -> Case:
+    """This case with other values for some keys of its method or its grid."""
+    spec = case.spec()
+    if not case.gives("scheme"):  # its default may depend on the changes
+        del spec["scheme"]
+    if taken := sorted(changes.keys() & dict(case.problem.parameters).keys()):
+        raise InputError(f"the name {taken[0]!r} is taken by a parameter of the problem")
+    return read_case(overridden(spec, changes) | {"problem": case.problem, "restart": case.restart})
 
 
 def continuing(spec: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -103,7 +103,7 @@ def stepped_data(case: Case, points: int | None = None) -> Initial:
         return data
     return kept_on(
         data.memo,
-        (Stepped, case.additive, case.unmarked),
+        (Stepped, case.additive, case.unmarked, case.second_derivatives),
         lambda: _departure_of(case, data) if case.steady else replace(data, memo={}),
     )
 

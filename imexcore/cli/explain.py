@@ -15,6 +15,7 @@ from imexcore.solver.assembly.program import Program
 from imexcore.solver.planning.integrate import first_level, first_plan
 from imexcore.solver.planning.outcome import as_it_ran
 from imexcore.solver.planning.plan import Plan
+from imexcore.solver.planning.single import cheaper_keys, reasons_for
 from imexcore.solver.runtime.stepper import Stepper
 from imexcore.symbolic.expr import ZERO, Expr
 from imexcore.symbolic.text import text
@@ -30,14 +31,20 @@ the opposite velocity, and $1 is a temporary. The values at the ends themselves 
 
 def explain(arguments: Namespace) -> int:
     case = read_command_case(arguments.case, arguments.config)
-    stepper = first_level(plan := first_plan(case))
+    plan, reasons = first_plan(case), dict[str, str]()
+    if cheaper := cheaper_keys(plan):
+        plan, reasons = first_plan(case := cheaper.case), reasons_for(cheaper)
+    stepper = first_level(plan)
     program = stepper.program
     if arguments.llvm:
         print(assembly(program.functions))
         return 0
     for title, lines in (
         (f"{case}".replace(f", {case.formulation},", ",", 1), equations(case.problem)),
-        ("The plan. A choice without a reason is one that you gave.", _summary(plan, stepper)),
+        (
+            "The plan. A choice without a reason is one that you gave.",
+            _summary(plan, stepper, reasons),
+        ),
         (_ADDITIVE, _partition(program.partition))
         if program.partition
         else (_FORM, _terms(case.model.split)),
@@ -82,13 +89,13 @@ def _partition(partition: Partition) -> Iterator[str]:
                     yield f"    {kind} {key.replace('cross_flux', 'flux along y')} = {text(q)}"
 
 
-def _summary(plan: Plan, stepper: Stepper) -> Iterator[str]:
+def _summary(plan: Plan, stepper: Stepper, reasons: dict[str, str]) -> Iterator[str]:
     """The choices as the first level shows them. A run may yet have to plan again."""
     for key, (value, reason) in as_it_ran(plan, stepper, finished=False).items():
         value = f"{value:.4g}" if isinstance(value, float) else value
         if isinstance(value, dict):
             value = value.get("limiter") or value.get("name")
-        yield f"{key:<22}{value!s:<13} {reason}".rstrip()
+        yield f"{key:<22}{value!s:<13} {reasons.get(key, reason)}".rstrip()
     if plan.steps:
         yield f"That makes {plan.steps:,} steps, unless the solution comes to need more."
     yield from (f"warning: {warning}" for warning in plan.warnings)
@@ -109,7 +116,7 @@ def _parts(stepper: Stepper) -> Iterator[str]:
         solve = "one solve" if program.linear else "Newton's method"
         parts["linear solver"] = f"LU factors of {2 * method.reach + 1} diagonals, in {solve}"
     elif stepper.bridge:
-        parts["linear solver"] = str(stepper.bridge.updates)
+        parts["linear solver"] = str(stepper.bridge)
     return (f"{name:<22}{part}" for name, part in parts.items())
 
 

@@ -36,9 +36,7 @@ def run(arguments: Namespace) -> int:
     case, output = read_command_case(arguments.case, arguments.config), arguments.output
     check_output(output, (".nc", ".nc4", ".cdf"))
     describe_own_schemes([case.scheme])
-    from imexcore.solver.planning.integrate import (
-        integrate,  # after the checks, since it is slow to load
-    )
+    from imexcore.solver.planning.single import solve_alone  # which is slow to load
 
     with located("--checkpoint-every"):
         seconds = arguments.checkpoint_every and values.number(arguments.checkpoint_every, 0)
@@ -57,7 +55,7 @@ def run(arguments: Namespace) -> int:
                 raise InterruptedError
 
         try:
-            solution = integrate(case, _warn, progress, checkpoints, threads)
+            solution = solve_alone(case, _warn, progress, checkpoints, threads)
         except InterruptedError:
             print("error: interrupted; the same command continues the run", file=sys.stderr)
             return 128 + heard[0]
@@ -68,6 +66,7 @@ def run(arguments: Namespace) -> int:
     checkpoints.remove()
     if checkpoints.resumed:
         print(f"continued from {checkpoints.folder}")
+    case = solution.case
     each = "on average " if case.tolerance else ""
     step = f"{each}{case.duration / solution.steps:.4g}"
     print(f"wrote {output}: {case}; {solution.steps} steps of {step}")

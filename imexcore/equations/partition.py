@@ -18,12 +18,14 @@ from imexcore.equations.split import Splitter, joined
 from imexcore.equations.system import VANISHING, End, Equation, System
 from imexcore.equations.waves import undamped, wave_matrix
 from imexcore.exceptions import InputError
-from imexcore.symbolic.evaluation import D_DX, diff
+from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.evaluation import D_DX, axis_of, diff
 from imexcore.symbolic.expr import (
     MARKS,
     ONE,
     ZERO,
     Expr,
+    apply,
     largest,
     substitute,
     symbol,
@@ -90,6 +92,37 @@ def without_marked_fluxes(system: System) -> System:
         for e in system.equations
     )
     return replace(system, equations=tuple(equations))
+
+
+@lru_cache(maxsize=256)
+def with_implicit_diffusion(system: System) -> System:
+    """Mark each second derivative that has no mark, if an implicit term may hold it."""
+    splitter = Splitter(system)
+
+    def marked(formula: Expr, is_second: Callable[[Expr], bool]) -> Expr:
+        terms = splitter.terms(formula)
+        chosen = [q for q in terms if is_second(q) and unmarked(q) is q]
+        if not chosen:
+            return formula
+        return total(c * (apply("implicit", q) if q in chosen else q) for q, c in terms.items())
+
+    def in_flux(atom: Expr, axis: int) -> bool:
+        slopes = outermost(atom)
+        linear = not any(outermost(derivative(atom, q)) for q in slopes)
+        return bool(slopes) and linear and not outermost(atom, 1 - axis)
+
+    def in_source(atom: Expr) -> bool:
+        slopes = outermost(atom)
+        alone = len(slopes) == 1 and not outermost(derivative(atom, slopes[0]))
+        return alone and in_flux(slopes[0].args[0], axis_of(slopes[0]))
+
+    def changed(e: Equation) -> Equation:
+        if e.unknown.wide or e.inertia is ZERO:
+            return e
+        flux, cross = (marked(q, partial(in_flux, axis=k)) for k, q in enumerate(e.fluxes))
+        return replace(e, flux=flux, cross_flux=cross, source=marked(e.source, in_source))
+
+    return replace(system, equations=tuple(map(changed, system.equations)))
 
 
 def as_one(marked: System) -> System:

@@ -92,6 +92,17 @@ def pointer(_: Any, address: Any) -> Any:
 
 
 @intrinsic
+def integers(_: Any, address: Any) -> Any:
+    """The same for integers."""
+    kind = types.CPointer(types.int64)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(kind))
+
+    return kind(types.int64), generate
+
+
+@intrinsic
 def address_of(_: Any, thing: Any) -> Any:
     """That of a record, or what a pointer holds, as an integer."""
 

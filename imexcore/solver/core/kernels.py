@@ -23,7 +23,7 @@ COMPILING = "compiling the solver for this machine, which takes about 10 s and h
 SOURCES = (
     *(f"solver/core/{name}.py" for name in ("state", "jit", "history", "settings")),
     *(f"solver/parts/time/{name}.py" for name in ("amplification", "controller", "watch")),
-    *(f"solver/parts/linear/{name}.py" for name in ("banded", "newton")),
+    *(f"solver/parts/linear/{name}.py" for name in ("banded", "direct", "newton")),
     *(f"solver/runtime/{name}.py" for name in ("march", "step", "saver", "embedded")),
     *("codegen/loops.py", "config/limits.py"),
 )

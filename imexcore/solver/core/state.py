@@ -74,6 +74,8 @@ ADDRESSES = (
     "save_times",
     "flush",
     "outside",
+    "direct",
+    "factors",
 )
 
 RUNNING, FINISHED, OUT_OF_RANGE, NEWTON_FAILED, OUT_OF_DOMAIN, WANTS_ANALYSIS, STALLED = range(7)
@@ -98,6 +100,9 @@ def _record(*settings: tuple[str, Any], **fields: str) -> np.dtype:
         "integers": "i8",
         "numbers": "f8",
         "flags": "?",
+        "two_integers": "(2,)i8",
+        "four_integers": "(4,)i8",
+        "two_numbers": "(2,)f8",
         "integers_by_unknown": f"({MAX_UNKNOWNS},)i8",
         "numbers_by_unknown": f"({MAX_UNKNOWNS},)f8",
         "integers_by_slot": f"({MAX_SLOTS},)i8",
@@ -139,6 +144,22 @@ STATE = _record(
     integers_by_slot="slots",
     numbers_by_slot="times",
 )
+
+#: What parts/linear/direct.py works with. Vectors have the `size` nodes × unknowns, and `places`
+#: says where each entry lies within a set of `rows`. `smooth` names the scalars that give the form
+#: of the ends. Each of two slots holds the factors for one `h_gamma` and form of the `ends`, or -1.
+#: `unchecked` has a bit for each form whose factors Python must look at and give its `verdict` on.
+FACTORS = _record(
+    integers=(
+        "tangent places seen signs storage vectors nodes unknowns size width colours "
+        "unchecked slot verdict"
+    ),
+    four_integers="rows",
+    two_integers="smooth ends",
+    two_numbers="h_gamma",
+    flags="linear moving new",
+)
+SINGULAR = 1
 
 #: One multistep step or Runge-Kutta stage. Its weights apply to the past levels, newest first.
 #: `time` is where in the step its new level lies, and `constant` times the difference of order

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -19,6 +21,7 @@ from imexcore.memo import remembered
 from imexcore.solver.analysis import timestep
 from imexcore.solver.core import state
 from imexcore.solver.core.settings import AUTOMATIC, VERDICT
+from imexcore.solver.planning import cost
 from imexcore.solver.planning.choices import Choice, Lessons
 from imexcore.solver.planning.outcome import solution_of
 from imexcore.solver.planning.plan import Plan, make_plan
@@ -40,20 +43,22 @@ from imexcore.solver.runtime.passes import (
 from imexcore.solver.runtime.scheduled import Scheduled
 from imexcore.solver.runtime.stepper import Stepper
 
+LONG = 10.0  # predicted seconds, from which a run looks for better keys than those it was given
+DEARER = 10.0  # the gain from which it names them
 _SENSITIVE = (
     "The solution may be chaotic, or the equations ill-posed; try a shorter run, or `scheme: auto` "
     "with a `tolerance`"
 )
 
 
-def _ignore(_: object) -> None:
+def ignore(_: object) -> None:
     pass
 
 
 def integrate(
     case: Case,
-    warn: Callable[[str], None] = _ignore,
-    progress: Callable[[float], None] = _ignore,
+    warn: Callable[[str], None] = ignore,
+    progress: Callable[[float], None] = ignore,
     checkpoints: Checkpoints | None = None,
     threads: int = 1,
 ) -> Solution:
@@ -65,7 +70,21 @@ def integrate(
         for note in solution.warnings:
             warn(note)
         return solution
-    return _Run(first_plan(case), Host(progress, checkpoints, threads), warn).solve()
+    return follow(first_plan(case), Host(progress, checkpoints, threads), warn)
+
+
+def follow(plan: Plan, host: Host, warn: Callable[[str], None], advise: bool = True) -> Solution:
+    """Before a long run, it may `advise` keys that would be far faster."""
+    if advise and cost.seconds(plan) > LONG and (found := cost.cheaper(plan, overrule=True)):
+        keys = ", ".join(f"{key}: {json.dumps(q)}" for key, q in found.keys.items())
+        if found.gain > DEARER:
+            print(
+                f"imexcore: {plan.asked} is a long run. It is predicted to be about "
+                f"{found.gain:.0f} times faster with the keys {{{keys}}}.",
+                file=sys.stderr,
+                flush=True,
+            )
+    return _Run(plan, host, warn).solve()
 
 
 def first_plan(case: Case) -> Plan:
@@ -104,7 +123,7 @@ def _is_automatic(case: Case) -> bool:
 
 @remembered(lambda coarsest: coarsest.text, 64)
 def _taught_by(coarsest: Case) -> Lessons:
-    run = _Run(make_plan(coarsest, Lessons.of_the_ladder(coarsest)), Host(_ignore), _ignore)
+    run = _Run(make_plan(coarsest, Lessons.of_the_ladder(coarsest)), Host(ignore), ignore)
     try:
         run.solve()
     except (RunError, InputError):
@@ -224,6 +243,8 @@ class _Run:
         A ladder keeps a step that is only inaccurate, since its errors are what it is run for.
         """
         case = self.case
+        if (errors := self.cleared(stepper, steps)) is not None:
+            return self.finish(stepper, errors)
         while error_estimates.needs_checking(stepper):
             dt = case.duration / steps
             try:
@@ -249,6 +270,23 @@ class _Run:
             self.warn(fault)
             return self.finish(stepper, errors)
         return self.finish(stepper, None)
+
+    def cleared(self, stepper: Stepper, steps: int) -> np.ndarray | None:
+        """The errors of a doubtful run, if one with twice the step already shows them to be small.
+
+        That costs a quarter of a run with half the step.
+        """
+        setup, fewer = self.plan.setup, steps // 2
+        doubtful = error_estimates.needs_checking(stepper)
+        if not (doubtful and self.plan.additive and fewer) or error_estimates.has_sawtooth(stepper):
+            return None
+        if timestep.is_unstable(setup.case, setup.scheme, self.plan.analysis, fewer):
+            return None
+        try:
+            errors = error_estimates.measured_errors(self.take(fewer), stepper, 1) / 2
+        except (Setback, InputError):
+            return None
+        return errors if errors.max() < VERDICT.inaccurate / 4 else None
 
     def finish(self, stepper: Stepper, errors: np.ndarray | None) -> Solution:
         self.check_damping(stepper)

@@ -150,6 +150,8 @@ def _choose_parts(
         )
     elif case.diffusion == "weno":
         choices["diffusion"] = Choice("weno")
+    if case.second_derivatives:
+        choices["second_derivatives"] = Choice(case.second_derivatives)
     if case.dissipation != 1:
         choices["dissipation"] = Choice(case.dissipation)
     return choices, additive, Setup(case, scheme, method, initial, shared)

@@ -13,6 +13,7 @@ from imexcore.case.catalogue import AUTO_ORDER, BDF
 from imexcore.case.schemes import RungeKutta, Scheme
 from imexcore.case.stepped import partition_of
 from imexcore.config import limits
+from imexcore.memo import kept_on
 from imexcore.settings import values_of
 from imexcore.solver.analysis import timestep
 from imexcore.solver.analysis.forcing import forcing
@@ -48,11 +49,14 @@ def _stable_orders(case: Case, analysis: Callable[[], Analysis]) -> int:
     """
     if not (partition_of(case) and analysis().waves):
         return len(BDF)
-    steps = [0.1 * case.dx / (analysis().speed or 1.0) / 2**k for k in range(8)]
+    key = _stable_orders, case.points
+    return kept_on(analysis().memo, key, lambda: _highest_stable_order(case, analysis()))
+
+
+def _highest_stable_order(case: Case, analysis: Analysis) -> int:
+    steps = [0.1 * case.dx / (analysis.speed or 1.0) / 2**k for k in range(8)]
     for order, scheme in enumerate(BDF[2:], start=2):
-        if not all(
-            analysis().stable(scheme, h, case.points, timestep.slack(case, h)) for h in steps
-        ):
+        if not all(analysis.stable(scheme, h, case.points, timestep.slack(case, h)) for h in steps):
             return order
     return len(BDF)
 

@@ -13,6 +13,7 @@ from imexcore.solver.core import state as k
 from imexcore.solver.core.memory import BEFORE, END_SLOTS
 from imexcore.solver.parts.linear.form import Lattice
 from imexcore.solver.parts.linear.updates import Updates
+from imexcore.solver.runtime import factors
 
 _FUNCTION = CFUNCTYPE(None, c_void_p, c_void_p)
 
@@ -51,20 +52,36 @@ class Bridge:
         periodic = tuple(along.periodic for along in program.memory.system.axes)
         reach = None if program.method.is_spectral else program.method.reach
         lattice = Lattice(self.form, tuple(map(len, nodes)), periodic, reach)
-        self.updates = Updates(lattice, lambda: iterate[places], product)
+        self.updates, self.factors = Updates(lattice, lambda: iterate[places], product), None
+        if factors.suits(lattice):
+            tangent = program.library.addresses["tangent"]
+            self.factors = factors.Factors(lattice, rows, nodes[0], tangent)
+            record["direct"], record["factors"] = self.factors.addresses
+
+    def __str__(self) -> str:
+        return "compiled banded LU" if self.factors else str(self.updates)
+
+    def forget(self) -> None:
+        (self.factors or self.updates).forget()
 
     def solve(self, _: int) -> None:
-        """Put the next update into the rows of the direction. newton.py explains the scalars."""
+        """Find the next update, or else judge the factors that the compiled solver has made."""
+        try:
+            if self.factors:
+                self.factors.check(self.updates.tangent)
+            else:
+                self._update()
+        except np.linalg.LinAlgError:
+            if self.form.linear:
+                raise InputError(
+                    "the implicit equations have no single solution; an unknown without inertia "
+                    "may lack a condition at an end, or have too many"
+                ) from None
+
+    def _update(self) -> None:
+        """It goes into the rows of the direction. newton.py explains the scalars."""
         item, scalars = self.scalars.item, self.scalars
         key = item(k.DIAGONAL) + item(k.H) * item(k.GAMMA), *map(item, self.form.smooth)
         mismatch, tolerance = self.mismatch[self.places], self.record["newton_tolerance"]
-        try:
-            update = self.updates(mismatch, key, tolerance, item(k.CONTRACTION))
-        except np.linalg.LinAlgError:
-            if not self.form.linear:
-                return
-            raise InputError(
-                "the implicit equations have no single solution; an unknown without inertia may "
-                "lack a condition at an end, or have too many"
-            ) from None
+        update = self.updates(mismatch, key, tolerance, item(k.CONTRACTION))
         self.direction[self.places], scalars[k.UNSOLVED], scalars[k.FINAL] = update

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from imexcore.case.schemes import Multistep, Scheme
 from imexcore.case.stepped import partition_of, plain
 from imexcore.case.stiffness import CONTRAST, has_contrast
 from imexcore.equations.system import multipliers_of
+from imexcore.exceptions import RunError
 from imexcore.solver.analysis.states import States
 from imexcore.solver.assembly.method import Method
 from imexcore.solver.assembly.program import compile_step
@@ -93,6 +95,7 @@ class Host(NamedTuple):
     progress: Callable[[float], None]
     checkpoints: Checkpoints | None = None
     threads: int = 1
+    most_evaluations: float = math.inf  # after which it is given up
 
 
 def check_contrast(case: Case, at: Mapping[str, Any]) -> None:
@@ -144,7 +147,7 @@ class Setup:
     def budget(self) -> int:
         case, partition = self.case, partition_of(self.case)
         outside = partition.spatial if partition else case.problem.cross and case.model.split.v
-        work = OUTSIDE_WORK * (case.grid.size + 500) if outside or self.method.is_spectral else 0
+        work = OUTSIDE_WORK * (case.grid.size + 100) if outside or self.method.is_spectral else 0
         steps = VALUES_A_CALL // (case.width * (case.grid.size + 50) + work)
         return max(steps, LEAST_KRYLOV_STEPS if outside and case.problem.cross else 1)
 
@@ -203,6 +206,8 @@ def make_pass(controller: Controller, host: Host) -> None:
                 host.progress(controller.done)
             with np.errstate(all="ignore"):  # in callbacks; the watch reports a blow-up
                 going = controller.advance()
+            if going and stepper.record["evaluations"] > host.most_evaluations:
+                raise RunError("it has taken more steps than were allowed")
 
 
 def stop_if_needed(status: int, stepper: Stepper, dt: float) -> None:

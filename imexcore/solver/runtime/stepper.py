@@ -128,7 +128,7 @@ class Stepper:
 
     def before_a_stretch(self) -> None:
         if self.bridge:
-            self.bridge.updates.forget()
+            self.bridge.forget()
 
     def check(self) -> None:
         """Raise what could not pass through the compiled loop."""

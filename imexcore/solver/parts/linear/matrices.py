@@ -11,7 +11,6 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from imexcore.solver.parts.linear.form import Lattice, Product
@@ -20,12 +19,13 @@ FREE = 1e-12  # a mode that leaves less of a scaled equation does not enter it
 REGULAR = 1e-4  # the most that a solve may miss of a known solution
 
 
-def check_regular(factors: Product, product: Product, trials: np.ndarray) -> None:
+def check_regular(factors: Product, product: Product, lattice: Lattice) -> None:
     """Raise LinAlgError if rounding decides the solution, though no pivot was exactly zero.
 
-    Each trial is 1 in one unknown and 0 in the others, so that units do not matter.
+    Each trial holds one unknown without inertia and no other, so that units do not matter.
     """
-    for own in trials:
+    units = np.eye(lattice.form.unknowns)[list(lattice.form.constraints), :, None, None]
+    for own in units * np.ones(lattice.shape):
         first = own * factors(product(own * np.random.default_rng(0).normal(size=own.shape)))
         missed = own * factors(product(first)) - first
         if not np.abs(missed).max() <= REGULAR * min(np.abs(first).max(), 1):
@@ -36,16 +36,14 @@ def check_regular(factors: Product, product: Product, trials: np.ndarray) -> Non
 class Shape:
     nodes: int
     unknowns: int
-    reach: int  # the most nodes by which an entry lies off the diagonal
+    reach: int  # the nodes that an equation reads to each side
     periodic: bool
 
     @staticmethod
     @lru_cache(maxsize=8)
     def of(lattice: Lattice) -> Shape:
         assert lattice.reach is not None
-        # The flux through an open end is corrected by three inner faces, which reach further.
-        reach = lattice.reach + 2 * bool(lattice.form.open_ends[0])
-        return Shape(lattice.nodes[0], lattice.form.unknowns, reach, lattice.periodic[0])
+        return Shape(lattice.nodes[0], lattice.form.unknowns, lattice.reach, lattice.periodic[0])
 
     @cached_property
     def colours(self) -> np.ndarray:
@@ -56,11 +54,14 @@ class Shape:
 
     @cached_property
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes of the row and of the column, for each block that may be nonzero."""
-        rows = np.repeat(np.arange(self.nodes), 2 * self.reach + 1)
-        columns = rows + np.tile(np.arange(-self.reach, self.reach + 1), self.nodes)
-        inside = self.periodic | (columns >= 0) & (columns < self.nodes)
-        return rows[inside], columns[inside] % self.nodes
+        """The nodes of the row and of the column, for each block that may be nonzero.
+
+        Near an end, a stencil moves inwards and keeps its width.
+        """
+        nodes, width = np.arange(self.nodes), min(2 * self.reach + 1, self.nodes)
+        first = nodes - self.reach
+        first = first if self.periodic else np.clip(first, 0, self.nodes - width)
+        return np.repeat(nodes, width), np.add.outer(first, np.arange(width)).ravel() % self.nodes
 
     @cached_property
     def places(self) -> tuple[np.ndarray, np.ndarray]:
@@ -78,13 +79,6 @@ class Shape:
     def position(self) -> np.ndarray:
         nodes = np.arange(self.nodes)
         return np.minimum(2 * nodes, 2 * (self.nodes - nodes) - 1) if self.periodic else nodes
-
-    @cached_property
-    def band(self) -> tuple[int, np.ndarray]:
-        """The diagonals to each side, and where LAPACK stores each entry."""
-        rows, columns = self.places
-        width = int(np.abs(rows - columns).max())
-        return width, np.ravel(columns * (3 * width + 1) + 2 * width + rows - columns)
 
     def entries(self, product: Product) -> tuple[np.ndarray, np.ndarray]:
         """In the order of `places`, with each row scaled to the size 1; and those scales."""
@@ -108,31 +102,8 @@ class Shape:
         return np.asarray(solution.reshape(self.nodes, -1)[self.position].T[:, None])
 
 
-class Banded:
-    """LAPACK's LU factors with partial pivoting."""
-
-    def __init__(self, lattice: Lattice, product: Product) -> None:
-        shape = Shape.of(lattice)
-        (self.width, places), (entries, self.scales) = shape.band, shape.entries(product)
-        self.shape, band = shape, np.zeros((self.scales.size, 3 * self.width + 1))
-        band.ravel()[places] = entries.ravel()
-        self.lu, self.pivots, singular = lapack.dgbtrf(
-            band.T, self.width, self.width, overwrite_ab=1
-        )
-        if singular:
-            raise np.linalg.LinAlgError
-
-    def __call__(self, right: np.ndarray) -> np.ndarray:
-        ordered = self.shape.ordered(right[:, 0].T * self.scales)
-        found, _ = lapack.dgbtrs(
-            self.lu, self.width, self.width, ordered, self.pivots, overwrite_b=1
-        )
-        return self.shape.unordered(found)
-
-
 class Bordered:
-    """SuperLU's factors, for a matrix that leaves the mean, or the shortest wave, of an unknown
-    free.
+    """SuperLU's factors, for a matrix that may leave an unknown's mean or shortest wave free.
 
     The solution has none of such a mode, and the right side's part in it is passed over.
     """

@@ -17,8 +17,8 @@ from imexcore.solver.core.state import (
 )
 
 ITERATIONS = 100  # after which it has failed
-#: What is solved for: the diffusion on a line, whose banded solver is compiled; an operator, whose
-#: linear solver is called in Python; or the sources, whose loop solves each point's own system.
+#: What is solved for: the diffusion on a line, which banded.py solves; an operator, for direct.py
+#: or a linear solver in Python; or the sources, whose loop solves each point's own system.
 DIFFUSION, OPERATOR, SOURCES = range(3)
 
 
@@ -38,7 +38,10 @@ def take_update(s: State, kind: int) -> None:
     call(s.mismatch, s.table, s.scalars)
     if kind == OPERATOR:
         scalars[UNSOLVED] = math.inf
-        call(s.outside, s.table, s.scalars)
+        if s.direct:
+            call(s.direct, address_of(s), s.factors)
+        else:
+            call(s.outside, s.table, s.scalars)
     else:
         if not s.factored or scalars[CONTRACTION] > s.newton.good_contraction:
             call(s.assemble, s.table, s.scalars)

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from imexcore.solver.core.settings import NEWTON
 from imexcore.solver.parts.linear.form import Lattice, Product
-from imexcore.solver.parts.linear.matrices import Banded, Bordered, check_regular
+from imexcore.solver.parts.linear.matrices import Bordered, check_regular
 from imexcore.solver.parts.linear.preconditioners import Factors, Fourier, Multigrid
 
 FORCING = 1e-4  # the share of a nonlinear update that GMRES may leave
@@ -44,8 +44,7 @@ SOLVERS = (
         coarse=False,
         patience=12,
     ),
-    Solver("LAPACK's banded LU", lambda q: q.is_a_line and not q.form.floating, Banded),
-    Solver("SuperLU", lambda q: q.is_a_line and bool(q.form.floating), Bordered),
+    Solver("SuperLU", lambda q: q.is_a_line, Bordered),
     Solver("multigrid", lambda q: not q.is_a_line and q.form.diffusion, Multigrid),
     Solver("SuperLU", lambda q: not q.is_a_line and not q.form.diffusion, Factors),
 )
@@ -122,8 +121,7 @@ class Updates:
         if isinstance(apply, Fourier):
             apply.threads = self.threads
         if form.constraints and (direct or coarse) and key[1:] not in self.checked:
-            trials = np.eye(form.unknowns)[list(form.constraints), :, None, None]
-            check_regular(apply, product, trials * np.ones(self.lattice.shape))
+            check_regular(apply, product, self.lattice)
             self.checked.add(key[1:])
         exact = form.linear and not form.moving
         if exact and not direct:

@@ -1,0 +1,55 @@
+"""Run a case that stands alone, so that its open keys may be chosen by their cost.
+
+A study does not come this way, since its rows name a scheme and its baselines hold equal steps.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from imexcore.case.case import Case
+from imexcore.case.schemes import Spectral
+from imexcore.case.solution import Solution
+from imexcore.exceptions import InputError, RunError
+from imexcore.solver.planning import cost
+from imexcore.solver.planning.integrate import first_plan, follow, ignore, integrate
+from imexcore.solver.planning.plan import Plan
+from imexcore.solver.runtime.checkpoints import Checkpoints
+from imexcore.solver.runtime.passes import Host
+
+
+def cheaper_keys(plan: Plan) -> cost.Cheaper | None:
+    case = plan.asked
+    return None if case.strict or case.ladder or case.is_stored else cost.cheaper(plan)
+
+
+def reasons_for(cheaper: cost.Cheaper) -> dict[str, str]:
+    reason = f"it is predicted to be about {cheaper.gain:.0f} times faster than the defaults"
+    return dict.fromkeys(cheaper.keys, reason)
+
+
+def solve_alone(
+    case: Case,
+    warn: Callable[[str], None] = ignore,
+    progress: Callable[[float], None] = ignore,
+    checkpoints: Checkpoints | None = None,
+    threads: int = 1,
+) -> Solution:
+    """The solution's case has the chosen keys.
+
+    If their run fails, or takes as long as the defaults would, the defaults take over.
+    """
+    if isinstance(case.scheme, Spectral):
+        return integrate(case, warn)
+    plan, host = first_plan(case), Host(progress, checkpoints, threads)
+    if cheaper := cheaper_keys(plan):
+        with suppress(RunError, InputError):
+            patient = host._replace(most_evaluations=cheaper.evaluations)
+            solution = follow(first_plan(cheaper.case), patient, ignore)
+            for warning in solution.warnings:
+                warn(warning)
+            reasons = solution.method["reasons"] | reasons_for(cheaper)
+            return replace(solution, method=solution.method | {"reasons": reasons})
+    return follow(plan, host, warn, advise=not cheaper)
