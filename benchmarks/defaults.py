@@ -31,9 +31,9 @@ ALLOWED = 5  # times the best rival's time
 LOOKED_FOR = 4  # a rival is stopped once it cannot be this many times faster
 RIVALS: list[dict[str, Any]] = [
     *({"scheme": name} for name in ("BDF2", "ARS(4,4,3)")),
-    *({"scheme": "auto", "tolerance": tolerance} for tolerance in (1e-3, 1e-5, 1e-7)),
+    *({"scheme": "auto", "tolerance": tolerance} for tolerance in (1e-3, 1e-6, 1e-9)),
     {"scheme": "BDF3", "formulation": "explicit"},
-    {"scheme": "ARK4(3)6L", "formulation": "coupled", "tolerance": 1e-6},
+    {"scheme": "BDF2", "formulation": "coupled"},
 ]
 
 

@@ -45,6 +45,7 @@ COMPARISONS = {
     "kdv": kdv.main,
     "vortex": plane.vortex,
     "quadrants": plane.quadrants,
+    "quadrants-race": plane.quadrants_race,
 }
 
 if __name__ == "__main__":

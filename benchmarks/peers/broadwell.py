@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.contest import TOLERANCES, Contest, Entry, Families, Result, untuned
+from benchmarks.contest import TOLERANCES, Contest, Entry, Families, Result, ours, untuned
 from benchmarks.peers.claw import centres, split_solve
+from benchmarks.peers.tubes import TUNED
 from imexcore.reference.broadwell import riemann
 
 T, DOMAIN, JUMP = 0.5, (-1.0, 1.0), 0.2
@@ -42,7 +43,10 @@ def pyclaw_solve(epsilon: float, courant: float, n: int) -> Result:
 def solvers(epsilon: float) -> dict[str, Families]:
     problem = {"problem": "broadwell-riemann", "epsilon": epsilon}
     return {
-        "imexcore": untuned("rho", problem, POINTS, TOLERANCES[:6]),
+        "imexcore": [
+            *untuned("rho", problem, POINTS, TOLERANCES[:6]),
+            *(ours("rho", problem, (keys | {"points": n} for n in POINTS)) for keys in TUNED),
+        ],
         "PyClaw": [
             [
                 Entry(

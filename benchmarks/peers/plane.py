@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 import imexcore
+from benchmarks.peers.tubes import TUNED
 from imexcore.case.initial import initial_data
 from imexcore.case.reading import read_case
 from imexcore.reference.exact import exact_solution
 
 TARGET, FINAL_TIME = 1e-6, 1.0  # of the mean error in the density
 POINTS = [16 * round(3 * 2 ** (k / 4)) for k in range(20)]
+QUADRANTS = 160  # points along each axis, with which the jumps lie on faces
 CAP = 15  # seconds, after which a solver's last two grids are extrapolated
 OURS: dict[str, dict[str, Any]] = {
     "order 9": {"space_order": 9, "scheme": "auto", "tolerance": 1e-5},
@@ -97,3 +99,27 @@ def quadrants() -> None:
         print(
             f"  {n}²", *(f"  {name} {np.abs(a - b).mean():.1e}" for name, (a, b) in pairs.items())
         )
+
+
+def quadrants_race() -> None:
+    """Against imexcore's defaults on a grid three times as fine, which has all the points of the
+    coarse one. The times to one error follow from first order, which is an error ∝ time^(-1/3).
+    """
+
+    def our_density(n: int, **keys: Any) -> tuple[float, np.ndarray]:
+        imexcore.solve(problem="quadrants", points=32, final_time=0.01, **keys)  # compiles
+        start = time.process_time()
+        run = imexcore.solve(problem="quadrants", points=n, final_time=0.3, threads=1, **keys)
+        return time.process_time() - start, run["rho"].values[-1]
+
+    n = QUADRANTS
+    reference = our_density(3 * n)[1][1::3, 1::3]
+    found = {str(keys or "defaults"): our_density(n, **keys) for keys in TUNED}
+    found["classic"] = pyclaw_solve("quadrants", False, n, 0.3)
+    errors = {name: np.abs(rho - reference).mean() for name, (_, rho) in found.items()}
+    print(
+        f"quadrants at t = 0.3 on {n}²: seconds, the mean error, and seconds to the defaults' error"
+    )
+    for name, (seconds, _) in found.items():
+        equal = seconds * (errors[name] / errors["defaults"]) ** 3
+        print(f"  {seconds:6.2f}{errors[name]:10.2e}{equal:7.2f}  {name}", flush=True)

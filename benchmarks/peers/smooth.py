@@ -76,6 +76,9 @@ def solvers(epsilon: float, exact: Profile) -> dict[str, Families]:
         "order 9": untuned(
             "u", problem | {"space_order": 9}, [16, 20, 24, 28, 32, 48], TOLERANCES[8:19]
         ),
+        "fourier": untuned(
+            "u", problem | {"reconstruction": "fourier"}, [12, 14, 16, 20], TOLERANCES[8:19]
+        ),
         "SciPy": [
             [
                 Entry(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,17 @@ TUBES = {
     "Toro 4": ((5.99924, 19.5975, 460.894), (5.99242, -6.19633, 46.095), 0.4, 0.035, (0.1, 3e-2)),
     "Toro 5": ((1, -19.59745, 1000), (1, -19.59745, 0.01), 0.8, 0.012, (2e-2, 5e-3)),
 }
+SUPERBEE = {"limiter": "max(0, min(2*r, 1), min(r, 2))"}
+TUNED: list[dict[str, Any]] = [
+    {},
+    *({"scheme": name, "start": "rk3"} for name in ("BDF3", "TVB(3,3)")),
+    {"front_flux": "roe", "start": "rk3"},
+    *(
+        {"reconstruction": limiter, "numerical_flux": "roe", "scheme": name, "start": "rk3"}
+        for limiter in ("mc", SUPERBEE)
+        for name in ("Adams2", "ARS(2,2,2)")
+    ),
+]
 
 
 def pyclaw_solve(name: str, sharp: bool, waves: str, n: int) -> Result:
@@ -46,11 +58,12 @@ def pyclaw_solve(name: str, sharp: bool, waves: str, n: int) -> Result:
 
 
 def solvers(name: str) -> dict[str, Families]:
-    """imexcore has its default settings. PyClaw has the better of Roe's and the HLLE solver."""
+    """imexcore has the best of TUNED, or its defaults. PyClaw has the better of two solvers."""
     left, right, jump, t, _ = TUBES[name]
     states = dict(zip(("rho_l", "u_l", "p_l", "rho_r", "u_r", "p_r"), (*left, *right), strict=True))
     problem = {"problem": "shock-tube", "jump": jump, "final_time": t, **states}
-    found = {"imexcore": [ours("rho", problem, ({"points": n} for n in POINTS))]}
+    tuned = [ours("rho", problem, (keys | {"points": n} for n in POINTS)) for keys in TUNED]
+    found = {"imexcore": tuned, "defaults": tuned[:1]}
     for peer, sharp in (("classic", False), ("SharpClaw", True)):
         found[peer] = [
             [

@@ -7,7 +7,7 @@ then none of these loops run.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -49,7 +49,12 @@ from imexcore.symbolic.expr import (
 
 _RUSANOV, _ROE_LF = map(numerical_flux, ("rusanov", "roe-lf"))
 _OVER_A_STEP = [q / 1440 for q in (11, -93, 802, 802, -93, 11)]  # the mean, from six nodes
+ROUNDING = 1e-14
 Stores = dict[Expr, Expr]
+
+
+def _steps(q: Expr) -> Expr:
+    return largest(*map(abs, stencils.steps_round(q, 2)))
 
 
 class Fronts:
@@ -283,7 +288,12 @@ class Fronts:
         if asked.reconstruction is SHARP and asked.flux in (_RUSANOV, _ROE_LF):
             linear = dict(zip(rows, FaceFlux(SHARP.linearized, _RUSANOV)(stencil)[0], strict=True))
             pending = self.memory.spare("pending")
-            loops.append(Loop(linear | {pending: self._bent(group)}, FACES))
+            bent = self._varies(group, stencils.bend, FRONT.flat)
+            loops.append(Loop(linear | {pending: bent}, FACES))
+        elif asked.reconstruction.order <= 2:
+            means = {self.result[i]: stencils.between(self.flux[i]) for i in group}
+            pending = self.memory.spare("pending")
+            loops.append(Loop(means | {pending: self._varies(group, _steps, ROUNDING)}, FACES))
         for tier in tiers:
             found, valid = tier(stencil)
             stores = {row: where(valid, q, 0) for row, q in zip(rows, found, strict=True)}
@@ -298,15 +308,16 @@ class Fronts:
             loops.append(self._not_convex(group[0], stencil.law))
         return loops
 
-    def _bent(self, group: list[int]) -> Expr:
-        """Whether a face needs nonlinear weights. Elsewhere the default takes the linear ones.
+    def _varies(self, group: list[int], measure: Callable[[Expr], Expr], share: float) -> Expr:
+        """Whether a face needs its full flux, since this measure of an unknown is above a share of
+        its scale. The other faces take a cheaper one.
 
-        For an unknown that appears in a denominator, smoothness is relative to its local value.
+        For an unknown that appears in a denominator, the scale is at most its local value.
         """
         dividing, excess = divisors(self.parts.split.system.formulas), []
         for field, u in ((self.fields[i], self.u[i]) for i in group):
             scale = smallest(field.scale, abs(u)) if field.formula in dividing else field.scale
-            excess.append(stencils.bend(u) - FRONT.flat * scale)
+            excess.append(measure(u) - share * scale)
         return largest(*excess) > 0
 
     def _not_convex(self, i: int, law: Law) -> Loop:

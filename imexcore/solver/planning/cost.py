@@ -56,6 +56,10 @@ class Cheaper(NamedTuple):
     gain: float
     evaluations: float  # after which it would have cost as much as the first plan
 
+    @property
+    def rounded_gain(self) -> str:
+        return f"{float(f'{self.gain:.0e}'):,.0f}"
+
 
 def seconds(plan: Plan) -> float:
     return evaluations(plan, plan) * _seconds_a_stage(plan)

@@ -80,7 +80,7 @@ def follow(plan: Plan, host: Host, warn: Callable[[str], None], advise: bool = T
         if found.gain > DEARER:
             print(
                 f"imexcore: {plan.asked} is a long run. It is predicted to be about "
-                f"{found.gain:.0f} times faster with the keys {{{keys}}}.",
+                f"{found.rounded_gain} times faster with the keys {{{keys}}}.",
                 file=sys.stderr,
                 flush=True,
             )

@@ -26,7 +26,7 @@ def cheaper_keys(plan: Plan) -> cost.Cheaper | None:
 
 
 def reasons_for(cheaper: cost.Cheaper) -> dict[str, str]:
-    reason = f"it is predicted to be about {cheaper.gain:.0f} times faster than the defaults"
+    reason = f"it is predicted to be about {cheaper.rounded_gain} times faster than the defaults"
     return dict.fromkeys(cheaper.keys, reason)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from imexcore.case.initial import initial_data
 from imexcore.case.stepped import plain
+from imexcore.solver.analysis.timestep import is_automatic
 from imexcore.solver.core.settings import VERDICT, WATCH
 from imexcore.solver.core.state import KEPT
 from imexcore.solver.runtime.stepper import Stepper
@@ -53,7 +54,13 @@ def has_sawtooth(stepper: Stepper) -> bool:
 
 
 def needs_checking(stepper: Stepper) -> bool:
-    return has_sawtooth(stepper) or not estimated_errors(stepper).max() <= VERDICT.inaccurate
+    """The estimate adds up the errors at a moving shock, though they cancel. So it raises no doubt
+    where the automatic step follows the fronts of a plain conservation law.
+    """
+    if has_sawtooth(stepper):
+        return True
+    followed = stepper.has_only_fronts and is_automatic(stepper.case)
+    return not (followed or estimated_errors(stepper).max() <= VERDICT.inaccurate)
 
 
 def _rounding(stepper: Stepper) -> list[float]:

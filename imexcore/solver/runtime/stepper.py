@@ -231,6 +231,11 @@ class Stepper:
         return self.recorder.results()
 
     @property
+    def has_only_fronts(self) -> bool:
+        """Whether it has a front, and nothing but the speed of its waves limits the step."""
+        return self.program.waves_alone and bool(self.scalars[k.FRONTS])
+
+    @property
     def time(self) -> float:
         return float(self.case.start_time + self.record["times"][self.record["slots"][0]])
 
