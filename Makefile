@@ -8,7 +8,7 @@ UV := .venv-uv/bin/uv
 READY := .venv/.ready
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
 
-.PHONY: all accuracy systems kinetic limits shocks splittings plane gallery keys hunt twins heuristics check test test-slow test-install test-slurm lint benchmarks peers
+.PHONY: all accuracy systems kinetic limits shocks splittings plane gallery keys hunt twins error-bars heuristics check test test-slow test-install test-slurm lint benchmarks peers
 all: $(READY)
 	$(SNAKEMAKE)
 	@echo 'Open results/report.html'
@@ -44,6 +44,9 @@ hunt: $(READY)
 
 twins: $(READY)
 	$(BIN)/python -m tests.twins
+
+error-bars: $(READY)
+	$(BIN)/python -m tests.bars
 
 heuristics: $(READY)
 	$(BIN)/python -m tests.heuristics

@@ -9,13 +9,13 @@ from typing import Any
 
 import xarray as xr
 
+from imexcore.answers.answer import answer
 from imexcore.case.case import Case
 from imexcore.case.reading import read_case
 from imexcore.case.stored import open_run, spec_of
 from imexcore.exceptions import NumericsWarning, located
 from imexcore.runs.dataset import as_dataset
 from imexcore.runs.threads import threads_for
-from imexcore.solver.planning.single import solve_alone
 
 
 def solve(**case: Any) -> xr.Dataset:
@@ -35,7 +35,7 @@ def solve(**case: Any) -> xr.Dataset:
     heard: list[str] = []
     try:
         read, threads = _with_threads(case)
-        return as_dataset(solve_alone(read, warn=heard.append, threads=threads))
+        return as_dataset(answer(read, warn=heard.append, threads=threads, alone=True))
     finally:
         for message in heard:
             warnings.warn(message, NumericsWarning, stacklevel=2)

@@ -231,6 +231,17 @@ class Case:
         "`explicit` or `implicit`, for each diffusion with `diff` that has no mark of its own",
         "explicit, unless implicit is [far cheaper](../docs/method/plan.md#keys-chosen-by-cost)",
     )
+    verify: bool = key(
+        False,
+        keys.flag("list"),
+        "true to [estimate the whole error](../docs/errors.md), and to take a second opinion",
+    )
+    accuracy: float | None = key(
+        None,
+        keys.number(1e-12, 0.5, optional=True),
+        "[the largest error to accept](../docs/errors.md#ask-for-an-accuracy), as a share of the "
+        "solution's size. It chooses the grid and the steps, and `points` is the most allowed.",
+    )
     strict: bool = key(
         False,
         keys.flag("list"),
@@ -253,9 +264,13 @@ class Case:
     aspect: float = 0.0
     #: Whether its keys come from an earlier run, which must then be repeated as it was.
     is_stored: bool = field(default=False, compare=False)
+    #: The case whose `accuracy` has chosen this one. In a study it gives the run its identity.
+    asked: Case | None = field(default=None, compare=False)
 
     def gives(self, key: str) -> bool:
-        """Whether the user has chosen this key, which is one of DEFAULTED."""
+        """Whether the user has chosen this key, which is one of DEFAULTED, or `points` beside an
+        `accuracy`.
+        """
         return key not in self.not_given
 
     @property
@@ -269,6 +284,12 @@ class Case:
     def takes_plain_steps(self) -> bool:
         """Whether it is a Runge-Kutta pair with a given step, which needs no start."""
         return isinstance(self.scheme, RungeKutta) and not (self.tolerance or self.dt.uses("auto"))
+
+    @property
+    def has_open_steps(self) -> bool:
+        """Whether no key says how long its steps are, or how they begin."""
+        start = self.gives("start") or self.start_steps is not None
+        return self.dt is AUTO and self.tolerance is None and not start
 
     @property
     def actual_start(self) -> str:
@@ -411,7 +432,10 @@ class Case:
         Giving a key its default value counts only where that can change the numbers. What its
         ladder imposes on a run does not count, since that run takes the place of the first.
         """
+        if self.asked:
+            return self.asked.digest
         counts = {
+            "points": self.accuracy is not None,
             "weno": self.weno == "js",
             "start": self.start == "graded" and self.takes_plain_steps and not self.start_steps,
             "formulation": self.strict,

@@ -27,6 +27,13 @@ def from_the_ladder(record: Record) -> dict[str, Any]:
     return {key: record[key] for key, reason in reasons.items() if reason == BY_THE_LADDER}
 
 
+def to_repeat(record: Record) -> Imposed:
+    """The choices that a run on another grid must take, to have the method of this one."""
+    own = {key: record.get(key) for key in record["reasons"]}
+    robust = {key: q for key, q in own.items() if key == "fronts" or q in _ROBUST.get(key, ())}
+    return tuple(sorted(robust.items()))
+
+
 def common_choices(cases: Sequence[Case], records: Sequence[Record]) -> list[Imposed]:
     """For each run, from the coarsest to the finest, the choices that it must take from others."""
     own = [

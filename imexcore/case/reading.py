@@ -16,7 +16,7 @@ from imexcore.case.problem import Problem, read_problem
 from imexcore.case.restart import read_restart
 from imexcore.case.schemes import Scheme, Spectral
 from imexcore.case.spatial import newer_spelling, older_spelling
-from imexcore.case.stiffness import has_implicit_waves
+from imexcore.case.stiffness import has_implicit_waves, has_jumps
 from imexcore.case.together import check_together
 from imexcore.config import values
 from imexcore.config.formula import Formula, parse_formula
@@ -84,6 +84,8 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     if isinstance(settings["scheme"], Spectral):  # it has no other settings
+        if settings.get("verify") or settings.get("accuracy"):
+            raise InputError("scheme: `spectral` has no estimate of its error; use another scheme")
         needed = {"problem", "scheme", "epsilon", "alpha", "points", "final_time", "snapshots"}
         needed |= {"times", "restart", "save", "aspect"}
         settings = {key: value for key, value in settings.items() if key in needed}
@@ -93,6 +95,8 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
             del settings[key]
     _unify_spellings(settings)
     not_given = [key for key in DEFAULTED[1:] if key not in settings]
+    if settings.get("accuracy") and ("points" not in spec or "points" in shown):
+        not_given.append("points")
     case = Case(**settings, not_given=" ".join(not_given), is_stored="not_given" in spec)
     check_together(case)
     _check_linear_order(case, "space_order" if "space_order" in spec else "reconstruction")
@@ -135,8 +139,14 @@ def _check_linear_order(case: Case, key: str) -> None:
 
 
 def _default_scheme(case: Case) -> Scheme | Spectral:
-    """BDF3 would amplify undamped implicit waves, so those get a scheme that is A-stable."""
-    return read_scheme("ARK4(3)6L" if has_implicit_waves(case) else "BDF3")
+    """BDF3 would amplify undamped implicit waves, so those get a scheme that is A-stable.
+
+    An `accuracy` is reached soonest by a high order if the data are smooth.
+    """
+    if has_implicit_waves(case):
+        return read_scheme("ARK4(3)6L")
+    smooth = case.accuracy and case.has_open_steps and not has_jumps(case)
+    return read_scheme("auto" if smooth else "BDF3")
 
 
 def overridden(stored: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

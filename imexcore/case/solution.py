@@ -14,6 +14,17 @@ from imexcore.symbolic.evaluation import evaluate
 
 
 @dataclass(frozen=True)
+class ErrorBars:
+    """The estimates of a verified run. One that could not be made is NaN."""
+
+    share: float  # the largest error of an unknown or a moment, as a share of its size
+    errors: dict[str, float]  # the L1 error of each of those, and the error of each quantity
+    parts: dict[str, float]  # the largest such shares from space, time and the velocities alone
+    local: dict[str, np.ndarray]  # at each point, at the last time
+    opinion: str
+
+
+@dataclass(frozen=True)
 class Solution:
     case: Case
     #: Each saved variable on (time, point), or (time, velocity, point); each quantity and history.
@@ -31,6 +42,8 @@ class Solution:
     first_choice: str = ""
     #: The formulation that was split additively, which the default may have chosen by itself.
     additive: str = ""
+    sizes: dict[str, float] = field(default_factory=dict)  # each unknown's largest L1 norm
+    bars: ErrorBars | None = None
 
 
 def quantities(

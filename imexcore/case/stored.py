@@ -16,7 +16,8 @@ from imexcore.exceptions import InputError, located
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 3  # the newest that this code reads
+FORMAT_VERSION = 4  # the newest that this code reads
+LOCAL_ERROR = "local-error-"  # before the name of a variable, for its error at each point
 RESTART = "restart_"  # before the names of the state that a run continued from
 
 

@@ -103,7 +103,7 @@ def _check_saving(case: Case) -> None:
 
 def _check_tolerance(case: Case) -> None:
     if case.tolerance is None:
-        if case.scheme is AUTO_ORDER:
+        if case.scheme is AUTO_ORDER and not (case.accuracy and case.has_open_steps):
             raise InputError("scheme: `auto` chooses the order by a `tolerance`; give one, as 1e-6")
     elif isinstance(case.scheme, RungeKutta) and not case.scheme.embedded_order:
         raise InputError(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Iterator
 
+from imexcore.answers.cheapest import cheaper_keys, reasons_for
 from imexcore.cli.run import read_command_case
 from imexcore.codegen.cache import assembly
 from imexcore.codegen.listing import listing
@@ -15,7 +16,6 @@ from imexcore.solver.assembly.program import Program
 from imexcore.solver.planning.integrate import first_level, first_plan
 from imexcore.solver.planning.outcome import as_it_ran
 from imexcore.solver.planning.plan import Plan
-from imexcore.solver.planning.single import cheaper_keys, reasons_for
 from imexcore.solver.runtime.stepper import Stepper
 from imexcore.symbolic.expr import ZERO, Expr
 from imexcore.symbolic.text import text

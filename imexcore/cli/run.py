@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import signal
 import sys
@@ -19,6 +20,7 @@ from imexcore.case.catalogue import read_scheme
 from imexcore.case.initial import initial_data
 from imexcore.case.problem import read_problem
 from imexcore.case.reading import overridden, read_case
+from imexcore.case.solution import Solution
 from imexcore.case.stored import open_run, spec_of
 from imexcore.cli.catalogue import definitions_in, describe_own_schemes
 from imexcore.cli.paths import check_output
@@ -36,7 +38,7 @@ def run(arguments: Namespace) -> int:
     case, output = read_command_case(arguments.case, arguments.config), arguments.output
     check_output(output, (".nc", ".nc4", ".cdf"))
     describe_own_schemes([case.scheme])
-    from imexcore.solver.planning.single import solve_alone  # which is slow to load
+    from imexcore.answers.answer import answer  # which is slow to load
 
     with located("--checkpoint-every"):
         seconds = arguments.checkpoint_every and values.number(arguments.checkpoint_every, 0)
@@ -55,7 +57,7 @@ def run(arguments: Namespace) -> int:
                 raise InterruptedError
 
         try:
-            solution = solve_alone(case, _warn, progress, checkpoints, threads)
+            solution = answer(case, _warn, progress, checkpoints, threads, alone=True)
         except InterruptedError:
             print("error: interrupted; the same command continues the run", file=sys.stderr)
             return 128 + heard[0]
@@ -70,7 +72,26 @@ def run(arguments: Namespace) -> int:
     each = "on average " if case.tolerance else ""
     step = f"{each}{case.duration / solution.steps:.4g}"
     print(f"wrote {output}: {case}; {solution.steps} steps of {step}")
+    print(_about_the_error(solution))
     return 0
+
+
+def _about_the_error(solution: Solution) -> str:
+    if not (bars := solution.bars):
+        if not solution.time_errors:
+            return "The error is not known."
+        return (
+            f"Only the error in time is known, which is about {solution.time_error:.1e} of the "
+            "solution's size; `verify=true` estimates the whole error."
+        )
+    each = ", ".join(f"{name} {error:.1e}" for name, error in bars.errors.items())
+    if math.isnan(bars.share):
+        return f"The whole error is not known. The L1 errors are: {each}."
+    parts = ", ".join(f"{part} {share:.1e}" for part, share in bars.parts.items() if share)
+    return (
+        f"The estimated error is {bars.share:.1e} of the solution's size ({parts}).\n"
+        f"The L1 errors are: {each}. Second opinion: {bars.opinion}."
+    )
 
 
 def _warn(message: str) -> None:

@@ -88,6 +88,14 @@ class Grid:
             q if len(self.shape) == 1 else lines[:, [int(middle), math.ceil(middle)]].mean(axis=1)
         )
 
+    def onto(self, q: np.ndarray, other: Grid, spectral: bool = False) -> np.ndarray:
+        """Values on (…, point), at the points of another grid of the same domain."""
+        plane = q.reshape(-1, *self.shape[::-1])
+        for k, (axis, points) in enumerate(zip(other.axes, other.shape, strict=True)):
+            lines = transfer(plane.swapaxes(-1, -1 - k), axis, points, spectral=spectral)
+            plane = lines.swapaxes(-1, -1 - k)
+        return plane.reshape(*q.shape[:-1], -1)
+
     def moved(self, q: np.ndarray, move: Callable[[np.ndarray, int], np.ndarray]) -> np.ndarray:
         """Values on (point), after `move(line, axis)` has put each line on other points."""
         plane = q.reshape(self.shape[::-1])
@@ -120,35 +128,38 @@ def grid(axis: Domain, points: int) -> np.ndarray:
 
 
 def interpolate(q: np.ndarray, x: np.ndarray, onto: np.ndarray, period: float | None) -> np.ndarray:
-    """Local Lagrange interpolation from increasing x. Shared points are copied exactly."""
+    """Local Lagrange interpolation along the last axis, from increasing x.
+
+    Shared points are copied exactly.
+    """
     width = min(STENCIL, len(x))
     if period is not None:
         x = np.concatenate([x[-width:] - period, x, x[:width] + period])
-        q = np.concatenate([q[-width:], q, q[:width]])
+        q = np.concatenate([q[..., -width:], q, q[..., :width]], axis=-1)
     first = np.clip(np.searchsorted(x, onto) - width // 2, 0, len(x) - width)
-    centre = q[first + width // 2]
-    result = np.zeros(len(onto))
+    nodes, centre = x[first + np.arange(width)[:, None]], q[..., first + width // 2]
+    result = np.zeros(centre.shape)
     for j in range(width):
-        term = q[first + j] - centre
-        for k in range(width):
-            if k != j:
-                term *= (onto - x[first + k]) / (x[first + j] - x[first + k])
-        result += term
+        others = np.delete(nodes, j, axis=0)
+        result += (q[..., first + j] - centre) * ((onto - others) / (nodes[j] - others)).prod(
+            axis=0
+        )
     nearest = np.minimum(np.searchsorted(x, onto), len(x) - 1)
-    return np.where(x[nearest] == onto, q[nearest], centre + result)
+    return np.where(x[nearest] == onto, q[..., nearest], centre + result)
 
 
 def transfer(q: np.ndarray, axis: Domain, points: int, *, spectral: bool = False) -> np.ndarray:
-    """Values on one of an axis's grids, at the points of another."""
-    if len(q) == points or (axis.periodic and len(q) % points == 0):
-        return q[:: len(q) // points]
+    """Values on one of an axis's grids, at the points of another. They lie along the last axis."""
+    own = q.shape[-1]
+    if own == points or (axis.periodic and own % points == 0):
+        return q[..., :: own // points]
     if spectral:
-        finer = -(-(len(q) + 1) // points)
+        finer = -(-(own + 1) // points)
         modes = np.fft.rfft(q, norm="forward")
-        modes[-1] /= 1 + (len(q) % 2 == 0)
-        return np.fft.irfft(modes, finer * points, norm="forward")[::finer]
+        modes[..., -1] /= 1 + (own % 2 == 0)
+        return np.fft.irfft(modes, finer * points, norm="forward")[..., ::finer]
     period = axis.length if axis.periodic else None
-    return interpolate(q, grid(axis, len(q)), grid(axis, points), period)
+    return interpolate(q, grid(axis, own), grid(axis, points), period)
 
 
 def slope(q: np.ndarray, dx: float, periodic: bool, axis: int = -2) -> np.ndarray:

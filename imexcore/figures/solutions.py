@@ -19,7 +19,7 @@ from imexcore.figures.outputs import finest_rows, norm_of
 from imexcore.files import replacing, write_atomically
 from imexcore.runs.reader import RunReader
 from imexcore.runs.store import Stored
-from imexcore.study.cells import Ladder
+from imexcore.study.cells import Ladder, as_it_ran
 from imexcore.study.published import Published
 from imexcore.study.study import Study
 from imexcore.tables import envelopes, gather, ladders
@@ -81,7 +81,7 @@ def _finest_curves(study: Study, folder: Path, coordinate: str) -> list[Row]:
     (shown, bands), read, rows = _shown(study, folder, coordinate), RunReader(folder), []
     scaled = {band["variable"] for band in bands if band["scaled"]}
     compared = set()
-    for ladder in shown:
+    for ladder in (as_it_ran(asked, read) for asked in shown):
         labels, case = ladder[-1].labels, ladder[-1].case
         if isinstance(run := read(case), str):
             names = case.variables if coordinate == "x" else dict(case.problem.quantities)

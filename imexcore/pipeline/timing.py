@@ -30,12 +30,12 @@ FORMAT_VERSION = 1
 
 def cpu_seconds(case: Case) -> float:
     """The best of up to five solves. A second one is always made if the first may have compiled."""
-    from imexcore.solver.planning.integrate import integrate
+    from imexcore.answers.answer import answer
 
     times: list[float] = []
     while len(times) < 5 and (sum(times) < 0.05 or (len(times) < 2 and times[0] < 60)):
         start = time.thread_time()
-        integrate(case)
+        answer(case)
         times.append(time.thread_time() - start)
     return min(times)
 

@@ -14,7 +14,7 @@ from imexcore import __version__
 from imexcore.case.case import Case
 from imexcore.case.problem import HISTORY, HISTORY_TIME, Problem
 from imexcore.case.spatial import older_spelling
-from imexcore.case.stored import RESTART, sample_names
+from imexcore.case.stored import LOCAL_ERROR, RESTART, sample_names
 from imexcore.config.formula import Formula
 from imexcore.files import source_digest
 
@@ -29,7 +29,7 @@ Variables = dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]
 def numerics_digest() -> str:
     """The fingerprint of all the code that decides a run file's contents."""
     return source_digest(
-        *("symbolic", "equations", "codegen", "data", "case", "solver"),
+        *("symbolic", "equations", "codegen", "data", "case", "solver", "answers"),
         *(f"reference/{name}.py" for name in ("exact", "linear", "spectral")),
         *("config/formula.py", "config/meaning.py", "runs/contents.py"),
     )
@@ -43,6 +43,8 @@ def versions() -> dict[str, str]:
 
 def format_version(case: Case) -> int:
     """The oldest version that can hold this run. Version 1 has u and v alone, from t = 0."""
+    if case.verify or case.accuracy or case.second_derivatives:
+        return 4
     if case.problem.quantities or case.problem.cross:
         return 3
     return 1 if case.problem.short and not case.restart else 2
@@ -84,6 +86,9 @@ def variables(solution: Solution) -> Variables:
         )
         if name in over and len(beside := list(_velocities(problem, *over[name]))) > 1:
             found[name][2]["coordinates"] = " ".join(beside[1:])
+    for name, error in solution.bars.local.items() if solution.bars else ():
+        title = _described(f"estimated error of {name} at the last time")
+        found[LOCAL_ERROR + name] = (space, error.reshape(case.grid.shape[::-1]), title)
     return found | _inputs(case)
 
 
@@ -146,6 +151,7 @@ def attributes(solution: Solution) -> dict[str, Any]:
         **({} if case.tolerance is None else {"tolerance": case.tolerance}),
         "time_error": solution.time_error,
         **{f"time_error_{name}": error for name, error in solution.time_errors.items()},
+        **_error_bars(solution),
         "weno": older[0] if older else "none",
         "start": method.get("start", "none"),
         "start_steps": method.get("start_steps", 0),
@@ -157,4 +163,17 @@ def attributes(solution: Solution) -> dict[str, Any]:
         **({"first_choice": solution.first_choice} if solution.first_choice else {}),
         "warnings": "; ".join(solution.warnings) or "none",
         **{f"{name}_version": number for name, number in versions().items()},
+    }
+
+
+def _error_bars(solution: Solution) -> dict[str, Any]:
+    if not (bars := solution.bars):
+        return {}
+    asked = solution.case.asked
+    return {
+        **({"accuracy": asked.accuracy} if asked else {}),
+        "error": bars.share,
+        **{f"error_{name}": error for name, error in bars.errors.items()},
+        **{f"share_of_{part}": share for part, share in bars.parts.items()},
+        "second_opinion": bars.opinion,
     }

@@ -33,13 +33,13 @@ def compute_run(
     A failure of the numerics would happen again, so it is recorded as the run's outcome. Any
     other error, such as a full disk, propagates and leaves the run as it was.
     """
-    from imexcore.solver.planning.integrate import integrate  # planning a sweep does not need it
+    from imexcore.answers.answer import answer  # planning a sweep does not need it
 
     run = store.run_path(case)
     checkpoints = checkpoints_of(case, path := folder / run)
     try:
         taken = reuse.take_over(case, f"{folder.parent}/{donor}") if donor else None
-        solution = taken or integrate(
+        solution = taken or answer(
             case, progress=progress, checkpoints=checkpoints, threads=threads
         )
     except (RunError, InputError) as error:

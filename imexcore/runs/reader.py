@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import json
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 
 from imexcore import latency
 from imexcore.case.case import Case
+from imexcore.case.reading import read_case
 from imexcore.exceptions import RunError
 from imexcore.runs import store
 from imexcore.runs.store import Found, Stored
@@ -23,6 +26,13 @@ class RunReader:
     def __call__(self, case: Case) -> Stored | str:
         """The run, or the reason why it failed."""
         return self._kept(store.run_path(case))
+
+    def as_it_ran(self, case: Case) -> Case:
+        """With the grid and the steps that its `accuracy` has chosen, if it has one."""
+        if not case.accuracy or isinstance(run := self(case), str):
+            return case
+        own = {"problem": case.problem, "restart": case.restart}
+        return replace(read_case(json.loads(run.chosen) | own), asked=case)
 
     def forget(self) -> None:
         """After some files have been written anew."""

@@ -65,6 +65,8 @@ class Stored:
     histories: dict[str, tuple[np.ndarray, np.ndarray]]  # each quantity's times and values
     versions: tuple[str, ...]  # of the software that made it, in the order of `contents.versions`
     method: dict[str, Any]  # empty in a file that does not record it
+    errors: dict[str, float]  # the estimates of a verified run
+    chosen: str  # its case as JSON, if an `accuracy` has chosen that
 
     @cached_property
     def sizes(self) -> dict[str, float]:
@@ -78,6 +80,7 @@ class Stored:
 @remembered(lambda case: case.digest, 64)
 def run_path(case: Case) -> str:
     """A path under a study's folder. It depends on the case alone, and ends in its fingerprint."""
+    case = case.asked or case
     alpha = "x" if isinstance(case.alpha, Formula) else show(case.alpha)
     method = "" if isinstance(case.scheme, Spectral) else f"_{case.formulation}"
     parameters = "".join(f"_{name}={show(value)}" for name, value in case.problem.parameters)
@@ -193,4 +196,6 @@ def read_run(path: Path | str) -> Stored:
         },
         tuple(described.get(f"{name}_version", "") for name in contents.versions()),
         json.loads(described.get("method", "{}")),
+        {name: float(q) for name in variables if (q := described.get(f"error_{name}")) is not None},
+        described["case"] if "accuracy" in described else "",
     )

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from imexcore.case.case import Case
+from imexcore.runs.reader import RunReader
 from imexcore.runs.store import run_path
 from imexcore.study.published import Published
 
@@ -36,6 +37,20 @@ class Cell:
 
 #: The cells that differ only in how fine they are, coarsest first.
 Ladder = tuple[Cell, ...]
+
+
+def as_it_ran(ladder: Ladder, read: RunReader) -> Ladder:
+    """Its cells with the grids and the steps that an `accuracy` has chosen."""
+
+    def changed(cell: Cell) -> Cell:
+        case, reference = read.as_it_ran(cell.case), cell.reference
+        reference = read.as_it_ran(reference) if isinstance(reference, Case) else reference
+        if case is cell.case and reference is cell.reference:
+            return cell
+        labels = cell.labels | {"points": case.points}
+        return replace(cell, labels=labels, case=case, reference=reference)
+
+    return tuple(map(changed, ladder))
 
 
 def runs_of(ladders: Iterable[Ladder]) -> dict[str, Case]:

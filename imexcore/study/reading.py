@@ -115,6 +115,11 @@ def _refined_axis(refine: Any, axes: Axes) -> str:
     usable = [key for key in RESOLUTIONS if key in axes.swept and key not in axes.parameters]
     if any(setting.value is None for setting in axes.values.get("tolerance", ())):
         usable = [key for key in usable if key != "tolerance"]
+    if _asks_for_accuracy(axes):
+        if len(axes.values.get("points", ())) > 1:
+            raise InputError("beside `accuracy`, `points` is the most allowed; give one value")
+        if refine is None and len(axes.values["accuracy"]) > 1:
+            return "accuracy"
     if refine is None:
         return next((key for key in usable if len(axes.values[key]) > 1), "points")
     if refine not in axes.swept and refine in axes.known and refine not in (*RESOLUTIONS, *REFINED):
@@ -127,6 +132,11 @@ def _refined_axis(refine: Any, axes: Axes) -> str:
     if key in axes.weights:
         raise InputError(f"{key} is a random input, so rates cannot be taken along it")
     return key
+
+
+def _asks_for_accuracy(axes: Axes) -> bool:
+    settings = () if "accuracy" in axes.parameters else axes.values.get("accuracy", ())
+    return any(setting.value is not None for setting in settings)
 
 
 def _has_quantities(axes: Axes) -> bool:
@@ -174,13 +184,17 @@ def _read_study(
         refined = _refined_axis(spec.get("refine"), axes)
     names = (*FIXED_AXES, *(key for key in axes.swept if key not in FIXED_AXES))
     outputs = (*DEFAULT_OUTPUTS, *(WORK_OUTPUTS if refined == "tolerance" else ()))
+    along = keys_along(axes, refined)
+    if _asks_for_accuracy(axes):  # which chooses the points of each run
+        along = tuple(dict.fromkeys([*along, "points"]))
+        outputs += ("work-precision",) * (refined == "accuracy")
     outputs += ("quantities",) * _has_quantities(axes) + ("statistics",) * bool(axes.weights)
     return Study(
         name=values.name(name),
         file=path,
         description=option("description", ""),
         axes=names,
-        along=keys_along(axes, refined),
+        along=along,
         norm=option("norm", "integral"),
         outputs=option("outputs", outputs),
         look=look.read_look(looks, names, own.folder),

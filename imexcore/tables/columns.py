@@ -9,9 +9,10 @@ FIRST_COLUMNS = (
     *("round_off", "step", "steps", "reason", "warnings", "case", "file", "format_version"),
 )
 FINENESS = "rate-h"  # the h in error ∝ h^p; a hyphen keeps a name apart from any key's
+ESTIMATE = "estimated-error"
 COLUMNS = (
     *FIRST_COLUMNS,
-    *("time_error", "evaluations", "expected_order", "refine", FINENESS, "method"),
+    *("time_error", "evaluations", "expected_order", "refine", FINENESS, "method", ESTIMATE),
 )
 FAMILY = "family-number"
 RUN_COLUMNS = ("status", "file", "data-checksum", "format_version")

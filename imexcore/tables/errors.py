@@ -18,7 +18,7 @@ from imexcore.study.look import NORMS
 from imexcore.study.published import Published
 from imexcore.study.study import Study
 from imexcore.tables import measures, methods
-from imexcore.tables.columns import FINENESS, FORMAT_VERSION, rate_column
+from imexcore.tables.columns import ESTIMATE, FINENESS, FORMAT_VERSION, rate_column
 from imexcore.tables.orders import expected_order
 from imexcore.tables.references import (
     Reference,
@@ -125,6 +125,8 @@ def _measure(
         "steps": run.steps,
         "evaluations": run.evaluations if math.isnan(run.evaluations) else int(run.evaluations),
         "time_error": run.time_errors.get(variable, math.nan) * extent / grid.extent,
+        ESTIMATE: run.errors.get(variable, math.nan)
+        * (extent / grid.extent if variable in run.fields else 1),
         "file": store.run_path(case),
         "warnings": run.warnings,
     }

@@ -20,7 +20,7 @@ from imexcore.files import digest, source_digest, write_atomically
 from imexcore.runs import store
 from imexcore.runs.reader import RunReader
 from imexcore.runs.settle import settle
-from imexcore.study.cells import Ladder, runs_of
+from imexcore.study.cells import Ladder, as_it_ran, runs_of
 from imexcore.study.study import Study
 from imexcore.tables import columns, provenance
 from imexcore.tables.errors import Row, ladder_rows
@@ -90,9 +90,10 @@ def write_part(
     for family, ladders in study.families(study.layout.parts[number]):
         cells += cells_digest(ladders)
         rows: dict[str, list[Row]] = {table: [] for table in tables}
-        for ladder in ladders:
-            if progress and ladder[0].distance is None:
-                changed |= settle([cell.case for cell in ladder], read, progress)
+        for asked in ladders:
+            if progress and asked[0].distance is None and not asked[0].case.accuracy:
+                changed |= settle([cell.case for cell in asked], read, progress)
+            ladder = as_it_ran(asked, read)
             errors = list(ladder_rows(study, ladder, read))
             rows["errors"] += errors
             rows["finest"] += _finest(errors, family)

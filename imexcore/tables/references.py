@@ -6,7 +6,7 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.initial import surroundings
-from imexcore.data.grid import Grid, grid, positions, transfer
+from imexcore.data.grid import Grid, grid, positions
 from imexcore.data.planes import onto
 from imexcore.data.resample import interpolated
 from imexcore.reference.exact import exact_solution
@@ -41,7 +41,7 @@ def reference_of(study: Study, ladder: Ladder, index: int) -> Reference:
 
 def against_finest(study: Study, ladder: Ladder, index: int) -> bool:
     """By default: along the tolerance, where errors do not fall steadily, and up to a limit."""
-    by_default = study.refined == "tolerance" or ladder[-1].distance == 0
+    by_default = study.refined in ("tolerance", "accuracy") or ladder[-1].distance == 0
     kind = ladder[index].reference
     return kind == "finest" or (kind == "auto" and by_default)
 
@@ -71,13 +71,7 @@ def stated_quantities(cell: Cell) -> Fields:
 
 def on_grid(q: np.ndarray, own: Grid, other: Grid, spectral: bool = False) -> np.ndarray:
     """From its own grid to another."""
-    if own.shape == other.shape:
-        return q
-
-    def move(line: np.ndarray, axis: int) -> np.ndarray:
-        return transfer(line, other.axes[axis], other.shape[axis], spectral=spectral)
-
-    return np.array([own.moved(row, move) for row in np.atleast_2d(q)])
+    return q if own.shape == other.shape else own.onto(np.atleast_2d(q), other, spectral)
 
 
 def from_published(

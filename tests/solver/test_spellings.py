@@ -133,7 +133,7 @@ def test_marks_give_way_beside_a_vacuum():
         "q": {"flux": "q^2/h + implicit(h^2/2)", "initial": 0},
     }
     keys = {"problem": {"boundary": "outflow", "conserved": water}, "final_time": 0.2}
-    with pytest.warns(NumericsWarning, match="gives way to `explicit"):
+    with pytest.warns(NumericsWarning, match="gives way to `a flux without marks`"):
         run = solve(**keys)
     assert abs(run.h[-1] - (np.clip(2 - (run.x - 0.5) / 0.2, 0, 3) / 3) ** 2).mean() < 4e-3
     with pytest.raises(InputError, match="has no limiter"):

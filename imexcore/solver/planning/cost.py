@@ -14,7 +14,7 @@ from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
-from imexcore.case.case import AUTO, Case
+from imexcore.case.case import Case
 from imexcore.case.catalogue import AUTO_ORDER, BDF
 from imexcore.case.reading import changed
 from imexcore.case.schemes import Multistep, RungeKutta
@@ -62,7 +62,7 @@ class Cheaper(NamedTuple):
 
 
 def seconds(plan: Plan) -> float:
-    return evaluations(plan, plan) * _seconds_a_stage(plan)
+    return evaluations(plan, plan) * seconds_a_stage(plan)
 
 
 @lru_cache(maxsize=256)
@@ -73,7 +73,7 @@ def _is_nonlinear(partition: Partition | None) -> bool:
     return not is_affine_in(terms, [e.name for e in equations])
 
 
-def _seconds_a_stage(plan: Plan) -> float:
+def seconds_a_stage(plan: Plan) -> float:
     case, partition = plan.asked, partition_of(plan.setup.case)
     plane, factor = bool(case.problem.cross), 1.0
     if partition and partition.spatial:
@@ -140,7 +140,7 @@ def cheaper(plan: Plan, overrule: bool = False) -> Cheaper | None:
             other = make_plan(case, Lessons())
         except InputError:
             continue
-        each = _seconds_a_stage(other)
+        each = seconds_a_stage(other)
         if LEAST_STEPS * each < bound and (own := evaluations(other, plan) * each) < bound:
             best, bound = Cheaper(keys, case, first / own, first / each), own
     return best
@@ -149,7 +149,7 @@ def cheaper(plan: Plan, overrule: bool = False) -> Cheaper | None:
 def _other_keys(plan: Plan, overrule: bool) -> Iterator[dict[str, Any]]:
     case, stepping = plan.asked, dict[str, Any]()
     if case.tolerance is None:
-        plain = case.dt is AUTO and case.start_steps is None and not case.gives("start")
+        plain = case.has_open_steps
         if not (overrule or (plain and not case.gives("scheme"))):
             return
         stepping["tolerance"] = tolerance_for(case)

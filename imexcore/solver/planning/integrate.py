@@ -243,6 +243,8 @@ class _Run:
         A ladder keeps a step that is only inaccurate, since its errors are what it is run for.
         """
         case = self.case
+        if not self.host.doubts:
+            return self.finish(stepper, None)
         if (errors := self.cleared(stepper, steps)) is not None:
             return self.finish(stepper, errors)
         while error_estimates.needs_checking(stepper):

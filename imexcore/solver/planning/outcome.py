@@ -70,6 +70,7 @@ def solution_of(
         float(errors.max()),
         int(stepper.record["evaluations"]),
         additive=plan.additive,
+        sizes=dict(zip(stepper.rows, error_estimates.sizes(stepper).tolist(), strict=True)),
     )
 
 

@@ -73,7 +73,7 @@ class Guard:
                 raise Breakdown("the solution blew up", stepper.time, dt)
             check_contrast(self.setup.case, self.setup.initial.at | level | {"t": stepper.time})
             self.analysis = self.analysis.including(self.setup.initial, level, stepper.time)
-            if self._outgrown(stepper, dt):
+            if self._outgrown(stepper.time, dt):
                 raise Outgrown(self.analysis.states)
         self.started = True
         speed = float(stepper.scalars[FRONT_SPEED])
@@ -121,16 +121,10 @@ class Guard:
                 margin = AUTOMATIC.relaxing_margin * scale
         return low - margin, high + margin
 
-    def _outgrown(self, stepper: Stepper, dt: float) -> bool:
-        """Whether the new states call for more steps. A fresh choice must agree.
-
-        The speeds at fronts change slowly after the first tenth of a run. From then on a stable
-        step needs no margin, which would cost a new beginning.
-        """
-        case, scheme, t = self.setup.case, self.setup.scheme, stepper.time
-        settled = stepper.has_only_fronts and t - case.start_time > case.duration / 10
-        spare = dt / timestep.LATTICE if settled else dt
-        if not self.first_steps or timestep.still_stable(case, scheme, self.analysis, spare):
+    def _outgrown(self, t: float, dt: float) -> bool:
+        """Whether the new states call for more steps. A fresh choice must agree."""
+        case, scheme = self.setup.case, self.setup.scheme
+        if not self.first_steps or timestep.still_stable(case, scheme, self.analysis, dt):
             return False
         self.consulted = True
         try:

@@ -96,6 +96,7 @@ class Host(NamedTuple):
     checkpoints: Checkpoints | None = None
     threads: int = 1
     most_evaluations: float = math.inf  # after which it is given up
+    doubts: bool = True  # whether a doubtful run is checked against another
 
 
 def check_contrast(case: Case, at: Mapping[str, Any]) -> None:

@@ -1,6 +1,6 @@
-"""Run a case that stands alone, so that its open keys may be chosen by their cost.
+"""Run a case. If it stands alone, its open keys may be chosen by their cost.
 
-A study does not come this way, since its rows name a scheme and its baselines hold equal steps.
+In a study they are not, since its rows name a scheme and its baselines hold equal steps.
 """
 
 from __future__ import annotations
@@ -16,7 +16,6 @@ from imexcore.exceptions import InputError, RunError
 from imexcore.solver.planning import cost
 from imexcore.solver.planning.integrate import first_plan, follow, ignore, integrate
 from imexcore.solver.planning.plan import Plan
-from imexcore.solver.runtime.checkpoints import Checkpoints
 from imexcore.solver.runtime.passes import Host
 
 
@@ -30,21 +29,15 @@ def reasons_for(cheaper: cost.Cheaper) -> dict[str, str]:
     return dict.fromkeys(cheaper.keys, reason)
 
 
-def solve_alone(
-    case: Case,
-    warn: Callable[[str], None] = ignore,
-    progress: Callable[[float], None] = ignore,
-    checkpoints: Checkpoints | None = None,
-    threads: int = 1,
-) -> Solution:
+def solve(case: Case, host: Host, warn: Callable[[str], None], alone: bool) -> Solution:
     """The solution's case has the chosen keys.
 
     If their run fails, or takes as long as the defaults would, the defaults take over.
     """
     if isinstance(case.scheme, Spectral):
         return integrate(case, warn)
-    plan, host = first_plan(case), Host(progress, checkpoints, threads)
-    if cheaper := cheaper_keys(plan):
+    plan = first_plan(case)
+    if cheaper := cheaper_keys(plan) if alone else None:
         with suppress(RunError, InputError):
             patient = host._replace(most_evaluations=cheaper.evaluations)
             solution = follow(first_plan(cheaper.case), patient, ignore)

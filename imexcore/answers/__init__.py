@@ -1,0 +1,1 @@
+"""Answer a case by as many runs as it needs: to verify it, or to reach its accuracy."""
