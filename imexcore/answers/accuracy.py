@@ -30,7 +30,7 @@ AIM = 0.85  # the share of the accuracy that an attempt aims at
 IN_TIME = 0.25  # the share of that which is left to the steps
 MOST_GROWTH = 6.0  # of the points, from one attempt to the next
 ATTEMPTS = 12
-PATIENCE = 1800.0  # predicted seconds of one run, unless `points` allows more
+PATIENCE = 120.0  # predicted seconds of one attempt without its checks, unless `points` allows more
 QUICK = 1.0  # predicted seconds, above which an attempt must be promising, and is announced
 
 
@@ -164,6 +164,8 @@ def _with_shorter_steps(asked: Case, solution: Solution, fall: float, growth: fl
     if not asked.has_open_steps:
         return None
     if case.tolerance is not None:
+        if growth > 1:  # which also lessens what shorter steps seem to change
+            fall = max(fall * growth**3, 0.2) if fall * growth**3 < 1 else 2
         tolerance = max(
             float(f"{case.tolerance * fall / 2:.0e}"), (asked.accuracy or 0) / 1e4, 1e-13
         )

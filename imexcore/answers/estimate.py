@@ -19,12 +19,17 @@ from imexcore.answers.opinion import second_opinion
 from imexcore.answers.velocities import errors_of_the_velocities
 from imexcore.case.solution import ErrorBars, Solution
 from imexcore.case.spatial import order_of
+from imexcore.case.stiffness import has_jumps
 from imexcore.exceptions import InputError, RunError
+from imexcore.solver.analysis.forcing import switching_error
 from imexcore.solver.runtime.passes import Host
 
 SAFETY = 1.5  # on Richardson's estimate of the error in space
 LEAST_RATIO = 1.4  # between two grids
-ORDERS = 0.6, 4.0  # within which an observed order is believed
+BELIEVED = 0.7  # the share of an observed order that is relied on
+LEAST_ORDER, HIGHEST_ORDER = 0.6, 5.5  # of those that are relied on, and that are observed
+AT_A_FRONT = 1.1  # the highest order where the largest difference hardly falls
+HARDLY = 1.5  # which means at an order under this
 CONVERGING = 0.25  # the least observed order that counts as convergence
 UNRESOLVED = 0.3  # the share of its size by which a variable differs between grids that are no use
 ROUNDING = 1e-15  # of a variable's size, which grows with the root of the evaluations
@@ -37,7 +42,7 @@ class Parts(NamedTuple):
     time: float
     velocities: float
     rounding: float
-    order: float  # in space, as it was used
+    order: float  # in space, as far as it is credible
 
     @property
     def whole(self) -> float:
@@ -74,8 +79,8 @@ def estimate(solution: Solution, host: Host) -> Estimate:
 def _estimate(solution: Solution, ratio: float, host: Host) -> Estimate:
     case, same = solution.case, companions.literal(solution)
     half, quarter = (run(companions.coarser(same, ratio**k), host) for k in (1, 2))
-    near, sizes = gaps(solution, half), companions.sizes(solution)
-    steps = means(near), means(gaps(half, quarter))
+    near, far, sizes = gaps(solution, half), gaps(half, quarter), companions.sizes(solution)
+    steps = means(near), means(far)
     # The grid's own error depends a little on the step. Where that may be all that shorter steps
     # have changed, and is too large to ignore, they are tried again on the finer grid.
     for timed in (quarter, half):
@@ -85,17 +90,21 @@ def _estimate(solution: Solution, ratio: float, host: Host) -> Estimate:
             steps[0][name] / 10 < differences[2][name] < steps[1][name] for name in case.variables
         ):
             break
-    velocities = errors_of_the_velocities(quarter, sizes, host)
-    highest = min(order_of(case.given_reconstruction or "weno5-js"), ORDERS[1])
+    velocities = errors_of_the_velocities(half, sizes, host)
+    design = min(order_of(case.given_reconstruction or "weno5-js") + 0.5, HIGHEST_ORDER)
     noise = ROUNDING * (30 + math.sqrt(solution.evaluations))
     largest = max(sizes[name] for name in case.variables)
+    sensed = solution.method["fronts"] != "never" and has_jumps(case)
+    sensed |= solution.method["fronts"] == "auto"
+    switching = 0.0 if case.tolerance else switching_error(case, solution.steps)
     parts, local, shared = {}, {}, {}
     for name, size in sizes.items():
         fine, coarse, halved = (q[name] for q in differences)
-        time, at_rest = 2 * halved, size < 1e3 * noise * largest
+        time, at_rest = 2 * halved + switching * size, size < 1e3 * noise * largest
         rounding = noise * (largest if at_rest else size)
         floor = math.inf if at_rest else time + 1e3 * rounding
-        space, order = _in_space(fine, coarse, floor, ratio, highest)
+        front = fine > floor and (sensed or near[name].max() * ratio**HARDLY > far[name].max())
+        space, order = _in_space(fine, coarse, floor, ratio, AT_A_FRONT if front else design)
         is_field = name in case.variables
         if is_field and fine > UNRESOLVED * size and not at_rest:
             space = math.nan
@@ -124,10 +133,10 @@ def _in_space(
     observed = math.log((coarse + 1e-300) / (fine + 1e-300)) / math.log(ratio)
     if observed < CONVERGING:
         return (fine if fine <= floor else math.nan), highest
-    order = min(max(observed, ORDERS[0]), highest)
+    order = min(observed, highest)
     # A difference that has fallen faster than the method can do so is small by chance.
-    likely = max(fine, coarse / ratio ** (highest + 1.5))
-    return SAFETY * likely / (ratio**order - 1), order
+    likely = max(fine, coarse / ratio ** (highest + 0.7))
+    return SAFETY * likely / (ratio ** max(BELIEVED * order, LEAST_ORDER) - 1), order
 
 
 def _of_a_quantity(
@@ -139,7 +148,7 @@ def _of_a_quantity(
     """
     if any(math.isnan(parts[name].space) for name in fields):
         return math.nan, math.nan
-    order = min(2.0, *(parts[name].order for name in fields))
+    order = max(min(2.0, *(parts[name].order for name in fields)), LEAST_ORDER)
     return SAFETY * max(fine, coarse / ratio**order) / (ratio**order - 1), order
 
 

@@ -21,7 +21,7 @@ from imexcore.solver.planning.integrate import first_plan
 from imexcore.solver.runtime.passes import Host
 
 #: A plain run is off by at most so many times its distance from the next coarser one.
-OWN_ERROR = 4.0
+OWN_ERROR = 3.0
 FALL = 0.8  # a distance that the finer grid cuts to this share is falling
 LEAST = 1e-6  # the share of a variable's size under which two methods agree in any case
 
@@ -66,7 +66,8 @@ def second_opinion(solution: Solution, errors: dict[str, float], host: Host) -> 
     method, undecided = f"a first-order run with `formulation: {plain.formulation}`", []
     for name in names:
         own = LEAST * sizes[name] + 2 * (errors[name] if math.isfinite(errors[name]) else math.inf)
-        if apart[name] <= max(own + OWN_ERROR * change[name] / (ratio - 1), FALL * before[name]):
+        theirs = OWN_ERROR * max(change[name], earlier[name] / ratio) / (ratio - 1)
+        if apart[name] <= max(own + theirs, FALL * before[name]):
             continue
         if change[name] > FALL * earlier[name] + own:  # the plain runs do not converge themselves
             undecided.append(name)

@@ -10,7 +10,7 @@ from imexcore.case.stored import open_run
 from imexcore.cli.paths import IMAGES, check_output
 from imexcore.config import values
 from imexcore.exceptions import InputError, located
-from imexcore.figures import planes, runs, style
+from imexcore.figures import errors, planes, runs, style
 from imexcore.figures.changes import changes as plot_changes
 from imexcore.files import write_atomically
 from imexcore.study.look import read_norm
@@ -44,7 +44,11 @@ def plot(arguments: Namespace) -> int:
             kinds = (planes.maps_and_cuts, planes.maps) if flat else (runs.profiles, runs.maps)
             draw = kinds[arguments.map]
             style.save(draw(opened, arguments.variables), [output])
-    print(f"wrote {output}")
+        print(f"wrote {output}")
+        if not moving and errors.estimated(opened, arguments.variables):
+            beside = output.with_stem(f"{output.stem}-error")
+            style.save(errors.local_errors(opened, arguments.variables), [beside])
+            print(f"wrote {beside}, which shows where the estimated error lies")
     return 0
 
 

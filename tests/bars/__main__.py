@@ -1,7 +1,8 @@
 """`make error-bars`: python -m tests.bars [draws of each hunt [first seed [CSV file]]].
 
 It fails unless the estimate covers the true error in 95% of the variables, is at most four times
-that error in the median, and is never under a third of it without a warning.
+that error in the median, and is never under a third of it without a warning. A variable whose
+distance stays in a much finer run is counted apart, since its independent answer is off.
 """
 
 import sys
@@ -16,12 +17,13 @@ EVERY = 5  # seeds, so that the draws differ in their form too
 
 
 def summary(rows):
-    rated = rows.dropna(subset="estimate")
+    rated = rows[~rows["stays"]].dropna(subset="estimate")
     ratio = rated["estimate"] / rated["true"]
     return pd.Series(
         {
             "variables": len(rows),
-            "no estimate": len(rows) - len(rated),
+            "no estimate": rows["estimate"].isna().sum(),
+            "answer is off": rows["stays"].sum(),
             "covered": (ratio >= 1).mean(),
             "median ratio": ratio.median(),
             "silently under a third": ((ratio < 1 / 3) & ~rated["warned"]).sum(),

@@ -1,6 +1,7 @@
 """Hold the estimates of `verify` against the true errors, wherever an answer is known."""
 
 import warnings
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -9,13 +10,16 @@ import imexcore
 from imexcore.case.problem import built_in_problems
 from imexcore.case.reading import read_case
 from imexcore.data.grid import positions
+from imexcore.equations.partition import has_marks
 from imexcore.reference.catalogue import known_solution
 from imexcore.reference.exact import exact_solution
 from tests.hunt import verdicts as hunt
 from tests.twins import verdicts as twins
+from tests.twins.patience import solve_patiently
 
 #: An error under this share of a variable's size may be that of the independent answer.
 TRUTH_ERROR = 1e-11
+STAYS = 0.6  # the share of an error that a much finer run keeps, if the answer itself is off
 
 
 def exact(keys, run):
@@ -28,10 +32,16 @@ def exact(keys, run):
 
 
 def gallery():
-    """Each built-in problem at its own ε and in its limit, on its own grid and on half of it."""
+    """Each built-in problem at its own ε, on its own grid and on half of it; and in its limit,
+    unless its ε is a Mach number.
+    """
     for name in built_in_problems():
         case = read_case({"problem": name})
-        limit = [] if "epsilon" in case.problem.unused else [{"epsilon": 1e-12}]
+        limit = (
+            []
+            if "epsilon" in case.problem.unused or has_marks(case.model.marked)
+            else [{"epsilon": 1e-9}]
+        )
         for keys in [{}, *limit]:
             for points in (case.points // 2, case.points)[: 2 - bool(case.problem.cross)]:
                 yield {"problem": name, "points": points, **keys}
@@ -74,19 +84,34 @@ def true_errors(run, keys, truth):
     return found
 
 
+def errors_of_a_finer_run(keys, truth):
+    """If these are no smaller, the distance may well be the independent answer's own error."""
+    case = read_case(keys)
+    steps = {"tolerance": case.tolerance / 10} if case.tolerance else {"dt": "auto/2"}
+    keys = keys | steps | {"points": case.points * (2 if case.problem.cross else 4)}
+    with suppress(imexcore.RunError), warnings.catch_warnings(action="ignore"):
+        run = solve_patiently(**keys)
+        return true_errors(run, keys, truth(run))
+    return {}
+
+
 def rows(family, keys, truth, rougher=None, seed=None):
     """One for each variable whose true error is known well enough."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            run = imexcore.solve(**keys, verify=True, threads=1)
-    except (imexcore.InputError, imexcore.RunError):
+            run = solve_patiently(**keys, verify=True)
+        errors = true_errors(run, keys, truth(run))
+    except (imexcore.InputError, imexcore.RunError) as error:  # also of an independent solver
+        print(family, keys if seed is None else seed, str(error)[:200], flush=True)
         return []
-    errors = true_errors(run, keys, truth(run))
     others = true_errors(run, keys, rougher(run)) if rougher else errors
-    extent = read_case(keys).grid.extent
+    extent, finer = read_case(keys).grid.extent, {}
+    if any(run.attrs[f"error_{name}"] < error for name, error in errors.items()):
+        finer = errors_of_a_finer_run(keys, truth)
     return [
         {"family": family, "case": str(keys if seed is None else seed), "variable": name}
         | {"true": error, "estimate": run.attrs[f"error_{name}"]}
+        | {"stays": finer.get(name, 0) > STAYS * error > STAYS * run.attrs[f"error_{name}"]}
         | {"warned": run.attrs["warnings"] != "none", "opinion": run.attrs["second_opinion"]}
         for name, error in errors.items()
         if abs(others[name] - error) <= error / 4

@@ -6,7 +6,6 @@ judges the last release on the same draws, and also fails if a right result has 
 
 import argparse
 import shutil
-import signal
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -15,30 +14,15 @@ from pathlib import Path
 
 import pandas as pd
 
-import imexcore
+from tests.twins.patience import solve_patiently
 from tests.twins.verdicts import GROUP, OUTCOMES, verdict
-
-PATIENCE = 20  # seconds of processor time for one run, after which it counts as failed
-
-
-def _give_up(*_):
-    raise imexcore.RunError(f"it took over {PATIENCE} s")
-
-
-def _solve(**keys):
-    signal.signal(signal.SIGPROF, _give_up)
-    signal.setitimer(signal.ITIMER_PROF, PATIENCE)
-    try:
-        return imexcore.solve(**keys, threads=1)
-    finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 def _rows(seed, parts):
     return [
         {"seed": seed, "way": k, "features": sorted(q.features), "outcome": q.outcome}
         | {"remark": q.remark}
-        for k, q in enumerate(verdict(seed, _solve, parts))
+        for k, q in enumerate(verdict(seed, solve_patiently, parts))
     ]
 
 
