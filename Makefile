@@ -77,6 +77,7 @@ lint: $(READY) $(UV)
 benchmarks: $(READY)
 	$(BIN)/python -m benchmarks.steps
 	$(BIN)/python -m benchmarks.defaults
+	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.plane
 	$(BIN)/python -m benchmarks.sweeps
 

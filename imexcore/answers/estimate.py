@@ -31,7 +31,7 @@ LEAST_ORDER, HIGHEST_ORDER = 0.6, 5.5  # of those that are relied on, and that a
 AT_A_FRONT = 1.1  # the highest order where the largest difference hardly falls
 HARDLY = 1.5  # which means at an order under this
 CONVERGING = 0.25  # the least observed order that counts as convergence
-UNRESOLVED = 0.3  # the share of its size by which a variable differs between grids that are no use
+UNRESOLVED = 0.3  # an estimate above this share of a variable's size is none
 ROUNDING = 1e-15  # of a variable's size, which grows with the root of the evaluations
 
 
@@ -43,6 +43,7 @@ class Parts(NamedTuple):
     velocities: float
     rounding: float
     order: float  # in space, as far as it is credible
+    change: float  # from the next coarser grid
 
     @property
     def whole(self) -> float:
@@ -71,7 +72,7 @@ def estimate(solution: Solution, host: Host) -> Estimate:
         return _estimate(solution, ratio, host)
     except (InputError, RunError) as error:
         cause = str(error) if isinstance(error, InputError) else f"a further run failed: {error}"
-        unknown = dict.fromkeys(companions.compared(case), Parts(*[math.nan] * 5))
+        unknown = dict.fromkeys(companions.compared(case), Parts(*[math.nan] * 6))
         lacking = f"the run has no estimate of its whole error, since {cause.rstrip('.')}"
         return Estimate(unknown, dict.fromkeys(case.variables, 1.0), {}, lacking)
 
@@ -101,16 +102,18 @@ def _estimate(solution: Solution, ratio: float, host: Host) -> Estimate:
     for name, size in sizes.items():
         fine, coarse, halved = (q[name] for q in differences)
         time, at_rest = 2 * halved + switching * size, size < 1e3 * noise * largest
+        if case.tolerance and name in case.variables:  # a finer grid may have needed shorter steps
+            time = min(time, 2 * solution.time_error * size)
         rounding = noise * (largest if at_rest else size)
-        floor = math.inf if at_rest else time + 1e3 * rounding
+        floor = math.inf if at_rest else 2 * halved + 1e3 * rounding
         front = fine > floor and (sensed or near[name].max() * ratio**HARDLY > far[name].max())
         space, order = _in_space(fine, coarse, floor, ratio, AT_A_FRONT if front else design)
         is_field = name in case.variables
-        if is_field and fine > UNRESOLVED * size and not at_rest:
+        if is_field and space > UNRESOLVED * size and not at_rest:
             space = math.nan
         elif not is_field:  # a number can agree on two grids by chance
             space, order = _of_a_quantity(fine, coarse, ratio, parts, case.variables)
-        parts[name] = Parts(space, time, velocities.get(name, 0.0), rounding, order)
+        parts[name] = Parts(space, time, velocities.get(name, 0.0), rounding, order, fine)
         if is_field and not at_rest:
             shared[name] = size
         if is_field and math.isfinite(space):
@@ -166,7 +169,8 @@ def verified(
 ) -> Solution:
     """The solution with its error bars, and with the verdict of a second opinion."""
     case, errors = solution.case, {name: q.whole for name, q in found.parts.items()}
-    verdict, doubt = second_opinion(solution, {name: errors[name] for name in found.sizes}, host)
+    rough = {k: 2 * q.change if math.isnan(q.whole) else q.whole for k, q in found.parts.items()}
+    verdict, doubt = second_opinion(solution, {name: rough[name] for name in found.sizes}, host)
     warnings = [text for text in (found.lacking, doubt) if text]
     for text in warnings:
         warn(text)

@@ -55,6 +55,8 @@ def second_opinion(solution: Solution, errors: dict[str, float], host: Host) -> 
     """The verdict, and a warning if it is bad. `errors` are the run's estimated mean errors."""
     if (ratio := companions.coarsening(solution.case, 3)) < 1.2:
         return "none, since the grid is too small", ""
+    if math.isnan(sum(errors.values())):
+        return "none, since the run's own error is not known", ""
     try:
         plain = _plain(solution, ratio)
         runs = [run(companions.coarser(plain, ratio**k), host) for k in range(3)]
@@ -65,7 +67,7 @@ def second_opinion(solution: Solution, errors: dict[str, float], host: Host) -> 
     change, earlier = (means(gaps(*runs[k : k + 2], names)) for k in range(2))
     method, undecided = f"a first-order run with `formulation: {plain.formulation}`", []
     for name in names:
-        own = LEAST * sizes[name] + 2 * (errors[name] if math.isfinite(errors[name]) else math.inf)
+        own = LEAST * sizes[name] + 2 * errors[name]
         theirs = OWN_ERROR * max(change[name], earlier[name] / ratio) / (ratio - 1)
         if apart[name] <= max(own + theirs, FALL * before[name]):
             continue

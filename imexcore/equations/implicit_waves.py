@@ -8,6 +8,7 @@ from itertools import product
 from imexcore.equations.characteristics import moving_groups
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import Matrix
+from imexcore.equations.system import System
 from imexcore.equations.waves import slopes_of, wave_matrices, wave_matrix
 from imexcore.symbolic.expr import ONE, ZERO, Expr, unmarked
 
@@ -47,13 +48,19 @@ def can_steepen(partition: Partition) -> bool:
 
 @lru_cache(maxsize=256)
 def parted_at_an_end(partition: Partition) -> str:
-    """Name an unknown and its relaxing flux that an end's condition binds, if the splitting takes
-    the flux of only one of the two implicitly. Neither half could then impose that condition.
+    """Name two unknowns that an end's conditions bind, if the splitting takes the flux of only one
+    of them implicitly. Neither half could then impose those conditions.
 
-    A given flux is the exception, since an implicit flux can pass it alone.
+    They are an unknown and its relaxing flux, or an unknown and its second or third derivative. A
+    given flux is the exception, since an implicit flux can pass it alone.
     """
     implicit = {e.name: e.with_terms(unmarked) for e in partition.implicit}
     for axis, along in enumerate(partition.whole.axes):
+        if any(end.kind == "open" for end in along.ends):
+            for u in (e for e in partition.explicit.axes[axis].conserved if e.inertia is not ZERO):
+                for name in _higher_derivatives(along, u.name):
+                    if (u.flux + u.source).uses(name):
+                        return f"{u.name} and {name}"
         conditions = [q for end in along.ends for q in end.conditions]
         for u, v, condition in product(along.conserved, along.relaxing, conditions):
             if not (u.flux.uses(v.name) and v.flux.uses(u.name) and condition.uses(v.name)):
@@ -65,3 +72,14 @@ def parted_at_an_end(partition: Partition) -> str:
             if carried != pushed and (pushed or condition.uses(u.name)):
                 return f"{u.name} and {v.name}"
     return ""
+
+
+def _higher_derivatives(system: System, name: str) -> list[str]:
+    """The constraints that stand for the second and higher derivatives of this unknown."""
+    constraints, found = [e for e in system.relaxing if e.inertia is ZERO], list[str]()
+    last = first = [e.name for e in constraints if e.flux.uses(name)]
+    while last := [
+        e.name for e in constraints if e.flux.uses(*last) and e.name not in first + found
+    ]:
+        found += last
+    return found

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -76,6 +77,11 @@ def of_a_run(attributes: Mapping[str, Any]) -> Paragraph:
         f"points, up to t = {time}."
     )
     _describe(found, [record["scheme"]], [record], f", in {steps}")
+    if math.isfinite(error := float(attributes.get("error", math.nan))):
+        found.sentences.append(
+            "Further runs on coarser grids and with shorter steps put the relative L1 error at "
+            f"about {notation.number(float(f'{error:.1e}'))}."
+        )
     if "method" not in attributes:
         found.sentences.append("That release did not record whether fronts had another flux.")
     return found
@@ -166,6 +172,8 @@ def _describe(
     found.say(
         "The dissipation was multiplied by {}.", map(notation.label_text, each("dissipation"))
     )
+    if "implicit" in each("second_derivatives"):
+        found.sentences.append("Second derivatives were taken implicitly.")
     if each("diffusion"):
         found.sentences.append("Second derivatives were the reconstruction's derivative, twice.")
     _describe_fronts(found, each("fronts"), each("front_reconstruction"), each("front_flux"))

@@ -18,6 +18,7 @@ _IF_SET = (
     *("tolerance", "start_steps", "start_substeps", "rusanov", "dissipation", "diffusion"),
     *("linearize", "weno_scale", "positive", "times", "save", "strict"),
     *("numerical_flux", "fronts", "front_reconstruction", "front_flux"),
+    *("second_derivatives", "verify", "accuracy"),
 )
 
 
@@ -69,6 +70,8 @@ def _of_cell(study: Study, cell: Cell) -> dict[str, Any]:
     if case.given_reconstruction:
         values["reconstruction"] = case.given_reconstruction
     values["points"] = "×".join(map(str, case.grid.shape))
+    if case.accuracy:
+        values["points"] = f"at most {values['points']}" if case.gives("points") else "chosen"
     if case.restart:
         values["restart"] = f"{case.restart}, at t = {case.start_time:.6g}"
     return values | {"reference": reference}

@@ -27,6 +27,7 @@ from imexcore.study.study import Study
 FORMAT_VERSION = 1
 DEFAULT_OUTPUTS = ("table", "convergence", "profiles")
 WORK_OUTPUTS = ("work-steps", "work-evaluations")  # the further defaults when refining a tolerance
+FOR_ANY_GRIDS = (*DEFAULT_OUTPUTS, *WORK_OUTPUTS, "work-precision", "quantities")
 REFINED = {"space-time": "points", "time": "dt"}  # other words for two values of `refine`
 _TAKEN = ("figures", "report.html", "readme.md")
 FILE_KEYS = ("format_version", "problems", "schemes", "studies", "data_folder")
@@ -188,6 +189,13 @@ def _read_study(
     if _asks_for_accuracy(axes):  # which chooses the points of each run
         along = tuple(dict.fromkeys([*along, "points"]))
         outputs += ("work-precision",) * (refined == "accuracy")
+        if axes.weights:
+            raise InputError("accuracy: the samples of a random input must share one grid")
+        if others := [q for q in option("outputs", ()) if q not in FOR_ANY_GRIDS]:
+            raise InputError(
+                f"outputs: {others[0]} needs given grids; with `accuracy`, a study may have "
+                f"{', '.join(FOR_ANY_GRIDS)}"
+            )
     outputs += ("quantities",) * _has_quantities(axes) + ("statistics",) * bool(axes.weights)
     return Study(
         name=values.name(name),

@@ -4,12 +4,10 @@ import warnings
 from contextlib import suppress
 from functools import partial
 
-import numpy as np
-
 import imexcore
+from benchmarks.truth import exact, true_errors
 from imexcore.case.problem import built_in_problems
 from imexcore.case.reading import read_case
-from imexcore.data.grid import positions
 from imexcore.equations.partition import has_marks
 from imexcore.reference.catalogue import known_solution
 from imexcore.reference.exact import exact_solution
@@ -20,15 +18,6 @@ from tests.twins.patience import solve_patiently
 #: An error under this share of a variable's size may be that of the independent answer.
 TRUTH_ERROR = 1e-11
 STAYS = 0.6  # the share of an error that a much finer run keeps, if the answer itself is off
-
-
-def exact(keys, run):
-    """The answer of a built-in or a manufactured problem on the run's grid, if there is one."""
-    case = read_case(keys | {"points": run.attrs["points"]})
-    if solution := exact_solution(case):
-        return {name: q.T.squeeze() for name, q in solution(case.final_time).items()}
-    known = known_solution(case)
-    return known and known(*(q[:, 0] for q in positions(case.grid.coordinates).values()))
 
 
 def gallery():
@@ -71,17 +60,6 @@ def of_the_twins(seed):
     name = twins.FAMILIES[seed // twins.GROUP % len(twins.FAMILIES)].__name__
     keys = way.keys_on(problem.grids[1])
     return rows(name, keys, lambda run: problem.truth(run.x.values), seed=seed)
-
-
-def true_errors(run, keys, truth):
-    """The L1 error of each variable, with the mean over the velocities for a distribution."""
-    case, found = read_case(keys | {"points": run.attrs["points"]}), {}
-    for name in truth.keys() & case.variables:
-        gap = np.abs(run[name].values[-1].ravel() - np.ravel(truth[name]))
-        gap = gap.reshape(-1, case.grid.size).mean(axis=1)
-        weights = case.problem.quadrature.weights if len(gap) > 1 else None
-        found[name] = float(np.average(gap, weights=weights)) * case.grid.extent
-    return found
 
 
 def errors_of_a_finer_run(keys, truth):

@@ -8,6 +8,7 @@ AUTOMATIC.margin: solver/test_timestep.py::test_the_explicit_diffusive_limit_is_
 AUTOMATIC.relaxing_margin: heuristics/test_needed.py::test_a_relaxing_unknown_that_grows_a_little_needs_no_new_analysis
 AUTOMATIC.retries: solver/test_starts.py::test_the_automatic_step_is_stable_with_weighted_dissipation
 AUTOMATIC.runaway: solver/test_shocks.py::test_the_limiter_conserves_as_a_flood_wets_a_closed_basin
+COST.gain: answers/test_cheapest.py::test_an_unmarked_diffusion_on_a_fine_grid_becomes_implicit
 DISSIPATION.acoustic_courant: solver/test_timestep.py::test_the_start_bridges_the_unstable_band_on_rough_data
 DISSIPATION.front_lifetime: solver/test_choices.py::test_the_run_says_which_speed_it_used
 DISSIPATION.smooth_data: solver/test_choices.py::test_the_run_says_which_speed_it_used

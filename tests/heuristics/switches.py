@@ -6,12 +6,12 @@ from pathlib import Path
 
 import yaml
 
-MODULES = ["solver.core.settings", "case.stiffness"]
+MODULES = ["solver.core.settings", "solver.planning.cost", "case.stiffness"]
 HEURISTICS = {
     f"{name}.{field.name}": (settings, field)
     for module in MODULES
     for name, settings in vars(import_module(f"imexcore.{module}")).items()
-    if name.isupper() and is_dataclass(settings)
+    if name.isupper() and is_dataclass(settings) and type(settings).__module__.endswith(module)
     for field in fields(settings)
 }
 NEEDED_BY = yaml.safe_load(Path(__file__).with_name("needed.yaml").read_text())

@@ -49,3 +49,22 @@ def test_a_signal_always_reaches_the_caller():
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, previous)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_compiled_banded_solver_agrees_with_superlu(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    ends = (
+        "periodic",
+        "wall",
+        "dirichlet",
+        [{"flux": 0.1}, {"robin": {"u": 1, "v": -1, "value": 1}}],
+    )
+    v = {"inertia": "epsilon^2", "flux": "u + a*u^3", "source": "-(2 + sin(2*pi*x))*v", "odd": True}
+    problem = {"boundary": ends[seed % 4], "parameters": {"a": rng.random()}, "relaxing": {"v": v}}
+    problem["conserved"] = {"u": {"flux": "v", "initial": "1 + cos(2*pi*x)/2"}}
+    keys = {"problem": problem, "formulation": "coupled", "scheme": "BDF2", "final_time": 0.02}
+    keys |= {"epsilon": 10 ** rng.uniform(-6, -1), "points": int(rng.integers(8, 40))}
+    compiled = solve(**keys)
+    monkeypatch.setattr("imexcore.solver.runtime.factors.suits", lambda _: False)
+    assert abs(solve(**keys).u - compiled.u).max() < 1e-9

@@ -291,6 +291,14 @@ def test_a_formulation_that_parts_a_pair_at_an_end_is_refused():
         solve(problem=telegraph(("implicit", ""), ROBIN), final_time=1, formulation="explicit")
 
 
+def test_an_explicit_third_derivative_between_given_ends_is_refused():
+    chain = {name: {"inertia": 0, "flux": of, "source": name} for name, of in ("pu", "qp")}
+    ends = [{"dirichlet": {"u": 0}}, {"dirichlet": {"u": 0, "p": 0}}]
+    problem = {"boundary": ends, "conserved": {"u": {"flux": "q", "initial": 0}}, "relaxing": chain}
+    with pytest.raises(InputError, match="fluxes of u and q to be implicit together"):
+        solve(problem=problem, final_time=1, formulation="classical")
+
+
 def test_a_law_that_is_not_convex_may_hide_in_a_system():
     half = {"initial": "where(x < 0, 11.96, 0.15)/2"}
     fluxes = {"p": "sin(p + q + 2.92)/2 + p - q", "q": "sin(p + q + 2.92)/2 - p + q"}
