@@ -15,7 +15,7 @@ from imexcore.answers.cheapest import solve
 from imexcore.answers.estimate import Estimate, estimate, verified
 from imexcore.case.case import Case
 from imexcore.case.catalogue import AUTO_ORDER
-from imexcore.case.schemes import Multistep
+from imexcore.case.schemes import RungeKutta, Spectral
 from imexcore.case.solution import Solution
 from imexcore.case.stiffness import has_jumps
 from imexcore.config import limits
@@ -114,7 +114,7 @@ def _first(asked: Case, accuracy: float) -> Case:
     points = min(unit * math.ceil(least / unit), _most_points(asked))
     given = " ".join(key for key in asked.not_given.split() if key != "points")
     case = replace(asked, points=points, accuracy=None, verify=True, ladder=(), not_given=given)
-    adaptive = isinstance(case.scheme, Multistep) or getattr(case.scheme, "embedded_order", 0)
+    adaptive = not isinstance(case.scheme, RungeKutta) or case.scheme.embedded_order
     if case.scheme is AUTO_ORDER or (adaptive and case.has_open_steps and not has_jumps(case)):
         return replace(case, tolerance=case.tolerance or min(IN_TIME * accuracy, 1e-3))
     return case
@@ -161,7 +161,7 @@ def _with_shorter_steps(asked: Case, solution: Solution, fall: float, growth: fl
     fine. It is None if the steps are not open, or if the finer grid alone will do that.
     """
     case = solution.case
-    if not asked.has_open_steps:
+    if not asked.has_open_steps or isinstance(case.scheme, Spectral):
         return None
     if case.tolerance is not None:
         if growth > 1:  # which also lessens what shorter steps seem to change

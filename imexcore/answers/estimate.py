@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imexcore.answers import companions
-from imexcore.answers.companions import gaps, means, run
+from imexcore.answers.companions import Gaps, gaps, means, run
 from imexcore.answers.opinion import second_opinion
 from imexcore.answers.velocities import errors_of_the_velocities
 from imexcore.case.solution import ErrorBars, Solution
@@ -64,6 +64,31 @@ class Estimate:
         return float(np.max(shares, initial=0.0))
 
 
+class _Grids:
+    """A solution, and its repetitions on grids that are coarser by the ratio, once or more."""
+
+    def __init__(self, solution: Solution, ratio: float, host: Host) -> None:
+        self.ratio, self.host, self.same = ratio, host, companions.literal(solution)
+        self._runs, self._gaps = {0: solution}, dict[int, Gaps]()
+
+    def has(self, k: int) -> bool:
+        return companions.coarsening(self.same, k) >= self.ratio
+
+    def run(self, k: int) -> Solution:
+        if k not in self._runs:
+            self._runs[k] = run(companions.coarser(self.same, self.ratio**k), self.host)
+        return self._runs[k]
+
+    def gaps(self, k: int) -> Gaps:
+        """Between grid k and the next coarser one."""
+        if k not in self._gaps:
+            self._gaps[k] = gaps(self.run(k), self.run(k + 1))
+        return self._gaps[k]
+
+    def distance(self, name: str, k: int) -> float:
+        return means({name: self.gaps(k)[name]})[name]
+
+
 def estimate(solution: Solution, host: Host) -> Estimate:
     case = solution.case
     try:
@@ -78,81 +103,95 @@ def estimate(solution: Solution, host: Host) -> Estimate:
 
 
 def _estimate(solution: Solution, ratio: float, host: Host) -> Estimate:
-    case, same = solution.case, companions.literal(solution)
-    half, quarter = (run(companions.coarser(same, ratio**k), host) for k in (1, 2))
-    near, far, sizes = gaps(solution, half), gaps(half, quarter), companions.sizes(solution)
-    steps = means(near), means(far)
-    # The grid's own error depends a little on the step. Where that may be all that shorter steps
-    # have changed, and is too large to ignore, they are tried again on the finer grid.
-    for timed in (quarter, half):
-        in_time = gaps(run(companions.with_shorter_steps(timed.case), host), timed)
-        differences = *steps, means(in_time)
-        if not any(
-            steps[0][name] / 10 < differences[2][name] < steps[1][name] for name in case.variables
-        ):
-            break
-    velocities = errors_of_the_velocities(half, sizes, host)
-    design = min(order_of(case.given_reconstruction or "weno5-js") + 0.5, HIGHEST_ORDER)
+    case, sizes = solution.case, companions.sizes(solution)
+    grids = _Grids(solution, ratio, host)
+    timed, in_time = _shorter_steps(grids)
+    halved, velocities = means(in_time), errors_of_the_velocities(grids.run(1), host)
+    switching = 0.0 if case.tolerance else switching_error(case, solution.steps)
     noise = ROUNDING * (30 + math.sqrt(solution.evaluations))
     largest = max(sizes[name] for name in case.variables)
-    sensed = solution.method["fronts"] != "never" and has_jumps(case)
-    sensed |= solution.method["fronts"] == "auto"
-    switching = 0.0 if case.tolerance else switching_error(case, solution.steps)
-    parts, local, shared = {}, {}, {}
+    parts, local, moving = dict[str, Parts](), {}, {}
     for name, size in sizes.items():
-        fine, coarse, halved = (q[name] for q in differences)
-        time, at_rest = 2 * halved + switching * size, size < 1e3 * noise * largest
-        if case.tolerance and name in case.variables:  # a finer grid may have needed shorter steps
+        is_field, at_rest = name in case.variables, size < 1e3 * noise * largest
+        rounding, time = noise * (largest if at_rest else size), 2 * halved[name] + switching * size
+        if is_field:
+            floor = math.inf if at_rest else 2 * halved[name] + 1e3 * rounding
+            space, order = _in_space(grids, name, floor)
+            space = math.nan if space > UNRESOLVED * size and not at_rest else space
+        else:
+            space, order = _of_a_quantity(grids, name, [parts[q] for q in case.variables])
+        if case.tolerance and is_field:  # a finer grid may have needed shorter steps
             time = min(time, 2 * solution.time_error * size)
-        rounding = noise * (largest if at_rest else size)
-        floor = math.inf if at_rest else 2 * halved + 1e3 * rounding
-        front = fine > floor and (sensed or near[name].max() * ratio**HARDLY > far[name].max())
-        space, order = _in_space(fine, coarse, floor, ratio, AT_A_FRONT if front else design)
-        is_field = name in case.variables
-        if is_field and space > UNRESOLVED * size and not at_rest:
-            space = math.nan
-        elif not is_field:  # a number can agree on two grids by chance
-            space, order = _of_a_quantity(fine, coarse, ratio, parts, case.variables)
-        parts[name] = Parts(space, time, velocities.get(name, 0.0), rounding, order, fine)
+        change = grids.distance(name, 0)
+        parts[name] = Parts(space, time, velocities.get(name, 0.0), rounding, order, change)
         if is_field and not at_rest:
-            shared[name] = size
+            moving[name] = size
         if is_field and math.isfinite(space):
-            local[name] = _spread(half, near[name][-1] * (space / (fine or 1)), solution)
-            local[name] += _spread(timed, 2 * in_time[name][-1], solution)
-            local[name] += parts[name].velocities + rounding
+            local[name] = (
+                _spread(grids.run(1), grids.gaps(0)[name][-1], solution) * (space / (change or 1))
+                + _spread(timed, in_time[name][-1], solution) * (time / (halved[name] or 1))
+                + (parts[name].velocities + rounding)
+            )
     names = ", ".join(name for name, q in parts.items() if math.isnan(q.whole))
-    grids = f"{quarter.case.points}, {half.case.points} and {case.points}"
-    lacking = f"there is no estimate of the error in {names}, since the runs on {grids} points do "
-    return Estimate(parts, shared, local, (lacking + "not converge yet") * bool(names))
+    points = "{2}, {1} and {0} points".format(*(grids.run(k).case.points for k in range(3)))
+    lacking = f"there is no estimate of the error in {names}, since {points} do not converge yet"
+    return Estimate(parts, moving, local, lacking * bool(names))
 
 
-def _in_space(
-    fine: float, coarse: float, floor: float, ratio: float, highest: float
-) -> tuple[float, float]:
-    """Richardson's estimate and its order, from the differences between three grids.
+def _shorter_steps(grids: _Grids) -> tuple[Solution, Gaps]:
+    """A coarse run, and how shorter steps change it.
 
-    A difference under the `floor` need not fall, since the steps or rounding can cause it.
+    The grid's own error depends a little on the step. Where that may be all of the change, and is
+    too large to ignore, they are tried again on a finer grid.
     """
-    observed = math.log((coarse + 1e-300) / (fine + 1e-300)) / math.log(ratio)
-    if observed < CONVERGING:
-        return (fine if fine <= floor else math.nan), highest
-    order = min(observed, highest)
-    # A difference that has fallen faster than the method can do so is small by chance.
+    for timed in map(grids.run, (2, 1)):
+        found = gaps(run(companions.with_shorter_steps(timed.case), grids.host), timed)
+        if not any(
+            grids.distance(name, 0) / 10 < change < grids.distance(name, 1)
+            for name, change in means(found).items()
+            if name in timed.case.variables
+        ):
+            break
+    return timed, found
+
+
+def _in_space(grids: _Grids, name: str, floor: float) -> tuple[float, float]:
+    """Richardson's estimate and its order, from the distances between three grids.
+
+    A distance under the `floor` need not fall, since the steps or rounding can cause it.
+    """
+    solution, ratio = grids.run(0), grids.ratio
+    fine, coarse = (grids.distance(name, k) + 1e-300 for k in range(2))
+    highest = min(order_of(solution.case.given_reconstruction or "weno5-js") + 0.5, HIGHEST_ORDER)
+    fronts = solution.method["fronts"]
+    sensed = fronts == "auto" or (fronts == "always" and has_jumps(solution.case))
+    lasting = grids.gaps(0)[name].max() * ratio**HARDLY > grids.gaps(1)[name].max()
+    if fine > floor and (sensed or lasting):
+        highest = AT_A_FRONT
+    order = min(math.log(coarse / fine, ratio), highest)
+    if order < CONVERGING:
+        if fine <= floor:
+            return fine, highest
+        # Errors at a front fall unevenly, so a fourth grid may yet show the trend.
+        if not (grids.has(3) and grids.distance(name, 2) > fine * ratio ** (2 * LEAST_ORDER)):
+            return math.nan, highest
+        order = LEAST_ORDER
+    # A distance that has fallen faster than the method allows is small by chance.
     likely = max(fine, coarse / ratio ** (highest + 0.7))
     return SAFETY * likely / (ratio ** max(BELIEVED * order, LEAST_ORDER) - 1), order
 
 
-def _of_a_quantity(
-    fine: float, coarse: float, ratio: float, parts: dict[str, Parts], fields: list[str]
-) -> tuple[float, float]:
-    """It is taken to converge no faster than the slowest field, nor above second order.
+def _of_a_quantity(grids: _Grids, name: str, fields: list[Parts]) -> tuple[float, float]:
+    """One number can agree on two grids by chance, so its own order is not used.
 
-    That is the order of a sum over the points, and of an extreme between two of them.
+    It is taken to converge no faster than the slowest field, nor above second order. That is the
+    order of a sum over the points, and of an extreme between two of them.
     """
-    if any(math.isnan(parts[name].space) for name in fields):
+    if any(math.isnan(q.space) for q in fields):
         return math.nan, math.nan
-    order = max(min(2.0, *(parts[name].order for name in fields)), LEAST_ORDER)
-    return SAFETY * max(fine, coarse / ratio**order) / (ratio**order - 1), order
+    order = max(min(2.0, *(q.order for q in fields)), LEAST_ORDER)
+    likely = max(grids.distance(name, 0), grids.distance(name, 1) / grids.ratio**order)
+    return SAFETY * likely / (grids.ratio**order - 1), order
 
 
 def _spread(coarse: Solution, values: np.ndarray, fine: Solution) -> np.ndarray:

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from imexcore.answers import companions
 from imexcore.answers.companions import gaps, means, run
-from imexcore.case.case import AUTO, FORMULATIONS, Case
+from imexcore.case.case import FORMULATIONS, Case
 from imexcore.case.catalogue import SCHEMES
 from imexcore.case.solution import Solution
 from imexcore.exceptions import InputError, RunError
@@ -24,6 +24,7 @@ from imexcore.solver.runtime.passes import Host
 OWN_ERROR = 3.0
 FALL = 0.8  # a distance that the finer grid cuts to this share is falling
 LEAST = 1e-6  # the share of a variable's size under which two methods agree in any case
+_KEPT = ("formulation", "snapshots", "times", "positive", "save", "second_derivatives")
 
 
 def _plain(solution: Solution, ratio: float) -> Case:
@@ -33,8 +34,10 @@ def _plain(solution: Solution, ratio: float) -> Case:
     case = solution.case
     plain = replace(
         case.equations(math.ceil(case.points / ratio)),
-        **{"scheme": SCHEMES["BDF2"], "dt": AUTO, "formulation": case.formulation},
-        **{"reconstruction": "first-order", "fronts": "never", "not_given": "weno start"},
+        scheme=SCHEMES["BDF2"],
+        reconstruction="first-order",
+        fronts="never",
+        not_given="weno start",
         **{key: getattr(case, key) for key in _KEPT},
     )
     others = {}
@@ -46,9 +49,6 @@ def _plain(solution: Solution, ratio: float) -> Case:
     best = min(others, key=others.__getitem__, default=plain)
     spent = solution.evaluations * cost.seconds_a_stage(first_plan(replace(case, ladder=())))
     return best if others.get(best, 0) <= max(spent, cost.SHORT) else plain
-
-
-_KEPT = ("snapshots", "times", "positive", "save", "second_derivatives")
 
 
 def second_opinion(solution: Solution, errors: dict[str, float], host: Host) -> tuple[str, str]:
@@ -64,7 +64,7 @@ def second_opinion(solution: Solution, errors: dict[str, float], host: Host) -> 
         return f"none, since the plain method could not run: {error}", ""
     names, sizes = list(errors), companions.sizes(solution)
     apart, before = (means(gaps(solution, other, names)) for other in runs[:2])
-    change, earlier = (means(gaps(*runs[k : k + 2], names)) for k in range(2))
+    change, earlier = (means(gaps(runs[k], runs[k + 1], names)) for k in range(2))
     method, undecided = f"a first-order run with `formulation: {plain.formulation}`", []
     for name in names:
         own = LEAST * sizes[name] + 2 * errors[name]

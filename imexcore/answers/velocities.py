@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from imexcore.answers import companions
 from imexcore.answers.companions import gaps, means, run
 from imexcore.case.case import Case
 from imexcore.case.solution import Solution
@@ -37,9 +38,7 @@ def _richer(case: Case) -> Case:
     return replace(case, problem=problem.changed({"velocities": {own.name: spec}}))
 
 
-def errors_of_the_velocities(
-    coarse: Solution, sizes: dict[str, float], host: Host
-) -> dict[str, float]:
+def errors_of_the_velocities(coarse: Solution, host: Host) -> dict[str, float]:
     """The mean error of each variable, from a run on the same grid with richer velocities.
 
     The two distributions have no velocity in common. So each is taken to be off by as large a share
@@ -49,6 +48,7 @@ def errors_of_the_velocities(
         return {}
     richer, span = run(_richer(coarse.case), host), coarse.case.problem.quadrature.span
     found = means(gaps(_integrated(richer, span), _integrated(coarse, span)))
+    sizes = companions.sizes(coarse)
     largest = max(sizes[name] for name in coarse.case.variables)
     moving = (name for name in coarse.case.variables if sizes[name] > 1e-9 * largest)
     share = max((found[name] / sizes[name] for name in moving), default=0.0)

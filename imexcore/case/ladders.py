@@ -37,7 +37,7 @@ def to_repeat(record: Record) -> Imposed:
 def common_choices(cases: Sequence[Case], records: Sequence[Record]) -> list[Imposed]:
     """For each run, from the coarsest to the finest, the choices that it must take from others."""
     own = [
-        {key: q.get(key) for key, reason in q["reasons"].items() if reason != BY_THE_LADDER}
+        {key: q.get(key, "") for key, why in q["reasons"].items() if why != BY_THE_LADDER}
         for q in records
     ]
     wanted = {

@@ -14,6 +14,8 @@ def check_together(case: Case) -> None:
     _check_saving(case)
     _check_tolerance(case)
     _check_fourier(case)
+    if case.accuracy and (taken := {"tolerance", "verify"} & dict(case.problem.parameters).keys()):
+        raise InputError(f"accuracy: it sets the key `{min(taken)}`; rename that parameter")
     if case.rusanov.count(",") >= len(case.problem.axes):
         raise InputError("rusanov: a line takes one speed; a study takes a list in brackets")
     for name in case.positive:

@@ -34,6 +34,7 @@ def test_a_mapping_may_hold_arrays_and_paths(tmp_path, monkeypatch, capsys):
     np.testing.assert_array_equal(swept, imexcore.solve(**keys, epsilon=0.5, points=32).u)
 
 
+@pytest.mark.slow
 def test_bad_input_and_failed_runs_are_exceptions(tmp_path):
     with pytest.raises(imexcore.InputError, match="did you mean 'cores'"):
         imexcore.sweep({"studies": {"s": WAVE}}, tmp_path, core=2)
@@ -47,6 +48,7 @@ def test_bad_input_and_failed_runs_are_exceptions(tmp_path):
         imexcore.sweep({"studies": {"s": unstable}}, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_check_passes_and_fails(tmp_path):
     (config := tmp_path / "c.yaml").write_text(json.dumps({"studies": {"s": WAVE}}))
     imexcore.check(config, tmp_path, update=True)

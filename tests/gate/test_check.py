@@ -132,6 +132,7 @@ def test_a_users_own_study_with_a_history(cli, config, tmp_path):
     assert (tmp_path / "h.png").exists()
 
 
+@pytest.mark.slow
 def test_the_released_baseline_still_holds(compute, root, tmp_path):
     """These are the check and the baseline of release 0.1.0. They must never be regenerated.
 
@@ -148,6 +149,7 @@ def test_the_released_baseline_still_holds(compute, root, tmp_path):
     assert gate.run_check(list(sweep.studies.values()), sweep.results, tolerance=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("config", ["0.2.0/check", "0.3.0/check", "0.3.0/limits"])
 def test_the_baselines_of_later_releases_still_hold(cli, root, config):
     """These are the checks and the baselines as released. They must never be regenerated."""

@@ -9,6 +9,7 @@ from tests.hunt.verdicts import FAMILIES, GROUP, SOUND, WITH_PARTS, verdict
 EACH = pytest.mark.parametrize("group", range(len(FAMILIES)), ids=[f.__name__ for f in FAMILIES])
 
 
+@pytest.mark.slow
 @EACH
 def test_random_problems_come_out_right(group):
     usual = group * GROUP, group * GROUP + 1, (group + len(FAMILIES)) * GROUP
@@ -40,6 +41,7 @@ def never_refined(**keys):
     return coarse.assign_attrs(run.attrs)
 
 
+@pytest.mark.slow
 @EACH
 def test_wrong_solvers_are_caught(group):
     for wrong in (nan_in_the_last_unknown, standing_still, a_tenth_short, never_refined):

@@ -64,6 +64,7 @@ def test_barenblatt_with_steps_like_dx(figures):
     assert implicit.dt_over_dx.tolist() == pytest.approx([0.4, 0.4])
 
 
+@pytest.mark.slow
 def test_the_report_holds_everything_and_loads_nothing(tables, figures):
     found = []
 

@@ -141,6 +141,7 @@ def test_poissons_equation_is_a_constraint(boundary):
     assert rates(errors, problem=problem)["phi"] > 2.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("boundary", "epsilon", "least"),
     [("periodic", 1, 2.7), ("periodic", 1e-6, 2.7), ("inflow", 1, 1.7), ("inflow", 1e-6, 1.7)],

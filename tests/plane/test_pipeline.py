@@ -149,6 +149,7 @@ def test_on_a_line_y_is_a_name_like_any_other():
     assert solve(restart=run, final_time=2)["y"].dims == ("time", "x")
 
 
+@pytest.mark.slow
 def test_a_study_has_its_tables_figures_and_check(cli, tmp_path):
     np.save(tmp_path / "fine.npy", solve(**WAVE | {"points": 64}).u[-1])
     study = WAVE | {"points": {"x": [16, 32], "y": [24, 48]}, "scheme": "BDF2", "final_time": 0.1}
@@ -188,6 +189,7 @@ def test_grids_of_different_shapes_are_no_ladder(cli, config):
     assert (status, "differ in shape" in output) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("points", "threads"), [([128], [2]), ([96, 97, 98, 99], [1] * 4)])
 def test_a_sweep_shares_its_cores_between_runs_and_threads(
     command, config, tmp_path, points, threads

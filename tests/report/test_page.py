@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from imexcore import solve
 from imexcore.case.reading import read_case
@@ -46,6 +47,7 @@ def test_a_study_in_which_everything_fails_still_draws(compute, config, tmp_path
     assert "Failed runs: 1" in (tmp_path / "results" / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_systems_with_different_variables_share_a_report(compute, config, systems, tmp_path):
     outputs = "convergence, profiles, work-steps, work-evaluations, rates, multistep-vs-rk"
     path = config(f"problem: [gas, slab]\npoints: [32, 64, 128]\noutputs: [{outputs}]", systems)

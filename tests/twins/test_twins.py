@@ -9,20 +9,11 @@ from tests.twins.verdicts import FAMILIES, GROUP, draw, verdict, worst
 EACH = pytest.mark.parametrize("group", range(len(FAMILIES)), ids=[f.__name__ for f in FAMILIES])
 
 
-def assert_right(group):
+@pytest.mark.slow
+@pytest.mark.parametrize("group", range(4 * len(FAMILIES)))
+def test_the_ways_of_one_problem_agree(group):
     results = verdict(group * GROUP)
     assert worst(results) == "right", [(q.features, q.remark) for q in results]
-
-
-@EACH
-def test_the_ways_of_one_problem_agree(group):
-    assert_right(group)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("group", range(len(FAMILIES), 4 * len(FAMILIES)))
-def test_the_ways_of_more_problems_agree(group):
-    assert_right(group)
 
 
 def in_one_way(seed, fault):
@@ -43,6 +34,7 @@ def with_a_nan(**keys):
     return solve(**keys) * np.nan
 
 
+@pytest.mark.slow
 @EACH
 @pytest.mark.parametrize("fault", [too_short, with_a_nan])
 def test_a_fault_in_one_way_is_caught(group, fault):
@@ -53,6 +45,7 @@ def test_a_fault_in_one_way_is_caught(group, fault):
     assert verdict(seed, in_one_way(seed, silent))[-1].outcome == "WRONG"
 
 
+@pytest.mark.slow
 def test_a_fault_that_warns_is_not_silent():
     def warning(**keys):
         return too_short(**keys).assign_attrs(warnings="something")

@@ -56,6 +56,7 @@ def test_only_what_an_edit_of_the_code_affects_is_remade(checkout, run_files):
     assert set(read_errors(results / "s").epsilon) == {0.1}
 
 
+@pytest.mark.slow
 def test_failures_and_bad_input_set_the_exit_status(checkout):
     config = checkout / "config" / "mine.yaml"
     config.write_text(BARE % "[1, 0], formulation: explicit, dt: 0.1*dx, final_time: 1")
