@@ -98,7 +98,33 @@ def laws(form, number):
     )
 
 
-def steepening(form, number):
+def smooth_waves(form, number):
+    return pick(form, _standing, _steepening)(form, number)
+
+
+def _standing(form, number):
+    """A standing wave of sound, which is at rest for a moment in each period."""
+    boundary = pick(form, {"dirichlet": {"p": 0}}, [{"dirichlet": {"p": 0}}, "wall"])
+    k = np.pi * (number.integers(1, 3) - 0.5 * isinstance(boundary, list))
+    values, time = uniform(number, c=(0.5, 1.5)) | {"k": k}, number.uniform(0.5, 1.2)
+    p, u = {"initial": "sin(k*x)"}, {"initial": 0, "odd": True}
+    terms = (
+        ({"flux": "[c*u]"}, {"flux": "[c*p]"}),
+        ({"source": "[-c*diff(u, x)]"}, {"source": "[-c*diff(p, x)]"}),
+    )
+    shared = {"boundary": boundary, "parameters": values}
+    return Problem(
+        [shared | {"conserved": {"p": p | a, "u": u | b}} for a, b in terms],
+        {"final_time": time},
+        {"p": 1},
+        {"waves", "standing waves", *kinds_of(boundary)},
+        SMOOTH,
+        (32, 128),
+        lambda x: {"p": np.cos(k * values["c"] * time) * np.sin(k * x)},
+    )
+
+
+def _steepening(_, number):
     """Burgers' equation from a smooth wave that breaks, against the Hopf-Lax formula."""
     values = uniform(number, a=(-1, 1), b=(0.5, 1))
     a, b = values.values()

@@ -19,7 +19,7 @@ TWINS = 2  # ways beside the default one
 FAMILIES = (
     *(parabolic.diffusion, hyperbolic.sound, hyperbolic.laws, parabolic.higher_orders),
     *(wide.velocities, hyperbolic.shallow_water, parabolic.viscous, hyperbolic.relaxation),
-    *(wide.planes, hyperbolic.steepening, hyperbolic.ducts),
+    *(wide.planes, hyperbolic.smooth_waves, hyperbolic.ducts),
 )
 #: From the best to the worst. A draw has the outcome of its worst way.
 OUTCOMES = ("right", "warned", "refused", "failed", "WRONG")
