@@ -6,10 +6,11 @@ from functools import lru_cache
 from itertools import product
 
 from imexcore.equations.characteristics import moving_groups
+from imexcore.equations.derivatives import outermost
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import Matrix
 from imexcore.equations.system import System
-from imexcore.equations.waves import slopes_of, wave_matrices, wave_matrix
+from imexcore.equations.waves import slopes_of, undamped, wave_matrices, wave_matrix
 from imexcore.symbolic.expr import ONE, ZERO, Expr, unmarked
 
 
@@ -71,6 +72,18 @@ def parted_at_an_end(partition: Partition) -> str:
             )
             if carried != pushed and (pushed or condition.uses(u.name)):
                 return f"{u.name} and {v.name}"
+    return ""
+
+
+@lru_cache(maxsize=256)
+def left_explicit(partition: Partition) -> str:
+    """Name an unknown in an undamped implicit wave whose own derivatives are all explicit."""
+    implicit = {e.unknown: e.with_terms(unmarked) for e in partition.spatial}
+    for axis, along in enumerate(partition.whole.axes):
+        for q in (q for q in damped(partition, axis) if q in undamped(along)):
+            own = implicit.get(q)
+            if own is None or (own.fluxes[axis] is ZERO and not outermost(own.source, axis)):
+                return str(q.data)
     return ""
 
 

@@ -27,6 +27,7 @@ from imexcore.symbolic.expr import (
     Expr,
     apply,
     largest,
+    rewrite,
     substitute,
     symbol,
     total,
@@ -87,9 +88,14 @@ def has_marks(system: System) -> bool:
 
 @lru_cache(maxsize=256)
 def without_marked_fluxes(system: System) -> System:
+    """A first derivative in a source counts as a flux."""
+
+    def change(node: Expr) -> Expr | None:
+        slopes = outermost(node) if node.op in MARKS else []
+        return unmarked(node) if slopes and not any(outermost(q.args[0]) for q in slopes) else None
+
     equations = (
-        replace(e, flux=unmarked(e.flux), cross_flux=unmarked(e.cross_flux))
-        for e in system.equations
+        replace(e.with_terms(unmarked), source=rewrite(e.source, change)) for e in system.equations
     )
     return replace(system, equations=tuple(equations))
 

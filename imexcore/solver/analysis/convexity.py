@@ -45,7 +45,8 @@ def suspects(system: System) -> list[tuple[list[str], tuple[Expr, ...]]]:
     return found
 
 
-def has_mixed_inflection(system: System, states: States, at: Mapping[str, Any]) -> bool:
+def inflected_states(system: System, states: States, at: Mapping[str, Any]) -> States | None:
+    """If a wave is not convex, the states with those on the lines, whose speeds may be higher."""
     sample = states.sample
     for names, entries in suspects(system):
         pairs = {(sample[name].argmin(), sample[name].argmax()) for name in names}
@@ -56,8 +57,11 @@ def has_mixed_inflection(system: System, states: States, at: Mapping[str, Any]) 
         sizes = np.array([states.size(name) or 1.0 for name in names])
         with np.errstate(all="ignore"):
             if _changes_sign(names, entries, {**at, **lines}, sizes):
-                return True
-    return False
+                more = {
+                    name: np.vstack([q.reshape(-1, 1), sample[name]]) for name, q in lines.items()
+                }
+                return States(states.ranges, more)
+    return None
 
 
 def _changes_sign(
@@ -78,4 +82,10 @@ def _changes_sign(
     # Row i and column k say how much of one sample's wave i is in the next sample's wave k.
     overlap = left[:-1] @ right[1:]
     same = np.abs(overlap) > SAME_WAVE * np.abs(overlap).sum(axis=-2, keepdims=True)
-    return bool((same * overlap * growth[:-1, :, :, None] * growth[1:, :, None, :] < 0).any())
+    carried = growth[0]  # the last value that had a sign, for the present eigenvectors
+    for turn, own in zip(np.sign(overlap) * same, growth[1:], strict=True):
+        carried = np.einsum("li,lik->lk", carried, turn)
+        if (carried * own < 0).any():
+            return True
+        carried = np.where(own, own, carried)
+    return False

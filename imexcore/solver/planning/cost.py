@@ -101,10 +101,13 @@ def _steps_by_tolerance(plan: Plan, first: Plan) -> float:
         plan.asked
     ):
         least = max(least, 10 * case.points)  # a diffusion may have a front that crosses the grid
+    # A given multistep scheme meets unstable implicit waves by its errors alone, and far later.
+    by_errors = isinstance(scheme, Multistep) and scheme is not AUTO_ORDER and analysis.waves
     for own in (BDF[3], BDF[1]) if scheme is AUTO_ORDER else (scheme,):
         steps = max(own.order**2 / 8 * (case.tolerance or 1) ** (-1 / max(own.order, 1)), least, 1)
         h = case.duration / steps
-        if steps < fewest and not analysis.stable(own, h, case.points, timestep.slack(case, h)):
+        slack = timestep.slack(case, h)
+        if steps < fewest and not (by_errors or analysis.stable(own, h, case.points, slack)):
             steps = max(steps, case.duration / timestep.longest_stable(case, own, analysis))
         fewest = min(fewest, steps)
     return LEAST_STEPS + fewest

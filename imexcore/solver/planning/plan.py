@@ -12,17 +12,17 @@ from imexcore.case.initial import initial_data
 from imexcore.case.ladders import SHORTENED
 from imexcore.case.schemes import RungeKutta, Scheme, Spectral
 from imexcore.case.stepped import partition_of, plain, stepped, stepped_data
-from imexcore.case.stiffness import choose_splitting, has_jumps, limit_warnings
+from imexcore.case.stiffness import choose_splitting, has_jumps, is_layered, limit_warnings
 from imexcore.equations.admissible import DRY, divisors
-from imexcore.equations.implicit_waves import damped, parted_at_an_end
+from imexcore.equations.implicit_waves import damped, left_explicit, parted_at_an_end
 from imexcore.equations.partition import has_marks
 from imexcore.exceptions import InputError
 from imexcore.files import digest
 from imexcore.memo import kept_on
 from imexcore.solver.analysis import timestep
-from imexcore.solver.analysis.convexity import has_mixed_inflection, suspects
+from imexcore.solver.analysis.convexity import inflected_states, suspects
 from imexcore.solver.analysis.stability import Analysis
-from imexcore.solver.analysis.states import initial_states
+from imexcore.solver.analysis.states import States, initial_states
 from imexcore.solver.assembly.method import Method
 from imexcore.solver.core.settings import LIMITER
 from imexcore.solver.parts.space.dissipation import DISSIPATIONS
@@ -95,6 +95,9 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
         choices, additive, setup = _choose_parts(case, scheme, lessons, unmarked=cause)
         if cause := _parted(setup):
             raise InputError(f"formulation: {cause}; use `coupled`")
+    if states := _inflected(setup, lessons):
+        lessons = replace(lessons, states=states)
+        setup = replace(setup, method=replace(setup.method, inflected=True))
     stiff = setup.method.damping and not _analysis(setup, lessons).to_damp
     if stiff and not ends_need_damping(setup.case):
         setup = replace(setup, method=replace(setup.method, damping="", damping_courant=0.0))
@@ -109,8 +112,7 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
         return make_plan(case, lessons.with_choice("formulation", "coupled", reason))
     linearize = relaxation.choose_linearization(setup, steps, choices, lessons)
     degenerate = relaxation.has_cold_front(setup.case, setup.shared)
-    inflected = _has_inflection(setup, lessons)
-    method = replace(setup.method, linearize=linearize, degenerate=degenerate, inflected=inflected)
+    method = replace(setup.method, linearize=linearize, degenerate=degenerate)
     warnings = (*setup.initial.warnings, *choices.warnings, *limit_warnings(case, scheme, additive))
     return Plan(case, lessons, choices, warnings, additive, replace(setup, method=method), steps)
 
@@ -158,9 +160,14 @@ def _choose_parts(
 
 
 def _parted(setup: Setup) -> str:
-    partition = partition_of(setup.case)
-    pair = parted_at_an_end(partition) if partition else ""
-    return pair and f"an end's condition needs the fluxes of {pair} to be implicit together"
+    """Why the splitting cannot take only one half of a wave implicitly, if it does and cannot."""
+    if not (partition := partition_of(setup.case)):
+        return ""
+    if pair := parted_at_an_end(partition):
+        return f"an end's condition needs the fluxes of {pair} to be implicit together"
+    if (name := left_explicit(partition)) and is_layered(plain(setup.case)):
+        return f"a wave that meets a jump in the medium needs the flux of {name} implicit too"
+    return ""
 
 
 def _needs_the_limiter(setup: Setup, lessons: Lessons) -> bool:
@@ -176,14 +183,14 @@ def _needs_the_limiter(setup: Setup, lessons: Lessons) -> bool:
     return rough and _analysis(setup, lessons).followed > 0
 
 
-def _has_inflection(setup: Setup, lessons: Lessons) -> bool:
+def _inflected(setup: Setup, lessons: Lessons) -> States | None:
     partition = partition_of(setup.case)
     whole = partition.whole if partition else setup.case.model.system
     if not suspects(whole):
-        return False
+        return None
     states = _analysis(setup, lessons).states
     arguments = whole, states, setup.shared.at
-    return kept_on(states.memo, has_mixed_inflection, lambda: has_mixed_inflection(*arguments))
+    return kept_on(states.memo, inflected_states, lambda: inflected_states(*arguments))
 
 
 def _choose_formulation(case: Case, choices: Choices, lessons: Lessons) -> str:
@@ -209,7 +216,9 @@ def _steps(setup: Setup, lessons: Lessons) -> int:
     case = setup.case
     if not case.dt.uses("auto"):
         return case.steps_for(case.requested_dt())
-    steps = timestep.choose_steps(case, setup.scheme, _analysis(setup, lessons), lessons.halvings)
+    # The fallback of a system that is not convex doubles the dissipation at a steep face.
+    halvings = lessons.halvings + setup.method.inflected
+    steps = timestep.choose_steps(case, setup.scheme, _analysis(setup, lessons), halvings)
     longest = lessons.choices.get("dt")
     return max(steps, case.steps_for(longest.value)) if longest else steps
 
