@@ -1,6 +1,7 @@
 """The same equations give the same answer, with or without marks and in each formulation."""
 
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -251,7 +252,9 @@ def test_a_pulse_meets_a_dense_medium_at_second_order(form, marks):
     else:
         p, u = {"source": f"{marks[0]}(-K*diff(u, x))"}, {"source": f"{marks[1]}(-diff(p, x)/rho)"}
     problem["relaxing" if form == "inertias" else "conserved"] = {"p": p | pulse, "u": u | pulse}
-    run = solve(problem=problem | {"boundary": "outflow"}, final_time=0.5, points=240)
+    whole = marks[0] == marks[1]
+    with nullcontext() if whole else pytest.warns(NumericsWarning, match="jump in the medium"):
+        run = solve(problem=problem | {"boundary": "outflow"}, final_time=0.5, points=240)
 
     def wave(x):
         return np.exp(-150 * (x - 0.83) ** 2)
@@ -259,7 +262,7 @@ def test_a_pulse_meets_a_dense_medium_at_second_order(form, marks):
     x = run.x.values
     passed = 400 / 201 * wave(0.7 + (x - 0.7) / 0.8)
     exact = np.where(x < 0.7, wave(x) + 199 / 201 * wave(1.4 - x), passed)
-    assert abs(run.p[-1] - exact).mean() < (0.015 if marks[1] else 6e-4)
+    assert abs(run.p[-1] - exact).mean() < (0.015 if marks[0] == "implicit" else 6e-4)
 
 
 def telegraph(marks, ends):

@@ -70,6 +70,7 @@ def test_only_a_refusal_is_right_for_ill_posed_ends():
         pytest.param(71521, id="the step of a system that is not convex"),
         pytest.param(71743, id="an inflection halfway between two states"),
         pytest.param(72069, id="half-implicit sound in layers"),
+        pytest.param(72770, id="a limiter in the layer at a flux end"),
         pytest.param(32197, id="friction at an outflow end"),
     ],
 )

@@ -43,7 +43,7 @@ def velocities(form, number):
 
 def planes(form, number):
     """Diffusion round an inclusion, a scalar law, sound, or an incompressible flow."""
-    kind = pick(form, "diffusion", "diffusion", "fibres", "law", "sound", "vortices")
+    kind = pick(form, "diffusion", "diffusion", "fibres", "law", "sound", "vortices", "vortices")
     if kind in ("fibres", "vortices"):
         return (_fibres if kind == "fibres" else _vortices)(form, number)
     ends = {"diffusion": ["wall", "dirichlet"], "law": ["outflow"], "sound": ["wall", "outflow"]}

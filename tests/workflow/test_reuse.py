@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from imexcore.solver.planning import integrate
+from imexcore.answers import answer
 
 PAIR = {
     "conserved": {"u": {"flux": "v", "initial": "0.5 + sin(2*pi*x)/4"}},
@@ -16,11 +16,9 @@ MINE = {"a": [-1], "b": [1], "c": [1, 0]}
 @pytest.fixture
 def sweep(cli, tmp_path, monkeypatch):
     """Returns the grids that were solved, and the bytes of the study's runs."""
-    solved, solve = [], integrate.integrate
+    solved, solve = [], answer.answer
     monkeypatch.setattr(
-        integrate,
-        "integrate",
-        lambda case, **more: solved.append(case.points) or solve(case, **more),
+        answer, "answer", lambda case, **more: solved.append(case.points) or solve(case, **more)
     )
 
     def run(folder, study="s", problem="pair", scheme="mine", more=None, **keys):

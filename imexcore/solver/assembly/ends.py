@@ -123,8 +123,17 @@ class EndValues(ABC):
         """
         return self.side.loop({})
 
+    @property
+    def keeps_own_flux(self) -> Expr:
+        """Whether the outermost face keeps the flux of its stencils in place of `forced_flux`.
+
+        The two differ at second order. So only a higher order needs the stencils' flux, and a
+        lower one is better served by conserving exactly.
+        """
+        return self.side.smooth if self.parts.method.reconstruction.order > 2 else ZERO
+
     def forced_flux(self, i: int) -> tuple[Expr, Expr] | None:
-        """The flux through an end whose condition holds v, for use while the end is not smooth.
+        """The flux through an end whose condition holds v.
 
         The first part is known before the step, and the second, times γ, depends on the new u.
         """

@@ -218,7 +218,7 @@ class Prediction:
                 self.end_faces[end.side.index] |= end.side.passing(flux, end.explicit_sum(value))
             elif (given := end.forced_flux(i)) is not None:
                 face = end.side.face(flux)
-                self.end_faces[end.side.index][face] = where(end.side.smooth, face, given[0])
+                self.end_faces[end.side.index][face] = where(end.keeps_own_flux, face, given[0])
 
     def past_push(self, j: int) -> Expr:
         """k P·p_x at the nodes, unless the sources hold it."""

@@ -143,7 +143,8 @@ class Derivatives:
         if any(v not in self.carriers(e) for v in driven) or not driven:
             raise InputError(
                 f"{e.name}: the flux of each unknown in this constraint must hold {e.name} along "
-                "that unknown's own axis, and no other implicit term; mark the others `explicit`"
+                "that unknown's own axis as its only implicit term; use `formulation: coupled`, "
+                "and mark the other terms `explicit`"
             )
         for v in driven:
             share = self.lower(derivative(e.flux, v.unknown)) / self.stage.inertia(v, self.iterate)

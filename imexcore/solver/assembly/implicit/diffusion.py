@@ -44,7 +44,9 @@ def implicit_fluxes(axes: Sequence[Along]) -> tuple[list[Loop], list[dict[int, E
             forced = {
                 end.side.face(row): q[1] for i, row in rows.items() if (q := end.forced_flux(i))
             }
-            stores = {face: where(end.side.smooth, face, GAMMA * q) for face, q in forced.items()}
+            stores = {
+                face: where(end.keeps_own_flux, face, GAMMA * q) for face, q in forced.items()
+            }
             own.append(end.side.loop(stores))
         loops += parts.placed(own)
         found.append(rows)
@@ -71,7 +73,7 @@ class Diffusion:
         faces = [flux := gradient(self.parts, i), shift(flux, 1)]
         if side is not None and (forced := self._forced(i, side)):
             faces[side.index] = where(
-                self.ends[side.index].side.smooth, faces[side.index], -DX * forced[1]
+                self.ends[side.index].keeps_own_flux, faces[side.index], -DX * forced[1]
             )
         return H_GAMMA / DX**2 * (faces[1] - faces[0])
 
