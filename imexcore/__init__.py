@@ -13,6 +13,7 @@ from imexcore.exceptions import InputError, NumericsWarning, RunError
 
 if TYPE_CHECKING:
     from imexcore import plots
+    from imexcore.api.orders import assert_order
     from imexcore.api.runs import solve, stored_case
     from imexcore.api.sweeps import check, sweep
     from imexcore.files import snakefile
@@ -25,6 +26,7 @@ __all__ = [
     "InputError",
     "NumericsWarning",
     "RunError",
+    "assert_order",
     "check",
     "describe",
     "open_solutions",
@@ -40,6 +42,7 @@ __all__ = [
 _HOMES = {
     "solve": "api.runs",
     "stored_case": "api.runs",
+    "assert_order": "api.orders",
     "sweep": "api.sweeps",
     "check": "api.sweeps",
     "describe": "report.describe",

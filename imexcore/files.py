@@ -8,7 +8,8 @@ import hashlib
 import os
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -62,6 +63,15 @@ def exclusive(path: Path, *, wait: bool = True) -> Iterator[None]:
         except OSError:
             pass  # some cluster file systems have no locks; all writes are atomic regardless
         yield
+
+
+def bring_to_the_present(files: Iterable[Path]) -> None:
+    """Snakemake refuses a new output that is older than an input, which a copied file may cause."""
+    now = time.time()
+    for file in files:
+        with suppress(OSError):
+            if file.stat().st_mtime > now:
+                os.utime(file)
 
 
 def digest(content: str | bytes, length: int = 12) -> str:

@@ -28,6 +28,13 @@ CLASSIC = (b"CDF\1", b"CDF\2")
 HDF5 = threading.RLock()  # to be held for any use of the netCDF library
 CHUNK = 250_000  # values that are converted at a time
 MAPPED_ABOVE = 4_000_000  # bytes
+#: What the netCDF library puts where nothing was written, if a variable names no `_FillValue`.
+UNWRITTEN = {
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
+    "i2": -32767,
+    "i4": -2147483647,
+}
 _DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
 _CHAR, _INT, _DOUBLE = 2, 4, 6
 _TYPES = {1: "b", _CHAR: "c", 3: "h", _INT: "i", 5: "f", _DOUBLE: "d"}
@@ -121,6 +128,21 @@ def read(path: Path | str) -> File:
     )
 
 
+def check_whole(path: Path | str) -> None:
+    """Raise ValueError if a classic file is cut short. The library does so for other formats."""
+    with open(path, "rb") as stream:
+        kind = stream.read(4)
+    if kind in CLASSIC:
+        read(path)
+    elif kind == b"CDF\5":
+        import netCDF4
+
+        with HDF5, netCDF4.Dataset(path) as file:
+            least = sum(q.size * q.dtype.itemsize for q in file.variables.values())
+        if os.path.getsize(path) < least:
+            raise ValueError("the file is damaged or cut short")
+
+
 def load_dataset(path: Path | str, **options: Any) -> xr.Dataset:
     """xarray's function of that name, from any thread."""
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # many network file systems refuse it
@@ -135,7 +157,7 @@ def parse(data: Any) -> File:
     try:
         return _parse(data)
     except (struct.error, LookupError, TypeError, OverflowError) as error:
-        raise ValueError(f"not a whole netCDF file: {error}") from None
+        raise ValueError("the file is damaged or cut short") from error
 
 
 def _parse(data: Any) -> File:
@@ -160,7 +182,8 @@ def _parse(data: Any) -> File:
     for name, own, described, kind, _, start in entries:
         shape, strides = [length or records for _, length in own], None
         if own and not own[0][1]:  # each record holds a slice of every such variable
-            record = sum(entry[4] for entry in entries if entry[1] and not entry[1][0][1])
+            slices = [entry[4] for entry in entries if entry[1] and not entry[1][0][1]]
+            record = sum(slices) if len(slices) > 1 else _SIZES[kind] * math.prod(shape[1:])
             strides = [
                 record,
                 *(_SIZES[kind] * math.prod(shape[k + 1 :]) for k in range(1, len(own))),

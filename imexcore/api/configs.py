@@ -14,9 +14,11 @@ from typing import Any
 
 import numpy as np
 
+from imexcore import usercode
 from imexcore.cli.paths import check_folder
 from imexcore.config import values
-from imexcore.data.datafiles import read_object, real
+from imexcore.data.datafiles import read_object
+from imexcore.data.planes import read_plane
 from imexcore.exceptions import InputError, located
 from imexcore.files import digest, write_atomically
 
@@ -49,11 +51,15 @@ def _write(config: Mapping[str, Any], home: Path) -> Path:
 
 
 def _as_text(value: Any, key: Any, home: Path, owner: Any = None) -> Any:
-    """The same in lists, numbers and text. Initial data go to files of their own."""
-    if key in values.DATA_KEYS and (hasattr(value, "data_vars") or getattr(value, "ndim", 0) > 0):
-        content, suffix = _as_file(value, str(owner if key == "initial" else key[0]))
+    """The same in lists, numbers and text. Initial data and functions go to files of their own."""
+    is_array = hasattr(value, "data_vars") or getattr(value, "ndim", 0) > 0
+    if is_array and (key in values.DATA_KEYS or owner == "fields"):
+        name = key if owner == "fields" else owner if key == "initial" else key[0]
+        content, suffix = _as_file(value, str(name))
         write_atomically(path := home / f"{digest(content)}{suffix}", content)
         return str(path)
+    if callable(value) and not hasattr(value, "ndim"):
+        return usercode.pack(value, home)
     if key == "cases" and hasattr(value, "to_dict") and hasattr(value, "columns"):
         value = value.to_dict("records")
     if isinstance(value, Mapping):
@@ -76,13 +82,19 @@ def _as_text(value: Any, key: Any, home: Path, owner: Any = None) -> Any:
 def _as_file(data: Any, variable: str) -> tuple[bytes, str]:
     if hasattr(data, "data_vars"):
         return bytes(data.to_netcdf(engine="scipy")), ".nc"
-    if data.ndim == 2 and min(data.shape) > 1 and not hasattr(data, "iloc"):  # on a plane
-        if hasattr(data, "coords"):
-            return bytes(data.to_dataset(name=variable).to_netcdf(engine="scipy")), ".nc"
-        arrays: dict[str, Any] = {variable: real(data)}
+    if hasattr(data, "coords") and (data.ndim > 1 or {"t", "time"} & {*data.dims}):
+        return bytes(data.to_dataset(name=variable).to_netcdf(engine="scipy")), ".nc"
+    is_table = hasattr(data, "columns") and any(isinstance(q, str) for q in data.columns)
+    if data.ndim == 2 and min(data.shape) > 1 and not is_table:  # on a plane
+        samples = read_plane(data, variable, Path())
+        arrays: dict[str, Any] = {variable: samples.values, "x": samples.x, "y": samples.y}
+        arrays = {name: q for name, q in arrays.items() if q is not None}
     else:
         table = read_object(data, variable)
-        names = ["x" if name == table.coordinate else name for name in table.names or ()]
+        names = [
+            "x" if name == table.coordinate not in ("t", "time") else name
+            for name in table.names or ()
+        ]
         arrays = {name: column() for name, column in zip(names, table.columns, strict=True)}
     np.savez(stream := io.BytesIO(), **arrays)
     return stream.getvalue(), ".npz"

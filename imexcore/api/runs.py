@@ -13,7 +13,7 @@ from imexcore.answers.answer import answer
 from imexcore.case.case import Case
 from imexcore.case.reading import read_case
 from imexcore.case.stored import open_run, spec_of
-from imexcore.exceptions import NumericsWarning, located
+from imexcore.exceptions import InputError, NumericsWarning, located
 from imexcore.runs.dataset import as_dataset
 from imexcore.runs.threads import threads_for
 
@@ -53,4 +53,7 @@ def _with_threads(keys: dict[str, Any]) -> tuple[Case, int]:
 
 def stored_case(run: xr.Dataset | str | os.PathLike[str]) -> dict[str, Any]:
     """The case of a result or a run file. `solve(**stored_case(run))` repeats it bit for bit."""
-    return spec_of(run if isinstance(run, xr.Dataset) else open_run(Path(run)))
+    spec = spec_of(run if isinstance(run, xr.Dataset) else open_run(Path(run)))
+    if "solver" in spec:
+        raise InputError("this run was made by an outside solver; its study's config repeats it")
+    return spec

@@ -13,7 +13,7 @@ from imexcore.equations.split import Split, joined
 from imexcore.equations.system import constraints_of
 from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import derivative
-from imexcore.symbolic.evaluation import COORDINATES, WEIGHT, diff, evaluate, value
+from imexcore.symbolic.evaluation import COORDINATES, FUNCTION, WEIGHT, diff, evaluate, value
 from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol
 
 ITERATIONS = 100
@@ -24,7 +24,9 @@ def equilibrium(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> l
     """Put into `at` the unknowns that have no data of their own. Returns any warning."""
     split, problem = case.model.split, case.problem
     wanted = [
-        j for j, v in enumerate(split.v) if v.data not in (*case.model.initial, *problem.samples)
+        j
+        for j, v in enumerate(split.v)
+        if v.data not in (*case.model.initial, *problem.samples, *problem.programs)
     ]
     for bound in constraints_of(split.system):  # the solver finds them, at every level
         if (j := split.v.index(bound.unknown)) in wanted:
@@ -63,7 +65,7 @@ def _slope(split: Split, j: int, at: dict[str, Any], formulas: dict[Expr, Expr])
         return 0.0
     closed = substitute(p, formulas)
     slope = derivative(closed, COORDINATES[axis])
-    exact = np.nan if closed.uses(*split.system.names) else value(slope, at)
+    exact = np.nan if closed.uses(FUNCTION, *split.system.names) else value(slope, at)
     if np.isfinite(exact).all():
         return exact
     return np.where(np.isfinite(exact), exact, value(diff(p, axis), at))

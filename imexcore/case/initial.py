@@ -13,15 +13,30 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.case.checks import check_equations, require
 from imexcore.case.equilibrium import equilibrium
+from imexcore.case.functions import Function, OnTheGrid
 from imexcore.case.model import edge_name
+from imexcore.case.probing import hidden_scales
+from imexcore.data.fields import check_field
 from imexcore.data.grid import Grid, grid, positions
 from imexcore.data.planes import onto
 from imexcore.data.samples import Samples, unused_columns
 from imexcore.equations.admissible import DRY, divisors
+from imexcore.equations.system import End
 from imexcore.exceptions import InputError, located
 from imexcore.memo import remembered
 from imexcore.symbolic.calculus import exact_derivatives
-from imexcore.symbolic.evaluation import D_DX, DERIVATIVES, SPACINGS, SPAN, WEIGHT, value
+from imexcore.symbolic.evaluation import (
+    COORDINATES,
+    D_DX,
+    DERIVATIVES,
+    FUNCTION,
+    SPACINGS,
+    SPAN,
+    WEIGHT,
+    field_symbol,
+    function_symbol,
+    value,
+)
 from imexcore.symbolic.expr import Expr, substitute, symbol
 from imexcore.symbolic.velocities import COUNT, LOWEST
 
@@ -50,6 +65,10 @@ def surroundings(case: Case, x: np.ndarray | None = None, t: Any = None) -> dict
     at |= {"t": case.start_time if t is None else t, "alpha": case.alpha, **case.constants}
     for axis, spacing in enumerate(grid.spacings):
         at[SPACINGS[axis].data], at[DERIVATIVES[axis].data] = spacing, partial(grid.slope, axis)
+    for name, function in case.problem.functions:
+        at[function_symbol(name).data], at[FUNCTION] = OnTheGrid(name, function, grid.shape), None
+    for name, interpolant in case.problem.interpolants.items():
+        at[field_symbol(name).data] = interpolant
     if velocities := case.problem.velocities:
         _, at[WEIGHT.data], components, at[SPAN.data] = case.problem.quadrature
         at |= zip(velocities.components, components, strict=True)
@@ -80,6 +99,9 @@ def initial_data(case: Case, points: int | None = None) -> Initial:
 
 def _evaluate(case: Case) -> Initial:
     problem, at = case.problem, surroundings(case)
+    for name, data in problem.fields:
+        with located(f"fields: {name}"):
+            check_field(data, problem.axes, case.start_time, case.final_time)
     with np.errstate(all="ignore"):
         formulas = closed_forms(case)
         if case.restart:
@@ -92,6 +114,7 @@ def _evaluate(case: Case) -> Initial:
             warnings += _fresh(case, at, formulas)
         at |= _edge_values(case, at, formulas)
         warnings += check_equations(case, at)
+        at |= hidden_scales(case.model.system, case.grid, at, case.duration)
         for t in (case.start_time, case.final_time):
             case.model.quantities.check_probes(problem, at | {"t": t})
     return Initial(case.grid, at, tuple(warnings))
@@ -100,9 +123,10 @@ def _evaluate(case: Case) -> Initial:
 def _order(case: Case) -> list[str]:
     """The unknowns, each after those that its data use. "" stands for all the equilibria."""
     model, names = case.model, case.model.system.names
-    relaxed = [n for n in names if n not in model.initial and n not in case.problem.samples]
+    data = [*case.problem.samples, *case.problem.programs]
+    relaxed = [n for n in names if n not in model.initial and n not in data]
     needs = {n: sorted(q.names.intersection(names)) for n, q in model.initial.items()}
-    needs |= {name: [] for name in case.problem.samples} | {name: [""] for name in relaxed}
+    needs |= {name: [] for name in data} | {name: [""] for name in relaxed}
     used = frozenset().union(
         *(q.names for e in model.system.relaxing if e.name in relaxed for q in (e.flux, e.source))
     )
@@ -121,7 +145,7 @@ def closed_forms(case: Case) -> dict[Expr, Expr]:
     unknowns = {equation.name: equation.unknown for equation in model.system.equations}
     for name in _order(case):
         q = substitute(model.initial[name], found) if name in model.initial else None
-        if q is not None and not q.uses(*unknowns):
+        if q is not None and not q.uses(FUNCTION, *unknowns):
             found[unknowns[name]] = exact_derivatives(q)
     return found
 
@@ -138,12 +162,25 @@ def _fresh(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> list[s
                 own = model.initial[name]
                 closed = formulas.get(symbol(name, wide[name]), own) if own.uses(D_DX.data) else own
                 at[name] = filled(value(closed, at), wide[name], at)
+            elif name in problem.programs:
+                at[name] = _computed(case, problem.programs[name], wide[name], at)
             else:
                 at[name] = filled(onto(problem.samples[name], case.grid)[:, None], wide[name], at)
             require(np.isfinite(at[name]), "the initial data are NaN or infinite", at)
         if symbol(name) in divisors(model.system.formulas) and at[name].min() == 0 < at[name].max():
             at[name] = np.maximum(at[name], DRY)
     return warnings
+
+
+def _computed(case: Case, function: Function, wide: bool, at: dict[str, Any]) -> np.ndarray:
+    """A function of x, of y on a plane, and of the velocity's components if it is `wide`."""
+    places = [at[q.data] for q in COORDINATES[: len(case.grid.shape)]]
+    if wide:
+        places = [
+            q + 0 * sum(places) * at[WEIGHT.data]
+            for q in (*places, *case.problem.quadrature.components)
+        ]
+    return np.asarray(OnTheGrid("the function", function, case.grid.shape)(None, *places))
 
 
 def _restarted(case: Case, at: dict[str, Any]) -> list[str]:
@@ -176,6 +213,13 @@ def _edge_values(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> 
             nodes, places = grid.end(axis, side)
             there = at | places | {"t": 0.0}
             for q in (e.unknown for e in along.equations if not e.unknown.wide):
+                if q.data in case.problem.programs and _is_held(
+                    along.ends[side], edge_name(q.data, axis, side)
+                ):
+                    raise InputError(
+                        f"boundary: the initial {q.data} is a function on the grid, so its value "
+                        f"at an end is not known; give it, as in {{dirichlet: {{{q.data}: 0}}}}"
+                    )
                 if q in formulas:
                     held = filled(value(formulas[q], there), False, there)[:, 0]
                 elif case.restart and q.data in samples:
@@ -188,6 +232,10 @@ def _edge_values(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> 
                     else held[0]
                 )
     return found
+
+
+def _is_held(end: End, name: str) -> bool:
+    return any(q.uses(name) for q in end.data)
 
 
 def _cropping(case: Case) -> list[str]:

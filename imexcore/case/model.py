@@ -9,17 +9,36 @@ from functools import partial
 from imexcore.case.problem import Problem
 from imexcore.case.quantities import Quantities, read_quantities
 from imexcore.config.formula import Formula, expression
-from imexcore.config.meaning import DERIVATIVE
+from imexcore.config.meaning import CALL, DERIVATIVE
 from imexcore.equations.derivatives import given_slope, whole_flux, with_slopes_as_fluxes
 from imexcore.equations.ends import fits_the_pairs
 from imexcore.equations.partition import as_one
 from imexcore.equations.split import Split, split
-from imexcore.equations.system import End, Equation, System, manufacture
+from imexcore.equations.system import End, Equation, System, T, residuals
 from imexcore.exceptions import InputError, located
 from imexcore.memo import remembered
 from imexcore.symbolic.calculus import exact_derivatives
-from imexcore.symbolic.evaluation import COORDINATES, D_DX, WEIGHT, Y
-from imexcore.symbolic.expr import ZERO, Expr, apply, clip, substitute, symbol, total, unmarked
+from imexcore.symbolic.evaluation import (
+    COORDINATES,
+    D_DX,
+    FUNCTION,
+    WEIGHT,
+    X,
+    Y,
+    field_symbol,
+    function_symbol,
+)
+from imexcore.symbolic.expr import (
+    ZERO,
+    Expr,
+    apply,
+    clip,
+    substitute,
+    symbol,
+    total,
+    unmarked,
+    walk,
+)
 from imexcore.symbolic.velocities import COUNT, conserving
 
 
@@ -37,6 +56,7 @@ class Model:
     quantities: Quantities
     balance: dict[Expr, Expr]  # the steady state's formulas; `initial` gives the others
     meanings: dict[str, Expr]  # of the unknowns, and of the names under `define`
+    forcing: dict[str, Expr]  # what each source has gained, for a manufactured solution to hold
 
 
 def edge_name(name: str, axis: int, side: int) -> str:
@@ -56,8 +76,8 @@ def model_of(problem: Problem, alpha: Formula | None) -> Model:
         for name, q in problem.manufactured
     }
     equations = tuple(reader.equation(k) for k in range(len(problem.unknowns)))
-    if solution:
-        equations = manufacture(equations, solution)
+    forcing = residuals(equations, solution) if solution else {}
+    equations = tuple(replace(e, source=e.source + forcing.get(e.name, ZERO)) for e in equations)
     with located("boundary"):
         ends = [
             (reader.end(axis, 0, equations, solution), reader.end(axis, 1, equations, solution))
@@ -112,6 +132,7 @@ def model_of(problem: Problem, alpha: Formula | None) -> Model:
         quantities,
         balance,
         meanings,
+        forcing,
     )
 
 
@@ -129,6 +150,10 @@ class _Reader:
             self.meanings |= {q.data: q for q in components}
             if problem.velocities.rule == "uniform":
                 self.meanings[DERIVATIVE + problem.velocities.name] = COUNT
+        self.meanings |= {name + CALL: function_symbol(name) for name, _ in problem.functions}
+        for name, data in problem.fields:
+            places = X, Y if problem.cross else 0, T if "t" in data.along else 0
+            self.meanings[name] = apply("field", *places, 0, field_symbol(name))
         if alpha is not None:
             self.meanings["alpha"] = clip(expression(alpha, {}), 0, 1)
         for name, formula in problem.define:
@@ -157,6 +182,10 @@ class _Reader:
 
     def given(self, formula: Formula, place: str, owner: str) -> Expr:
         q = self.read(formula, place, owner)
+        if q.uses(FUNCTION):
+            raise InputError(
+                f"{place}: it is needed between the grid's points, where `functions` have no value"
+            )
         if used := sorted(q.names & self.unknowns.keys()):
             raise InputError(f"{place}: it must be a formula in x and t, but it uses {used[0]}")
         return q
@@ -169,10 +198,42 @@ class _Reader:
             self.read(getattr(q, key), f"{q.name}: {key.removeprefix('cross_')}", q.name, slope)
             for key in ("flux", "cross_flux", "source", "inertia", "factor")
         ]
+        if any(own.uses(FUNCTION) for own in (flux, cross_flux, source, inertia, factor)):
+            with located(q.name):
+                self._check_functions(q.relaxing, (flux, cross_flux), source, inertia * factor)
         if self.velocity is not None:
             source = conserving(source, self.velocity)
         terms = flux, source, unmarked(inertia), unmarked(factor)
         return Equation(self.unknowns[q.name], q.relaxing, *terms, q.odd, cross_flux, q.cross_odd)
+
+    def _check_functions(
+        self, relaxing: bool, fluxes: tuple[Expr, Expr], source: Expr, coefficients: Expr
+    ) -> None:
+        """A function is explicit, and nothing is known of the direction of its waves."""
+        problem, in_flux = self.problem, any(q.uses(FUNCTION) for q in fluxes)
+        if coefficients.uses(FUNCTION) or (in_flux and relaxing):
+            raise InputError(
+                "a function is an explicit term, so in a relaxing equation it belongs in the source"
+            )
+        if any(q.op == "implicit" and q.uses(FUNCTION) for q in walk([*fluxes, source])):
+            raise InputError("a function is an explicit term, so it cannot be marked `implicit`")
+        if problem.balance is not None:
+            raise InputError(
+                "`balance` cannot keep the steady state of an equation with `functions`"
+            )
+        if in_flux and problem.manufactured:
+            raise InputError("flux: `manufactured` needs its slope, which a function does not give")
+        kinds = (
+            end.kind
+            for axis, q in zip(problem.axes, fluxes, strict=False)
+            if q.uses(FUNCTION)
+            for end in axis.boundary
+        )
+        if set(kinds) - {"periodic", "wall"}:
+            raise InputError(
+                "flux: an end must know which way the waves go, and a function does not say; "
+                "use periodic ends or walls, or type the flux as a formula"
+            )
 
     def end(
         self,

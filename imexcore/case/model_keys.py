@@ -24,6 +24,16 @@ COMMON = {
         "names and numbers, for use in every formula",
     ),
     "define": Key(Kind(FORMULAS), "names for formulas, which may use each other"),
+    "fields": Key(
+        Kind(by_name(named("data"))),
+        "names for [coefficients from data](../docs/own-terms.md#coefficients-from-data), over x "
+        "or x and y, and optionally t",
+    ),
+    "functions": Key(
+        Kind(by_name(TEXT)),
+        "names for [Python functions](../docs/own-terms.md#functions) that formulas may call, "
+        "each as `file.py:function`",
+    ),
 }
 SHORT_FORM = {
     "p": Key(_FORMULA, "the pressure: a formula in u, x and t, with p′ ≥ 0", "u"),

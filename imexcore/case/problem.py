@@ -8,15 +8,17 @@ It is typed either as a system, under `conserved` and `relaxing`, or in the shor
 
 from __future__ import annotations
 
+import dataclasses
 import json
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
 from imexcore.case.boundary import Axis, Boundary, read_boundaries, read_domain
+from imexcore.case.functions import Function, read_function
 from imexcore.case.model_keys import MODEL_KEYS, SHORT_FORM, SYSTEM
 from imexcore.case.unknowns import (
     Unknown,
@@ -27,8 +29,10 @@ from imexcore.case.unknowns import (
 )
 from imexcore.case.velocities import Velocities, read_velocities
 from imexcore.config import limits, values
-from imexcore.config.formula import Formula, parse_formula
+from imexcore.config.formula import Formula, is_built_in, parse_formula
+from imexcore.config.meaning import CALL
 from imexcore.config.reading import parse_yaml
+from imexcore.data.fields import Field, Interpolant, read_field
 from imexcore.data.samples import Samples
 from imexcore.exceptions import InputError, located
 
@@ -60,13 +64,15 @@ class Problem:
     defaults: Mapping[str, Any] = field(compare=False)
     description: str = field(compare=False)
     cross: Axis | None = None  # y, in two dimensions; `domain` and `boundary` are those of x
+    functions: tuple[tuple[str, Function], ...] = ()
+    fields: tuple[tuple[str, Field], ...] = ()
 
     def __hash__(self) -> int:
         return self._hash
 
     @cached_property
     def _hash(self) -> int:
-        return hash(tuple(getattr(self, f.name) for f in fields(self) if f.compare))
+        return hash(tuple(getattr(self, f.name) for f in dataclasses.fields(self) if f.compare))
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
@@ -90,6 +96,16 @@ class Problem:
     def samples(self) -> dict[str, Samples]:
         """The initial data that were given as values, by unknown."""
         return {q.name: q.initial for q in self.unknowns if isinstance(q.initial, Samples)}
+
+    @cached_property
+    def programs(self) -> dict[str, Function]:
+        """The initial data that were given as functions, by unknown."""
+        return {q.name: q.initial for q in self.unknowns if isinstance(q.initial, Function)}
+
+    @cached_property
+    def interpolants(self) -> dict[str, Interpolant]:
+        """For each field. They remember their values, so all runs of the problem share them."""
+        return {name: Interpolant(data, self.axes) for name, data in self.fields}
 
     def initial_key(self, name: str) -> str:
         """How a message refers to an unknown's initial data."""
@@ -123,6 +139,9 @@ class Problem:
         for key in ("define", "moments", "exact", "manufactured", "quantities"):
             if named := getattr(self, key):
                 spec[key] = {name: q.text for name, q in named}
+        for key in ("functions", "fields"):
+            if named := getattr(self, key):
+                spec[key] = {name: str(q) for name, q in named}
         if self.balance is not None:
             spec["balance"] = {name: q.text for name, q in self.balance} or "initial"
         return spec
@@ -135,7 +154,10 @@ class Problem:
     @cached_property
     def form(self) -> str:
         """The same without the name and the parameters' values."""
-        return json.dumps(self.spec | {"name": "", "parameters": [*dict(self.parameters)]})
+        names = {"parameters": [*dict(self.parameters)], "functions": [*dict(self.functions)]}
+        return json.dumps(
+            with_data(self.spec, dict.fromkeys(self.programs, "")) | {"name": ""} | names
+        )
 
     @cached_property
     def unused(self) -> frozenset[str]:
@@ -155,7 +177,8 @@ class Problem:
                 given = {**dict(self.parameters), **values.mapping(changes["parameters"])}
                 if len(given) == len(self.parameters):
                     return replace(self, parameters=_read_parameters(given, ()))
-        spec = with_data({**self.spec, **self.defaults}, self.samples)
+        spec = with_data({**self.spec, **self.defaults}, self.samples | self.programs)
+        spec |= {key: dict(getattr(self, key)) for key in ("functions", "fields") if key in spec}
         for key, change in changes.items():
             spec[key] = _merged(spec.get(key), change) if key in _MERGED else change
         if "manufactured" in changes and "exact" not in changes:
@@ -173,12 +196,12 @@ class Problem:
         return replace(self, velocities=replace(self.velocities, count=number))
 
 
-_MERGED = ("parameters", "define", "conserved", "relaxing", "quantities")
+_MERGED = ("parameters", "define", "conserved", "relaxing", "quantities", "functions", "fields")
 
 
 def _merged(old: Any, new: Any) -> Any:
     """A case changes only the entries that it names."""
-    if not (isinstance(old, Mapping) and isinstance(new, Mapping)):
+    if not (isinstance(old, Mapping) and isinstance(new, Mapping)) or hasattr(new, "data_vars"):
         return new
     return {**old, **{key: _merged(old.get(key), value) for key, value in new.items()}}
 
@@ -247,6 +270,10 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
                 check_name(name, [*names, *coordinates, *constants])
     velocity = [velocities.name, *velocities.components] if velocities else []
     given = [*coordinates, "t", *velocity[1:], *constants]
+    fields = _read_fields(spec, [*names, *given], folder, len(domains))
+    given += dict(fields)
+    functions = _read_functions(spec, [*names, *given], folder)
+    given += [name + CALL for name, _ in functions]
     define = _read_definitions(spec, [*names, *given])
     given += [name for name, _ in define]
     manufactured = _read_named(spec, "manufactured", names, given)
@@ -270,10 +297,14 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
         distribution = spec.get("distribution")
         distribution = distribution and parse_formula(distribution, [*names, *given])
     moments = _read_named(spec, "moments", None, [*names, *given])
+    #: A run file has a variable under each of these names.
+    stored = [*velocity, *(f"{name}_weight" for name in velocity[:1] * (len(velocity) > 2))]
     for name, _ in moments:
         with located(f"moments: {name}"):
-            check_name(name, [*names, *constants, *velocity, *coordinates], True)
-    quantities = _read_quantities(spec, [*names, *dict(moments), *given])
+            check_name(name, [*names, *constants, *stored, *coordinates, *dict(fields)], True)
+    quantities = _read_quantities(spec, [*names, *dict(moments), *given], stored)
+    if clash := set(names) & set(stored):
+        raise InputError(f"{min(clash)}: the velocities need this name; choose another")
     exact = _read_named(spec, "exact", [*names, *dict(moments), *dict(quantities), "when"], given)
     if exact and manufactured:
         raise InputError("exact: a `manufactured` solution is the exact one; give only that")
@@ -297,7 +328,33 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
         defaults={key: spec[key] for key in DEFAULT_KEYS if key in spec},
         description=str(spec.get("description", "")),
         cross=Axis(domains[1], boundaries[1]) if len(domains) > 1 else None,
+        functions=functions,
+        fields=fields,
     )
+
+
+def _read_fields(
+    spec: Mapping[str, Any], taken: list[str], folder: Path, axes: int
+) -> tuple[tuple[str, Field], ...]:
+    found = {}
+    with located("fields"):
+        for name, value in values.mapping(spec.get("fields") or {}).items():
+            with located(name):
+                found[check_name(name, taken, stored=True)] = read_field(value, name, folder, axes)
+    return tuple(sorted(found.items()))
+
+
+def _read_functions(
+    spec: Mapping[str, Any], taken: list[str], folder: Path
+) -> tuple[tuple[str, Function], ...]:
+    found = {}
+    with located("functions"):
+        for name, value in values.mapping(spec.get("functions") or {}).items():
+            with located(name):
+                if is_built_in(str(name)):
+                    raise InputError("a built-in function has this name; choose another")
+                found[check_name(name, taken, stored=True)] = read_function(value, folder)
+    return tuple(sorted(found.items()))
 
 
 def _names_of_unknowns(spec: Mapping[str, Any], taken: Collection[str] = ()) -> list[str]:
@@ -370,15 +427,15 @@ def _read_balance(spec: Mapping[str, Any], names: list[str], allowed: list[str])
         )
 
 
-def _read_quantities(spec: Mapping[str, Any], taken: list[str]) -> Named:
+def _read_quantities(spec: Mapping[str, Any], taken: list[str], stored: list[str]) -> Named:
     """Each may use those before it."""
     found: dict[str, Formula] = {}
     with located("quantities"):
         entries = values.mapping(spec.get("quantities") or {})
         for name, text in entries.items():
             with located(name):
-                check_name(name, taken, stored=True)
-                if {name + HISTORY, HISTORY_TIME} & {*taken, *entries}:
+                check_name(name, [*taken, *stored], stored=True)
+                if {name + HISTORY, HISTORY_TIME} & {*taken, *stored, *entries}:
                     raise InputError(f"the names {name + HISTORY} and {HISTORY_TIME} must be free")
                 found[name] = parse_formula(text, [*taken, *found], reducing=True)
     return tuple(found.items())

@@ -57,5 +57,5 @@ def read_restart(value: Any, folder: Path) -> Restart | None:
                 raise InputError("it holds NaN or infinite values")
     time = float(last["time"])
     content = b"".join(name.encode() + arrays[name].tobytes() for name in sorted(arrays))
-    keys = spec_of(run) if "case" in run.attrs else {}
+    keys = spec_of(run) if "case" in run.attrs and "solver" not in run.attrs else {}
     return Restart(digest(content + time.hex().encode()), time, arrays, dimensions, keys)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from imexcore import netcdf, seal
+from imexcore.case.functions import refuse_code
 from imexcore.case.problem import with_data
 from imexcore.exceptions import InputError, located
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 4  # the newest that this code reads
 LOCAL_ERROR = "local-error-"  # before the name of a variable, for its error at each point
+FIELD = "field-"  # before the name of a coefficient from data, and of each of its dimensions
 RESTART = "restart_"  # before the names of the state that a run continued from
 
 
@@ -44,7 +46,7 @@ def open_run(path: Path) -> xr.Dataset:
 
 
 def spec_of(dataset: xr.Dataset) -> dict[str, Any]:
-    """The keys of the case that made a Dataset."""
+    """The keys of the case that made a Dataset. That of an outside solver has the key `solver`."""
     import xarray as xr
 
     if "case" not in dataset.attrs or "format_version" not in dataset.attrs:
@@ -52,6 +54,9 @@ def spec_of(dataset: xr.Dataset) -> dict[str, Any]:
     if dataset.attrs["format_version"] > FORMAT_VERSION:
         raise InputError(f"format version {dataset.attrs['format_version']} needs a newer imexcore")
     spec: dict[str, Any] = json.loads(dataset.attrs["case"])
+    if "problem" not in spec:
+        return {key: spec.get(key) for key in ("solver", "sources", "keys")}
+    refuse_code(spec)
     problem, data = spec["problem"], {}
     unknowns = [*problem.get("conserved", ()), *problem.get("relaxing", ())]
     for unknown in unknowns or ("u", "v"):
@@ -64,6 +69,12 @@ def spec_of(dataset: xr.Dataset) -> dict[str, Any]:
             x = {"x": dataset[positions].values} if positions in dataset else None
             data[unknown] = xr.DataArray(dataset[name].values, coords=x, dims="x")
     spec["problem"] = with_data(problem, data)
+    for name in problem.get("fields", ()) if isinstance(problem.get("fields"), dict) else ():
+        if (stored := dataset.get(FIELD + name)) is not None:
+            axes = {str(own): str(own).rpartition("-")[2] for own in stored.dims}
+            spec["problem"]["fields"] = spec["problem"]["fields"] | {
+                name: stored.reset_coords(drop=True).rename(axes)
+            }
     if "not_given" not in spec:  # older releases did not record it, and always took a start
         spec["not_given"] = "formulation weno"
     if "restart" in spec:

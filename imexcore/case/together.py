@@ -11,6 +11,11 @@ from imexcore.exceptions import InputError, located
 
 
 def check_together(case: Case) -> None:
+    if (size := case.width * case.grid.size) > 2 * limits.MAX_POINTS:
+        raise InputError(
+            f"points: {'×'.join(map(str, case.grid.shape))} points hold {size:,} values, and "
+            f"unknowns × points is limited to {2 * limits.MAX_POINTS:,}"
+        )
     _check_saving(case)
     _check_tolerance(case)
     _check_fourier(case)
@@ -24,8 +29,6 @@ def check_together(case: Case) -> None:
     if case.problem.cross and (isinstance(case.scheme, Spectral) or case.diffusion == "weno"):
         setting = "diffusion: `weno`" if case.diffusion == "weno" else "scheme: `spectral`"
         raise InputError(f"{setting} is for one dimension only")
-    if case.width * case.grid.size > 2 * limits.MAX_POINTS:
-        raise InputError(f"points: unknowns × points is limited to {2 * limits.MAX_POINTS:,}")
     if case.diffusion == "weno" and case.formulation != "explicit":
         raise InputError("diffusion: `weno` is nonlinear, so it needs `formulation: explicit`")
     if isinstance(case.scheme, Spectral) and not (

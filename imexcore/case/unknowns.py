@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from imexcore.case.functions import Function, names_a_function, read_function
 from imexcore.config import values
 from imexcore.config.formula import FUNCTIONS, Formula, parse_formula
 from imexcore.data.planes import read_plane
@@ -18,6 +19,9 @@ from imexcore.exceptions import InputError, located
 RESERVED = {"x", "t", "pi", "dx", "auto", "epsilon", "alpha", *FUNCTIONS}
 #: Words that stand beside the unknowns' names, in a config or in a run file.
 _KEYWORDS = ("time", "when", "value", "equilibrium", "mean", "integral")
+MAX_NAME = 100  # characters; netCDF allows 256 bytes, and a run file adds to a name
+#: Initial data. None is the equilibrium.
+Given = Formula | Samples | Function | None
 _ONE, _ZERO = parse_formula(1), parse_formula(0)
 
 
@@ -27,7 +31,7 @@ class Unknown:
 
     name: str
     relaxing: bool
-    initial: Formula | Samples | None
+    initial: Given
     flux: Formula = _ZERO
     source: Formula = _ZERO
     inertia: Formula = _ONE
@@ -55,6 +59,8 @@ def check_name(name: Any, taken: Collection[str], stored: bool = False) -> str:
     if not text.isidentifier() or keyword.iskeyword(text) or (stored and not text.isascii()):
         letters = "plain letters" if stored else "letters"
         raise InputError(f"this cannot be a name; use {letters} and digits, as in `lam`")
+    if stored and len(text) > MAX_NAME:
+        raise InputError(f"a name may have at most {MAX_NAME} letters")
     in_files = text in _KEYWORDS or text.startswith(("initial_", "restart_"))
     if text in RESERVED or text in taken or (stored and in_files):
         raise InputError("this name is taken; choose another")
@@ -84,7 +90,9 @@ def read_initial(
     allowed: Collection[str],
     folder: Path,
     axes: int = 1,
-) -> Formula | Samples | None:
+) -> Given:
+    if names_a_function(value):
+        return read_function(value, folder)
     if isinstance(value, str) and value.lower() == "equilibrium":
         return None
     if axes > 1 and is_data(value):
@@ -149,9 +157,7 @@ def _read_odd(spec: Any, axes: int) -> list[bool]:
     return [values.flag(spec), False]
 
 
-def short_form(
-    formulas: Mapping[str, Formula], u0: Formula | Samples | None, v0: Formula | Samples | None
-) -> tuple[Unknown, Unknown]:
+def short_form(formulas: Mapping[str, Formula], u0: Given, v0: Given) -> tuple[Unknown, Unknown]:
     """u_t + v_x = source, and ε^(1+α) τ v_t + ε^(1-α) p_x = f - v."""
     v = parse_formula("v")
     inertia = ast.BinOp(parse_formula("epsilon^(1 + alpha)").tree, ast.Mult(), formulas["tau"].tree)

@@ -43,7 +43,7 @@ def _check(launch: Launch, arguments: Namespace) -> int:
     tables = [f"results/{name}/errors.csv" for name in plan.studies]
     if not launch.execute(tables, []):
         print("error: the check's runs did not finish", file=sys.stderr)
-        return 130 if plan.session.interrupted.is_set() else 1
+        return 128 + plan.session.signal if plan.session.interrupted.is_set() else 1
     studies = plan.vouch_for(plan.studies)
     for study in studies:
         caller.tell(measured=study.name)

@@ -13,7 +13,7 @@ from pathlib import Path
 from imexcore.case import model_keys
 from imexcore.case.case import CASE_KEYS
 from imexcore.config.keys import Key
-from imexcore.study.keys import STUDY_KEYS
+from imexcore.study.keys import SOLVER_KEYS, STUDY_KEYS
 
 _RUN = ("problem", "epsilon", "alpha", "points", "final_time", "restart")
 _SAVING = ("snapshots", "times", "save", "not_given")
@@ -33,7 +33,7 @@ TABLES |= {
     "problem": model_keys.COMMON | model_keys.SOLUTIONS,
     "short": model_keys.SHORT_FORM,
     "system": model_keys.SYSTEM,
-    "study": STUDY_KEYS,
+    "study": STUDY_KEYS | SOLVER_KEYS,
 }
 
 

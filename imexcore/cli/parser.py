@@ -78,6 +78,13 @@ def _parser(keys: str) -> argparse.ArgumentParser:
     add("file", type=Path, metavar="RUN.nc | STUDY", help="a run file, or the folder of a study")
 
     add = command(
+        "manufacture", "manufacture:manufacture", "print a manufactured problem's sources as code"
+    )
+    add("case", nargs="+", metavar="FILE.yaml | key=value", help="a case, a problem or a config")
+    add("--config", type=Path, metavar="CONFIG.yaml", help="know this file's problems and schemes")
+    add("--language", type=str.lower, choices=("c", "fortran", "python", "julia"), default="c")
+
+    add = command(
         "sweep",
         "sweep:sweep",
         "run a config file's studies, with their tables, plots and report",

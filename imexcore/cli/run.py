@@ -64,8 +64,7 @@ def run(arguments: Namespace) -> int:
         except RunError:
             checkpoints.remove()
             raise
-    write_run(output, solution)
-    checkpoints.remove()
+    checkpoints.finish(lambda: write_run(output, solution))
     if checkpoints.resumed:
         print(f"continued from {checkpoints.folder}")
     case = solution.case

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from argparse import Namespace
 
+from imexcore.case.case import Case
 from imexcore.cli.catalogue import describe_own_schemes
 from imexcore.cli.launch import Launch
 from imexcore.pipeline import caller, notices
@@ -27,7 +28,7 @@ def sweep(arguments: Namespace) -> int:
                 print(
                     "error: the sweep did not finish; the same command resumes it", file=sys.stderr
                 )
-            return 130 if plan.session.interrupted.is_set() else 1
+            return 128 + plan.session.signal if plan.session.interrupted.is_set() else 1
         if not plan.begun:
             return 0
         failed = [_conclude(plan, name) for name in plan.studies if name in plan.tabulated]
@@ -38,9 +39,10 @@ def sweep(arguments: Namespace) -> int:
 
 def _announce(plan: Sweep, name: str) -> None:
     jobs = plan.jobs[name]
-    describe_own_schemes(cell.case.scheme for ladder in jobs.study.sample for cell in ladder)
+    cases = [q.task for ladder in jobs.study.sample for q in ladder if isinstance(q.task, Case)]
+    describe_own_schemes(case.scheme for case in cases)
     print(notices.forecast(jobs), flush=True)
-    if name == next((n for n in plan.studies if plan.jobs[n].to_solve.any()), None):
+    if cases and name == next((n for n in plan.studies if plan.jobs[n].to_solve.any()), None):
         from imexcore.solver.core.kernels import is_compiled
 
         if not (jobs.cluster or is_compiled()):

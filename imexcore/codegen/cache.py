@@ -44,7 +44,8 @@ def processor() -> tuple[str, str]:
 @cache
 def folder() -> Path:
     """The cache's folder for this LLVM and this processor."""
-    return cache_root() / f"code-{digest(f'{processor()} {llvmlite.__version__}', 8)}"
+    machine = binding.get_process_triple(), processor(), llvmlite.__version__
+    return cache_root() / f"code-{digest(repr(machine), 8)}"
 
 
 def assembly(functions: Mapping[str, Sequence[Loop | Call]]) -> str:

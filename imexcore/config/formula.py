@@ -17,7 +17,7 @@ import numpy as np
 
 from imexcore.config import limits
 from imexcore.config.hints import intended
-from imexcore.config.meaning import OPERATORS, REDUCTIONS, TESTS, meaning
+from imexcore.config.meaning import CALL, OPERATORS, REDUCTIONS, TESTS, meaning
 from imexcore.config.notation import DEFINITIONS, fortran_letters, plain_syntax
 from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import exact_derivatives
@@ -30,6 +30,7 @@ FUNCTIONS = dict.fromkeys(ELEMENTARY, 1) | {"min": 2, "max": 2, "where": 3}
 PRIMITIVES = (
     FUNCTIONS | {"floor": 1, "mean": 1, "integral": 1, "implicit": 1, "explicit": 1} | REDUCTIONS
 )
+BUILT_IN = frozenset({"diff", *PRIMITIVES, *(name for name, _ in DEFINITIONS)})
 _ALIASES = {
     **{"arcsin": "asin", "arccos": "acos", "arctan": "atan", "ln": "log"},
     **{"minimum": "min", "maximum": "max", "ε": "epsilon", "α": "alpha", "π": "pi"},
@@ -72,6 +73,13 @@ class Formula:
         calls = (node.func for node in ast.walk(self.tree) if isinstance(node, ast.Call))
         return [q.id for q in calls if isinstance(q, ast.Name) and q.id in REDUCTIONS]
 
+    @cached_property
+    def calls(self) -> list[str]:
+        """The functions in it that are not built in, each as `name()`."""
+        calls = (node.func for node in ast.walk(self.tree) if isinstance(node, ast.Call))
+        names = (q.id for q in calls if isinstance(q, ast.Name))
+        return [name + CALL for name in names if name not in (*PRIMITIVES, "diff")]
+
     def uses(self, *names: str) -> bool:
         return not self.names.isdisjoint(names)
 
@@ -83,11 +91,16 @@ def expression(
 
 
 def parse_formula(
-    value: Any, allowed: Collection[str] | None = None, *, reducing: bool = False
+    value: Any,
+    allowed: Collection[str] | None = None,
+    *,
+    reducing: bool = False,
+    calling: bool = False,
 ) -> Formula:
     """Parse text or a number. With `allowed`, any other variable is an error.
 
     Only `allowed` can tell whether `e` is a parameter or Euler's number; without it, `e` is a name.
+    A function that is not built in must be allowed as `name()`, or else by `calling`.
     """
     if isinstance(value, Formula):
         formula = value
@@ -98,6 +111,15 @@ def parse_formula(
         raise InputError(f"expected a number or a formula, not {kind}")
     if formula.reductions and not reducing:
         raise InputError(f"`{formula.reductions[0]}` belongs in a problem's `quantities`")
+    for call in () if calling else formula.calls:
+        if call not in (allowed or ()):
+            # No guess is offered, since a function's neighbour is another one: asinh, asin, sinh.
+            own = (name.removesuffix(CALL) for name in allowed or () if name.endswith(CALL))
+            raise InputError(
+                f"in {_shown(formula.typed or formula.text)}: unknown function "
+                f"{call.removesuffix(CALL)!r}; a product needs its *. "
+                f"There are {', '.join(sorted({*BUILT_IN, *own}))}"
+            )
     if allowed is None:
         return formula
     _check_clashes(formula, allowed)
@@ -145,17 +167,28 @@ def _bound(formula: Formula, allowed: Collection[str]) -> Formula:
     return Formula.of(_substituted(formula.tree, meanings), formula.typed)
 
 
+def is_built_in(function: str) -> bool:
+    return _ALIASES.get(function.lower(), function.lower()) in BUILT_IN
+
+
 def _hint(name: str, options: Collection[str]) -> str:
+    if name + CALL in options:
+        return f"it is a function, so write {name}(…)"
+    options = [option for option in options if not option.endswith(CALL)]
     nearest = intended(name, options)
     known = f"it may use {', '.join(options)}" if options else "it must be a number"
     return f"did you mean {nearest!r}? Here {known}" if nearest else known
+
+
+def _shown(text: str) -> str:
+    return repr(text if len(text) <= 70 else text[:67] + "...")
 
 
 @lru_cache(maxsize=4096)
 def _parse(text: str) -> Formula:
     if len(text) > limits.MAX_FORMULA_CHARACTERS:
         raise InputError(f"a formula is limited to {limits.MAX_FORMULA_CHARACTERS:,} characters")
-    shown = repr(text if len(text) <= 70 else text[:67] + "...")
+    shown = _shown(text)
     try:
         source = plain_syntax(text)
     except InputError as error:
@@ -218,7 +251,9 @@ def _checked(node: ast.expr, depth: int) -> ast.expr:
             ]
             return pairs[0] if len(pairs) == 1 else ast.BoolOp(ast.And(), pairs)
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-            return _call(_ALIASES.get(name.lower(), name.lower()), each(*arguments))
+            if (known := _ALIASES.get(name.lower(), name.lower())) in BUILT_IN:
+                return _call(known, each(*arguments))
+            return ast.Call(ast.Name(name), each(*arguments), [])
     raise InputError("a formula may hold only numbers, names, + - * / ^, comparisons and functions")
 
 
@@ -249,11 +284,8 @@ def _derivative(arguments: list[ast.expr]) -> ast.expr:
 def _defined(name: str, arguments: list[ast.expr]) -> ast.expr:
     """A function that is written out in primitives."""
     if (name, len(arguments)) not in DEFINITIONS:
-        if counts := " or ".join(str(count) for known, count in DEFINITIONS if known == name):
-            raise InputError(f"{name} takes {counts} argument(s), not {len(arguments)}")
-        # No guess is offered, since a function's neighbour is another function: asinh, asin, sinh.
-        names = ", ".join(sorted({"diff", *PRIMITIVES, *(known for known, _ in DEFINITIONS)}))
-        raise InputError(f"unknown function {name!r}; a product needs its *. There are {names}")
+        counts = " or ".join(str(count) for known, count in DEFINITIONS if known == name)
+        raise InputError(f"{name} takes {counts} argument(s), not {len(arguments)}")
     template = _parse(DEFINITIONS[name, len(arguments)]).tree
     given = dict(zip("abc", arguments, strict=False))
     used = [node.id for node in ast.walk(template) if isinstance(node, ast.Name)]

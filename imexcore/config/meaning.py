@@ -9,11 +9,12 @@ from functools import reduce
 from itertools import pairwise
 
 from imexcore.exceptions import InputError
-from imexcore.symbolic.evaluation import Y, diff, integral, mean
-from imexcore.symbolic.expr import Expr, apply, constant, symbol
+from imexcore.symbolic.evaluation import Y, called, diff, integral, mean
+from imexcore.symbolic.expr import Expr, apply, constant, symbol, unmarked
 from imexcore.symbolic.velocities import in_velocity
 
 DERIVATIVE = "<d/d>"  # before a velocity's name, means their number, if they are uniform
+CALL = "()"  # after a function's name, means the symbol of that function
 #: Functions of a whole profile, with their numbers of arguments. Only `quantities` may use them.
 REDUCTIONS = {"total": 1, "highest": 1, "lowest": 1, "at": 2}
 OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow"}
@@ -75,6 +76,8 @@ def meaning(
             case ast.Call(func=ast.Name(id=name), args=arguments):
                 if reduction and name in REDUCTIONS:
                     return reduction(name, *map(convert, arguments))
+                if (function := meanings.get(name + CALL)) is not None:
+                    return called(function, *(unmarked(convert(q)) for q in arguments))
                 return apply(name, *map(convert, arguments))
         raise AssertionError(f"{ast.dump(node)} did not come from the whitelist")
 

@@ -24,7 +24,8 @@ def plain(value: Any, key: Any = None) -> Any:
     if type(value) in _PLAIN:
         return value
     if isinstance(value, Mapping) and not hasattr(value, "data_vars"):
-        return {plain(name): plain(item, name) for name, item in value.items()}
+        is_data = key == "fields"
+        return {plain(k): plain(q, "initial" if is_data else k) for k, q in value.items()}
     if isinstance(value, list | tuple | range):
         items = [plain(item, key) for item in value]
         return tuple(items) if isinstance(value, tuple) else items

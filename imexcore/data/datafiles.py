@@ -93,7 +93,7 @@ def read_numpy(path: Path, variable: str) -> Table:
     return _from_workspace(arrays, "arr_0" in arrays)
 
 
-def read_matlab(path: Path, variable: str) -> Table:
+def load_matlab(path: Path) -> dict[str, Any]:
     from scipy.io import loadmat
     from scipy.io.matlab import MatReadError
 
@@ -109,8 +109,12 @@ def read_matlab(path: Path, variable: str) -> Table:
             ) from None
     arrays = {name: array for name, array in content.items() if not name.startswith("__")}
     if len(arrays) == 1 and isinstance(struct := next(iter(arrays.values())), dict):
-        arrays = struct
-    return _from_workspace(arrays, False)
+        return struct
+    return arrays
+
+
+def read_matlab(path: Path, variable: str) -> Table:
+    return _from_workspace(load_matlab(path), False)
 
 
 def _from_workspace(arrays: dict[str, Any], nameless: bool) -> Table:
@@ -122,12 +126,30 @@ def _from_workspace(arrays: dict[str, Any], nameless: bool) -> Table:
     return named(arrays)
 
 
-def read_netcdf(path: Path, variable: str) -> Table:
-    """A variable with a time dimension gives its last time."""
+def load_netcdf(path: Path) -> Any:
+    """As a Dataset in which every value that was never written is NaN.
+
+    The netCDF library reads zeros where a classic file is cut short, so that is checked first.
+    """
     try:
+        netcdf.check_whole(path)
         dataset = netcdf.load_dataset(path, decode_times=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot read it as netCDF: {getattr(error, 'strerror', error)}") from None
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read it as netCDF: {cause}") from None
+    for name, q in list(dataset.variables.items()):
+        stored = np.dtype(q.encoding.get("dtype", q.dtype))
+        if stored.str[1:] in netcdf.UNWRITTEN and "_FillValue" not in q.encoding:
+            blank = stored.type(netcdf.UNWRITTEN[stored.str[1:]])
+            blank = blank * q.encoding.get("scale_factor", 1) + q.encoding.get("add_offset", 0)
+            if (unwritten := np.isclose(q.values, blank, 1e-7, 0)).any():
+                dataset[name] = q.dims, np.where(unwritten, np.nan, q.values), q.attrs
+    return dataset
+
+
+def read_netcdf(path: Path, variable: str) -> Table:
+    """A variable with a time dimension gives its last time."""
+    dataset = load_netcdf(path)
     times = {name: -1 for name in ("time", "t") if name in dataset.dims}
     dataset = dataset.isel(times).squeeze()
     arrays = {name: q.values for name, q in dataset.variables.items() if q.ndim}

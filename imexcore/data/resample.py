@@ -29,6 +29,11 @@ def resample(samples: Samples, problem: Domain, x: np.ndarray, name: str = "x") 
     known = grid(problem, len(q)) if samples.x is None else samples.x
     if len(known) == len(x) and np.abs(known - x).max() < 1e-4 * problem.length / len(x):
         return q.copy()
+    check_cover(known, problem, name)
+    return interpolated(known, q, problem, x)
+
+
+def check_cover(known: np.ndarray, problem: Domain, name: str) -> None:
     left, right = problem.domain
     reach = 1.001 * np.diff(known).max()
     is_apart = known[0] >= right or known[-1] <= left
@@ -37,13 +42,17 @@ def resample(samples: Samples, problem: Domain, x: np.ndarray, name: str = "x") 
             f"the data cover {name} = {known[0]:g} to {known[-1]:g}, "
             f"but the domain is [{left:g}, {right:g}]"
         )
-    return interpolated(known, q, problem, x)
 
 
 def interpolated(known: np.ndarray, q: np.ndarray, problem: Domain, x: np.ndarray) -> np.ndarray:
     """The values at x, from those at the increasing positions `known`."""
     if problem.periodic:
         known, q = _continued(known, q, problem)
+    return between(known, q, x)
+
+
+def between(known: np.ndarray, q: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The same on a line that is not periodic."""
     with np.errstate(all="ignore"):  # a term that overflows is never chosen
         return _interpolate(known, q, x)
 
@@ -67,7 +76,7 @@ def _interpolate(known: np.ndarray, q: np.ndarray, x: np.ndarray) -> np.ndarray:
     inside = (x >= known[0]) & (x <= known[-1])
     cell = np.clip(np.searchsorted(known, x, "right") - 1, 0, len(q) - 2)
     terms, gains = _newton_terms(known, q, x, cell)
-    noise = _rounding(q)
+    noise = rounding(q)
     noise = np.maximum(noise[cell], noise[cell + 1])
     # The safe choice is linear between the samples, and constant beyond them.
     safe = np.interp(x, known, q)
@@ -82,7 +91,7 @@ def _interpolate(known: np.ndarray, q: np.ndarray, x: np.ndarray) -> np.ndarray:
         error = rest + noise * gain
         better = (error < least) & (rest < needed) & (gain < MAX_GAIN)
         best, least = np.where(better, value, best), np.where(better, error, least)
-    low, high = _bounds(known, q)
+    low, high = bounds(known, q)
     free = ~inside | (least < CONVERGED * safe_error)
     return np.where(free, best, np.clip(best, low[cell], high[cell]))
 
@@ -111,7 +120,7 @@ def _newton_terms(
     return terms[0], np.abs(terms[1])
 
 
-def _rounding(q: np.ndarray) -> np.ndarray:
+def rounding(q: np.ndarray) -> np.ndarray:
     """The largest error of each value, if all were rounded to some decimals or some digits."""
     size = np.abs(q)
     leading = 10 ** np.floor(np.log10(np.where(size > 0, size, size.max() or 1.0)))
@@ -125,18 +134,18 @@ def _rounding(q: np.ndarray) -> np.ndarray:
     return np.asarray(step / 2)
 
 
-def _bounds(known: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def bounds(known: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The range of each cell's two samples, widened where the slopes beside it show an extremum.
 
     A parabola rises above its chord by at most |q″|h²/8, which on even spacing is an eighth of the
     fall across the next cell. Twice the smaller of these is allowed.
     """
-    low, high, h = np.minimum(q[:-1], q[1:]), np.maximum(q[:-1], q[1:]), np.diff(known)
-    change = np.diff(q)
+    left, right, h = q[..., :-1], q[..., 1:], np.diff(known)
+    low, high, change = np.minimum(left, right), np.maximum(left, right), right - left
     curvature = np.abs(2 * np.diff(change / h) / (h[:-1] + h[1:]))
-    before, after = change[:-2], change[2:]
-    by_curvature = np.minimum(curvature[:-1], curvature[1:]) * h[1:-1] ** 2
+    before, after = change[..., :-2], change[..., 2:]
+    by_curvature = np.minimum(curvature[..., :-1], curvature[..., 1:]) * h[1:-1] ** 2
     room = np.minimum(by_curvature, np.maximum(np.abs(before), np.abs(after))) / 4
-    low[1:-1] -= np.where((before < 0) & (after > 0), room, 0)
-    high[1:-1] += np.where((before > 0) & (after < 0), room, 0)
+    low[..., 1:-1] -= np.where((before < 0) & (after > 0), room, 0)
+    high[..., 1:-1] += np.where((before > 0) & (after < 0), room, 0)
     return low, high

@@ -69,11 +69,11 @@ def read_samples(
     values.mapping(value, ("file", "variable", "x", "columns"))
     wanted = str(value.get("variable", variable))
     with located(path := path_of(value, folder)):
-        table = _read_table(path, wanted)
+        table = read_table(path, wanted)
         assumed = table.names is None and len(table.columns) == 2 and "columns" not in value
         from_run = table.is_run and "variable" not in value
         if table.names is None or "columns" in value:
-            table = replace(table, names=_name_columns(table, wanted, unknowns, value))
+            table = replace(table, names=name_columns(table, wanted, unknowns, value))
         return replace(_select(table, wanted, unknowns, value), assumed=assumed, from_run=from_run)
 
 
@@ -83,9 +83,9 @@ def read_all_samples(
     """Each variable whose column a file has. Two nameless columns are x and the first variable."""
     wanted = list(columns.values())
     with located(path := path_of(options, folder)):
-        table = _read_table(path, wanted[0])
+        table = read_table(path, wanted[0])
         if table.names is None or "columns" in options:
-            table = replace(table, names=_name_columns(table, wanted[0], wanted, options))
+            table = replace(table, names=name_columns(table, wanted[0], wanted, options))
         held = {name: q for name, q in columns.items() if _find(table.names or [], q) is not None}
         if not held or ("variable" in options and held != columns):
             lacking = " or ".join(q for name, q in columns.items() if name not in held)
@@ -109,7 +109,7 @@ def path_of(options: Mapping[str, Any], folder: Path) -> Path:
     return folder / Path(str(options["file"])).expanduser()
 
 
-def _read_table(path: Path, variable: str) -> Table:
+def read_table(path: Path, variable: str) -> Table:
     if path.suffix.lower() in _UNREAD:
         raise InputError(f"this format is not read; save the data as {', '.join(_READERS)}")
     try:
@@ -146,7 +146,7 @@ def unused_columns(sources: Mapping[str, object]) -> list[str]:
     return warnings
 
 
-def _name_columns(
+def name_columns(
     table: Table, variable: str, unknowns: Sequence[str], options: Mapping[str, Any]
 ) -> list[str]:
     """Without a header, the columns are the values; x and the values; or x and every unknown."""
@@ -158,7 +158,7 @@ def _name_columns(
         return names
     if width == 1:
         return [variable]
-    if width in (2, len(unknowns) + 1) and _is_monotone(table.columns[0]()):
+    if width in (2, len(unknowns) + 1) and is_monotone(table.columns[0]()):
         return ["x", variable] if width == 2 else ["x", *unknowns]
     raise InputError(
         f"there is no header, and the {width} columns are not plainly a sorted x and then "
@@ -239,7 +239,7 @@ def _find_positions(
         name = (table.names or [])[index]
         if name == table.coordinate:
             return index
-        is_sorted = column is not None and _is_monotone(column)
+        is_sorted = column is not None and is_monotone(column)
         if names[index].lower() not in siblings and (is_sorted or names[index] in _MAYBE_POSITIONS):
             raise InputError(
                 f"no column is called x, but {name!r} may hold the positions. If it does, write "
@@ -248,7 +248,7 @@ def _find_positions(
     return None
 
 
-def _is_monotone(column: np.ndarray) -> bool:
+def is_monotone(column: np.ndarray) -> bool:
     steps = np.diff(column)
     return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
 

@@ -13,7 +13,7 @@ from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import COORDINATES, D_DX, SPACINGS, axis_of, diff
 from imexcore.symbolic.expr import ONE, ZERO, Expr, floor, substitute, total, unmarked, walk, where
 
-_BRANCHING = ("lt", "le", "eq", "abs", "sign", "min", "max", "floor")
+_BRANCHING = ("lt", "le", "eq", "abs", "sign", "min", "max", "floor", "field")
 _ODD = ("neg", "sin", "tan", "sinh", "tanh", "asin", "atan", "erf", "sign", "typed", "sum")
 
 

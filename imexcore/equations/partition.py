@@ -19,7 +19,7 @@ from imexcore.equations.system import VANISHING, End, Equation, System
 from imexcore.equations.waves import undamped, wave_matrix
 from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import derivative
-from imexcore.symbolic.evaluation import D_DX, axis_of, diff
+from imexcore.symbolic.evaluation import D_DX, FUNCTION, axis_of, diff
 from imexcore.symbolic.expr import (
     MARKS,
     ONE,
@@ -107,7 +107,7 @@ def with_implicit_diffusion(system: System) -> System:
 
     def marked(formula: Expr, is_second: Callable[[Expr], bool]) -> Expr:
         terms = splitter.terms(formula)
-        chosen = [q for q in terms if is_second(q) and unmarked(q) is q]
+        chosen = [q for q in terms if is_second(q) and unmarked(q) is q and not q.uses(FUNCTION)]
         if not chosen:
             return formula
         return total(c * (apply("implicit", q) if q in chosen else q) for q, c in terms.items())
@@ -214,6 +214,7 @@ def _parted(splitter: Splitter, formula: Expr, rule: Callable[[Expr], bool]) -> 
     for atom, coefficient in splitter.terms(formula).items():
         marked = any(node.op == "implicit" for node in walk([atom]))
         implicit = atom.op == "implicit" or (atom.op != "explicit" and (marked or rule(atom)))
+        implicit &= not atom.uses(FUNCTION)
         own = unmarked(atom) if not implicit else _without("implicit", atom)
         terms[implicit].append((unmarked(coefficient), own))
     return joined(tuple(terms[0])), joined(tuple(terms[1]))

@@ -148,10 +148,8 @@ class System:
         return q.uses("t", *self.names)
 
 
-def manufacture(
-    equations: tuple[Equation, ...], solution: dict[Expr, Expr]
-) -> tuple[Equation, ...]:
-    """Add to each source what makes `solution` solve its equation exactly."""
+def residuals(equations: tuple[Equation, ...], solution: dict[Expr, Expr]) -> dict[str, Expr]:
+    """What each source must gain for `solution` to solve its equation exactly."""
 
     def on(q: Expr) -> Expr:
         return exact_derivatives(substitute(unmarked(q), solution))
@@ -161,7 +159,7 @@ def manufacture(
         outflow = total(map(derivative, map(on, e.fluxes), COORDINATES))
         return change + on(e.factor) * outflow - on(e.source)
 
-    return tuple(replace(e, source=e.source + residual(e)) for e in equations)
+    return {e.name: residual(e) for e in equations}
 
 
 @lru_cache(maxsize=256)

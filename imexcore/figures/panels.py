@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from imexcore.exceptions import InputError
 from imexcore.figures import labels, style
 from imexcore.tables import ladders
+from imexcore.tables.own import completed
 
 MAX_PANELS, MAX_LINES = 24, 24
 LINES_OF_A_KEY = 7  # as many as there are colours
@@ -55,6 +56,7 @@ def is_large(table: pd.DataFrame) -> bool:
 
 def chosen(table: pd.DataFrame, variables: str | Sequence[str] | None) -> pd.DataFrame:
     """The rows of these variables, or all."""
+    table = table if "curve" in table else completed(table)
     wanted = [variables] if isinstance(variables, str) else variables
     if unknown := [name for name in wanted or () if not (table["variable"] == name).any()]:
         raise InputError(f"variables: the table has no {unknown[0]!r}")
@@ -72,7 +74,7 @@ def looks(table: pd.DataFrame, keys: list[str]) -> dict[tuple[Any, ...], dict[st
         dashed = len(keys) > 1 and own.get("formulation") == "explicit"
         single = {"scheme": table["scheme"].iloc[0]} if "scheme" in table else {}
         found[key] = style.line(colours.index(key[0]) if keys else 0, dashed) | {
-            "label": name(own or single, 99)
+            "label": name(own or single, 99) or "error"
         }
     return found
 

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import json
+import logging
+import subprocess
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +19,7 @@ from imexcore.case.problem import HISTORY, HISTORY_TIME
 from imexcore.case.reading import read_case
 from imexcore.case.stored import spec_of
 from imexcore.config import values as checked
-from imexcore.exceptions import InputError, located
+from imexcore.exceptions import InputError, RunError, located
 from imexcore.figures import labels, panels, style
 from imexcore.figures.distribution import distribution, draw_map
 from imexcore.files import write_atomically
@@ -53,10 +56,12 @@ def names_of(runs: Runs) -> list[str]:
     rows = []
     for run in runs.values():
         case = json.loads(run.attrs["case"])
+        if "solver" in case:
+            case = {"scheme": case["solver"]["name"], **case["keys"], "problem": {}}
         problem, scheme = case["problem"], case["scheme"]
         own = {
             "problem": problem.get("name"),
-            "scheme": scheme["name"] if isinstance(scheme, dict) else scheme,
+            "scheme": scheme.get("name") if isinstance(scheme, dict) else scheme,
         }
         own |= {
             key: q
@@ -178,6 +183,20 @@ def scene(figure: Figure, runs: Runs, wanted: Sequence[str]) -> list[Actor]:
     return found
 
 
+@contextmanager
+def _failures_of_ffmpeg(path: Path) -> Iterator[None]:
+    logger = logging.getLogger("matplotlib.animation")  # which would repeat ffmpeg's output
+    logger.disabled, before = True, logger.disabled
+    try:
+        yield
+    except (subprocess.CalledProcessError, BrokenPipeError) as error:
+        said = str(getattr(error, "stderr", None) or "").strip().splitlines()[-1:]
+        cause = "".join(f" ({line})" for line in said)
+        raise RunError(f"{path}: ffmpeg failed{cause}; a .gif file does not need it") from None
+    finally:
+        logger.disabled = before
+
+
 def animate(
     runs: Runs, wanted: Sequence[str], path: Path, stage: Callable[..., list[Actor]] = scene
 ) -> None:
@@ -192,7 +211,7 @@ def animate(
     writer = {".gif": "pillow", ".mp4": "ffmpeg"}[path.suffix]
     if not animation.writers.is_available(writer):
         raise InputError(f"{path}: an .mp4 file needs the program ffmpeg; a .gif file does not")
-    with style.defaults(), tempfile.TemporaryDirectory() as scratch:
+    with style.defaults(), tempfile.TemporaryDirectory() as scratch, _failures_of_ffmpeg(path):
         actors = stage(figure := style.blank(1, 1), runs, wanted)
         clock = figure.suptitle("t = 0", fontsize="medium")
         movie = animation.writers[writer](fps=FRAMES_A_SECOND)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +16,13 @@ from imexcore.figures.distribution import distribution
 from imexcore.figures.labels import symbol
 from imexcore.figures.outputs import finest_rows, norm_of
 from imexcore.files import replacing, write_atomically
+from imexcore.outside.cases import Task
 from imexcore.runs.reader import RunReader
 from imexcore.runs.store import Stored
 from imexcore.study.cells import Ladder, as_it_ran
 from imexcore.study.published import Published
 from imexcore.study.study import Study
-from imexcore.tables import envelopes, gather, ladders
+from imexcore.tables import envelopes, gather, ladders, outside
 from imexcore.tables.columns import FAMILY
 from imexcore.tables.references import reference_of
 from imexcore.tables.statistics import settings_of, statistics
@@ -82,9 +82,10 @@ def _finest_curves(study: Study, folder: Path, coordinate: str) -> list[Row]:
     scaled = {band["variable"] for band in bands if band["scaled"]}
     compared = set()
     for ladder in (as_it_ran(asked, read) for asked in shown):
-        labels, case = ladder[-1].labels, ladder[-1].case
+        labels, case = ladder[-1].labels, ladder[-1].task
         if isinstance(run := read(case), str):
-            names = case.variables if coordinate == "x" else dict(case.problem.quantities)
+            quantities = dict(case.problem.quantities) if isinstance(case, Case) else {}
+            names = (case.variables or ["u"]) if coordinate == "x" else quantities
             rows += [
                 _head(study, labels, name, curves.COMPUTED) | {"reason": run} for name in names
             ]
@@ -100,7 +101,8 @@ def _finest_curves(study: Study, folder: Path, coordinate: str) -> list[Row]:
             )
             if setting not in compared:  # the methods share these
                 compared.add(setting)
-                rows += _backdrops(study, ladder, run, read)
+                draw = _outside_backdrops if outside.concerns(ladder[-1]) else _backdrops
+                rows += draw(study, ladder, run, read)
     return [*rows, *bands]
 
 
@@ -111,14 +113,16 @@ def _plane(x: np.ndarray, y: np.ndarray, q: np.ndarray) -> Row:
     return dict(zip("xy", places, strict=True)) | {"over": "y", "value": values}
 
 
-def _maps(study: Study, labels: Mapping[str, Any], case: Case, run: Stored) -> Iterator[Row]:
+def _maps(study: Study, labels: Mapping[str, Any], case: Task, run: Stored) -> Iterator[Row]:
     for name, q in run.fields.items():
-        if case.problem.cross:
+        if run.y is not None:
             if q.ndim == 1:
-                x, y = case.grid.coordinates
-                yield _head(study, labels, f"{name} map", symbol(name)) | _plane(x, y, q)
+                yield _head(study, labels, f"{name} map", symbol(name)) | _plane(run.x, run.y, q)
         elif (
-            q.ndim == 2 and case.problem.velocities and len(case.problem.velocities.components) == 1
+            isinstance(case, Case)
+            and q.ndim == 2
+            and case.problem.velocities
+            and len(case.problem.velocities.components) == 1
         ):
             label, values = distribution(case, name, run.x, case.final_time, run.fields)
             x, nodes = np.meshgrid(run.x, case.problem.quadrature[0])
@@ -153,6 +157,21 @@ def _backdrops(study: Study, ladder: Ladder, run: Stored, read: RunReader) -> It
             yield _head(study, cell.labels, name, curve) | {"x": x, "value": values}
 
 
+def _outside_backdrops(study: Study, ladder: Ladder, run: Stored, read: RunReader) -> Iterator[Row]:
+    cell = ladder[-1]
+    other = read(cell.reference) if isinstance(cell.reference, Task) else None
+    for name in run.fields if not isinstance(other, str) else ():
+        assert not isinstance(other, str)
+        found = outside.profiles_of(cell, run, other, name)
+        if found and name in found.fields and len(found.coordinates) == 1:
+            kinds = {"auto": "exact", "exact": "exact", "independent": "independent"}
+            curve = (
+                kinds.get(cell.reference, "") if isinstance(cell.reference, str) else "reference"
+            )
+            line = {"x": found.coordinates[0], "value": found.fields[name]}
+            yield _head(study, cell.labels, name, curve) | line
+
+
 def profiles(study: Study, folder: Path, files: list[Path]) -> None:
     _publish(study, _finest_curves(study, folder, "x"), "x", files)
 
@@ -173,12 +192,11 @@ def bands(study: Study, folder: Path, files: list[Path]) -> None:
         key: f"{key}_setting" if f"{key}_setting" in found.coords else key
         for key in settings_of(study)
     }
-    levels = [np.atleast_1d(found[name].values).tolist() for name in keys.values()]
     rows: dict[tuple[Any, ...], Row] = {}
-    planes = any(ladder[0].case.problem.cross for ladder in study.sample)
-    for values in product(*levels):
-        labels = dict(zip(keys, values, strict=True))
-        own = found.sel({name: labels[key] for key, name in keys.items() if name in found.dims})
+    planes = study.keys.has_solver or any(case.problem.cross for case in study.sample_cases)
+    for place in np.ndindex(found["complete"].shape):
+        own = found.isel(dict(zip(found["complete"].dims, place, strict=True)))
+        labels = {key: own[name].item() for key, name in keys.items()}
         ladder = tuple(label for key, label in labels.items() if key not in study.along)
         for name, mean in own.data_vars.items():
             variable = str(name).removesuffix("_mean")

@@ -38,7 +38,7 @@ def cell_name(labels: Mapping[str, Any], variable: str) -> str:
 
 def named_rows(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     """The rows that belong to the study, each with the `cell` that a baseline knows it by."""
-    labels = {cell.case.digest: cell.labels for cell in study.cells}
+    labels = {cell.task.digest: cell.labels for cell in study.cells}
     rows = table[table["case"].isin(labels)]
     measured = rows["case"].isin(rows.loc[rows["l1_error"].notna(), "case"])
     rows = rows[~(measured & (rows["status"] == "no-reference"))]  # `exact` omits the variable
@@ -53,7 +53,7 @@ def against_theory(study: Study, rows: pd.DataFrame) -> Iterator[Finding]:
     present = set(rows["case"])
     for ladder in study.ladders:
         for cell in ladder[:-1] or ladder:  # the finest run may be just the reference
-            if cell.case.digest not in present:
+            if cell.task.digest not in present:
                 yield Finding(
                     "run", study.name, cell_name(cell.labels, "any"), False, "an error", "no row"
                 )
@@ -64,7 +64,7 @@ def against_theory(study: Study, rows: pd.DataFrame) -> Iterator[Finding]:
     yield from _missing_rates(study, rows)
     rates = finest_rates(study, rows)
     # Along a parameter, and in a quantity, an error of which no order is expected need not fall.
-    fields = {name for ladder in study.sample for name in ladder[0].case.variables}
+    fields = {name for ladder in study.sample for name in ladder[0].task.variables}
     falling = rates["variable"].isin(fields if study.ladders[0][0].distance is None else ())
     for row in rates[falling | (rates["expected"] > 0)].itertuples():
         expected = _at_least(row.expected)
@@ -80,7 +80,7 @@ def _missing_rates(study: Study, rows: pd.DataFrame) -> Iterator[Finding]:
     Errors at round-off show no order and do no harm. They are excused if something else has a
     rate: on the same ladder where `expected_order` is set, or else anywhere in the study.
     """
-    ladder_of = {cell.case.digest: k for k, ladder in enumerate(study.ladders) for cell in ladder}
+    ladder_of = {cell.task.digest: k for k, ladder in enumerate(study.ladders) for cell in ladder}
     for k, own in rows.groupby(rows["case"].map(ladder_of)):
         finest = study.ladders[k][-1]
         order = expected_order(study, finest)

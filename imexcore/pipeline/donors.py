@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from imexcore.exceptions import InputError, RunError
+from imexcore.outside.cases import OutsideCase
 from imexcore.pipeline.solving import cases_of
 from imexcore.runs import reuse, store
 from imexcore.study.study import Study
@@ -45,8 +46,13 @@ def _holds(ordered: np.ndarray, number: int) -> bool:
 
 def match(study: Study, results: Path, runs: np.ndarray, files: Candidates) -> dict[int, str]:
     """For each of these runs that has one, by its id: the file that holds its numbers."""
-    donor_at, found = cache(reuse.donor_at), {}
-    for _, case, row in cases_of(study, runs):
+    donor_at, found = cache(reuse.donor_at), dict[int, str]()
+    for run, case, row in cases_of(study, runs):
+        if isinstance(case, OutsideCase):
+            own = [path for path in sorted(files[int(row["stem"])]) if path.endswith(f"/{run}")]
+            done = [path for path in own if store.state(results / path) == "done"]
+            found |= {int(row["id"]): path for path in done[:1]}
+            continue
         donors = (donor_at(f"{results}/{path}") for path in sorted(files[int(row["stem"])]))
         try:
             donor = reuse.choose(case, filter(None, donors))

@@ -21,9 +21,9 @@ from pathlib import Path
 import numpy as np
 
 from imexcore import latency
-from imexcore.case.case import Case
 from imexcore.exceptions import InputError, RunError
-from imexcore.files import PARTIAL, replacing
+from imexcore.files import PARTIAL, bring_to_the_present, replacing
+from imexcore.outside.cases import Task
 from imexcore.pipeline import batches, donors
 from imexcore.pipeline.batches import Jobs
 from imexcore.pipeline.pool import Pool
@@ -96,6 +96,13 @@ class StudyJobs:
         found = pool.map(donors.match, calls, here=len(calls) == 1)
         self.donors = {run: path for part in found for run, path in part.items()}
 
+    def try_again(self) -> None:
+        """A user's code can fail for a reason outside its files, such as a missing library."""
+        study, failed = self.study, self.where("failed")
+        if failed.any() and not study.expect_failures:
+            has_code = any(q.problem.functions or q.problem.programs for q in study.sample_cases)
+            self.runs["forced"] |= failed & (study.keys.has_solver or has_code)
+
     def where(self, *states: str) -> np.ndarray:
         return np.isin(self.runs["state"], [STATES.index(state) for state in states])
 
@@ -114,7 +121,7 @@ class StudyJobs:
 
     def cases(
         self, rows: np.ndarray | slice, limit: int | None = None
-    ) -> Iterator[tuple[str, Case]]:
+    ) -> Iterator[tuple[str, Task]]:
         return ((run, case) for run, case, _ in cases_of(self.study, self.runs[rows][:limit]))
 
     def row_of(self, run: str) -> slice:
@@ -214,6 +221,8 @@ class StudyJobs:
             for name in names:
                 if name.endswith(PARTIAL):
                     Path(parent, name).unlink(missing_ok=True)
+        bring_to_the_present([*self.folder.glob("*"), *self.logs.glob("*")])
+        bring_to_the_present(self.folder.parent.glob("figures/*"))
         for name in self.stale_parts:  # or a lagging file system could pass one off as new
             parts.part_file(self.folder, name).unlink(missing_ok=True)
         with replacing(self.logs / "plan.npz") as stream:

@@ -29,7 +29,9 @@ def surprises(jobs: StudyJobs) -> list[str]:
     if overrides := jobs.study.overrides:
         lines.append(f"{name}: Snakemake's config replaces the file's {', '.join(overrides)}")
     numerics = jobs.runs["numerics"]
-    if len(older := numerics[~np.isin(numerics, [b"", numerics_digest().encode()])]):
+    if len(
+        older := numerics[~np.isin(numerics, [b"", *map(str.encode, store.present_numerics())])]
+    ):
         fingerprints = b", ".join(np.unique(older)).decode()
         outcome = (
             "They are kept, as asked, and provenance.json records it."
@@ -73,7 +75,7 @@ def forecast(jobs: StudyJobs) -> str:
         )
         if jobs.batches:
             text += " in 1 batch" if jobs.batches == 1 else f" in {jobs.batches} batches"
-        text += (
+        text += (not jobs.study.keys.has_solver) * (
             f"; estimated {seconds / size:,.1f} {unit} of CPU time, "
             f"and {runs['megabytes'].max():,.1f} MB for the largest"
         )

@@ -104,6 +104,9 @@ KINDS = {
         "The quantities of the finest runs, over time.",
         check="study.validation:check_quantities",
     ),
+    "richardson": Kind(
+        "tables.gather:richardson", ("richardson.csv",), "The limits of the quantities."
+    ),
     "statistics": Kind(
         "figures.solutions:bands",
         (*_figure("statistics"), "statistics.nc"),
@@ -290,4 +293,6 @@ def products_of(study: Study, results: Path) -> list[Product]:
         names = [values.choice(name, KINDS) for name in study.outputs]
     if "paper-tables" in names and not _is_the_papers(study):
         names = ["table" if name == "paper-tables" else name for name in names]
+    if "quantities" in names:  # which writes that table too
+        names = [name for name in names if name != "richardson"]
     return [Product(name, study, results) for name in dict.fromkeys(names)]

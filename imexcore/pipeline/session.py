@@ -25,6 +25,7 @@ class Session:
         self.signals: int | None = None
         self.pool = Pool(self)
         self.interrupted = threading.Event()
+        self.signal: int = signal.SIGINT  # the one that has interrupted it
         self.handlers: dict[int, Any] = {}  # those that ours have replaced
 
     def lock(self) -> None:
@@ -54,6 +55,7 @@ class Session:
         previous = signal.getsignal(number)
 
         def handler(number: int, frame: Any) -> None:
+            self.signal = number
             self.interrupted.set()
             if not callable(previous):
                 raise KeyboardInterrupt

@@ -7,17 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from imexcore.case.case import Case
 from imexcore.exceptions import InputError
+from imexcore.outside.cases import OutsideCase, Task
+from imexcore.outside.running import Runner
 from imexcore.pipeline import worker
 from imexcore.runs import store
 from imexcore.runs.execute import compute_run
+from imexcore.runs.outside import compute_outside
 from imexcore.runs.threads import useful_threads
 from imexcore.study.cells import runs_of
 from imexcore.study.study import Study
 
 
-def cases_of(study: Study, runs: np.ndarray) -> Iterator[tuple[str, Case, np.void]]:
+def cases_of(study: Study, runs: np.ndarray) -> Iterator[tuple[str, Task, np.void]]:
     """The path and the case of each of these rows of a survey."""
     left = dict(zip(runs["id"].tolist(), runs, strict=True))
     families = [k for k in dict.fromkeys(runs["family"].tolist()) if k < len(study.layout)]
@@ -42,15 +44,23 @@ def solve(
 
     A job may run more than once, so a run stays forced only while its old outcome is there.
     """
-    with open(log, "w", encoding="utf-8", buffering=1) as lines:
+    with open(log, "w", encoding="utf-8", buffering=1) as lines, Runner(worker.heartbeat) as runner:
         for run, case, row in cases_of(study, runs):
             worker.heartbeat()
             stamp = store.stamp(path := f"{folder}/{run}")
             state = store.examine(path, keep_runs).state if stamp else "pending"
-            if state == "pending" or (row["forced"] and stamp == row["stamp"]):
-                donor, count = donors.get(int(row["id"])), min(threads, useful_threads(case))
-                outcome = compute_run(case, folder, worker.heartbeat, donor, count)
-                worker.count()
+            if state != "pending" and not (row["forced"] and stamp == row["stamp"]):
+                print(f"{run}: already {state}", file=lines)
+                continue
+            donor = (
+                None
+                if row["forced"] and isinstance(case, OutsideCase)
+                else donors.get(int(row["id"]))
+            )
+            if isinstance(case, OutsideCase):
+                outcome = compute_outside(case, folder, runner, donor)
             else:
-                outcome = f"already {state}"
+                count = min(threads, useful_threads(case))
+                outcome = compute_run(case, folder, worker.heartbeat, donor, count)
+            worker.count()
             print(f"{run}: {outcome}", file=lines)

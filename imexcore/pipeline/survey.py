@@ -9,8 +9,8 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.exceptions import located
+from imexcore.outside.cases import Task
 from imexcore.runs import cost, reuse, store
-from imexcore.runs.contents import numerics_digest
 from imexcore.runs.threads import useful_threads
 from imexcore.study.cells import runs_of
 from imexcore.study.study import Study
@@ -19,6 +19,7 @@ from imexcore.tables import parts
 
 #: What may lie at a run's path. From `missing` on, the run is to do.
 STATES = ("done", "failed", "missing", "damaged", "outdated", "changed")
+OUTSIDE_SECONDS = 1  # a guess, by which the runs of an outside solver are packed into jobs
 #: All that a sweep keeps of a run, in 47 bytes. Its case is built again from its family.
 RUN = np.dtype(
     [
@@ -39,7 +40,7 @@ class Survey:
 
 def survey(study: Study, folder: Path, number: int, keep_runs: bool, validate: bool) -> Survey:
     """With `validate`, bad input among the runs to do is an InputError."""
-    cases: dict[str, tuple[int, Case]] = {}
+    cases: dict[str, tuple[int, Task]] = {}
     cells, firsts = 0, []
     for family, ladders in study.families(study.layout.parts[number]):
         cells += parts.cells_digest(ladders)
@@ -50,7 +51,7 @@ def survey(study: Study, folder: Path, number: int, keep_runs: bool, validate: b
     head = parts.read_part(parts.part_file(folder, parts.part_names(study)[number]), 0)
     same = head is not None and head["made_from"] == parts.made_from(study, number, cells)
     before = [store.Found(*entry) for entry in head["found"]] if same else []
-    usable = keep_runs or {found.numerics for found in before} == {numerics_digest()}
+    usable = keep_runs or {found.numerics for found in before} <= store.present_numerics()
     if same and usable and head["signature"] == parts.signature(stamps):
         found = dict(zip(sorted(cases), before, strict=True))
     else:
@@ -65,16 +66,16 @@ def survey(study: Study, folder: Path, number: int, keep_runs: bool, validate: b
         if validate and state == "pending":
             validator.run(case)
         with located(study.place):
-            sizes = float(f"{cost.seconds(case):.3g}"), cost.megabytes(case)
+            *sizes, threads = _needs(case)
         status = STATES.index(cause or state), numerics, stamps[run], False
-        runs[k] = (
-            store.run_id(run),
-            family,
-            reuse.stem(run),
-            *sizes,
-            *status,
-            useful_threads(case),
-        )
+        runs[k] = store.run_id(run), family, reuse.stem(run), *sizes, *status, threads
     for ladder in firsts if validate and not measured else ():
         validator.ladder(ladder)
     return Survey(runs, cells, measured, validator.warnings)
+
+
+def _needs(case: Task) -> tuple[float, float, int]:
+    """Its seconds, megabytes and threads. Of an outside solver, only the timeout is known."""
+    if isinstance(case, Case):
+        return float(f"{cost.seconds(case):.3g}"), cost.megabytes(case), useful_threads(case)
+    return (case.timeout / 4 if case.timeout else OUTSIDE_SECONDS), 0.0, 1

@@ -83,6 +83,7 @@ class Sweep:
             check_variables(jobs.study)
             for product in self.products[name]:
                 product.check()
+            jobs.try_again()
             jobs.find_donors(self.pool)
             for warning in warnings + notices.surprises(jobs):
                 print(f"warning: {warning}", file=sys.stderr)

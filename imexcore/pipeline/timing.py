@@ -9,7 +9,9 @@ from __future__ import annotations
 
 import csv
 import json
+import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +20,10 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.ladders import from_the_ladder
+from imexcore.exceptions import RunError
 from imexcore.files import replacing, write_atomically
+from imexcore.outside.cases import OutsideCase
+from imexcore.outside.running import Runner
 from imexcore.pipeline import worker
 from imexcore.pipeline.jobs import StudyJobs
 from imexcore.pipeline.solving import cases_of
@@ -28,16 +33,37 @@ from imexcore.study.study import Study
 FORMAT_VERSION = 1
 
 
-def cpu_seconds(case: Case) -> float:
+def _best(solve: Callable[[], float]) -> float:
     """The best of up to five solves. A second one is always made if the first may have compiled."""
-    from imexcore.answers.answer import answer
-
     times: list[float] = []
     while len(times) < 5 and (sum(times) < 0.05 or (len(times) < 2 and times[0] < 60)):
+        times.append(solve())
+    return min(times)
+
+
+def cpu_seconds(case: Case) -> float:
+    from imexcore.answers.answer import answer
+
+    def solve() -> float:
         start = time.thread_time()
         answer(case)
-        times.append(time.thread_time() - start)
-    return min(times)
+        return time.thread_time() - start
+
+    return _best(solve)
+
+
+def _outside_seconds(case: OutsideCase, folder: Path, runner: Runner) -> float:
+    """A command's time includes its start and its writing. A function's is that of the call."""
+
+    def solve() -> float:
+        with tempfile.TemporaryDirectory(dir=folder / "jobs") as scratch:
+            try:
+                runner.run(case, Path(scratch, "work"))
+            except RunError as error:
+                raise RunError(f"{case}, when it was timed: {error}") from None
+        return runner.seconds
+
+    return _best(solve)
 
 
 def file_of(folder: Path, job: str) -> Path:
@@ -50,10 +76,14 @@ def time_runs(study: Study, folder: Path, job: str, runs: np.ndarray) -> None:
         rows = (row for row in csv.DictReader(stream) if row["l1_error"])
         ids = np.fromiter((store.run_id(row["file"]) for row in rows), np.uint64)
     seconds = {}
-    for run, case, _ in cases_of(study, runs[np.isin(runs["id"], ids)]):
-        worker.heartbeat()
-        imposed = from_the_ladder(store.read_run(folder / run).method)
-        seconds[case.digest] = cpu_seconds(replace(case, from_ladder=tuple(imposed.items())))
+    with Runner(worker.heartbeat) as runner:
+        for run, case, _ in cases_of(study, runs[np.isin(runs["id"], ids)]):
+            worker.heartbeat()
+            if isinstance(case, OutsideCase):
+                seconds[case.digest] = _outside_seconds(case, folder, runner)
+                continue
+            imposed = from_the_ladder(store.read_run(folder / run).method)
+            seconds[case.digest] = cpu_seconds(replace(case, from_ladder=tuple(imposed.items())))
     record = {"format_version": FORMAT_VERSION, "seconds": seconds}
     write_atomically(file_of(folder, job), json.dumps(record))
 
@@ -80,7 +110,9 @@ def work_precision(study: Study, folder: Path, files: list[Path]) -> None:
     def timed(table: Any) -> Any:
         return table.assign(seconds=table["case"].map(seconds).astype(float))
 
-    columns = [*study.axes, "variable", "l1_error", "seconds", "steps", "evaluations"]
+    columns = [
+        *dict.fromkeys([*study.axes, "variable", "l1_error", "seconds", "steps", "evaluations"])
+    ]
     with replacing(files[-1]) as stream:
         for k, chunk in enumerate(read_chunks(folder / "errors.csv", study)):
             stream.write(timed(chunk)[columns].to_csv(index=False, header=k == 0).encode())

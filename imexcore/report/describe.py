@@ -22,5 +22,6 @@ def describe(run: xr.Dataset | str | os.PathLike[str]) -> str:
         if path.is_dir() or path.suffix == ".csv":
             return str(methods.of_a_study(path))
         run = open_run(path)
-    spec_of(run)  # which refuses what is no run
+    if "solver" in (spec := spec_of(run)):  # which refuses what is no run
+        return f"The run was made by the user's solver {spec['solver']['name']}."
     return str(methods.of_a_run(run.attrs))

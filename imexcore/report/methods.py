@@ -110,11 +110,20 @@ def of_a_study(folder: Path) -> Paragraph:
     if not path.is_file():
         raise InputError(f"{path} does not exist; give a run file, or the folder of a study")
     columns, seen = ("scheme", "points", "method"), dict[str, dict[str, None]]()
+    outside: dict[str, None] = {}
     with pd.read_csv(path, usecols=columns.__contains__, dtype=str, chunksize=20_000) as chunks:
         for chunk in chunks:
+            if "method" in chunk:
+                theirs = chunk["method"].str.startswith('{"solver"', na=False)
+                outside |= dict.fromkeys(chunk["method"][theirs])
+                chunk = chunk[~theirs]
             for name in chunk:
                 seen[name] = seen.get(name, {}) | dict.fromkeys(chunk[name].dropna())
     records = [json.loads(q) for q in seen.get("method", ()) if q.startswith("{")]
+    names, found = [json.loads(q)["solver"] for q in outside], Paragraph()
+    if names and not records:
+        found.sentences.append(f"The runs were made by the user's solver {listed(names)}.")
+        return found
     if not (records and seen.keys() == set(columns)):
         raise InputError(f"{path} names no method; sweep again, or describe one of its run files")
     points = sorted(map(int, seen["points"]))
@@ -123,11 +132,12 @@ def of_a_study(folder: Path) -> Paragraph:
         if len(points) == 1
         else f"uniform grids of {points[0]} to {points[-1]}"
     )
-    found = Paragraph()
     found.sentences.append(
         f"The equations were solved with {_software(path)} on {grids} points along x."
     )
     _describe(found, list(seen["scheme"]), records, "")
+    if names:
+        found.sentences.append(f"They were also solved by the user's solver {listed(names)}.")
     return found
 
 

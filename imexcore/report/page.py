@@ -80,7 +80,9 @@ def _section(study: Study, exhibits: list[Exhibit], folder: Path) -> dict[str, A
         "figures": figures,
         "comparison": _comparison(folder) if "paper-tables" in names else None,
         "errors": [] if own_numbers else _error_tables(study, folder),
-        "richardson": _richardson(study, folder) if "quantities" in names else None,
+        "richardson": _richardson(study, folder)
+        if {"quantities", "richardson"} & {*names}
+        else None,
         "failures": listed("failed", "reason"),
         "warnings": listed("warned", "warnings"),
     }
@@ -114,7 +116,7 @@ def _figure(name: str, caption: str, files: list[Path]) -> dict[str, Any]:
 def _equations(study: Study) -> list[tuple[str, list[str]]]:
     """Each distinct set of equations, with the name of the first problem that has it."""
     found: dict[tuple[str, ...], str] = {}
-    for problem in dict.fromkeys(ladder[0].case.problem for ladder in study.sample):
+    for problem in dict.fromkeys(case.problem for case in study.sample_cases):
         found.setdefault(tuple(equations(problem)), problem.name)
     return [(name, list(lines)) for lines, name in found.items()][:MAX_VALUES]
 

@@ -7,6 +7,7 @@ from typing import Any
 from imexcore.case.case import Case
 from imexcore.case.problem import Problem
 from imexcore.config.values import show
+from imexcore.outside.cases import OutsideCase
 from imexcore.report.equations import compact
 from imexcore.study.cells import Cell
 from imexcore.study.published import Published
@@ -25,7 +26,8 @@ _IF_SET = (
 def settings(study: Study) -> dict[str, str]:
     found: dict[str, dict[str, None]] = {}
     cells = [cell for ladder in study.sample for cell in ladder]
-    problems = dict.fromkeys(cell.case.problem for cell in cells)
+    typed = (q if isinstance(q, Case) else q.equations for q in (cell.task for cell in cells))
+    problems = dict.fromkeys(case.problem for case in typed if case)
     for values in (*map(_of_problem, problems), *(_of_cell(study, cell) for cell in cells)):
         for key, value in values.items():
             found.setdefault(key, {})[_text(value)] = None
@@ -55,14 +57,20 @@ def _of_problem(problem: Problem) -> dict[str, Any]:
 
 
 def _of_cell(study: Study, cell: Cell) -> dict[str, Any]:
-    case, reference = cell.case, cell.reference
-    if isinstance(reference, Case):
+    case, reference = cell.task, cell.reference
+    if isinstance(reference, OutsideCase):
+        reference = str(reference)
+    elif isinstance(reference, Case):
         reference = f"{reference.scheme.name} on {reference.points} points"
     elif isinstance(reference, Published):
         reference = f"data {reference.digest}"
     elif reference == "auto":
         other = "tightest" if study.refined == "tolerance" else "next finer"
         reference = f"exact where known, else the {other} run"
+    if isinstance(case, OutsideCase):
+        exact = {f"exact {name}": compact(q.text) for name, q in case.exact.items()}
+        solver = f"{case.solver.name} (sources {case.solver.sources})"
+        return {"solver": solver, **case.keys, **exact, "reference": reference}
     keys = [key for key in _ALWAYS if key not in case.problem.unused]
     keys += [key for key in _IF_SET if getattr(case, key) != getattr(Case, key)]
     values = {"scheme": case.scheme.name, **{key: getattr(case, key) for key in keys}}

@@ -12,10 +12,12 @@ import numpy as np
 
 from imexcore import __version__
 from imexcore.case.case import Case
+from imexcore.case.initial import initial_data
 from imexcore.case.problem import HISTORY, HISTORY_TIME, Problem
 from imexcore.case.spatial import older_spelling
-from imexcore.case.stored import LOCAL_ERROR, RESTART, sample_names
+from imexcore.case.stored import FIELD, LOCAL_ERROR, RESTART, sample_names
 from imexcore.config.formula import Formula
+from imexcore.data.samples import Samples
 from imexcore.files import source_digest
 
 if TYPE_CHECKING:
@@ -43,7 +45,8 @@ def versions() -> dict[str, str]:
 
 def format_version(case: Case) -> int:
     """The oldest version that can hold this run. Version 1 has u and v alone, from t = 0."""
-    if case.verify or case.accuracy or case.second_derivatives:
+    own = case.problem.functions or case.problem.fields or case.problem.programs
+    if case.verify or case.accuracy or case.second_derivatives or own:
         return 4
     if case.problem.quantities or case.problem.cross:
         return 3
@@ -104,10 +107,28 @@ def _velocities(problem: Problem, name: str) -> Variables:
     return {own: ((name,), q.copy(), _described(title)) for own, q, title in rows}
 
 
+def _computed(case: Case) -> dict[str, Samples]:
+    """What the functions gave as initial data. A file has no place for those over velocities."""
+    narrow = [
+        q.name for q in case.problem.unknowns if q.name in case.problem.programs and not q.over
+    ]
+    at = initial_data(case).at if narrow and not case.restart else {}
+    shape = case.grid.shape[::-1]
+    return {
+        name: Samples("", at[name].reshape(shape).copy(), None) for name in narrow if name in at
+    }
+
+
 def _inputs(case: Case) -> Variables:
     """The data that the case was given as values, so that the file alone can repeat the run."""
     found: Variables = {}
-    for unknown, data in case.problem.samples.items():
+    for name, own in case.problem.fields:
+        dimensions = tuple(f"{FIELD}{name}-{axis}" for axis in own.along)
+        found[FIELD + name] = (dimensions, own.values, _described(f"{name} as given"))
+        for dimension, (letter, known) in zip(dimensions, own.along.items(), strict=True):
+            if known is not None:
+                found[dimension] = ((dimension,), known, _described(f"{letter} of {name}"))
+    for unknown, data in (case.problem.samples | _computed(case)).items():
         name, positions, dimension = sample_names(unknown, bool(case.problem.short))
         lines = (f"initial_line_{unknown}",) * (data.values.ndim - 1)
         found[name] = ((*lines, dimension), data.values, _described(f"{unknown}0 as given"))

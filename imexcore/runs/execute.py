@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import sys
+import traceback
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 
 from imexcore import seal
 from imexcore.case.case import Case
+from imexcore.case.functions import RAISED_IN
 from imexcore.exceptions import InputError, RunError
 from imexcore.runs import reuse, store
 from imexcore.runs.contents import numerics_digest, versions
@@ -42,29 +45,34 @@ def compute_run(
         solution = taken or answer(
             case, progress=progress, checkpoints=checkpoints, threads=threads
         )
-    except (RunError, InputError) as error:
-        _set_aside(folder, run, reproduced=False)
-        store.write_failure(folder / run, case, str(error).removeprefix(f"{case}: "))
+    except Exception as error:
+        reason, trace = str(error).removeprefix(f"{case}: "), ""
+        if notes := [q for q in getattr(error, "__notes__", ()) if q.startswith(RAISED_IN)]:
+            reason, trace = f"{type(error).__name__} {notes[0]}: {error}", traceback.format_exc()
+        elif not isinstance(error, RunError | InputError):
+            raise
+        set_aside(folder, run, reproduced=False)
+        store.write_failure(folder / run, case, reason)
         checkpoints.remove()
-        return f"failed: {error}"
+        print(trace, end="", file=sys.stderr)
+        return f"failed: {case}: {reason}\n{trace}".strip()
     if store.stamp(path):
-        _set_aside(folder, run, reproduced=True)
+        set_aside(folder, run, reproduced=True)
         Path(store.failure_path(path)).unlink(missing_ok=True)
-    store.write_run(path, solution)
-    checkpoints.remove()
+    checkpoints.finish(lambda: store.write_run(path, solution))
     outcome = f"taken over from {donor}" if taken else f"done in {solution.steps} steps"
     outcome += f" on {threads} threads" * (threads > 1 and not taken)
     outcome += ", continued from a checkpoint" * checkpoints.resumed
     return "; warning: ".join([outcome, *solution.warnings])
 
 
-def _set_aside(folder: Path, run: str, reproduced: bool) -> None:
+def set_aside(folder: Path, run: str, reproduced: bool) -> None:
     """Keep the old file, unless it is unreadable or is what the present code has just made."""
     try:
         old = seal.inspect(folder / run)
     except FileNotFoundError:
         return
-    same = reproduced and (old.condition, old.numerics) == ("intact", numerics_digest())
+    same = reproduced and old.condition == "intact" and old.numerics in store.present_numerics()
     if same or old.condition == "unreadable":
         return
     label = old.numerics if old.holds else "changed"

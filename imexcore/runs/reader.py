@@ -11,6 +11,7 @@ from imexcore import latency
 from imexcore.case.case import Case
 from imexcore.case.reading import read_case
 from imexcore.exceptions import RunError
+from imexcore.outside.cases import Task
 from imexcore.runs import store
 from imexcore.runs.store import Found, Stored
 
@@ -23,13 +24,13 @@ class RunReader:
         self.found: dict[str, tuple[Found, int]] = {}  # by path, with the stamp before the reading
         self._kept = lru_cache(maxsize=16)(self._read)
 
-    def __call__(self, case: Case) -> Stored | str:
+    def __call__(self, case: Task) -> Stored | str:
         """The run, or the reason why it failed."""
         return self._kept(store.run_path(case))
 
-    def as_it_ran(self, case: Case) -> Case:
+    def as_it_ran(self, case: Task) -> Task:
         """With the grid and the steps that its `accuracy` has chosen, if it has one."""
-        if not case.accuracy or isinstance(run := self(case), str):
+        if not (isinstance(case, Case) and case.accuracy) or isinstance(run := self(case), str):
             return case
         own = {"problem": case.problem, "restart": case.restart}
         return replace(read_case(json.loads(run.chosen) | own), asked=case)

@@ -19,19 +19,21 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from imexcore import netcdf, seal
-from imexcore.case.case import Case
 from imexcore.case.problem import HISTORY, HISTORY_TIME
 from imexcore.case.schemes import Spectral
 from imexcore.config.formula import Formula
 from imexcore.config.values import show
 from imexcore.files import digest, write_atomically
 from imexcore.memo import remembered
+from imexcore.outside.cases import OutsideCase, Task
 from imexcore.runs import contents
 
 if TYPE_CHECKING:
     from imexcore.case.solution import Solution
 
 State = Literal["done", "failed", "pending"]
+#: The numerics of every run of an outside solver. No upgrade of imexcore changes those numbers.
+OUTSIDE = "0" * 12
 
 
 class Found(NamedTuple):
@@ -52,11 +54,13 @@ class Stored:
     """The last snapshot of a run file."""
 
     x: np.ndarray
+    y: np.ndarray | None
     #: Each variable on (point), or on (velocity, point).
     fields: dict[str, np.ndarray]
     first: dict[str, np.ndarray]  # the initial data
+    time: float  # NaN, like the next two, if an outside solver does not say
     dt: float
-    steps: int
+    steps: float
     start_steps: int
     warnings: str
     evaluations: float  # NaN, like the time errors, in a file that does not record them
@@ -78,8 +82,13 @@ class Stored:
 
 
 @remembered(lambda case: case.digest, 64)
-def run_path(case: Case) -> str:
+def run_path(case: Task) -> str:
     """A path under a study's folder. It depends on the case alone, and ends in its fingerprint."""
+    if isinstance(case, OutsideCase):
+        shown = [
+            f"{_slug(key)}={show(q)}_" for key, q in case.numbers.items() if key in case.needed
+        ]
+        return f"runs/{_slug(case.solver.name)}/{''.join(shown)[:80]}{case.digest}.nc"
     case = case.asked or case
     alpha = "x" if isinstance(case.alpha, Formula) else show(case.alpha)
     method = "" if isinstance(case.scheme, Spectral) else f"_{case.formulation}"
@@ -101,6 +110,10 @@ def run_id(run: str) -> int:
 @lru_cache(maxsize=256)
 def _slug(name: str) -> str:
     return re.sub(r"[^\w-]+", "-", name).strip("-")[:50]
+
+
+def present_numerics() -> set[str]:
+    return {contents.numerics_digest(), OUTSIDE}
 
 
 def failure_path(path: Path | str) -> str:
@@ -126,11 +139,11 @@ def write_run(path: Path, solution: Solution) -> None:
     )
 
 
-def write_failure(path: Path, case: Case, reason: str) -> None:
+def write_failure(path: Path, case: Task, reason: str) -> None:
     """Record a failure beside where the run file would be, and leave no older result there."""
     path.unlink(missing_ok=True)
     record = {
-        "format_version": contents.format_version(case),
+        "format_version": 4 if isinstance(case, OutsideCase) else contents.format_version(case),
         "numerics": contents.numerics_digest(),
         "reason": reason,
         "case": case.spec(),
@@ -158,7 +171,7 @@ def examine(path: Path | str, keep_outdated: bool = False) -> Found:
         return MISSING
     if not found.holds:
         return Found("pending", "changed" if found.condition == "changed" else "damaged")
-    if keep_outdated or found.numerics == contents.numerics_digest():
+    if keep_outdated or found.numerics in present_numerics():
         return Found("done", "", found.numerics, found.checksum)
     return Found("pending", "outdated", found.numerics)
 
@@ -180,12 +193,14 @@ def read_run(path: Path | str) -> Stored:
         for k in (-1, 0)
     )
     return Stored(
-        variables["x"].data.astype(float),
+        variables["x"].data.astype(float) if "points" in described else np.empty(0),
+        variables["y"].data.astype(float) if axes == 2 else None,
         last,
         first,
+        float(described.get("final_time", math.nan)),
         float(described["dt"]),
-        int(described["steps"]),
-        int(described["start_steps"]),
+        steps if math.isnan(steps := described["steps"]) else int(steps),
+        int(described.get("start_steps", 0)),
         "" if described["warnings"] == "none" else described["warnings"],
         float(described.get("evaluations", math.nan)),
         {name: float(described.get(f"time_error_{name}", math.nan)) for name in fields},

@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import os
+from contextlib import suppress
+from functools import cache
+from itertools import product
+from pathlib import Path
 from typing import Any
 
 from imexcore.case.case import Case
@@ -18,7 +23,25 @@ def allocated_cores() -> int:
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
     granted = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
-    return min(cores, int(granted)) if granted.isdecimal() else cores
+    return min(cores, int(granted) if granted.isdecimal() else cores, quota() or cores)
+
+
+@cache
+def quota(root: Path = Path("/")) -> int | None:
+    """The cores that a container's CPU quota pays for, rounded up; or None if there is none."""
+    groups, found = root / "sys/fs/cgroup", []
+    folders = [groups, groups / "cpu"]
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controllers == "" or "cpu" in controllers.split(","):
+                own = groups / ("cpu" if controllers else "") / path.lstrip("/")
+                folders += [q for q in (own, *own.parents) if q.is_relative_to(groups)]
+    for folder, names in product(folders, (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])):
+        with suppress(OSError, ValueError, ZeroDivisionError):  # "max" means no limit, as does -1
+            time, period = map(int, " ".join((folder / q).read_text() for q in names).split())
+            found += [math.ceil(time / period)] * (time > 0)
+    return min(found, default=None)
 
 
 def useful_threads(case: Case) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 
 from imexcore.case.case import CASE_KEYS
 from imexcore.case.catalogue import read_scheme
+from imexcore.case.functions import names_a_function, read_function
 from imexcore.case.model_keys import MODEL_KEYS
 from imexcore.case.problem import Problem, read_problem
 from imexcore.case.reading import READERS, continuing, known_keys, read_dt
@@ -20,9 +22,11 @@ from imexcore.config import limits, values
 from imexcore.config.formula import parse_formula
 from imexcore.data.samples import is_data, read_samples
 from imexcore.exceptions import InputError, located
+from imexcore.outside.solvers import BUILT_IN, Solver, names_a_solver, read_solver, read_timeout
+from imexcore.study import outside
 from imexcore.study.cells import Label
 from imexcore.study.keys import CELL_KEYS, REFERENCES
-from imexcore.study.listed import Listed, read_cases
+from imexcore.study.listed import Listed, Untyped, read_cases
 from imexcore.study.spans import is_span, read_span
 
 _COLUMNS = (
@@ -35,9 +39,11 @@ _NEVER_SWEPT = tuple(name for name, kind in _KINDS.items() if kind.swept == "nev
 _STRUCTURED = (
     *("domain", "boundary", "parameters", "exact", "ladder", "times", "positive", "reference"),
     *("define", "conserved", "relaxing", "velocities", "moments", "manufactured"),
-    "quantities",
+    *("quantities", "fields", "functions"),
 )
 WHOLE_KEYS = tuple(name for name, kind in _KINDS.items() if kind.whole)
+_STORED = re.compile(r'/[^"]*/([0-9a-f]{12})\.(?:npz|nc|pickle)')
+RULE = "_gauss"  # after a random input's name, the axis of its rules if it lists several
 UNSET = -1  # the position of a key that a combination leaves to its default
 
 
@@ -48,6 +54,8 @@ class Definitions:
     folder: Path
     problems: dict[str, Problem]
     schemes: dict[str, Scheme]
+    #: In a study with a `solver`, the keys that the built-in one does not know. Else it is None.
+    free: frozenset[str] | None = None
 
 
 class Setting(NamedTuple):
@@ -71,6 +79,10 @@ class Axes:
     places: dict[tuple[int, ...], str] = field(default_factory=dict)
 
     @property
+    def has_solver(self) -> bool:
+        return self.own.free is not None
+
+    @property
     def dimensions(self) -> list[dict[str, Sequence[int]]]:
         """Every combination of one entry from each of these is run."""
         groups: dict[str, Any] = {key: group for group in self.joint for key in group}
@@ -85,20 +97,26 @@ class Axes:
 
 def read_axes(spec: Mapping[str, Any], own: Definitions, other_keys: tuple[str, ...]) -> Axes:
     spec, cases = _without_cases(spec, own)
-    if "problem" not in spec and isinstance(spec.get("restart"), str):
-        spec = {**continuing(spec, own.folder), **spec}
     listed = tuple(dict.fromkeys(key for case in cases for key in case.keys))
-    if "problem" not in (*spec, *listed):
+    solvers = [keys["solver"] for keys in (spec, *(q.keys for q in cases)) if "solver" in keys]
+    if "problem" not in spec and isinstance(spec.get("restart"), str) and not solvers:
+        spec = {**continuing(spec, own.folder), **spec}
+    is_typed = "problem" in (*spec, *listed)
+    if not (is_typed or solvers):
         values.mapping(spec, (*CASE_KEYS, *MODEL_KEYS, *CELL_KEYS, *other_keys))
         raise InputError("the key 'problem' is missing; `imexcore list` shows the built-in ones")
     spec = _with_grids_listed(_with_velocities_on_top(_with_parameters_on_top(spec)))
     together: dict[str, list[int]] = {}
+    problems: list[Setting] = []
     if "problem" in listed:
         problems, together["problem"] = _column("problem", cases, spec, own, (), [])
-    else:
+    elif is_typed:
         with located("problem"):
             problems = _axis("problem", spec["problem"], own, ())
     known = (*dict.fromkeys(key for p in problems for key in known_keys(p.value)), *CELL_KEYS)
+    if not is_typed or any(map(names_a_solver, solvers)):
+        own = replace(own, free=_free_keys([*spec, *listed], known))
+        known = (*dict.fromkeys([*known, *outside.OWN_KEYS, *spec, *listed]),)
     values.mapping(spec, (*known, *other_keys, "cases"))
     for key in listed:
         with located(f"cases: {next(case.place for case in cases if key in case.keys)}"):
@@ -106,7 +124,7 @@ def read_axes(spec: Mapping[str, Any], own: Definitions, other_keys: tuple[str, 
     names = [{name for name, _ in p.value.parameters} for p in problems]
     parameters = frozenset().union(*names)
     if (
-        partly := (parameters - set.intersection(*names))
+        partly := (parameters - parameters.intersection(*names))
         & {*spec, *listed}
         & {*CASE_KEYS, *MODEL_KEYS}
     ):
@@ -114,16 +132,23 @@ def read_axes(spec: Mapping[str, Any], own: Definitions, other_keys: tuple[str, 
             f"{min(partly)}: this is a key, and a parameter of only some of the problems; "
             "rename the parameter"
         )
-    axes, swept, weights = {"problem": problems}, [], {}
+    axes, swept, weights = {"problem": problems} if problems else {}, [], {}
+    numeric = parameters | (own.free or set())  # these take any list, and any range
+    rules: dict[str, list[int]] = {}
     sampled: dict[int, dict[str, list[int]]] = {}  # inputs with as many samples are drawn together
     for key in dict.fromkeys([*spec, *listed]):
         if key in listed and key not in axes:
             axes[key], together[key] = _column(key, cases, spec, own, parameters, problems)
         value = spec.get(key)
         with located(key):
-            if key not in axes and value and _is_span(key, value, parameters):
+            if key not in axes and value and _is_span(key, value, numeric):
                 span = read_span(key, value, key in WHOLE_KEYS and key not in parameters)
                 axes[key] = _axis(key, value := span.numbers, own, parameters)
+                if span.rules:  # two rules may share a node, with another weight in each
+                    axes[key] = [read_setting(key, q, own, parameters) for q in value]
+                    rules[key], sizes = span.rules, list(dict.fromkeys(span.rules))
+                    axes[key + RULE] = [Setting(size, size) for size in sizes]
+                    swept.append(key + RULE)
                 if span.weights and len(axes[key]) < len(value):
                     raise InputError("its values are too close together to be told apart")
                 if span.weights:
@@ -132,16 +157,29 @@ def read_axes(spec: Mapping[str, Any], own: Definitions, other_keys: tuple[str, 
                     group[key] = list(range(len(value)))
             elif key not in axes:
                 axes[key] = _axis(key, value, own, parameters)
-        if key in listed or _is_list(key, value, parameters):
+        if key in listed or _is_list(key, value, numeric):
             swept.append(key)
-    if clash := set(swept) & {*_COLUMNS, *(["weight"] if weights else [])}:
+    columns = {*_COLUMNS, *(["weight"] if weights else [])} - ({"steps"} & (own.free or set()))
+    if clash := set(swept) & columns:
         raise InputError(f"{min(clash)}: the error table has a column of this name; rename it")
     places: dict[tuple[int, ...], str] = {}
     for case, *row in zip(cases, *(together[key] for key in listed), strict=True):
         places.setdefault(tuple(row), case.place)
     together = {key: [row[k] for row in places] for k, key in enumerate(listed)}
     joint = [group for group in (together, *sampled.values()) if group]
+    for key, sizes in rules.items():
+        if key + RULE in known:
+            raise InputError(f"{key}: the axis of its rules needs the name {key + RULE}")
+        positions = [list(dict.fromkeys(sizes)).index(size) for size in sizes]
+        joint.append({key: list(range(len(sizes))), key + RULE: positions})
     return Axes(axes, tuple(swept), known, own, parameters, joint, weights, listed, places)
+
+
+def _free_keys(keys: list[str], known: Collection[str]) -> frozenset[str]:
+    for key in keys:
+        if not str(key).isidentifier() and key not in known:
+            raise InputError(f"{values.describe(key)} cannot be a key; use letters, digits and _")
+    return frozenset(keys).difference(known, outside.OWN_KEYS)
 
 
 def _without_cases(
@@ -172,7 +210,7 @@ def _column(
     A case that lacks the key takes the study's own value, or else the problem's.
     """
     lacking = [case for case in cases if key not in case.keys]
-    if key in _NEVER_SWEPT and key not in (*parameters, "expected_order"):
+    if key in _NEVER_SWEPT and key not in (*parameters, *(own.free or ()), "expected_order"):
         raise InputError(f"cases: {key}: this key cannot be swept")
     if key in spec and (
         not lacking or _is_list(key, spec[key], parameters) or _is_span(key, spec[key], parameters)
@@ -269,7 +307,7 @@ def _is_list(key: str, value: Any, parameters: Collection[str]) -> bool:
 
 
 def _axis(key: str, value: Any, own: Definitions, parameters: Collection[str]) -> list[Setting]:
-    items = value if _is_list(key, value, parameters) else [value]
+    items = value if _is_list(key, value, {*parameters, *(own.free or ())}) else [value]
     if not items:
         raise InputError("the list is empty, so there would be no runs")
     settings: dict[Label, Setting] = {}
@@ -282,6 +320,9 @@ def _axis(key: str, value: Any, own: Definitions, parameters: Collection[str]) -
 
 def _told_apart(key: str, setting: Setting, namesake: Setting, position: int) -> Setting:
     """Problems and schemes that were given no name are numbered."""
+    if isinstance(setting.value, Solver) and namesake != setting:
+        name = f"{setting.label}-{position}"
+        return Setting(name, replace(setting.value, name=name))
     if key not in ("problem", "scheme") or namesake == setting:
         return setting
     if setting.label != "custom":
@@ -290,8 +331,22 @@ def _told_apart(key: str, setting: Setting, namesake: Setting, position: int) ->
     return Setting(name, replace(setting.value, name=name))
 
 
+def _short(label: str) -> str:
+    """What `imexcore.sweep` has stored for an array or a function is known by its fingerprint."""
+    return _STORED.sub(r"\1", label)
+
+
 def read_setting(key: str, value: Any, own: Definitions, parameters: Collection[str]) -> Setting:
     """Check one value as far as it can be checked alone, and label it."""
+    if own.free is not None and key not in parameters:
+        if key in own.free:
+            return Setting(*outside.read_free(key, value))
+        if key == "solver":
+            solver = read_solver(value, own.folder)
+            return Setting(solver.name if solver else BUILT_IN, solver)
+        if key == "timeout":
+            return Setting(seconds := read_timeout(value), seconds)
+    value = str(value) if isinstance(value, Untyped) else value
     if key in ("problem", "scheme"):
         named = (
             read_problem(value, own.folder, own.problems)
@@ -312,7 +367,7 @@ def read_setting(key: str, value: Any, own: Definitions, parameters: Collection[
     if key == "reference" and not isinstance(value, Mapping):
         return Setting(kind := values.choice(value, REFERENCES), kind)
     if key in _STRUCTURED:
-        return Setting(value if isinstance(value, str) else json.dumps(value), value)
+        return Setting(_short(value if isinstance(value, str) else json.dumps(value)), value)
     if key == "points" and isinstance(value, Mapping):
         READERS[key](value)
         return Setting(json.dumps(value), value)
@@ -323,14 +378,20 @@ def read_setting(key: str, value: Any, own: Definitions, parameters: Collection[
         value = "auto" if value == "" else value
         label = str(value).lower() if isinstance(value, bool) else value
         return Setting("default" if value is None else label, value)
+    if key in ("u0", "v0") and names_a_function(value):
+        function = read_function(value, own.folder)
+        return Setting(function.title, function)
     if key in ("u0", "v0") and is_data(value):
         return Setting(
-            f"data {value}" if isinstance(value, str) else json.dumps(value),
+            f"data {_short(value)}" if isinstance(value, str) else json.dumps(value),
             read_samples(value, key[0], own.folder),
         )
     if key == "v0" and str(value).lower() == "equilibrium":
         return Setting("equilibrium", "equilibrium")
     if key in ("alpha", "final_time", "dt", *MODEL_KEYS):
-        formula = read_dt(value) if key == "dt" else parse_formula(value)
-        return Setting(formula.text if formula.names else values.number(float(formula())), formula)
+        formula = read_dt(value) if key == "dt" else parse_formula(value, calling=key in MODEL_KEYS)
+        return Setting(
+            formula.text if formula.names or formula.calls else values.number(float(formula())),
+            formula,
+        )
     return Setting(number := values.number(value), number)

@@ -10,12 +10,16 @@ from imexcore.case.case import CASE_KEYS, GRADED_STEPS, Case, refined_start
 from imexcore.case.problem import Problem
 from imexcore.case.reading import read_case
 from imexcore.case.schemes import Spectral
+from imexcore.config.values import show
 from imexcore.exceptions import InputError, located
+from imexcore.outside.cases import OutsideCase, Task
+from imexcore.outside.solvers import BUILT_IN
+from imexcore.study import outside
 from imexcore.study.axes import WHOLE_KEYS, Axes
-from imexcore.study.cells import Cell, Label, Ladder
+from imexcore.study.cells import FIXED_AXES, NO_FORMULATION, NO_POINTS, Cell, Label, Ladder
 from imexcore.study.keys import CELL_KEYS
 from imexcore.study.layout import Settings
-from imexcore.study.published import Published, read_published
+from imexcore.study.published import Published, read_positioned, read_published
 
 #: The keys that say how finely a run is resolved. Earlier ones are refined by preference.
 RESOLUTIONS = ("points", "dt", "tolerance")
@@ -31,7 +35,10 @@ class Builder:
     ) -> None:
         self.axes, self.names, self.along, self.always_graded = axes, names, along, always_graded
         self.problems: dict[tuple[Any, ...], Problem] = {}
-        self.references: dict[tuple[Any, ...], Case] = {}
+        foreign = {"solver", "timeout", *(axes.own.free or ())} if axes.has_solver else set()
+        self.of_the_table = {*CELL_KEYS, *(key for key in axes.values if key not in axes.known)}
+        self.not_of_a_case = self.of_the_table | (foreign - axes.parameters)
+        self.references: dict[tuple[Any, ...], Task] = {}
         self.files: dict[tuple[Any, ...], Published] = {}
 
     def ladders(self, family: Iterable[tuple[Settings, float, str]]) -> list[Ladder]:
@@ -44,7 +51,7 @@ class Builder:
                 raise InputError(f"cases: {place}: {error}" if place else error) from None
             others = tuple(label for name, label in cell.labels.items() if name not in self.along)
             group = groups.setdefault(others, {})
-            if cell.case.aspect:
+            if isinstance(cell.task, Case) and cell.task.aspect:
                 _check_shapes(cell.case, (own.case for own in group.values()))
             group.setdefault(cell.labels[refined], cell)
             changes = settings["reference"].value if "reference" in settings else ()
@@ -53,10 +60,30 @@ class Builder:
         if refined in RESOLUTIONS and refined not in self.axes.parameters:
             return [_ladder(list(group.values())) for group in groups.values()]
         counted = refined in WHOLE_KEYS and refined not in self.axes.parameters
+        if refined in (self.axes.own.free or ()):
+            counted = all(type(setting.value) is int for setting in self.axes.values[refined])
         return [_approach(group, refined, limit, counted) for group in groups.values()]
 
+    def task(self, settings: Settings) -> Task:
+        axes = self.axes
+        solver = settings["solver"].value if axes.has_solver and "solver" in settings else None
+        if solver is None and "problem" not in settings:
+            raise InputError("the built-in solver needs the key 'problem'")
+        if solver is None:
+            return self.case(settings)
+        given = {key: s.value for key, s in settings.items() if key not in self.of_the_table}
+        swept = {key: settings[key].label for key in axes.swept if key in given}
+        if "problem" not in settings:
+            return outside.case_alone(solver, given, swept)
+        shared = {
+            key: setting
+            for key, setting in settings.items()
+            if key not in outside.METHOD_KEYS or key in axes.parameters
+        }
+        return outside.case_beside(solver, self.case(shared), given, swept, axes.own.free or ())
+
     def case(self, settings: Settings) -> Case:
-        spec = {key: s.value for key, s in settings.items() if key not in CELL_KEYS}
+        spec = {key: s.value for key, s in settings.items() if key not in self.not_of_a_case}
         own = [key for key in spec if key in CASE_KEYS and key not in self.axes.parameters]
         variant = tuple((k, settings[k].label) for k in spec if k == "problem" or k not in own)
         if variant in self.problems:
@@ -68,13 +95,8 @@ class Builder:
         return case
 
     def cell(self, settings: Settings, weight: float) -> Cell:
-        case = self.case(settings)
-        labels: dict[str, Label] = {
-            "scheme": case.scheme.name,
-            "formulation": case.formulation,
-            "epsilon": case.epsilon,
-            "points": case.points,
-        }
+        case = self.task(settings)
+        labels = _fixed_labels(case, settings)
         for name in self.names[len(labels) :]:
             labels[name] = settings[name].label if name in settings else "default"
         reference = settings["reference"].value if "reference" in settings else "auto"
@@ -83,9 +105,15 @@ class Builder:
                 is_file = "file" in reference and "file" not in self.axes.parameters
                 reference = (self.file if is_file else self.reference)(settings, reference, case)
         order = settings["expected_order"].value if "expected_order" in settings else None
+        if isinstance(case, OutsideCase) and case.solver.order is not None:
+            order = case.solver.order
         return Cell(labels, case, reference, order, weight)
 
-    def file(self, settings: Settings, spec: Mapping[str, Any], case: Case) -> Published:
+    def file(self, settings: Settings, spec: Mapping[str, Any], task: Task) -> Published:
+        if (case := task if isinstance(task, Case) else task.equations) is None:
+            if (name := (settings["reference"].label,)) not in self.files:
+                self.files[name] = read_positioned(spec, self.axes.own.folder)
+            return self.files[name]
         identity = (
             settings["reference"].label,
             case.problem.domain,
@@ -96,19 +124,38 @@ class Builder:
             self.files[identity] = read_published(spec, case, self.axes.own.folder)
         return self.files[identity]
 
-    def reference(self, settings: Settings, changes: Mapping[str, Any], case: Case) -> Case:
-        """The cell's own case with some keys changed."""
+    def reference(self, settings: Settings, changes: Mapping[str, Any], task: Task) -> Task:
+        """The cell's own case with some keys changed. A new scheme means the built-in solver."""
+        if self.axes.has_solver and "problem" in settings and "scheme" in changes:
+            changes = {"solver": BUILT_IN, **changes}
         settings = settings | {key: self.axes.setting(key, value) for key, value in changes.items()}
         identity = tuple((key, setting.label) for key, setting in settings.items())
         if identity not in self.references:
-            self.references[identity] = self.case(settings)
-        other = self.references[identity]
+            self.references[identity] = self.task(settings)
+        found = self.references[identity]
+        if found.final_time != task.final_time:
+            raise InputError("it must end at the same final_time as the runs")
+        if not (isinstance(case := task, Case) and isinstance(other := found, Case)):
+            return found
         ours, theirs = ([(q.domain, q.periodic) for q in own.problem.axes] for own in (case, other))
         if ours != theirs:
             raise InputError("it must have the same domain and kind of grid as the runs")
-        if other.final_time != case.final_time:
-            raise InputError("it must end at the same final_time as the runs")
         return other
+
+
+def _fixed_labels(case: Task, settings: Settings) -> dict[str, Label]:
+    """An outside solver stands among the schemes, unless it has a key `scheme` of its own."""
+    if isinstance(case, Case):
+        own = case.scheme.name, case.formulation, case.epsilon, case.points
+        return dict(zip(FIXED_AXES, own, strict=True))
+    points = case.keys.get("points", NO_POINTS)
+    words = {key: show(settings[key].label) for key in FIXED_AXES[:2] if key in case.keys}
+    return {
+        "scheme": words.get("scheme", case.solver.name),
+        "formulation": words.get("formulation", NO_FORMULATION),
+        "epsilon": case.equations.epsilon if case.equations else case.numbers.get("epsilon", 1.0),
+        "points": next(iter(points.values())) if isinstance(points, Mapping) else points,
+    }
 
 
 def _check_shapes(case: Case, others: Iterable[Case]) -> None:
@@ -141,6 +188,8 @@ def _approach(cells: Mapping[Label, Cell], key: str, limit: Any, counted: bool) 
 
 def _ladder(cells: list[Cell]) -> Ladder:
     """Sort from coarse to fine, and make the cases refine alike."""
+    if isinstance(cells[0].task, OutsideCase):
+        return tuple(sorted(cells, key=_fineness))
     nominal = {id(cell): cell.case.requested_dt(auto=1.0) for cell in cells}
     cells.sort(key=lambda cell: (cell.case.points, -nominal[id(cell)], -(cell.case.tolerance or 0)))
     cases = [cell.case for cell in cells]
@@ -158,7 +207,13 @@ def _ladder(cells: list[Cell]) -> Ladder:
                 _with_refined_start(case, n / steps[0])
                 for case, n in zip(cases, steps, strict=True)
             ]
-    return tuple(replace(cell, case=case) for cell, case in zip(cells, cases, strict=True))
+    return tuple(replace(cell, task=case) for cell, case in zip(cells, cases, strict=True))
+
+
+def _fineness(cell: Cell) -> tuple[float, ...]:
+    assert isinstance(cell.task, OutsideCase)
+    numbers = cell.task.numbers
+    return float(cell.labels["points"]), -numbers.get("dt", 0), -numbers.get("tolerance", 0)
 
 
 def _with_refined_start(case: Case, refinement: float) -> Case:

@@ -98,3 +98,14 @@ CASES = Key(
     "[listed combinations](../docs/studies.md#axes), or the path of a CSV file of them",
 )
 STUDY_KEYS = {"cases": CASES} | CELL_KEYS | RULES | OPTIONS | LOOKS
+SOLVER_KEYS = {
+    "solver": Key(
+        Kind(one_or_more(named("solver"))),
+        "[a solver of your own](../docs/own-solver.md): `{python: file.py:function}` or "
+        "`{command: [words]}`. In a list, `imexcore` is the built-in one.",
+        "the built-in one",
+    ),
+    "timeout": Key(
+        _single(SCALAR), "beside a `solver`, the seconds after which one of its runs is stopped"
+    ),
+}

@@ -103,6 +103,10 @@ class Layout:
         if "formulation" in columns and "scheme" in self.levels:  # a spectral run has none
             spectral = [isinstance(setting.value, Spectral) for setting in self.levels["scheme"]]
             columns["formulation"][np.array([*spectral, False])[self._column("scheme", rows)]] = 0
+        if self.axes.has_solver and "problem" in self.levels:  # nor has an outside one a scheme
+            outside = [setting.value is not None for setting in self.levels["solver"]]
+            for key in set(_METHOD) & set(columns):
+                columns[key][np.array([*outside, False])[self._column("solver", rows)]] = 0
         kind = np.zeros(len(rows), np.int64)
         for key, column in columns.items():
             kind = np.unique(kind * (len(self.levels[key]) + 1) + column + 1, return_inverse=True)[

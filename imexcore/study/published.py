@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +16,8 @@ from imexcore.case.case import Case
 from imexcore.config import values
 from imexcore.data.grid import grid
 from imexcore.data.planes import onto, read_planes
-from imexcore.data.samples import Samples, read_all_samples
+from imexcore.data.samples import Samples, name_columns, path_of, read_all_samples, read_table
+from imexcore.data.textfiles import bare
 from imexcore.exceptions import InputError, located
 from imexcore.files import digest
 
@@ -61,3 +64,38 @@ def read_published(spec: Mapping[str, Any], case: Case, folder: Path) -> Publish
         if not len(published.points(case, name)[0]):
             raise InputError(f"{spec['file']}: none of its positions lies in the domain")
     return published
+
+
+def read_positioned(spec: Mapping[str, Any], folder: Path) -> Published:
+    """For an outside solver, whose variables are not known yet: all that lie on the positions."""
+    chosen = values.mapping(spec, ("file", "variable", "x", "columns")).get("variable")
+    with located(path := path_of(spec, folder)):
+        names, is_plane = variables_in(path, spec.get("columns"), str(spec.get("x", "x")))
+    columns = {name: name for name in names}
+    if chosen is not None:
+        columns = dict(chosen) if isinstance(chosen, Mapping) else {"u": str(chosen)}
+    fields = (read_planes if is_plane else read_all_samples)(spec, columns, folder)
+    if any(data.x is None or (is_plane and data.y is None) for data in fields.values()):
+        raise InputError(f"{spec['file']}: it must hold the positions of its values")
+    return Published(str(spec["file"]), fields)
+
+
+def variables_in(path: Path, columns: Any, position: str) -> tuple[list[str], bool]:
+    """The names in a data file, and whether it holds a plane."""
+    shapes: dict[str, tuple[int, ...]] = {}
+    table = read_table(path, "u")
+    if table.names is None or columns:
+        names = name_columns(table, "u", ["u"], {"columns": columns} if columns else {})
+    else:
+        names = list(map(bare, table.names))
+    for name, column in zip(names, table.columns, strict=True):
+        with suppress(InputError):  # a column of notes
+            shapes[name] = column().shape
+    is_plane = any(len(shape) > 1 for shape in shapes.values())
+    positions = {position.lower(), "x", *"y" * is_plane}
+    found = [
+        k for k, shape in shapes.items() if len(shape) == 1 + is_plane and math.prod(shape) > 1
+    ]
+    if not (found := [name for name in found if name and name.lower() not in positions]):
+        raise InputError("it holds no variable beside the positions")
+    return found, is_plane

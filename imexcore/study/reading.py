@@ -16,18 +16,21 @@ from imexcore.case.problem import read_problem
 from imexcore.config import limits, values
 from imexcore.config.reading import read_yaml
 from imexcore.exceptions import InputError, located
+from imexcore.outside.solvers import names_a_solver
 from imexcore.study import look
 from imexcore.study.axes import Axes, Definitions, read_axes
 from imexcore.study.cells import FIXED_AXES
 from imexcore.study.expansion import RESOLUTIONS
 from imexcore.study.keys import LOOKS, OPTIONS, RULES
 from imexcore.study.layout import keys_along
+from imexcore.study.outside import METHOD_KEYS
 from imexcore.study.study import Study
 
 FORMAT_VERSION = 1
 DEFAULT_OUTPUTS = ("table", "convergence", "profiles")
 WORK_OUTPUTS = ("work-steps", "work-evaluations")  # the further defaults when refining a tolerance
 FOR_ANY_GRIDS = (*DEFAULT_OUTPUTS, *WORK_OUTPUTS, "work-precision", "quantities")
+FOR_ANY_SOLVER = (*FOR_ANY_GRIDS, "richardson", "statistics", "rates", "rate-map")
 REFINED = {"space-time": "points", "time": "dt"}  # other words for two values of `refine`
 _TAKEN = ("figures", "report.html", "readme.md")
 FILE_KEYS = ("format_version", "problems", "schemes", "studies", "data_folder")
@@ -107,6 +110,9 @@ def _known_keys(
 ) -> tuple[str, ...]:
     """They include the parameters of the problem, which may itself be among the changes."""
     given = {**spec, **changes}
+    if "solver" in spec and (names_a_solver(spec["solver"]) or "problem" not in given):
+        keys = {k: v for k, v in spec.items() if k not in (*OPTIONS, *RULES, *LOOKS)}
+        return (*read_axes(keys, own, ()).known, *OPTIONS, *RULES, *LOOKS, "cases")
     needed = ("problem", "restart") if "problem" in given else ("cases", "restart")
     problem = {key: given[key] for key in needed if key in given}
     return (*read_axes(problem, own, ()).known, *OPTIONS, *RULES, *LOOKS, "cases")
@@ -130,20 +136,47 @@ def _refined_axis(refine: Any, axes: Axes) -> str:
     if key in RESOLUTIONS[1:] and key not in usable:
         what = "in time needs a list of steps" if key == "dt" else "it needs a list of numbers"
         raise InputError(f"refining {what} in `{key}`")
-    if key in axes.weights:
+    if key in axes.weights or key not in (*axes.known, *RESOLUTIONS):
         raise InputError(f"{key} is a random input, so rates cannot be taken along it")
     return key
 
 
 def _asks_for_accuracy(axes: Axes) -> bool:
-    settings = () if "accuracy" in axes.parameters else axes.values.get("accuracy", ())
+    is_key = "accuracy" not in (*axes.parameters, *(axes.own.free or ()))
+    settings = axes.values.get("accuracy", ()) if is_key else ()
     return any(setting.value is not None for setting in settings)
 
 
 def _has_quantities(axes: Axes) -> bool:
+    if "problem" not in axes.values:
+        return False
     if "quantities" in axes.values and "quantities" not in axes.parameters:
         return any(setting.value for setting in axes.values["quantities"])
     return any(setting.value.quantities for setting in axes.values["problem"])
+
+
+def _check_solvers(axes: Axes, refined: str, outputs: tuple[str, ...], norm: str) -> None:
+    """Refuse what a study with an outside solver cannot give."""
+    if others := [name for name in outputs if name not in FOR_ANY_SOLVER]:
+        raise InputError(
+            f"outputs: {others[0]} is not made for an outside solver; "
+            f"choose from {', '.join(FOR_ANY_SOLVER)}"
+        )
+    if norm != "integral":
+        raise InputError("norm: the errors of an outside solver are always integrals")
+    if _asks_for_accuracy(axes):
+        raise InputError("accuracy: it cannot choose the grid of an outside solver; list `points`")
+    if "problem" in axes.values and refined in METHOD_KEYS and refined not in axes.parameters:
+        raise InputError(f"refine: an outside solver is not given {refined}")
+    is_text = any(isinstance(setting.label, str) for setting in axes.values.get(refined, ()))
+    if is_text and refined in (axes.own.free or ()) and refined != "points":
+        raise InputError(f"refine: rates along {refined} need numbers")
+
+
+def study_in_memory(name: str, spec: Mapping[str, Any]) -> Study:
+    """A study that has no file, for use in this process alone."""
+    own = Definitions(Path.cwd(), {}, {})
+    return _read_study(name, {"studies": {name: spec}}, {}, own, Path(name))
 
 
 @lru_cache(maxsize=32)
@@ -184,8 +217,14 @@ def _read_study(
     with located("refine"):
         refined = _refined_axis(spec.get("refine"), axes)
     names = (*FIXED_AXES, *(key for key in axes.swept if key not in FIXED_AXES))
+    if axes.has_solver and "scheme" not in (axes.own.free or ()):  # that column names the solver
+        names = tuple(name for name in names if name != "solver")
     outputs = (*DEFAULT_OUTPUTS, *(WORK_OUTPUTS if refined == "tolerance" else ()))
     along = keys_along(axes, refined)
+    if axes.has_solver:
+        _check_solvers(axes, refined, option("outputs", ()), option("norm", "integral"))
+        outputs += ("work-precision",) * (len(axes.values["solver"]) > 1)
+        outputs += ("richardson",) * (not _has_quantities(axes))
     if _asks_for_accuracy(axes):  # which chooses the points of each run
         along = tuple(dict.fromkeys([*along, "points"]))
         outputs += ("work-precision",) * (refined == "accuracy")

@@ -27,7 +27,8 @@ from imexcore.config.shapes import (
     one_or_more,
     record,
 )
-from imexcore.study.keys import CELL_KEYS, STUDY_KEYS
+from imexcore.outside.solvers import FORMATS
+from imexcore.study.keys import CELL_KEYS, SOLVER_KEYS, STUDY_KEYS
 
 _ROW = listed(SCALAR)
 _VALUES = either(SCALAR, FORMULAS)
@@ -55,6 +56,15 @@ def _one_of(*keys: str) -> Shape:
 #: The values that have a structure of their own.
 _NESTED = {
     "data": either(SCALAR, _ROW, record(_FILE, ["file"])),
+    "solver": either(
+        TEXT,
+        record(
+            {"python": TEXT, "command": listed({}, 1), "name": SCALAR, "format": choice(FORMATS)}
+            | dict.fromkeys(("order", "timeout"), SCALAR)
+            | dict.fromkeys(("depends", "columns"), one_or_more(SCALAR))
+        )
+        | _one_of("python", "command"),
+    ),
     "domain": either(PAIR, by_axis(PAIR)),
     "end": either(
         choice(("periodic", "outflow", "wall", "specular", "vacuum")),
@@ -91,7 +101,13 @@ _NESTED = {
             ["from", "to", "count"],
         ),
         record(
-            {"uniform": PAIR, "normal": PAIR, "gauss": SCALAR, "samples": SCALAR, "seed": SCALAR}
+            {
+                "uniform": PAIR,
+                "normal": PAIR,
+                "gauss": one_or_more(SCALAR),
+                "samples": SCALAR,
+                "seed": SCALAR,
+            }
         )
         | {"allOf": [_one_of("uniform", "normal"), _one_of("gauss", "samples")]},
     ),
@@ -120,6 +136,10 @@ def schema() -> Shape:
         "properties": of_a_case | {name: _single(key) for name, key in STUDY_KEYS.items()},
         "anyOf": [{"required": [key]} for key in ("problem", "restart", "cases")],
     }
+    # With a `solver`, any key is allowed, and means what that solver makes of it.
+    own = {name: _single(key) for name, key in (STUDY_KEYS | SOLVER_KEYS).items()}
+    outside = {"type": "object", "properties": own, "required": ["solver"]}
+    study = {"anyOf": [study, outside]}
     problem = {name: _single(key) for name, key in of_a_problem.items()}
     file = {
         "format_version": number(1, 1, "integer"),

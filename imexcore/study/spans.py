@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Mapping
+from decimal import Decimal, localcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ class Span(NamedTuple):
     numbers: list[float]
     weights: list[float] | None = None  # those of a random input, which add up to 1
     sampled: bool = False
+    #: If several Gauss rules are listed, the size of the rule that each number belongs to.
+    rules: list[int] | None = None
 
 
 def is_span(value: Any) -> bool:
@@ -33,7 +36,36 @@ def read_span(key: str, spec: Mapping[str, Any], whole: bool) -> Span:
         return Span([float(round(q) if whole else f"{q:.{_DIGITS}g}") for q in _range(spec)])
     if whole:
         raise InputError("it takes whole numbers, so it cannot be a random input")
-    return _random(key, spec)
+    if not isinstance(counts := spec.get("gauss"), list):
+        return _random(key, spec)
+    if not counts:
+        raise InputError("gauss: the list is empty, so there would be no runs")
+    spans = {len(q.numbers): q for q in (_random(key, {**spec, "gauss": n}) for n in counts)}
+    return Span(
+        [number for span in spans.values() for number in span.numbers],
+        [weight for span in spans.values() for weight in span.weights or ()],
+        rules=[size for size in spans for _ in range(size)],
+    )
+
+
+def _gauss(count: int, uniform: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Legendre's or Hermite's rule. Newton's method makes each node the nearest double.
+
+    NumPy's own nodes differ in their last digit between its versions.
+    """
+    rules = np.polynomial.legendre.leggauss, np.polynomial.hermite_e.hermegauss
+    nodes, weights = rules[not uniform](count)
+    with localcontext(prec=50):
+        for j, x in enumerate(map(Decimal, nodes)):
+            for _ in range(2):
+                value, slope, before, slope_before = Decimal(1), Decimal(0), Decimal(0), Decimal(0)
+                for k in map(Decimal, range(count)):
+                    c = k * k / (4 * k * k - 1) if uniform else k
+                    slope, slope_before = value + x * slope - c * slope_before, slope
+                    value, before = x * value - c * before, value
+                x -= value / slope
+            nodes[j] = x
+    return nodes, weights
 
 
 def _range(spec: Mapping[str, Any]) -> list[float]:
@@ -73,9 +105,7 @@ def _random(key: str, spec: Mapping[str, Any]) -> Span:
     if rule == "gauss":
         if "seed" in spec:
             raise InputError("seed: Gauss nodes are not drawn at random; it belongs to `samples`")
-        uniform = law == "uniform"
-        rules = np.polynomial.legendre.leggauss, np.polynomial.hermite_e.hermegauss
-        nodes, weights = rules[not uniform](count)
+        nodes, weights = _gauss(count, law == "uniform")
     else:
         with located("seed"):
             seed = values.whole(spec.get("seed", 0), 0, 2**32 - 1)

@@ -11,6 +11,7 @@ from typing import Any
 
 from imexcore.case.case import Case
 from imexcore.exceptions import located
+from imexcore.outside.cases import Task
 from imexcore.study.axes import Axes
 from imexcore.study.cells import Cell, Ladder, runs_of
 from imexcore.study.expansion import Builder
@@ -79,6 +80,12 @@ class Study:
         """A few ladders that show the first values of every key."""
         return self.ladders_of(self.layout.showing(SHOWN_VALUES))
 
+    @property
+    def sample_cases(self) -> list[Case]:
+        """The first case of each sample ladder; for an outside solver, that of its problem."""
+        tasks = (ladder[0].task for ladder in self.sample)
+        return [*filter(None, (q if isinstance(q, Case) else q.equations for q in tasks))]
+
     # The rest builds every case, so it is for what only small studies ask for.
 
     @cached_property
@@ -90,5 +97,5 @@ class Study:
         return [cell for ladder in self.ladders for cell in ladder]
 
     @cached_property
-    def runs(self) -> dict[str, Case]:
+    def runs(self) -> dict[str, Task]:
         return runs_of(self.ladders)

@@ -10,6 +10,7 @@ from imexcore.case.schemes import Spectral
 from imexcore.case.stiffness import choose_splitting, lack_of_a_limit, limit_warnings
 from imexcore.config import limits, values
 from imexcore.exceptions import InputError, located
+from imexcore.outside.cases import OutsideCase, Task
 from imexcore.reference.exact import NOT_KNOWN, exact_solution, exact_start
 from imexcore.runs import cost
 from imexcore.study.cells import Ladder
@@ -29,7 +30,9 @@ class Validator:
         self.seen.add(identity)
         return len(self.seen) > size
 
-    def run(self, case: Case) -> None:
+    def run(self, case: Task) -> None:
+        if isinstance(case, OutsideCase):
+            return
         with located(self.study.place):
             if self.is_new(case.equations_key, case.grid.shape):
                 try:
@@ -56,7 +59,8 @@ class Validator:
         return ", ".join(f"{name}={q:g}" for name, q in numbers.items())
 
     def ladder(self, ladder: Ladder) -> None:
-        study, cell, case = self.study, ladder[0], ladder[0].case
+        study, cell, task = self.study, ladder[0], ladder[0].task
+        case = task.equations if isinstance(task, OutsideCase) else task
         with located(study.place):
             if cell.reference in ("successive", "finest") and len(study.layout) == len(
                 study.layout.rows
@@ -64,6 +68,14 @@ class Validator:
                 raise InputError(
                     f"reference: `{cell.reference}` needs two or more values of {study.refined}"
                 )
+            if case is None:
+                if cell.reference == "independent" or (
+                    cell.reference == "exact" and not task.variables
+                ):
+                    raise InputError(
+                        "reference: give the study an `exact` solution, such as {u: sin(x - t)}"
+                    )
+                return
             if cell.reference == "independent":
                 _check_known(case)
             stated = cell.reference == "exact" or (cell.reference == "auto" and case.model.exact)
@@ -76,6 +88,8 @@ class Validator:
 
 def check_variables(study: Study) -> None:
     """The variables that the table and the figures are asked to show must exist."""
+    if study.keys.has_solver:  # its variables are known only once it has run
+        return
     cases = [cell.case for ladder in study.sample for cell in ladder]
     known = [name for case in cases for name in (*case.variables, *dict(case.problem.quantities))]
     for key, look in study.look.items():
@@ -86,7 +100,7 @@ def check_variables(study: Study) -> None:
 
 
 def check_quantities(study: Study) -> None:
-    if not any(ladder[0].case.problem.quantities for ladder in study.sample):
+    if not (study.keys.has_solver or any(case.problem.quantities for case in study.sample_cases)):
         raise InputError("the problem has no `quantities`, such as {mass: total(u)}")
 
 

@@ -1,4 +1,7 @@
-"""Derivatives of expressions. A jump contributes nothing: the branch in force is differentiated."""
+"""Derivatives of expressions.
+
+A jump contributes nothing: the branch in force is differentiated. A `function` is held fixed.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,7 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
 
-from imexcore.symbolic.evaluation import COORDINATES, D_DX, axis_of, diff
+from imexcore.symbolic.evaluation import COORDINATES, D_DX, FUNCTION, ORDERS, axis_of, diff
 from imexcore.symbolic.expr import (
     ONE,
     ZERO,
@@ -66,7 +69,7 @@ def exact_derivatives(
         if node.op != "diff":
             return None if node.uses(D_DX.data) else node
         inner, axis = rewrite(node.args[0], change), axis_of(node)
-        if inner.uses(*moving):
+        if inner.uses(FUNCTION, *moving):
             return diff(inner, axis)
         return slope(inner, axis) if slope else derivative(inner, COORDINATES[axis])
 
@@ -116,6 +119,12 @@ def _rule(node: Expr, inner: list[Expr]) -> Expr:
             return apply("fourier", da, *node.args[1:])
         case "sum":
             return apply("sum", da)
+        case "field":
+            *places, orders, data = node.args
+            return total(
+                _times(apply("field", *places, orders + ORDERS**k, data), inner[k])
+                for k in range(3)
+            )
         case op if op in _OUTER:
             return _times(_OUTER[op](a), da)
     return ZERO  # comparisons, sign and floor are piecewise constant, and `top` is held fixed

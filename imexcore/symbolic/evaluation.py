@@ -6,7 +6,7 @@ last axis holds the velocities if it is wide, and has length 1 if not.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -23,6 +23,31 @@ D_DX, SPACING = symbol("<d/dx>"), symbol("<dx>")
 #: By axis.
 COORDINATES, SPACINGS = (X, Y), (SPACING, symbol("<dy>"))
 DERIVATIVES = D_DX, leaf("symbol", "<d/dy>", ["<d/dy>", D_DX.data])
+
+
+#: Among the names of every expression that holds a `function`.
+FUNCTION = "<function>"
+#: A field's derivative is numbered by its orders along x, y and t, as the digits of one number.
+ORDERS = 10
+
+
+def function_symbol(name: str) -> Expr:
+    """A function reads the whole grid, as `diff` does, so it bears that name too."""
+    return leaf("symbol", f"<function {name}>", [f"<function {name}>", FUNCTION, D_DX.data])
+
+
+def called(function: Expr, *arguments: Expr) -> Expr:
+    """The time comes first, since a function must be called anew at each."""
+    return apply("function", symbol("t"), *arguments, function)
+
+
+def field_symbol(name: str) -> Expr:
+    return symbol(f"<field {name}>")
+
+
+def calls_in(formulas: Iterable[Expr]) -> list[Expr]:
+    """Every `function` in these, each after those within it."""
+    return [node for node in walk(formulas) if node.op == "function"]
 
 
 def _special(name: str) -> Callable[[Any], Any]:
@@ -53,7 +78,7 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "lane": lambda a, k: np.roll(a, -int(k), axis=-1),
     "still": lambda a: 0.0,
     "diff": lambda a, function: function(a),
-    "call": lambda *arguments: arguments[-1](*arguments[:-1]),
+    **dict.fromkeys(("call", "function", "field"), lambda *args: args[-1](*args[:-1])),
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,

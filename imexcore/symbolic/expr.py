@@ -13,6 +13,10 @@ argument of both is a symbol whose value is a Python function. `still` is a zero
 moving with its argument, so what holds it is computed in the step and not before. `lane` is its
 first argument so many velocities further on. `fourier` is a linear transform of its first argument
 along a whole line.
+
+Two operations bring in what a user has given in Python or as data. `function` maps arrays over the
+whole grid to another, and `field` has a value at any position and time. Their last argument is a
+symbol whose value does the work. For `field`, a number before it says which derivative is meant.
 """
 
 from __future__ import annotations

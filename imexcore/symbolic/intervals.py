@@ -96,7 +96,7 @@ def _rule(op: str, *args: Bounds) -> Bounds:
             return low, high
         case "typed":
             return a
-        case "diff" | "call" | "still" | "lane":
+        case "diff" | "call" | "function" | "field" | "still" | "lane":
             return -np.inf, np.inf
         case "sum":
             return np.sum(a[0], axis=-1, keepdims=True), np.sum(a[1], axis=-1, keepdims=True)

@@ -43,6 +43,14 @@ def text(
             found[node] = found[node.args[0]]
         elif node.op == "diff":
             found[node] = f"diff({found[node.args[0]][0]}, {'xy'[axis_of(node)]})", _ATOM
+        elif node.op == "function":
+            name = node.args[-1].data.removeprefix("<function ").removesuffix(">")
+            found[node] = f"{name}({', '.join(found[q][0] for q in node.args[1:-1])})", _ATOM
+        elif node.op == "field":
+            name = node.args[-1].data.removeprefix("<field ").removesuffix(">")
+            digits = zip("tyx", f"{node.args[-2].data:03.0f}", strict=True)
+            slopes = "".join(axis * int(order) for axis, order in digits)
+            found[node] = name + f"_{slopes}" * bool(slopes), _ATOM
         elif node.op == "neg":
             found[node] = f"-{operand(node.args[0], _NEGATED)}", _NEGATED
         elif node.op in _INFIX:

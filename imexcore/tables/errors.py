@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Collection, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.schemes import Spectral
+from imexcore.outside.cases import OutsideCase, Task
+from imexcore.outside.solvers import BUILT_IN
 from imexcore.runs import store
 from imexcore.runs.reader import RunReader
 from imexcore.runs.store import Stored
@@ -17,7 +19,7 @@ from imexcore.study.cells import Cell, Ladder
 from imexcore.study.look import NORMS
 from imexcore.study.published import Published
 from imexcore.study.study import Study
-from imexcore.tables import measures, methods
+from imexcore.tables import measures, methods, outside
 from imexcore.tables.columns import ESTIMATE, FINENESS, FORMAT_VERSION, rate_column
 from imexcore.tables.orders import expected_order
 from imexcore.tables.references import (
@@ -36,54 +38,100 @@ OTHER_STEP = (
 )
 
 
+class _Comparison(NamedTuple):
+    """How one cell is measured."""
+
+    variables: list[str]
+    #: Those of them whose error is the difference from the ladder's next run.
+    successive: Collection[str]
+    measure: Callable[[str, Stored], Row]
+
+
 def ladder_rows(study: Study, ladder: Ladder, read: RunReader) -> Iterator[Row]:
     previous: dict[str, Row] = {}
     for index, cell in enumerate(ladder):
-        case = cell.case
-        run, reference, stated = (
-            read(case),
-            reference_of(study, ladder, index),
-            stated_quantities(cell),
-        )
-        is_the_reference = reference is None and cell.reference != "none" and index > 0
-        is_the_reference |= isinstance(reference, Case) and cell.distance == 0 and reference == case
-        variables = [*case.variables, *dict(case.problem.quantities)]
-        if is_the_reference and not isinstance(run, str):
-            variables = list(stated)
-        successive = index + 1 < len(ladder) and reference is ladder[index + 1].case
-        successive = successive and not against_finest(study, ladder, index)
+        run, compare = read(cell.task), _with_outside if outside.concerns(cell) else _built_in
+        variables, successive, measure = compare(study, ladder, index, read)
         shared = {
-            **{"case": case.digest, "format_version": FORMAT_VERSION, "weight": cell.weight},
+            **{"case": cell.task.digest, "format_version": FORMAT_VERSION, "weight": cell.weight},
             "refine": " ".join(study.along),
+            "solver": solver_name(cell.task),
             "method": methods.column(run.method) if not isinstance(run, str) and run.method else "",
         }
         for variable in variables:
-            row: Row = {
-                **shared,
-                "expected_order": expected_order(study, cell, variable),
-                **cell.labels,
-                "variable": variable,
-            }
+            row: Row = {**shared, "expected_order": expected_order(study, cell, variable)}
             if isinstance(run, str):
                 row |= {"status": "failed", "reason": run}
             else:
-                own = stated if variable in stated else reference
-                row |= _measure(study, ladder, cell, variable, run, own, read)
-                row[FINENESS] = fineness(study, cell, run)
+                row |= measure(variable, run) | {FINENESS: fineness(study, cell, run)}
+            row |= {**cell.labels, "variable": variable}
             if row["status"] == "ok":
                 row["<h>"] = [row[FINENESS]]
-                if successive and variable not in stated:
+                if variable in successive:
                     finer = ladder[index + 1]
-                    row["<h>"].append(fineness(study, finer, read(finer.case)))
+                    row["<h>"].append(fineness(study, finer, read(finer.task)))
                 _add_rates(row, previous.get(variable, {}))
             previous[variable] = row
             yield row
+
+
+def solver_name(task: Task) -> str:
+    return task.solver.name if isinstance(task, OutsideCase) else BUILT_IN
+
+
+def _built_in(study: Study, ladder: Ladder, index: int, read: RunReader) -> _Comparison:
+    cell, case = ladder[index], ladder[index].case
+    reference, stated = reference_of(study, ladder, index), stated_quantities(case, cell.reference)
+    is_the_reference = reference is None and cell.reference != "none" and index > 0
+    is_the_reference |= isinstance(reference, Case) and cell.distance == 0 and reference == case
+    variables = [*case.variables, *dict(case.problem.quantities)]
+    if is_the_reference and not isinstance(read(case), str):
+        variables = list(stated)
+    successive = index + 1 < len(ladder) and reference is ladder[index + 1].task
+    successive = successive and not against_finest(study, ladder, index)
+
+    def measure(name: str, run: Stored) -> Row:
+        return _measure(
+            study, ladder, cell, name, run, stated if name in stated else reference, read
+        )
+
+    return _Comparison(variables, {*variables} - {*stated} if successive else (), measure)
+
+
+def _with_outside(study: Study, ladder: Ladder, index: int, read: RunReader) -> _Comparison:
+    cell, other = ladder[index], outside.other_run(study, ladder, index)
+    fields, numbers = outside.variables_of(ladder, read)
+    is_the_reference = other is None and index > 0 and outside.is_compared_with_runs(cell)
+    is_the_reference |= other is not None and other.digest == cell.task.digest and index > 0
+    hidden = is_the_reference and not isinstance(read(cell.task), str)
+    successive = index + 1 < len(ladder) and other is ladder[index + 1].task
+    successive = successive and not against_finest(study, ladder, index)
+
+    def measure(name: str, run: Stored) -> Row:
+        row = _work(cell.task, run) | outside.measure(ladder, cell, name, run, other, read)
+        is_judged = name in run.fields or name in cell.task.variables or not run.fields
+        return row | ({} if is_judged else {"expected_order": 0})
+
+    variables = [] if hidden else [*fields, *numbers]
+    return _Comparison(variables, variables if successive else (), measure)
+
+
+def _work(task: Task, run: Stored) -> Row:
+    return {
+        "step": run.dt,
+        "steps": run.steps,
+        "evaluations": run.evaluations if math.isnan(run.evaluations) else int(run.evaluations),
+        "file": store.run_path(task),
+        "warnings": run.warnings,
+    }
 
 
 def fineness(study: Study, cell: Cell, run: Any) -> float:
     """The h in error ∝ h^p."""
     if cell.distance is not None:
         return cell.distance
+    if isinstance(cell.task, OutsideCase):
+        return outside.fineness(study, cell, run)
     sizes = {"points": cell.case.dx, "dt": run.dt, "tolerance": cell.case.tolerance or math.nan}
     return float(sizes[study.refined])
 
@@ -120,15 +168,10 @@ def _measure(
         spectral = own is not case and isinstance(own.scheme, Spectral)
         return on_grid(stored.fields[variable], own.grid, grid, spectral)
 
-    row: Row = {
-        "step": run.dt,
-        "steps": run.steps,
-        "evaluations": run.evaluations if math.isnan(run.evaluations) else int(run.evaluations),
+    row = _work(case, run) | {
         "time_error": run.time_errors.get(variable, math.nan) * extent / grid.extent,
         ESTIMATE: run.errors.get(variable, math.nan)
         * (extent / grid.extent if variable in run.fields else 1),
-        "file": store.run_path(case),
-        "warnings": run.warnings,
     }
     floor = measures.round_off(case, run, variable)
     if isinstance(reference, Case):

@@ -50,6 +50,10 @@ def write_tables(study: Study, folder: Path, expected: Sequence[str]) -> None:
     write_atomically(summary_file(folder), json.dumps(tally.summary(), ensure_ascii=False))
 
 
+def richardson(study: Study, folder: Path, files: list[Path]) -> None:
+    join(study, folder, ["richardson"])
+
+
 def join(
     study: Study,
     folder: Path,

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from imexcore.study.cells import NO_FORMULATION
 from imexcore.tables.columns import rate_column
 from imexcore.tables.results import axes_of
 
-METHOD = ("scheme", "formulation")
+METHOD = ("scheme", "formulation", "solver")
 WORST = 5  # the ladders that a summary draws
 
 
@@ -33,7 +34,13 @@ def ladder_keys(table: pd.DataFrame) -> list[str]:
 
 
 def varying(table: pd.DataFrame, keys: Iterable[str]) -> list[str]:
-    return [key for key in keys if key in table and table[key].nunique(dropna=False) > 1]
+    """That an outside solver has no formulation does not make the formulation vary."""
+
+    def levels(key: str) -> int:
+        column = table[key][table[key] != NO_FORMULATION] if key == "formulation" else table[key]
+        return int(column.nunique(dropna=False))
+
+    return [key for key in keys if key in table and levels(key) > 1]
 
 
 def groups(table: pd.DataFrame, keys: list[str]) -> dict[tuple[Any, ...], np.ndarray]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from imexcore.study.cells import FIXED_AXES
 from imexcore.study.study import Study
 from imexcore.tables import ladders, methods, notation
 from imexcore.tables.columns import rate_column
@@ -124,11 +125,14 @@ def sheet_of(study: Study, folder: Path) -> Sheet:
     look = study.look["table"]
     norm, named = look.get("norm", "l1"), (*look.get("rows", ()), *look.get("columns", ()))
     sizes = {axis: len(study.layout.levels.get(axis, [0])) for axis in study.axes}
-    cases = [ladder[0].case for ladder in study.sample]
-    idle = all(case.epsilon == 1 and not case.model.system.has_epsilon for case in cases)
-    if idle and sizes.get("epsilon") == 1 and "epsilon" not in (*named, *study.along):
-        del sizes["epsilon"]
-    width = len(look.get("variables") or study.sample[0][0].case.variables)
+    cases = study.sample_cases
+    idle = [] if cases else [key for key in FIXED_AXES[1:] if key not in study.keys.values]
+    if cases and all(case.epsilon == 1 and not case.model.system.has_epsilon for case in cases):
+        idle = ["epsilon"]
+    for key in idle:
+        if sizes.get(key) == 1 and key not in (*named, *study.along):
+            del sizes[key]
+    width = len(look.get("variables") or study.sample[0][0].task.variables) or 1
     optional = sorted(
         (axis for axis in sizes if axis not in (*named, *study.along)),
         key=lambda axis: -sizes[axis],

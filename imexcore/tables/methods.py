@@ -78,6 +78,7 @@ def in_space(record: Record) -> str:
 def sentence(columns: Iterable[Any]) -> str:
     """What some rows' runs have used, from their column `method`."""
     records = [json.loads(q) for q in dict.fromkeys(columns) if isinstance(q, str) and q[:1] == "{"]
+    whose = "The built-in runs" if any("solver" in record for record in records) else "The runs"
     if not (records := [record for record in records if "formulation" in record]):
         return ""
     groups = (
@@ -88,4 +89,4 @@ def sentence(columns: Iterable[Any]) -> str:
     first, second, third = (
         listed(own, "or") if len(set(own)) <= 3 else "several methods in space" for own in groups
     )
-    return f"The runs used {first}; {second}; and {third}."
+    return f"{whose} used {first}; {second}; and {third}."

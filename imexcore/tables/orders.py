@@ -15,6 +15,7 @@ from imexcore.case.spatial import order_of
 from imexcore.config.formula import Formula
 from imexcore.data.grid import Grid, positions
 from imexcore.memo import remembered
+from imexcore.outside.cases import OutsideCase
 from imexcore.study.cells import Cell
 from imexcore.study.study import Study
 from imexcore.symbolic.evaluation import evaluate
@@ -39,6 +40,8 @@ def expected_order(study: Study, cell: Cell, variable: str = "") -> float:
     """For a quantity, the grid also limits how well a sum or an extreme of point values
     converges.
     """
+    if isinstance(cell.task, OutsideCase):
+        return cell.expected_order or 0
     order, quantities = _of_the_solution(study, cell), cell.case.model.quantities
     if variable not in quantities.formulas or study.refined != "points" or cell.expected_order:
         return order
@@ -119,7 +122,7 @@ def _has_rough_coefficient(case: Case) -> bool:
 def finest_rates(study: Study, table: pd.DataFrame) -> pd.DataFrame:
     """For each ladder and variable, the finest row that has a rate, with its `expected` order."""
     cells = {
-        cell.case.digest: (k, cell) for k, ladder in enumerate(study.ladders) for cell in ladder
+        cell.task.digest: (k, cell) for k, ladder in enumerate(study.ladders) for cell in ladder
     }
     rated = table[table["rate"].notna() & table["case"].isin(cells)]
     rated = rated.assign(ladder=[cells[case][0] for case in rated["case"]])

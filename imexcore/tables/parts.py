@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from imexcore.case.case import Case
 from imexcore.files import digest, source_digest, write_atomically
 from imexcore.runs import store
 from imexcore.runs.reader import RunReader
@@ -43,7 +44,7 @@ def headers(study: Study) -> dict[str, list[str]]:
     """The columns of each table."""
     weight = ["weight"] * bool(study.keys.weights)
     rest = {
-        "errors": [*columns.COLUMNS, *weight],
+        "errors": [*columns.COLUMNS, *weight, *["solver"] * study.keys.has_solver],
         "runs": [*columns.RUN_COLUMNS, *weight],
         "finest": columns.FINEST_COLUMNS,
         "richardson": [*columns.QUANTITY_COLUMNS, *weight],
@@ -91,7 +92,13 @@ def write_part(
         cells += cells_digest(ladders)
         rows: dict[str, list[Row]] = {table: [] for table in tables}
         for asked in ladders:
-            if progress and asked[0].distance is None and not asked[0].case.accuracy:
+            first = asked[0].task
+            if (
+                progress
+                and asked[0].distance is None
+                and isinstance(first, Case)
+                and not first.accuracy
+            ):
                 changed |= settle([cell.case for cell in asked], read, progress)
             ladder = as_it_ran(asked, read)
             errors = list(ladder_rows(study, ladder, read))
@@ -99,8 +106,8 @@ def write_part(
             rows["finest"] += _finest(errors, family)
             rows["runs"] += _run_rows(ladder, read)
             weight = {"weight": ladder[0].weight}
-            if not isinstance(finest := read(ladder[-1].case), str):
-                tally.envelopes.add(ladder[-1].case, finest)
+            if not isinstance(finest := read(ladder[-1].task), str):
+                tally.envelopes.add(ladder[-1].task, finest)
             rows["richardson"] += [weight | row for row in quantity_rows(study, ladder, read)]
         for run, case in runs_of(ladders).items():
             tally.add_run(family, run, case, read(case), read.found[run][0])
@@ -139,7 +146,7 @@ def _has_rate(row: Row) -> bool:
 
 def _run_rows(ladder: Ladder, read: RunReader) -> Iterable[Row]:
     for cell in ladder:
-        found, _ = read.found[run := store.run_path(cell.case)]
+        found, _ = read.found[run := store.run_path(cell.task)]
         own = found.state, run, found.checksum, columns.FORMAT_VERSION
         yield {"weight": cell.weight, **cell.labels} | dict(
             zip(columns.RUN_COLUMNS, own, strict=True)

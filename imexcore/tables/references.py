@@ -9,8 +9,9 @@ from imexcore.case.initial import surroundings
 from imexcore.data.grid import Grid, grid, positions
 from imexcore.data.planes import onto
 from imexcore.data.resample import interpolated
+from imexcore.outside.cases import OutsideCase
 from imexcore.reference.exact import exact_solution
-from imexcore.study.cells import Cell, Ladder
+from imexcore.study.cells import Ladder
 from imexcore.study.published import Published
 from imexcore.study.study import Study
 from imexcore.symbolic.evaluation import value
@@ -24,6 +25,7 @@ def reference_of(study: Study, ladder: Ladder, index: int) -> Reference:
     """Another run, the exact fields, data from a file, or nothing."""
     case, kind = ladder[index].case, ladder[index].reference
     if not isinstance(kind, str):
+        assert not isinstance(kind, OutsideCase)
         return kind
     if kind in ("auto", "exact") and (exact := exact_solution(case)):
         wide = over_velocities(case)
@@ -59,10 +61,10 @@ def _with_quantities(case: Case, fields: Fields) -> Fields:
     return fields | {k: q[0] for k, q in case.model.quantities.evaluate(case.grid, at).items()}
 
 
-def stated_quantities(cell: Cell) -> Fields:
+def stated_quantities(case: Case, reference: object) -> Fields:
     """The final values that the problem's `exact` gives, where that is the reference."""
-    case, model = cell.case, cell.case.model
-    if not model.quantities.exact or cell.reference not in ("auto", "exact"):
+    model = case.model
+    if not model.quantities.exact or reference not in ("auto", "exact"):
         return {}
     at = surroundings(case.equations(64), t=case.final_time)
     holds = model.when is None or np.all(value(model.when, at))

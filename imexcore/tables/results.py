@@ -105,10 +105,21 @@ def axes_of(table: pd.DataFrame) -> list[str]:
 
 
 def open_study(study: str | os.PathLike[str]) -> xr.Dataset:
-    """A study's errors and rates over its axes and `variable`. Excluded cells are NaN."""
+    """A study's errors and rates over its axes and `variable`. Excluded cells are NaN.
+
+    In a large study, keys that vary together share one dimension. `sel` takes each by its name.
+    """
+    from imexcore.tables.dimensions import dimensions_of, tied  # which imports xarray
+
     table = read_errors(study).drop(columns="format_version")
     text: dict[str, Any] = {
         name: object for name in table if pd.api.types.is_string_dtype(table[name])
     }
-    dataset: xr.Dataset = table.astype(text).set_index([*axes_of(table), "variable"]).to_xarray()
+    groups = tied(table, [*axes_of(table), "variable"])
+    shared = dimensions_of(table, [group for group in groups if len(group) > 1])
+    rows = table.astype(text).drop(columns=[key for own in shared.axes.values() for key in own])
+    dataset: xr.Dataset = (
+        rows.assign(**shared.codes).set_index([*map("_".join, groups)]).to_xarray()
+    )
+    dataset = dataset.drop_vars(shared.axes).assign_coords(shared.coordinates())
     return dataset.assign_attrs(table.attrs, format_version=FORMAT_VERSION)

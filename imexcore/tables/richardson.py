@@ -10,10 +10,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from imexcore.case.case import Case
 from imexcore.runs.reader import RunReader
 from imexcore.study.cells import Ladder
 from imexcore.study.study import Study
-from imexcore.tables import measures
+from imexcore.tables import measures, outside
 from imexcore.tables.columns import FORMAT_VERSION
 from imexcore.tables.errors import Row, fineness
 from imexcore.tables.orders import expected_order
@@ -22,17 +23,24 @@ SAFETY = {2: 3.0, 3: 1.25}  # with two runs and an assumed order, and with three
 
 
 def quantity_rows(study: Study, ladder: Ladder, read: RunReader) -> Iterator[Row]:
-    for name, _ in ladder[0].case.problem.quantities:
+    task = ladder[0].task
+    for name in (
+        dict(task.problem.quantities)
+        if isinstance(task, Case)
+        else outside.variables_of(ladder, read)[1]
+    ):
         series: list[tuple[float, float]] = []
         for cell in ladder:
             row = {"refine": " ".join(study.along), **cell.labels, "variable": name}
             row["format_version"] = FORMAT_VERSION
-            if isinstance(run := read(cell.case), str) or name not in run.quantities:
+            if isinstance(run := read(cell.task), str) or name not in run.quantities:
                 series = []
                 yield row | {"reason": f"failed: {run}" if isinstance(run, str) else "not saved"}
                 continue
             series = [*series[-2:], (fineness(study, cell, run), run.quantities[name])]
-            floor = measures.round_off(cell.case, run, name)
+            floor = outside.ROUND_OFF * max([abs(run.quantities[name]), *run.sizes.values()])
+            if isinstance(cell.task, Case):
+                floor = measures.round_off(cell.task, run, name)
             estimate = extrapolate(series, expected_order(study, cell, name), floor)
             yield row | {"final-value": run.quantities[name]} | estimate
 

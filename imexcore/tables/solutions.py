@@ -20,6 +20,7 @@ from imexcore.case.problem import HISTORY_TIME
 from imexcore.case.stored import FORMAT_VERSION
 from imexcore.config import values
 from imexcore.exceptions import InputError, located
+from imexcore.tables.dimensions import dimensions_of, tied
 from imexcore.tables.results import read_runs
 
 
@@ -170,7 +171,8 @@ class _Backend(BackendEntrypoint):
         axes: list[str],
         final: bool,
     ) -> xr.Dataset:
-        codes, levels = zip(*(_levels(table[axis]) for axis in axes), strict=True)
+        groups = tied(table, axes)
+        codes = [own.tolist() for own in dimensions_of(table, groups).codes.values()]
         rows = zip(zip(*codes, strict=True), table.to_dict("records"), strict=True)
         runs = {
             place: _read_layout(Path(filename_or_obj, row["file"]), row["data-checksum"])
@@ -181,9 +183,12 @@ class _Backend(BackendEntrypoint):
         fields, grids = _fields(runs.values()), _grids(runs.values())
         # A swept parameter may share its name with an unknown or with a dimension.
         names = {a: f"{a}_axis" if a in fields or a in grids else a for a in axes}
-        over, sizes = tuple(names.values()), tuple(map(len, levels))
-        coordinates: dict[str, Any] = dict(zip(over, levels, strict=True))
-        coordinates |= {name: (name, grid, described.get(name)) for name, grid in grids.items()}
+        renamed = [[names[axis] for axis in group] for group in groups]
+        found = dimensions_of(table.rename(columns=names), renamed)
+        over, sizes = tuple(found.axes), found.shape
+        coordinates: dict[str, Any] = {
+            name: (name, grid, described.get(name)) for name, grid in grids.items()
+        }
         if final:
             ends = np.full(sizes, np.nan)
             for place, run in runs.items():
@@ -194,14 +199,8 @@ class _Backend(BackendEntrypoint):
             own = {d: grids[d] for d in dimensions if not (final and d == "time")}
             lazy = indexing.LazilyIndexedArray(_Field(name, runs, sizes, own))
             variables[name] = xr.Variable((*over, *own), lazy, described[name])
-        return xr.Dataset(variables, coordinates, {"Conventions": "CF-1.10", "axes": names})
-
-
-def _levels(column: pd.Series) -> tuple[list[int], np.ndarray]:
-    """Each row's position along an axis, and its values: numbers sorted, and text as listed."""
-    numeric = pd.api.types.is_numeric_dtype(column)
-    codes, levels = pd.factorize(column, sort=numeric)
-    return codes.tolist(), levels.to_numpy(None if numeric else object)
+        dataset = xr.Dataset(variables, coordinates, {"Conventions": "CF-1.10", "axes": names})
+        return dataset.assign_coords(found.coordinates())
 
 
 def _fields(runs: Iterable[_Run]) -> dict[str, tuple[str, ...]]:

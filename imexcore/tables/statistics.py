@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from imexcore import __version__, netcdf
+from imexcore.case.case import Case
 from imexcore.case.problem import HISTORY_TIME
 from imexcore.exceptions import InputError
 from imexcore.study.study import Study
@@ -32,7 +33,8 @@ def check(study: Study) -> None:
         raise InputError("statistics need a random input, such as K: {uniform: [1, 2], gauss: 8}")
     seen: dict[tuple[Any, ...], Any] = {}
     for cell in (cell for ladder in study.sample for cell in ladder):
-        case = cell.case
+        if not isinstance(case := cell.task, Case):  # its grids are compared once it has run
+            continue
         domains = [axis.domain for axis in case.problem.axes]
         shape = domains, case.final_time, case.snapshots, case.times, case.variables
         if seen.setdefault(tuple(cell.labels[key] for key in settings_of(study)), shape) != shape:
@@ -68,8 +70,10 @@ class _Moments:
 
 def statistics(study: Study, folder: Path) -> xr.Dataset:
     """A setting with a failed or excluded run is NaN, since the others would be a biased sample."""
+    import pandas as pd
     import xarray as xr
 
+    from imexcore.tables.dimensions import dimensions_of, tied
     from imexcore.tables.results import read_chunks
 
     keys = settings_of(study)
@@ -81,37 +85,37 @@ def statistics(study: Study, folder: Path) -> xr.Dataset:
             if status == "done":
                 moments.add(folder / file, weight)
             moments.failed |= status != "done"
-    levels = {
-        key: list(dict.fromkeys(labels[k] for labels in groups)) for k, key in enumerate(keys)
-    }
-    swept = [key for key in keys if len(levels[key]) > 1]
     grids: dict[str, Any] = {}
     for moments in groups.values():
         for axis, along in moments.coordinates.items():
             grids[axis] = np.union1d(grids.get(axis, along), along)
     names = {key: f"{key}_setting" if key in grids else key for key in keys}
+    settings = pd.DataFrame(list(groups), columns=list(names.values()))
+    swept = [key for key in settings if settings[key].nunique() > 1]
+    values = math.prod(map(len, grids.values())) // 100  # which allows 80 MB for each variable
+    over = dimensions_of(settings, tied(settings, swept, max(values, 1)) if swept else [], False)
     found: dict[str, tuple[list[str], np.ndarray]] = {}
-    complete = np.zeros([len(levels[key]) for key in swept], np.int8)
-    for labels, moments in groups.items():
-        at = tuple(
-            levels[key].index(q) for key, q in zip(keys, labels, strict=True) if key in swept
-        )
+    complete = np.zeros(over.shape, np.int8)
+    for row, moments in enumerate(groups.values()):
+        at = tuple(codes[row] for codes in over.codes.values())
         complete[at] = math.isclose(moments.weight, 1, rel_tol=1e-9) and not moments.failed
         for name, (axes, mean, squares) in moments.sums.items():
             places = np.ix_(*(np.searchsorted(grids[q], moments.coordinates[q]) for q in axes))
             deviation = np.sqrt(np.maximum(squares, 0) / moments.weight)
-            for key, values in ((f"{name}_mean", mean), (f"{name}_std", deviation)):
+            for key, part in ((f"{name}_mean", mean), (f"{name}_std", deviation)):
                 if key not in found:
                     shape = *complete.shape, *(len(grids[axis]) for axis in axes)
-                    found[key] = [*map(names.__getitem__, swept), *axes], np.full(shape, np.nan)
+                    found[key] = [*over.axes, *axes], np.full(shape, np.nan)
                 if complete[at]:
-                    found[key][1][at][places] = values
-    coordinates = {names[key]: own if key in swept else own[0] for key, own in levels.items()}
+                    found[key][1][at][places] = part
+    coordinates = {
+        key: q for key, q in zip(settings, next(iter(groups)), strict=True) if key not in swept
+    }
     attributes = {
         "format_version": FORMAT_VERSION,
         "imexcore_version": __version__,
         "study": study.name,
         "random_inputs": " ".join(study.keys.weights),
     }
-    found["complete"] = [names[key] for key in swept], complete
-    return xr.Dataset(found, coordinates | grids, attributes)
+    found["complete"] = list(over.axes), complete
+    return xr.Dataset(found, coordinates | grids, attributes).assign_coords(over.coordinates(False))

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from imexcore.case.case import Case
+from imexcore.outside.cases import Task
 from imexcore.runs.store import Found, Stored, run_id
 from imexcore.study.study import Study
 from imexcore.tables.envelopes import Envelopes
@@ -40,9 +40,10 @@ def read_summary(folder: Path) -> dict[str, Any]:
 class Tally:
     def __init__(self, study: Study) -> None:
         self.axes = study.axes
-        self.methods = [
+        self.methods: list[str] = [
             key for key in ("scheme", "formulation") if key in ("scheme", *study.keys.swept)
         ]
+        self.methods += ["solver"] * (study.keys.has_solver and "solver" in study.axes)
         #: The runs that each software made, by numerics and versions. "" holds the failed ones.
         self.runs: dict[str, list[Any]] = {}
         self.counts: Counter[str] = Counter()
@@ -63,7 +64,7 @@ class Tally:
     def _widen(self, key: str, extremes: list[float]) -> None:
         self.ranges[key] = list(map(min, self.ranges.get(key, extremes), extremes))
 
-    def add_run(self, family: int, path: str, case: Case, run: Stored | str, found: Found) -> None:
+    def add_run(self, family: int, path: str, case: Task, run: Stored | str, found: Found) -> None:
         maker = "" if isinstance(run, str) else " ".join([found.numerics, *run.versions])
         self.runs.setdefault(maker, []).append(run_id(path))
         if isinstance(run, str):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from imexcore.config.values import show
 from imexcore.files import write_atomically
+from imexcore.study.cells import NO_FORMULATION
 from imexcore.study.study import Study
 from imexcore.tables import latex, notation
 from imexcore.tables.layout import Block, Entry, Sheet, page_wide, sheet_of
@@ -135,7 +136,8 @@ class _Words:
 
     def caption(self, block: Block, note: str) -> str:
         sheet, labels = self.sheet, self.sheet.fixed | block.setting
-        if block.method and "formulation" in sheet.fixed:  # the sentence says which one ran
+        said = block.method or sheet.fixed.get("formulation") == NO_FORMULATION
+        if said and "formulation" in sheet.fixed:  # the sentence says which one ran
             del labels["formulation"]
         norm = f"${notation.NORMS[sheet.norm][1]}$" if self.tex else notation.NORMS[sheet.norm][0]
         subject = (

@@ -16,8 +16,8 @@ from imexcore.data.grid import picked
 from imexcore.memo import remembered
 from imexcore.solver.analysis.pulses import witnesses
 from imexcore.solver.core.settings import AUTOMATIC
-from imexcore.symbolic.evaluation import evaluate
-from imexcore.symbolic.expr import Expr, apply, walk
+from imexcore.symbolic.evaluation import calls_in, evaluate
+from imexcore.symbolic.expr import ONE, Expr, apply, substitute, walk
 
 #: A formula is sampled twice: at many times in a few places, and at fewer times in many.
 SAMPLINGS = ((4096, 16), (256, 256))
@@ -108,7 +108,7 @@ def _histories(case: Case) -> Iterator[Look]:
     The times are evenly spaced, over the whole run unless a pulse needs a closer look.
     """
     system = case.model.system
-    for q in _with_parts(system.formulas, system.names):
+    for q in _with_parts(_without_functions(system.formulas), system.names):
         at = initial_data(case).at
         for times, places in SAMPLINGS if q.uses("x", *system.names) else SAMPLINGS[:1]:
             stride = -(-case.grid.size // (16 if q.wide else places))
@@ -128,6 +128,13 @@ def _histories(case: Case) -> Iterator[Look]:
             yield _over_time(case, q, at, SAMPLINGS[0][0])
             if not q.uses(*system.names):
                 yield from _closer_looks(case, q, at)
+
+
+def _without_functions(formulas: Sequence[Expr]) -> list[Expr]:
+    """A function needs the whole grid. So it counts as 1, and its arguments count by themselves."""
+    calls = calls_in(formulas)
+    parts = (*formulas, *(q for call in calls for q in call.args[1:-1]))
+    return [substitute(q, dict.fromkeys(calls, ONE)) for q in parts] if calls else list(formulas)
 
 
 def _closer_looks(case: Case, q: Expr, at: dict[str, Any]) -> Iterator[Look]:

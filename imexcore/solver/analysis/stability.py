@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from imexcore.case.case import Case
-from imexcore.case.initial import Initial
+from imexcore.case.initial import Initial, initial_data
+from imexcore.case.probing import HIDDEN_RATE, HIDDEN_SPEED
 from imexcore.case.schemes import Scheme
 from imexcore.case.stepped import partition_of, plain
 from imexcore.case.stiffness import has_jumps
@@ -33,7 +34,12 @@ from imexcore.solver.assembly.method import Method
 from imexcore.solver.core.kernels import address, counted, function
 from imexcore.solver.core.settings import AUTOMATIC
 from imexcore.solver.core.state import FROZEN, PAIR
-from imexcore.solver.parts.time.stages import explicit_part, implicit_euler_part, stages_of
+from imexcore.solver.parts.time.stages import (
+    explicit_part,
+    implicit_euler_part,
+    real_interval,
+    stages_of,
+)
 from imexcore.symbolic.calculus import derivative, is_affine_in, through_moments
 from imexcore.symbolic.evaluation import evaluate
 from imexcore.symbolic.expr import (
@@ -193,6 +199,10 @@ class Analysis:
             rows, speed, rate = kept_on(
                 self.states.memo, roots, partial(_extremes, case, self.initial, self.states, roots)
             )
+            if hidden := self.initial.at.get(HIDDEN_SPEED.data):
+                k = COLUMNS.index("drift")
+                rows = [[*row[:k], max(abs(row[k]), hidden), *row[k + 1 :]] for row in rows]
+                speed = max(speed, hidden)
             along.append(self._along(own, rows, speed))
             names = names.union(*(root.names for root in roots))
             rates.append(rate)
@@ -289,6 +299,8 @@ class Analysis:
         """Whether no mode of that grid grows by more than 1 + slack in a step of h."""
         xi, dx = self.modes(points), self.case.problem.length / points
         stages, partition = stages_of(scheme), partition_of(self.case)
+        if HIDDEN_RATE.data in self.initial.at and not self._follows_functions(scheme, h, points):
+            return False
         if self.waves:
             return self.waves.stable(stages, xi, h, dx, slack)
         if partition and partition.explicit.relaxing:
@@ -296,6 +308,15 @@ class Analysis:
         elif not self.case.model.system.relaxing:
             stages = implicit_euler_part(stages)
         return not find_growth(self.frozen, stages, xi, h, dx, slack, 0, xi)
+
+    def _follows_functions(self, scheme: Scheme, h: float, points: int) -> bool:
+        """Whether the scheme's explicit part is stable at the rate that functions hide."""
+        rate = kept_on(
+            self.memo,
+            (HIDDEN_RATE, points),
+            lambda: initial_data(plain(self.case), points).at[HIDDEN_RATE.data],
+        )
+        return bool(h * rate <= real_interval(scheme))
 
     @property
     def waves(self) -> WholeSystem | None:

@@ -13,7 +13,7 @@ from imexcore.case.initial import Initial
 from imexcore.data.grid import picked
 from imexcore.equations.derivatives import gradients
 from imexcore.equations.system import System
-from imexcore.symbolic.evaluation import Y, evaluate
+from imexcore.symbolic.evaluation import Y, calls_in, evaluate
 from imexcore.symbolic.expr import Expr, substitute, symbol
 
 VALUES = 1024  # at evenly spaced points that are sampled, besides those with extreme values
@@ -81,8 +81,8 @@ def _states(places: Mapping[str, Any], level: Mapping[str, np.ndarray]) -> State
 
 
 def _slopes(system: System) -> dict[Expr, Expr]:
-    """Each `diff`, and the symbol that stands for its value in a sample."""
-    found = enumerate(gradients(system.formulas))
+    """Each `diff` and function, and the symbol that stands for its value in a sample."""
+    found = enumerate([*gradients(system.formulas), *calls_in(system.formulas)])
     return {q: symbol(f"<slope {k}>", q.wide) for k, q in found}
 
 

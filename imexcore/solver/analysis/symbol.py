@@ -81,7 +81,7 @@ def _matrix(method: Method, kinetic: bool, xi: Expr) -> list[Complex]:
     along = pieces(parts)
     diffusion, (u, v) = Diffusion(along), parts.memory.unknowns.values()
     completing, predicting, residual = (
-        complete([along]),
+        [q for q in complete([along], []) if isinstance(q, Loop)],
         predict([Prediction(parts, [])]),
         diffusion.mismatch(),
     )

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from imexcore.codegen.loops import CELL, FACES, ONCE, Loop, only_when, padded, scalar, shift
+from imexcore.codegen.loops import CELL, FACES, ONCE, Call, Loop, only_when, padded, scalar, shift
 from imexcore.equations import speeds
 from imexcore.equations.split import joined
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.ends import EndValues, end_values
 from imexcore.solver.assembly.fields import Field
 from imexcore.solver.assembly.fronts import Fronts
+from imexcore.solver.assembly.functions import call_loops
 from imexcore.solver.assembly.transport import Transport
 from imexcore.solver.core import state
 from imexcore.solver.core.memory import DURATION, DX, GIVEN, TINY, flushed, is_whole
@@ -31,6 +32,7 @@ from imexcore.symbolic.expr import (
     sqrt,
     substitute,
     total,
+    walk,
     where,
 )
 
@@ -146,13 +148,15 @@ def _driven(parts: Discretization, atom: Expr, share: Expr) -> Expr:
     return clip(0.5 * DX * (share * shift(slope, -1) - (1 - share) * slope), -reach, reach)
 
 
-def complete(axes: Sequence[Along]) -> list[Loop]:
-    loops, verdicts = pressures(axes, measured=True), []
+def complete(axes: Sequence[Along], calls: list[Any]) -> list[Loop | Call]:
+    """It adds to `calls` for each of the user's functions."""
+    loops: list[Loop | Call] = [*pressures(axes, measured=True)]
+    verdicts = []
     for along in axes:
         own, verdict = _early_faces(along)
         loops += along.parts.placed(own)
         verdicts.append(verdict)
-    loops += [*_late_values(axes), *verdicts, *_sources(axes), *_first_speed(axes[0].parts)]
+    loops += [*_late_values(axes, calls), *verdicts, *_sources(axes), *_first_speed(axes[0].parts)]
     for parts, ends, fronts, _ in axes:
         loops += parts.placed([*(end.judge() for end in ends), *fronts.after_the_ends()])
         damping = fronts.damping.loops(partial(_jump_at_faces, parts))
@@ -197,8 +201,8 @@ def _slopes(parts: Discretization) -> dict[Expr, Expr]:
     return {atom: across(row) / DX for atom, row in parts.slope_faces.items()}
 
 
-def _late_values(axes: Sequence[Along]) -> list[Loop]:
-    """The new v, each `diff`, and the atoms that depend on them, with their ghosts."""
+def _late_values(axes: Sequence[Along], calls: list[Any]) -> list[Loop | Call]:
+    """The new v, each `diff` and function, and the atoms that depend on them, with their ghosts."""
     first = axes[0].parts
     memory, new = first.memory, {v: first.memory.unknowns[v] for v in first.split.v}
     for j, v in enumerate(first.split.v):
@@ -228,12 +232,13 @@ def _late_values(axes: Sequence[Along]) -> list[Loop]:
         afterwards += parts.placed([Loop(later, maxima=_ranges(sloped, later)), *filled])
     needed = largest(*(along.fronts.by_components for along in axes))
     values = Loop(stores, sums=_sizes(first, first.split.v, stores), maxima=maxima, when=needed)
-    slopes = [
-        loop
-        for slope in memory.gradients
-        for along in [axes[axis_of(slope)]]
-        for loop in along.fronts.gradients.loops(slope, partial(_mean_at_faces, along.parts))
-    ]
+    slopes: list[Loop | Call] = []
+    for node in walk(memory.system.formulas):
+        if node.op == "function":
+            slopes += call_loops(first, node, calls)
+        elif node.op == "diff":
+            along = axes[axis_of(node)]
+            slopes += along.fronts.gradients.loops(node, partial(_mean_at_faces, along.parts))
     return [*first.placed([values]), *ghosts, *slopes, *afterwards]
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from imexcore.case.probing import at_least_hidden
 from imexcore.codegen.loops import CELL, Loop, Span, scalar, shift
 from imexcore.equations import speeds
 from imexcore.equations.admissible import Constraint, constraints
@@ -26,8 +27,8 @@ from imexcore.solver.core.memory import DURATION, DX, H_GAMMA, TINY, H, Memory, 
 from imexcore.solver.parts.space.boundaries import Open, boundary
 from imexcore.solver.parts.space.dissipation import Speeds
 from imexcore.solver.parts.space.stencils import across
-from imexcore.symbolic.evaluation import D_DX
-from imexcore.symbolic.expr import ONE, ZERO, Expr, dot, largest, total, unmarked, where
+from imexcore.symbolic.evaluation import D_DX, calls_in
+from imexcore.symbolic.expr import ONE, ZERO, Expr, dot, largest, substitute, total, unmarked, where
 
 
 def discretize(
@@ -171,8 +172,10 @@ class Discretization:
         return replace(loop, stores=stores, sums=sums, maxima=maxima, where=self.whole(loop.where))
 
     def lower_whole(self, q: Expr, level: int = 0) -> Expr:
-        """A formula of the whole system. A slope in it counts as zero, since it may have no row."""
-        return self.memory.lower(without_slopes(q), level)
+        """A formula of the whole system. Slopes and functions may have no row, and count as 0."""
+        q = without_slopes(q)
+        rowless = (call for call in calls_in([q]) if call not in self.memory.calls)
+        return self.memory.lower(substitute(q, dict.fromkeys(rowless, ZERO)), level)
 
     def outflow(self, i: int) -> Expr:
         """What the explicit flux takes from u_i in a step."""
@@ -274,7 +277,9 @@ class Discretization:
             return memory.hold(name, lowered, self.speed_stores) if moves else lowered
 
         self.drift_matrix = speeds.drift_matrix(split, node.A, node.d, H_GAMMA)
-        self.drift = held("drift", speeds.radius(self.drift_matrix))
+        self.drift = held(
+            "drift", at_least_hidden(speeds.radius(self.drift_matrix), self.whole_split.system)
+        )
         self.sound_squared = held(
             "sound", speeds.sound_squared(split, node.A, node.d, node.e, node.k)
         )

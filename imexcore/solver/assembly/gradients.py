@@ -26,8 +26,9 @@ from imexcore.symbolic.text import text
 Reconstructing = Callable[[Field], tuple[list[Loop], Expr]]
 
 
-def _ghosts(parts: Discretization, slope: Expr) -> list[Loop]:
-    row, sign = parts.memory.gradients[slope], parity(slope, parts.fields.parity, parts.axis)
+def with_ghosts(parts: Discretization, formula: Expr, row: Expr) -> list[Loop]:
+    """Along one axis, for a row that is known at the nodes alone."""
+    sign = parity(formula, parts.fields.parity, parts.axis)
     at_ends = [side.loop({side.value(row): side.extrapolated(row)}) for side in parts.open_sides]
     return parts.placed([*at_ends, *fill(parts.sides, {row: sign}, edged=False)])
 
@@ -77,8 +78,9 @@ class Gradients:
         """Those of a `diff` along this axis, placed on the grid, with its ghosts along all."""
         parts, field = self.parts, self.arguments[slope]
         loops = self._second(slope) if slope in self._viscous else self._first(slope, reconstruct)
-        loops.append(Loop({parts.memory.gradients[slope]: across(field.face) / DX}))
-        return [*parts.placed(loops), *(q for own in parts.axes for q in _ghosts(own, slope))]
+        loops.append(Loop({(row := parts.memory.gradients[slope]): across(field.face) / DX}))
+        ghosts = (q for own in parts.axes for q in with_ghosts(own, slope, row))
+        return [*parts.placed(loops), *ghosts]
 
     def _first(self, slope: Expr, reconstruct: Reconstructing) -> list[Loop]:
         parts, field = self.parts, self.arguments[slope]

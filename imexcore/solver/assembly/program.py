@@ -1,6 +1,7 @@
 """A system's whole step, compiled. runtime/step.py calls its functions in this order:
 
 setup       once, for what depends on x alone
+supply      the fields that change in time, at a new level
 freeze      σ and A, when they have drifted
 prepare     d and the weights of the diffusion, when those or hγ have changed
 predict     the explicit part
@@ -33,6 +34,7 @@ from imexcore.equations.system import System
 from imexcore.solver.assembly import differences
 from imexcore.solver.assembly.complete import complete, pieces
 from imexcore.solver.assembly.discretization import Discretization, discretize
+from imexcore.solver.assembly.functions import FunctionCall, Supply
 from imexcore.solver.assembly.implicit.additive import Stage
 from imexcore.solver.assembly.implicit.diffusion import Diffusion, implicit_fluxes, is_linear
 from imexcore.solver.assembly.implicit.operator import Operator, form_of
@@ -48,12 +50,14 @@ from imexcore.solver.parts.space.boundaries import Boundary
 from imexcore.solver.parts.space.spectral import Transform, hoisted
 from imexcore.symbolic.expr import ACROSS, ZERO, Expr, rewrite
 
+Request = list[Transform] | LaneSolve | FunctionCall | Supply
+
 
 @dataclass(frozen=True, eq=False)
 class Program:
     method: Method
     functions: Mapping[str, Sequence[Loop | Call]]
-    calls: list[list[Transform] | LaneSolve]  # what each Call asks for
+    calls: list[Request]  # what each Call asks for
     library: Library
     memory: Memory
     sides: list[list[Boundary]]  # along each axis
@@ -72,7 +76,7 @@ class Program:
 def compile_step(system: System, method: Method, partition: Partition | None = None) -> Program:
     grid = discretize(split(system), method, partition)
     parts = grid[0]
-    calls: list[list[Transform] | LaneSolve] = []
+    calls: list[Request] = []
     functions, operator = _additive(parts, partition, calls)
     axes = list(map(pieces, grid))
     limiter = Limiter([along.transport for along in axes])
@@ -98,7 +102,7 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
         "check": [*diffusing, *limiter.check(implicit)] if limiter.constraints else [],
         "limit": limiter.limit(),
         "settle": parts.placed(limiter.finish()),
-        "complete": [*complete(axes), *parts.placed(limiter.watch())],
+        "complete": [*complete(axes, calls), *parts.placed(limiter.watch())],
         "estimate": parts.placed(differences.estimate(parts)),
         "gap": [] if method.multistep else parts.placed(differences.gap(parts)),
         "grid_error": parts.placed(differences.grid_error(parts)),
@@ -111,6 +115,9 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
             )
         ],
     }
+    if parts.memory.supplied:
+        calls.append(Supply(parts.memory.supplied))
+        functions["supply"] = [Call(len(calls) - 1)]
     if system.velocity is not None:
         for name, loops in functions.items():
             functions[name] = [q for loop in loops for q in _hoisted(loop, parts.memory)]
@@ -134,8 +141,9 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
         operator,
         all(own.fronts.alone for own in axes)
         and all(g is ZERO for own in grid for g in own.split.g)
-        and not (partition or parts.memory.gradients),
-        all(own.fronts.alone for own in axes) and not parts.memory.gradients,
+        and not (partition or parts.memory.gradients or parts.memory.calls),
+        all(own.fronts.alone for own in axes)
+        and not (parts.memory.gradients or parts.memory.calls),
     )
 
 

@@ -7,6 +7,7 @@ without the GIL.
 
 from __future__ import annotations
 
+import os
 import sys
 from ctypes import CFUNCTYPE, addressof, c_char, c_double, c_int, c_int64, c_void_p
 from functools import cache
@@ -44,6 +45,8 @@ def library(name: str, module: str, *arguments: int) -> Library:
     """The kernel that `entry(name, *arguments)` of a module gives, with its arguments' types."""
 
     def build() -> bytes:
+        if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+            raise OSError("the solver must be compiled once; run that without NUMBA_DISABLE_JIT")
         _announce()
         from imexcore.solver.core.jit import object_file
 

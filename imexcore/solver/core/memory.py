@@ -21,6 +21,7 @@ from imexcore.equations.admissible import is_root, root_bases
 from imexcore.equations.derivatives import gradients
 from imexcore.equations.system import System
 from imexcore.solver.core import state
+from imexcore.symbolic.evaluation import calls_in
 from imexcore.symbolic.expr import Expr, apply, largest, rewrite, substitute, total, walk, where
 from imexcore.symbolic.text import text
 
@@ -33,6 +34,7 @@ BEFORE, AFTER = 8, 16  # spare cells round a line: for ghosts, end values and a 
 #: A row's values at the left and the right end itself lie at these indices, beyond the ghosts.
 END_SLOTS = (-7, -8)
 GHOSTS = BEFORE - len(END_SLOTS)  # the most that a stencil may have
+_READ = ("diff", "lane", "function", "field")  # from a row, and not computed in place
 _TWINS = (state.DX, state.DY), (state.LENGTH, state.HEIGHT)
 
 
@@ -81,6 +83,9 @@ class Memory:
         self.gradients = {
             q: self.row(text(q), q.wide, history=True) for q in gradients(system.formulas)
         }
+        #: The row of each call of a user's function, and of each field that changes in time.
+        self.calls = {q: self.row(text(q), q.wide, history=True) for q in calls_in(system.formulas)}
+        self.supplied: dict[Expr, Expr] = {}
         typed = [*system.formulas, *more, *(q for end in system.all_ends for q in end.data)]
         #: The parts of the user's own formulas, which are compiled without shortcuts.
         self.typed = {node for node in walk(map(self._with_guards, typed)) if node.args}
@@ -127,7 +132,8 @@ class Memory:
 
     def medium(self, q: Expr) -> list[Expr]:
         """The cells of a lowered formula that hold given functions of x."""
-        given = {place.data.row for place in self.given.values() if place.op == "cell"}
+        places = (*self.given.values(), *self.supplied.values())
+        given = {place.data.row for place in places if place.op == "cell"}
         return [node for node in walk([q]) if node.op == "cell" and node.data.row in given]
 
     def weights(self, first: int) -> list[Expr]:
@@ -151,7 +157,9 @@ class Memory:
         self, q: Expr, level: int = 0, states: dict[Expr, Expr] | None = None, t: Expr | None = None
     ) -> Expr:
         """A formula at a level, or at other `states` of some unknowns."""
-        rows = self.unknowns | {self._with_guards(q): row for q, row in self.gradients.items()}
+        rows = self.unknowns | {
+            self._with_guards(q): row for q, row in (self.gradients | self.calls).items()
+        }
         states = {name: past(row, level) for name, row in rows.items()} | (states or {})
 
         def change(node: Expr) -> Expr | None:
@@ -159,6 +167,10 @@ class Memory:
                 return states.get(node)
             if node.op == "lane" and node.args[0] in states:
                 return further(states[node.args[0]], int(node.args[1].data))
+            if node.op == "field" and node.uses("t"):
+                if node not in self.supplied:
+                    self.supplied[node] = self.row(text(node), history=True)
+                return past(self.supplied[node], level)
             if node.op == "symbol" and node.data == "t":
                 return scalar(state.TIMES + level) if t is None else t
             if HELD in node.names or self.system.moves(node):
@@ -166,7 +178,7 @@ class Memory:
             return self._given(node)
 
         def mark(node: Expr) -> Expr | None:
-            if node in self.typed and node.op not in ("diff", "lane") and self.system.moves(node):
+            if node in self.typed and node.op not in _READ and self.system.moves(node):
                 return apply("typed", rewrite(node, change))
             return change(node)
 

@@ -58,7 +58,17 @@ _BY_UNKNOWN = "max max_negative size change driven kept lost grid_error noise up
 
 #: A system's compiled functions; assembly/program.py says what each does.
 FUNCTIONS = (
-    *("setup", "freeze", "prepare", "predict", "complete", "estimate", "grid_error", "gap"),
+    *(
+        "setup",
+        "supply",
+        "freeze",
+        "prepare",
+        "predict",
+        "complete",
+        "estimate",
+        "grid_error",
+        "gap",
+    ),
     *("mismatch", "assemble", "advance", "adopt", "begin", "relax", "rates"),
     *("check", "limit", "settle"),
 )

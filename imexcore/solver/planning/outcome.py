@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from imexcore.case.probing import doubt_about_waves
 from imexcore.case.problem import HISTORY
 from imexcore.case.schemes import RungeKutta
 from imexcore.case.solution import Solution, variables
@@ -51,6 +52,7 @@ def solution_of(
         _grown_on_the_grid(plan, stepper),
         _unresolved(plan, stepper),
         undetermined_end(case, at_the_end),
+        doubt_about_waves(case.model.system, case.grid, initial.at, at_the_end, case.duration),
     )
     for fault in filter(None, faults):
         warn(fault)

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from imexcore.case.case import Case
+from imexcore.case.probing import hides_waves
 from imexcore.case.schemes import Scheme
 from imexcore.case.spatial import FIFTH_ORDER_WENO, as_key, order_of
 from imexcore.case.stepped import partition_of, plain
@@ -95,6 +96,8 @@ def choose_space(case: Case, choices: Choices, lessons: Lessons) -> tuple[str, U
         system, frozenset(e.name for e in partition.spatial) if partition else frozenset()
     )
     flow = flow._replace(implicit=bool(partition and _has_implicit_waves(partition)))
+    if hides_waves(plain(case).model.system):
+        flow = _without_known_waves(case, flow)
     given = case.given_reconstruction
     name = given or "weno5-js"
     choices.take("reconstruction", as_key(given), name)
@@ -117,6 +120,14 @@ def choose_space(case: Case, choices: Choices, lessons: Lessons) -> tuple[str, U
     if replaced or (given_ends and flow.moves):
         return name, Upwinding(by_components, "the start" if replaced else "a rough end")
     return name, None
+
+
+def _without_known_waves(case: Case, flow: Flow) -> Flow:
+    """Only Rusanov's flux by components can do with a bound on the speeds."""
+    for key in ("numerical_flux", "front_flux", "fronts", "positive"):
+        if getattr(case, key) not in ("", "rusanov", "never", ()):
+            raise InputError(f"{key}: it needs the waves of the flux, which a function hides")
+    return flow._replace(moves=False)
 
 
 def _flux(case: Case, key: str, flow: Flow, choices: Choices) -> str:

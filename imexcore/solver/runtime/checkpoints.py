@@ -8,7 +8,10 @@ unbroken run.
 
 from __future__ import annotations
 
+import errno
+import math
 import shutil
+import sys
 import time
 import zipfile
 from collections.abc import Callable
@@ -68,10 +71,29 @@ class Checkpoints:
 
     def _save(self, snapshot: Snapshot) -> None:
         start = time.monotonic()
-        with replacing(self._file, sync=True) as stream:
-            np.savez(stream, **{"key": self.key, **snapshot})  # type: ignore[arg-type]
+        try:
+            with replacing(self._file, sync=True) as stream:
+                np.savez(stream, **{"key": self.key, **snapshot})  # type: ignore[arg-type]
+        except OSError as error:
+            self.seconds = math.inf
+            print(
+                f"warning: cannot write the checkpoint {self.folder}: {error.strerror}. "
+                "The run goes on without one.",
+                file=sys.stderr,
+            )
         self.saved_at = time.monotonic()
         self.writing = self.saved_at - start
+
+    def finish(self, write: Callable[[], None]) -> None:
+        """Write the result, and remove the snapshots. They go first if it needs their room."""
+        try:
+            write()
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not self.folder.is_dir():
+                raise
+            self.remove()
+            write()
+        self.remove()
 
     def remove(self) -> None:
         if self.folder.is_dir():

@@ -46,6 +46,8 @@ def take_given(s: State, table: Any, t: float) -> None:
     scalars = pointer(s.scalars)
     push(s, t)
     show_levels(s, table, 1)
+    if s.supply:
+        call(s.supply, s.table, s.scalars)
     if s.known == 1:
         call(s.setup, s.table, s.scalars)
     scalars[GIVEN], scalars[DIAGONAL] = 1.0, 0.0
@@ -97,6 +99,8 @@ def take_stages(
         push(s, t if k == last - 1 else start + h * stage.time)
         show_levels(s, table, max(stage.levels + 1, min(s.known, 3)))
         set_weights(s, stage, h)
+        if s.supply:
+            call(s.supply, s.table, s.scalars)
         h_gamma = h * scalars[GAMMA]
         if refreeze := k == first and not scalars[DRIFT] <= s.relaxation.largest_drift:
             call(s.freeze, s.table, s.scalars)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,17 +16,18 @@ from imexcore.case.initial import Initial, filled
 from imexcore.codegen import loops, threads
 from imexcore.data.grid import positions
 from imexcore.equations.numerical import reflections
-from imexcore.solver.assembly.program import Program
+from imexcore.solver.assembly.functions import FunctionCall, Supply
+from imexcore.solver.assembly.program import Program, Request
 from imexcore.solver.core import state as k
 from imexcore.solver.core.kernels import address
 from imexcore.solver.core.memory import BEFORE, GHOSTS
 from imexcore.solver.parts.linear.lanes import LaneSolve
-from imexcore.solver.parts.space.spectral import Transform
 from imexcore.solver.runtime.callback import Callback
 from imexcore.solver.runtime.calls import march
 from imexcore.solver.runtime.layout import LINE, layout_of
 from imexcore.solver.runtime.recorder import Recorder
-from imexcore.symbolic.evaluation import WEIGHT, evaluate
+from imexcore.symbolic.evaluation import WEIGHT, evaluate, value
+from imexcore.symbolic.expr import Expr
 
 
 class Stepper:
@@ -67,7 +68,7 @@ class Stepper:
         self.callbacks: list[Callback] = []
         if self.recorder.overflows:
             record["flush"] = self._callback(self.recorder.flush)
-        if servers := list(map(self._server, program.calls)):
+        if servers := [self._server(call, initial) for call in program.calls]:
             self.table[loops.CALLBACK] = self._callback(lambda number: servers[number]())
         self.scalars[k.DX : k.WENO_SCALE + 1] = (
             *(case.dx, case.duration, case.dissipation, case.problem.length),
@@ -90,11 +91,15 @@ class Stepper:
         self.callbacks.append(Callback(work))
         return self.callbacks[-1].address
 
-    def _server(self, call: list[Transform] | LaneSolve) -> Callable[[], None]:
+    def _server(self, call: Request, initial: Initial) -> Callable[[], None]:
         """What serves a call from the compiled step. Fourier's transforms fill the ghosts too."""
         offsets, count = self.layout.offsets, self.velocities
         if isinstance(call, LaneSolve):
             return call.server(lambda q: self._view(offsets[q.data.row], True, 0, 0)[..., :count])
+        if isinstance(call, FunctionCall):
+            return self._caller(call, initial.at)
+        if isinstance(call, Supply):
+            return partial(self._supply, call.rows, self._everywhere(initial))
         inner = (slice(GHOSTS, -GHOSTS),) * len(self.shape)
         wrapped = np.ix_(*(np.arange(-GHOSTS, n + GHOSTS) % n for n in self.shape[::-1]))
         rows = [
@@ -113,6 +118,34 @@ class Stepper:
                 row[:] = np.fft.irfft(modes, n, axis)[wrapped]
 
         return transform
+
+    def _caller(self, call: FunctionCall, at: Mapping[str, Any]) -> Callable[[], None]:
+        function = at[call.function]
+        fixed = {q: float(np.squeeze(value(q, at))) for q in call.arguments if q.op != "cell"}
+
+        def shown(q: Expr) -> Any:
+            if q in fixed:
+                return fixed[q]
+            row = self._row(q, 0, 0)
+            return (
+                np.moveaxis(row[..., : self.velocities], -1, 0).copy()
+                if q.wide
+                else row[..., 0].copy()
+            )
+
+        def serve() -> None:
+            row, lanes = self._row(call.result, 0, 0), self.velocities if call.result.wide else 1
+            found = function.on_arrays([*map(shown, call.arguments)], lanes)
+            row[..., :lanes] = np.moveaxis(found, 0, -1) if lanes > 1 else found[..., None]
+            row[..., lanes:] = row[..., lanes - 1 : lanes]
+
+        return serve
+
+    def _supply(self, rows: Mapping[Expr, Expr], at: dict[str, Any]) -> None:
+        for place, found in zip(
+            rows.values(), evaluate(tuple(rows), at | {"t": self.time}), strict=True
+        ):
+            self._fill(self._row(place, -BEFORE, GHOSTS), found, place.wide, at)
 
     @contextmanager
     def on_threads(self, count: int) -> Iterator[None]:
@@ -144,17 +177,23 @@ class Stepper:
         cells = self.memory[start + first * (pitch + 1) * each :][: lines * pitch * each]
         return cells.reshape(lines, pitch, each)[:, :n]
 
-    def _fill_given(self, initial: Initial) -> None:
-        """The parts of the formulas that never change.
+    def _row(self, row: Expr, first: int, last: int, j: int = 0) -> np.ndarray:
+        """The view of a row. If it has a history, that is j levels before the newest."""
+        layout, start = self.layout, self.layout.offsets[row.data.row]
+        if row.data.level is not None:
+            start += layout.work_size + self.record["slots"][j] * layout.level_size
+        return self._view(start, row.wide, first, last)
+
+    def _everywhere(self, initial: Initial, with_positions: bool = True) -> dict[str, Any]:
+        """What formulas read, for all lanes, and at the ends and the ghosts too.
 
         Spare lanes repeat the last velocity with the weight zero, so they need no masks.
         """
-        case, given = self.case, self.program.memory.given
-        at = dict(initial.at)
+        case, at = self.case, dict(initial.at)
         if case.problem.velocities:
             at |= {name: at[name][self.lanes] for name in case.problem.velocities.components}
             at[WEIGHT.data] = np.append(at[WEIGHT.data], np.zeros(self.width - self.velocities))
-        if any(place.op == "cell" for place in given.values()):
+        if with_positions:
             grid, lines = case.grid, []
             for axis, x, dx in zip(grid.axes, grid.coordinates, grid.spacings, strict=True):
                 beyond = dx * np.arange(1, GHOSTS + 1)
@@ -162,15 +201,23 @@ class Stepper:
                     np.concatenate([axis.domain[::-1], x[0] - beyond[::-1], x, x[-1] + beyond])
                 )
             at |= positions(lines)
+        return at
+
+    def _fill_given(self, initial: Initial) -> None:
+        """The parts of the formulas that never change."""
+        given = self.program.memory.given
+        at = self._everywhere(initial, any(place.op == "cell" for place in given.values()))
         for place, found in zip(given.values(), evaluate(tuple(given), at), strict=True):
             if place.op == "scalar":
                 self.scalars[place.data] = found if isinstance(found, float) else found.flat[0]
             elif place.op == "column":
                 self.columns[place.data] = found
             else:
-                row = self._view(self.layout.offsets[place.data.row], place.wide, -BEFORE, GHOSTS)
-                row[:] = filled(found, place.wide, at).reshape(row.shape)
-                self._fill_ghosts(row)
+                self._fill(self._row(place, -BEFORE, GHOSTS), found, place.wide, at)
+
+    def _fill(self, row: np.ndarray, values: Any, wide: bool, at: dict[str, Any]) -> None:
+        row[:] = filled(values, wide, at).reshape(row.shape)
+        self._fill_ghosts(row)
 
     def _fill_ghosts(self, row: np.ndarray) -> None:
         reach = self.program.method.reach
@@ -184,9 +231,7 @@ class Stepper:
                 q[:reach] = side.given_ghosts(q[..., self.flips[axis]] if reflected else q)
 
     def _unknown(self, name: str, j: int) -> np.ndarray:
-        row, layout = self.rows[name], self.layout
-        start = layout.work_size + self.record["slots"][j] * layout.level_size
-        return self._view(start + layout.offsets[row.data.row], row.wide, 0, 0)
+        return self._row(self.rows[name], 0, 0, j)
 
     def put(self, values: Mapping[str, np.ndarray], stages: np.ndarray, ticks: int) -> None:
         """Take given values as the next time level, `ticks` after the last."""
