@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from imexcore.config import values
+from imexcore.config.reading import Quoted
 from imexcore.exceptions import InputError, located
 from imexcore.gate.findings import against_theory, named_rows
 from imexcore.outside.cases import OutsideCase
@@ -77,7 +78,18 @@ def assert_order(function: Callable[..., Any], order: float, /, **keys: Any) -> 
 
 
 def _with_lists(spec: dict[str, Any]) -> dict[str, Any]:
-    return {key: list(q) if isinstance(q, tuple) else q for key, q in spec.items()}
+    """A tuple is an axis too, and text stays text."""
+
+    def typed(q: Any) -> Any:
+        return (
+            list(map(typed, q))
+            if isinstance(q, list | tuple)
+            else Quoted(q)
+            if isinstance(q, str)
+            else q
+        )
+
+    return {key: typed(q) for key, q in spec.items()}
 
 
 def _errors(study: Study, folder: Path) -> pd.DataFrame:

@@ -364,7 +364,14 @@ class Case:
         origins = [
             (q.column, q.others, q.assumed, q.from_run) for q in self.problem.samples.values()
         ]
-        numbers = self.epsilon, self.alpha, self.final_time, self.aspect
+        functions = (*dict(self.problem.functions).values(), *self.problem.programs.values())
+        numbers = (
+            self.epsilon,
+            self.alpha,
+            self.final_time,
+            self.aspect,
+            *(q.is_known for q in functions),
+        )
         return self.problem.text, *numbers, str(self.restart), *origins
 
     @cached_property

@@ -98,13 +98,18 @@ class OnTheGrid:
         self.name, self.function, self.shape = name, function, shape[::-1]
         self.size = int(np.prod(shape))
 
-    def __call__(self, _: Any, *arguments: Any) -> Any:
+    def __call__(self, numbers: float, *arguments: Any) -> Any:
+        """`numbers` has a bit for each argument that is one number, and no array."""
         shape = np.broadcast_shapes(*map(np.shape, arguments), (1, 1))
-        if shape[-2] not in (1, self.size):
+        single = [bool(int(numbers) >> k & 1) for k in range(len(arguments))]
+        if shape[-2] != self.size and not all(single):
             return np.zeros((1, shape[-1]))
         found = np.empty((*shape[:-2], self.size, shape[-1]))
         for index in np.ndindex(shape[:-2]):
-            own = [self._shown(q, shape[:-2], index) for q in arguments]
+            own = [
+                self._shown(*pair, shape[:-2], index)
+                for pair in zip(arguments, single, strict=True)
+            ]
             found[index] = self.on_arrays(own, shape[-1]).reshape(-1, self.size).T
         return found
 
@@ -123,10 +128,10 @@ class OnTheGrid:
             )
         return array if array.shape == shape else np.broadcast_to(array, shape)
 
-    def _shown(self, q: Any, lead: tuple[int, ...], index: tuple[int, ...]) -> Any:
+    def _shown(self, q: Any, single: bool, lead: tuple[int, ...], index: tuple[int, ...]) -> Any:
         """A copy, which the function may change."""
-        if not np.ndim(q):
-            return float(q)
-        lanes = np.shape(q)[-1]
+        lanes = np.shape(np.atleast_1d(q))[-1]
         own = np.broadcast_to(q, (*lead, self.size, lanes))[index]
+        if single:
+            return float(own[0, 0])
         return own.T.copy().reshape(*[lanes] * (lanes > 1), *self.shape)

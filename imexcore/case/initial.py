@@ -180,7 +180,7 @@ def _computed(case: Case, function: Function, wide: bool, at: dict[str, Any]) ->
             q + 0 * sum(places) * at[WEIGHT.data]
             for q in (*places, *case.problem.quadrature.components)
         ]
-    return np.asarray(OnTheGrid("the function", function, case.grid.shape)(None, *places))
+    return np.asarray(OnTheGrid("the function", function, case.grid.shape)(0, *places))
 
 
 def _restarted(case: Case, at: dict[str, Any]) -> list[str]:

@@ -9,7 +9,7 @@ from functools import reduce
 from itertools import pairwise
 
 from imexcore.exceptions import InputError
-from imexcore.symbolic.evaluation import Y, called, diff, integral, mean
+from imexcore.symbolic.evaluation import FUNCTION, Y, called, diff, integral, mean
 from imexcore.symbolic.expr import Expr, apply, constant, symbol, unmarked
 from imexcore.symbolic.velocities import in_velocity
 
@@ -77,7 +77,8 @@ def meaning(
                 if reduction and name in REDUCTIONS:
                     return reduction(name, *map(convert, arguments))
                 if (function := meanings.get(name + CALL)) is not None:
-                    return called(function, *(unmarked(convert(q)) for q in arguments))
+                    varying = ["x", FUNCTION, *meanings]
+                    return called(function, [unmarked(convert(q)) for q in arguments], varying)
                 return apply(name, *map(convert, arguments))
         raise AssertionError(f"{ast.dump(node)} did not come from the whitelist")
 

@@ -34,6 +34,10 @@ _HINTS = (
 )
 
 
+class Quoted(str):
+    """A scalar that stood in quotes. Where no key says what its type is, it is text."""
+
+
 def read_text(path: Path, max_bytes: int | None = None, errors: str = "strict") -> str:
     """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     try:
@@ -110,7 +114,9 @@ class _Builder:
             return _rejoin([self.build(item) for item in node.value])
         if isinstance(node, yaml.MappingNode):
             return self.mapping(node)
-        return None if node.tag.endswith(":null") else _text(node).strip()
+        if node.tag.endswith(":null"):
+            return None
+        return (Quoted if getattr(node, "style", None) else str)(_text(node).strip())
 
     def mapping(self, node: yaml.MappingNode) -> dict[str, Any]:
         merged: dict[str, Any] = {}

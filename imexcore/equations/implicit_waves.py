@@ -63,14 +63,15 @@ def parted_at_an_end(partition: Partition) -> str:
                     if (u.flux + u.source).uses(name):
                         return f"{u.name} and {name}"
         conditions = [q for end in along.ends for q in end.conditions]
+        conditions += [q for end in along.ends for q, _ in end.given if not q.wide]
         for u, v, condition in product(along.conserved, along.relaxing, conditions):
-            if not (u.flux.uses(v.name) and v.flux.uses(u.name) and condition.uses(v.name)):
+            if not (u.flux.uses(v.name) and v.flux.uses(u.name)):
                 continue
             carried, pushed = (
                 one.name in implicit and implicit[one.name].fluxes[axis].uses(other.name)
                 for one, other in ((u, v), (v, u))
             )
-            if carried != pushed and (pushed or condition.uses(u.name)):
+            if carried != pushed and condition.uses(v.name if pushed else u.name):
                 return f"{u.name} and {v.name}"
     return ""
 

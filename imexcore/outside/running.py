@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import shutil
 import socket
 import threading
@@ -40,6 +41,12 @@ class _Host(Child):
 #: The hosts that no job is using. They end with this process.
 _idle: list[_Host] = []
 _lock = threading.Lock()
+
+
+@atexit.register
+def _stop_the_idle() -> None:
+    while _idle:
+        _idle.pop().stop()
 
 
 def _borrow(solver: Solver) -> _Host:

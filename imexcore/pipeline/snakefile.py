@@ -27,12 +27,14 @@ from imexcore.pipeline.jobs import StudyJobs
 from imexcore.pipeline.products import Product
 from imexcore.pipeline.recipes import Recipe
 from imexcore.pipeline.sweep import Sweep, config_files
+from imexcore.pipeline.worker import STOPPED
 from imexcore.runs import store
 from imexcore.tables import parts
 
 _CHATTER = re.compile(
     "Select jobs|Execute [0-9]|Assuming unrestricted|Building DAG|Using shell|Complete log|Elapsed"
 )
+_JOB_ERROR = re.compile(r'RuleException:\nWorkflowError in file [^\n]*\n(.*?)\n  File "', re.DOTALL)
 _PLANNING = threading.RLock()  # Snakemake calls input functions from several threads
 _RULES = ("default", "all", "outputs", "errors", "verdict", "report", "study_report", "check")
 _RULES_OF_RUNS = (*SOLVER_RULES, "solve_file", "solve_timed", "measure", "measure_part")
@@ -70,6 +72,14 @@ def _is_news(record: logging.LogRecord) -> bool:
     return not _CHATTER.match(str(record.msg))
 
 
+def _without_frames(record: logging.LogRecord) -> bool:
+    """A job that `logged` has ended needs only its cause, and a stopped one not even that."""
+    text = str(record.msg)
+    if found := _JOB_ERROR.match(text):
+        record.msg, record.args = f"error: {found[1]}", ()
+    return STOPPED not in text
+
+
 def rule_name(product: Product) -> str:
     """`figure6` for a paper figure, else one made from the study's name."""
     if re.fullmatch(r"figure\d+", product.name):
@@ -99,6 +109,7 @@ def _read_sweep(invocation: Invocation, config: dict[str, Any]) -> Sweep:
 class Glue:
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
         self.invocation = Invocation(workflow)
+        logging.getLogger("snakemake.logging").addFilter(_without_frames)
         if self.invocation.quiet:
             logging.getLogger("snakemake.logging").addFilter(_is_news)
         self.sweep = planned[-1] if planned else _read_sweep(self.invocation, config)

@@ -26,7 +26,7 @@ from imexcore.outside.solvers import BUILT_IN, Solver, names_a_solver, read_solv
 from imexcore.study import outside
 from imexcore.study.cells import Label
 from imexcore.study.keys import CELL_KEYS, REFERENCES
-from imexcore.study.listed import Listed, Untyped, read_cases
+from imexcore.study.listed import Listed, read_cases
 from imexcore.study.spans import is_span, read_span
 
 _COLUMNS = (
@@ -346,7 +346,6 @@ def read_setting(key: str, value: Any, own: Definitions, parameters: Collection[
             return Setting(solver.name if solver else BUILT_IN, solver)
         if key == "timeout":
             return Setting(seconds := read_timeout(value), seconds)
-    value = str(value) if isinstance(value, Untyped) else value
     if key in ("problem", "scheme"):
         named = (
             read_problem(value, own.folder, own.problems)

@@ -16,10 +16,6 @@ from imexcore.exceptions import InputError, located
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 
 
-class Untyped(str):
-    """A cell of a CSV file, which may stand for a number."""
-
-
 class Listed(NamedTuple):
     place: str  # for messages
     keys: dict[str, Any]
@@ -108,5 +104,5 @@ def _keys(header: list[str], cells: list[str], delimiter: str) -> dict[str, Any]
                 raise InputError("the value is missing")
             if delimiter == ";" and _DECIMAL_COMMA.fullmatch(cell):
                 cell = cell.replace(",", ".")
-            keys[key] = parse_yaml(cell) if cell[0] in "[{" else Untyped(cell)
+            keys[key] = parse_yaml(cell) if cell[0] in "[{" else cell
     return keys

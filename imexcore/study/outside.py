@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-import math
+import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
@@ -11,11 +11,11 @@ from typing import Any
 from imexcore.case.case import CASE_KEYS, Case
 from imexcore.config import values
 from imexcore.config.formula import Formula
+from imexcore.config.reading import Quoted
 from imexcore.exceptions import InputError, located
 from imexcore.outside.cases import OutsideCase, read_exact
 from imexcore.outside.solvers import Solver
 from imexcore.study.cells import Label
-from imexcore.study.listed import Untyped
 
 #: These say how an outside solver is run and judged. It is not given them.
 OWN_KEYS = ("solver", "timeout", "exact")
@@ -25,12 +25,12 @@ _SHARED = ("problem", "epsilon", "alpha", "points", "final_time", "dt", "toleran
 METHOD_KEYS = tuple(key for key in CASE_KEYS if key not in (*_SHARED, "restart"))
 #: The built-in studies read these as numbers, so `2*pi` is one here too.
 _NUMBERS = ("epsilon", "final_time", "tolerance")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
 def read_free(key: str, value: Any) -> tuple[Label, Any]:
     """The label and the value of a key that only an outside solver knows."""
-    if isinstance(value, Untyped):
-        value = _from_text(value)
+    value = _typed(value)
     if key == "points":
         counts = values.mapping(value, "xy") if isinstance(value, Mapping) else {"": value}
         counts = {axis: values.whole(q, 1, 2**62) for axis, q in counts.items()}
@@ -53,12 +53,17 @@ def read_free(key: str, value: Any) -> tuple[Label, Any]:
     return value if type(value) in (str, int, float) else text, value
 
 
-def _from_text(text: str) -> Any:
-    for kind in (int, float):
-        with suppress(ValueError):
-            if math.isfinite(number := kind(text)):
-                return number
-    return {"true": True, "false": False}.get(text.lower(), str(text))
+def _typed(value: Any) -> Any:
+    """What looks like a number, true or false is that, unless it stood in quotes."""
+    if isinstance(value, Mapping):
+        return {str(key): _typed(q) for key, q in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_typed, value))
+    if not isinstance(value, str) or isinstance(value, Quoted):
+        return str(value) if isinstance(value, str) else value
+    if _NUMBER.fullmatch(value):
+        return int(value) if value.lstrip("+-").isdigit() else float(value)
+    return {"true": True, "false": False}.get(value.lower(), value)
 
 
 def _interval(value: Any) -> list[float]:

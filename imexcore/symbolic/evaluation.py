@@ -6,7 +6,7 @@ last axis holds the velocities if it is wide, and has length 1 if not.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -36,9 +36,13 @@ def function_symbol(name: str) -> Expr:
     return leaf("symbol", f"<function {name}>", [f"<function {name}>", FUNCTION, D_DX.data])
 
 
-def called(function: Expr, *arguments: Expr) -> Expr:
-    """The time comes first, since a function must be called anew at each."""
-    return apply("function", symbol("t"), *arguments, function)
+def called(function: Expr, arguments: Sequence[Expr], varying: Collection[str]) -> Expr:
+    """Its first operand has a bit for each argument that is one number, and so uses no `varying`.
+
+    It moves with t, since a function must be called anew at each time.
+    """
+    numbers = sum(2**k for k, q in enumerate(arguments) if not (q.uses(*varying) or q.wide))
+    return apply("function", numbers + apply("still", symbol("t")), *arguments, function)
 
 
 def field_symbol(name: str) -> Expr:

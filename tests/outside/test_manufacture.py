@@ -84,8 +84,10 @@ def test_julia_is_the_c_code_in_its_own_words(code):
         return re.findall(r"(?m)^    (?:const double )?((?:a\d+ =|return) .*?);?$", text)
 
     julia, c = statements(code("julia")), statements(code("c"))
-    assert "using SpecialFunctions" in code("julia") and "pow(" not in "".join(julia)
-    assert len(julia) > 30 and sum(q.startswith("return") for q in julia) == 12
+    assert "using SpecialFunctions" in code("julia")
+    assert "pow(" not in "".join(julia)
+    assert len(julia) > 30
+    assert sum(q.startswith("return") for q in julia) == 12
     assert sum(q.startswith("return") for q in c) == 12
 
 

@@ -67,9 +67,11 @@ def test_each_fault_of_a_function_fails_its_own_run(
     ).set_index("fault")
     assert table["status"]["none"] == "ok"
     for fault, reason in REASONS.items():
-        assert table["status"][fault] == "failed" and reason in table["reason"][fault]
+        assert table["status"][fault] == "failed"
+        assert reason in table["reason"][fault]
         log = tmp_path / "results/s" / table["reason"][fault].rpartition("(see ")[2][:-1]
-        assert log.read_text().startswith(f"at work on {fault}") and log.stat().st_size < 300_000
+        assert log.read_text().startswith(f"at work on {fault}")
+        assert log.stat().st_size < 300_000
         assert ('mine.py", line 9' in log.read_text()) == (fault == "raises")
     assert len(list(tmp_path.rglob("*.nc"))) == 1
     wait_for(lambda: not sleepers("7001.25"), 10)
@@ -81,7 +83,8 @@ case "$1" in
   silent) exit 0;;
   garbage) echo "a b c" > "$2";;
   hangs) setsid sleep 7002.25 & sleep 7002.25;;
-  *) sleep 7002.25 & test -z "$(ls)" && printf 'x,u\\n0,1\\n1,2\\n' > "$2" && printf %s "$1" > seen;;
+  *) sleep 7002.25 &
+     test -z "$(ls)" && printf 'x,u\\n0,1\\n1,2\\n' > "$2" && printf %s "$1" > seen;;
 esac
 """
 
@@ -91,7 +94,7 @@ def test_a_command_gets_single_words_and_a_folder_of_its_own(script, errors, tmp
     odd = "a b; $(touch made) 'c' {points} *"
     words = json.dumps(["fails", "silent", "garbage", "hangs", odd, "plain"])
     table = errors(
-        f"solver: {{command: [./tool, '{{word}}', '{{output}}']}}\ntimeout: 2\nexact: x\nword: {words}"
+        "solver: {command: [./tool, '{word}', '{output}']}\ntimeout: 2\nexact: x\nword: " + words
     ).set_index("word")
     assert "status 4, after printing: no licence" in table["reason"]["fails"]
     assert "wrote no output" in table["reason"]["silent"]
@@ -118,4 +121,5 @@ def test_a_stopped_sweep_leaves_no_process(script, config, tmp_path, wait_for, s
     wait_for(lambda: not sleepers(marker), 20)
     assert not list(tmp_path.rglob("*.failed.json"))
     if stop == "terminate":
-        assert sweep.returncode == 143 and 'File "' not in said
+        assert sweep.returncode == 143
+        assert 'File "' not in said

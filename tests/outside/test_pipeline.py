@@ -77,7 +77,8 @@ def test_the_python_example_races_bdf3(root, tmp_path, command):
     assert np.allclose(rates["strang"][1.0], 2, atol=0.02)
     assert np.allclose(rates["strang"][1e-6], 1, atol=0.05)
     timings = pd.read_csv(tmp_path / "results/race/timings.csv")
-    assert set(timings["scheme"]) == {"BDF3", "strang"} and (timings["seconds"] > 0).all()
+    assert set(timings["scheme"]) == {"BDF3", "strang"}
+    assert (timings["seconds"] > 0).all()
     assert "strang" in (tmp_path / "results/report.html").read_text()
 
 

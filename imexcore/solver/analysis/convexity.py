@@ -27,10 +27,11 @@ SAME_WAVE = 0.7  # the least share of an eigenvector that the next sample's must
 
 
 @lru_cache(maxsize=256)
-def suspects(system: System) -> list[tuple[list[str], tuple[Expr, ...]]]:
+def suspects(system: System, hidden: bool) -> list[tuple[list[str], tuple[Expr, ...]]]:
     """The unknowns and the Jacobian of each group of waves whose speeds mix several unknowns.
 
-    The step tests the other entries of a Jacobian by itself, at each steep face.
+    The step tests the other entries of a Jacobian by itself, at each steep face, unless they are
+    `hidden` from it in an implicit source.
     """
     found = []
     for own in split(system).axes if system.velocity is None else ():
@@ -38,17 +39,19 @@ def suspects(system: System) -> list[tuple[list[str], tuple[Expr, ...]]]:
         for group in moving_groups(matrix):
             entries = tuple(q for row in block(matrix, group) for q in row)
             unknowns = [own.u[i] for i in group]
-            mixed = [q for q in entries if sum(q.uses(u.data) for u in unknowns) > 1]
+            mixed = [q for q in entries if sum(q.uses(u.data) for u in unknowns) > 1 - hidden]
             curved = any(is_curved(q, u) for q in mixed for u in unknowns)
             if curved and not any(q.uses(D_DX.data) for q in entries):
                 found.append(([u.data for u in unknowns], entries))
     return found
 
 
-def inflected_states(system: System, states: States, at: Mapping[str, Any]) -> States | None:
+def inflected_states(
+    system: System, hidden: bool, states: States, at: Mapping[str, Any]
+) -> States | None:
     """If a wave is not convex, the states with those on the lines, whose speeds may be higher."""
     sample = states.sample
-    for names, entries in suspects(system):
+    for names, entries in suspects(system, hidden):
         pairs = {(sample[name].argmin(), sample[name].argmax()) for name in names}
         first, last = np.array(sorted(pairs)).T
         lines = {

@@ -94,7 +94,7 @@ class DiffusiveFluxes:
 
     def _mean(self, term: Term) -> Expr:
         cells = [q for q in walk([term.D]) if q.op == "cell"]
-        medium, row = self.memory.medium(term.D), self._row(term.D, term)
+        medium, row = self.memory.medium(term.D, moving=True), self._row(term.D, term)
         if not medium:
             return between(row)
         left, right = shift(row, -1), row

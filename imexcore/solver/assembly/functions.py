@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 from imexcore.codegen.loops import Call, Loop
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.gradients import with_ghosts
+from imexcore.symbolic.evaluation import FUNCTION
 from imexcore.symbolic.expr import Expr
 
 
 class FunctionCall(NamedTuple):
     function: str  # the name of its symbol
-    #: The row of each argument, or its formula if it is the same everywhere and always.
+    #: The row of each argument, or its formula if it is one number.
     arguments: list[Expr]
     result: Expr
 
@@ -27,7 +28,7 @@ def call_loops(parts: Discretization, node: Expr, calls: list[Any]) -> list[Loop
     """Those that fill the row of one `function`, with its ghosts. It adds to `calls`."""
     memory, stores, arguments = parts.memory, {}, []
     for q in node.args[1:-1]:
-        if q in memory.unknowns or not (q.uses("x") or q.wide or memory.system.moves(q)):
+        if q in memory.unknowns or not (q.uses("x", FUNCTION, *memory.system.names) or q.wide):
             arguments.append(memory.unknowns.get(q, q))
         else:
             arguments.append(memory.spare(f"argument {len(arguments)}", q.wide))

@@ -130,9 +130,9 @@ class Memory:
             stores[row := self.row(name, q.wide)] = q
         return row
 
-    def medium(self, q: Expr) -> list[Expr]:
-        """The cells of a lowered formula that hold given functions of x."""
-        places = (*self.given.values(), *self.supplied.values())
+    def medium(self, q: Expr, moving: bool = False) -> list[Expr]:
+        """The cells of a lowered formula that hold given functions of x, or `moving` ones too."""
+        places = (*self.given.values(), *(self.supplied.values() if moving else ()))
         given = {place.data.row for place in places if place.op == "cell"}
         return [node for node in walk([q]) if node.op == "cell" and node.data.row in given]
 

@@ -186,11 +186,12 @@ def _needs_the_limiter(setup: Setup, lessons: Lessons) -> bool:
 def _inflected(setup: Setup, lessons: Lessons) -> States | None:
     partition = partition_of(setup.case)
     whole = partition.whole if partition else setup.case.model.system
-    if not suspects(whole):
+    hidden = bool(partition and partition.pointwise and not partition.spatial)
+    if not suspects(whole, hidden):
         return None
     states = _analysis(setup, lessons).states
-    arguments = whole, states, setup.shared.at
-    return kept_on(states.memo, inflected_states, lambda: inflected_states(*arguments))
+    arguments = whole, hidden, states, setup.shared.at
+    return kept_on(states.memo, (inflected_states, hidden), lambda: inflected_states(*arguments))
 
 
 def _choose_formulation(case: Case, choices: Choices, lessons: Lessons) -> str:

@@ -121,11 +121,10 @@ class Stepper:
 
     def _caller(self, call: FunctionCall, at: Mapping[str, Any]) -> Callable[[], None]:
         function = at[call.function]
-        fixed = {q: float(np.squeeze(value(q, at))) for q in call.arguments if q.op != "cell"}
 
         def shown(q: Expr) -> Any:
-            if q in fixed:
-                return fixed[q]
+            if q.op != "cell":
+                return float(np.squeeze(value(q, {**at, "t": self.time})))
             row = self._row(q, 0, 0)
             return (
                 np.moveaxis(row[..., : self.velocities], -1, 0).copy()
