@@ -80,6 +80,7 @@ benchmarks: $(READY)
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.plane
 	$(BIN)/python -m benchmarks.sweeps
+	$(BIN)/python -m benchmarks.outside
 
 peers: $(READY) $(UV)
 	CC=mpicc $(UV) pip install --python $(BIN)/python --requirement benchmarks/requirements.txt

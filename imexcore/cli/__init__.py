@@ -31,6 +31,10 @@ def main(argv: list[str] | None = None) -> int:
         return 1
     except (RunError, OSError) as error:
         return _complain(error, 1)
+    except UnicodeEncodeError as error:
+        if error.encoding == "utf-8":
+            raise
+        return _complain(f"{error.object!a} needs a UTF-8 locale; set LC_ALL=C.UTF-8", 2)
     except MemoryError:
         return _complain("out of memory; try fewer points or snapshots", 1)
     except KeyboardInterrupt:

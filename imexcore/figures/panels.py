@@ -74,7 +74,7 @@ def looks(table: pd.DataFrame, keys: list[str]) -> dict[tuple[Any, ...], dict[st
         dashed = len(keys) > 1 and own.get("formulation") == "explicit"
         single = {"scheme": table["scheme"].iloc[0]} if "scheme" in table else {}
         found[key] = style.line(colours.index(key[0]) if keys else 0, dashed) | {
-            "label": name(own or single, 99) or "error"
+            "label": name(own or single, 99)
         }
     return found
 

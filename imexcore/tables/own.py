@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from imexcore.exceptions import InputError
+from imexcore.study.cells import NO_FORMULATION
 from imexcore.study.look import NORMS
 from imexcore.tables import ladders, measures
 from imexcore.tables.columns import COLUMNS, FAMILY, FINENESS, rate_column
@@ -46,7 +47,8 @@ def completed(table: pd.DataFrame) -> pd.DataFrame:
         others = [q for q in (*apart, "variable") if q != key and q in table]
         if table[key].dtype.kind in "if" and not table.duplicated([*others, refined]).any():
             apart.remove(key)
-    found = pd.DataFrame({key: table[key] for key in (*apart, refined)})
+    usual = {"scheme": "error", "formulation": NO_FORMULATION, "epsilon": 1.0}
+    found = pd.DataFrame(usual | {key: table[key] for key in (*apart, refined)})
     found["variable"] = table.get("variable", "u")
     found = found.assign(
         **errors,

@@ -209,3 +209,10 @@ def test_cross_diffusion_near_its_limit_takes_the_usual_step():
         },
     }
     assert solve(problem=problem, epsilon=1e-6, points=128, final_time=0.1).steps < 40
+
+
+def test_a_thin_layer_at_a_closed_end_keeps_its_mass():
+    problem = {"p": "0.0185*u", "f": "u^2", "u0": "0.25 + exp(-100*(x - 0.48)^2)/2"}
+    problem["boundary"] = {"flux": 0}
+    run = solve(problem=problem, epsilon=1e-7, points=160, final_time=0.39, scheme="BDF2")
+    assert abs(run.u[-1].mean() - run.u[0].mean()) < 1e-4

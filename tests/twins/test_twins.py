@@ -71,6 +71,10 @@ def test_only_a_refusal_is_right_for_ill_posed_ends():
         pytest.param(71743, id="an inflection halfway between two states"),
         pytest.param(72069, id="half-implicit sound in layers"),
         pytest.param(72770, id="a limiter in the layer at a flux end"),
+        pytest.param(80920, id="half-implicit sound at a Dirichlet end"),
+        pytest.param(81582, id="a carrier that moves itself, at an outflow end"),
+        pytest.param(82561, id="a layer of two cells at a flux end"),
+        pytest.param(82858, id="an equilibrium that is not convex, in the classical splitting"),
         pytest.param(32197, id="friction at an outflow end"),
     ],
 )

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 import imexcore
-from tests.twins import hyperbolic, parabolic, ways, wide
+from tests.twins import hyperbolic, own, parabolic, ways, wide
 
 GROUP = 10  # problems in a row that share their form
 TWINS = 2  # ways beside the default one
+OWN_TERMS = 0.2  # the share of the draws in which one of those has functions or fields
 FAMILIES = (
     *(parabolic.diffusion, hyperbolic.sound, hyperbolic.laws, parabolic.higher_orders),
     *(wide.velocities, hyperbolic.shallow_water, parabolic.viscous, hyperbolic.relaxation),
@@ -50,7 +51,10 @@ def draw(seed, parts=True):
     family = FAMILIES[group % len(FAMILIES)]
     form, number = np.random.default_rng([2, group]), np.random.default_rng([3, seed])
     problem = family(form, number)
-    return problem, [ways.plain(problem), *(ways.twin(problem, form, parts) for _ in range(TWINS))]
+    found = [ways.plain(problem), *(ways.twin(problem, form, parts) for _ in range(TWINS))]
+    if parts and (chance := np.random.default_rng([4, group])).random() < OWN_TERMS:
+        found[1] = own.with_own_terms(found[1], chance) or found[1]
+    return problem, found
 
 
 def verdict(seed, solve=imexcore.solve, parts=True):

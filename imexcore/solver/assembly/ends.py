@@ -300,6 +300,8 @@ class EndValues(ABC):
         """
         side, verdict, split, seen = self.side, ONE, self.parts.split, {}
         leeway = where(largest(side.smooth, GIVEN), 1, ENDS.hysteresis)
+        passes = any(side.end.value_of(e.flux) is not None for e in split.system.conserved)
+        share = ENDS.flux_share if passes else 1.0
         for index, equation in enumerate(split.system.equations):
             field = self.parts.fields.of[equation.unknown]
             bend, steps = side.bends(field.node)
@@ -316,7 +318,9 @@ class EndValues(ABC):
             if not (field.jump is ZERO or field.jump.wide):  # its slot at the end is free
                 slot = side.value(field.jump)
                 size = seen[slot] = largest(size, where(GIVEN, 0, past(slot, 1)))
-            verdict *= is_smooth(bend, steps, largest(size, self.parts.swing(index)), leeway)
+            verdict *= is_smooth(
+                bend, share * steps, largest(size, self.parts.swing(index)), leeway
+            )
         verdict = where(scalar(state.INNER_STAGE), side.smooth, verdict)
         return side.loop({side.smooth: verdict, **seen, **_refactor(abs(verdict - side.smooth))})
 

@@ -154,13 +154,23 @@ class Derivatives:
         return flux
 
     def carriers(self, e: Equation) -> list[Equation]:
-        """The other unknowns in a flux that are driven by the slope of something else."""
+        """The other unknowns in a flux that are driven by the slope of something else.
+
+        One that relaxes and also moves itself counts beside an outflow end. Only as a carrier does
+        it vanish there with that slope.
+        """
+        has_outflow = any(end.kind == "outflow" for end in self.whole.ends)
         return [
             v
             for v in self.equations
             if v is not e and e.flux.uses(v.name) and v.flux is not ZERO and v.cross_flux is ZERO
-            if not (v.flux.uses(v.name) or outermost(v.flux) or outermost(v.source))
+            if not (outermost(v.flux) or outermost(v.source))
+            if not v.flux.uses(v.name) or (has_outflow and self._is_pushed(v, e))
         ]
+
+    def _is_pushed(self, v: Equation, by: Equation) -> bool:
+        at_rest = substitute(unmarked(v.flux), {v.unknown: ZERO})
+        return at_rest.uses(by.name) and self.damping(v) is not ZERO
 
     @staticmethod
     def is_a_flux(v: Equation, of: Equation) -> bool:
