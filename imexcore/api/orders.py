@@ -111,6 +111,9 @@ def _errors(study: Study, folder: Path) -> pd.DataFrame:
     rows = [row for ladder in study.ladders for row in ladder_rows(study, ladder, read)]
     text = parts.as_csv([dict(zip(header, header, strict=True)), *rows], header)
     table = pd.read_csv(
-        io.StringIO(text), dtype={"case": str}, keep_default_na=False, na_values=[""]
+        io.StringIO(text),
+        dtype=dict.fromkeys(("case", "reason", "warnings"), str),
+        keep_default_na=False,
+        na_values=[""],
     )
     return table.fillna({"reason": "", "warnings": ""}).drop(columns="file")

@@ -107,6 +107,9 @@ def _arrays_in(path: Path, name: str, options: Mapping[str, Any]) -> Any:
 
 def _over_time(arrays: Mapping[str, Any], name: str, axes: int) -> Field:
     """From an array on (t, [y,] x), or from a table with a row for each time and position."""
+    name = next(
+        (key for key in (name, *arrays) if key in arrays and key.lower() == name.lower()), name
+    )
     if name not in arrays:
         raise InputError(
             f"no column or variable {name!r}; found {', '.join(arrays)}. "

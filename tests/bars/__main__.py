@@ -1,7 +1,7 @@
 """`make error-bars`: python -m tests.bars [draws of each hunt [first seed [CSV file]]].
 
 It fails unless the estimate covers the true error in 95% of the variables, is at most four times
-that error in the median, and is never under a third of it without a warning. A variable whose
+that error in the median, and is never under a third of it without a warning. A case in which a
 distance stays in a much finer run is counted apart, since its independent answer is off.
 """
 
@@ -44,7 +44,8 @@ if __name__ == "__main__":
         table = pd.concat(
             pd.DataFrame(chain.from_iterable(found)).assign(source=name)
             for name, found in sources.items()
-        )
+        ).reset_index(drop=True)
+    table["stays"] = table.groupby(["source", table["case"].astype(str)])["stays"].transform("any")
     for path in sys.argv[3:]:
         table.to_csv(path, index=False)
     total = summary(table)

@@ -14,7 +14,7 @@ DISSIPATION.front_lifetime: solver/test_choices.py::test_the_run_says_which_spee
 DISSIPATION.smooth_data: solver/test_choices.py::test_the_run_says_which_speed_it_used
 DISSIPATION.steep_path: solver/test_choices.py::test_nor_after_a_smooth_wave_has_broken
 ENDS.dirichlet_share: heuristics/test_needed.py::test_given_ends_stay_accurate_at_a_courant_number_of_one
-ENDS.flux_share: heuristics/test_needed.py::test_a_thin_layer_at_a_closed_end_keeps_its_mass
+ENDS.thin_layer: heuristics/test_needed.py::test_a_thin_layer_at_a_closed_end_keeps_its_mass
 ENDS.hysteresis: heuristics/test_needed.py::test_an_end_that_flips_between_its_two_forms_would_lose_mass
 ENDS.negligible_bend: heuristics/test_needed.py::test_the_faint_tail_of_a_pulse_at_an_end_is_no_front
 ENDS.oblique: heuristics/test_needed.py::test_an_oblique_shock_meets_an_outflow_end_without_a_false_wave

@@ -301,7 +301,6 @@ class EndValues(ABC):
         side, verdict, split, seen = self.side, ONE, self.parts.split, {}
         leeway = where(largest(side.smooth, GIVEN), 1, ENDS.hysteresis)
         passes = any(side.end.value_of(e.flux) is not None for e in split.system.conserved)
-        share = ENDS.flux_share if passes else 1.0
         for index, equation in enumerate(split.system.equations):
             field = self.parts.fields.of[equation.unknown]
             bend, steps = side.bends(field.node)

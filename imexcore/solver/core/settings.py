@@ -65,9 +65,9 @@ class Ends:
     smooth: float = tuned(0.15, off=inf)
     #: or under this share of the solution's size.
     negligible_bend: float = tuned(2e-3, off=0.0)
-    #: The first share is this much smaller at a given flux, since a smooth end conserves only up to
-    #: the error of its stencils.
-    flux_share: float = tuned(0.1, off=1.0)
+    #: A smooth end conserves only up to the error of its stencils. So at a given flux, a layer
+    #: whose slope is this many times the mean one must be ten times smoother.
+    thin_layer: float = tuned(40.0, off=inf)
     #: A rough end counts as smooth again under this share of those limits.
     hysteresis: float = tuned(0.4, off=1.0)
     #: Where u is given, Yδ is an explicit penalty, and all of it would limit the step.
