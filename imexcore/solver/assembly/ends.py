@@ -317,9 +317,9 @@ class EndValues(ABC):
             if not (field.jump is ZERO or field.jump.wide):  # its slot at the end is free
                 slot = side.value(field.jump)
                 size = seen[slot] = largest(size, where(GIVEN, 0, past(slot, 1)))
-            verdict *= is_smooth(
-                bend, share * steps, largest(size, self.parts.swing(index)), leeway
-            )
+            if passes and not equation.relaxing:
+                steps *= where(steps * POINTS > ENDS.thin_layer * size, 0.1, 1)
+            verdict *= is_smooth(bend, steps, largest(size, self.parts.swing(index)), leeway)
         verdict = where(scalar(state.INNER_STAGE), side.smooth, verdict)
         return side.loop({side.smooth: verdict, **seen, **_refactor(abs(verdict - side.smooth))})
 
