@@ -26,7 +26,7 @@ from imexcore.solver.assembly import outer_state
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.transport import Transport
 from imexcore.solver.core import state
-from imexcore.solver.core.memory import DX, GAMMA, GIVEN, TINY, H, turned
+from imexcore.solver.core.memory import DX, GAMMA, GIVEN, POINTS, TINY, H, turned
 from imexcore.solver.core.settings import ENDS
 from imexcore.solver.parts.space import riemann
 from imexcore.solver.parts.space.boundaries import Open, Outflow, is_smooth

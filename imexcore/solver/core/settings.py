@@ -67,7 +67,7 @@ class Ends:
     negligible_bend: float = tuned(2e-3, off=0.0)
     #: A smooth end conserves only up to the error of its stencils. So at a given flux, a layer
     #: whose slope is this many times the mean one must be ten times smoother.
-    thin_layer: float = tuned(40.0, off=inf)
+    thin_layer: float = tuned(15.0, off=inf)
     #: A rough end counts as smooth again under this share of those limits.
     hysteresis: float = tuned(0.4, off=1.0)
     #: Where u is given, Yδ is an explicit penalty, and all of it would limit the step.
