@@ -29,6 +29,7 @@ from imexcore.symbolic.expr import ONE, ZERO
 
 _NO_WAVES = "no conserved unknown has an explicit flux with waves of its own"
 _REFLECTS = "by components, weno3 would reflect some of a wave that leaves"
+_SHARED_WAVES = "only Rusanov's flux damps a wave of which a part is implicit"
 DAMPING_SHARE = 0.4  # of a scheme's stable real interval, that the implicit waves' damping may use
 AT_FRONTS = "it is the default at fronts"
 
@@ -146,6 +147,9 @@ def _flux(case: Case, key: str, flow: Flow, choices: Choices) -> str:
             f"{key}: `{name}` needs the waves of the whole flux, and this splitting takes a part "
             "of that flux implicitly; use `rusanov`"
         )
+    if flow.implicit:
+        choices.overrule(key, name, _SHARED_WAVES, "rusanov")
+        return ""
     return name
 
 
