@@ -117,7 +117,7 @@ class Contest:
     def run(self, title: str, targets: Iterable[float]) -> None:
         """Times are also given as multiples of the first solver's."""
         for target in targets:
-            winners = {name: self._cheapest(f, target) for name, f in self.solvers.items()}
+            winners = {name: self._cheapest(f, target) for name, f in self.solvers.items() if f}
             times = best_of({name: e.time for name, e in winners.items() if e}, 0.7, rounds=5)
             first = times.get(next(iter(winners)), math.nan)
             print(f"{title}, mean error {target:g}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from importlib.util import find_spec
 from itertools import product
 from typing import Any
 
@@ -60,7 +61,12 @@ def _march(built: Callable[[], Any], scheme: str, ramp: int, steps: int, t: floa
 
 
 def dedalus(build: Builder, sizes: Sequence[int], t: float) -> Families:
-    """A solver is built once, so its matrices and its plans for the transforms cost nothing."""
+    """A solver is built once, so its matrices and its plans for the transforms cost nothing.
+
+    There is none if Dedalus is not installed.
+    """
+    if find_spec("dedalus") is None:
+        return []
     built = {n: cache(partial(build, n)) for n in sizes}
     return [
         [

@@ -201,3 +201,21 @@ def test_rounding_in_a_lake_at_rest_is_no_instability():
     run = solve(problem={"conserved": unknowns, "boundary": ends}, points=32, final_time=20)
     assert abs(run.q).max() < 1e-13
     assert run.steps < 3000
+
+
+@pytest.mark.parametrize("formulation", ["implicit", "classical"])
+def test_a_relaxation_system_warns_once_a_wave_meets_too_many_values(formulation):
+    gas = {
+        "conserved": {
+            "rho": {"flux": "m", "initial": "1 + 0.9*(abs(x - 0.5) < 0.15)"},
+            "m": {"flux": "z", "initial": 0},
+        },
+        "relaxing": {
+            "z": {"inertia": "epsilon", "flux": "epsilon*m", "source": "rho^2 + m^2 - 2*rho*z"}
+        },
+        "boundary": "dirichlet",
+    }
+    keys = {"problem": gas, "epsilon": 1e-8, "points": 100, "formulation": formulation}
+    assert solve(**keys, final_time=0.2).attrs["warnings"] == "none"
+    with pytest.warns(NumericsWarning, match="gives 2 values, but only 1 can enter"):
+        solve(**keys, final_time=0.7)

@@ -1,7 +1,8 @@
 """Say so if an end's values do not determine its state, or have not been met.
 
 If more waves enter than there are values, the flow can settle on any of many states. If as many
-enter, the values must hold at the end.
+enter, the values must hold at the end. If fewer enter, a plain conservation law takes from the
+values what its Riemann problem does. A relaxation system has no such rule.
 """
 
 from __future__ import annotations
@@ -14,12 +15,15 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.data.grid import picked, place_of
+from imexcore.equations.derivatives import viscous_slopes
 from imexcore.equations.speeds import jacobian, with_products
+from imexcore.equations.waves import wave_matrix
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import evaluate, value
 
 STANDING = 0.05  # a wave that is slower than this share of the fastest does not count
 MISSED = 0.01  # the share of its size by which a given quantity may be off
+LAYER = 4  # cells at an end, within which an unresolved layer lies
 
 
 def undetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
@@ -51,6 +55,42 @@ def undetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
                 f"the solution does not meet the values at {place_of(places, 0, 4)}, so it may be "
                 "wrong; take more points, or give other quantities there"
             )
+    return None
+
+
+def overdetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
+    """For a relaxation system whose end has more values than waves enter, and has not met them.
+
+    A layer then forms at the end, and what it reflects depends on the method.
+    """
+    for system, side in product(case.model.system.axes, (0, 1)):
+        end, grid = system.ends[side], case.grid
+        if len(end.given) < 2 or not system.relaxing or system.velocity is not None:
+            continue
+        unknowns, matrix = wave_matrix(system)
+        given = {q: own for q, own in end.given if q in unknowns}
+        if len(unknowns) < len(system.names) or not 2 <= len(given) < len(unknowns):
+            continue
+        if any(viscous_slopes(e.source, system.axis) for e in system.equations):
+            continue
+        nodes, places = grid.end(system.axis, side, 64)
+        there = {**at, **places, **{name: at[name][nodes] for name in system.names}}
+        entries = evaluate([q for row in matrix for q in row], there)
+        matrices = np.hstack([q + 0 * places["x"] for q in entries])
+        speeds = np.linalg.eigvals(np.nan_to_num(matrices).reshape(-1, *[len(unknowns)] * 2)).real
+        entering = ((1 - 2 * side) * speeds > 1e-9 * np.abs(speeds).max()).sum(axis=1).max()
+        inwards = (1 - 2 * side) * grid.shape[0] ** system.axis
+        for (q, own), first in product(given.items(), (0, LAYER)) if entering < len(given) else ():
+            beyond = np.array([at[q.data][nodes + (first + k) * inwards] for k in range(4)])
+            explained = 2 * (first + 1) * np.abs(np.diff(beyond, axis=0)).max(axis=0)
+            size = max(np.abs(at[other.data]).max() for other in given)
+            if (np.abs(beyond[0] - value(own, there)) > MISSED * size + explained).any():
+                return (
+                    f"the end at {place_of(places, 0, 4)} gives {len(given)} values, but only "
+                    f"{entering} can enter, and {q.data} does not meet its own; what that end "
+                    "reflects depends on the method, so give fewer values, or use `outflow` or "
+                    "`wall`"
+                )
     return None
 
 

@@ -13,7 +13,7 @@ from imexcore.case.schemes import RungeKutta
 from imexcore.case.solution import Solution, variables
 from imexcore.solver.analysis import timestep
 from imexcore.solver.analysis.forcing import switching_error
-from imexcore.solver.analysis.inflows import undetermined_end
+from imexcore.solver.analysis.inflows import overdetermined_end, undetermined_end
 from imexcore.solver.analysis.reactions import reacting, unresolved_reaction
 from imexcore.solver.core import state
 from imexcore.solver.core.settings import DISSIPATION, VERDICT
@@ -52,6 +52,7 @@ def solution_of(
         _grown_on_the_grid(plan, stepper),
         _unresolved(plan, stepper),
         undetermined_end(case, at_the_end),
+        overdetermined_end(case, at_the_end),
         doubt_about_waves(case.model.system, case.grid, initial.at, at_the_end, case.duration),
     )
     for fault in filter(None, faults):
