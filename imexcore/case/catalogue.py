@@ -126,8 +126,8 @@ def read_scheme(value: Any, own: Mapping[str, Scheme] | None = None) -> Scheme |
         return value
     if isinstance(value, Mapping):
         return read_coefficients(value)
-    if not own and isinstance(value, str) and value in SCHEMES:
-        return SCHEMES[value]
+    if not own and isinstance(value, str) and (value in SCHEMES or value == "auto"):
+        return SCHEMES.get(value, AUTO_ORDER)
     known: dict[str, Scheme | Spectral] = {**SCHEMES, "spectral": Spectral(), "auto": AUTO_ORDER}
     hidden = {_plain(name) for name in own or ()}
     known = {name: q for name, q in known.items() if _plain(name) not in hidden} | dict(own or {})

@@ -7,6 +7,7 @@ less what their formulas explain, gives a Jacobian at each point for each mode.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ DAMPED = 32  # extrapolation of order 5 magnifies a term by less than this
 _KNOWN_SPEED = "<known speed>"
 
 
+@lru_cache(maxsize=256)
 def hides_waves(system: System) -> bool:
     """Whether a function stands in a flux, or in the source of what a conserved flux holds."""
     fluxes = [q for e in system.conserved for q in e.fluxes]

@@ -123,10 +123,15 @@ class Split:
 
     def partner(self, i: int) -> int | None:
         """The relaxing unknown that carries u_i, and is driven by its gradient."""
-        for j in range(len(self.v)):
-            if self.A[i][j] is not ZERO and self.u[i].names <= joined(self.p[j]).names:
-                return j
-        return None
+        return self._partners[i]
+
+    @cached_property
+    def _partners(self) -> list[int | None]:
+        driving = [joined(p).names for p in self.p]
+        return [
+            next((j for j, A in enumerate(row) if A is not ZERO and u.names <= driving[j]), None)
+            for u, row in zip(self.u, self.A, strict=True)
+        ]
 
 
 def joined(parts: Terms) -> Expr:

@@ -58,7 +58,7 @@ class Method:
         own = self.cross_dissipation if axis else self.dissipation
         return replace(self, dissipation=own, cross_dissipation=None)
 
-    @property
+    @cached_property
     def linear(self) -> Method:
         """What the stability analysis sees of it: its parts as they act on smooth data."""
         parts = self.reconstruction.linearized, self.dissipation, self.splitting
