@@ -40,8 +40,8 @@ def test_bad_input_and_failed_runs_are_exceptions(tmp_path):
         imexcore.sweep({"studies": {"s": WAVE}}, tmp_path, core=2)
     with pytest.raises(imexcore.InputError, match=r"^studies: s: epsilon: "):
         imexcore.sweep({"studies": {"s": WAVE | {"epsilon": -1}}}, tmp_path, dry_run=True)
-    with pytest.raises(imexcore.InputError, match="u0: a config cannot hold function"):
-        imexcore.sweep({"studies": {"s": WAVE | {"u0": lambda x: x}}}, tmp_path, dry_run=True)
+    with pytest.raises(imexcore.InputError, match="u0: a config cannot hold object"):
+        imexcore.sweep({"studies": {"s": WAVE | {"u0": object()}}}, tmp_path, dry_run=True)
     assert not list(tmp_path.iterdir())
     unstable = WAVE | {"formulation": "explicit", "epsilon": 0, "dt": "0.1*dx"}
     with pytest.raises(imexcore.RunError, match=r"(?s)2 of 2 runs failed.*blew up"):

@@ -26,7 +26,7 @@ def with_own_terms(way, chance):
         if formula.names <= {"x", "y", *numbers} and "diff" not in formula.text:
             return lambda x, y=0: formula(x=x, y=y, **numbers) + 0 * x + 0 * y
 
-    holds_its_data = re.search(r"'dirichlet'(?!: [{\d])", str(typed.get("boundary")))
+    holds_its_data = re.search(r"'dirichlet'(?!: [{\d])", repr(typed.get("boundary")))
     if chance.random() < 0.5 and not holds_its_data and (own := as_function(first["initial"])):
         first["initial"] = own
         features.add("a callable as initial data")
