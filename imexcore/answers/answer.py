@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from imexcore.answers.cheapest import solve
 from imexcore.case.case import Case
+from imexcore.case.memory import check_memory
 from imexcore.case.solution import Solution
 from imexcore.solver.planning.integrate import ignore
 from imexcore.solver.runtime.checkpoints import Checkpoints
@@ -29,6 +30,7 @@ def answer(
         from imexcore.answers.accuracy import reach
 
         return reach(case, host, warn, alone)
+    check_memory(case)
     solution = solve(case, host, warn, alone)
     if not case.verify:
         return solution

@@ -10,11 +10,12 @@ from imexcore.answers import companions
 from imexcore.answers.companions import gaps, means, run
 from imexcore.case.case import Case
 from imexcore.case.solution import Solution
-from imexcore.config import limits
+from imexcore.case.velocities import RULES
 from imexcore.exceptions import InputError
 from imexcore.solver.runtime.passes import Host
-from imexcore.symbolic.evaluation import SPAN
+from imexcore.symbolic.evaluation import has_a_mean
 
+RICHER = {1: 2.0, 2: 2.0, 3: 1.5}  # the factor on the velocities along each of so many components
 WIDER = 1.4  # a range that cuts a distribution off grows by this factor
 SAFETY = 2.0  # which covers a quadrature of first order
 
@@ -26,15 +27,16 @@ def _richer(case: Case) -> Case:
     """
     problem, model, own = case.problem, case.model, case.problem.velocities
     assert own is not None
-    count = round(len(problem.quadrature.nodes) ** (1 / len(own.components)))
-    more = min(2 * count, int(limits.MAX_VELOCITIES ** (1 / len(own.components))))
-    if more < 1.5 * count or case.restart:
+    count = own.number(dict(problem.parameters))
+    more = min(round(count * RICHER[len(own.components)] / 2) * 2, RULES.get(own.rule, (0, 0))[1])
+    if more < 1.2 * count or case.restart:
         raise InputError("its velocities cannot be refined any further")
     spec = own.spec()[own.name] | {own.rule: more}
     formulas = (*model.system.formulas, *model.moments.values(), *model.initial.values())
-    if max(map(abs, own.range)) > 1 and not any(q.uses(SPAN.data) for q in formulas):
+    if own.has_a_range and max(map(abs, own.range)) > 1 and not has_a_mean(formulas):
+        wider = min(WIDER, (more / count) ** 0.5)
         centre = float(np.clip(0, *own.range))
-        spec["range"] = [centre + WIDER * (end - centre) for end in own.range]
+        spec["range"] = [centre + wider * (end - centre) for end in own.range]
     return replace(case, problem=problem.changed({"velocities": {own.name: spec}}))
 
 

@@ -13,7 +13,7 @@ from imexcore.config.formula import Formula, parse_formula
 from imexcore.exceptions import InputError, located
 
 #: The conditions that take values. An end may combine them.
-VALUED = ("dirichlet", "flux", "robin", "inflow")
+VALUED = ("dirichlet", "flux", "robin", "inflow", "diffuse", "accommodation")
 BOUNDARIES = ("periodic", "outflow", "wall", "specular", "vacuum", "dirichlet", "flux", "inflow")
 
 #: Names and their formulas. None stands for the manufactured value, or else the initial one.
@@ -32,6 +32,8 @@ class Boundary:
     def spec(self) -> Any:
         def written(key: str, entries: Entries) -> Any:
             texts = {name: q and q.text for name, q in entries}
+            if key == "accommodation":
+                return texts["value"]
             return (
                 texts["u"] if self.unnamed and texts.keys() == {"u"} and key != "robin" else texts
             )
@@ -117,6 +119,11 @@ def _read_end(
     for key in sorted(values.mapping(spec, VALUED)):
         with located(key):
             conditions.append((key, _read_entries(key, spec[key], unknowns, allowed, defined)))
+    if "accommodation" in spec and "diffuse" not in spec:
+        raise InputError("accommodation: it belongs beside `diffuse`")
+    kinds = {key: dict(entries) for key, entries in conditions}
+    if both := sorted(kinds.get("diffuse", {}).keys() & kinds.get("inflow", {})):
+        raise InputError(f"{both[0]} has both `diffuse` and `inflow`; give it only one")
     return Boundary("open", tuple(conditions), short)
 
 
@@ -127,6 +134,8 @@ def _read_entries(
     allowed: Collection[str],
     defined: Sequence[str],
 ) -> Entries:
+    if key == "accommodation":
+        return (("value", parse_formula(spec, allowed)),)
     plain = [q.name for q in unknowns if not q.over]
     conserved = [q.name for q in unknowns if not q.relaxing]
     wide = [q.name for q in unknowns if q.over]
@@ -135,15 +144,18 @@ def _read_entries(
         "flux": conserved,
         "robin": [*plain, "value"],
         "inflow": wide,
+        "diffuse": wide,
     }[key]
-    if key == "inflow" and not wide:
-        raise InputError("`inflow` and `vacuum` need an unknown over the velocities")
+    if known is wide and not wide:
+        raise InputError("`inflow`, `vacuum` and `diffuse` need an unknown over the velocities")
+    if key == "inflow":
+        allowed = [*allowed, *wide]  # a diffuse wall's own emission may set another unknown's
     if key == "robin":
         if not values.mapping(spec, known).keys() - {"value"}:
             raise InputError("expected coefficients and a value, as in {u: 1, v: 2, value: 0}")
         spec = {**spec, "value": spec.get("value")}
     elif not isinstance(spec, Mapping):
-        names = wide if key == "inflow" else conserved
+        names = wide if known is wide else conserved
         if not names or (len(names) > 1 and spec is not None and key != "inflow"):
             raise InputError(f"name the unknowns, as in {{{key}: {{{(known or wide)[0]}: 0}}}}")
         spec = dict.fromkeys(names, spec)

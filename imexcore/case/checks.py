@@ -11,16 +11,19 @@ from imexcore.case.counts import check_counts
 from imexcore.config.formula import Formula
 from imexcore.data.grid import picked, place_of
 from imexcore.equations import numerical
+from imexcore.equations.collisions import moving_operators
+from imexcore.equations.ends import heading
 from imexcore.equations.split import Split
 from imexcore.equations.system import System, constraints_of, multipliers_of
 from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import derivative, is_affine_in
-from imexcore.symbolic.evaluation import COORDINATES, evaluate, value
-from imexcore.symbolic.expr import ZERO
+from imexcore.symbolic.evaluation import COORDINATES, WEIGHT, evaluate, value
+from imexcore.symbolic.expr import ONE, ZERO
 
 STATES = 24  # at which the eigenvalues of a system's Jacobians are taken
 RELAXATIONS = 6  # Newton steps towards the equilibrium
 LARGEST_JACOBIAN = 150  # components; beyond, three states are taken
+MOST_COMPONENTS = 2100  # beyond which no Jacobian is taken
 #: An eigenvalue counts as complex, or as growing, above this share of the largest. Rounding alone
 #: splits a triple eigenvalue by 1e-3.
 SLACK = 0.02
@@ -85,14 +88,41 @@ def _check_ends(case: Case, split: Split, at: dict[str, Any]) -> None:
             if not (finite := np.isfinite(held + 0 * times).all(axis=(1, 2))).all():
                 t = times.flat[np.argmin(finite)]
                 raise InputError(f"boundary: a value is NaN or infinite at t = {t:.6g}")
-        if end.kind == "wall" and system.velocity is not None:
-            speeds = np.sort(at[system.velocity.data])
-            if not np.allclose(speeds, -speeds[::-1], 1e-12, 0):
-                raise InputError("boundary: a wall needs a range of velocities centred on zero")
+        if end.diffuse:
+            _check_diffuse(split, side, there)
+        if system.velocity is not None and (end.kind == "wall" or end.accommodation is not ONE):
+            _check_mirror(case, system, at)
         if end.kind == "wall" and not problem.short:
             _check_parity(split)
     if problem.manufactured:
         _check_manufactured(case, system, at, times[::8])
+
+
+def _check_diffuse(split: Split, side: int, there: dict[str, Any]) -> None:
+    end = split.system.ends[side]
+    share = value(end.accommodation, there)
+    if not np.all((share >= 0) & (share <= 1)):
+        raise InputError("boundary: accommodation: it must lie in [0, 1]")
+    for q, shape in end.diffuse:
+        inwards = np.maximum((1 - 2 * side) * value(heading(split, q), there), 0)
+        emitted = there[WEIGHT.data] * inwards * value(shape, there)
+        if not ((emitted >= 0).all() and (emitted.sum(axis=-1) > 0).all()):
+            raise InputError(
+                f"boundary: diffuse: {q.data}: the shape must not be negative, and must be "
+                "positive at some velocity that leaves the wall"
+            )
+
+
+def _check_mirror(case: Case, system: System, at: dict[str, Any]) -> None:
+    assert system.velocity is not None
+    order = np.argsort(at[system.velocity.data])
+    speeds, weights = at[system.velocity.data][order], case.problem.quadrature.weights
+    images = numerical.reflections(case.model.system, at)[system.axis]
+    if not (np.allclose(speeds, -speeds[::-1], 1e-12, 0) and np.allclose(weights[images], weights)):
+        raise InputError(
+            "boundary: a wall needs a range of velocities centred on zero, so that each has a "
+            "mirror image with the same weight"
+        )
 
 
 def _check_parity(split: Split) -> None:
@@ -165,6 +195,8 @@ def _check_short_form(case: Case, at: dict[str, Any]) -> list[str]:
 
 
 def _check_system(system: System, at: dict[str, Any]) -> list[str]:
+    if moving_operators(system) or sum(numerical.widths(system, at)) > MOST_COMPONENTS:
+        return []
     y = numerical.stacked(system, [at[name] for name in system.names], at)
     count = STATES if y.shape[1] <= LARGEST_JACOBIAN else 3
     extremes = [

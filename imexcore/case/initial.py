@@ -15,6 +15,7 @@ from imexcore.case.checks import check_equations, require
 from imexcore.case.equilibrium import equilibrium
 from imexcore.case.functions import Function, OnTheGrid
 from imexcore.case.model import edge_name
+from imexcore.case.operators import check_sizes
 from imexcore.case.probing import hidden_scales
 from imexcore.data.fields import check_field
 from imexcore.data.grid import Grid, grid, positions
@@ -31,14 +32,12 @@ from imexcore.symbolic.evaluation import (
     DERIVATIVES,
     FUNCTION,
     SPACINGS,
-    SPAN,
     WEIGHT,
     field_symbol,
     function_symbol,
     value,
 )
 from imexcore.symbolic.expr import Expr, substitute, symbol
-from imexcore.symbolic.velocities import COUNT, LOWEST
 
 REMEMBERED_UP_TO = 20_000  # values
 
@@ -70,9 +69,7 @@ def surroundings(case: Case, x: np.ndarray | None = None, t: Any = None) -> dict
     for name, interpolant in case.problem.interpolants.items():
         at[field_symbol(name).data] = interpolant
     if velocities := case.problem.velocities:
-        _, at[WEIGHT.data], components, at[SPAN.data] = case.problem.quadrature
-        at |= zip(velocities.components, components, strict=True)
-        at[LOWEST.data], at[COUNT.data] = velocities.range[0], float(len(at[WEIGHT.data]))
+        at |= velocities.symbols(dict(case.problem.parameters), case.problem.primes)
     return at
 
 
@@ -102,6 +99,11 @@ def _evaluate(case: Case) -> Initial:
     for name, data in problem.fields:
         with located(f"fields: {name}"):
             check_field(data, problem.axes, case.start_time, case.final_time)
+    if problem.velocities:
+        model = case.model
+        check_sizes(
+            problem, (*model.system.formulas, *model.initial.values(), *model.moments.values()), at
+        )
     with np.errstate(all="ignore"):
         formulas = closed_forms(case)
         if case.restart:

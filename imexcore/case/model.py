@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
+from imexcore.case.operators import check_arguments, check_places
 from imexcore.case.problem import Problem
 from imexcore.case.quantities import Quantities, read_quantities
 from imexcore.config.formula import Formula, expression
@@ -29,6 +30,7 @@ from imexcore.symbolic.evaluation import (
     function_symbol,
 )
 from imexcore.symbolic.expr import (
+    ONE,
     ZERO,
     Expr,
     apply,
@@ -39,6 +41,7 @@ from imexcore.symbolic.expr import (
     unmarked,
     walk,
 )
+from imexcore.symbolic.operators import operators_in
 from imexcore.symbolic.velocities import COUNT, conserving
 
 
@@ -83,7 +86,10 @@ def model_of(problem: Problem, alpha: Formula | None) -> Model:
             (reader.end(axis, 0, equations, solution), reader.end(axis, 1, equations, solution))
             for axis in range(len(problem.axes))
         ]
-        if any(q.uses(D_DX.data) for pair in ends for end in pair for q in end.data):
+        data = [q for pair in ends for end in pair for q in end.data]
+        if found := [q for q in operators_in(data) if q.uses("t", *reader.unknowns)]:
+            raise InputError(f"{found[0].op} cannot act on a value that changes in time there")
+        if any(q.uses(D_DX.data) for q in data):
             raise InputError(
                 "a condition cannot hold `diff` of an unknown; give the `flux` instead, or make "
                 "the slope a relaxing unknown with `inertia: 0`"
@@ -146,8 +152,9 @@ class _Reader:
             self.meanings["y"] = Y
         if problem.velocities:
             components = [symbol(name, wide=True) for name in problem.velocities.components]
-            self.velocity, self.cross_velocity = components[0], components[-1]
+            self.velocity, self.cross_velocity = components[0], components[:2][-1]
             self.meanings |= {q.data: q for q in components}
+            self.meanings |= {name: symbol(name, wide=True) for name in problem.primes}
             if problem.velocities.rule == "uniform":
                 self.meanings[DERIVATIVE + problem.velocities.name] = COUNT
         self.meanings |= {name + CALL: function_symbol(name) for name, _ in problem.functions}
@@ -170,6 +177,8 @@ class _Reader:
         """A formula that belongs to an unknown may depend on the velocity only if that does."""
         with located(place):
             q = exact_derivatives(expression(formula, self.meanings), self.unknowns, slope)
+            if self.velocity is not None:
+                check_arguments(self.problem, q, self.problem.primes)
         q = q if slope else unmarked(q)
         if self.velocity is None and q.uses(WEIGHT.data):
             raise InputError(f"{place}: `mean` and `integral` need `velocities`")
@@ -180,13 +189,14 @@ class _Reader:
             )
         return q
 
-    def given(self, formula: Formula, place: str, owner: str) -> Expr:
+    def given(self, formula: Formula, place: str, owner: str, known: Collection[str] = ()) -> Expr:
+        """It may use no unknown but the `known` ones."""
         q = self.read(formula, place, owner)
         if q.uses(FUNCTION):
             raise InputError(
                 f"{place}: it is needed between the grid's points, where `functions` have no value"
             )
-        if used := sorted(q.names & self.unknowns.keys()):
+        if used := sorted(q.names.intersection(self.unknowns).difference(known)):
             raise InputError(f"{place}: it must be a formula in x and t, but it uses {used[0]}")
         return q
 
@@ -204,7 +214,11 @@ class _Reader:
         if self.velocity is not None:
             source = conserving(source, self.velocity)
         terms = flux, source, unmarked(inertia), unmarked(factor)
-        return Equation(self.unknowns[q.name], q.relaxing, *terms, q.odd, cross_flux, q.cross_odd)
+        found = Equation(self.unknowns[q.name], q.relaxing, *terms, q.odd, cross_flux, q.cross_odd)
+        if self.velocity is not None:
+            with located(q.name):
+                check_places(self.problem, found)
+        return found
 
     def _check_functions(
         self, relaxing: bool, fluxes: tuple[Expr, Expr], source: Expr, coefficients: Expr
@@ -246,7 +260,9 @@ class _Reader:
             if solution:
                 return exact_derivatives(substitute(quantity, solution))
             if formula is not None:
-                return self.given(formula, f"{key}: {name}", name)
+                return self.given(
+                    formula, f"{key}: {name}", name, emitted if key == "inflow" else ()
+                )
             if key != "dirichlet":
                 raise InputError(f"{key}: it needs a value, unless the problem is `manufactured`")
             held = symbol(edge_name(name, axis, side))
@@ -255,6 +271,9 @@ class _Reader:
         end, given, conditions, inflow = self.problem.axes[axis].boundary[side], [], [], []
         fluxes = {equation.name: unmarked(equation.fluxes[axis]) for equation in equations}
         kinds = dict(end.conditions)
+        emitted = dict(kinds.get("diffuse", ()))
+        if emitted and solution:
+            raise InputError("diffuse: a `manufactured` solution needs `inflow` in its place")
         if solution and end.kind == "open" and "inflow" not in kinds:
             kinds["inflow"] = tuple((name, None) for name, q in self.unknowns.items() if q.wide)
         for name, formula in kinds.get("dirichlet", ()):
@@ -286,4 +305,10 @@ class _Reader:
                 stated = self.read(self.problem.distribution, "distribution", name)
                 whole = stated if stated.uses(name) else q
             inflow.append((q, whole, value_of(whole, formula, "inflow", name)))
-        return End(end.kind, tuple(given), tuple(conditions), tuple(inflow), tuple(viscous))
+        found = End(end.kind, tuple(given), tuple(conditions), tuple(inflow), tuple(viscous))
+        if not emitted:
+            return found
+        shapes = [(self.unknowns[n], value_of(ZERO, q, "diffuse", n)) for n, q in emitted.items()]
+        share = dict(kinds.get("accommodation", ())).get("value")
+        accommodation = self.given(share, "accommodation", "") if share else ONE
+        return replace(found, diffuse=tuple(shapes), accommodation=accommodation)

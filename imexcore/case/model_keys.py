@@ -54,9 +54,8 @@ SYSTEM = {
     ),
     "velocities": Key(
         Kind(named("velocities"), swept="range", whole=True),
-        "`{mu: {gauss: 16}}` for Gauss-Legendre nodes, or `{mu: {uniform: 64, range: [-8, 8]}}` "
-        "for the midpoints of equal cells; [`sphere` and `square`](../docs/plane.md#the-keys) "
-        "have two components",
+        "`{mu: {gauss: 16}}` for Gauss-Legendre nodes, `{v: {uniform: 64, range: [-8, 8]}}` for "
+        "the midpoints of equal cells, or [another rule](../docs/collisions.md#velocities)",
         "none; the range is [−1, 1]",
     ),
     "moments": Key(

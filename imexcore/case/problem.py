@@ -35,6 +35,7 @@ from imexcore.config.reading import parse_yaml
 from imexcore.data.fields import Field, Interpolant, read_field
 from imexcore.data.samples import Samples
 from imexcore.exceptions import InputError, located
+from imexcore.symbolic.expr import OVER_VELOCITIES
 
 #: Keys of a case for which a problem may give a default.
 DEFAULT_KEYS = ("epsilon", "alpha", "points", "final_time", "positive")
@@ -106,6 +107,14 @@ class Problem:
     def interpolants(self) -> dict[str, Interpolant]:
         """For each field. They remember their values, so all runs of the problem share them."""
         return {name: Interpolant(data, self.axes) for name, data in self.fields}
+
+    @cached_property
+    def primes(self) -> dict[str, int]:
+        """The name of each component of a kernel's incoming velocity, unless it has another use."""
+        named = (*self.parameters, *self.define, *self.fields)
+        taken = {*dict(named), *(q.name for q in self.unknowns)}
+        names = self.velocities.primes if self.velocities else ()
+        return {name: k for k, name in enumerate(names) if name not in taken}
 
     def initial_key(self, name: str) -> str:
         """How a message refers to an unknown's initial data."""
@@ -192,6 +201,8 @@ class Problem:
     def _on_velocities(self, count: Any) -> Problem:
         if self.velocities is None:
             raise InputError(f"the problem {self.name!r} has none, so it has no number")
+        if self.velocities.own:
+            raise InputError("they are given as `nodes`, so their number cannot be changed")
         number = parse_formula(values.whole(count, 2, limits.MAX_VELOCITIES))
         return replace(self, velocities=replace(self.velocities, count=number))
 
@@ -274,6 +285,10 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
     given += dict(fields)
     functions = _read_functions(spec, [*names, *given], folder)
     given += [name + CALL for name, _ in functions]
+    if velocities:
+        own = {*names, *given, *values.mapping(spec.get("define") or {})}
+        provided = [*(name + CALL for name in OVER_VELOCITIES), *velocities.primes]
+        given += [name for name in provided if name not in own]
     define = _read_definitions(spec, [*names, *given])
     given += [name for name, _ in define]
     manufactured = _read_named(spec, "manufactured", names, given)

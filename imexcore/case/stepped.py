@@ -14,11 +14,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from imexcore.case.case import Case
+from imexcore.case.collisions import has_stiff_lanes
 from imexcore.case.initial import Initial, closed_forms, filled, initial_data
 from imexcore.case.model import Model
 from imexcore.data.grid import Grid
 from imexcore.equations.admissible import DRY, divisors
 from imexcore.equations.balance import departures, whole
+from imexcore.equations.collisions import with_implicit_lanes
 from imexcore.equations.partition import Partition, as_one, partition, without_marked_fluxes
 from imexcore.equations.split import Splitter, split
 from imexcore.equations.system import System
@@ -60,6 +62,8 @@ class Stepped(Case):
     def marked(self) -> System:
         marked = self.plain.model.marked
         marked = without_marked_fluxes(marked) if self.unmarked else marked
+        if self.additive and marked.velocity is not None and has_stiff_lanes(self.plain):
+            marked = with_implicit_lanes(marked)
         return _departures(marked, tuple(self.steady.items())) if self.steady else marked
 
     @cached_property

@@ -17,6 +17,7 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.catalogue import is_built_in
+from imexcore.case.collisions import need_of_a_splitting, sample_of
 from imexcore.case.initial import Initial, initial_data
 from imexcore.case.schemes import RungeKutta, Scheme
 from imexcore.equations import numerical, speeds
@@ -32,8 +33,6 @@ from imexcore.settings import tuned
 from imexcore.symbolic.calculus import derivative, is_affine_in
 from imexcore.symbolic.evaluation import D_DX, diff, evaluate
 from imexcore.symbolic.expr import ONE, ZERO, Expr, unmarked
-
-POINTS = 64  # at which the data are looked at, unless they are given as values
 
 
 @dataclass
@@ -70,6 +69,8 @@ def choose_splitting(case: Case) -> tuple[str, str]:
         if case.formulation == "explicit":
             raise InputError(f"formulation: {cause} cannot be explicit; use `coupled`")
         return "coupled", f"the paper's formulations cannot take {cause}"
+    if reason := need_of_a_splitting(case):
+        return "classical", reason
     if (
         model.system.velocity is not None
         or not any(map(_may_switch, model.system.axes))
@@ -78,7 +79,7 @@ def choose_splitting(case: Case) -> tuple[str, str]:
         return "", ""
     literal = case.strict and case.gives("formulation")
     key = choose_splitting, case.formulation, literal
-    return kept_on(_data(case).memo, key, lambda: _by_the_data(case, literal))
+    return kept_on(sample_of(case).memo, key, lambda: _by_the_data(case, literal))
 
 
 def has_implicit_waves(case: Case) -> bool:
@@ -98,7 +99,7 @@ def has_implicit_waves(case: Case) -> bool:
         elif not constraints_of(model.system):
             return case.formulation == "implicit" and has_stiff_waves(case)
         formulation = "coupled" if constraints_of(model.system) else case.formulation
-        data, equations = _data(case), partition(model.marked, formulation).spatial
+        data, equations = sample_of(case), partition(model.marked, formulation).spatial
         return kept_on(data.memo, (_disperses, equations), lambda: _disperses(case, equations))
     except InputError:  # the run will say what is wrong
         return False
@@ -108,17 +109,13 @@ def _disperses(case: Case, equations: tuple[Equation, ...]) -> bool:
     """Whether these implicit equations turn a short wave without damping it, as u_xxx does."""
     if all(e.inertia is ZERO for e in equations):
         return False
-    at = _data(case).at
+    at = sample_of(case).at
     rates = np.zeros(0)
     for axis, own in enumerate(case.problem.axes):
         if frozen := pencil(equations, axis, at):
             rates = np.append(rates, frozen.rates(2 * np.pi * 8 / own.length))
     turns = np.abs(rates.imag)
     return bool(((np.abs(rates.real) < 0.1 * turns) & (turns * case.duration > 1)).any())
-
-
-def _data(case: Case) -> Initial:
-    return initial_data(case, None if case.data_size else POINTS)
 
 
 @lru_cache(maxsize=256)
@@ -133,7 +130,7 @@ def _may_switch(system: System) -> bool:
 
 def _by_the_data(case: Case, literal: bool) -> tuple[str, str]:
     """A formulation that is taken `literal`ly stays, if it is merely slow."""
-    data, axes = _data(case), case.model.split.axes
+    data, axes = sample_of(case), case.model.split.axes
     with np.errstate(all="ignore"):
         if case.formulation == "implicit":
             if has_stiff_waves(case):
@@ -233,7 +230,7 @@ def has_stiff_waves(case: Case) -> bool:
 def _has_stiff_waves(case: Case, split: Split) -> bool:
     if not any(split.G) or split.system.velocity is not None or constraints_of(split.system):
         return False
-    at, n, length = _data(case).at, len(split.u), case.problem.axes[split.system.axis].length
+    at, n, length = sample_of(case).at, len(split.u), case.problem.axes[split.system.axis].length
     with np.errstate(all="ignore"):
         e, J, S = _linearized(split.system, at)
         slow = max(
@@ -300,19 +297,19 @@ def _is_a_balance_law(case: Case, split: Split, data: Initial) -> bool:
 
 def has_jumps(case: Case) -> bool:
     """Whether the data jump, or differ from the values that an end has at first or at last."""
-    data = _data(case)
+    data = sample_of(case)
     return kept_on(data.memo, has_jumps, lambda: _has_jumps(case, data))
 
 
 def starts_with_a_jump(case: Case) -> bool:
     """Whether the data jump, or differ from the values that an end has at the first time."""
-    data = _data(case)
+    data = sample_of(case)
     return kept_on(data.memo, starts_with_a_jump, lambda: _has_jumps(case, data, later=False))
 
 
 def is_layered(case: Case) -> bool:
     """Whether a coefficient of the waves jumps between two media."""
-    data, axes = _data(case), case.model.system.axes
+    data, axes = sample_of(case), case.model.system.axes
     entries = [q for own in axes for row in wave_matrix(own)[1] for q in row if q.uses("x")]
     with np.errstate(all="ignore"):
         return any(_jumps(case, data, q + 0 * data.at["x"]) for q in evaluate(entries, data.at))
@@ -337,7 +334,7 @@ def _jumps(case: Case, data: Initial, values: np.ndarray) -> bool:
 
 def _shortest_relaxation(case: Case, additive: str) -> float:
     """As a share of the run."""
-    split, at = case.model.split, _data(case).at
+    split, at = case.model.split, sample_of(case).at
     pairs = [(e, split.sigma[j][j]) for j, e in enumerate(split.e) if e is not ZERO or not additive]
     with np.errstate(all="ignore"):
         times = [

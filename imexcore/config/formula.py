@@ -22,7 +22,7 @@ from imexcore.config.notation import DEFINITIONS, fortran_letters, plain_syntax
 from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import exact_derivatives
 from imexcore.symbolic.evaluation import ELEMENTARY, WEIGHT, evaluate
-from imexcore.symbolic.expr import Expr, unmarked
+from imexcore.symbolic.expr import OVER_VELOCITIES, Expr, unmarked
 
 #: name → the number of arguments. No parameter may take one of these names.
 FUNCTIONS = dict.fromkeys(ELEMENTARY, 1) | {"min": 2, "max": 2, "where": 3}
@@ -113,6 +113,10 @@ def parse_formula(
         raise InputError(f"`{formula.reductions[0]}` belongs in a problem's `quantities`")
     for call in () if calling else formula.calls:
         if call not in (allowed or ()):
+            if (name := call.removesuffix(CALL)) in OVER_VELOCITIES:
+                raise InputError(
+                    f"`{name}` belongs in the equations of a problem with `velocities`"
+                )
             # No guess is offered, since a function's neighbour is another one: asinh, asin, sinh.
             own = (name.removesuffix(CALL) for name in allowed or () if name.endswith(CALL))
             raise InputError(

@@ -10,7 +10,8 @@ from itertools import pairwise
 
 from imexcore.exceptions import InputError
 from imexcore.symbolic.evaluation import FUNCTION, Y, called, diff, integral, mean
-from imexcore.symbolic.expr import Expr, apply, constant, symbol, unmarked
+from imexcore.symbolic.expr import OVER_VELOCITIES, Expr, apply, constant, symbol, unmarked
+from imexcore.symbolic.operators import operator
 from imexcore.symbolic.velocities import in_velocity
 
 DERIVATIVE = "<d/d>"  # before a velocity's name, means their number, if they are uniform
@@ -79,6 +80,8 @@ def meaning(
                 if (function := meanings.get(name + CALL)) is not None:
                     varying = ["x", FUNCTION, *meanings]
                     return called(function, [unmarked(convert(q)) for q in arguments], varying)
+                if name in OVER_VELOCITIES:
+                    return operator(name, [*map(convert, arguments)])
                 return apply(name, *map(convert, arguments))
         raise AssertionError(f"{ast.dump(node)} did not come from the whitelist")
 

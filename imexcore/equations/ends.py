@@ -111,10 +111,14 @@ def _entering(split: Split, q: Expr, outward: int, mismatch: Expr) -> Expr:
 
 def _check_complete(split: Split, end: End, found: dict[int, Closure]) -> None:
     """What diffuses or streams must be told what to do at an open end."""
-    given, entering = dict(end.given), [q for q, _, _ in end.inflow]
+    given, entering = dict(end.given), [own[0] for own in (*end.inflow, *end.diffuse)]
+    if end.diffuse:
+        _check_diffuse(split, end)
     for v in split.v:
         if v.wide and v not in entering and speed_of(split, v) is not ZERO:
-            raise InputError(f"{v.data} needs `inflow` or `vacuum` at an end that has values")
+            raise InputError(
+                f"{v.data} needs `inflow`, `vacuum` or `diffuse` at an end that has values"
+            )
     for i, u in enumerate(split.u):
         streams = any(A.wide for A in split.A[i])
         if (split.partner(i) is not None or streams) and i not in found and u not in given:
@@ -122,3 +126,21 @@ def _check_complete(split: Split, end: End, found: dict[int, Closure]) -> None:
                 raise _Unpaired(f"{u.data} has no condition at an end that has values")
             hint = "; if it is part of what flows in, state the `distribution`" if streams else ""
             raise InputError(f"{u.data} has no condition at an end that has values{hint}")
+
+
+def _check_diffuse(split: Split, end: End) -> None:
+    """A wall balances the fluxes of plain distributions, each at its own velocity."""
+    wide = [j for j, v in enumerate(split.v) if v.wide]
+    names = [split.v[j].data for j in wide]
+    carried = any(e.flux.uses(*names) for e in split.system.equations if not e.unknown.wide)
+    if carried or any(split.p[j] for j in wide):
+        raise InputError(
+            "diffuse: such a wall needs the whole distribution as one unknown; take its moments "
+            "with integral() under `define`, and leave out their own equations"
+        )
+    for q, _ in end.diffuse:
+        flux, speed = joined(split.G[split.v.index(q)]), speed_of(split, q)
+        if speed is ZERO or flux.names & {*split.system.names} != q.names or speed.uses(q.data):
+            raise InputError(f"diffuse: the flux of {q.data} must be its velocity times {q.data}")
+    if end.accommodation is not ONE and end.inflow:
+        raise InputError("accommodation: it cannot be combined with `inflow` at the same end")

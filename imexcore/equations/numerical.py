@@ -56,15 +56,15 @@ def _variations(system: System, key: str) -> tuple[Expr, ...]:
 def reflections(system: System, at: Mapping[str, Any]) -> list[np.ndarray]:
     """For a wall across each axis, the index of the velocity that each one turns into.
 
-    A velocity with one component is reversed along the axes whose fluxes hold it.
+    On a plane, a velocity with one component is reversed along the axes whose fluxes hold it.
     """
-    components = [at[along.velocity.data] for along in system.axes if along.velocity is not None]
-    same = np.arange(len(components[0]))
-    if len(components) > 1 and system.velocity is not system.cross_velocity:
-        order, found = np.lexsort(components), []
-        for signs in ((-1, 1), (1, -1)):
-            images = [sign * q for sign, q in zip(signs, components, strict=True)]
-            found.append(order[np.argsort(np.lexsort(images))])
-        return found
-    moving = [any(e.flux.wide for e in along.equations) for along in system.axes]
-    return [same[::-1].copy() if own or len(moving) == 1 else same for own in moving]
+    found = []
+    shared = system.cross_ends is not None and system.velocity is system.cross_velocity
+    for along in system.axes:
+        assert along.velocity is not None
+        component = at[along.velocity.data]
+        images = np.arange(len(component))
+        if not shared or any(e.flux.wide for e in along.equations):
+            images[np.argsort(-component, kind="stable")] = np.argsort(component, kind="stable")
+        found.append(images)
+    return found

@@ -34,6 +34,7 @@ from imexcore.symbolic.expr import (
     unmarked,
     walk,
 )
+from imexcore.symbolic.operators import operators_in
 
 _NONE = ZERO, ZERO  # of the fluxes
 
@@ -73,6 +74,12 @@ class Partition:
         equation does.
         """
         return any(_reads(e, other.name) for e in self.spatial for other in self.pointwise)
+
+    @cached_property
+    def lags_a_field(self) -> bool:
+        """Whether those sources in turn hold such a field, as a factor that is marked explicit."""
+        pairs = ((e, other) for e in self.pointwise for other in self.spatial)
+        return self.sources_first and any(_reads(e, other.name) for e, other in pairs)
 
 
 def _reads(equation: Equation, name: str) -> bool:
@@ -159,6 +166,7 @@ def partition(marked: System, formulation: str) -> Partition:
 
         def in_source(atom: Expr, e: Equation = e, local: bool = local) -> bool:
             shifted = any(node.op == "lane" for node in walk([atom]))
+            shifted &= not operators_in([atom])
             return e.relaxing and not shifted and not (local and atom.uses(D_DX.data))
 
         rules = [(q, partial(in_flux, axis=axis)) for axis, q in enumerate(e.fluxes)]
@@ -178,7 +186,7 @@ def partition(marked: System, formulation: str) -> Partition:
     found = _with_whole_waves(found)
     solved = [e.name for e in found.spatial]
     if found.sources_first and (
-        both := [e for e in found.pointwise for name in solved if _reads(e, name)]
+        both := [e for e in found.pointwise for name in solved if _reads(_unlagged(e), name)]
     ):
         raise InputError(
             f"{both[0].name}: source: it and the implicit derivatives depend on each other, which "
@@ -187,6 +195,12 @@ def partition(marked: System, formulation: str) -> Partition:
         )
     ends = partial(_for_the_explicit_part, solved=solved)
     return replace(found, explicit=found.explicit.with_ends(ends))
+
+
+def _unlagged(e: Equation) -> Equation:
+    """With a stand-in for each factor that is marked `explicit`."""
+    lagged = {q: symbol("<explicit>", q.wide) for q in walk([e.source]) if q.op == "explicit"}
+    return replace(e, source=substitute(e.source, lagged))
 
 
 def _with_whole_waves(found: Partition) -> Partition:

@@ -66,6 +66,9 @@ class End:
     inflow: tuple[tuple[Expr, Expr, Expr], ...] = ()
     #: Conserved unknowns with a viscous flux, and the value of their whole flux.
     fluxes: tuple[tuple[Expr, Expr], ...] = ()
+    #: Unknowns over the velocities, and the shape in which a wall emits what it has absorbed.
+    diffuse: tuple[tuple[Expr, Expr], ...] = ()
+    accommodation: Expr = ONE  # the share that such a wall absorbs; it reflects the rest
 
     def value_of(self, q: Expr) -> Expr | None:
         """The value that a condition gives this expression, if there is one."""
@@ -79,7 +82,8 @@ class End:
     @property
     def data(self) -> list[Expr]:
         """Every expression in it that may hold a boundary value."""
-        return [*(own[-1] for own in (*self.given, *self.inflow, *self.fluxes)), *self.conditions]
+        values = (own[-1] for own in (*self.given, *self.inflow, *self.fluxes, *self.diffuse))
+        return [*values, *self.conditions, *[self.accommodation] * bool(self.diffuse)]
 
 
 @dataclass(frozen=True)

@@ -186,7 +186,25 @@ def _describe(
         found.sentences.append("Second derivatives were taken implicitly.")
     if each("diffusion"):
         found.sentences.append("Second derivatives were the reconstruction's derivative, twice.")
+    _describe_collisions(found, {name for names in each("collisions") for name in names.split()})
     _describe_fronts(found, each("fronts"), each("front_reconstruction"), each("front_flux"))
+
+
+def _describe_collisions(found: Paragraph, names: set[str]) -> None:
+    if "boltzmann" in names:
+        method = found.cite("a fast spectral method", *sources.FAST_SPECTRAL)
+        penalty = found.cite("a BGK penalty", sources.PENALTY)
+        found.sentences.append(
+            f"Boltzmann's operator was evaluated by {method}, and was stepped with {penalty}."
+        )
+    if names & {"boltzmann", "maxwellian"}:
+        moments = found.cite("the discrete moments of the distribution", sources.MIEUSSENS)
+        found.sentences.append(f"Each Maxwellian had exactly {moments}.")
+    if names:
+        found.sentences.append(
+            "The implicit collision terms were corrected to conserve on the discrete velocities "
+            "what they conserve on continuous ones."
+        )
 
 
 def _describe_fronts(

@@ -49,8 +49,8 @@ def _of_problem(problem: Problem) -> dict[str, Any]:
     )
     if problem.velocities and problem.quadrature:
         grid, count = problem.velocities, len(problem.quadrature[0])
-        values["velocities"] = f"{grid.name}: {count} ({grid.rule})"
-        values["velocities"] += f" on {_text(grid.range)}" * (grid.rule != "sphere")
+        values["velocities"] = f"{grid.name}: {count} ({grid.rule}{', in halves' * grid.halves})"
+        values["velocities"] += f" on {_text(grid.range)}" * grid.has_a_range
     if not problem.manufactured:
         values |= {f"initial {q.name}": compact(q.spec()["initial"]) for q in problem.unknowns}
     return values | dict(problem.parameters)

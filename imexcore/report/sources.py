@@ -75,6 +75,35 @@ _WENO_Z = Source(
     "An improved weighted essentially non-oscillatory scheme for hyperbolic conservation laws",
     *(_JCP, 227, "3191-3211"),
 )
+MIEUSSENS = Source(
+    "Mieussens, L.",
+    2000,
+    "Discrete-velocity models and numerical schemes for the Boltzmann-BGK equation in plane and "
+    "axisymmetric geometries",
+    *(_JCP, 162, "429-466"),
+)
+FAST_SPECTRAL = (
+    Source(
+        "Mouhot, C. and Pareschi, L.",
+        2006,
+        "Fast algorithms for computing the Boltzmann collision operator",
+        *("Mathematics of Computation", 75, "1833-1852"),
+    ),
+    Source(
+        "Gamba, I. M. and Haack, J. R. and Hauck, C. D. and Hu, J.",
+        2017,
+        "A fast spectral method for the Boltzmann collision operator with general collision "
+        "kernels",
+        *(_SISC, 39, "B658-B674"),
+    ),
+)
+PENALTY = Source(
+    "Filbet, F. and Jin, S.",
+    2010,
+    "A class of asymptotic-preserving schemes for kinetic equations and related problems with "
+    "stiff sources",
+    *(_JCP, 229, "7625-7648"),
+)
 MUSCL = Source(
     "van Leer, B.",
     1979,

@@ -16,9 +16,11 @@ from imexcore.case.initial import initial_data
 from imexcore.case.problem import HISTORY, HISTORY_TIME, Problem
 from imexcore.case.spatial import older_spelling
 from imexcore.case.stored import FIELD, LOCAL_ERROR, RESTART, sample_names
+from imexcore.config import limits
 from imexcore.config.formula import Formula
 from imexcore.data.samples import Samples
 from imexcore.files import source_digest
+from imexcore.symbolic.operators import operators_in
 
 if TYPE_CHECKING:
     from imexcore.case.solution import Solution
@@ -31,7 +33,7 @@ Variables = dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]
 def numerics_digest() -> str:
     """The fingerprint of all the code that decides a run file's contents."""
     return source_digest(
-        *("symbolic", "equations", "codegen", "data", "case", "solver", "answers"),
+        *("symbolic", "equations", "codegen", "data", "collisions", "case", "solver", "answers"),
         *(f"reference/{name}.py" for name in ("exact", "linear", "spectral")),
         *("config/formula.py", "config/meaning.py", "runs/contents.py"),
     )
@@ -43,10 +45,25 @@ def versions() -> dict[str, str]:
     return {"imexcore": __version__, "python": platform.python_version(), **libraries}
 
 
+def _is_new_kinetics(case: Case) -> bool:
+    """Whether it has velocities, operators or walls that version 3 did not know."""
+    if (grid := case.problem.velocities) is None:
+        return False
+    model, is_large = case.model, len(case.problem.quadrature.nodes) > limits.MAX_VELOCITIES
+    formulas = (*model.system.formulas, *model.initial.values(), *model.meanings.values())
+    return (
+        grid.halves
+        or is_large
+        or grid.rule in ("hermite", "nodes", "cube")
+        or any(end.diffuse for end in model.system.all_ends)
+        or bool(operators_in((*formulas, *model.moments.values())))
+    )
+
+
 def format_version(case: Case) -> int:
     """The oldest version that can hold this run. Version 1 has u and v alone, from t = 0."""
     own = case.problem.functions or case.problem.fields or case.problem.programs
-    if case.verify or case.accuracy or case.second_derivatives or own:
+    if case.verify or case.accuracy or case.second_derivatives or own or _is_new_kinetics(case):
         return 4
     if case.problem.quantities or case.problem.cross:
         return 3
@@ -96,12 +113,13 @@ def variables(solution: Solution) -> Variables:
 
 
 def _velocities(problem: Problem, name: str) -> Variables:
-    """Those with two components are numbered, and have these and their weights beside them."""
+    """Those with several components are numbered, and have these and their weights beside them."""
     assert problem.velocities is not None
     nodes, weights, components, _ = problem.quadrature
     if len(components) == 1:
         return {name: ((name,), nodes.copy(), _described("velocity"))}
-    titles = "number of the velocity", "velocity along x", "velocity along y", "quadrature weight"
+    along = (f"velocity along {axis}" for axis in "xyz"[: len(components)])
+    titles = "number of the velocity", *along, "quadrature weight"
     names = name, *problem.velocities.components, f"{name}_weight"
     rows = zip(names, (nodes, *components, weights), titles, strict=True)
     return {own: ((name,), q.copy(), _described(title)) for own, q, title in rows}

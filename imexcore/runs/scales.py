@@ -11,9 +11,9 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.initial import initial_data
+from imexcore.case.stepped import stepped
 from imexcore.case.stiffness import choose_splitting
 from imexcore.equations import speeds
-from imexcore.equations.partition import partition
 from imexcore.equations.split import split, summed
 from imexcore.equations.system import System
 from imexcore.exceptions import InputError
@@ -67,7 +67,7 @@ def _scales(case: Case, additive: str) -> Scales:
     case = replace(case.equations(POINTS), epsilon=epsilon, final_time=final_time)
     try:
         at = initial_data(case).at | {_DURATION.data: case.duration}
-        system = partition(case.model.marked, additive).explicit if additive else case.model.system
+        system = stepped(case, additive).model.system if additive else case.model.system
     except InputError:  # the run itself will say what is wrong, on its own grid
         return Scales()
     sizes = (map(np.abs, evaluate(_expressions(along), at)) for along in system.axes)

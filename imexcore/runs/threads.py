@@ -12,6 +12,7 @@ from typing import Any
 
 from imexcore.case.case import Case
 from imexcore.config import values
+from imexcore.symbolic.operators import operators_in
 
 LEAST_VALUES = 30_000  # of a level, for which another thread pays
 LEAST_LINES = 8  # for each thread
@@ -45,10 +46,13 @@ def quota(root: Path = Path("/")) -> int | None:
 
 
 def useful_threads(case: Case) -> int:
-    """A line takes one."""
+    """A line takes one, unless it has Boltzmann's operator."""
+    size = case.width * case.grid.size
+    if case.problem.velocities and operators_in(case.model.system.formulas, "boltzmann"):
+        return max(1, min(size // LEAST_VALUES, case.grid.size, MOST_THREADS))
     if not case.problem.cross:
         return 1
-    lines, size = case.grid.shape[1], case.width * case.grid.size
+    lines = case.grid.shape[1]
     return max(1, min(size // LEAST_VALUES, lines // LEAST_LINES, MOST_THREADS))
 
 

@@ -69,7 +69,10 @@ _NESTED = {
     "end": either(
         choice(("periodic", "outflow", "wall", "specular", "vacuum")),
         choice(("dirichlet", "flux", "inflow")),
-        record({"dirichlet": _VALUES, "flux": _VALUES, "robin": FORMULAS, "inflow": _VALUES})
+        record(
+            dict.fromkeys(("dirichlet", "flux", "inflow", "diffuse"), _VALUES)
+            | {"robin": FORMULAS, "accommodation": SCALAR}
+        )
         | {"minProperties": 1},
     ),
     "ends": either(named("end"), listed(named("end"), 1, 2)),
@@ -83,9 +86,11 @@ _NESTED = {
             "minProperties": 1,
             "maxProperties": 1,
             "additionalProperties": record(
-                dict.fromkeys(RULES, one_or_more(_COUNT)) | {"range": PAIR}
+                dict.fromkeys(RULES, one_or_more(_COUNT))
+                | dict.fromkeys(("nodes", "weights"), listed(SCALAR, 2, limits.MAX_VELOCITIES))
+                | {"range": PAIR, "halves": FLAG}
             )
-            | _one_of(*RULES),
+            | _one_of(*RULES, "nodes"),
         },
     ),
     "coefficients": either(

@@ -1,6 +1,7 @@
 """Derivatives of expressions.
 
-A jump contributes nothing: the branch in force is differentiated. A `function` is held fixed.
+A jump contributes nothing: the branch in force is differentiated. A `function`, a `maxwellian`
+and a `boltzmann` are held fixed.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from functools import lru_cache
 from imexcore.symbolic.evaluation import COORDINATES, D_DX, FUNCTION, ORDERS, axis_of, diff
 from imexcore.symbolic.expr import (
     ONE,
+    OVER_VELOCITIES,
     ZERO,
     Expr,
     apply,
@@ -23,6 +25,7 @@ from imexcore.symbolic.expr import (
     walk,
     where,
 )
+from imexcore.symbolic.operators import GAS
 
 _OUTER: dict[str, Callable[[Expr], Expr]] = {
     "neg": lambda z: -ONE,
@@ -53,7 +56,8 @@ def derivative(root: Expr, by: Expr) -> Expr:
     for node in walk([root], lambda node: node is by or not by.names <= node.names):
         if node is not by:
             inner = [found.get(arg, ZERO) for arg in node.args]
-            moves = any(d is not ZERO for d in inner) and not (by.wide and node.op == "sum")
+            held = by.wide and node.op in ("sum", *OVER_VELOCITIES)
+            moves = any(d is not ZERO for d in inner) and not held
             found[node] = _rule(node, inner) if moves else ZERO
     return found[root]
 
@@ -69,7 +73,7 @@ def exact_derivatives(
         if node.op != "diff":
             return None if node.uses(D_DX.data) else node
         inner, axis = rewrite(node.args[0], change), axis_of(node)
-        if inner.uses(FUNCTION, *moving):
+        if inner.uses(FUNCTION, GAS.data, *moving):
             return diff(inner, axis)
         return slope(inner, axis) if slope else derivative(inner, COORDINATES[axis])
 
@@ -119,6 +123,8 @@ def _rule(node: Expr, inner: list[Expr]) -> Expr:
             return apply("fourier", da, *node.args[1:])
         case "sum":
             return apply("sum", da)
+        case "scatter":
+            return apply("scatter", a, inner[1], b)
         case "field":
             *places, orders, data = node.args
             return total(
@@ -152,7 +158,7 @@ def is_affine_in(formulas: Sequence[Expr], names: Collection[str]) -> bool:
             degree[node] = float(node.uses(*names))
         elif node.op == "mul":
             degree[node] = sum(own)
-        elif node.op in ("add", "sub", "neg", "sum", "diff", "lane", "typed"):
+        elif node.op in ("add", "sub", "neg", "sum", "diff", "lane", "typed", "scatter"):
             degree[node] = max(own)
         else:
             plain = (node.op == "div" and not own[1]) or (node.op == "where" and not own[0])

@@ -96,6 +96,9 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "eq": lambda a, b: np.equal(a, b) * 1.0,
     "sum": lambda a: np.sum(a, axis=-1, keepdims=True),
     "top": lambda a: np.max(a, axis=-1, keepdims=True),
+    "scatter": lambda kernel, f, w: (f * w) @ np.broadcast_to(kernel, (len(w), len(w))),
+    "maxwellian": lambda f, gas: gas.maxwellian(f),
+    "boltzmann": lambda f, gamma, directions, gas: gas.boltzmann(f, gamma, directions),
 }
 
 
@@ -105,6 +108,11 @@ def integral(q: Expr) -> Expr:
 
 def mean(q: Expr) -> Expr:
     return apply("sum", WEIGHT / SPAN * q)
+
+
+def has_a_mean(formulas: Iterable[Expr]) -> bool:
+    """If so, the range of the velocities is a part of the equations, and no cut-off."""
+    return any(node is WEIGHT / SPAN for node in walk(formulas))
 
 
 def diff(q: Expr, axis: int = 0) -> Expr:

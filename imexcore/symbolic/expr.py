@@ -29,6 +29,8 @@ from typing import Any, NoReturn
 
 #: Operations that run over the velocities, and give one value at each point.
 ACROSS = ("sum", "top")
+#: Operations that turn a whole distribution into another. operators.py describes them.
+OVER_VELOCITIES = ("scatter", "maxwellian", "boltzmann")
 #: A user's word on how a term is stepped. They do not change its value.
 MARKS = ("implicit", "explicit")
 _NODES: dict[Hashable, Expr] = {}

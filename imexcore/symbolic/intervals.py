@@ -98,6 +98,8 @@ def _rule(op: str, *args: Bounds) -> Bounds:
             return a
         case "diff" | "call" | "function" | "field" | "still" | "lane":
             return -np.inf, np.inf
+        case "scatter" | "maxwellian" | "boltzmann":
+            return -np.inf, np.inf
         case "sum":
             return np.sum(a[0], axis=-1, keepdims=True), np.sum(a[1], axis=-1, keepdims=True)
     low, high = map(ELEMENTARY[op], a)

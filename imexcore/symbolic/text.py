@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 
 from imexcore.symbolic.evaluation import Y, axis_of
-from imexcore.symbolic.expr import Expr, walk
+from imexcore.symbolic.expr import OVER_VELOCITIES, Expr, walk
 
 #: Each operator's sign, and how tightly it binds.
 _INFIX = {
@@ -46,6 +46,8 @@ def text(
         elif node.op == "function":
             name = node.args[-1].data.removeprefix("<function ").removesuffix(">")
             found[node] = f"{name}({', '.join(found[q][0] for q in node.args[1:-1])})", _ATOM
+        elif node.op in OVER_VELOCITIES:
+            found[node] = f"{node.op}({', '.join(found[q][0] for q in node.args[:-1])})", _ATOM
         elif node.op == "field":
             name = node.args[-1].data.removeprefix("<field ").removesuffix(">")
             digits = zip("tyx", f"{node.args[-2].data:03.0f}", strict=True)

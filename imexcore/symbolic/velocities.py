@@ -9,6 +9,7 @@ from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import SPAN, WEIGHT
 from imexcore.symbolic.expr import (
     ACROSS,
+    OVER_VELOCITIES,
     ZERO,
     Expr,
     apply,
@@ -56,6 +57,11 @@ def conserving(source: Expr, velocity: Expr) -> Expr:
     )
 
 
+def diffuses(q: Expr) -> bool:
+    """Whether it holds a second derivative, whose stencil is wider than that of a slope."""
+    return any(node.op == "lane" and abs(node.args[1].data) > max(_CENTRAL) for node in walk([q]))
+
+
 def _slopes(q: Expr) -> list[Expr]:
     def is_slope(node: Expr) -> bool:
         return node.op == "where" and node.args[0] is _ALWAYS
@@ -88,9 +94,9 @@ def _further(q: Expr, velocity: Expr, cells: float) -> Expr:
             return velocity + cells * _SPACING
         if node.op in ACROSS or node is WEIGHT or not node.wide:
             return node
-        if node.op not in ("lane", "symbol"):
+        if node.op not in ("lane", "symbol", *OVER_VELOCITIES):
             return None
-        own, offset = node.args if node.args else (node, ZERO)
+        own, offset = node.args if node.op == "lane" else (node, ZERO)
         if cells % 1:
             return 0.5 * total(apply("lane", own, offset + (cells + k)) for k in (-0.5, 0.5))
         return apply("lane", own, offset + cells)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from imexcore import solve
-from tests.twins.verdicts import FAMILIES, GROUP, draw, verdict, worst
+from tests.twins.verdicts import COLLISIONS, FAMILIES, GROUP, draw, verdict, worst
 
 EACH = pytest.mark.parametrize("group", range(len(FAMILIES)), ids=[f.__name__ for f in FAMILIES])
 
@@ -51,6 +51,13 @@ def test_a_fault_that_warns_is_not_silent():
         return too_short(**keys).assign_attrs(warnings="something")
 
     assert [q.outcome for q in verdict(0, in_one_way(0, warning))] == ["right", "right", "warned"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("group", [4, 7, 8, 11, 16])
+def test_the_ways_of_one_collision_term_agree(group):
+    results = verdict(COLLISIONS + group * GROUP)
+    assert worst(results) == "right", [(q.features, q.remark) for q in results]
 
 
 def test_only_a_refusal_is_right_for_ill_posed_ends():

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 import imexcore
-from tests.twins import hyperbolic, own, parabolic, ways, wide
+from tests.twins import collisions, hyperbolic, own, parabolic, ways, wide
 
 GROUP = 10  # problems in a row that share their form
 TWINS = 2  # ways beside the default one
@@ -22,6 +22,7 @@ FAMILIES = (
     *(wide.velocities, hyperbolic.shallow_water, parabolic.viscous, hyperbolic.relaxation),
     *(wide.planes, hyperbolic.smooth_waves, hyperbolic.ducts),
 )
+COLLISIONS = 1_000_000  # from this seed on, every draw has collision operators or diffuse walls
 #: From the best to the worst. A draw has the outcome of its worst way.
 OUTCOMES = ("right", "warned", "refused", "failed", "WRONG")
 FALL = 0.7  # the most that the finer grid may leave of a distance
@@ -48,7 +49,7 @@ class Result:
 
 def draw(seed, parts=True):
     group = seed // GROUP
-    family = FAMILIES[group % len(FAMILIES)]
+    family = collisions.collisions if seed >= COLLISIONS else FAMILIES[group % len(FAMILIES)]
     form, number = np.random.default_rng([2, group]), np.random.default_rng([3, seed])
     problem = family(form, number)
     found = [ways.plain(problem), *(ways.twin(problem, form, parts) for _ in range(TWINS))]

@@ -303,11 +303,15 @@ class Analysis:
             return False
         if self.waves:
             return self.waves.stable(stages, xi, h, dx, slack)
+        frozen = self.frozen
         if partition and partition.explicit.relaxing:
-            stages = explicit_part(stages)
+            # A pair without inertia only stands in for an axis along which nothing relaxes.
+            stages, frozen = explicit_part(stages), frozen.copy()
+            idle = frozen["e"] == 0
+            frozen["e"][idle], frozen["sigma"][idle] = 1, 0
         elif not self.case.model.system.relaxing:
             stages = implicit_euler_part(stages)
-        return not find_growth(self.frozen, stages, xi, h, dx, slack, 0, xi)
+        return not find_growth(frozen, stages, xi, h, dx, slack, 0, xi)
 
     def _follows_functions(self, scheme: Scheme, h: float, points: int) -> bool:
         """Whether the scheme's explicit part is stable at the rate that functions hide."""

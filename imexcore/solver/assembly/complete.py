@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from imexcore.codegen.loops import CELL, FACES, ONCE, Call, Loop, only_when, padded, scalar, shift
 from imexcore.equations import speeds
 from imexcore.equations.split import joined
+from imexcore.solver.assembly import walls
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.ends import EndValues, end_values
 from imexcore.solver.assembly.fields import Field
@@ -331,7 +332,8 @@ def _faces(along: Along, nodes: dict[Expr, Expr]) -> tuple[list[Loop], list[Loop
         after += fill(
             parts.sides, {S: fields.parity[v] for S, v, f in rows if f is not ZERO}, False
         )
-    return only_when(fronts.by_components, [*loops, Loop(faces, FACES)]), after
+    at_walls = [walls.faces(parts, side) for side in parts.open_sides if side.end.diffuse]
+    return only_when(fronts.by_components, [*loops, Loop(faces, FACES), *at_walls]), after
 
 
 def _face_source(parts: Discretization, j: int, faces: dict[Expr, Expr]) -> Expr:

@@ -38,6 +38,7 @@ def discretize(
     implicit = [
         unmarked(q)
         for e in (partition.implicit if partition else ())
+        if not (method.collisions_in_numpy and partition and e in partition.pointwise)
         for q in (*e.fluxes, e.source)
     ]
     memory = Memory(split.system, method.levels, implicit)

@@ -22,7 +22,7 @@ from imexcore.codegen.loops import CELL, Loop, past, scalar
 from imexcore.equations.ends import closures, heading, speed_of, state_conditions
 from imexcore.equations.speeds import times
 from imexcore.equations.split import joined
-from imexcore.solver.assembly import outer_state
+from imexcore.solver.assembly import outer_state, walls
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.transport import Transport
 from imexcore.solver.core import state
@@ -262,7 +262,9 @@ class EndValues(ABC):
                 )
                 idle = largest(GIVEN, apply("eq", side.openness, 0))
                 values[v] = where(idle, self.outer[v], found)
-        for v, distribution, inflow in side.end.inflow:
+        if side.end.diffuse:
+            values |= walls.values(parts, side)
+        for v, distribution, inflow in () if side.end.diffuse else side.end.inflow:
             values[v] = self._entering(v, distribution, inflow)
         atoms = {
             self.slot(atom): self.lower(atom)

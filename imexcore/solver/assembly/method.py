@@ -41,6 +41,7 @@ class Method:
     degenerate: bool = False  # whether p′ jumps at a front, and so counts among the coefficients
     #: Whether a wave of a system is not convex, so that all steep faces fall back to first order.
     inflected: bool = False
+    collisions_in_numpy: bool = False  # whether the implicit sources are solved there
     positive: tuple[Expr, ...] = ()
     # What the stages of a run's schemes need:
     levels: int = 2  # the most past levels that one reads

@@ -36,6 +36,7 @@ from imexcore.solver.assembly.complete import complete, pieces
 from imexcore.solver.assembly.discretization import Discretization, discretize
 from imexcore.solver.assembly.functions import FunctionCall, Supply
 from imexcore.solver.assembly.implicit.additive import Stage
+from imexcore.solver.assembly.implicit.collisions import CollisionCall, collision_calls
 from imexcore.solver.assembly.implicit.diffusion import Diffusion, implicit_fluxes, is_linear
 from imexcore.solver.assembly.implicit.operator import Operator, form_of
 from imexcore.solver.assembly.implicit.plane import diffusion_operator
@@ -50,7 +51,7 @@ from imexcore.solver.parts.space.boundaries import Boundary
 from imexcore.solver.parts.space.spectral import Transform, hoisted
 from imexcore.symbolic.expr import ACROSS, ZERO, Expr, rewrite
 
-Request = list[Transform] | LaneSolve | FunctionCall | Supply
+Request = list[Transform] | LaneSolve | FunctionCall | Supply | CollisionCall
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,16 +157,22 @@ def _additive(
     operator = Operator(stage)
     for own in parts.axes:
         own.solved_rows, own.kept = operator.iterate, stage.kept()
-    terms = {e.unknown: stage.lower(e.source) for e in partition.pointwise}
+    if parts.method.collisions_in_numpy:
+        solve, finish, terms = collision_calls(stage, calls)
+        relaxing: list[Loop | Call] = [solve]
+        finishing, terms = [finish], dict(terms)
+    else:
+        terms = {e.unknown: stage.lower(e.source) for e in partition.pointwise}
+        relaxing, finishing = relax(stage, calls), []
     terms |= {q: -row for q, row in operator.mismatch.items()}
     functions: dict[str, Sequence[Loop | Call]] = {
-        "relax": relax(stage, calls),
+        "relax": relaxing,
         "mismatch": operator.loops,
         "tangent": operator.tangent(),
         "coarse": operator.tangent(coarse=True) if parts.others or parts.method.is_spectral else [],
         "advance": operator.advance(),
         "adopt": operator.adopt(),
-        "rates": parts.placed([stage.finish(terms)]),
+        "rates": [*finishing, *parts.placed([stage.finish(terms)])],
         "begin": [*parts.placed([stage.begin()]), *operator.begin()],
     }
     return functions, form_of(operator) if partition.spatial else None

@@ -15,6 +15,7 @@ from imexcore.solver.analysis import timestep
 from imexcore.solver.analysis.forcing import switching_error
 from imexcore.solver.analysis.inflows import overdetermined_end, undetermined_end
 from imexcore.solver.analysis.reactions import reacting, unresolved_reaction
+from imexcore.solver.analysis.velocities import unfit_velocities
 from imexcore.solver.core import state
 from imexcore.solver.core.settings import DISSIPATION, VERDICT
 from imexcore.solver.planning.choices import Choice
@@ -51,6 +52,7 @@ def solution_of(
         _smeared(plan, stepper),
         _grown_on_the_grid(plan, stepper),
         _unresolved(plan, stepper),
+        unfit_velocities(case, initial.at) or unfit_velocities(case, at_the_end),
         undetermined_end(case, at_the_end),
         overdetermined_end(case, at_the_end),
         doubt_about_waves(case.model.system, case.grid, initial.at, at_the_end, case.duration),

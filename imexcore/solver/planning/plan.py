@@ -8,12 +8,14 @@ from typing import Any
 
 from imexcore.case.case import CASE_KEYS, Case
 from imexcore.case.catalogue import scheme_key
+from imexcore.case.collisions import is_solved_in_numpy
 from imexcore.case.initial import initial_data
 from imexcore.case.ladders import SHORTENED
 from imexcore.case.schemes import RungeKutta, Scheme, Spectral
 from imexcore.case.stepped import partition_of, plain, stepped, stepped_data
 from imexcore.case.stiffness import choose_splitting, has_jumps, is_layered, limit_warnings
 from imexcore.equations.admissible import DRY, divisors
+from imexcore.equations.collisions import moving_operators
 from imexcore.equations.implicit_waves import damped, left_explicit, parted_at_an_end
 from imexcore.equations.partition import has_marks
 from imexcore.exceptions import InputError
@@ -30,6 +32,7 @@ from imexcore.solver.parts.space.reconstruction import reconstruction
 from imexcore.solver.parts.time.splitting import ADDITIVE, SPLITTINGS
 from imexcore.solver.planning import relaxation, startup
 from imexcore.solver.planning.choices import DEFAULT, Choice, Choices, Lessons
+from imexcore.solver.planning.collisions import check_collisions
 from imexcore.solver.planning.space import choose_damping, choose_space, ends_need_damping
 from imexcore.solver.runtime.passes import Setup
 from imexcore.solver.runtime.scheduled import Schedule
@@ -110,6 +113,7 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
             raise
         reason = "no step of the paper's formulation is stable"
         return make_plan(case, lessons.with_choice("formulation", "coupled", reason))
+    check_collisions(setup, steps)
     linearize = relaxation.choose_linearization(setup, steps, choices, lessons)
     degenerate = relaxation.has_cold_front(setup.case, setup.shared)
     method = replace(setup.method, linearize=linearize, degenerate=degenerate)
@@ -143,6 +147,7 @@ def _choose_parts(
         upwinding,
         *choose_damping(case, scheme, choices),
         fixed_weno_scale=case.weno_scale is not None,
+        collisions_in_numpy=is_solved_in_numpy(asked, partition_of(case)),
         positive=tuple(case.model.meanings[name] for name in case.positive),
         cross_dissipation=DISSIPATIONS[along_y[0]] if along_y else None,
     )
@@ -152,6 +157,9 @@ def _choose_parts(
         )
     elif case.diffusion == "weno":
         choices["diffusion"] = Choice("weno")
+    if method.collisions_in_numpy:
+        names = sorted({q.op for q in moving_operators(asked.model.system)})
+        choices["collisions"] = Choice(" ".join(names) or "formulas")
     if case.second_derivatives:
         choices["second_derivatives"] = Choice(case.second_derivatives)
     if case.dissipation != 1:
@@ -228,4 +236,5 @@ def record(choices: dict[str, Choice]) -> dict[str, Any]:
     """As a run file states them: each value under its key, and the reasons under `reasons`."""
     reasons = {key: choice.reason for key, choice in choices.items() if choice.reason}
     found = {key: choice.value for key, choice in choices.items() if key in CASE_KEYS}
+    found |= {"collisions": choices["collisions"].value} if "collisions" in choices else {}
     return found | {"reasons": reasons}

@@ -149,6 +149,7 @@ class Setup:
         case, partition = self.case, partition_of(self.case)
         outside = partition.spatial if partition else case.problem.cross and case.model.split.v
         work = OUTSIDE_WORK * (case.grid.size + 100) if outside or self.method.is_spectral else 0
+        work += 30 * case.width * case.grid.size * self.method.collisions_in_numpy
         steps = VALUES_A_CALL // (case.width * (case.grid.size + 50) + work)
         return max(steps, LEAST_KRYLOV_STEPS if outside and case.problem.cross else 1)
 
@@ -195,7 +196,8 @@ def make_pass(controller: Controller, host: Host) -> None:
         stepper.restore(saved)
         controller.restore(saved)
         del saved  # as large as the run itself
-    with stepper.on_threads(host.threads) if stepper.case.problem.cross else nullcontext():
+    threaded = stepper.case.problem.cross or stepper.collisions
+    with stepper.on_threads(host.threads) if threaded else nullcontext():
         going = True
         while going:
             if checkpoints:

@@ -12,11 +12,14 @@ from numpy.lib.stride_tricks import as_strided
 
 from imexcore.blas import one_thread
 from imexcore.case.case import Case
+from imexcore.case.collisions import conserved_by
 from imexcore.case.initial import Initial, filled
+from imexcore.case.stepped import plain
 from imexcore.codegen import loops, threads
 from imexcore.data.grid import positions
 from imexcore.equations.numerical import reflections
 from imexcore.solver.assembly.functions import FunctionCall, Supply
+from imexcore.solver.assembly.implicit.collisions import CollisionCall
 from imexcore.solver.assembly.program import Program, Request
 from imexcore.solver.core import state as k
 from imexcore.solver.core.kernels import address
@@ -24,6 +27,7 @@ from imexcore.solver.core.memory import BEFORE, GHOSTS
 from imexcore.solver.parts.linear.lanes import LaneSolve
 from imexcore.solver.runtime.callback import Callback
 from imexcore.solver.runtime.calls import march
+from imexcore.solver.runtime.collisions import CollisionSolver
 from imexcore.solver.runtime.layout import LINE, layout_of
 from imexcore.solver.runtime.recorder import Recorder
 from imexcore.symbolic.evaluation import WEIGHT, evaluate, value
@@ -66,6 +70,7 @@ class Stepper:
         widths = {name: wide if row.wide else (1, 1) for name, row in self.rows.items()}
         self.recorder = Recorder(case, initial, record, widths, layout.pitch)
         self.callbacks: list[Callback] = []
+        self.collisions: CollisionSolver | None = None
         if self.recorder.overflows:
             record["flush"] = self._callback(self.recorder.flush)
         if servers := [self._server(call, initial) for call in program.calls]:
@@ -98,6 +103,9 @@ class Stepper:
             return call.server(lambda q: self._view(offsets[q.data.row], True, 0, 0)[..., :count])
         if isinstance(call, FunctionCall):
             return self._caller(call, initial.at)
+        if isinstance(call, CollisionCall):
+            solver = self.collisions = self.collisions or self._collision_solver(call, initial)
+            return solver.solve if call.solves else solver.finish
         if isinstance(call, Supply):
             return partial(self._supply, call.rows, self._everywhere(initial))
         inner = (slice(GHOSTS, -GHOSTS),) * len(self.shape)
@@ -118,6 +126,22 @@ class Stepper:
                 row[:] = np.fft.irfft(modes, n, axis)[wrapped]
 
         return transform
+
+    def _collision_solver(self, call: CollisionCall, initial: Initial) -> CollisionSolver:
+        count, partition = self.velocities, self.program.partition
+        assert partition is not None
+
+        def read(row: Expr, j: int) -> np.ndarray:
+            own = self._row(row, 0, 0, j)[..., :count]
+            return own.reshape(-1, own.shape[-1])
+
+        def write(row: Expr, values: np.ndarray) -> None:
+            own = self._row(row, 0, 0)
+            own[..., :count] = values.reshape(*own.shape[:-1], -1)
+            own[..., count:] = own[..., count - 1 : count]
+
+        found, unknowns = conserved_by(plain(self.case), partition), self.program.memory.unknowns
+        return CollisionSolver(call.rows, unknowns, found, initial.at, (read, write), self.scalars)
 
     def _caller(self, call: FunctionCall, at: Mapping[str, Any]) -> Callable[[], None]:
         function = at[call.function]
@@ -148,12 +172,18 @@ class Stepper:
 
     @contextmanager
     def on_threads(self, count: int) -> Iterator[None]:
-        """Meanwhile the steps of a plane run on so many."""
+        """Meanwhile the steps of a plane, and Boltzmann's transforms, run on so many."""
         with ExitStack() as stack:
+            if self.collisions:
+                stack.enter_context(one_thread())
+                if self.collisions.rows.rests:
+                    from scipy.fft import set_workers
+
+                    stack.enter_context(set_workers(count))
             if self.bridge:
                 stack.enter_context(one_thread())  # BLAS would sum in another order
                 self.bridge.updates.threads = count
-            if count > 1:
+            if count > 1 and self.case.problem.cross:
                 helper = self.program.library.addresses["help"]
                 stack.enter_context(threads.team(self.table, helper, count))
             yield
@@ -161,6 +191,8 @@ class Stepper:
     def before_a_stretch(self) -> None:
         if self.bridge:
             self.bridge.forget()
+        if self.collisions:
+            self.collisions.forget()
 
     def check(self) -> None:
         """Raise what could not pass through the compiled loop."""
@@ -191,6 +223,7 @@ class Stepper:
         case, at = self.case, dict(initial.at)
         if case.problem.velocities:
             at |= {name: at[name][self.lanes] for name in case.problem.velocities.components}
+            at |= {name: at[name][self.lanes] for name in case.problem.primes}
             at[WEIGHT.data] = np.append(at[WEIGHT.data], np.zeros(self.width - self.velocities))
         if with_positions:
             grid, lines = case.grid, []

@@ -16,6 +16,7 @@ from imexcore.solver.core.memory import DIAGONAL, DURATION, GIVEN, H, flushed
 from imexcore.solver.core.settings import TOLERANCE
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, rewrite, sqrt, total, unmarked, where
+from imexcore.symbolic.operators import operators_in
 
 RATE_ONLY = scalar(state.RATE_ONLY)
 Stores = dict[Expr, Expr]
@@ -110,6 +111,7 @@ class Stage:
         within an operator carry a stiff wave, which the steps are not meant to follow.
         """
         found, relaxing = {}, [e for e in self.partition.implicit if e.relaxing]
+        relaxing = [e for e in relaxing if not operators_in([e.source])]
 
         def slope(e: Equation, by: Equation) -> Expr:
             return self.memory.lower(derivative(unmarked(e.source), by.unknown))

@@ -1,0 +1,94 @@
+"""Which collision terms are stiff, and so must be implicit together with their moments."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.initial import Initial, initial_data
+from imexcore.case.invariants import Conservation, conservation
+from imexcore.equations.collisions import followed_rate, moving_operators, penalised
+from imexcore.equations.partition import Partition
+from imexcore.equations.split import joined
+from imexcore.equations.system import VANISHING, Equation
+from imexcore.memo import kept_on
+from imexcore.symbolic.evaluation import value
+from imexcore.symbolic.expr import ZERO, unmarked, walk
+from imexcore.symbolic.operators import operators_in
+from imexcore.symbolic.velocities import diffuses
+
+POINTS = 64  # at which the data are looked at, unless they are given as values
+#: From so many collisions in a run, following each of them costs too many steps.
+STIFF = 250.0
+HOPELESS = 1e5  # from so many, even a given formulation gives way
+HARMLESS_LEAK = 1e-9  # the share of its mass that a run may lose to quadrature and rounding
+
+
+def sample_of(case: Case) -> Initial:
+    """The data on a grid that all runs of a convergence study share."""
+    few = POINTS if case.width * POINTS ** len(case.problem.axes) < 2e6 else 8
+    return initial_data(case, None if case.data_size else few)
+
+
+def _collisions(case: Case, equations: list[Equation], data: Initial) -> float:
+    """How often the moments and the velocity derivatives in these sources act during the run."""
+    at: dict[str, Any] = data.at | {"epsilon": max(case.epsilon, VANISHING)}
+    rates = [value(followed_rate(case.model.system, e), at) for e in equations]
+    return case.duration * max((float(np.nan_to_num(q).max()) for q in rates), default=0.0)
+
+
+def _distributions(case: Case) -> list[Equation]:
+    """The unknowns over the velocities that no slope of a conserved unknown drives."""
+    split = case.model.split
+    pairs = zip(case.model.system.relaxing, split.p, strict=True)
+    return [e for e, p in pairs if e.unknown.wide and joined(p) is ZERO]
+
+
+def has_stiff_lanes(case: Case) -> bool:
+    """Whether a diffusion in the velocity is too stiff to be explicit."""
+    if not (equations := [e for e in _distributions(case) if diffuses(e.source)]):
+        return False
+    data = sample_of(case)
+    return kept_on(data.memo, has_stiff_lanes, lambda: _collisions(case, equations, data) > STIFF)
+
+
+def need_of_a_splitting(case: Case) -> str:
+    """Why the sources over the velocities must be implicit as a whole, or else ""."""
+    system = case.model.system
+    if system.velocity is None:
+        return ""
+    if found := moving_operators(system):
+        return f"{found[0].op} is implicit only in an additive splitting"
+    if any(end.diffuse for end in system.all_ends):
+        return "only an additive splitting keeps the mass between diffuse walls exactly"
+    data = sample_of(case)
+    count = kept_on(data.memo, _collisions, lambda: _collisions(case, _distributions(case), data))
+    is_stiff = count > (HOPELESS if case.gives("formulation") else STIFF)
+    return "the collisions are too stiff for their moments to be explicit" * is_stiff
+
+
+def conserved_by(case: Case, partition: Partition) -> Conservation | None:
+    """What the implicit sources conserve. A penalty stands in for Boltzmann's operator."""
+    data = initial_data(case)
+    equations = [replace(e, source=penalised(e)[0]) for e in partition.pointwise]
+    key = conservation, *equations
+    with np.errstate(all="ignore"):
+        return kept_on(data.memo, key, lambda: conservation(case, equations, data.at))
+
+
+def is_solved_in_numpy(case: Case, partition: Partition | None) -> bool:
+    """The compiled solver has no operators, and does not stop a leak."""
+    if partition is None or not (wide := [e for e in partition.pointwise if e.unknown.wide]):
+        return False
+    sources = [unmarked(e.source) for e in partition.pointwise]
+    if any(map(case.model.system.moves, operators_in(sources))):
+        return True
+    couples = any(node.op in ("sum", "lane") for node in walk(sources))
+    plain = case.problem.balance is None and all(e.inertia is not ZERO for e in partition.pointwise)
+    if not (couples and plain) or (count := _collisions(case, wide, sample_of(case))) <= STIFF:
+        return False
+    found = conserved_by(case, partition)
+    return found is not None and count * max(found.leak, 1e-16) > HARMLESS_LEAK

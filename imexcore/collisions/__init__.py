@@ -1,0 +1,1 @@
+"""Operators over the velocities, in NumPy. Their arrays are on (point, velocity)."""
