@@ -8,7 +8,7 @@ UV := .venv-uv/bin/uv
 READY := .venv/.ready
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
 
-.PHONY: all accuracy systems kinetic limits shocks splittings plane gallery keys hunt twins error-bars heuristics check test test-slow test-install test-slurm lint benchmarks peers
+.PHONY: all accuracy systems kinetic collisions limits shocks splittings plane gallery keys hunt twins error-bars heuristics check test test-slow test-install test-slurm lint benchmarks peers
 all: $(READY)
 	$(SNAKEMAKE)
 	@echo 'Open results/report.html'
@@ -20,6 +20,10 @@ accuracy: $(READY)
 systems kinetic limits: $(READY)
 	$(SNAKEMAKE) $@
 	@echo 'Open results/$@/report.html'
+
+collisions: $(READY)
+	$(SNAKEMAKE) channels slabs
+	@echo 'Each study has a report.html in its folder under results/'
 
 shocks: $(READY)
 	$(SNAKEMAKE) shocks products
@@ -44,6 +48,7 @@ hunt: $(READY)
 
 twins: $(READY)
 	$(BIN)/python -m tests.twins
+	$(BIN)/python -m tests.twins 60 1000000 --every 10
 
 error-bars: $(READY)
 	$(BIN)/python -m tests.bars
