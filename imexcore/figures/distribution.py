@@ -27,6 +27,17 @@ def distribution(
     return "distribution", value(stated, at).T
 
 
+def along_one_component(case: Case, values: np.ndarray) -> tuple[str, np.ndarray, np.ndarray]:
+    """The velocity's name and nodes. On a square or a cube, the others are integrated out."""
+    grid, quadrature = case.problem.velocities, case.problem.quadrature
+    assert grid is not None
+    if grid.rule not in ("square", "cube"):
+        return grid.name, quadrature.nodes, values
+    nodes, weights = grid.line(case.constants)
+    masses = (quadrature.weights[:, None] * values).reshape(-1, len(nodes), values.shape[1])
+    return grid.components[0], nodes, masses.sum(axis=0) / weights[:, None]
+
+
 def draw_map(
     axes: Any,
     x: np.ndarray,

@@ -21,7 +21,7 @@ from imexcore.case.stored import spec_of
 from imexcore.config import values as checked
 from imexcore.exceptions import InputError, RunError, located
 from imexcore.figures import labels, panels, style
-from imexcore.figures.distribution import distribution, draw_map
+from imexcore.figures.distribution import along_one_component, distribution, draw_map
 from imexcore.files import write_atomically
 
 if TYPE_CHECKING:
@@ -229,7 +229,9 @@ def _last_map(axes: Any, run: xr.Dataset, name: str, names: list[str]) -> None:
     last, case = run.isel(time=-1), read_case(spec_of(run))
     x, t, velocity = last["x"].values, float(last["time"]), str(last[name].dims[0])
     label, values = labels.symbol(name), last[name].values
-    if np.array_equal(last[velocity], case.problem.quadrature[0]):  # unless some were cut away
+    nodes = last[velocity].values
+    if np.array_equal(nodes, case.problem.quadrature[0]):  # unless some were cut away
         label, values = distribution(case, name, x, t, {q: last[q].values for q in names})
-    draw_map(axes, x, velocity, last[velocity].values, label, values)
+        velocity, nodes, values = along_one_component(case, values)
+    draw_map(axes, x, velocity, nodes, label, values)
     axes.set_title(moment(t))
