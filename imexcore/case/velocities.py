@@ -14,7 +14,7 @@ from imexcore.collisions.operators import Operators
 from imexcore.config import limits, values
 from imexcore.config.formula import Formula, parse_formula
 from imexcore.exceptions import InputError, located
-from imexcore.symbolic.evaluation import SPAN, WEIGHT
+from imexcore.symbolic.evaluation import COMPONENTS, SPAN, WEIGHT
 from imexcore.symbolic.operators import GAS, PRIME, REACH
 from imexcore.symbolic.velocities import COUNT, LOWEST
 
@@ -95,7 +95,7 @@ class Velocities:
         return {
             **dict(zip(self.components, components, strict=True)),
             **{name: components[k][:, None] for name, k in primes.items()},
-            **{WEIGHT.data: weights, SPAN.data: span},
+            **{WEIGHT.data: weights, SPAN.data: span, COMPONENTS: np.array(components)},
             **{LOWEST.data: low, COUNT.data: float(len(weights))},
             GAS.data: Operators(*self.line(parameters), dimensions),
             REACH.data: dimensions**0.5 * (high - low) / 2,

@@ -10,7 +10,7 @@ import numpy as np
 
 from imexcore.equations.system import System
 from imexcore.symbolic.calculus import variation
-from imexcore.symbolic.evaluation import WEIGHT, evaluate
+from imexcore.symbolic.evaluation import COMPONENTS, WEIGHT, evaluate
 from imexcore.symbolic.expr import Expr, symbol
 
 
@@ -58,13 +58,12 @@ def reflections(system: System, at: Mapping[str, Any]) -> list[np.ndarray]:
 
     On a plane, a velocity with one component is reversed along the axes whose fluxes hold it.
     """
-    found = []
-    shared = system.cross_ends is not None and system.velocity is system.cross_velocity
+    found, components = [], at[COMPONENTS]
+    shared = system.cross_ends is not None and len(components) == 1
     for along in system.axes:
-        assert along.velocity is not None
-        component = at[along.velocity.data]
-        images = np.arange(len(component))
+        own = np.round(components / np.abs(components).max(), 10)  # so that equal values tie
+        order = np.lexsort(own)
         if not shared or any(e.flux.wide for e in along.equations):
-            images[np.argsort(-component, kind="stable")] = np.argsort(component, kind="stable")
-        found.append(images)
+            own[0 if shared else along.axis] *= -1
+        found.append(order[np.argsort(np.lexsort(own))])
     return found

@@ -16,6 +16,8 @@ from imexcore.symbolic.expr import Expr, apply, leaf, symbol, walk
 
 #: The quadrature weights of the velocities, and the length of their range.
 WEIGHT, SPAN = symbol("<weight>", wide=True), symbol("<span>")
+#: The name of all the velocities together, on (component, velocity).
+COMPONENTS = "<components>"
 #: y, and what belongs to it, also bear the names of x's. So whatever `uses` x varies in space.
 X, Y = symbol("x"), leaf("symbol", "<y>", ["<y>", "x"])
 #: The function that differentiates along x on the grid, and the grid's spacing.

@@ -222,6 +222,16 @@ def test_diffuse_walls_keep_the_mass_and_bring_the_gas_to_their_temperature(shar
     assert (2 * run.E / run.rho)[-1].values == pytest.approx(1.3, abs=2e-3)
 
 
+@pytest.mark.parametrize("nodes", [{"sphere": 4}, {"square": 4}, {"cube": 3}])
+def test_a_mirror_on_a_line_reverses_only_the_component_across_it(nodes):
+    f = {"over": "v", "flux": "v_x*f", "initial": "(2 + v_y)*(2 + cos(pi*x) + v_x*sin(pi*x))"}
+    keys = {"problem": {"velocities": {"v": nodes}, "relaxing": {"f": f}}, "final_time": 0.4}
+    run = solve(**keys, boundary="wall", points=32)
+    x = np.pi * (run.x - 0.4 * run.v_x)
+    exact = (2 + run.v_y) * (2 + np.cos(x) + run.v_x * np.sin(x))
+    assert np.abs(run.f[-1] - exact).max() < 1e-4
+
+
 def test_a_wall_that_absorbs_a_share_takes_that_share_of_the_stress():
     """In free flight, the stress between sliding plates is a/(2 - a) of that of diffuse ones."""
     walls = [{"diffuse": f"exp(-v_x^2 - (v_y - {u})^2)", "accommodation": 0.5} for u in (0.1, -0.1)]
