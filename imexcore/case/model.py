@@ -178,7 +178,7 @@ class _Reader:
         with located(place):
             q = exact_derivatives(expression(formula, self.meanings), self.unknowns, slope)
             if self.velocity is not None:
-                check_arguments(self.problem, q, self.problem.primes)
+                check_arguments(self.problem, q)
         q = q if slope else unmarked(q)
         if self.velocity is None and q.uses(WEIGHT.data):
             raise InputError(f"{place}: `mean` and `integral` need `velocities`")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from imexcore.case.problem import Problem
@@ -16,8 +16,8 @@ from imexcore.symbolic.expr import ZERO, Expr, apply, rewrite, unmarked, walk
 from imexcore.symbolic.operators import operand, operators_in
 
 
-def check_arguments(problem: Problem, q: Expr, primes: Collection[str]) -> None:
-    """`primes` are the names of the incoming velocity's components."""
+def check_arguments(problem: Problem, q: Expr) -> None:
+    """What each operator in q is given, and that the incoming velocity stands only in kernels."""
     assert problem.velocities is not None
     grid, unknowns = problem.velocities, [q.name for q in problem.unknowns]
     for node in operators_in([q]):
@@ -36,7 +36,7 @@ def check_arguments(problem: Problem, q: Expr, primes: Collection[str]) -> None:
                 raise InputError("boltzmann needs the velocities of a `square` or a `cube`")
             if any(own.names - dict(problem.parameters).keys() for own in node.args[1:3]):
                 raise InputError("the γ and the directions of boltzmann must be constants")
-    if stray := sorted(_without_kernels(q).names.intersection(primes)):
+    if stray := sorted(_without_kernels(q).names.intersection(problem.primes)):
         raise InputError(f"{stray[0]} has a meaning only in the kernel of scatter(kernel, f)")
 
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 
 from imexcore.equations.characteristics import moving_groups
+from imexcore.equations.collisions import has_lanes
 from imexcore.equations.derivatives import outermost, with_viscous_sources
 from imexcore.equations.split import Splitter, joined
 from imexcore.equations.system import VANISHING, End, Equation, System
@@ -165,8 +166,7 @@ def partition(marked: System, formulation: str) -> Partition:
             return atom.uses(*carriers)
 
         def in_source(atom: Expr, e: Equation = e, local: bool = local) -> bool:
-            shifted = any(node.op == "lane" for node in walk([atom]))
-            shifted &= not operators_in([atom])
+            shifted = has_lanes(atom) and not operators_in([atom])
             return e.relaxing and not shifted and not (local and atom.uses(D_DX.data))
 
         rules = [(q, partial(in_flux, axis=axis)) for axis, q in enumerate(e.fluxes)]

@@ -7,6 +7,7 @@ source with one is solved in NumPy, by solver/runtime/collisions.py.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 from imexcore.exceptions import InputError
 from imexcore.symbolic.evaluation import WEIGHT
@@ -39,7 +40,13 @@ def operator(name: str, arguments: list[Expr]) -> Expr:
 
 def operators_in(formulas: Iterable[Expr], *names: str) -> list[Expr]:
     """Those with these names, or else all."""
-    return [node for node in walk(formulas) if node.op in (names or OVER_VELOCITIES)]
+    return [node for node in _operators(tuple(formulas)) if not names or node.op in names]
+
+
+@lru_cache(maxsize=1024)
+def _operators(formulas: tuple[Expr, ...]) -> tuple[Expr, ...]:
+    """Every run of a kinetic problem asks several times, so the answer is kept."""
+    return tuple(node for node in walk(formulas) if node.op in OVER_VELOCITIES)
 
 
 def operand(node: Expr) -> Expr:

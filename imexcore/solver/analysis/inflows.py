@@ -20,6 +20,7 @@ from imexcore.equations.speeds import jacobian, with_products
 from imexcore.equations.waves import wave_matrix
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import evaluate, value
+from imexcore.symbolic.expr import Expr
 
 STANDING = 0.05  # a wave that is slower than this share of the fastest does not count
 MISSED = 0.01  # the share of its size by which a given quantity may be off
@@ -41,9 +42,7 @@ def undetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
             **{name: at[name][nodes] for name in split.system.names},
         }
         entries = [q for row in with_products(split, jacobian(split.F, split.u), "uu") for q in row]
-        with np.errstate(all="ignore"):
-            matrices = np.hstack([q + 0 * places["x"] for q in evaluate(entries, there)])
-        speeds = np.linalg.eigvals(np.nan_to_num(matrices).reshape(-1, count, count)).real
+        speeds = _speeds(entries, count, there, places)
         entering = ((1 - 2 * side) * speeds > STANDING * np.abs(speeds).max()).sum(axis=1)
         if entering.max() > given:
             return (
@@ -75,9 +74,7 @@ def overdetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
             continue
         nodes, places = grid.end(system.axis, side, 64)
         there = {**at, **places, **{name: at[name][nodes] for name in system.names}}
-        entries = evaluate([q for row in matrix for q in row], there)
-        matrices = np.hstack([q + 0 * places["x"] for q in entries])
-        speeds = np.linalg.eigvals(np.nan_to_num(matrices).reshape(-1, *[len(unknowns)] * 2)).real
+        speeds = _speeds([q for row in matrix for q in row], len(unknowns), there, places)
         entering = ((1 - 2 * side) * speeds > 1e-9 * np.abs(speeds).max()).sum(axis=1).max()
         inwards = (1 - 2 * side) * grid.shape[0] ** system.axis
         for (q, own), first in product(given.items(), (0, LAYER)) if entering < len(given) else ():
@@ -92,6 +89,15 @@ def overdetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
                     "`wall`"
                 )
     return None
+
+
+def _speeds(
+    entries: list[Expr], count: int, there: Mapping[str, Any], places: Mapping[str, Any]
+) -> np.ndarray:
+    """The eigenvalues of a square matrix with these entries, on (place along the end, wave)."""
+    with np.errstate(all="ignore"):
+        matrices = np.hstack([q + 0 * places["x"] for q in evaluate(entries, there)])
+    return np.linalg.eigvals(np.nan_to_num(matrices).reshape(-1, count, count)).real
 
 
 def _is_missed(case: Case, at: Mapping[str, Any], axis: int, side: int) -> bool:

@@ -41,8 +41,10 @@ def unfit_velocities(case: Case, at: Mapping[str, Any]) -> str | None:
             wanted = grid.has_a_range * REACH / np.maximum(reach, 1e-3)
         allowed = SPACING
         if node.op == "boltzmann":
-            is_separable = value(node.args[1], at) == rule.dimensions - 2
-            allowed = SEPARABLE_SPACING if is_separable else OTHER_SPACING
+            from imexcore.collisions.tables import is_separable  # which imports SciPy
+
+            gamma = value(node.args[1], at)
+            allowed = SEPARABLE_SPACING if is_separable(rule.dimensions, gamma) else OTHER_SPACING
             wanted = np.maximum(wanted, 2 * HALF_WIDTH * thermal / (high - low))
         if (wanted > 1).any():
             k = np.nanargmax(wanted)

@@ -45,12 +45,8 @@ class CollisionSolver:
         access: tuple[Read, Write],
         scalars: np.ndarray,
     ) -> None:
-        self.rows, self.unknowns, self.scalars, (self.read, self.write) = (
-            rows,
-            unknowns,
-            scalars,
-            access,
-        )
+        self.rows, self.unknowns, self.scalars = rows, unknowns, scalars
+        self.read, self.write = access
         equations, self.names = rows.equations, [e.name for e in rows.equations]
         self.at = {**at, "epsilon": max(at["epsilon"], VANISHING)}
         self.inputs = {str(q.data): row for q, row in unknowns.items()}
