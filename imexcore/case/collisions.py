@@ -11,6 +11,7 @@ from imexcore.case.case import Case
 from imexcore.case.initial import Initial, initial_data
 from imexcore.case.invariants import Conservation, conservation
 from imexcore.equations.collisions import followed_rate, moving_operators, penalised
+from imexcore.equations.ends import speed_of
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import joined
 from imexcore.equations.system import VANISHING, Equation
@@ -47,6 +48,17 @@ def _distributions(case: Case) -> list[Equation]:
     return [e for e, p in pairs if e.unknown.wide and joined(p) is ZERO]
 
 
+def _cells_crossed(case: Case, data: Initial) -> float:
+    """By the fastest particle during the run. Fewer collisions than that cost no further steps."""
+    at, found = data.at | {"epsilon": max(case.epsilon, VANISHING)}, 0.0
+    for along, spacing in zip(case.model.split.axes, data.grid.spacings, strict=True):
+        for v, factor, inertia in zip(along.v, along.k, along.e, strict=True):
+            if v.wide:
+                speed = np.abs(value(factor * speed_of(along, v) / inertia, at))
+                found = max(found, float(np.nan_to_num(speed).max()) * case.duration / spacing)
+    return found
+
+
 def has_stiff_lanes(case: Case) -> bool:
     """Whether a diffusion in the velocity is too stiff to be explicit."""
     if not (equations := [e for e in _distributions(case) if diffuses(e.source)]):
@@ -67,6 +79,7 @@ def need_of_a_splitting(case: Case) -> str:
     data = sample_of(case)
     count = kept_on(data.memo, _collisions, lambda: _collisions(case, _distributions(case), data))
     is_stiff = count > (HOPELESS if case.gives("formulation") else STIFF)
+    is_stiff = is_stiff and count > _cells_crossed(case, data)
     return "the collisions are too stiff for their moments to be explicit" * is_stiff
 
 

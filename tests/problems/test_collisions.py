@@ -170,6 +170,11 @@ def test_a_kernel_that_is_not_symmetric_against_the_matrix_exponential(epsilon):
     assert run.attrs["steps"] < 70
 
 
+def test_many_collisions_keep_the_default_formulation_while_the_transport_sets_the_step():
+    run = solve(problem=PROBLEMS["poiseuille"], delta=10, points=8)
+    assert json.loads(run.attrs["method"])["formulation"] == "implicit"
+
+
 def test_the_high_field_limit_in_a_given_field():
     run = solve(problem=PROBLEMS["high-field"])
     assert np.abs(run.rho[-1] - 1 - np.cos(2 * np.pi * (run.x - 0.1)) / 2).max() < 1e-4
