@@ -8,7 +8,7 @@ UV := .venv-uv/bin/uv
 READY := .venv/.ready
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
 
-.PHONY: all accuracy systems kinetic collisions limits shocks splittings plane gallery keys hunt twins error-bars heuristics check test test-slow test-install test-slurm lint benchmarks peers
+.PHONY: all accuracy systems kinetic collisions geometry limits shocks splittings plane gallery keys hunt twins error-bars heuristics check test test-slow test-install test-slurm lint benchmarks peers
 all: $(READY)
 	$(SNAKEMAKE)
 	@echo 'Open results/report.html'
@@ -22,7 +22,11 @@ systems kinetic limits: $(READY)
 	@echo 'Open results/$@/report.html'
 
 collisions: $(READY)
-	$(SNAKEMAKE) channels slabs
+	$(SNAKEMAKE) channels collisions homogeneous
+	@echo 'Each study has a report.html in its folder under results/'
+
+geometry: $(READY)
+	$(SNAKEMAKE) cylinder spheres layer odes
 	@echo 'Each study has a report.html in its folder under results/'
 
 shocks: $(READY)
@@ -49,6 +53,7 @@ hunt: $(READY)
 twins: $(READY)
 	$(BIN)/python -m tests.twins
 	$(BIN)/python -m tests.twins 60 1000000 --every 10
+	$(BIN)/python -m tests.twins 300 2000000 --every 10
 
 error-bars: $(READY)
 	$(BIN)/python -m tests.bars

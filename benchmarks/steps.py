@@ -29,6 +29,7 @@ from imexcore.solver.planning.integrate import first_plan, integrate
 from imexcore.solver.planning.startup import schedule
 from imexcore.solver.runtime.passes import Setup, Stiffened
 from imexcore.symbolic.evaluation import ELEMENTARY
+from imexcore.symbolic.operators import operators_in
 
 FORMULATIONS = ("explicit", "implicit")
 SPARE_STEPS = 10**7
@@ -178,7 +179,8 @@ def systems() -> None:
         name: {"problem": name, "points": 1024}
         for name in built_in_problems()
         if name not in ("marshak", "kdv", "low-mach", "landau")
-        and not read_case({"problem": name}).problem.cross
+        and not (case := read_case({"problem": name})).problem.cross
+        and not (case.points == 1 or case.is_steady or operators_in(case.model.system.formulas))
     }
     cases |= {f"{keys['problem']}, 64 × 4,096": keys for keys in LARGE}
     costs = best_of({name: automatic_step_timer(**keys) for name, keys in cases.items()})

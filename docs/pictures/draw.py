@@ -19,7 +19,8 @@ from imexcore.case.reading import read_case
 from imexcore.cli import main
 from imexcore.data.grid import positions
 from imexcore.figures import labels, style
-from imexcore.figures.distribution import distribution, draw_map
+from imexcore.figures.distribution import along_one_component, distribution, draw_map
+from imexcore.figures.runs import over_time
 from imexcore.figures.sheet import BACKDROP, epsilon_label
 from imexcore.reference.catalogue import known_solution
 from imexcore.reference.exact import exact_solution
@@ -40,6 +41,14 @@ SHOWN = {
     "reed": ("phi", "psi"),
     "bgk": ("rho", "temperature", "f"),
     "bgk-riemann": ("rho", "temperature", "f"),
+    **dict.fromkeys(("bkw", "bkw-3"), ("fourth_moment", "f")),
+    **dict.fromkeys(("couette", "poiseuille"), ("velocity", "h")),
+    **dict.fromkeys(("milne", "critical-sphere"), ("phi", "psi")),
+    "heat-flow": ("temperature", "g"),
+    "cloud": ("intensity", "I"),
+    "high-field": ("rho", "f"),
+    "boltzmann-tube": ("rho", "m", "f"),
+    "sedov-sphere": ("rho", "velocity", "pressure"),
     "oblique-wave": ("u", "v"),
     "barenblatt-2d": ("u", "v"),
     "vortex": ("rho", "m"),
@@ -77,10 +86,11 @@ def _reference(run: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def _map(axes: Any, run: xr.Dataset, name: str) -> None:
-    case, x, velocity = _case(run), run["x"].values, str(run[name].dims[1])
+    case, x = _case(run), run["x"].values
     fields = {str(q): run[q].values[-1] for q in run.data_vars}
     label, values = distribution(case, name, x, case.final_time, fields)
-    draw_map(axes, x, velocity, run[velocity].values, label, values)
+    velocity, nodes, values = along_one_component(case, values)
+    draw_map(axes, x, velocity, nodes, label, values)
 
 
 def _shrink(path: Path) -> None:
@@ -114,10 +124,14 @@ def picture(run: xr.Dataset, path: Path) -> None:
         for axes, name in zip(grid.flat, names, strict=False):
             if "y" in run.dims:
                 _plane(axes, run[name])
+            elif run.sizes["x"] == 1:
+                over_time(axes, run, name, {"color": style.COLOURS[0]})
             elif run[name].ndim == 3:
                 _map(axes, run, name)
             else:
                 _profile(axes, run[name], reference.get(name))
+        if path.stem == "boundary-layer":
+            grid.flat[0].set_xscale("log")
         if "y" in run.dims:
             _profile(grid.flat[-1], run[names[0]], reference.get(names[0]))
     _shrink(path)

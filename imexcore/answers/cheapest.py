@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+from imexcore.answers.steady import settle
 from imexcore.case.case import Case
 from imexcore.case.schemes import Spectral
 from imexcore.case.solution import Solution
@@ -36,6 +37,8 @@ def solve(case: Case, host: Host, warn: Callable[[str], None], alone: bool) -> S
     """
     if isinstance(case.scheme, Spectral):
         return integrate(case, warn)
+    if case.is_steady:
+        return settle(case, host, warn)
     plan = first_plan(case)
     if cheaper := cheaper_keys(plan) if alone else None:
         with suppress(RunError, InputError):

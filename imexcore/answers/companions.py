@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from imexcore.answers.steady import settle
 from imexcore.case.case import Case
 from imexcore.case.ladders import to_repeat
 from imexcore.case.solution import Solution
@@ -35,7 +36,7 @@ def literal(solution: Solution) -> Case:
     """A case that keeps this run's method, steps and start on any grid."""
     case, method = solution.case, solution.method
     keys: dict[str, Any] = {"ladder": (), "verify": False, "from_ladder": to_repeat(method)}
-    if case.tolerance is None:
+    if case.tolerance is None and not case.is_steady:
         keys |= {key: method.get(key) for key in ("start", "start_steps", "start_substeps")}
         keys["dt"] = parse_formula(case.duration / solution.steps)
         keys["not_given"] = " ".join(q for q in case.not_given.split() if q != "start")
@@ -43,7 +44,12 @@ def literal(solution: Solution) -> Case:
 
 
 def with_shorter_steps(case: Case) -> Case:
-    """For a `literal` case. Every step is halved, or the tolerance is ten times smaller."""
+    """For a `literal` case. Every step is halved, or the tolerance is ten times smaller.
+
+    A steady state has no error in time but its residual, so that is made smaller instead.
+    """
+    if case.is_steady:
+        return replace(case, residual=max(case.residual / 10, 1e-13))
     if case.tolerance is not None:
         return replace(case, tolerance=case.tolerance / 10)
     steps = case.start_steps and case.start_steps * (1 + (case.start == "graded"))
@@ -53,6 +59,8 @@ def with_shorter_steps(case: Case) -> Case:
 def run(case: Case, host: Host) -> Solution:
     """It is not checked against yet another run, and keeps no checkpoint."""
     quick = host._replace(checkpoints=None, doubts=False)
+    if case.is_steady:
+        return settle(case, quick, ignore)
     return follow(first_plan(case), quick, ignore, advise=False)
 
 
@@ -61,11 +69,16 @@ def compared(case: Case) -> list[str]:
 
 
 def magnitudes(case: Case, q: np.ndarray) -> np.ndarray:
-    """|q| on (time, point), or its mean over the velocities."""
-    if q.ndim < 3:
-        return np.abs(q).reshape(len(q), -1)
+    """|q| on (time, point), or its mean over the velocities.
+
+    Each point is weighed by its `shares`, so that a plain mean is one over the volume.
+    """
+    if q.ndim == 1:
+        return np.abs(q)[:, None]
+    if q.ndim == 2:
+        return np.asarray(np.abs(q) * case.grid.shares)
     _, weights, _, span = case.problem.quadrature
-    return np.asarray(np.einsum("tvp,v->tp", np.abs(q), weights / span))
+    return np.asarray(np.einsum("tvp,v->tp", np.abs(q), weights / span) * case.grid.shares)
 
 
 def gaps(fine: Solution, coarse: Solution, names: list[str] | None = None) -> Gaps:

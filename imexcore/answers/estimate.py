@@ -107,7 +107,7 @@ def _estimate(solution: Solution, ratio: float, host: Host) -> Estimate:
     grids = _Grids(solution, ratio, host)
     timed, in_time = _shorter_steps(grids)
     halved, velocities = means(in_time), errors_of_the_velocities(grids.run(1), host)
-    switching = 0.0 if case.tolerance else switching_error(case, solution.steps)
+    switching = 0.0 if case.tolerance or case.is_steady else switching_error(case, solution.steps)
     noise = ROUNDING * (30 + math.sqrt(solution.evaluations))
     largest = max(sizes[name] for name in case.variables)
     parts, local, moving = dict[str, Parts](), {}, {}
@@ -120,7 +120,9 @@ def _estimate(solution: Solution, ratio: float, host: Host) -> Estimate:
             space = math.nan if space > UNRESOLVED * size and not at_rest else space
         else:
             space, order = _of_a_quantity(grids, name, [parts[q] for q in case.variables])
-        if case.tolerance and is_field:  # a finer grid may have needed shorter steps
+        if (
+            case.tolerance and is_field and not case.is_steady
+        ):  # a finer grid may have needed shorter steps
             time = min(time, 2 * solution.time_error * size)
         change = grids.distance(name, 0)
         parts[name] = Parts(space, time, velocities.get(name, 0.0), rounding, order, change)
@@ -196,7 +198,7 @@ def _of_a_quantity(grids: _Grids, name: str, fields: list[Parts]) -> tuple[float
 
 def _spread(coarse: Solution, values: np.ndarray, fine: Solution) -> np.ndarray:
     """Each point of the finer grid takes the value of the nearest coarse one."""
-    plane = values.reshape(coarse.case.grid.shape[::-1])
+    plane = (values / coarse.case.grid.shares).reshape(coarse.case.grid.shape[::-1])
     lines = zip(coarse.case.grid.coordinates, fine.case.grid.coordinates, strict=True)
     for axis, (known, wanted) in enumerate(lines):
         plane = plane.take(np.searchsorted((known[1:] + known[:-1]) / 2, wanted), -1 - axis)

@@ -24,7 +24,10 @@ from imexcore.solver.runtime.passes import Host
 OWN_ERROR = 3.0
 FALL = 0.8  # a distance that the finer grid cuts to this share is falling
 LEAST = 1e-6  # the share of a variable's size under which two methods agree in any case
-_KEPT = ("formulation", "snapshots", "times", "positive", "save", "second_derivatives")
+_KEPT = (
+    *("formulation", "snapshots", "times", "positive", "save", "second_derivatives"),
+    *("is_steady", "residual"),
+)
 
 
 def _plain(solution: Solution, ratio: float) -> Case:

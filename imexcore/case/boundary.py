@@ -10,6 +10,7 @@ from typing import Any
 from imexcore.case.unknowns import Unknown, by_axis, read_range
 from imexcore.config import values
 from imexcore.config.formula import Formula, parse_formula
+from imexcore.data.stretch import Stretch
 from imexcore.exceptions import InputError, located
 
 #: The conditions that take values. An end may combine them.
@@ -44,10 +45,16 @@ class Boundary:
 
 @dataclass(frozen=True)
 class Axis:
-    """A coordinate's range, and the conditions at its ends."""
+    """A coordinate's range, the conditions at its ends, and how its points lie."""
 
     domain: tuple[float, float]
     boundary: tuple[Boundary, Boundary]
+    stretch: Stretch | None = None
+    power: int = 0  # of the coordinate, in the area of a face
+
+    @property
+    def walls(self) -> tuple[bool, bool]:
+        return self.boundary[0].kind == "wall", self.boundary[1].kind == "wall"
 
     @property
     def periodic(self) -> bool:

@@ -76,7 +76,8 @@ class Case:
     points: int = key(
         MISSING,
         kinds.POINTS,
-        "the grid size; [on a plane](../docs/plane.md#the-keys), also `{x: 64, y: 128}`",
+        "the grid size; 1 for [an ODE](../docs/steady.md#ordinary-differential-equations); "
+        "[on a plane](../docs/plane.md#the-keys), also `{x: 64, y: 128}`",
         "that of the restart or the problem; otherwise the length of the initial data, if they "
         "are an array; otherwise 200",
     )
@@ -84,7 +85,7 @@ class Case:
         MISSING,
         kinds.POSITIVE_FORMULA,
         "a number, or a formula in epsilon and a constant alpha. The step is shortened so that "
-        "the run ends exactly there.",
+        "the run ends exactly there. `steady` runs [until nothing changes](../docs/steady.md).",
         "the problem's",
     )
     formulation: str = key(
@@ -242,6 +243,12 @@ class Case:
         "[the largest error to accept](../docs/errors.md#ask-for-an-accuracy), as a share of the "
         "solution's size. It chooses the grid and the steps, and `points` is the most allowed.",
     )
+    residual: float = key(
+        1e-8,
+        keys.number(1e-13, 0.1),
+        "with `final_time: steady`, [the change that counts as none](../docs/steady.md), as a "
+        "share of the solution's size",
+    )
     strict: bool = key(
         False,
         keys.flag("list"),
@@ -262,6 +269,8 @@ class Case:
     )
     #: The points along y for each along x, in two dimensions. It is part of the key `points`.
     aspect: float = 0.0
+    #: Whether it runs until nothing changes. Its `final_time` is then known only after the run.
+    is_steady: bool = False
     #: Whether its keys come from an earlier run, which must then be repeated as it was.
     is_stored: bool = field(default=False, compare=False)
     #: The case whose `accuracy` has chosen this one. In a study it gives the run its identity.
@@ -309,6 +318,20 @@ class Case:
         return replace(model, marked=with_implicit_diffusion(model.marked))
 
     @property
+    def on_a_uniform_grid(self) -> Case:
+        """What the solver is given, which differs if the problem is stretched or round."""
+        problem = self.problem
+        return replace(self, problem=problem.on_a_uniform_grid) if problem.is_mapped else self
+
+    @property
+    def as_typed(self) -> Case:
+        """The way back from `on_a_uniform_grid`."""
+        if not self.problem.origin:
+            return self
+        keys = {q.name: getattr(self, q.name) for q in fields(Case)[1:]}
+        return Case(self.problem.origin, **keys)
+
+    @property
     def start_time(self) -> float:
         return self.restart.time if self.restart else 0.0
 
@@ -329,7 +352,7 @@ class Case:
     @cached_property
     def history_times(self) -> np.ndarray:
         """The times at which the quantities are recorded, beside the saved ones."""
-        if not self.problem.quantities or isinstance(self.scheme, Spectral):
+        if not self.problem.quantities or self.is_steady or isinstance(self.scheme, Spectral):
             return np.empty(0)
         return np.linspace(self.start_time, self.final_time, HISTORY_TIMES)
 
@@ -370,6 +393,7 @@ class Case:
             self.alpha,
             self.final_time,
             self.aspect,
+            self.problem.homogeneous,
             *(q.is_known for q in functions),
         )
         return self.problem.text, *numbers, str(self.restart), *origins
@@ -411,6 +435,8 @@ class Case:
         """The canonical mapping that reads back as this case."""
         spec = {key: getattr(self, key) for key in _REQUIRED}
         spec |= {key: q for key, usual in OPTIONAL.items() if (q := getattr(self, key)) != usual}
+        if self.is_steady:
+            spec["final_time"] = "steady"
         if self.restart:
             spec["restart"] = str(self.restart)
         if self.aspect and self.grid.shape[1] != square_lines(self.problem, self.points):

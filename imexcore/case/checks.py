@@ -12,6 +12,7 @@ from imexcore.config.formula import Formula
 from imexcore.data.grid import picked, place_of
 from imexcore.equations import numerical
 from imexcore.equations.collisions import moving_operators
+from imexcore.equations.derivatives import outermost, viscous_slopes
 from imexcore.equations.ends import heading
 from imexcore.equations.split import Split
 from imexcore.equations.system import System, constraints_of, multipliers_of
@@ -49,8 +50,30 @@ def check_equations(case: Case, at: dict[str, Any]) -> list[str]:
         _check_ends(case, along, at)
     if case.problem.short:
         return _check_short_form(case, at)
+    if case.problem.homogeneous:  # it has no waves, and may well be unstable
+        return []
     found = [warning for along in axes for warning in _check_system(along.system, at)][:1]
-    return found + check_counts(case, at)
+    return found + check_counts(case, at) + _doubts_about_the_geometry(case)
+
+
+def _doubts_about_the_geometry(case: Case) -> list[str]:
+    """Two spellings that are right on a flat domain, and seldom meant in a round one."""
+    geometry, found = case.problem.geometry, []
+    pairs = zip(case.problem.unknowns, case.model.marked.equations, strict=True)
+    for q, e in pairs if geometry != "flat" else ():
+        if q.odd and not (q.over or q.gradient) and e.flux is not ZERO:
+            found.append(
+                f"{q.name} is odd and has a `flux` but no `gradient`, so all of that flux spreads "
+                f"over the {geometry} area. A pressure belongs under `gradient`; if there is "
+                "none, write `gradient: 0`"
+            )
+        slopes = outermost(e.source, 0)
+        if slopes and slopes == viscous_slopes(e.source, 0) and q.flux.text == "0":
+            found.append(
+                f"the second derivative in the source of {q.name} is a plain one, and not the "
+                f"{geometry} Laplacian; for that, write `flux: -diff({q.name}, x)`"
+            )
+    return found
 
 
 def _check_terms(case: Case, at: dict[str, Any]) -> None:

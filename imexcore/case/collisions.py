@@ -78,7 +78,9 @@ def need_of_a_splitting(case: Case) -> str:
         return "only an additive splitting keeps the mass between diffuse walls exactly"
     data = sample_of(case)
     count = kept_on(data.memo, _collisions, lambda: _collisions(case, _distributions(case), data))
-    is_stiff = count > (HOPELESS if case.gives("formulation") else STIFF)
+    # The baseline of a study rests on its formulation, and a given step may follow each collision.
+    followed = not case.dt.uses("auto") and count * case.requested_dt() < case.duration
+    is_stiff = count > (HOPELESS if case.gives("formulation") or case.ladder or followed else STIFF)
     is_stiff = is_stiff and count > _cells_crossed(case, data)
     return "the collisions are too stiff for their moments to be explicit" * is_stiff
 

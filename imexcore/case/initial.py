@@ -17,11 +17,13 @@ from imexcore.case.functions import Function, OnTheGrid
 from imexcore.case.model import edge_name
 from imexcore.case.operators import check_sizes
 from imexcore.case.probing import hidden_scales
+from imexcore.collisions.redistribution import redistribution
 from imexcore.data.fields import check_field
-from imexcore.data.grid import Grid, grid, positions
+from imexcore.data.grid import TRUE_PLACES, Grid, grid, positions
 from imexcore.data.planes import onto
 from imexcore.data.samples import Samples, unused_columns
 from imexcore.equations.admissible import DRY, divisors
+from imexcore.equations.geometry import REDISTRIBUTION
 from imexcore.equations.system import End
 from imexcore.exceptions import InputError, located
 from imexcore.memo import remembered
@@ -40,6 +42,8 @@ from imexcore.symbolic.evaluation import (
 from imexcore.symbolic.expr import Expr, substitute, symbol
 
 REMEMBERED_UP_TO = 20_000  # values
+#: On a uniform grid that stands for another, this name holds all the names on that other.
+AS_TYPED = "<as typed>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +70,15 @@ def surroundings(case: Case, x: np.ndarray | None = None, t: Any = None) -> dict
         at[SPACINGS[axis].data], at[DERIVATIVES[axis].data] = spacing, partial(grid.slope, axis)
     for name, function in case.problem.functions:
         at[function_symbol(name).data], at[FUNCTION] = OnTheGrid(name, function, grid.shape), None
-    for name, interpolant in case.problem.interpolants.items():
+    if case.problem.origin:
+        true = case.as_typed.grid
+        at |= true.metric() | {TRUE_PLACES: true.true_places}
+    for name, interpolant in (case.problem.origin or case.problem).interpolants.items():
         at[field_symbol(name).data] = interpolant
     if velocities := case.problem.velocities:
         at |= velocities.symbols(dict(case.problem.parameters), case.problem.primes)
+        if (case.problem.origin or case.problem).geometry == "spherical":
+            at[REDISTRIBUTION.data] = redistribution
     return at
 
 
@@ -96,6 +105,12 @@ def initial_data(case: Case, points: int | None = None) -> Initial:
 
 def _evaluate(case: Case) -> Initial:
     problem, at = case.problem, surroundings(case)
+    if problem.origin:
+        typed = initial_data(case.as_typed)
+        at = typed.at | at | {AS_TYPED: typed.at}
+        with np.errstate(all="ignore"):
+            at |= hidden_scales(case.model.system, case.grid, at, case.duration)
+        return Initial(case.grid, at, typed.warnings)
     for name, data in problem.fields:
         with located(f"fields: {name}"):
             check_field(data, problem.axes, case.start_time, case.final_time)

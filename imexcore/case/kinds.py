@@ -32,6 +32,8 @@ def read_shape(value: Any, axes: int = 2) -> dict[int, int]:
     given = by_axis(value, axes) or {0: value}
     if 0 not in given:
         raise InputError("x is missing")
+    if len(given) == 1 and str(given[0]) in ("1", "1.0"):
+        return {0: 1}
     return {k: values.whole(n, limits.MIN_POINTS, limits.MAX_POINTS) for k, n in given.items()}
 
 
@@ -78,7 +80,10 @@ RESTART = Kind(either(TEXT, NULL))
 ALPHA = Kind(shapes.number(0, 1), swept="range")
 POSITIVE_FORMULA = Kind(POSITIVE, swept="range")
 POINTS = Kind(
-    either(_COUNT, shapes.by_axis(one_or_more(_COUNT))), lambda q: read_shape(q)[0], "range", True
+    either(_COUNT, {"enum": [1]}, shapes.by_axis(one_or_more(_COUNT))),
+    lambda q: read_shape(q)[0],
+    "range",
+    True,
 )
 LADDER = Kind(one_or_more(one_or_more(SCALAR)), _read_ladder, "never")
 SCALE = Kind(either(POSITIVE, NULL), _read_scale, "range")

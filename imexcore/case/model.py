@@ -9,10 +9,12 @@ from functools import partial
 from imexcore.case.operators import check_arguments, check_places
 from imexcore.case.problem import Problem
 from imexcore.case.quantities import Quantities, read_quantities
+from imexcore.case.unknowns import Unknown
 from imexcore.config.formula import Formula, expression
 from imexcore.config.meaning import CALL, DERIVATIVE
-from imexcore.equations.derivatives import given_slope, whole_flux, with_slopes_as_fluxes
+from imexcore.equations.derivatives import given_slope, outermost, whole_flux, with_slopes_as_fluxes
 from imexcore.equations.ends import fits_the_pairs
+from imexcore.equations.geometry import Radial, Rewriting, as_if_flat, with_redistribution
 from imexcore.equations.partition import as_one
 from imexcore.equations.split import Split, split
 from imexcore.equations.system import End, Equation, System, T, residuals
@@ -73,14 +75,20 @@ def edge_name(name: str, axis: int, side: int) -> str:
 @remembered(lambda problem, alpha: (problem.form, alpha), 1024)
 def model_of(problem: Problem, alpha: Formula | None) -> Model:
     """`alpha` is its formula if it varies in x. Raises InputError if the form does not fit."""
+    rewriting = problem.origin and _rewriting(problem.origin)
+    problem = problem.origin or problem
     reader = _Reader(problem, alpha)
     solution = {
         reader.unknowns[name]: reader.given(q, f"manufactured: {name}", name)
         for name, q in problem.manufactured
     }
-    equations = tuple(reader.equation(k) for k in range(len(problem.unknowns)))
-    forcing = residuals(equations, solution) if solution else {}
-    equations = tuple(replace(e, source=e.source + forcing.get(e.name, ZERO)) for e in equations)
+    radial = {q.name: reader.equation(q) for q in problem.unknowns}
+    flattened = partial(as_if_flat, power=problem.axes[0].power)
+    forcing = residuals(tuple(map(flattened, radial.values())), solution) if solution else {}
+    for name, q in forcing.items():
+        e = radial[name].typed
+        radial[name] = replace(radial[name], typed=replace(e, source=e.source + q))
+    equations = tuple(map(flattened, radial.values()))
     with located("boundary"):
         ends = [
             (reader.end(axis, 0, equations, solution), reader.end(axis, 1, equations, solution))
@@ -125,6 +133,14 @@ def model_of(problem: Problem, alpha: Formula | None) -> Model:
     }
     when = exact.pop("when", None)
     distribution = expression(stated, reader.meanings) if (stated := problem.distribution) else None
+    if rewriting:
+        marked, moved = rewriting.system(marked, radial), partial(rewriting.formula, exactly=True)
+        system, balance = as_one(marked), {q: moved(state) for q, state in balance.items()}
+        initial, exact, meanings, forcing = (
+            {name: moved(q) for name, q in own.items()}
+            for own in (initial, exact, meanings, forcing)
+        )
+        when = None if when is None else moved(when)
     return Model(
         system,
         split(system),
@@ -140,6 +156,15 @@ def model_of(problem: Problem, alpha: Formula | None) -> Model:
         meanings,
         forcing,
     )
+
+
+def _rewriting(problem: Problem) -> Rewriting:
+    positions = []
+    for x, axis in zip(COORDINATES, problem.axes, strict=False):
+        share = {"s": (x - axis.domain[0]) / axis.length}
+        place = expression(axis.stretch.formula, share) if axis.stretch else None
+        positions.append(x if place is None else axis.domain[0] + axis.length * place)
+    return Rewriting(tuple(positions), problem.axes[0].power)
 
 
 class _Reader:
@@ -200,25 +225,46 @@ class _Reader:
             raise InputError(f"{place}: it must be a formula in x and t, but it uses {used[0]}")
         return q
 
-    def equation(self, index: int) -> Equation:
-        q = self.problem.unknowns[index]
+    def equation(self, q: Unknown) -> Radial:
         periods = [axis.domain if axis.periodic else None for axis in self.problem.axes]
         slope = partial(given_slope, periods=periods)
-        flux, cross_flux, source, inertia, factor = [
-            self.read(getattr(q, key), f"{q.name}: {key.removeprefix('cross_')}", q.name, slope)
-            for key in ("flux", "cross_flux", "source", "inertia", "factor")
+        keys = "flux", "cross_flux", "gradient", "cross_gradient", "source", "inertia", "factor"
+        flux, cross_flux, gradient, cross_gradient, source, inertia, factor = terms = [
+            self.read(formula, f"{q.name}: {key.removeprefix('cross_')}", q.name, slope)
+            if (formula := getattr(q, key))
+            else ZERO
+            for key in keys
         ]
-        if any(own.uses(FUNCTION) for own in (flux, cross_flux, source, inertia, factor)):
+        cross_flux += cross_gradient
+        if self.problem.homogeneous:
+            flux, gradient = ZERO, ZERO
+            source = substitute(source, dict.fromkeys(outermost(source), ZERO))
+        if any(own.uses(FUNCTION) for own in terms):
             with located(q.name):
-                self._check_functions(q.relaxing, (flux, cross_flux), source, inertia * factor)
+                fluxes = flux + gradient, cross_flux
+                self._check_functions(q.relaxing, fluxes, source, inertia * factor)
         if self.velocity is not None:
             source = conserving(source, self.velocity)
-        terms = flux, source, unmarked(inertia), unmarked(factor)
-        found = Equation(self.unknowns[q.name], q.relaxing, *terms, q.odd, cross_flux, q.cross_odd)
+        own = flux, source, unmarked(inertia), unmarked(factor)
+        found = Equation(self.unknowns[q.name], q.relaxing, *own, q.odd, cross_flux, q.cross_odd)
         if self.velocity is not None:
             with located(q.name):
-                check_places(self.problem, found)
-        return found
+                check_places(self.problem, replace(found, flux=flux + gradient))
+                if self.problem.geometry != "flat" and q.over and flux is not ZERO:
+                    self._check_streaming(flux)
+                    found = with_redistribution(found, self.velocity)
+        return Radial(found, gradient)
+
+    def _check_streaming(self, flux: Expr) -> None:
+        conserved = [q.name for q in self.problem.unknowns if not q.relaxing]
+        assert self.velocity is not None
+        if substitute(flux, {self.velocity: ZERO}) is not ZERO or flux.uses(*conserved, D_DX.data):
+            raise InputError(
+                "flux: in a sphere it must be the cosine times the whole distribution, as in "
+                f"{self.velocity.data}*psi"
+            )
+        if self.problem.balance is not None or self.problem.manufactured:
+            raise InputError("transport in a sphere works without `balance` and `manufactured`")
 
     def _check_functions(
         self, relaxing: bool, fluxes: tuple[Expr, Expr], source: Expr, coefficients: Expr

@@ -2,8 +2,19 @@
 
 from __future__ import annotations
 
+from imexcore.case.geometry import POWERS
 from imexcore.config.keys import Key, Kind
-from imexcore.config.shapes import FORMULAS, NULL, SCALAR, TEXT, by_name, either, named, one_or_more
+from imexcore.config.shapes import (
+    FORMULAS,
+    NULL,
+    SCALAR,
+    TEXT,
+    by_name,
+    choice,
+    either,
+    named,
+    one_or_more,
+)
 
 _FORMULA, _DATA = Kind(SCALAR, swept="range"), Kind(named("data"))
 
@@ -18,6 +29,17 @@ COMMON = {
         Kind(named("boundary")),
         "[a condition](#boundaries) for both ends, or `[left, right]`",
         "periodic",
+    ),
+    "geometry": Key(
+        Kind(choice(tuple(POWERS))),
+        "`flat`; or `cylindrical` or `spherical`, where [x is the radius](../docs/geometry.md)",
+        "flat",
+    ),
+    "stretch": Key(
+        Kind(either(SCALAR, NULL, FORMULAS)),
+        "a rising map of s from [0, 1] onto [0, 1], which [places the points]"
+        "(../docs/geometry.md#stretched-grids); on a plane, `{x: …, y: …}`",
+        "s, a uniform grid",
     ),
     "parameters": Key(
         Kind(by_name(either(one_or_more(SCALAR), named("span"))), swept="never"),

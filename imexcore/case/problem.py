@@ -19,6 +19,7 @@ from typing import Any
 
 from imexcore.case.boundary import Axis, Boundary, read_boundaries, read_domain
 from imexcore.case.functions import Function, read_function
+from imexcore.case.geometry import POWERS, check_round, read_geometry, read_stretches, with_a_centre
 from imexcore.case.model_keys import MODEL_KEYS, SHORT_FORM, SYSTEM
 from imexcore.case.unknowns import (
     Unknown,
@@ -34,6 +35,7 @@ from imexcore.config.meaning import CALL
 from imexcore.config.reading import parse_yaml
 from imexcore.data.fields import Field, Interpolant, read_field
 from imexcore.data.samples import Samples
+from imexcore.data.stretch import Stretch
 from imexcore.exceptions import InputError, located
 from imexcore.symbolic.expr import OVER_VELOCITIES
 
@@ -67,6 +69,18 @@ class Problem:
     cross: Axis | None = None  # y, in two dimensions; `domain` and `boundary` are those of x
     functions: tuple[tuple[str, Function], ...] = ()
     fields: tuple[tuple[str, Field], ...] = ()
+    geometry: str = "flat"
+    stretches: tuple[Formula | None, ...] = ()  # by axis
+    #: The stretched or round problem that this one stands for on a uniform grid.
+    origin: Problem | None = None
+    #: Whether it is solved at a single point, where every derivative in space is zero.
+    homogeneous: bool = False
+
+    def __post_init__(self) -> None:
+        with located("stretch"):
+            for axis in self.axes if self.stretches else ():
+                if axis.stretch:
+                    axis.stretch.check(axis.periodic)
 
     def __hash__(self) -> int:
         return self._hash
@@ -77,7 +91,23 @@ class Problem:
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
-        return Axis(self.domain, self.boundary), *filter(None, [self.cross])
+        found = [Axis(self.domain, self.boundary, power=POWERS[self.geometry])]
+        found += filter(None, [self.cross])
+        for k, formula in enumerate(self.stretches):
+            if formula:
+                used = tuple(pair for pair in self.parameters if formula.uses(pair[0]))
+                found[k] = replace(found[k], stretch=Stretch(formula, used))
+        return tuple(found)
+
+    @property
+    def is_mapped(self) -> bool:
+        """Whether it is stretched or round."""
+        return bool(self.stretches) or self.geometry != "flat"
+
+    @cached_property
+    def on_a_uniform_grid(self) -> Problem:
+        """What the solver is given. Its model has the equations rewritten."""
+        return replace(self, geometry="flat", stretches=(), origin=self) if self.is_mapped else self
 
     @cached_property
     def periodic(self) -> bool:
@@ -123,6 +153,8 @@ class Problem:
     @cached_property
     def spec(self) -> dict[str, Any]:
         """The canonical mapping that reads back as this problem; data appear as fingerprints."""
+        if self.origin:
+            return self.origin.spec | {"rewritten": True}
         spec: dict[str, Any] = {
             "name": self.name,
             "domain": list(self.domain),
@@ -135,6 +167,10 @@ class Problem:
             spec["boundary"] = {
                 name: [q.spec() for q in own.boundary] for name, own in axes.items()
             }
+        if self.geometry != "flat":
+            spec["geometry"] = self.geometry
+        if maps := {name: q.text for name, q in zip("xy", self.stretches, strict=False) if q}:
+            spec["stretch"] = maps if self.cross else maps["x"]
         if self.short:
             spec |= {key: q.text for key, q in self.short if (key, q.text) != ("source", "0")}
             spec |= {f"{q.name}0": q.spec()["initial"] for q in self.unknowns}
@@ -164,6 +200,7 @@ class Problem:
     def form(self) -> str:
         """The same without the name and the parameters' values."""
         names = {"parameters": [*dict(self.parameters)], "functions": [*dict(self.functions)]}
+        names |= {"homogeneous": []} if self.homogeneous else {}
         return json.dumps(
             with_data(self.spec, dict.fromkeys(self.programs, "")) | {"name": ""} | names
         )
@@ -193,7 +230,7 @@ class Problem:
         if "manufactured" in changes and "exact" not in changes:
             spec.pop("exact", None)
         variant = _read_mapping(spec, folder)
-        passive = ("parameters", "exact", "moments", "quantities", "balance")
+        passive = ("parameters", "exact", "moments", "quantities", "balance", "stretch")
         keys = [key for key in MODEL_KEYS if key not in passive]
         same = all(variant.spec.get(key) == self.spec.get(key) for key in keys)
         return variant if same or "exact" in changes else replace(variant, exact=())
@@ -204,7 +241,10 @@ class Problem:
         if self.velocities.own:
             raise InputError("they are given as `nodes`, so their number cannot be changed")
         number = parse_formula(values.whole(count, 2, limits.MAX_VELOCITIES))
-        return replace(self, velocities=replace(self.velocities, count=number))
+        found = replace(self, velocities=replace(self.velocities, count=number))
+        if self.geometry != "flat":
+            check_round(self.geometry, (), (), found.velocities, dict(self.parameters))
+        return found
 
 
 _MERGED = ("parameters", "define", "conserved", "relaxing", "quantities", "functions", "fields")
@@ -308,6 +348,14 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
         boundaries = read_boundaries(
             spec.get("boundary", "periodic"), len(domains), unknowns, given, short, [*dict(define)]
         )
+    with located("stretch"):
+        stretches = read_stretches(spec.get("stretch"), len(domains), [*dict(parameters)])
+    with located("geometry"):
+        geometry = read_geometry(spec.get("geometry"), domains)
+    if geometry != "flat":
+        with located("boundary"):
+            boundaries[0] = with_a_centre(boundaries[0], domains[0][0])
+        check_round(geometry, unknowns, boundaries[0], velocities, dict(parameters))
     with located("distribution"):
         distribution = spec.get("distribution")
         distribution = distribution and parse_formula(distribution, [*names, *given])
@@ -345,6 +393,8 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
         cross=Axis(domains[1], boundaries[1]) if len(domains) > 1 else None,
         functions=functions,
         fields=fields,
+        geometry=geometry,
+        stretches=stretches,
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from imexcore.case.problem import Problem
 from imexcore.config.formula import Formula, expression
-from imexcore.data.grid import Domain, Grid
+from imexcore.data.grid import Domain, Grid, even_position
 from imexcore.exceptions import InputError, located
 from imexcore.symbolic.evaluation import WEIGHT, value
 from imexcore.symbolic.expr import Expr, symbol
@@ -70,7 +70,9 @@ class Quantities:
 def _reduced(kind: str, q: np.ndarray, where: list[np.ndarray], grid: Grid) -> np.ndarray:
     """From values on (time, point). `total` is the sum that a conservative scheme keeps."""
     if kind == "total":
-        return np.asarray(np.ascontiguousarray(q).sum(axis=1) * grid.cell)
+        if grid.is_plain:
+            return np.asarray(np.ascontiguousarray(q).sum(axis=1) * grid.cell)
+        return np.asarray((q * grid.cell).sum(axis=1))
     if kind == "at":
         q = q.reshape(len(q), *grid.shape[::-1]).transpose(0, *range(len(grid.shape), 0, -1))
         for x, axis in zip(where, grid.axes, strict=True):
@@ -83,7 +85,8 @@ def _probe(q: np.ndarray, where: np.ndarray, axis: Domain) -> np.ndarray:
     """Lagrange interpolation of (time, point along the axis, …). It is NaN beyond the ends."""
     n, (left, right) = q.shape[1], axis.domain
     inside = np.isfinite(where) & (axis.periodic | (left <= where) & (where <= right))
-    cells = np.where(inside, where - left, 0) * n / axis.length - 0.5 * (not axis.periodic)
+    where = even_position(axis, np.where(inside, where, left))
+    cells = (where - left) * n / axis.length - 0.5 * (not axis.periodic)
     first = np.floor(cells).astype(int) - PROBE_STENCIL // 2 + 1
     if not axis.periodic:
         first = np.clip(first, 0, n - PROBE_STENCIL)

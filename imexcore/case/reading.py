@@ -28,6 +28,7 @@ READERS = {name: key.kind.read for name, key in CASE_KEYS.items() if key.kind.re
 _YIELDING = {*OPTIONAL, *MODEL_KEYS} - {
     *("domain", "boundary", "parameters", "p", "f", "tau", "u0", "v0", "exact")
 }
+ODE_TOLERANCE = 1e-8
 _SPELLINGS = ("reconstruction", "weno", "space_order")
 
 
@@ -72,18 +73,27 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
             settings["points"] = READERS["points"](given["points"])
         key = "points"
         settings["aspect"] = _aspect(problem, given[key])
+        if problem.homogeneous or settings[key] == 1:
+            settings["problem"] = replace(problem, homogeneous=settings[key] == 1)
+        if settings[key] == 1:
+            settings = _defaults_of_an_ode(given) | settings
         key = "scheme"
         settings[key] = read_scheme(given[key])
         key = "alpha"
         settings[key] = alpha = _read_alpha(given[key], constants)
         key = "final_time"
         scalars = constants if isinstance(alpha, Formula) else {**constants, "alpha": alpha}
-        settings[key] = positive(_value_of(given[key], scalars))
+        if str(given[key]).lower() == "steady" and "steady" not in constants:
+            settings |= {key: 1 + (restart.time if restart else 0.0), "is_steady": True}
+        else:
+            settings[key] = positive(_value_of(given[key], scalars))
         key = "dt"
         settings[key] = read_dt(given.get(key, AUTO), ["dx", "alpha", "auto", *constants])
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     if isinstance(settings["scheme"], Spectral):  # it has no other settings
+        if settings.get("is_steady"):
+            raise InputError("scheme: `spectral` needs a number as its `final_time`")
         if settings.get("verify") or settings.get("accuracy"):
             raise InputError("scheme: `spectral` has no estimate of its error; use another scheme")
         needed = {"problem", "scheme", "epsilon", "alpha", "points", "final_time", "snapshots"}
@@ -106,6 +116,13 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
     if "scheme" in spec and case.scheme is not default:
         return case
     return replace(case, scheme=default, not_given=" ".join(["scheme", *not_given]))
+
+
+def _defaults_of_an_ode(given: Mapping[str, Any]) -> dict[str, Any]:
+    """It has no grid to set its step, and all that there is to see lies along the time."""
+    stepped = str(given.get("dt", "auto")).lower() != "auto"
+    steady = str(given["final_time"]).lower() == "steady"
+    return {"tolerance": None if stepped else ODE_TOLERANCE, "snapshots": 2 if steady else 201}
 
 
 def _unify_spellings(settings: dict[str, Any]) -> None:
@@ -134,7 +151,7 @@ def _check_linear_order(case: Case, key: str) -> None:
         raise InputError(
             f"{key}: order {order} needs periodic ends, since the others are of lower order"
         )
-    if min(case.grid.shape) < order + 3:
+    if 1 < min(case.grid.shape) < order + 3:
         raise InputError(f"{key}: order {order} needs at least {order + 3} points")
 
 
@@ -143,6 +160,8 @@ def _default_scheme(case: Case) -> Scheme | Spectral:
 
     An `accuracy` is reached soonest by a high order if the data are smooth.
     """
+    if case.points == 1 and case.tolerance:
+        return read_scheme("auto")
     if has_implicit_waves(case):
         return read_scheme("ARK4(3)6L")
     smooth = case.accuracy and case.has_open_steps and not has_jumps(case)
@@ -156,6 +175,8 @@ def overridden(stored: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
     if any(key in changes and key not in parameters for key in _SPELLINGS):
         for key in (*_SPELLINGS, "front_reconstruction"):
             found.pop(key, None)
+    if "final_time" in changes and str(changes["final_time"]).lower() != "steady":
+        found.pop("residual", None)
     if "not_given" in found:
         found["not_given"] = " ".join(q for q in found["not_given"].split() if q not in changes)
     return found | dict(changes)
@@ -177,6 +198,7 @@ def continuing(spec: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         restart = read_restart(spec["restart"], folder)
     dropped = (
         "final_time",
+        "residual",
         "times",
         "snapshots",
         "ladder",

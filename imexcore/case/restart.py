@@ -55,7 +55,15 @@ def read_restart(value: Any, folder: Path) -> Restart | None:
         with located(name):
             if not np.isfinite(array).all():
                 raise InputError("it holds NaN or infinite values")
-    time = float(last["time"])
-    content = b"".join(name.encode() + arrays[name].tobytes() for name in sorted(arrays))
     keys = spec_of(run) if "case" in run.attrs and "solver" not in run.attrs else {}
+    return restart_of(float(last["time"]), arrays, dimensions, keys)
+
+
+def restart_of(
+    time: float,
+    arrays: dict[str, np.ndarray],
+    dimensions: dict[str, tuple[str, ...]],
+    keys: dict[str, Any],
+) -> Restart:
+    content = b"".join(name.encode() + arrays[name].tobytes() for name in sorted(arrays))
     return Restart(digest(content + time.hex().encode()), time, arrays, dimensions, keys)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from imexcore.case.case import Case
-from imexcore.case.initial import Initial
+from imexcore.case.initial import AS_TYPED, Initial
 from imexcore.netcdf import CHUNK
 from imexcore.symbolic.evaluation import evaluate
 
@@ -44,20 +44,22 @@ class Solution:
     additive: str = ""
     sizes: dict[str, float] = field(default_factory=dict)  # each unknown's largest L1 norm
     bars: ErrorBars | None = None
+    #: Of a steady state: how far it moved in the last quarter of the time, as a share of its size.
+    residual: float | None = None
 
 
 def quantities(
     case: Case, initial: Initial, unknowns: dict[str, np.ndarray], times: np.ndarray
 ) -> dict[str, np.ndarray]:
-    at = initial.at | unknowns | {"t": times[:, None, None]}
-    return case.model.quantities.evaluate(case.grid, at)
+    case, at = case.as_typed, initial.at.get(AS_TYPED, initial.at)
+    return case.model.quantities.evaluate(case.grid, at | unknowns | {"t": times[:, None, None]})
 
 
 def variables(
     case: Case, initial: Initial, unknowns: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """What the case saves, from its unknowns on (time, point, velocity or 1)."""
-    wide = {q.name for q in case.problem.unknowns if q.over}
+    case, wide = case.as_typed, {q.name for q in case.problem.unknowns if q.over}
     found = {
         name: q.swapaxes(1, 2) if name in wide else q[..., 0]
         for name, q in unknowns.items()
@@ -70,7 +72,7 @@ def variables(
         found |= {name: np.empty(len(times)) for name in numbers}
         for part in (slice(first, first + rows) for first in range(0, len(times), rows)):
             some = {name: np.ascontiguousarray(q[part]) for name, q in unknowns.items()}
-            at = initial.at | some | {"t": times[part, None, None]}
+            at = initial.at.get(AS_TYPED, initial.at) | some | {"t": times[part, None, None]}
             for name, q in zip(moments, evaluate(tuple(moments.values()), at), strict=True):
                 found[name][part, :, None] = q
             for name, q in quantities(case, initial, some, times[part]).items():

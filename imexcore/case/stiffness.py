@@ -33,6 +33,7 @@ from imexcore.settings import tuned
 from imexcore.symbolic.calculus import derivative, is_affine_in
 from imexcore.symbolic.evaluation import D_DX, diff, evaluate
 from imexcore.symbolic.expr import ONE, ZERO, Expr, unmarked
+from imexcore.symbolic.metric import without_metric
 
 
 @dataclass
@@ -69,6 +70,8 @@ def choose_splitting(case: Case) -> tuple[str, str]:
         if case.formulation == "explicit":
             raise InputError(f"formulation: {cause} cannot be explicit; use `coupled`")
         return "coupled", f"the paper's formulations cannot take {cause}"
+    if case.problem.homogeneous and model.split.v and not case.gives("formulation"):
+        return "classical", "an ODE has no flux to eliminate"
     if reason := need_of_a_splitting(case):
         return "classical", reason
     if (
@@ -83,7 +86,12 @@ def choose_splitting(case: Case) -> tuple[str, str]:
 
 
 def has_implicit_waves(case: Case) -> bool:
-    """Whether the splitting takes a stiff wave implicitly that nothing damps."""
+    """Whether the splitting takes a stiff wave implicitly that nothing damps.
+
+    The turning of the directions in a sphere is such a wave.
+    """
+    if case.problem.geometry != "flat" and case.problem.velocities:
+        return True
     try:
         model = case.model
         if case.formulation == "coupled" or has_marks(model.marked):
@@ -310,7 +318,8 @@ def starts_with_a_jump(case: Case) -> bool:
 def is_layered(case: Case) -> bool:
     """Whether a coefficient of the waves jumps between two media."""
     data, axes = sample_of(case), case.model.system.axes
-    entries = [q for own in axes for row in wave_matrix(own)[1] for q in row if q.uses("x")]
+    entries = [without_metric(q) for own in axes for row in wave_matrix(own)[1] for q in row]
+    entries = [q for q in entries if q.uses("x")]
     with np.errstate(all="ignore"):
         return any(_jumps(case, data, q + 0 * data.at["x"]) for q in evaluate(entries, data.at))
 

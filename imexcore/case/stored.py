@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 4  # the newest that this code reads
 LOCAL_ERROR = "local-error-"  # before the name of a variable, for its error at each point
 FIELD = "field-"  # before the name of a coefficient from data, and of each of its dimensions
+VOLUME = "cell-volume"  # the weight of each point, on a stretched grid or in a round domain
 RESTART = "restart_"  # before the names of the state that a run continued from
 
 

@@ -8,6 +8,7 @@ from imexcore.case.kinds import positive
 from imexcore.case.schemes import RungeKutta, Spectral
 from imexcore.config import limits, values
 from imexcore.exceptions import InputError, located
+from imexcore.symbolic.expr import ZERO, Expr, apply, substitute, symbol
 
 
 def check_together(case: Case) -> None:
@@ -16,6 +17,10 @@ def check_together(case: Case) -> None:
             f"points: {'×'.join(map(str, case.grid.shape))} points hold {size:,} values, and "
             f"unknowns × points is limited to {2 * limits.MAX_POINTS:,}"
         )
+    _check_steady(case)
+    if case.points == 1:
+        with located("points"):
+            _check_one_point(case)
     _check_saving(case)
     _check_tolerance(case)
     _check_fourier(case)
@@ -31,6 +36,8 @@ def check_together(case: Case) -> None:
         raise InputError(f"{setting} is for one dimension only")
     if case.diffusion == "weno" and case.formulation != "explicit":
         raise InputError("diffusion: `weno` is nonlinear, so it needs `formulation: explicit`")
+    if isinstance(case.scheme, Spectral) and case.problem.stretches:
+        raise InputError("scheme: `spectral` needs a grid without `stretch`")
     if isinstance(case.scheme, Spectral) and not (
         case.problem.periodic and case.epsilon > 0 and case.width * case.points <= 2048
     ):
@@ -61,6 +68,49 @@ def check_together(case: Case) -> None:
         dt = positive(case.requested_dt(auto=case.dx))
     if not case.dt.uses("auto"):
         case.steps_for(dt)
+
+
+def _check_steady(case: Case) -> None:
+    if not case.is_steady:
+        if case.residual != Case.residual:
+            raise InputError("residual: it belongs beside `final_time: steady`")
+        return
+    if case.snapshots > 2 or case.times:
+        raise InputError(
+            "final_time: a steady run saves its data and its end; leave out `snapshots` and `times`"
+        )
+    if case.start == "exact":
+        raise InputError("start: a steady run cannot take `exact`, and has no need of it")
+    system = case.model.system
+    formulas = (*system.formulas, *(q for end in system.all_ends for q in end.data))
+    if any(_as_typed(q).uses("t") for q in formulas):
+        raise InputError("final_time: `steady` needs equations and ends that do not use t")
+
+
+def _check_one_point(case: Case) -> None:
+    problem, model = case.problem, case.model
+    if problem.cross or problem.is_mapped or not problem.periodic:
+        raise InputError(
+            "one point stands for a uniform state, so it needs a flat and periodic line without "
+            "`stretch`"
+        )
+    formulas = (*model.system.formulas, *model.initial.values(), *model.moments.values())
+    if problem.samples or any(_as_typed(q).uses("x") for q in formulas):
+        raise InputError("one point stands for a uniform state, so nothing may depend on x")
+    if case.verify or case.accuracy:
+        raise InputError(
+            "`verify` and `accuracy` refine a grid; for one point, give a `tolerance` and read the "
+            "run's `time_error`"
+        )
+    adaptive = not isinstance(case.scheme, RungeKutta) or case.scheme.embedded_order
+    automatic = case.dt.uses("auto") and not isinstance(case.scheme, Spectral)
+    if case.dt.uses("dx") or (automatic and not (case.tolerance and adaptive)):
+        raise InputError(f"one point has no Δx to set the step of {case.scheme.name}; give `dt`")
+
+
+def _as_typed(q: Expr) -> Expr:
+    """A user's function counts as moving with t, though only its arguments can say so."""
+    return substitute(q, {apply("still", symbol("t")): ZERO})
 
 
 def _check_positive(case: Case, name: str) -> None:

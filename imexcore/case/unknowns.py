@@ -27,7 +27,10 @@ _ONE, _ZERO = parse_formula(1), parse_formula(0)
 
 @dataclass(frozen=True)
 class Unknown:
-    """inertia·q_t + factor·(flux)_x = source. An `initial` of None is the equilibrium."""
+    """inertia·q_t + factor·(flux + gradient)_x = source, on a flat domain.
+
+    An `initial` of None is the equilibrium.
+    """
 
     name: str
     relaxing: bool
@@ -41,6 +44,9 @@ class Unknown:
     #: `flux` and `odd` along y.
     cross_flux: Formula = _ZERO
     cross_odd: bool = False
+    #: Along x and along y, a P whose plain slope stands beside the divergence of the flux.
+    gradient: Formula | None = None
+    cross_gradient: Formula | None = None
 
     def spec(self, plane: bool = False) -> dict[str, Any]:
         keys = ("flux", "source", *(("inertia", "factor") if self.relaxing else ()))
@@ -50,6 +56,9 @@ class Unknown:
         if plane:
             spec["flux"] = {"x": str(self.flux), "y": str(self.cross_flux)}
             marks["odd"] = ["x"] * self.odd + ["y"] * self.cross_odd
+        if self.gradient:
+            along = {"x": str(self.gradient), "y": str(self.cross_gradient)}
+            spec["gradient"] = along if plane else along["x"]
         return spec | {key: given for key, given in marks.items() if given}
 
 
@@ -115,7 +124,7 @@ def read_unknown(
     axes: int,
 ) -> Unknown:
     own = ("inertia", "factor", "over")
-    spec = values.mapping(spec or {}, ("flux", "source", "initial", "odd", *own))
+    spec = values.mapping(spec or {}, ("flux", "gradient", "source", "initial", "odd", *own))
     if not relaxing and (misplaced := [key for key in own if key in spec]):
         raise InputError(f"{misplaced[0]}: only an unknown under `relaxing` can have this")
     settings: dict[str, Any] = {"initial": None}
@@ -123,8 +132,8 @@ def read_unknown(
         with located(key):
             if key == "initial":
                 settings[key] = read_initial(value, name, names, allowed, folder, axes)
-            elif key == "flux":
-                settings["flux"], settings["cross_flux"] = _read_fluxes(value, allowed, axes)
+            elif key in ("flux", "gradient"):
+                settings[key], settings[f"cross_{key}"] = _read_fluxes(value, allowed, axes)
             elif key == "odd":
                 settings["odd"], settings["cross_odd"] = _read_odd(value, axes)
             elif key == "over" and velocity is None:
@@ -167,10 +176,11 @@ def short_form(formulas: Mapping[str, Formula], u0: Given, v0: Given) -> tuple[U
             "v",
             True,
             v0,
-            formulas["p"],
+            _ZERO,
             Formula.of(ast.BinOp(formulas["f"].tree, ast.Sub(), v.tree)),
             Formula.of(inertia),
             parse_formula("epsilon^(1 - alpha)"),
             odd=True,
+            gradient=formulas["p"],
         ),
     )

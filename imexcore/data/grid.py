@@ -5,16 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
 
+from imexcore.data.stretch import Stretch
 from imexcore.symbolic.evaluation import COORDINATES
+from imexcore.symbolic.metric import KINDS, metric_name
 
 #: x, and y on a plane, as formulas read them: each on (point, 1).
 Places = dict[str, np.ndarray]
 _NAMES = [str(q.data) for q in COORDINATES]
+#: Where the places are those of a uniform grid, this name holds the map to the true ones.
+TRUE_PLACES = "<true places>"
 STENCIL = 10  # points in the interpolation, twice the order of the solver
 
 
@@ -27,6 +31,12 @@ class Domain(Protocol):
     def length(self) -> float: ...
     @property
     def periodic(self) -> bool: ...
+    @property
+    def walls(self) -> tuple[bool, bool]: ...
+    @property
+    def stretch(self) -> Stretch | None: ...
+    @property
+    def power(self) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -42,21 +52,48 @@ class Grid:
 
     @cached_property
     def spacings(self) -> list[float]:
+        """On a stretched axis, that is the mean."""
         return [axis.length / n for axis, n in zip(self.axes, self.shape, strict=True)]
+
+    @property
+    def least_spacings(self) -> list[float]:
+        pairs = zip(self.axes, self.spacings, strict=True)
+        return [dx * stretching(q, evenly(q, 64)).min() if q.stretch else dx for q, dx in pairs]
 
     @cached_property
     def size(self) -> int:
         return math.prod(self.shape)
 
-    @property
-    def cell(self) -> float:
-        """The length or the area of one."""
-        return math.prod(self.spacings)
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether it is uniform and flat."""
+        return not any(axis.stretch or axis.power for axis in self.axes)
+
+    @cached_property
+    def cell(self) -> Any:
+        """The volume of a cell: one number, or on (point) if the cells differ."""
+        size = math.prod(self.spacings)
+        if self.is_plain:
+            return size
+        lines = [
+            volume(axis, n, evenly(axis, n)) for axis, n in zip(self.axes, self.shape, strict=True)
+        ]
+        return size * np.prod([*positions(lines).values()], axis=0)[:, 0]
 
     @property
     def extent(self) -> float:
-        """The length or the area of the domain."""
-        return math.prod(axis.length for axis in self.axes)
+        """The volume of the domain."""
+        plain = math.prod(axis.length for axis in self.axes)
+        return plain if self.is_plain else float(self.cell.sum())
+
+    @property
+    def shares(self) -> Any:
+        """The volume of each cell, over that of the mean cell."""
+        return 1.0 if self.is_plain else self.cell / self.cell.mean()
+
+    def mean(self, q: np.ndarray) -> np.ndarray:
+        """Over the volume, of values on (…, point)."""
+        return np.asarray((q * self.shares).mean(axis=-1))
 
     def lines(self, q: np.ndarray, axis: int) -> np.ndarray:
         """From (point, …) to (point along this axis, line, …)."""
@@ -73,12 +110,25 @@ class Grid:
 
     def slope(self, axis: int, q: Any) -> Any:
         """Of (…, point, velocity). It is taken as 0 for anything but a value at every point."""
-        if np.ndim(q) < 2 or np.shape(q)[-2] != self.size:
+        if np.ndim(q) < 2 or np.shape(q)[-2] != self.size or self.size == 1:
             return 0.0 * q
         plane = q.reshape(*q.shape[:-2], *self.shape[::-1], q.shape[-1])
-        return slope(plane, self.spacings[axis], self.axes[axis].periodic, -2 - axis).reshape(
-            q.shape
-        )
+        found = slope(plane, self.spacings[axis], (own := self.axes[axis]).periodic, -2 - axis)
+        if own.stretch:
+            found /= stretching(own, evenly(own, self.shape[axis])).reshape(-1, *[1] * (axis + 1))
+        return found.reshape(q.shape)
+
+    def true_places(self, even: Places) -> Places:
+        pairs = zip(even.items(), self.axes, strict=True)
+        return {name: true_position(axis, q) for (name, q), axis in pairs}
+
+    def metric(self) -> dict[str, Callable[[Any], Any]]:
+        """The functions that symbolic/metric.py names."""
+        found: dict[str, Callable[[Any], Any]] = {}
+        for k, (axis, n) in enumerate(zip(self.axes, self.shape, strict=True)):
+            own = partial(stretching, axis), partial(area, axis), partial(volume, axis, n)
+            found |= {metric_name(kind, k): q for kind, q in zip(KINDS, own, strict=True)}
+        return found
 
     def cut(self, q: np.ndarray) -> np.ndarray:
         """Values on (point) along x; on a plane, through the middle of y."""
@@ -92,7 +142,13 @@ class Grid:
         """Values on (…, point), at the points of another grid of the same domain."""
         plane = q.reshape(-1, *self.shape[::-1])
         for k, (axis, points) in enumerate(zip(other.axes, other.shape, strict=True)):
-            lines = transfer(plane.swapaxes(-1, -1 - k), axis, points, spectral=spectral)
+            lines, own = plane.swapaxes(-1, -1 - k), self.axes[k]
+            if own.stretch == axis.stretch:
+                lines = transfer(lines, axis, points, spectral=spectral)
+            else:
+                wanted = even_position(own, other.coordinates[k])
+                period = own.length if own.periodic else None
+                lines = interpolate(lines, evenly(own, self.shape[k]), wanted, period)
             plane = lines.swapaxes(-1, -1 - k)
         return plane.reshape(*q.shape[:-1], -1)
 
@@ -117,14 +173,68 @@ def picked(at: Mapping[str, Any], points: Any) -> Places:
 
 def place_of(at: Mapping[str, Any], point: Any, digits: int = 6) -> str:
     """For a message."""
-    found = zip("xy", picked(at, point).values(), strict=False)
+    places = at[TRUE_PLACES](picked(at, point)) if TRUE_PLACES in at else picked(at, point)
+    found = zip("xy", places.values(), strict=False)
     return ", ".join(f"{name} = {q[0]:.{digits}g}" for name, q in found)
 
 
-def grid(axis: Domain, points: int) -> np.ndarray:
-    """x_i = a + i·Δx when periodic, else the cell centres."""
+def evenly(axis: Domain, points: int) -> np.ndarray:
+    """The uniform grid: x_i = a + i·Δx when periodic, else the cell centres."""
     first = 0.0 if axis.periodic else 0.5
     return axis.domain[0] + np.arange(first, points) * axis.length / points
+
+
+def grid(axis: Domain, points: int) -> np.ndarray:
+    """The true positions of the points."""
+    return true_position(axis, evenly(axis, points))
+
+
+def true_position(axis: Domain, even: Any) -> Any:
+    """Of a place on the uniform grid."""
+    if not axis.stretch:
+        return even
+    return axis.domain[0] + axis.length * axis.stretch.place(_share(axis, even))
+
+
+def even_position(axis: Domain, x: Any) -> Any:
+    """The place on the uniform grid that has this true position."""
+    if not axis.stretch:
+        return x
+    share = _share(axis, x) % 1 if axis.periodic else _share(axis, x)
+    return axis.domain[0] + axis.length * axis.stretch.inverse(share)
+
+
+def _share(axis: Domain, x: Any) -> Any:
+    return (x - axis.domain[0]) / axis.length
+
+
+def stretching(axis: Domain, even: Any) -> Any:
+    """The spacing at a place on the uniform grid, over the mean spacing."""
+    return axis.stretch.slope(_share(axis, even)) if axis.stretch else 1.0 + 0 * even
+
+
+def area(axis: Domain, even: Any) -> Any:
+    """Of a face. It stays above zero, so that its ratio to a volume is finite at the centre."""
+    return np.maximum(np.abs(true_position(axis, even)), 1e-30 * axis.length) ** axis.power
+
+
+def volume(axis: Domain, points: int, even: Any) -> Any:
+    """Of a cell, over the mean spacing.
+
+    The cell at a wall has Euler and Maclaurin's correction. Without it, the sum that the scheme
+    conserves would differ from the true integral at second order, and so would the solution.
+    """
+
+    def plain(x: Any) -> Any:
+        return area(axis, x) * stretching(axis, x)
+
+    found, dx = plain(even), axis.length / points
+    for end, inwards, is_wall in zip(axis.domain, (dx, -dx), axis.walls, strict=True):
+        if is_wall:
+            at_end, middle, beyond = plain(end + inwards * np.array([0, 0.5, 1]))
+            rise = np.clip((4 * middle - 3 * at_end - beyond) / middle, -6, 6)
+            found = found * (1 - rise / 24 * (np.abs(even - end - inwards / 2) < 0.49 * dx))
+    return found
 
 
 def interpolate(q: np.ndarray, x: np.ndarray, onto: np.ndarray, period: float | None) -> np.ndarray:
@@ -159,7 +269,7 @@ def transfer(q: np.ndarray, axis: Domain, points: int, *, spectral: bool = False
         modes[..., -1] /= 1 + (own % 2 == 0)
         return np.fft.irfft(modes, finer * points, norm="forward")[..., ::finer]
     period = axis.length if axis.periodic else None
-    return interpolate(q, grid(axis, own), grid(axis, points), period)
+    return interpolate(q, evenly(axis, own), evenly(axis, points), period)
 
 
 def slope(q: np.ndarray, dx: float, periodic: bool, axis: int = -2) -> np.ndarray:

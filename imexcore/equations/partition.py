@@ -257,16 +257,19 @@ def _without_inertia(system: System, e: Equation) -> Equation:
     epsilon, wide = symbol("epsilon"), e.unknown.wide
     floor = {epsilon: largest(epsilon, VANISHING)} if e.inertia.uses("epsilon") else {}
     inertia, factor = substitute(e.inertia, floor), substitute(e.factor, floor)
+    shared = ONE if wide else system.per_volume
     e = replace(
-        e.with_terms(lambda q: substitute(q, floor)), relaxing=wide, inertia=ONE, factor=ONE
+        e.with_terms(lambda q: substitute(q, floor)), relaxing=wide, inertia=ONE, factor=shared
     )
     if e.fluxes == _NONE and e.source is ZERO:
         return e
+    rest = shared if shared in walk([factor]) else ONE
+    factor = substitute(factor, {rest: ONE})
     ratio, source = ONE if factor is inertia else factor / inertia, e.source / inertia
     if wide:
         e = replace(e, factor=ratio)
     elif ratio.uses("x") or system.moves(ratio):
-        source -= ratio * total(diff(q, axis) for axis, q in enumerate(e.fluxes))
+        source -= ratio * rest * total(diff(q, axis) for axis, q in enumerate(e.fluxes))
         e = replace(e, flux=ZERO, cross_flux=ZERO)
     else:
         e = e.with_terms(ratio.__mul__)

@@ -104,11 +104,12 @@ def _applied(d: Rows, columns: Rows) -> Rows:
 def with_products(split: Split, matrix: Rows, block: str) -> Matrix:
     """A block of the fluxes' Jacobian, such as "uv" for the conserved ones by v, less that of B.
 
-    The relaxing equations' blocks must have their factors k.
+    The relaxing equations' blocks must have their factors k. The conserved ones get theirs here.
     """
     i, j = (len(split.u) * (letter == "v") for letter in block)
+    factor = split.system.per_volume if block[0] == "u" else ONE
     return tuple(
-        tuple(q - split.products[i + r][j + c] for c, q in enumerate(row))
+        tuple(factor * q - split.products[i + r][j + c] for c, q in enumerate(row))
         for r, row in enumerate(matrix)
     )
 

@@ -102,7 +102,8 @@ class Split:
     def stiffness(self, j: int) -> Expr:
         """A k p′ for v_j, which is its inertia times the square of its speed of sound."""
         pairs = zip(self.A, self.u, strict=True)
-        return total(summed(A[j] * self.k[j] * derivative(joined(self.p[j]), u)) for A, u in pairs)
+        k = self.k[j] * self.system.per_volume
+        return total(summed(A[j] * k * derivative(joined(self.p[j]), u)) for A, u in pairs)
 
     def is_coupled(self, j: int) -> bool:
         """Whether v_j is in the source of another relaxing unknown, or has one in its own."""

@@ -13,6 +13,7 @@ from functools import cached_property, lru_cache
 from imexcore.symbolic.calculus import derivative, exact_derivatives
 from imexcore.symbolic.evaluation import COORDINATES
 from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol, total, unmarked, walk
+from imexcore.symbolic.metric import metric, without_metric
 
 T = symbol("t")
 #: What stands for an inertia or an ε of 0, where a term must be divided by it.
@@ -97,6 +98,8 @@ class System:
     cross_ends: tuple[End, End] | None = None
     cross_velocity: Expr | None = None
     axis: int = 0  # the one that `flux`, `odd`, `ends` and `velocity` belong to
+    #: The factor of every conserved equation. It is 1 over the volume of a cell, if that varies.
+    per_volume: Expr = ONE
 
     def __hash__(self) -> int:
         return self._hash
@@ -132,8 +135,18 @@ class System:
         if self.cross_ends is None:
             return (self,)
         equations = tuple(e.turned for e in self.equations)
-        across = self.cross_ends, self.cross_velocity
-        return self, System(equations, *across, self.ends, self.velocity, 1 - self.axis)
+        across = System(equations, self.cross_ends, self.cross_velocity, self.ends, self.velocity)
+        return self, replace(across, axis=1 - self.axis, per_volume=self.per_volume)
+
+    @cached_property
+    def area(self) -> Expr:
+        """The factor in the fluxes along this axis that grows with the radius, or else 1."""
+        area = metric("area", self.axis)
+        return area if any(area.names <= e.flux.names for e in self.equations) else ONE
+
+    def unstretched(self, q: Expr) -> Expr:
+        """For a look at where q jumps. A stretch never does, but a mirror gives it a kink."""
+        return without_metric(q, "stretching", *["volume"] * (self.area is ONE))
 
     @cached_property
     def all_ends(self) -> tuple[End, ...]:

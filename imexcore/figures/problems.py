@@ -43,6 +43,15 @@ def _planes(name: str, *which: int) -> list[Draw]:
     return [partial(Sheet.plane, name=name, which=k) for k in which]
 
 
+def _over_time(*names: str) -> Draw:
+    return lambda sheet, axes: sheet.over_time(axes, *names)
+
+
+def _layer(sheet: Sheet, axes: Any) -> None:
+    sheet.profile(axes, "u")
+    axes.set_xscale("log")
+
+
 def _energy(sheet: Sheet, axes: Any) -> None:
     for k, epsilon in enumerate(sheet.epsilons):
         if found := sheet.shown(axes, epsilon):
@@ -201,6 +210,22 @@ LAYOUTS: dict[str, list[Draw]] = {
     "kdv": _profiles("u", "w"),
     "low-mach": [*_errors(0, -1), Sheet.rates],
     "landau": [_damping, *_maps(0)],
+    **{name: [_over_time("fourth_moment"), *_maps(0)] for name in ("bkw", "bkw-3")},
+    **{
+        name: [_profile("velocity"), _deviation("velocity"), *_maps(0)]
+        for name in ("couette", "poiseuille")
+    },
+    "heat-flow": [_profile("temperature"), _over_time("heat")],
+    "cloud": [_profile("intensity"), *_maps(0)],
+    "milne": [_profile("phi"), _deviation("phi"), *_maps(0)],
+    "high-field": [_profile("rho"), *_maps(0)],
+    "boltzmann-tube": [*_profiles("rho", "m"), *_maps(0)],
+    "sedov-sphere": [*_profiles("rho", "velocity", "pressure"), *_errors(0)],
+    "bessel": [*_profiles("u", "v"), *_errors(0, -1)],
+    "critical-sphere": [_profile("phi"), *_maps(0), _over_time("growth")],
+    "boundary-layer": [_layer, *_errors(0)],
+    "pareschi-russo": [_over_time("u", "v"), Sheet.rates],
+    "van-der-pol": [_over_time("y", "z"), Sheet.rates],
     "oblique-wave": [*_planes("u", 0), *_errors(0, -1), Sheet.rates],
     "barenblatt-2d": [*_planes("u", 0), _profile("u"), *_errors(0)],
     "vortex": [*_planes("rho", 0), *_errors(0)],

@@ -99,6 +99,8 @@ def profiles(runs: Runs, wanted: Sequence[str]) -> Figure:
                         history[HISTORY_TIME if name + HISTORY in run else "time"], history, **look
                     )
                     axes.set_xlabel("$t$")
+                elif run.sizes["x"] == 1:
+                    over_time(axes, run, name, look)
                 elif run[name].ndim == 3:
                     _last_map(
                         axes, run, name, [str(q) for q in run.data_vars if "x" in run[q].dims]
@@ -126,8 +128,22 @@ def profiles(runs: Runs, wanted: Sequence[str]) -> Figure:
     return figure
 
 
+def over_time(axes: Any, run: xr.Dataset, name: str, look: dict[str, Any]) -> None:
+    """Of a run at one point. A distribution becomes a map over the time and the velocity."""
+    t, values = run["time"].values, run[name].values[..., 0]
+    if values.ndim == 1:
+        axes.plot(t, values, **look)
+        axes.set_ylabel(labels.symbol(name))
+    else:
+        velocity, nodes, values = along_one_component(read_case(spec_of(run)), values.T)
+        draw_map(axes, t, velocity, nodes, labels.symbol(name), values)
+    axes.set_xlabel("$t$")
+
+
 def _need_times(runs: Runs, what: str) -> None:
     for name, run in runs.items():
+        if run.sizes["x"] == 1:
+            raise InputError(f"{name} holds one point, too few for {what}; plot it over time")
         if run.sizes["time"] < 3:
             raise InputError(
                 f"{name} holds {run.sizes['time']} times, too few for {what}; repeat the run with "

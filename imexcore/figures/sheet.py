@@ -13,11 +13,13 @@ from imexcore.case.case import Case
 from imexcore.case.catalogue import design_order
 from imexcore.case.initial import surroundings
 from imexcore.case.schemes import RungeKutta, Spectral
+from imexcore.case.stored import open_run
 from imexcore.exceptions import InputError
 from imexcore.figures import labels, style
-from imexcore.figures.distribution import distribution, draw_map
+from imexcore.figures.distribution import along_one_component, distribution, draw_map
 from imexcore.reference.catalogue import Known, known_solution
 from imexcore.reference.exact import exact_solution
+from imexcore.runs import store
 from imexcore.runs.reader import RunReader
 from imexcore.runs.store import Stored
 from imexcore.study.cells import Ladder
@@ -65,10 +67,10 @@ def place_legend(axes: Any) -> None:
 
 
 def _stated(case: Case) -> Known | None:
-    """The problem's own exact solution on a plane, at any places."""
+    """The problem's own exact solution, at any places."""
 
-    def at(x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
-        there = surroundings(case, x, case.final_time) | {Y.data: y[:, None]}
+    def at(x: np.ndarray, *y: np.ndarray) -> dict[str, np.ndarray]:
+        there = surroundings(case, x, case.final_time) | ({Y.data: y[0][:, None]} if y else {})
         return {
             name: np.ravel(value(q, there) + 0 * there["x"]) for name, q in case.model.exact.items()
         }
@@ -81,7 +83,8 @@ def _stated(case: Case) -> Known | None:
 def _entitle(axes: Any, *cases: Case) -> None:
     points = " or ".join(map(str, sorted({case.points for case in cases})))
     times = " or ".join(dict.fromkeys(f"{case.final_time:g}" for case in cases))
-    axes.set_title(f"{cases[-1].scheme.name}, $N$ = {points}, $t$ = {times}")
+    when = "steady" if cases[-1].is_steady else f"$t$ = {times}"
+    axes.set_title(f"{cases[-1].scheme.name}, $N$ = {points}, {when}")
 
 
 class Sheet:
@@ -126,7 +129,7 @@ class Sheet:
             known, places = known_solution(case), [x]
             if case.problem.cross:
                 places.append(0 * x + np.mean(case.problem.cross.domain))
-                known = known or _stated(case)
+            known = known or _stated(case)
             for j, name in enumerate(names):
                 label = epsilon_label(epsilon) if len(epsilons) > 1 else "computed"
                 label = labels.symbol(name) if len(names) > 1 else label
@@ -143,6 +146,20 @@ class Sheet:
         axes.set(xlabel="$x$", ylabel=", ".join(map(labels.symbol, names)))
         if legend:
             place_legend(axes)
+
+    def over_time(self, axes: Any, *names: str) -> None:
+        """Quantities, or variables of a run at one point, at the smallest ε."""
+        if not (found := self.shown(axes, self.epsilons[-1])):
+            return
+        run = open_run(self.folder / store.run_path(case := found[0]))
+        for k, name in enumerate(names):
+            t, q = found[1].histories.get(name) or (run["time"], run[name][:, 0])
+            axes.plot(t, q, color=style.COLOURS[k], label=labels.symbol(name))
+        axes.set(xlabel="$t$", ylabel=", ".join(map(labels.symbol, names)))
+        if case.model.system.has_epsilon:
+            axes.set_title(f"{axes.get_title()}, {epsilon_label(case.epsilon)}")
+        if len(names) > 1:
+            axes.legend(fontsize=8)
 
     @property
     def extremes(self) -> list[float]:
@@ -167,9 +184,14 @@ class Sheet:
         epsilon = self.epsilons[min(which, len(self.epsilons) - 1)]
         if found := self.shown(axes, epsilon):
             case, run = found
-            name, velocity = next((q.name, q.over) for q in case.problem.unknowns if q.over)
+            name = next(q.name for q in case.problem.unknowns if q.over)
             label, values = distribution(case, name, run.x, case.final_time, run.fields)
-            draw_map(axes, run.x, velocity, case.problem.quadrature[0], label, values)
+            velocity, nodes, values = along_one_component(case, values)
+            if case.points == 1:
+                axes.plot(nodes, values, color=style.COLOURS[0])
+                axes.set(xlabel=labels.symbol(velocity), ylabel=label)
+            else:
+                draw_map(axes, run.x, velocity, nodes, label, values)
             if len(self.epsilons) > 1:
                 axes.set_title(f"{axes.get_title()}, {epsilon_label(epsilon)}")
 
@@ -213,5 +235,5 @@ class Sheet:
                 axes.axhline(design_order(case.scheme), color="#DDDDDD", linewidth=0.6, zorder=0)
         axes.set_ylabel("lowest rate of any variable")
         axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
-        axes.set_title("rates between the two finest grids")
+        axes.set_title("rates between the two finest runs")
         axes.set_gid("schemes")

@@ -12,7 +12,7 @@ import pandas as pd
 from imexcore.case.case import Case
 from imexcore.data.planes import onto
 from imexcore.figures import curves, panels, style
-from imexcore.figures.distribution import distribution
+from imexcore.figures.distribution import along_one_component, distribution
 from imexcore.figures.labels import symbol
 from imexcore.figures.outputs import finest_rows, norm_of
 from imexcore.files import replacing, write_atomically
@@ -122,12 +122,14 @@ def _maps(study: Study, labels: Mapping[str, Any], case: Task, run: Stored) -> I
             isinstance(case, Case)
             and q.ndim == 2
             and case.problem.velocities
-            and len(case.problem.velocities.components) == 1
+            and case.problem.velocities.rule != "sphere"
+            and case.points > 1
         ):
             label, values = distribution(case, name, run.x, case.final_time, run.fields)
-            x, nodes = np.meshgrid(run.x, case.problem.quadrature[0])
+            velocity, line, values = along_one_component(case, values)
+            x, nodes = np.meshgrid(run.x, line)
             own = {
-                "over": case.problem.velocities.name,
+                "over": velocity,
                 "x": x.ravel(),
                 "velocity": nodes.ravel(),
                 "value": values.ravel(),

@@ -19,7 +19,7 @@ from imexcore.study.study import Study
 def target_of(cell: Cell, read: RunReader) -> tuple[str, np.ndarray, np.ndarray] | None:
     """The name, x and u of the exact limit if there is one, or else of the reference run."""
     if limit := limit_of(cell.case):
-        x = grid(cell.case.problem, 21 * cell.case.points)  # which includes the run's own points
+        x = grid(cell.case.problem.axes[0], 21 * cell.case.points)  # with the run's own points
         return limit.name, x, limit.u(x)
     if isinstance(cell.reference, Case) and not isinstance(run := read(cell.reference), str):
         return "reference", run.x, run.fields["u"]

@@ -17,26 +17,30 @@ def gas(rho: np.ndarray, u: np.ndarray, p: np.ndarray, gamma: float) -> Fields:
     return {"rho": rho, "m": rho * u, "E": energy, "velocity": u, "pressure": p}
 
 
-def sedov(t: float, gamma: float) -> Profile:
-    """The plane explosion with the energy 1 in x > 0, into a gas of density 1 without pressure.
+def sedov(t: float, gamma: float, k: int = 0) -> Profile:
+    """The explosion into a gas of density 1 without pressure, where a face has the area xᵏ.
 
-    With the front at X ~ t^(2/3) and ξ = x/X, the state is (G, Ẋ U, Ẋ² P) as functions of ξ.
+    Its energy is 1 in x > 0 for a plane (k = 0), and 1 in all for a sphere (k = 2). With the
+    front at X ~ t^δ and ξ = x/X, the state is (G, Ẋ U, Ẋ² P) as functions of ξ.
     """
+    delta, slowing, least = 2 / (3 + k), (1 + k) / 2, 0.02 if k else 1e-6
 
     def slopes(xi: float, y: np.ndarray) -> list[float]:
         G, U, P = np.exp(y[0]), y[1], y[2]
-        w = U - xi
-        U_xi = (P - 0.5 * G * U * w) / (gamma * P - G * w * w)
-        return [-U_xi / w, U_xi, G * (0.5 * U - w * U_xi), -(G * U * U / 2 + P / (gamma - 1))]
+        w, spreading = U - xi, k * U / xi
+        U_xi = (slowing * (2 * P - G * U * w) - gamma * P * spreading) / (gamma * P - G * w * w)
+        energy = (G * U * U / 2 + P / (gamma - 1)) * xi**k
+        return [-(U_xi + spreading) / w, U_xi, G * (slowing * U - w * U_xi), -energy]
 
     behind = [np.log((gamma + 1) / (gamma - 1)), 2 / (gamma + 1), 2 / (gamma + 1), 0]
-    inside = solve_ivp(slopes, (1, 1e-6), behind, rtol=1e-10, atol=1e-12, dense_output=True)
-    front = (9 / 4 * t * t / inside.y[3, -1]) ** (1 / 3)
-    speed = 2 / 3 * front / t
+    inside = solve_ivp(slopes, (1, least), behind, rtol=1e-10, atol=1e-12, dense_output=True)
+    whole = inside.y[3, -1] * (1, 2 * np.pi, 4 * np.pi)[k]
+    front = ((t / delta) ** 2 / whole) ** (1 / (3 + k))
+    speed = delta * front / t
 
     def at(x: np.ndarray) -> Fields:
-        log_G, U, P, _ = inside.sol(np.clip(x / front, 1e-6, 1))
-        passed = x < front
+        log_G, U, P, _ = inside.sol(np.clip(x / front, least, 1))
+        passed, U = x < front, U * np.minimum(x / front / least, 1)
         return gas(
             np.where(passed, np.exp(log_G), 1), passed * speed * U, passed * speed**2 * P, gamma
         )

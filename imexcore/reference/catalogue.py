@@ -20,6 +20,8 @@ from imexcore.reference import (
     friction,
     ganapol,
     marshak,
+    odes,
+    ordinates,
     reed,
     sir,
     slab,
@@ -31,6 +33,7 @@ from imexcore.reference.fourier import Fields
 SMALL = 1e-6
 TINY = 1e-12  # the same for a smooth solution in the hyperbolic scaling
 DIFFUSIVE = 1e-4  # and for a smooth one in the diffusive scaling
+RADAU = 1e-10  # the least at which an ODE is solved
 LARGE = 1e3  # from this ε on, particles fly freely
 #: An explicit integrator is affordable for this many relaxation times.
 EXPLICIT_REACH = 5000
@@ -57,6 +60,8 @@ def known_solution(case: Case) -> Known | None:
     """Only a built-in problem has one. Its parameters and its number of velocities may differ."""
     if case.restart or not _is_built_in(case.problem):
         return None
+    if case.is_steady:
+        return _steady_state(case.problem)
     return _choose(case.problem, case.epsilon, case.final_time)
 
 
@@ -67,7 +72,17 @@ def _is_built_in(problem: Problem) -> bool:
     ours, theirs = problem.velocities, original.velocities
     if ours and theirs:
         ours = replace(ours, count=theirs.count)
-    return replace(problem, parameters=original.parameters, velocities=ours) == original
+    variant = replace(problem, parameters=original.parameters, stretches=original.stretches)
+    return replace(variant, velocities=ours, homogeneous=False) == original
+
+
+@lru_cache(maxsize=128)
+def _steady_state(problem: Problem) -> Known | None:
+    given, (nodes, weights, *_) = dict(problem.parameters), problem.quadrature or ((), ())
+    if problem.name in ("couette", "poiseuille", "milne") and len(nodes) % 2 == 0:
+        solver = getattr(ordinates, problem.name)
+        return _known("exact steady state", solver, nodes, weights, **given)
+    return _choose(problem, 1.0, STEADY) if problem.name == "reed" else None
 
 
 def _known(label: str, solver: Callable[..., Any], *arguments: Any, **named: Any) -> Known:
@@ -105,6 +120,12 @@ def _choose(problem: Problem, epsilon: float, t: float) -> Known | None:
             return _known("Ganapol's solution", ganapol.line_source, epsilon, t, given["width"])
         case "reed" if len(nodes) % 2 == 0 and t >= STEADY:
             return _known("exact steady state", reed.steady_state, len(nodes))
+        case "boltzmann-tube" if epsilon <= SMALL:
+            return _known("exact Euler solution", euler.shock_tube, t, 2.0)
+        case "pareschi-russo" if epsilon >= RADAU:
+            return _known("Radau's method", odes.pareschi_russo, epsilon, t, **given)
+        case "van-der-pol" if epsilon >= RADAU:
+            return _known("Radau's method", odes.van_der_pol, epsilon, t)
         case "bgk" if epsilon <= TINY:
             return _known("Euler limit", bgk.fluid_wave, t, nodes)
         case "bgk" if t <= EXPLICIT_REACH * epsilon:
@@ -128,6 +149,8 @@ def _choose_among_balance_laws(
             return _known("finite volumes", blasts.blast_waves, t, **given)
         case "sedov":
             return _known("Sedov's solution", blasts.sedov, t, given["gamma"])
+        case "sedov-sphere":
+            return _known("Sedov's solution", blasts.sedov, t, given["gamma"], 2)
         case "lake" if given["height"] <= SMALL:
             return _known("linear theory", channels.lake, t, **given)
         case "blood-flow":

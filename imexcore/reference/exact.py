@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.initial import filled, initial_data, shared_key, surroundings
-from imexcore.data.grid import picked, positions
+from imexcore.data.grid import interpolate, picked, positions
 from imexcore.equations import numerical
 from imexcore.exceptions import InputError
 from imexcore.memo import remembered
@@ -25,9 +26,17 @@ NOT_KNOWN = (
 )
 
 
-@remembered(shared_key, 64)
 def exact_solution(case: Case) -> ExactSolution | None:
-    case = case.equations(case.points)
+    """For a steady state, only formulas without t can serve."""
+    exact = case.model.exact.values() if case.is_steady else ()
+    if case.is_steady and not (exact and not any(q.uses("t") for q in exact)):
+        return None
+    return _solution(case)
+
+
+@remembered(shared_key, 64)
+def _solution(case: Case) -> ExactSolution | None:
+    case = case.as_typed.equations(case.points)
     model, at = case.model, surroundings(case.equations(64))
     stated = model.exact and (model.when is None or np.all(value(model.when, at)))
     unknowns = partial(_from_formulas, case) if stated else _fourier(case)
@@ -71,6 +80,8 @@ def _fourier(case: Case) -> ExactSolution | None:
         q.uses("x") for q in system.formulas
     ):
         return None
+    if case.problem.stretches:
+        return None if case.data_size else _from_a_uniform_grid(case)
     shape = case.grid.shape
     finer = 1 if case.data_size else -(-(512 // len(shape) ** 2) // min(shape))
     solution = _by_modes(case, finer * case.points)
@@ -79,6 +90,22 @@ def _fourier(case: Case) -> ExactSolution | None:
     )
     points = indices[(slice(None, None, finer),) * len(shape)].ravel()
     return solution and (lambda t: {name: q[points] for name, q in solution(t).items()})
+
+
+def _from_a_uniform_grid(case: Case) -> ExactSolution | None:
+    """The solution on a fine uniform grid, interpolated onto the stretched one."""
+    points = max(case.points, 2048 // len(case.grid.shape) ** 3)
+    plain = replace(case, problem=replace(case.problem, stretches=()), points=points)
+    solution, fine = _fourier(plain), plain.grid
+
+    def line(q: np.ndarray, axis: int) -> np.ndarray:
+        places = fine.coordinates[axis], case.grid.coordinates[axis]
+        return interpolate(q, *places, fine.axes[axis].length)
+
+    def moved(q: np.ndarray) -> np.ndarray:
+        return np.stack([fine.moved(column, line) for column in q.T], axis=-1)
+
+    return solution and (lambda t: {name: moved(q) for name, q in solution(t).items()})
 
 
 @remembered(shared_key, 64)

@@ -18,19 +18,24 @@ def equations(problem: Problem) -> list[str]:
     """A line for each unknown, then for each named formula, and a manufactured solution."""
     formulas = (*problem.define, *problem.moments, *problem.quantities)
     named = [f"{name} = {compact(q)}" for name, q in formulas]
-    lines = [*map(_equation, problem.unknowns), *named]
+    lines = [*(_equation(q, problem) for q in problem.unknowns), *named]
     if problem.manufactured:
         solution = ", ".join(f"{name} = {compact(q)}" for name, q in problem.manufactured)
         lines.append(f"with the further sources that give the manufactured solution {solution}")
     return lines
 
 
-def _equation(q: Unknown) -> str:
-    terms = [f"{_coefficient(q.inertia)}{q.name}_t"]
-    for axis, own in zip("xy", (q.flux, q.cross_flux), strict=True):
-        if own.text != "0":
-            flux = own.text if isinstance(own.tree, ast.Name) else f"({compact(own)})"
-            terms.append(f"{_coefficient(q.factor)}{flux}_{axis}")
+def _equation(q: Unknown, problem: Problem) -> str:
+    terms, power = [f"{_coefficient(q.inertia)}{q.name}_t"], problem.axes[0].power
+    derivatives = zip("xxyy", (q.flux, q.gradient, q.cross_flux, q.cross_gradient), strict=True)
+    for k, (axis, own) in enumerate(() if problem.homogeneous else derivatives):
+        if own and own.text != "0":
+            inner = own.text if isinstance(own.tree, ast.Name) else f"({compact(own)})"
+            area = ("x", "x^2")[power - 1] if power and not k else ""
+            term = f"({area} {inner})_x/{area}" if area else f"{inner}_{axis}"
+            if area and q.over:
+                term = f"({term} + ((1 - {q.over}^2) {inner}/{q.over})_{q.over}/x)"
+            terms.append(f"{_coefficient(q.factor)}{term}")
     return f"{' + '.join(terms)} = {compact(q.source)}".replace("= 0 - ", "= -")
 
 

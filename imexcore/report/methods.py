@@ -15,6 +15,7 @@ from imexcore.case.spatial import NUMERICAL_FLUXES, newer_spelling
 from imexcore.citation import Source
 from imexcore.exceptions import InputError
 from imexcore.report import sources
+from imexcore.report.equations import compact
 from imexcore.solver.parts.fluxes import numerical_flux
 from imexcore.tables import notation
 from imexcore.tables.methods import FORMULATIONS, Record, flux_title, listed, reconstruction_title
@@ -72,10 +73,12 @@ def of_a_run(attributes: Mapping[str, Any]) -> Paragraph:
         tolerance = notation.number(float(attributes["tolerance"]))
         steps = f"{attributes['steps']:,} steps that were chosen for the tolerance {tolerance}"
     found = Paragraph()
-    found.sentences.append(
-        f"The equations were solved with {attributes['source']} on a uniform grid of {grid} "
-        f"points, up to t = {time}."
-    )
+    end = f"up to t = {time}"
+    if "residual" in attributes:
+        residual = notation.number(float(f"{attributes['residual']:.1e}"))
+        end += f", where they had reached a steady state to a relative change of {residual}"
+    where = _grid_of(json.loads(attributes["case"])["problem"], grid)
+    found.sentences.append(f"The equations were solved with {attributes['source']} {where}, {end}.")
     _describe(found, [record["scheme"]], [record], f", in {steps}")
     if math.isfinite(error := float(attributes.get("error", math.nan))):
         found.sentences.append(
@@ -85,6 +88,17 @@ def of_a_run(attributes: Mapping[str, Any]) -> Paragraph:
     if "method" not in attributes:
         found.sentences.append("That release did not record whether fronts had another flux.")
     return found
+
+
+def _grid_of(problem: Mapping[str, Any], points: str) -> str:
+    if points == "1":
+        return "for a state that is uniform in space"
+    found = f"on a uniform grid of {points} points"
+    if maps := problem.get("stretch"):
+        maps = maps if isinstance(maps, dict) else {"x": maps}
+        along = listed([f"{compact(q)} along {axis}" for axis, q in maps.items()])
+        found = f"on a grid of {points} points that was stretched by the map {along}"
+    return found + f", in {problem.get('geometry')} symmetry" * ("geometry" in problem)
 
 
 def _older(attributes: Mapping[str, Any]) -> Record:

@@ -15,7 +15,7 @@ from imexcore.case.case import Case
 from imexcore.case.initial import initial_data
 from imexcore.case.problem import HISTORY, HISTORY_TIME, Problem
 from imexcore.case.spatial import older_spelling
-from imexcore.case.stored import FIELD, LOCAL_ERROR, RESTART, sample_names
+from imexcore.case.stored import FIELD, LOCAL_ERROR, RESTART, VOLUME, sample_names
 from imexcore.config import limits
 from imexcore.config.formula import Formula
 from imexcore.data.samples import Samples
@@ -65,6 +65,9 @@ def format_version(case: Case) -> int:
     own = case.problem.functions or case.problem.fields or case.problem.programs
     if case.verify or case.accuracy or case.second_derivatives or own or _is_new_kinetics(case):
         return 4
+    pushed = not case.problem.short and any(q.gradient for q in case.problem.unknowns)
+    if case.problem.is_mapped or pushed or case.is_steady or case.points == 1:
+        return 4
     if case.problem.quantities or case.problem.cross:
         return 3
     return 1 if case.problem.short and not case.restart else 2
@@ -86,6 +89,9 @@ def variables(solution: Solution) -> Variables:
     for name, x in zip("xy", case.grid.coordinates, strict=False):
         found[name] = ((name,), x.copy(), _described("position", axis=name.upper()))
     space = tuple("yx"[-len(problem.axes) :])
+    if problem.is_mapped:
+        volumes = case.grid.cell.reshape(case.grid.shape[::-1])
+        found[VOLUME] = (space, volumes.copy(), _described("weight of a point in `total`"))
     titles = {"u": "density u", "v": "flux v"} if problem.short else {}
     over = {q.name: (q.over,) for q in problem.unknowns if q.over}
     if len(case.history_times):
@@ -104,8 +110,9 @@ def variables(solution: Solution) -> Variables:
             values.reshape(*values.shape[:-1], *case.grid.shape[::-1]),
             _described(titles.get(name, name)),
         )
-        if name in over and len(beside := list(_velocities(problem, *over[name]))) > 1:
-            found[name][2]["coordinates"] = " ".join(beside[1:])
+        beside = list(_velocities(problem, *over[name]))[1:] if name in over else []
+        if beside := beside + [VOLUME] * problem.is_mapped:
+            found[name][2]["coordinates"] = " ".join(beside)
     for name, error in solution.bars.local.items() if solution.bars else ():
         title = _described(f"estimated error of {name} at the last time")
         found[LOCAL_ERROR + name] = (space, error.reshape(case.grid.shape[::-1]), title)
@@ -184,6 +191,7 @@ def attributes(solution: Solution) -> dict[str, Any]:
         **({"points_y": case.grid.shape[1]} if case.problem.cross else {}),
         "final_time": case.final_time,
         **({"start_time": case.start_time} if case.restart else {}),
+        **({} if solution.residual is None else {"residual": solution.residual}),
         "dt": case.duration / solution.steps,
         "steps": solution.steps,
         "evaluations": solution.evaluations,

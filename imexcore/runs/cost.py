@@ -33,6 +33,7 @@ FILL = 20  # the size of SuperLU's factors on a plane, beside that of all the ro
 DOUBLINGS = 22  # of the step, in the graded start
 QUICK_START = 0.6  # the share of its steps that smooth data need
 COURANT = 0.3
+STEADY = 30  # the time that a steady state is taken to need
 DIFFUSION_NUMBER = 0.1
 
 
@@ -50,6 +51,7 @@ def seconds(case: Case) -> float:
         each *= PLANE_WORK[formulation == "coupled" or work > case.width]
     stages = len(stages_of(case.scheme)) if isinstance(case.scheme, RungeKutta) else 1
     evaluations = stages * steps(case) + _start_stages(case, case.scheme)
+    evaluations *= STEADY if case.is_steady else 1
     return SECONDS_A_RUN + each * (case.grid.size + 30) * evaluations
 
 
@@ -93,7 +95,7 @@ def _step(case: Case, scheme: Scheme) -> float:
     if not case.dt.uses("auto"):
         return case.requested_dt()
     finest, sizes = max(case.ladder, default=(case.points, 1))[0], scales(case)
-    dx = case.points / finest / sum(1 / spacing for spacing in case.grid.spacings)
+    dx = case.points / finest / sum(1 / spacing for spacing in case.grid.least_spacings)
     crossing = dx / (max(sizes.drift, sizes.wave) or 1.0)
     auto = min(min(crossing, case.duration) / scheme.span, _stable_step(case, scheme, sizes, dx))
     return case.requested_dt(auto * finest / case.points)
@@ -126,7 +128,7 @@ def _stable_step(case: Case, scheme: Scheme, sizes: Scales, dx: float) -> float:
 
 def _steps_by_tolerance(case: Case, scheme: Scheme, tolerance: float) -> float:
     """As many as accuracy needs on a smooth solution, and then as many as stability needs."""
-    longest = _stable_step(case, scheme, scales(case), min(case.grid.spacings))
+    longest = _stable_step(case, scheme, scales(case), min(case.grid.least_spacings))
     if not case.dt.uses("auto"):
         longest = min(longest, case.requested_dt())
     accurate = scheme.order**2 / 8 * tolerance ** (-1 / scheme.order)  # fitted to smooth waves

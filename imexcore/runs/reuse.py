@@ -62,7 +62,7 @@ def donor_at(path: str) -> Donor | None:
     described = netcdf.read(path).attributes
     if any(described[f"{name}_version"] != q for name, q in contents.versions().items()):
         return None
-    if "error" in described:  # its estimates would not be taken over
+    if "error" in described or "residual" in described:  # those would not be taken over
         return None
     if described["scheme"] in described["warnings"]:  # a new name would change the text
         return None

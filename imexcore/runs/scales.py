@@ -57,7 +57,14 @@ def scales(case: Case) -> Scales:
 
 @remembered(
     lambda case, additive: (
-        *(case.problem.text, case.alpha, str(case.restart), _rounded(case), additive),
+        *(
+            case.problem.text,
+            case.points == 1,
+            case.alpha,
+            str(case.restart),
+            _rounded(case),
+            additive,
+        ),
     ),
     1024,
 )

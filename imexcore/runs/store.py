@@ -71,6 +71,7 @@ class Stored:
     method: dict[str, Any]  # empty in a file that does not record it
     errors: dict[str, float]  # the estimates of a verified run
     chosen: str  # its case as JSON, if an `accuracy` has chosen that
+    residual: float = math.nan  # of a steady state
 
     @cached_property
     def sizes(self) -> dict[str, float]:
@@ -213,4 +214,5 @@ def read_run(path: Path | str) -> Stored:
         json.loads(described.get("method", "{}")),
         {name: float(q) for name in variables if (q := described.get(f"error_{name}")) is not None},
         described["case"] if "accuracy" in described else "",
+        float(described.get("residual", math.nan)),
     )

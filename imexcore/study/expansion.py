@@ -133,7 +133,8 @@ class Builder:
         if identity not in self.references:
             self.references[identity] = self.task(settings)
         found = self.references[identity]
-        if found.final_time != task.final_time:
+        steady = {getattr(own, "is_steady", False) for own in (found, task)}
+        if found.final_time != task.final_time or len(steady) > 1:
             raise InputError("it must end at the same final_time as the runs")
         if not (isinstance(case := task, Case) and isinstance(other := found, Case)):
             return found

@@ -34,7 +34,7 @@ class Published:
     def points(self, case: Case, variable: str) -> tuple[np.ndarray, np.ndarray]:
         """The positions that lie in the domain, and the values there."""
         data, (left, right) = self.fields[variable], case.problem.domain
-        x = grid(case.problem, len(data.values)) if data.x is None else data.x
+        x = grid(case.problem.axes[0], len(data.values)) if data.x is None else data.x
         inside = abs(x - (left + right) / 2) <= (0.5 + 1e-9) * (right - left)
         return x[inside], data.values[inside]
 

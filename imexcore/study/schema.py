@@ -36,6 +36,7 @@ _AXIS = {"enum": ["x", "y"]}
 _COUNT = number(2, limits.MAX_VELOCITIES, "integer")
 _UNKNOWN = {
     "flux": described(either(SCALAR, by_axis(SCALAR, ())), "The flux, or one for each axis."),
+    "gradient": described(either(SCALAR, by_axis(SCALAR, ())), "A pressure P, for the term P_x."),
     "source": SCALAR,
     "initial": described(named("data"), "A formula, data, or equilibrium."),
     "odd": described(either(FLAG, one_or_more(_AXIS)), "Whether it changes sign at a wall."),

@@ -156,9 +156,10 @@ def _measure(
     case, coarse = cell.case, study.norm == "coarse-sum"
     grid = min((own.case.grid for own in ladder), key=lambda q: q.size) if coarse else case.grid
     weights = np.array(1.0 if coarse else grid.cell)
+    points = grid.size / weights.size  # that share each weight
     if variable in over_velocities(case):
         weights = weights * case.problem.quadrature[1][:, None]
-    extent = float(weights.sum()) * grid.size  # the norm of the constant 1
+    extent = float(weights.sum()) * points  # the norm of the constant 1
     if variable in run.quantities:
         weights, extent = np.array(1.0), 1.0
 

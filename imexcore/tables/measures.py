@@ -37,7 +37,7 @@ def round_off(case: Case, run: Stored, variable: str) -> float:
     the graded start's tiniest steps they all have one sign. An implicit solve rounds its matrix,
     whose entries are as large as the diffusion number, and so misses that share of every change.
     Any other variable also takes up the gradient of these errors by diffusion, up to the speed of
-    sound. A spectral reference is good to about twelve digits.
+    sound. A spectral reference is good to about twelve digits, and a steady state to its residual.
     """
     if variable in run.quantities:
         floor, size = max((round_off(case, run, q), run.sizes[q]) for q in run.fields)
@@ -47,6 +47,8 @@ def round_off(case: Case, run: Stored, variable: str) -> float:
     size = base if variable in conserved else base + run.sizes[variable]
     if isinstance(case.scheme, Spectral):
         return _SPECTRAL_ACCURACY * size
+    if case.is_steady:
+        return max(run.residual, _SPECTRAL_ACCURACY) * size
     graded = run.start_steps if case.start == "graded" else 0
     magnified = abs(1 / sum(map(float, case.scheme.b))) if isinstance(case.scheme, Multistep) else 1
     roundings = _TERMS + math.sqrt(run.steps + DOUBLINGS * graded) + graded / 2

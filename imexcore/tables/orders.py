@@ -66,7 +66,7 @@ def _of_the_solution(study: Study, cell: Cell) -> float:
     )
     if in_space > ROUGH_ORDER and _has_rough_coefficient(case):
         in_space = ROUGH_ORDER
-    if case.tolerance is not None:
+    if case.tolerance is not None or case.is_steady:
         return in_space if study.refined == "points" and in_space < math.inf else 0
     order = design_order(case.scheme)
     if any(map(system.moves, case.model.split.e)) and not isinstance(case.scheme, Multistep):

@@ -6,7 +6,7 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.initial import surroundings
-from imexcore.data.grid import Grid, grid, positions
+from imexcore.data.grid import Grid, positions
 from imexcore.data.planes import onto
 from imexcore.data.resample import interpolated
 from imexcore.outside.cases import OutsideCase
@@ -66,6 +66,8 @@ def stated_quantities(case: Case, reference: object) -> Fields:
     model = case.model
     if not model.quantities.exact or reference not in ("auto", "exact"):
         return {}
+    if case.is_steady and any(q.uses("t") for q in model.quantities.exact.values()):
+        return {}
     at = surroundings(case.equations(64), t=case.final_time)
     holds = model.when is None or np.all(value(model.when, at))
     return {name: np.array(value(q, at)) for name, q in model.quantities.exact.items() if holds}
@@ -73,6 +75,8 @@ def stated_quantities(case: Case, reference: object) -> Fields:
 
 def on_grid(q: np.ndarray, own: Grid, other: Grid, spectral: bool = False) -> np.ndarray:
     """From its own grid to another."""
+    if [axis.stretch for axis in own.axes] != [axis.stretch for axis in other.axes]:
+        return own.onto(np.atleast_2d(q), other)
     return q if own.shape == other.shape else own.onto(np.atleast_2d(q), other, spectral)
 
 
@@ -87,16 +91,16 @@ def from_published(
     """
     if case.problem.cross:
         return q - onto(data.fields[variable], case.grid), np.array(case.grid.cell)
-    problem, x = case.problem, grid(case.problem, case.points)
+    problem, x = case.problem, case.grid.coordinates[0]
     known, values = data.points(case, variable)
     gaps = np.diff([problem.domain[0], *known, problem.domain[1]])
-    if gaps.max() <= 1.001 * min(cell.case.dx for cell in ladder):
-        return q - _at(known, values, case, x), np.array(case.dx)
+    if gaps.max() <= 1.001 * min(cell.case.grid.least_spacings[0] for cell in ladder):
+        return q - _at(known, values, case, x), np.array(case.grid.cell)
     shares = np.gradient(known) if len(known) > 1 else np.array([problem.length])
     shares[[0, -1]] = np.minimum(shares[[0, -1]], shares[[0, -1]] / 2 + gaps[[0, -1]])
-    return _at(x, q, case, known) - values, shares
+    return _at(x, q, case, known) - values, shares * known ** problem.axes[0].power
 
 
 def _at(known: np.ndarray, q: np.ndarray, case: Case, x: np.ndarray) -> np.ndarray:
     same = len(known) == len(x) and np.abs(known - x).max() < 1e-4 * case.dx
-    return q if same else interpolated(known, q, case.problem, x)
+    return q if same else interpolated(known, q, case.problem.axes[0], x)

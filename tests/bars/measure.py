@@ -25,7 +25,8 @@ def gallery():
     unless its ε is a Mach number.
     """
     for name in built_in_problems():
-        case = read_case({"problem": name})
+        if (case := read_case({"problem": name})).points == 1:
+            continue  # it has no grid to refine
         limit = (
             []
             if "epsilon" in case.problem.unused or has_marks(case.model.marked)

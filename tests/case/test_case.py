@@ -104,7 +104,7 @@ def test_changing_a_problem_drops_its_exact_solution():
 
 @pytest.mark.parametrize("boundary", ["periodic", "wall"])
 def test_transfer_between_grids_is_of_high_order(boundary):
-    problem = read_case({"problem": "linear-wave", "boundary": boundary}).problem
+    problem = read_case({"problem": "linear-wave", "boundary": boundary}).problem.axes[0]
     moved = transfer(np.sin(2 * np.pi * grid(problem, 150)), problem, 64)
     np.testing.assert_allclose(moved, np.sin(2 * np.pi * grid(problem, 64)), atol=1e-14)
 

@@ -14,7 +14,7 @@ from imexcore.data.samples import read_samples
 
 
 def moved(known, q, boundary="wall", points=200):
-    problem = read_problem({"u0": 0, "boundary": boundary})
+    problem = read_problem({"u0": 0, "boundary": boundary}).axes[0]
     x = grid(problem, points)
     return x, resample(read_samples(xr.DataArray(q, {"x": known}, "x"), "u", Path()), problem, x)
 

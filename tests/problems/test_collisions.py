@@ -15,8 +15,8 @@ from imexcore.collisions.operators import Operators
 from imexcore.reference import euler
 
 pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
-CONFIG = Path(__file__).parents[2] / "config" / "collisions.yaml"
-PROBLEMS = yaml.safe_load(CONFIG.read_text(encoding="utf-8"))["problems"]
+TYPED = Path(imexcore.__file__).parent / "case" / "problems.yaml"
+PROBLEMS = yaml.safe_load(TYPED.read_text(encoding="utf-8"))
 
 
 def uniform(count, half_width, dimensions):

@@ -14,18 +14,15 @@ from imexcore.pipeline.sweep import Sweep
 
 
 def test_every_system_has_a_study_and_a_figure(root, tmp_path):
-    sweep = Sweep(
-        [
-            root / "config" / f"{name}.yaml"
-            for name in ("systems", "kinetic", "shocks", "splittings", "plane")
-        ],
-        tmp_path,
-    )
+    names = "systems", "kinetic", "shocks", "splittings", "plane", "collisions", "geometry"
+    sweep = Sweep([root / "config" / f"{name}.yaml" for name in names], tmp_path)
     systems = {name for name, problem in built_in_problems().items() if not problem.short}
     assert systems <= LAYOUTS.keys()
     drawn = set()
     for study in sweep.studies.values():
-        solved = {ladder[0].case.problem.name for ladder in study.ladders}
+        solved = {
+            ladder[0].case.problem.name for ladder in study.ladders
+        } & built_in_problems().keys()
         assert {f"figure-{name}" for name in solved} <= set(study.outputs)
         assert study.on_demand
         drawn |= solved

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from imexcore import solve
-from tests.twins.verdicts import COLLISIONS, FAMILIES, GROUP, draw, verdict, worst
+from tests.twins.verdicts import COLLISIONS, FAMILIES, GEOMETRY, GROUP, draw, verdict, worst
 
 EACH = pytest.mark.parametrize("group", range(len(FAMILIES)), ids=[f.__name__ for f in FAMILIES])
 
@@ -58,6 +58,22 @@ def test_a_fault_that_warns_is_not_silent():
 def test_the_ways_of_one_collision_term_agree(group):
     results = verdict(COLLISIONS + group * GROUP)
     assert worst(results) == "right", [(q.features, q.remark) for q in results]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("group", [0, 2, 3, 5, 8, 12, 25, 26, 29, 33, 58, 73])
+def test_stretched_and_round_ways_agree(group):
+    results = verdict(GEOMETRY + group * GROUP)
+    assert worst(results) == "right", [(q.features, q.remark) for q in results]
+
+
+@pytest.mark.slow
+def test_a_round_way_that_forgets_its_geometry_is_caught():
+    def flat(problem, **keys):
+        return solve(problem=problem | {"geometry": "flat"}, **keys)
+
+    seed = GEOMETRY + 25 * GROUP
+    assert verdict(seed, in_one_way(seed, flat))[-1].outcome == "WRONG"
 
 
 def test_only_a_refusal_is_right_for_ill_posed_ends():

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 import imexcore
-from tests.twins import collisions, hyperbolic, own, parabolic, ways, wide
+from tests.twins import collisions, geometry, hyperbolic, own, parabolic, ways, wide
+from tests.twins.problems import SMOOTH
 
 GROUP = 10  # problems in a row that share their form
 TWINS = 2  # ways beside the default one
@@ -23,6 +24,7 @@ FAMILIES = (
     *(wide.planes, hyperbolic.smooth_waves, hyperbolic.ducts),
 )
 COLLISIONS = 1_000_000  # from this seed on, every draw has collision operators or diffuse walls
+GEOMETRY = 2_000_000  # and from this one on, the usual draws are stretched or round instead
 #: From the best to the worst. A draw has the outcome of its worst way.
 OUTCOMES = ("right", "warned", "refused", "failed", "WRONG")
 FALL = 0.7  # the most that the finer grid may leave of a distance
@@ -49,10 +51,16 @@ class Result:
 
 def draw(seed, parts=True):
     group = seed // GROUP
-    family = collisions.collisions if seed >= COLLISIONS else FAMILIES[group % len(FAMILIES)]
+    family = FAMILIES[group % len(FAMILIES)]
+    if COLLISIONS <= seed < GEOMETRY or (seed >= GEOMETRY and group % 25 == 24):
+        family = collisions.collisions
     form, number = np.random.default_rng([2, group]), np.random.default_rng([3, seed])
     problem = family(form, number)
+    if seed >= GEOMETRY:
+        problem = geometry.with_one_spelling(problem, form)
     found = [ways.plain(problem), *(ways.twin(problem, form, parts) for _ in range(TWINS))]
+    if seed >= GEOMETRY:
+        problem, found = geometry.mapped(problem, found, form, number)
     if parts and (chance := np.random.default_rng([4, group])).random() < OWN_TERMS:
         found[1] = own.with_own_terms(found[1], chance) or found[1]
     return problem, found
@@ -91,10 +99,13 @@ def _solved(problem, way, grids, solve):
     if problem.ill_posed:
         _blame(result, Fault("ill-posed ends were accepted"))
         return result
+    typed, smooth = way.keys["problem"], problem.allowed == SMOOTH
+    bounded = [{name: _last(run[name], way.axis) for name in problem.bounds} for run in runs]
+    runs = [geometry.on_the_uniform_grid(run, typed, smooth) for run in runs]
     result.x = [run[way.axis or "x"].values for run in runs]
     result.values = [{name: _last(run[name], way.axis) for name in problem.sizes} for run in runs]
     for name, (low, high) in problem.bounds.items():
-        for values, run in zip(result.values, runs, strict=True):
+        for values, run in zip(bounded, runs, strict=True):
             excess = np.max([low - values[name], values[name] - high]) / (high - low)
             if not excess <= OVERSHOOT and not _about_the_result(run.attrs["warnings"]):
                 result.warned = False

@@ -56,6 +56,7 @@ from imexcore.symbolic.expr import (
     walk,
     where,
 )
+from imexcore.symbolic.metric import metric_in
 
 DURATION = symbol("<duration>")
 #: The first columns of FROZEN; then the speed for a Courant number, and a rate to follow.
@@ -70,6 +71,7 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
     inertias = [*[ONE] * len(s.u), *s.e]
     viscosity = apply("top", speeds.radius(speeds.scaled([1 / e for e in inertias], s.viscosities)))
     A_all = speeds.with_products(s, s.A, "uv")
+    A_own = speeds.scaled([system.per_volume] * len(s.u), s.A)
     d = speeds.relaxation([e / DURATION for e in s.e], s.sigma, ONE)
     fastest = speeds.radius(speeds.drift_matrix(s, s.A, d, ONE)) if s.u else ZERO
     single = len(s.u) == 1
@@ -81,7 +83,7 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
         return ZERO, ONE, ZERO, ZERO, ZERO, ZERO, ZERO, drift, growth, viscosity, fastest, ZERO
     for j, v in (pair for pair in enumerate(s.v) if pair[0] not in s.idle):
 
-        def coupled(rows: speeds.Rows, factor: Expr, A: speeds.Rows = s.A, j: int = j) -> Expr:
+        def coupled(rows: speeds.Rows, factor: Expr, A: speeds.Rows = A_own, j: int = j) -> Expr:
             return total(summed(row[j] * factor * q) for row, q in zip(A, rows[j], strict=True))
 
         e, sigma = apply("top", s.e[j]), -apply("top", -s.sigma[j][j])
@@ -99,7 +101,8 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
         elif all(A[j] is ZERO for A in A_all):
             f_u = ZERO
         # Sound counts up to √(A p′), its speed without the scalings; those only make it stiff.
-        sound = sqrt(smallest(largest(coupled(p_u, ONE), 0), pressure / (e + 1e-300)))
+        unscaled = coupled(p_u, metric_in(s.k[j]))
+        sound = sqrt(smallest(largest(unscaled, 0), pressure / (e + 1e-300)))
         lasting = abs(carry) / (e + sigma * DURATION)
         if not s.u:  # whatever the relaxation conserves is carried by these unknowns themselves
             lasting = where(e > 0, abs(carry) / e, lasting)
@@ -107,7 +110,7 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
         moments = total(_moment_weight(s.R[j], q) for q in s.v if q.wide)
         moments += total(abs(derivative(s.R[j], q)) for q in walk([s.R[j]]) if q.op == "lane")
         by_products = [
-            [a - b for a, b in zip(*rows, strict=True)] for rows in zip(A_all, s.A, strict=True)
+            [a - b for a, b in zip(*rows, strict=True)] for rows in zip(A_all, A_own, strict=True)
         ]
         push = coupled(speeds.with_products(s, speeds.scaled(s.k, G_u), "vu"), ONE, A_all)
         push += coupled(p_u, s.k[j], by_products)

@@ -152,7 +152,8 @@ class Coefficients:
         primitives = [*e, *k, *(q for row in (*sigma, *A) for q in row)]
         self.varying = any(CELL in q.names for q in primitives)
         watched = [(e[j] + H_GAMMA * sigma[j][j], False) for j in range(len(e))]
-        watched += [(q, False) for q in k] + [(q, True) for row in A for q in row]
+        watched += [(memory.lower(split.system.unstretched(q)), False) for q in split.k]
+        watched += [(q, True) for row in A for q in row]
         if method.degenerate:
             slopes = (
                 derivative(atom, u) for parts in split.p for _, atom in parts for u in split.u

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from imexcore.solver.core import state
 from imexcore.solver.core.memory import DURATION, DX, GIVEN, TINY, flushed, is_whole
 from imexcore.solver.core.settings import JUMPS
 from imexcore.solver.parts.space.boundaries import Open, fill
-from imexcore.solver.parts.space.reconstruction import edges
+from imexcore.solver.parts.space.reconstruction import Weno, edges, guided_edges
 from imexcore.solver.parts.space.stencils import across
 from imexcore.symbolic.evaluation import D_DX, SPAN, WEIGHT, axis_of
 from imexcore.symbolic.expr import (
@@ -107,15 +108,32 @@ def _reconstruct(
     memory, loops, stores, means = parts.memory, [], {}, {}
     reconstruction = parts.method.reconstruction
     for index, field in enumerate(field for field in fields if field.face is not ZERO):
-        scale = scalar(state.WENO_SCALE)
+        scale, guide = scalar(state.WENO_SCALE), field
+        area = parts.sides[0].areas.get(field.node) if isinstance(reconstruction, Weno) else None
+        if area is not None:
+            # Near the centre, the weights would take the growth of the area for a front.
+            row, high, low = (
+                memory.row("flux", field.node.wide),
+                *map(memory.scalar, ("max", "max -")),
+            )
+            guide = replace(field, node=row, high=high, minus_low=low)
+            loops.append(Loop({row: field.node / area}, padded(parts.method.reach)))
+            loops.append(Loop(maxima=_ranges([guide], {})))
         if not parts.method.fixed_weno_scale and reconstruction != reconstruction.linearized:
-            size = field.size
-            for side in parts.open_sides:
+            size = guide.size
+            for side in parts.open_sides if guide is field else ():
                 edge = memory.scalar(f"size at end {side.index}")
                 loops.append(side.loop({edge: apply("top", abs(side.value(field.node)))}))
                 size = largest(size, edge)
-            scale = field.scale_beside(size)
-        left, right = values = edges(reconstruction, field.node, 1 / scale**2)
+            scale = guide.scale_beside(size)
+        if isinstance(reconstruction, Weno):
+            values = guided_edges(reconstruction, field.node, guide.node, 1 / scale**2)
+        else:
+            values = edges(reconstruction, field.node, 1 / scale**2)
+        if field.node.wide and (near := _near_the_centre(parts)) is not ZERO:
+            linear = edges(reconstruction.linearized, field.node, ONE)
+            values = where(near, linear[0], values[0]), where(near, linear[1], values[1])
+        left, right = values
         if not parts.others:  # a plane outgrows the cache, so there it pays to compute them twice
             left, right = (
                 memory.spare(f"{edge} {index}", field.node.wide) for edge in ("left", "right")
@@ -125,6 +143,16 @@ def _reconstruct(
         if field.jump is not ZERO:
             stores[field.jump] = left - shift(right, -1)
     return loops, stores, means
+
+
+def _near_the_centre(parts: Discretization) -> Expr:
+    """Whether a node is among the first five of a sphere.
+
+    Particles are reconstructed linearly there. A stencil that leans downwind would amplify them.
+    """
+    if (area := parts.memory.lower(parts.split.system.area)) is ONE:
+        return ZERO
+    return largest(shift(area, -1), shift(area, 1)) > 1.45 * area
 
 
 def _mean_at_faces(parts: Discretization, field: Field) -> tuple[list[Loop], Expr]:

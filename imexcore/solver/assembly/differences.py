@@ -46,7 +46,9 @@ def _switched(parts: Discretization, i: int) -> Expr:
         flux = H_GAMMA * total(summed(a * _forced(parts, j)) for j, a in enumerate(A))
         if joined(own.split.F[i]).uses("t"):
             flux += H * _difference(parts, own.face_fluxes[i])
-        change += flux * (TOLERANCE.switch_wavenumber / own.whole(scalar(state.LENGTH)))
+        change += (
+            flux * own.per_volume * (TOLERANCE.switch_wavenumber / own.whole(scalar(state.LENGTH)))
+        )
     return change
 
 
@@ -123,8 +125,8 @@ def _grid_errors(parts: Discretization) -> dict[Expr, Expr]:
     for index, q in enumerate((*split.u, *split.v)):
         error = abs(fields.of[q].jump)
         if (j := index - len(split.u)) < 0:
-            error += H / DX * carried(index, [v.jump for v in V])
-            flux = carried(index, [v.node for v in V]) + size(split.F[index])
+            error += H / DX * carried(index, [v.jump for v in V]) * parts.per_volume
+            flux = (carried(index, [v.node for v in V]) + size(split.F[index])) * parts.per_volume
         else:
             flux = abs(node.d[j][j] * node.k[j]) * size(split.p[j], split.G[j])
         sums[scalar(state.GRID_ERROR + index)] = magnitude(parts, error)

@@ -28,7 +28,18 @@ from imexcore.solver.parts.space.boundaries import Open, boundary
 from imexcore.solver.parts.space.dissipation import Speeds
 from imexcore.solver.parts.space.stencils import across
 from imexcore.symbolic.evaluation import D_DX, calls_in
-from imexcore.symbolic.expr import ONE, ZERO, Expr, dot, largest, substitute, total, unmarked, where
+from imexcore.symbolic.expr import (
+    ONE,
+    ZERO,
+    Expr,
+    dot,
+    largest,
+    sqrt,
+    substitute,
+    total,
+    unmarked,
+    where,
+)
 
 
 def discretize(
@@ -83,8 +94,13 @@ class Discretization:
             for k, end in enumerate(split.system.ends)
         ]
         self.open_sides = [side for side in self.sides if isinstance(side, Open)]
+        #: At the nodes, the factor on the difference of two fluxes, and its inverse.
+        self.per_volume = memory.lower(split.system.per_volume)
+        self.volume = memory.lower(1 / split.system.per_volume)
         self.coefficients = Coefficients(memory, split, method, self.sides)
         self.fields = Fields(memory, split, method, self.coefficients.node)
+        for formula, field in self.fields.of.items():
+            self.holds_a_flux(field.node, formula)
         #: Whether the explicit k p_x at the nodes is part of `sources`.
         self.folded = method.weno_diffusion or not (
             method.splitting.implicit_pressure
@@ -94,12 +110,23 @@ class Discretization:
         )
         self._place_sources()
         self.setup: dict[Expr, Expr] = {}  # rows that are filled once, before the first step
+        #: At the faces, the factor that makes a flux of a speed times a jump.
+        self.face_volume = ONE
+        if self.volume is not ONE:
+            mean = sqrt(self.volume * shift(self.volume, -1))
+            self.face_volume = memory.hold("volume at faces", mean, self.setup)
         #: p at the faces, whose differences give p_x at the nodes.
         self.slope_faces: dict[Expr, Expr] = {}
         self.layers: dict[Expr, tuple[Expr, Expr]] = {}
         for atom in self.fields.pressures:
             self._place_pressure(atom)
         self._place_speeds()
+
+    def holds_a_flux(self, row: Expr, formula: Expr) -> None:
+        """Tell the ends about a row, if its formula has the area of a round domain in it."""
+        area = self.whole_split.system.area
+        for side in self.sides if area is not ONE and area.names <= formula.names else ():
+            side.areas[row] = self.memory.lower(area)
 
     def _place_sources(self) -> None:
         """For each level: f - k G_x at the nodes and at the faces, F at the faces, and g."""
@@ -178,13 +205,17 @@ class Discretization:
         rowless = (call for call in calls_in([q]) if call not in self.memory.calls)
         return self.memory.lower(substitute(q, dict.fromkeys(rowless, ZERO)), level)
 
+    def divergence(self, flux: Expr) -> Expr:
+        """Δx times the divergence at a node, of a flux at the faces."""
+        return self.per_volume * across(flux)
+
     def outflow(self, i: int) -> Expr:
         """What the explicit flux takes from u_i in a step."""
-        return H / DX * across(self.fluxes.get(i, ZERO))
+        return H / DX * self.divergence(self.fluxes.get(i, ZERO))
 
     def dissipated(self, j: int) -> Expr:
         """What the dissipation adds to v_j in a step."""
-        return H / DX * across(self.dampings.get(j, ZERO))
+        return H / DX * self.divergence(self.dampings.get(j, ZERO))
 
     def transport(self, j: int) -> Expr:
         """k G_x at the nodes of the newest level."""
@@ -200,7 +231,8 @@ class Discretization:
         for own in self.axes:
             split, node, fields = own.split, own.coefficients.node, own.fields.of
             if j < 0:
-                terms, factor = (*split.F[index], *zip(split.A[index], split.v, strict=True)), ONE
+                terms = (*split.F[index], *zip(split.A[index], split.v, strict=True))
+                factor = own.per_volume
             else:
                 terms = split.p[j]
                 factor = node.k[j] / (node.e[j] + abs(node.sigma[j][j]) * DURATION + TINY)
@@ -252,10 +284,8 @@ class Discretization:
         memory, split, method = self.memory, self.split, self.method
         j = self.driven_by(atom)
         sigma, k = memory.lower(split.sigma0[j][j]), memory.lower(split.k[j])
-        if (
-            not (sigma.wide or k.wide)
-            and (trust := smoothness(method, [(sigma, False), (k, False)])) is not ONE
-        ):
+        watched = [(sigma, False), (memory.lower(split.system.unstretched(split.k[j])), False)]
+        if not (sigma.wide or k.wide) and (trust := smoothness(method, watched)) is not ONE:
             left, right = sigma * shift(k, -1), shift(sigma, -1) * k
             share = where(abs(left + right) > 0, left / (left + right), 0.5)
             self.layers[atom] = (

@@ -236,7 +236,8 @@ class EndValues(ABC):
     def _admittance(self, i: int, j: int) -> Expr:
         """Y. Any value keeps the order, since δ is as small as the extrapolation's error."""
         parts = self.parts
-        return (sqrt(parts.sound_squared) + parts.drift) / parts.coefficients.node.A[i][j]
+        speed = sqrt(parts.sound_squared) + parts.drift
+        return speed * parts.volume / parts.coefficients.node.A[i][j]
 
     def _solve(self, i: int, j: int, condition: Expr) -> Expr:
         u, v = self.parts.split.u[i], self.parts.split.v[j]
@@ -441,7 +442,16 @@ class OutflowEnd(EndValues):
             own = across(parts.method.central.gradient(weights, field.node))
             flux += substitute(own, side.fill(field.node, ghosts))
         solved = parts.memory.unknowns[u] - parts.right_sides[i]
-        return change + solved - H * GAMMA / DX**2 * flux
+        return change + solved - H * GAMMA / DX**2 * flux * parts.per_volume
+
+    def _spreading(self, i: int) -> Expr:
+        """What u_i gains in this step since the area changes. That counts as a source."""
+        parts, side = self.parts, self.side
+        if (area := parts.memory.lower(parts.split.system.area)) is ONE:
+            return ZERO
+        growth = side.out * (1 - side.inner(area, 1) / area)
+        flux = self.explicit_sum(parts.split.system.conserved[i].flux)
+        return -H / DX * parts.per_volume * growth * flux
 
     def _no_wave(self, i: int, j: int) -> Expr:
         parts, side = self.parts, self.side
@@ -458,13 +468,13 @@ class OutflowEnd(EndValues):
         u_change -= H * memory.combine(state.B, side.value(parts.gains[i]))
         v_change = v[j] - past(v[j], 1) - memory.extrapolate(state.MINUS_A, v[j])
         v_change -= H * times(node.d, sources)[j]
-        u_change -= self._along_the_end(i)
+        u_change -= self._along_the_end(i) + self._spreading(i)
         v_change -= total(turned(other.dissipated(j)) for other in parts.others)
         return (
             v_change
             - side.out
             * sqrt(self._stiffness(i, j) * node.theta(j) * node.d[j][j])
-            / (node.A[i][j])
+            / (node.A[i][j] * parts.per_volume)
             * u_change
         )
 
@@ -473,7 +483,7 @@ class OutflowEnd(EndValues):
         parts = self.parts
         slope = derivative(parts.split.system.relaxing[j].flux, parts.split.u[i])
         node = parts.coefficients.node
-        return abs(node.A[i][j] * node.k[j] * parts.memory.lower(slope, 1))
+        return abs(node.A[i][j] * node.k[j] * parts.memory.lower(slope, 1)) * parts.per_volume
 
     def before_step(self) -> Loop:
         """An outflow end is open to the degree that the grid resolves how far a wave gets.

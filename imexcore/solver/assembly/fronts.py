@@ -79,6 +79,8 @@ class Fronts:
                 parts.face_fluxes[i] = self.memory.row(f"F of {names[i]} at faces", history=True)
         self.flux = {i: self.memory.spare(f"explicit flux of {name}") for i, name in names.items()}
         self.u = {i: self.memory.spare(f"{name} for fronts") for i, name in names.items()}
+        for i, row in self.flux.items():
+            parts.holds_a_flux(row, parts.split.system.conserved[i].flux)
         self.gradients, self.damping = Gradients(parts), Damping(parts)
         #: The largest speed, and the rate at which the flux changes an unknown, over its size.
         self.speed, self.rate = (
@@ -155,7 +157,8 @@ class Fronts:
             nodes |= {self.flux[i]: transport.flux[i], self.u[i]: transport.u[i]}
         sizes = [self._speeds(group, nodes) for group in self.groups]
         rows = [row for own in sizes for row in own if row in nodes]
-        fastest = largest(*(abs(nodes.get(q, q)) for own in sizes for q in own))
+        per_volume = self.parts.per_volume
+        fastest = largest(*(abs(nodes.get(q, q)) for own in sizes for q in own)) * per_volume
         loops = [
             Loop(nodes, maxima={self.speed: fastest}),
             *(self._ghosts(side, rows) for side in self.parts.sides),
@@ -169,13 +172,14 @@ class Fronts:
             loops += [Loop(over=FACES, maxima=maxima), verdict]
         loops += [loop for side in self.parts.sides for loop in self._at_end(side)]
         sums = {
-            self.memory.scalar("moved"): abs(stencils.across(row)) for row in self.result.values()
+            self.memory.scalar("moved"): abs(self.parts.divergence(row))
+            for row in self.result.values()
         }
         sizes_of = (scalar(state.SIZE + i) for i in self.result)
         rate = largest(*(moved / (size + TINY) for moved, size in zip(sums, sizes_of, strict=True)))
         loops += [Loop(sums=sums), Loop({self.rate: rate / DX}, ONCE)]
         if not self.alone:
-            fastest = faster(largest(*(abs(q) for own in sizes for q in own)))
+            fastest = faster(largest(*(abs(q) for own in sizes for q in own)) * per_volume)
             more, excess = self._products()
             loops += [*more, Loop(self._merged(sources, excess, fastest), FACES)]
         elif self.active is not ONE:
@@ -198,7 +202,7 @@ class Fronts:
                 if side.end.kind == "open":
                     assert isinstance(side, Open)
                     changes = [side.value(q) - side.polynomial(q) for q in self.transport.u]
-                    products = map(self.memory.lower, self.parts.split.products[i])
+                    products = self.transport.products[i]
                     slopes = map(Expr.__add__, self.transport.matrix[i], products)  # of the flux
                     change = changes[i] if row is self.u[i] else dot(slopes, changes)
                     ghosts = side.open_ghosts(row, side.polynomial(row) + change)
@@ -223,7 +227,7 @@ class Fronts:
         if (path := self.paths[i]) is ZERO:
             return []
         parts, row = self.parts, self._nodal(i)
-        nodal, straight, fields = self.gradients.product(parts.split.g[i])
+        nodal, straight, fields = self.gradients.product(parts.split.g[i], parts.volume)
         fade = smoothness(parts.method, [(q, False) for q in self.memory.medium(nodal)])
         rough = 2 * (1 - shift(fade, -1) * shift(fade, 1))  # a slope beside a jump is no good
         for field in fields:
@@ -249,7 +253,8 @@ class Fronts:
             if (path := self.paths[i]) is not ZERO:
                 parity, share = self.fields[i].parity, (path + shift(path, 1)) / (2 * DX)
                 loops += [side.loop(side.beyond_faces(path, parity)) for side in self.parts.sides]
-                loops.append(Loop({gains[i]: gains[i] - self._nodal(i) - share}))
+                own, share = (q * self.parts.per_volume for q in (self._nodal(i), share))
+                loops.append(Loop({gains[i]: gains[i] - own - share}))
         return loops
 
     def _between_media(self, group: list[int], between: Expr) -> tuple[list[Loop], list[Loop]]:
@@ -338,6 +343,7 @@ class Fronts:
         names = [field.formula.data for field in self.fields.values()]
         equations = [e for e in self.parts.whole_split.system.equations if e.name in names]
         remembers = side.end.kind == "outflow" and not any(map(has_friction, equations))
+        remembers &= not side.areas  # in a round domain, the state beyond does not stay
         if not (remembers or side.end.kind == "open"):
             return []
         loops, inner, fluxes = [], dict(enumerate(self.transport.u)), self.flux

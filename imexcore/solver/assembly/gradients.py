@@ -19,7 +19,7 @@ from imexcore.solver.parts.space.boundaries import fill
 from imexcore.solver.parts.space.stencils import across, midway
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import axis_of
-from imexcore.symbolic.expr import ZERO, Expr, apply, substitute, total
+from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, substitute, total
 from imexcore.symbolic.text import text
 
 #: Gives the loops that reconstruct a field, and its mean at the faces.
@@ -118,9 +118,9 @@ class Gradients:
         share = share_in_one_medium(parts, factors)
         return substitute(memory.lower(formula), {row: share * row for row in mixed})
 
-    def product(self, source: Expr) -> tuple[Expr, Expr, list[Field]]:
-        """The terms B q_x of a source at the nodes, their integral up to a node from the last, and
-        those q.
+    def product(self, source: Expr, volume: Expr = ONE) -> tuple[Expr, Expr, list[Field]]:
+        """The terms B q_x of a source at the nodes, times the `volume`; their integral up to a node
+        from the last; and those q.
 
         The integral follows the straight line between the two states, by Simpson's rule.
         """
@@ -128,9 +128,10 @@ class Gradients:
         for slope in outermost(source, self.parts.axis):
             field, B = self.arguments[slope], derivative(source, slope)
             if not (outermost(field.formula) or outermost(B) or slope.wide):
-                nodal += memory.lower(B) * memory.gradients[slope]
+                factor = memory.lower(B) * volume
+                nodal += factor * memory.gradients[slope]
                 (B0, B1, B2), (q0, q1, q2) = (
-                    (shift(q, -1), midway(q), q) for q in map(memory.lower, (B, field.formula))
+                    (shift(q, -1), midway(q), q) for q in (factor, memory.lower(field.formula))
                 )
                 first, second = q1 - q0, q2 - q1
                 integral += (

@@ -14,14 +14,16 @@ from collections.abc import Sequence
 from imexcore.codegen.loops import FACES, ONCE, Loop, only_when, past, scalar, shift
 from imexcore.equations import speeds
 from imexcore.equations.admissible import DRY
+from imexcore.equations.derivatives import outermost
 from imexcore.solver.assembly.transport import Transport
 from imexcore.solver.core import state
 from imexcore.solver.core.memory import DURATION, DX, FRONTS, GIVEN, H
 from imexcore.solver.core.settings import LIMITER
 from imexcore.solver.parts.space.boundaries import Boundary
 from imexcore.solver.parts.space.dissipation import faster
-from imexcore.solver.parts.space.stencils import across, between
+from imexcore.solver.parts.space.stencils import between
 from imexcore.solver.parts.time.algebra import advanced
+from imexcore.symbolic.evaluation import FUNCTION, axis_of
 from imexcore.symbolic.expr import (
     ONE,
     ZERO,
@@ -71,11 +73,12 @@ class _Faces:
         Otherwise it is kept, so that a solution which truly leaves the admissible states is seen
         to.
         """
-        parts, stores, speed = self.parts, {}, SPEED_MARGIN * faster(self.parts.drift)
+        parts, stores = self.parts, {}
+        speed = SPEED_MARGIN * faster(parts.drift * parts.volume)
         fluxes = self.transport.flux
         if not parts.method.positive:
             fluxes = self.transport.whole_flux
-            speed += sqrt(faster(parts.sound_squared))
+            speed += sqrt(faster(parts.sound_squared * parts.volume * parts.volume))
         for i, (u, flux) in enumerate(zip(self.transport.u, fluxes, strict=True)):
             last = past(u, 1)
             own = between(_at_last_level(flux)) - 0.5 * speed * (last - shift(last, -1))
@@ -112,7 +115,9 @@ class _Faces:
         removed = {row: cut * row for row in self.excess} | {
             passed: passed - cut * row for passed, row in zip(self.passed, self.excess, strict=True)
         }
-        gains = [self.parts.whole(across(where(cut > 0, row, 0))) for row in self.excess]
+        gains = [
+            self.parts.whole(self.parts.divergence(where(cut > 0, row, 0))) for row in self.excess
+        ]
         return Loop(removed, FACES, where=cut > 0), gains
 
 
@@ -257,7 +262,10 @@ class Limiter:
         constraint.
         """
         safe = [
-            q + total(faces.parts.whole(across(faces.excess[i])) for faces in self.axes)
+            q
+            + total(
+                faces.parts.whole(faces.parts.divergence(faces.excess[i])) for faces in self.axes
+            )
             for i, q in enumerate(self.u)
         ]
         cut = self._too_fast()
@@ -267,6 +275,18 @@ class Limiter:
             cut = largest(cut, where(now < aim, where(gain > 0, 1.01 * (aim - now) / gain, 1), 0))
         return where(ROUND < GENTLE_ROUNDS, 1 - clip(cut, 1e-14, 1), 0)
 
+    def _gain(self, i: int) -> Expr:
+        """The source at the last level. A slope in it reads only the two neighbours, as the
+        first-order flux does, so that a pressure pushes no cell that its energy cannot reach.
+        """
+        parts, memory, central = self.parts, self.memory, {}
+        for slope in outermost(source := parts.split.g[i]):
+            if not (outermost(slope.args[0]) or slope.wide or slope.uses(FUNCTION)):
+                q, own = memory.lower(slope.args[0], 1), parts.axes[axis_of(slope)]
+                change = shift(q, 1, own.axis) - shift(q, -1, own.axis)
+                central[memory.with_guards(slope)] = change / own.whole(2 * DX)
+        return memory.lower(source, 1, central) if central else past(parts.gains[i], 1)
+
     def _last_resort(self) -> Stores:
         """With first-order fluxes, only rounding or a source can have broken a constraint.
 
@@ -274,13 +294,15 @@ class Limiter:
         is then raised to zero if it is `positive`, or below by rounding alone.
         """
         parts, stores = self.parts, {}
-        for i, (u, row, gain) in enumerate(zip(parts.split.u, self.u, parts.gains, strict=True)):
+        for i, (u, row) in enumerate(zip(parts.split.u, self.u, strict=True)):
             faces = [(own.low[i], shift(own.low[i], 1, own.parts.axis)) for own in self.axes]
-            outflow = total(b - a for a, b in faces)
-            value = where(self._unfit(), past(row, 1) - outflow + LAPSE * past(gain, 1), row)
+            outflow = total(b - a for a, b in faces) * parts.per_volume
+            value = where(self._unfit(), past(row, 1) - outflow + LAPSE * self._gain(i), row)
             for sign, constraint in zip(self.signs, self.constraints, strict=True):
                 if constraint.formula is u:
-                    rounding = 1e-12 * total(abs(a) + abs(b) for a, b in faces) + DRY
+                    rounding = (
+                        1e-12 * parts.per_volume * total(abs(a) + abs(b) for a, b in faces) + DRY
+                    )
                     raised = ONE if u in parts.method.positive else sign * value > -rounding
                     value = where(
                         (sign > 0) * raised, largest(value, DRY * constraint.strict), value

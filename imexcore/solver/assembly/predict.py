@@ -89,12 +89,12 @@ class Prediction:
                 parts.fields.of[self.split.u[i]], ZERO if shock is ZERO else shock > 0
             )
             flux = fluxes[i] + self.memory.combine(state.B, parts.face_fluxes[i])
-            flux -= HALF_DISSIPATION * on_u * jump
-            flux -= HALF_DISSIPATION * self.damping.flux(i)
+            flux -= HALF_DISSIPATION * on_u * jump * parts.face_volume
+            flux -= HALF_DISSIPATION * self.damping.flux(i) * parts.face_volume
             self.faces[row] = flux + self._past_diffusion(i) - crossed[i]
             self._end_fluxes(i, row)
         for j, row in parts.dampings.items():
-            self.faces[row] = HALF_DISSIPATION * on_v[j] * self.jumps[j]
+            self.faces[row] = HALF_DISSIPATION * on_v[j] * self.jumps[j] * parts.face_volume
         self.at_nodes = at_nodes
 
     @property

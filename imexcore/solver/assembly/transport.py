@@ -42,7 +42,11 @@ class Transport:
         whole = relaxed_flux(parts.coefficients.node, History(values, values, sources))
         #: With what is left out.
         self.whole_flux = [memory.lower(joined(F)) + q for F, q in zip(split.F, whole, strict=True)]
-        self.matrix = [[memory.lower(q) for q in row] for row in parts.drift_matrix]
+        #: Its Jacobian, and the non-conservative products. Like a flux, both act on a volume.
+        self.matrix, self.products = (
+            [[memory.lower(q) * parts.volume for q in row] for row in rows]
+            for rows in (parts.drift_matrix, split.products[: len(split.u)])
+        )
         self.uses_x = any(q.uses("x") for q in split.system.formulas)
         self.groups = moving_groups(self.matrix)
 
@@ -91,8 +95,7 @@ class Transport:
             return [[self.at_a_face(q, group, state) for q in row] for row in block(matrix, group)]
 
         def jump(left: Vector, right: Vector) -> Vector:
-            lowered = [[*map(self.parts.memory.lower, row)] for row in self.parts.split.products]
-            B = jacobian([0.5 * (a + b) for a, b in zip(left, right, strict=True)], lowered)
+            B = jacobian([0.5 * (a + b) for a, b in zip(left, right, strict=True)], self.products)
             products = times(B, list(map(Expr.__sub__, right, left)))
             return [b - a - q for a, b, q in zip(flux(left), flux(right), products, strict=True)]
 
@@ -139,7 +142,7 @@ class Transport:
                 outward,
             )
         (i,) = group
-        product = self.parts.memory.lower(self.parts.split.products[i][i])
+        product = self.products[i][i]
 
         def flux(state: Expr) -> Expr:
             mean = 0.5 * (self.at(product, {i: a[0]}) + self.at(product, {i: state}))

@@ -23,6 +23,7 @@ from imexcore.equations.system import System
 from imexcore.solver.core import state
 from imexcore.symbolic.evaluation import calls_in
 from imexcore.symbolic.expr import Expr, apply, largest, rewrite, substitute, total, walk, where
+from imexcore.symbolic.metric import without_metric
 from imexcore.symbolic.text import text
 
 H, GAMMA, DX, GIVEN = map(scalar, (state.H, state.GAMMA, state.DX, state.GIVEN))
@@ -88,7 +89,7 @@ class Memory:
         self.supplied: dict[Expr, Expr] = {}
         typed = [*system.formulas, *more, *(q for end in system.all_ends for q in end.data)]
         #: The parts of the user's own formulas, which are compiled without shortcuts.
-        self.typed = {node for node in walk(map(self._with_guards, typed)) if node.args}
+        self.typed = {node for node in walk(map(self.with_guards, typed)) if node.args}
 
     def row(self, name: str, wide: bool = False, history: bool = False) -> Expr:
         """A new row, at the present node and the newest level."""
@@ -132,7 +133,8 @@ class Memory:
 
     def medium(self, q: Expr, moving: bool = False) -> list[Expr]:
         """The cells of a lowered formula that hold given functions of x, or `moving` ones too."""
-        places = (*self.given.values(), *(self.supplied.values() if moving else ()))
+        media = (place for q, place in self.given.items() if without_metric(q).uses("x"))
+        places = (*media, *(self.supplied.values() if moving else ()))
         given = {place.data.row for place in places if place.op == "cell"}
         return [node for node in walk([q]) if node.op == "cell" and node.data.row in given]
 
@@ -158,7 +160,7 @@ class Memory:
     ) -> Expr:
         """A formula at a level, or at other `states` of some unknowns."""
         rows = self.unknowns | {
-            self._with_guards(q): row for q, row in (self.gradients | self.calls).items()
+            self.with_guards(q): row for q, row in (self.gradients | self.calls).items()
         }
         states = {name: past(row, level) for name, row in rows.items()} | (states or {})
 
@@ -182,9 +184,9 @@ class Memory:
                 return apply("typed", rewrite(node, change))
             return change(node)
 
-        return rewrite(self._with_guards(q), mark)
+        return rewrite(self.with_guards(q), mark)
 
-    def _with_guards(self, q: Expr) -> Expr:
+    def with_guards(self, q: Expr) -> Expr:
         return rewrite(q, self._guarded) if self.bases else q
 
     def _guarded(self, node: Expr) -> Expr | None:

@@ -91,6 +91,7 @@ def first_plan(case: Case) -> Plan:
     """The plan with which a run begins. On a ladder, that takes a run on the coarsest grid."""
     if isinstance(case.scheme, Spectral):
         raise InputError("scheme: `spectral` has no plan, and no compiled step")
+    case = case.on_a_uniform_grid
     plan = make_plan(case, lessons := Lessons.of_the_ladder(case))
     if not (case.ladder and _is_automatic(case)):
         return plan

@@ -64,18 +64,19 @@ def solution_of(
         if not (finite := np.isfinite(history)).all():
             t = case.history_times[np.argmin(finite)]
             warn(f"the quantity {name} is NaN or infinite at t = {t:.4g}")
-    sizes = (errors * error_estimates.sizes(stepper)).tolist()
+    typed = case.as_typed
+    sizes = error_estimates.sizes(stepper) * (typed.grid.extent / case.grid.extent)
     return Solution(
-        case,
+        typed,
         values,
         plan.steps or int(stepper.record["steps"]),
         (),
         record(as_it_ran(plan, stepper)),
-        dict(zip(stepper.rows, sizes, strict=True)),
+        dict(zip(stepper.rows, (errors * sizes).tolist(), strict=True)),
         float(errors.max()),
         int(stepper.record["evaluations"]),
         additive=plan.additive,
-        sizes=dict(zip(stepper.rows, error_estimates.sizes(stepper).tolist(), strict=True)),
+        sizes=dict(zip(stepper.rows, sizes.tolist(), strict=True)),
     )
 
 

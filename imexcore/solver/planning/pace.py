@@ -111,6 +111,7 @@ def _time_scales(analysis: Analysis) -> tuple[float, float, float] | None:
         any(q.uses("t") for q in varying)
         or (partition and not _only_relaxes(case))
         or any(map(split.is_coupled, range(len(split.v))))
+        or case.points == 1
         or not has_smooth_data(case, analysis.initial)
     ):
         return None

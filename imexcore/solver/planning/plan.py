@@ -87,11 +87,11 @@ class Plan:
 def check(case: Case) -> None:
     """Raise the InputError that planning would raise for keys that cannot work together."""
     if not isinstance(case.scheme, Spectral):
-        _choose_parts(case, case.scheme, Lessons())
+        _choose_parts(case.on_a_uniform_grid, case.scheme, Lessons())
 
 
 def make_plan(case: Case, lessons: Lessons) -> Plan:
-    scheme = case.scheme
+    case, scheme = case.on_a_uniform_grid, case.scheme
     assert not isinstance(scheme, Spectral)
     choices, additive, setup = _choose_parts(case, scheme, lessons)
     if cause := _parted(setup) or _NO_LIMITER * _needs_the_limiter(setup, lessons):

@@ -123,7 +123,7 @@ def has_smooth_data(case: Case, initial: Initial) -> bool:
 
 
 def _is_smooth(q: np.ndarray) -> bool:
-    shortest = np.abs(np.diff(np.concatenate([q, q[:6]]), 6, axis=0)).max() / 2**6
+    shortest = np.abs(np.diff(q.take(range(len(q) + 6), 0, mode="wrap"), 6, axis=0)).max() / 2**6
     return bool(shortest <= DISSIPATION.smooth_data * np.ptp(q) + 1e-13 * np.abs(q[0]).max())
 
 

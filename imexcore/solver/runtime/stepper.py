@@ -32,6 +32,7 @@ from imexcore.solver.runtime.layout import LINE, layout_of
 from imexcore.solver.runtime.recorder import Recorder
 from imexcore.symbolic.evaluation import WEIGHT, evaluate, value
 from imexcore.symbolic.expr import Expr
+from imexcore.symbolic.metric import METRIC, metric_in
 
 
 class Stepper:
@@ -239,17 +240,27 @@ class Stepper:
         """The parts of the formulas that never change."""
         given = self.program.memory.given
         at = self._everywhere(initial, any(place.op == "cell" for place in given.values()))
-        for place, found in zip(given.values(), evaluate(tuple(given), at), strict=True):
+        for (q, place), found in zip(given.items(), evaluate(tuple(given), at), strict=True):
             if place.op == "scalar":
                 self.scalars[place.data] = found if isinstance(found, float) else found.flat[0]
             elif place.op == "column":
                 self.columns[place.data] = found
             else:
-                self._fill(self._row(place, -BEFORE, GHOSTS), found, place.wide, at)
+                area = value(metric_in(q, "area"), at) if q.uses(METRIC) else 1.0
+                self._fill(self._row(place, -BEFORE, GHOSTS), found, place.wide, at, area)
 
-    def _fill(self, row: np.ndarray, values: Any, wide: bool, at: dict[str, Any]) -> None:
+    def _fill(
+        self, row: np.ndarray, values: Any, wide: bool, at: dict[str, Any], area: Any = 1.0
+    ) -> None:
+        """An `area` among its factors goes on beyond an outflow end, which mirrors the rest."""
         row[:] = filled(values, wide, at).reshape(row.shape)
         self._fill_ghosts(row)
+        if np.ndim(area):
+            true = filled(area, wide, at).reshape(row.shape)
+            self._fill_ghosts(mirrored := true.copy())
+            for side in (side for side in self.program.sides[0] if side.end.kind == "outflow"):
+                beyond = slice(BEFORE + self.shape[0], None) if side.index else slice(BEFORE)
+                row[..., beyond, :] *= (true / mirrored)[..., beyond, :]
 
     def _fill_ghosts(self, row: np.ndarray) -> None:
         reach = self.program.method.reach

@@ -95,7 +95,8 @@ class Damping:
         levels = enumerate(self.memory.weights(state.B), start=1)
         flux = total(weight * self.memory.lower(equation.flux, j) for j, weight in levels)
         speed, jump = self._speed_and_jump(equation.unknown)
-        return parts.method.central.value(flux) - 0.5 * largest(speed, faster(parts.drift)) * jump
+        speed = largest(speed, faster(parts.drift)) * parts.face_volume
+        return parts.method.central.value(flux) - 0.5 * speed * jump
 
     def _speed_and_jump(self, q: Expr) -> tuple[Expr, Expr]:
         (speed, shock), jump = self._speeds[q], self.memory.combine(state.B, self.jumps[q])

@@ -75,7 +75,7 @@ class Diffusion:
             faces[side.index] = where(
                 self.ends[side.index].keeps_own_flux, faces[side.index], -DX * forced[1]
             )
-        return H_GAMMA / DX**2 * (faces[1] - faces[0])
+        return H_GAMMA / DX**2 * (faces[1] - faces[0]) * self.parts.per_volume
 
     def _forced(self, i: int, side: Boundary) -> tuple[Expr, Expr] | None:
         return self.ends[side.index].forced_flux(i) if side.index in self.ends else None

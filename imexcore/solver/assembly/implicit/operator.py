@@ -164,7 +164,10 @@ def form_of(operator: Operator) -> Form:
     conserving = [
         k
         for k, e in enumerate(equations)
-        if e.inertia is ONE and without_slopes(e.source) is ZERO and not ends
+        if e.inertia is ONE
+        and not e.factor.uses("x")
+        and without_slopes(e.source) is ZERO
+        and not ends
     ]
     return Form(
         tuple(next(iter(own.values())).data.row for own in rows),

@@ -13,9 +13,8 @@ from imexcore.solver.assembly.implicit.diffusion import is_linear, updated
 from imexcore.solver.core.memory import DX, GAMMA, H, flushed
 from imexcore.solver.parts.linear.form import Form
 from imexcore.solver.parts.space.boundaries import Boundary
-from imexcore.solver.parts.space.stencils import across
 from imexcore.symbolic.calculus import derivative
-from imexcore.symbolic.expr import ZERO, Expr, substitute, total
+from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, total
 
 
 def diffusion_operator(
@@ -31,7 +30,8 @@ def diffusion_operator(
     ]
     along = list(zip(parts.axes, fluxes, strict=True))
     nodes = {
-        row: (u[i] - parts.right_sides[i]) + total(a.whole(H / DX * across(b[i])) for a, b in along)
+        row: (u[i] - parts.right_sides[i])
+        + total(a.whole(H / DX * a.divergence(b[i])) for a, b in along)
         for i, row in mismatch.items()
     }
     loops = [*loops, *parts.placed([Loop(nodes)])]
@@ -62,7 +62,9 @@ def diffusion_operator(
         open_ends=((),) * len(axes),
         mirrors=mirrors if linear else None,  # an FFT's rounding would wet what is dry
         conserving=tuple(
-            k for k in range(len(u)) if not any(own and -1 in own[k] for own in mirrors)
+            k
+            for k in range(len(u))
+            if parts.per_volume is ONE and not any(own and -1 in own[k] for own in mirrors)
         ),
         diffusion=True,
     )

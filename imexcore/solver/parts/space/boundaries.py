@@ -32,6 +32,8 @@ class Boundary(ABC):
         self.end, self.index, self.out, self.reach = end, index, 2 * index - 1, reach
         #: A polynomial of higher degree than the method's own would be unstable.
         self.depth = min(max(order, 2), DEPTH)
+        #: The rows that hold a flux times an area which varies, each with the row of that area.
+        self.areas: dict[Expr, Expr] = {}
 
     @abstractmethod
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
@@ -55,6 +57,13 @@ class Boundary(ABC):
 
     def images(self, q: Expr) -> list[Expr]:
         return [self.inner(q, k) for k in range(self.reach)]
+
+    def flat_images(self, q: Expr) -> list[Expr]:
+        """The ghosts of a state with zero gradient. Its area goes on growing all the same."""
+        if (area := self.areas.get(q)) is None:
+            return self.images(q)
+        growth = area / self.inner(area, 1)
+        return [image * growth ** (2 * k + 1) for k, image in enumerate(self.images(q))]
 
     def neighbour(self, q: Expr) -> Expr:
         """The first ghost of a row that has no sign, and that must not be extrapolated."""
@@ -130,7 +139,12 @@ class ZeroGradient(Boundary):
     name = "an even mirror"
 
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
-        return self.images(q)
+        return self.flat_images(q)
+
+    def beyond_faces(self, q: Expr, parity: int) -> dict[Expr, Expr]:
+        """They hold differences between nodes, which an even mirror reverses."""
+        face = self.face(q)
+        return {shift(face, self.out * k): -self.inner(face, k) for k in range(1, self.reach)}
 
 
 class Open(Boundary):
@@ -244,7 +258,7 @@ class Outflow(Open):
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
         if q in self.mirrored:
             return self.images(q)
-        pairs = zip(self.images(q), self.open_ghosts(q, edge), strict=True)
+        pairs = zip(self.flat_images(q), self.open_ghosts(q, edge), strict=True)
         return [a + self.openness * (b - a) for a, b in pairs]
 
     def given_ghosts(self, row: np.ndarray) -> np.ndarray:

@@ -102,7 +102,10 @@ class FaceFlux:
         viscosity = self.flux.viscosity(Face(law, left, right, *speeds))
         damping = _damping(viscosity, law.jump(left, right), list(map(Expr.__sub__, right, left)))
         means = list(map(Expr.__add__, law.flux(left), law.flux(right)))
-        if stencil.uses_x:
+        if any(q is not ZERO for q in stencil.paths):  # the products get the same slopes
+            rises = law.jump(nodes.left, left), law.jump(nodes.right, right)
+            means = [2 * between(q) + a + b for q, a, b in zip(stencil.flux, *rises, strict=True)]
+        elif stencil.uses_x:
             rows = zip(
                 means, stencil.flux, law.flux(nodes.left), law.flux(nodes.right), strict=True
             )

@@ -21,10 +21,18 @@ def edges(reconstruction: Reconstruction, q: Expr, per_scale_squared: Expr) -> t
     """q at the left and the right edge of its cell."""
     if reconstruction is FOURIER:
         return Spectral().value(q), shift(Spectral().value(q), 1)
-    half = reconstruction.reach - 1
-    steps = [shift(q, k + 1) - shift(q, k) for k in range(-half, half)]
-    left, right = reconstruction.rises(steps, per_scale_squared)
+    left, right = reconstruction.rises(_steps(q, reconstruction.reach), per_scale_squared)
     return q - left, q + right
+
+
+def guided_edges(weno: Weno, q: Expr, guide: Expr, per_scale_squared: Expr) -> tuple[Expr, Expr]:
+    """The same, with the weights that the smoothness of another row gives."""
+    left, right = weno.rises(_steps(q, weno.reach), per_scale_squared, _steps(guide, weno.reach))
+    return q - left, q + right
+
+
+def _steps(q: Expr, reach: int) -> list[Expr]:
+    return [shift(q, k + 1) - shift(q, k) for k in range(1 - reach, reach - 1)]
 
 
 @dataclass(frozen=True)
@@ -138,9 +146,14 @@ class Weno:
     def linearized(self) -> Reconstruction:
         return LinearUpwind(self.order)
 
-    def rises(self, steps: Sequence[Expr], per_scale_squared: Expr) -> tuple[Expr, Expr]:
-        """Each is the central stencil's, corrected by the third differences on either side."""
-        a, b, c, d = steps
+    def rises(
+        self, steps: Sequence[Expr], per_scale_squared: Expr, guide: Sequence[Expr] = ()
+    ) -> tuple[Expr, Expr]:
+        """Each is the central stencil's, corrected by the third differences on either side.
+
+        The weights come from the steps of the `guide`, if there is one.
+        """
+        a, b, c, d = guide or steps
         right_bend, bend, left_bend = d - c, c - b, b - a
         slopes = 2 * c - right_bend, b + c, 2 * b + left_bend
         # 4(ε + β_r), with Jiang and Shu's β for the right, central and left stencils
@@ -153,12 +166,13 @@ class Weno:
         if self.improved:
             common, gap = w0 * b0**self.power, abs(b0 - b2) ** self.power
             w0, w1, w2 = (gap * w + common for w in (w0, w1, w2))
-        ahead, behind = w0 * (right_bend - bend), w2 * (bend - left_bend)
+        a, b, c, d = steps
+        ahead, behind = w0 * (d - c - (c - b)), w2 * (c - b - (b - a))
         middle = 6 * w1 + w0 + w2
         for_left, for_right = 2 * w2 + middle, 2 * w0 + middle
         both = 2 * (ahead + behind)
-        left = slopes[1] + b - (both + behind) / for_left
-        right = slopes[1] + c - (both + ahead) / for_right
+        left = b + c + b - (both + behind) / for_left
+        right = b + c + c - (both + ahead) / for_right
         return left * (1 / 6), right * (1 / 6)
 
 

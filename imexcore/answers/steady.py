@@ -1,0 +1,205 @@
+"""Run until nothing changes, for `final_time: steady`.
+
+The run goes through spans of time that double, each continuing the last. Its residual is how far
+the solution has moved in the second half of the last span, as a share of its size. That is a
+quarter of the whole time, so it bounds what is left of any decay that is well under way.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from imexcore.case.case import Case
+from imexcore.case.catalogue import AUTO_ORDER
+from imexcore.case.initial import initial_data
+from imexcore.case.restart import Restart, restart_of
+from imexcore.case.schemes import Multistep, RungeKutta
+from imexcore.case.solution import Solution
+from imexcore.equations.partition import with_implicit_diffusion
+from imexcore.exceptions import RunError
+from imexcore.solver.planning.integrate import first_plan, follow, ignore
+from imexcore.solver.runtime.passes import Host
+
+TOLERANCE = 1e-5  # of the way there, which has no bearing on the end
+FIRST_STEPS = 1000  # the most that stability may ask of the first span
+#: When the solution is looked at, as shares of a span. No period fits all of them.
+LOOKS = (0.5, 0.563, 0.647, 0.739, 0.811, 0.917)
+SPANS = 80  # the most; the last is 1e24 times as long as the first
+HOPELESS = 5  # spans in a row without progress, after which a run may give up
+ROUNDING = 1e-14  # of the size, which grows with the root of the steps
+_OPEN = ("scheme", "tolerance", "second_derivatives")
+
+
+class _Span(NamedTuple):
+    change: float  # the largest of any unknown, as a share of its size
+    distance: float  # the sum over the unknowns, in their own units
+    oscillates: bool
+    name: str  # of the unknown with that change
+
+
+def settle(asked: Case, host: Host, warn: Callable[[str], None]) -> Solution:
+    """The solution's case has the time that was reached as its `final_time`."""
+    host, case = host._replace(checkpoints=None, progress=ignore), _with_growing_steps(asked)
+    length, diffusion_time = _time_scales(case)
+    runs, spans, largest = list[Solution](), list[_Span](), dict[str, float]()
+    elapsed = 0.0
+    for _ in range(SPANS):
+        times = tuple(case.start_time + share * length for share in LOOKS)
+        case = replace(case, final_time=case.start_time + length, times=times)
+        try:
+            run = follow(first_plan(case), host, ignore, advise=False)
+        except RunError as error:
+            since = f" That time counts from {elapsed:.4g}, on the way to a steady state."
+            raise RunError(f"{error}{since * bool(elapsed)}") from None
+        spans.append(_measured(run, largest))
+        runs = [runs[0], _summed(runs[1], run)] if runs else [run, run]
+        length = elapsed = elapsed + length
+        enough = runs[1].steps > max(20_000, 200 * max(case.grid.shape))
+        enough &= elapsed > diffusion_time
+        if _has_settled(spans, asked.residual, run.steps, enough):
+            break
+        if enough and _is_hopeless(spans):
+            raise _failure(asked, elapsed, spans[-1])
+        case = replace(case, restart=_end_of(run))
+        if asked.tolerance is None and _has_stalled(spans, run.steps):
+            case = replace(case, tolerance=None, scheme=asked.scheme)
+    if not spans[-1].change <= asked.residual:
+        raise _failure(asked, elapsed, spans[-1])
+    ended = replace(asked, final_time=asked.start_time + elapsed)
+    return _joined(ended, runs[0], runs[1], spans[-1].change, warn)
+
+
+def _with_growing_steps(asked: Case) -> Case:
+    """Keys that were left open are chosen so that the steps can grow."""
+    case = replace(asked, ladder=(), save="all", verify=False)
+    if case.strict:
+        return case
+    adaptive = not isinstance(case.scheme, RungeKutta) or case.scheme.embedded_order
+    if case.has_open_steps and adaptive:
+        case = replace(case, tolerance=TOLERANCE)
+        if isinstance(case.scheme, Multistep) and not case.gives("scheme"):
+            case = replace(case, scheme=AUTO_ORDER)
+    marked = case.model.marked
+    if case.tolerance and not case.second_derivatives and with_implicit_diffusion(marked) != marked:
+        case = replace(case, second_derivatives="implicit")
+    return case
+
+
+def _time_scales(case: Case) -> tuple[float, float]:
+    """The length of the first span, and the time in which explicit diffusion crosses the domain."""
+    plan = first_plan(
+        replace(case, final_time=case.start_time + 1, tolerance=case.tolerance or 0.1)
+    )
+    pairs, size = plan.analysis.frozen, max(axis.length for axis in case.problem.axes)
+    with np.errstate(all="ignore"):
+        relaxed = np.nan_to_num((pairs["pressure"] + pairs["push"]) / pairs["sigma"], posinf=0)
+    diffusivity = float(np.max(pairs["viscosity"] + relaxed))
+    rate = plan.analysis.speed / case.dx + diffusivity / case.dx**2 + plan.analysis.rate
+    length = min(FIRST_STEPS / 10 / rate, 1.0) if rate else 1.0
+    if not case.dt.uses("auto"):
+        length = max(length, 20 * case.requested_dt())
+    return max(length, 1e-6 * case.start_time), size**2 / diffusivity if diffusivity else 0.0
+
+
+def _end_of(run: Solution) -> Restart:
+    """Nothing depends on t, so the next span counts from 0, and its first steps can be tiny."""
+    case, space = run.case, tuple("yx"[-len(run.case.grid.shape) :])
+    arrays = dict(zip("xy", case.grid.coordinates, strict=False))
+    dimensions: dict[str, tuple[str, ...]] = {name: (name,) for name in arrays}
+    for q in case.problem.unknowns:
+        last = run.values[q.name][-1]
+        arrays[q.name] = last.reshape(*last.shape[:-1], *case.grid.shape[::-1])
+        dimensions[q.name] = (q.over, *space) if q.over else space
+        if q.over:
+            arrays[q.over] = case.problem.quadrature.nodes
+    return restart_of(0.0, arrays, dimensions, {})
+
+
+def _measured(run: Solution, largest: dict[str, float]) -> _Span:
+    """An unknown that decays to zero is measured against the `largest` size that it has had."""
+    grid, changes, distance, path, net = run.case.grid, {}, 0.0, 0.0, 0.0
+
+    def norms(q: np.ndarray) -> np.ndarray:
+        return grid.mean(np.abs(q)).reshape(len(q), -1).mean(axis=1)
+
+    names = [q.name for q in run.case.problem.unknowns]
+    for name in names:
+        largest[name] = max(largest.get(name, 0.0), norms(run.values[name]).max())
+    for name in names:
+        q, size = run.values[name][1:], max(largest[name], 1e-6 * max(largest.values()), 1e-300)
+        apart = norms(q - q[-1])
+        changes[name], distance = apart.max() / size, distance + apart.max()
+        path, net = path + norms(np.diff(q, axis=0)).sum() / size, net + apart[0] / size
+    name = max(changes, key=changes.__getitem__)
+    return _Span(float(changes[name]), float(distance), path > 1.5 * net, name)
+
+
+def _has_settled(spans: list[_Span], residual: float, steps: int, enough: bool) -> bool:
+    """A small change may also be a slow one that has hardly begun. So it must be falling, and
+    data that have never moved are watched for long `enough`.
+    """
+    *earlier, last = (q.change for q in spans)
+    falling = bool(earlier) and last <= max(earlier[-1], ROUNDING * math.sqrt(100 + steps))
+    return last <= residual and falling and (enough or max(earlier) > 10 * last)
+
+
+def _has_stalled(spans: list[_Span], steps: int) -> bool:
+    """Whether the steps have stopped growing, and what is left may be the noise of their changes.
+
+    Equal steps then take over.
+    """
+    *earlier, last = (q.change for q in spans)
+    return steps > FIRST_STEPS and last < 10 * TOLERANCE < max(earlier, default=0)
+
+
+def _is_hopeless(spans: list[_Span]) -> bool:
+    """Whether it has kept oscillating at one amplitude, or has kept drifting at one speed."""
+    return len(spans) > HOPELESS and all(
+        later.distance > (0.8 if later.oscillates else 1.9) * before.distance
+        or later.distance > spans[-HOPELESS - 1].distance * 0.9 > 0.5 * later.distance
+        for before, later in pairwise(spans[-HOPELESS - 1 :])
+    )
+
+
+def _failure(asked: Case, elapsed: float, span: _Span) -> RunError:
+    verb = "oscillates" if span.oscillates else "drifts"
+    advice = "Give `final_time` a number to see what it does"
+    if span.change < 1e-2:
+        advice += f", or accept this with `residual: {10 ** math.ceil(math.log10(span.change)):g}`"
+    return RunError(
+        f"{asked}: it does not become steady: after a time of {elapsed:.3g}, {span.name} still "
+        f"{verb} by {span.change:.2g} of its size. {advice}."
+    )
+
+
+def _summed(before: Solution, run: Solution) -> Solution:
+    steps, evaluations = before.steps + run.steps, before.evaluations + run.evaluations
+    return replace(run, steps=steps, evaluations=evaluations)
+
+
+def _joined(
+    case: Case, first: Solution, last: Solution, residual: float, warn: Callable[[str], None]
+) -> Solution:
+    """It has the data and the steady state, with the warnings that concern those two."""
+    names = (*case.variables, *dict(case.problem.quantities))
+    values = {name: np.stack([first.values[name][0], last.values[name][-1]]) for name in names}
+    warnings = tuple(dict.fromkeys((*initial_data(case).warnings, *last.warnings)))
+    for text in warnings:
+        warn(text)
+    chosen = (key for key in _OPEN if getattr(last.case, key) != getattr(case, key))
+    reasons = last.method["reasons"] | dict.fromkeys(chosen, "it lets the steps grow")
+    return replace(
+        last,
+        case=case,
+        values=values,
+        warnings=warnings,
+        method=last.method | {"reasons": reasons},
+        first_choice="",
+        residual=residual,
+    )

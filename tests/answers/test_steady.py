@@ -1,0 +1,141 @@
+"""`final_time: steady` and `points: 1`, against exact solutions and SciPy."""
+
+import numpy as np
+import pytest
+
+import imexcore
+from imexcore import InputError, RunError, read_errors, solve, stored_case
+from imexcore.case.reading import read_case
+from imexcore.cli import main
+from imexcore.reference.catalogue import known_solution
+
+BALL = {
+    "geometry": "spherical",
+    "parameters": {"D": 1},
+    "conserved": {"u": {"flux": "-D*diff(u, x)", "source": "D", "initial": 0}},
+    "boundary": {"dirichlet": 0},
+    "points": 16,
+    "final_time": "steady",
+}
+LOGISTIC = {
+    "conserved": {"u": {"flux": "u^2", "source": "u*(1 - u) + diff(u, x, 2)", "initial": 1e-12}}
+}
+
+
+@pytest.mark.parametrize("diffusivity", [1e-12, 1, 1e8])
+def test_the_steady_state_is_found_in_any_unit_of_time(diffusivity):
+    run = solve(problem=BALL, D=diffusivity)
+    assert np.abs(run.u[-1] - (1 - run.x**2) / 6).max() < 1e-9
+    assert run.attrs["residual"] <= 1e-8
+    assert run.time[-1] == run.attrs["final_time"] > 1 / diffusivity
+    assert run.attrs["steps"] < 3000
+
+
+def test_a_steady_run_repeats_and_is_described():
+    run = solve(problem=BALL, residual=1e-4)
+    assert stored_case(run)["final_time"] == "steady"
+    assert solve(**stored_case(run)).identical(run)
+    assert run.attrs["steps"] < solve(problem=BALL).attrs["steps"]
+    assert "steady state" in imexcore.describe(run)
+    later = solve(restart=run, final_time=run.attrs["final_time"] + 0.01)
+    assert np.abs(later.u[-1] - run.u[-1]).max() < 1e-6
+
+
+@pytest.mark.parametrize("epsilon", [1, 1e-8])
+def test_a_relaxation_system_settles(epsilon):
+    problem = {"u0": 0, "source": "sin(pi*x)", "boundary": {"dirichlet": 0}}
+    run = solve(problem=problem, epsilon=epsilon, points=40, final_time="steady")
+    assert np.abs(run.u[-1] - np.sin(np.pi * run.x) / np.pi**2).max() < 1e-8
+
+
+def test_a_slow_beginning_is_not_taken_for_the_end():
+    assert solve(problem=LOGISTIC, points=1, final_time="steady").u[-1] == pytest.approx(1)
+
+
+def test_data_that_are_steady_stay():
+    run = solve(problem=LOGISTIC, conserved={"u": {"initial": 1}}, points=1, final_time="steady")
+    assert (run.u[-1], run.attrs["residual"]) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"problem": BALL, "boundary": "wall"}, "u still drifts by"),
+        ({"problem": "van-der-pol", "epsilon": 1, "final_time": "steady"}, "still oscillates by"),
+    ],
+)
+def test_what_never_settles_fails(keys, message):
+    with pytest.raises(RunError, match=message):
+        solve(**keys)
+
+
+def test_a_layer_converges_in_a_study_and_has_an_error_bar(config, compute, tmp_path):
+    body = """
+        problem: boundary-layer
+        nu: 0.01
+        stretch: sinh(3*s)/sinh(3)
+        points: [48, 96]
+        verify: true
+    """
+    compute(config(body), tmp_path)
+    row = read_errors(tmp_path / "results" / "s").iloc[-1]
+    assert row.rate > row.expected_order == 3
+    assert row.l1_error < row["estimated-error"] < 30 * row.l1_error
+
+
+@pytest.mark.slow
+def test_a_stretched_layer_needs_a_tenth_of_the_points():
+    stretched = solve(problem="boundary-layer")
+    uniform = solve(problem="boundary-layer", stretch="s", points=500)
+    errors = [np.abs(q.u[-1] - np.exp(-q.x / 0.002)).max() for q in (stretched, uniform)]
+    assert errors[0] < errors[1] / 5
+
+
+def test_the_knudsen_layers_of_couette_flow():
+    keys = {"problem": "couette", "delta": 10, "velocities": 16, "points": 24}
+    exact = known_solution(read_case(keys))
+    errors = [
+        np.abs(run.velocity[-1] - exact(run.x.values)["velocity"]).max()
+        for run in (solve(**keys), solve(**keys, stretch="s"))
+    ]
+    assert errors[0] < min(errors[1] / 2, 6e-3)
+
+
+@pytest.mark.parametrize("name", ["pareschi-russo", "van-der-pol"])
+@pytest.mark.parametrize("epsilon", [1, 1e-6])
+def test_an_ode_has_the_order_of_its_scheme(name, epsilon):
+    keys = {"problem": name, "epsilon": epsilon}
+    exact = known_solution(read_case(keys))(np.zeros(1))
+
+    def error(**more):
+        run = solve(**keys, **more)
+        return max(abs(run[name].values[-1] - value).item() for name, value in exact.items())
+
+    assert error() < 1e-6
+    assert error(scheme="BDF3", dt=0.004) / error(scheme="BDF3", dt=0.002) > 2**2.7
+
+
+def test_an_ode_is_plotted_over_time(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["run", "problem=van-der-pol", "-o", "run.nc"]) == 0
+    assert main(["plot", "run.nc"]) == 0
+    assert (tmp_path / "run.png").stat().st_size > 5000
+    assert main(["plot", "run.nc", "--map"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"problem": BALL, "snapshots": 5}, "leave out `snapshots`"),
+        ({"problem": BALL, "boundary": {"dirichlet": "sin(t)"}}, "do not use t"),
+        ({"problem": BALL, "final_time": 1, "residual": 1e-3}, "belongs beside"),
+        ({"problem": "linear-wave", "points": 1}, "nothing may depend on x"),
+        ({"problem": BALL, "points": 1}, "a flat and periodic line"),
+        ({"problem": "van-der-pol", "scheme": "ARS(2,2,2)"}, "give `dt`"),
+        ({"problem": "van-der-pol", "verify": True}, "refine a grid"),
+        ({"problem": "van-der-pol", "points": 2}, "points"),
+    ],
+)
+def test_keys_that_do_not_fit_are_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        solve(**keys)

@@ -1,0 +1,228 @@
+"""Stretched grids, cylinders and spheres, against exact solutions and conservation."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.special import j0, j1, jn_zeros
+
+import imexcore
+from imexcore import InputError, NumericsWarning, read_errors, solve, stored_case
+
+LEFT, AROUND = "sinh(2*s)/sinh(2)", "s + sin(2*pi*s)/10"
+WAVE = {"conserved": {"u": {"flux": "u", "initial": "sin(2*pi*x)"}}, "final_time": 0.3}
+#: For each geometry, the first mode between walls: its wavenumber, its shape and minus its slope.
+MODES = {
+    "flat": (np.pi, np.cos, np.sin),
+    "cylindrical": (jn_zeros(1, 1)[0], j0, j1),
+    "spherical": (
+        4.493409457909064,
+        lambda x: np.sin(x) / x,
+        lambda x: (np.sin(x) / x - np.cos(x)) / x,
+    ),
+}
+
+
+def gas(rho, u, p, **more):
+    return {
+        "define": {"p": "0.4*(E - m^2/(2*rho))"},
+        "conserved": {
+            "rho": {"flux": "m", "initial": rho},
+            "m": {"flux": "m^2/rho", "gradient": "p", "odd": True, "initial": f"rho*{u}"},
+            "E": {"flux": "(E + p)*m/rho", "initial": f"{p}/0.4 + m^2/(2*rho)"},
+        },
+        "quantities": {"mass": "total(rho)", "energy": "total(E)"},
+        "boundary": "wall",
+    } | more
+
+
+def mean_error(run, name, exact):
+    weights = run["cell-volume"]
+    return float((np.abs(run[name][-1] - exact) * weights).sum() / weights.sum())
+
+
+def test_a_periodic_stretched_grid_keeps_the_order():
+    runs = [solve(problem=WAVE, stretch=AROUND, points=n, scheme="BDF5") for n in (40, 80)]
+    coarse, fine = (mean_error(q, "u", np.sin(2 * np.pi * (q.x - 0.3))) for q in runs)
+    assert fine < 3e-5
+    assert coarse / fine > 2**4.5
+    assert runs[0].attrs["format_version"] == 4
+    assert solve(**stored_case(runs[0])).identical(runs[0])
+
+
+@pytest.mark.parametrize(
+    ("geometry", "stretch"), [("flat", LEFT), ("cylindrical", None), ("spherical", LEFT)]
+)
+@pytest.mark.parametrize("kind", ["sound", "heat"])
+def test_a_mode_between_walls_converges_and_keeps_its_mass(kind, geometry, stretch):
+    k, shape, _ = MODES[geometry]
+    keys = {"geometry": geometry, "stretch": stretch, "boundary": "wall", "final_time": 0.1}
+    first = {"initial": lambda x: 1 + shape(k * x)}
+    if kind == "sound":
+        unknowns = {"u": first | {"flux": "w"}, "w": {"gradient": "u", "odd": True, "initial": 0}}
+        keys, factor = keys | {"scheme": "BDF4"}, np.cos(0.1 * k)
+    else:
+        unknowns = {"u": first | {"flux": "-implicit(diff(u, x))"}}
+        keys, factor = keys | {"scheme": "auto", "tolerance": 1e-9}, np.exp(-0.1 * k * k)
+    problem = {"conserved": unknowns, "quantities": {"mass": "total(u)"}}
+    runs = [solve(problem=problem, points=n, **keys) for n in (30, 60)]
+    coarse, fine = (mean_error(q, "u", 1 + factor * shape(k * q.x)) for q in runs)
+    assert fine < 2e-5
+    assert coarse / fine > 2**2.5
+    assert np.ptp(runs[1].mass_history.values) < 1e-14
+
+
+@pytest.mark.parametrize(
+    ("keys", "speed"),
+    [
+        ({"stretch": LEFT, "boundary": "outflow"}, 0.4),
+        ({"geometry": "cylindrical", "stretch": LEFT}, 0),
+        ({"geometry": "spherical", "boundary": "outflow"}, 0),
+    ],
+)
+def test_a_uniform_state_stays_uniform(keys, speed):
+    for fronts in ("never", "always"):
+        run = solve(problem=gas(1.3, speed, 0.7, **keys), fronts=fronts, points=20, final_time=0.5)
+        assert max(np.ptp(run[name].values) for name in ("rho", "m", "E")) < 1e-14
+
+
+def test_nohs_implosion_and_its_mass():
+    """The shock compresses the gas by 6³, after it has travelled at a fifth of the gas's speed."""
+    inflow = {"dirichlet": {"rho": "(1 + t)^2", "m": "-(1 + t)^2", "E": "0.5001*(1 + t)^2"}}
+    problem = gas(1, -1, 4e-5, geometry="spherical", boundary=inflow, stretch=LEFT)
+    run = solve(problem=problem, points=200, final_time=0.6)
+    assert run.rho[-1].sel(x=0.08, method="nearest") == pytest.approx(216, rel=0.06)
+    assert run.rho[-1].sel(x=0.5, method="nearest") == pytest.approx(2.2**2, rel=0.01)
+    assert run.mass[-1] == pytest.approx(1.6**3 / 3, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_sedovs_sphere(measure):
+    found = measure("sedov-sphere", points=100)
+    assert np.ptp(found.run.energy_history.values) < 1e-10
+    assert found.run.x[found.run.rho[-1].argmax("x")] == pytest.approx(1.0328, abs=0.02)
+    assert found.errors["pressure"] < 4e-3
+
+
+def test_the_critical_sphere_of_sood_forster_and_parsons():
+    coarse, fine = (solve(problem="critical-sphere", velocities=n) for n in (8, 16))
+    assert abs(fine.growth[-1]) < abs(coarse.growth[-1]) < 1.5e-3
+    assert solve(problem="critical-sphere", c=1.41, velocities=8).growth[-1] > 5e-3
+
+
+def test_particles_in_a_sphere_are_conserved_and_fly_straight():
+    psi = {"over": "mu", "flux": "mu*psi", "initial": "exp(-20*x^2)"}
+    problem = {"velocities": {"mu": {"gauss": 16}}, "relaxing": {"psi": psi}, "boundary": "wall"}
+    problem |= {"geometry": "spherical", "quantities": {"mass": "total(mean(psi))"}}
+    run = solve(problem=problem, points=40, final_time=0.2)
+    exact = np.exp(-20 * (run.x**2 - 0.4 * run.x * run.mu + 0.04))
+    assert np.abs(run.psi[-1] - exact).max() < 2e-3
+    assert np.ptp(run.mass_history.values) < 1e-15
+
+
+def test_a_cylinder_on_a_plane_against_a_manufactured_solution():
+    u = {"flux": {"x": "x*u - diff(u, x)/20", "y": "u^2/2"}}
+    problem = {"domain": {"x": [0, 1], "y": [0, 1]}, "conserved": {"u": u}}
+    problem |= {"geometry": "cylindrical", "stretch": {"y": AROUND}}
+    problem |= {"boundary": {"x": "dirichlet", "y": "periodic"}}
+    problem["manufactured"] = {"u": "2 + cos(2*x)*sin(2*pi*y - t)/2"}
+    runs = [solve(problem=problem, points=n, final_time=0.05) for n in (16, 32)]
+    coarse, fine = (
+        mean_error(q, "u", 2 + np.cos(2 * q.x) * np.sin(2 * np.pi * q.y - 0.05) / 2) for q in runs
+    )
+    assert fine < 3e-4
+    assert coarse / fine > 8
+
+
+def test_data_probes_slopes_and_restarts_use_the_true_positions():
+    x = np.linspace(0, 1, 101)
+    problem = WAVE | {"stretch": AROUND, "moments": {"slope": "diff(u, x)"}}
+    problem["conserved"] = {
+        "u": {"flux": "u", "initial": xr.DataArray(np.sin(2 * np.pi * x), {"x": x})}
+    }
+    problem["quantities"] = {"probe": "at(u, 0.37)", "square": "total(u^2)"}
+    run = solve(
+        restart=solve(problem=problem, points=80, final_time=0.1), final_time=0.3, points=96
+    )
+    assert run.probe[-1] == pytest.approx(np.sin(2 * np.pi * 0.07), abs=1e-4)
+    assert run.square[-1] == pytest.approx(0.5, abs=1e-4)
+    assert np.abs(run.slope[-1] - 2 * np.pi * np.cos(2 * np.pi * (run.x - 0.3))).max() < 0.02
+    assert "stretched" in imexcore.describe(run)
+
+
+def test_a_step_in_a_given_function_has_its_whole_slope():
+    u = {"flux": "u", "source": "diff(x > 0.3, x)", "initial": 0}
+    problem = {"conserved": {"u": u}, "boundary": [{"dirichlet": 0}, "outflow"], "stretch": LEFT}
+    assert solve(problem=problem, points=50, final_time=3).u[-1, -5] == pytest.approx(1, abs=2e-3)
+
+
+def test_a_study_and_verify_weigh_the_error_by_the_volume(config, compute, tmp_path):
+    body = """
+        problem: bessel
+        scheme: BDF4
+        stretch: sinh(2*s)/sinh(2)
+        points: [32, 64]
+        verify: true
+    """
+    compute(config(body), tmp_path)
+    row = read_errors(tmp_path / "results" / "s").query("variable == 'u'").iloc[-1]
+    run = xr.load_dataset(tmp_path / "results" / "s" / row.file)
+    k = jn_zeros(0, 1)[0]
+    exact = j0(k * run.x) * np.exp(-0.2 * k * k / (1 + np.sqrt(1 - 0.04 * k * k)))
+    assert row.l1_error == pytest.approx(mean_error(run, "u", exact) / 2, rel=1e-3)
+    assert row.rate > 3
+    assert row.l1_error < row["estimated-error"] < 100 * row.l1_error
+
+
+def test_a_linear_problem_has_its_exact_solution_on_a_stretched_grid(config, compute, tmp_path):
+    body = f"""
+        problem: linear-wave
+        epsilon: 1
+        scheme: BDF4
+        stretch: {AROUND}
+        points: [32, 64]
+        reference: exact
+    """
+    compute(config(body), tmp_path)
+    assert read_errors(tmp_path / "results" / "s").rate.min() > 3.7
+
+
+@pytest.mark.parametrize(
+    ("unknowns", "message"),
+    [
+        ({"p": {"flux": "u"}, "u": {"flux": "p", "odd": True}}, "belongs under `gradient`"),
+        ({"u": {"source": "diff(u, x, 2)"}}, "not the spherical Laplacian"),
+    ],
+)
+def test_a_flat_spelling_warns_in_a_sphere(unknowns, message):
+    problem = {"conserved": {name: q | {"initial": 0} for name, q in unknowns.items()}}
+    with pytest.warns(NumericsWarning, match=message):
+        solve(problem=problem, geometry="spherical", boundary="wall", points=8, final_time=0.01)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"stretch": "s/2"}, "must map 0 to 0 and 1 to 1"),
+        ({"stretch": "s + sin(2*pi*s)/5"}, "must rise"),
+        ({"stretch": "s^2", "boundary": "wall"}, "at s = 0 its slope is 0"),
+        ({"stretch": "max(s/2, 1.5*s - 0.5)", "boundary": "wall"}, "jumps near s = 0.5"),
+        ({"stretch": "0.9*s + 0.1*(s > 0.5)"}, "jumps near s = 0.5"),
+        ({"stretch": LEFT}, "the same at both ends"),
+        ({"stretch": "x"}, "unknown name 'x'"),
+        ({"stretch": AROUND, "scheme": "spectral"}, "without `stretch`"),
+        ({"geometry": "spherical"}, "a radius cannot be periodic"),
+        ({"geometry": "spherical", "boundary": ["outflow", "wall"]}, "centre takes no condition"),
+        ({"geometry": "cylindrical", "domain": [-1, 1]}, "cannot begin at -1"),
+        ({"problem": "vortex", "geometry": "spherical"}, "a sphere has only its radius"),
+        ({"problem": "vortex", "stretch": AROUND}, "needs its axis"),
+        ({"problem": "reed", "geometry": "cylindrical"}, "velocities need a sphere"),
+        (
+            {"problem": "slab-transport", "geometry": "spherical", "boundary": "wall"},
+            "the whole distribution",
+        ),
+        ({"problem": "sedov-sphere", "boundary": {"flux": {"m": 0}}}, "m has a `gradient`"),
+    ],
+)
+def test_what_a_grid_cannot_hold_is_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        solve(**{"problem": WAVE} | keys)
