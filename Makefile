@@ -89,6 +89,7 @@ benchmarks: $(READY)
 	$(BIN)/python -m benchmarks.defaults
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.plane
+	$(BIN)/python -m benchmarks.collisions
 	$(BIN)/python -m benchmarks.sweeps
 	$(BIN)/python -m benchmarks.outside
 

@@ -89,6 +89,7 @@ def cases(name: str) -> list[dict[str, Any]]:
     case = read_case({"problem": name})
     stiffness = [{}] if "epsilon" in case.problem.unused else [{"epsilon": q} for q in EPSILONS]
     grids = [{"points": factor * case.points} for factor in (1, 8)[: 2 - bool(case.problem.cross)]]
+    grids = grids[:1] if case.points == 1 else grids
     return [{"problem": name} | a | b for a, b in product(stiffness, grids)]
 
 

@@ -1,7 +1,7 @@
 """The cost of a step, and the fixed cost of a call.
 
-Name the parts to run (release, nonlinear, functions, coupled, size, call, systems), or none for all
-of them.
+Name the parts to run (release, nonlinear, functions, coupled, geometry, size, call, systems), or
+none for all of them.
 """
 
 from __future__ import annotations
@@ -211,7 +211,28 @@ def coupled() -> None:
             print(f"  {name:<20}{points:>7,}{each:7.1f}{2 * each / costs['implicit']:7.2f}×")
 
 
+def geometry() -> None:
+    """Each against the same equations on a flat domain, where a coefficient varies in x."""
+    smooth = {"initial": "2 + cos(pi*x/1.2)"}
+    gas = {"rho": {"flux": "(1 + x^2)*m"}, "E": smooth | {"flux": "(1 + x^2)*(E + P)*m/rho"}}
+    rivals: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+        "bessel": ({}, {"conserved": {"u": {"flux": "(1 + x^2)*v"}}}),
+        "sedov-sphere": ({"conserved": {"E": smooth}}, {"conserved": gas}),
+    }
+    print("a step on 1,024 points, over a flat one: round, stretched, and both")
+    for name, (own, flat) in rivals.items():
+        for fronts in ("never", "always")[: 1 + (name != "bessel")]:
+            shared = {"problem": name, "fronts": fronts, "epsilon": 0.1}
+            stretch = {"stretch": "sinh(s)/sinh(1)"}
+            plain = {"geometry": "flat"}
+            cases = flat | plain, own, own | plain | stretch, own | stretch
+            timers = {k: step_timer(1024, **shared, **keys) for k, keys in enumerate(cases)}
+            first, *others = best_of(timers).values()
+            print(f"  {name:<14}fronts: {fronts:<8}", *(f"{q / first:6.2f}×" for q in others))
+
+
 PARTS = {
+    "geometry": geometry,
     "coupled": coupled,
     "release": against_release,
     "nonlinear": nonlinear,

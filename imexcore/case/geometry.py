@@ -31,7 +31,7 @@ def read_stretches(spec: Any, axes: int, parameters: Sequence[str]) -> tuple[For
 
 
 def read_geometry(spec: Any, domains: Sequence[tuple[float, float]]) -> str:
-    name = values.choice(spec or "flat", list(POWERS))
+    name = values.choice(spec, list(POWERS))
     if name == "spherical" and len(domains) > 1:
         raise InputError("a sphere has only its radius; on a plane, use `cylindrical`")
     if name != "flat" and domains[0][0] < 0:

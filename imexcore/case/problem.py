@@ -351,7 +351,7 @@ def _read_mapping(spec: Mapping[str, Any], folder: Path) -> Problem:
     with located("stretch"):
         stretches = read_stretches(spec.get("stretch"), len(domains), [*dict(parameters)])
     with located("geometry"):
-        geometry = read_geometry(spec.get("geometry"), domains)
+        geometry = read_geometry(spec.get("geometry", "flat"), domains)
     if geometry != "flat":
         with located("boundary"):
             boundaries[0] = with_a_centre(boundaries[0], domains[0][0])

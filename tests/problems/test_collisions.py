@@ -129,6 +129,24 @@ def test_a_coarse_grid_of_velocities_does_not_leak(source):
     assert np.abs(run.rho[-1] - fluid.rho[-1]).max() < 5e-4
 
 
+def test_the_ellipsoidal_model_relaxes_its_stress_at_its_own_rate():
+    """With the weight b on the true stress, the anisotropy decays as exp(-(1 - b) t/ε)."""
+    problem = {"velocities": {"v": {"square": 16, "range": [-7, 7]}}, "parameters": {"b": -0.5}}
+    problem["define"] = {
+        "r": "integral(f)",
+        **{f"P{axis}": f"integral(v_{axis}^2*f)/r" for axis in "xy"},
+        **{f"T{axis}": f"(1 - b)*(Px + Py)/2 + b*P{axis}" for axis in "xy"},
+        "G": "r*exp(-v_x^2/(2*Tx) - v_y^2/(2*Ty))/(2*pi*sqrt(Tx*Ty))",
+    }
+    f = {"over": "v", "inertia": "epsilon", "source": "G - f"}
+    problem["relaxing"] = {"f": f | {"initial": "exp(-v_x^2/2.4 - v_y^2/1.6)"}}
+    problem["moments"] = {"gap": "Px - Py", "energy": "Px + Py"}
+    for epsilon in (1, 1e-8):
+        run = solve(problem=problem, points=1, epsilon=epsilon, final_time=1, tolerance=1e-6)
+        assert run.gap[-1] == pytest.approx(0.4 * np.exp(-1.5 / epsilon), abs=2e-5)
+        assert run.energy[-1] == pytest.approx(2, abs=2e-5)
+
+
 @pytest.mark.parametrize("loss", ["0.9999*M - f", "M - f - 0.0001*f", "M - (1 + 0.0001)*f"])
 def test_a_small_true_loss_is_not_taken_for_a_leak(loss):
     run = solve(problem=gas(loss), epsilon=1e-5)
