@@ -8,7 +8,7 @@ UV := .venv-uv/bin/uv
 READY := .venv/.ready
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host progress --
 
-.PHONY: all accuracy systems kinetic collisions geometry limits shocks splittings plane gallery keys hunt twins error-bars heuristics check test test-slow test-install test-slurm lint benchmarks peers
+.PHONY: all accuracy systems kinetic collisions geometry limits shocks splittings plane gallery keys docs hunt twins error-bars heuristics check test test-slow test-install test-slurm lint benchmarks peers
 all: $(READY)
 	$(SNAKEMAKE)
 	@echo 'Open results/report.html'
@@ -46,6 +46,12 @@ gallery: $(READY)
 
 keys: $(READY)
 	$(BIN)/python -m imexcore.cli.manual config/README.md
+	$(BIN)/python docs/site/reference.py
+
+docs: $(READY) $(UV)
+	$(UV) sync --quiet --frozen --inexact --group docs --python .venv-uv/bin/python
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site . build/site
+	@echo 'Open build/site/index.html'
 
 hunt: $(READY)
 	$(BIN)/python -m tests.hunt

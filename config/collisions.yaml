@@ -6,7 +6,7 @@ problems:
   boltzmann-wave:
     description: A smooth wave in a gas of Maxwell's molecules with two velocities.
     domain: [-1, 1]
-    velocities: {v: {square: 24, range: [-8, 8]}}
+    velocities: {v: {square: 18, range: [-7.6, 7.6]}}
     define:
       T0: 1 + cos(pi*x)/5
     relaxing:
@@ -42,7 +42,7 @@ studies:
     description: Rarefied flows between two plates, from nearly free to nearly fluid.
     on_demand: true
     problem: [couette, poiseuille]
-    delta: [0.1, 1, 10]
+    delta: [1, 0.1, 10]  # the figures show the first
     points: [20, 40, 80]
     reference: independent
     expected_order: 0  # the slope is infinite at a wall
@@ -76,14 +76,14 @@ studies:
     description: Multistep schemes against pairs, where the collision term is nearly all of the cost.
     on_demand: true
     problem: boltzmann-wave
-    scheme: [BDF2, BDF3, "TVB(3,3)", BDF4, "ARS(2,2,2)", "ARS(4,4,3)", "ARK3(2)4L", "ARK4(3)6L"]
-    epsilon: [1, 0.1, 0.01, 1e-4, 1e-8]
-    points: [8, 16, 32, 64]
+    scheme: [BDF2, BDF3, "TVB(3,3)", "ARS(2,2,2)", "ARS(4,4,3)", "ARK4(3)6L"]
+    epsilon: [1, 0.01, 1e-4, 1e-8]
+    points: [8, 16, 32]
     save: moments
-    reference: {scheme: "ARS(4,4,3)", points: 128}
+    reference: {scheme: "ARS(4,4,3)", points: 64}
     expected_order: 0
     exclude:
-      - {scheme: ["ARK3(2)4L", "ARK4(3)6L"], epsilon: [0.01, 1e-4, 1e-8]}  # they would be unstable
+      - {scheme: "ARK4(3)6L", epsilon: [0.01, 1e-4, 1e-8]}  # it would be unstable
     outputs: [cost-evaluations, cost-time]
 
   hard-spheres:

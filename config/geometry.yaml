@@ -4,12 +4,11 @@ format_version: 1
 
 studies:
   cylinder:
-    description: Bessel's mode, from damped waves to diffusion, on a uniform and a stretched grid.
+    description: Bessel's mode, from damped waves to diffusion.
     on_demand: true
     problem: bessel
     scheme: [BDF2, BDF4]
     epsilon: [0.2, 0.1, 1e-6]
-    stretch: [s, sinh(2*s)/sinh(2)]
     points: [20, 40, 80, 160]
     outputs: [table, figure-bessel]
 
@@ -36,6 +35,7 @@ studies:
     problem: [pareschi-russo, van-der-pol]
     scheme: [BDF2, BDF3, BDF4, "ARS(2,2,2)", "ARS(4,4,3)", "ARK4(3)6L"]
     epsilon: [1, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6]
+    formulation: classical
     dt: [0.02, 0.01, 0.005]
     reference: independent
     outputs: [table, rates, figure-pareschi-russo, figure-van-der-pol]

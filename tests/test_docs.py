@@ -1,10 +1,14 @@
 """The Markdown pages link to what exists, and the examples that need no files run."""
 
 import re
+import runpy
 from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
+import yaml
+
+import imexcore
 
 ROOT = Path(__file__).parent.parent
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("config/*.md"), *ROOT.glob("docs/**/*.md")])
@@ -42,6 +46,27 @@ def test_every_relative_link_and_anchor_resolves(page):
 def test_every_page_is_linked_from_another():
     linked = {target for page in PAGES for target, _ in links(page) if target != page}
     assert {page.resolve() for page in PAGES} - linked <= {(ROOT / "README.md").resolve()}
+
+
+def test_the_generated_pages_are_current():
+    pages = runpy.run_path(ROOT / "docs" / "site" / "reference.py")["pages"]()
+    assert len(pages) == 2
+    for path, text in pages.items():
+        assert path.read_text(encoding="utf-8") == text, "run `make keys`"
+
+
+def test_the_citation_names_this_version():
+    cited = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert cited["version"] == imexcore.__version__
+
+
+@pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
+@pytest.mark.parametrize("page", ["collisions", "geometry", "steady"])
+def test_a_guides_examples_run(page, capsys):
+    blocks = FENCED.findall((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"))
+    for code in (code for language, code in blocks if language == "python"):
+        exec(code, {})
+    assert re.search(r"\d", capsys.readouterr().out)
 
 
 @pytest.mark.filterwarnings("error::imexcore.NumericsWarning")

@@ -92,6 +92,8 @@ class _Grids:
 def estimate(solution: Solution, host: Host) -> Estimate:
     case = solution.case
     try:
+        if case.points == 1:
+            return _of_an_ode(solution, host)
         if (ratio := companions.coarsening(case, 2)) < LEAST_RATIO:
             raise InputError("its grid is too small to be coarsened twice")
         return _estimate(solution, ratio, host)
@@ -138,6 +140,19 @@ def _estimate(solution: Solution, ratio: float, host: Host) -> Estimate:
     points = "{2}, {1} and {0} points".format(*(grids.run(k).case.points for k in range(3)))
     lacking = f"there is no estimate of the error in {names}, since {points} do not converge yet"
     return Estimate(parts, moving, local, lacking * bool(names))
+
+
+def _of_an_ode(solution: Solution, host: Host) -> Estimate:
+    """It has no grid, so its errors are those of the steps and of the velocities."""
+    shorter = run(companions.with_shorter_steps(companions.literal(solution)), host)
+    changes, sizes = means(gaps(shorter, solution)), companions.sizes(solution)
+    velocities = errors_of_the_velocities(solution, host)
+    noise = ROUNDING * (30 + math.sqrt(solution.evaluations))
+    parts = {
+        name: Parts(0.0, 2 * changes[name], velocities.get(name, 0.0), noise * size, 0.0, 0.0)
+        for name, size in sizes.items()
+    }
+    return Estimate(parts, {q: sizes[q] for q in solution.case.variables if sizes[q]}, {})
 
 
 def _shorter_steps(grids: _Grids) -> tuple[Solution, Gaps]:

@@ -25,6 +25,7 @@ from imexcore.equations.partition import with_implicit_diffusion
 from imexcore.exceptions import RunError
 from imexcore.solver.planning.integrate import first_plan, follow, ignore
 from imexcore.solver.runtime.passes import Host
+from imexcore.symbolic.expr import ZERO
 
 TOLERANCE = 1e-5  # of the way there, which has no bearing on the end
 FIRST_STEPS = 1000  # the most that stability may ask of the first span
@@ -32,23 +33,31 @@ FIRST_STEPS = 1000  # the most that stability may ask of the first span
 LOOKS = (0.5, 0.563, 0.647, 0.739, 0.811, 0.917)
 SPANS = 80  # the most; the last is 1e24 times as long as the first
 HOPELESS = 5  # spans in a row without progress, after which a run may give up
+#: A decay slows to under this share of its speed within half a span, and a drift does not.
+SLOWING = 0.85
 ROUNDING = 1e-14  # of the size, which grows with the root of the steps
 _OPEN = ("scheme", "tolerance", "second_derivatives")
 
 
-class _Span(NamedTuple):
-    change: float  # the largest of any unknown, as a share of its size
-    distance: float  # the sum over the unknowns, in their own units
+class _Motion(NamedTuple):
+    """Of one unknown, in the second half of a span."""
+
+    name: str
+    change: float  # as a share of its size
+    distance: float  # the same in its own units
     oscillates: bool
-    name: str  # of the unknown with that change
+    slows: bool
+
+
+Span = list[_Motion]
 
 
 def settle(asked: Case, host: Host, warn: Callable[[str], None]) -> Solution:
     """The solution's case has the time that was reached as its `final_time`."""
     host, case = host._replace(checkpoints=None, progress=ignore), _with_growing_steps(asked)
     length, diffusion_time = _time_scales(case)
-    runs, spans, largest = list[Solution](), list[_Span](), dict[str, float]()
-    elapsed = 0.0
+    runs, spans, largest = list[Solution](), list[Span](), dict[str, float]()
+    elapsed, is_static = 0.0, all(e.inertia is ZERO for e in case.model.system.equations)
     for _ in range(SPANS):
         times = tuple(case.start_time + share * length for share in LOOKS)
         case = replace(case, final_time=case.start_time + length, times=times)
@@ -61,18 +70,18 @@ def settle(asked: Case, host: Host, warn: Callable[[str], None]) -> Solution:
         runs = [runs[0], _summed(runs[1], run)] if runs else [run, run]
         length = elapsed = elapsed + length
         enough = runs[1].steps > max(20_000, 200 * max(case.grid.shape))
-        enough &= elapsed > diffusion_time
+        enough = is_static or (enough and elapsed > diffusion_time)
         if _has_settled(spans, asked.residual, run.steps, enough):
             break
-        if enough and _is_hopeless(spans):
-            raise _failure(asked, elapsed, spans[-1])
+        if enough and (endless := _endless(spans, run.steps)):
+            raise _failure(asked, elapsed, endless)
         case = replace(case, restart=_end_of(run))
         if asked.tolerance is None and _has_stalled(spans, run.steps):
             case = replace(case, tolerance=None, scheme=asked.scheme)
-    if not spans[-1].change <= asked.residual:
-        raise _failure(asked, elapsed, spans[-1])
+    if not (worst := _worst(spans[-1])).change <= asked.residual:
+        raise _failure(asked, elapsed, worst)
     ended = replace(asked, final_time=asked.start_time + elapsed)
-    return _joined(ended, runs[0], runs[1], spans[-1].change, warn)
+    return _joined(ended, runs[0], runs[1], worst.change, warn)
 
 
 def _with_growing_steps(asked: Case) -> Case:
@@ -121,60 +130,78 @@ def _end_of(run: Solution) -> Restart:
     return restart_of(0.0, arrays, dimensions, {})
 
 
-def _measured(run: Solution, largest: dict[str, float]) -> _Span:
+def _measured(run: Solution, largest: dict[str, float]) -> Span:
     """An unknown that decays to zero is measured against the `largest` size that it has had."""
-    grid, changes, distance, path, net = run.case.grid, {}, 0.0, 0.0, 0.0
+    names, found, times = [q.name for q in run.case.problem.unknowns], [], np.diff([*LOOKS, 1])
 
     def norms(q: np.ndarray) -> np.ndarray:
-        return grid.mean(np.abs(q)).reshape(len(q), -1).mean(axis=1)
+        return run.case.grid.mean(np.abs(q)).reshape(len(q), -1).mean(axis=1)
 
-    names = [q.name for q in run.case.problem.unknowns]
     for name in names:
         largest[name] = max(largest.get(name, 0.0), norms(run.values[name]).max())
     for name in names:
         q, size = run.values[name][1:], max(largest[name], 1e-6 * max(largest.values()), 1e-300)
-        apart = norms(q - q[-1])
-        changes[name], distance = apart.max() / size, distance + apart.max()
-        path, net = path + norms(np.diff(q, axis=0)).sum() / size, net + apart[0] / size
-    name = max(changes, key=changes.__getitem__)
-    return _Span(float(changes[name]), float(distance), path > 1.5 * net, name)
+        apart, moves = norms(q - q[-1]), norms(np.diff(q, axis=0))
+        oscillates = moves.sum() > 1.5 * apart[0]
+        slows = moves[-1] / times[-1] < SLOWING * moves[0] / times[0]
+        found.append(_Motion(name, float(apart.max() / size), apart.max(), oscillates, slows))
+    return found
 
 
-def _has_settled(spans: list[_Span], residual: float, steps: int, enough: bool) -> bool:
-    """A small change may also be a slow one that has hardly begun. So it must be falling, and
-    data that have never moved are watched for long `enough`.
+def _worst(span: Span) -> _Motion:
+    return max(span, key=lambda motion: motion.change)
+
+
+def _noise(steps: int) -> float:
+    return ROUNDING * math.sqrt(100 + steps)
+
+
+def _has_settled(spans: list[Span], residual: float, steps: int, enough: bool) -> bool:
+    """A small change may also be a slow one that has hardly begun. So each unknown must be coming
+    to rest, and data that have never moved are watched for long `enough`.
     """
-    *earlier, last = (q.change for q in spans)
-    falling = bool(earlier) and last <= max(earlier[-1], ROUNDING * math.sqrt(100 + steps))
-    return last <= residual and falling and (enough or max(earlier) > 10 * last)
+    if len(spans) < 2:
+        return False
+    resting = all(
+        now.change <= _noise(steps)
+        or (now.change <= before.change and (now.oscillates or now.slows))
+        for before, now in zip(*spans[-2:], strict=True)
+    )
+    *earlier, last = (_worst(span).change for span in spans)
+    return last <= residual and resting and (enough or max(earlier) > 10 * last)
 
 
-def _has_stalled(spans: list[_Span], steps: int) -> bool:
+def _has_stalled(spans: list[Span], steps: int) -> bool:
     """Whether the steps have stopped growing, and what is left may be the noise of their changes.
 
     Equal steps then take over.
     """
-    *earlier, last = (q.change for q in spans)
+    *earlier, last = (_worst(span).change for span in spans)
     return steps > FIRST_STEPS and last < 10 * TOLERANCE < max(earlier, default=0)
 
 
-def _is_hopeless(spans: list[_Span]) -> bool:
-    """Whether it has kept oscillating at one amplitude, or has kept drifting at one speed."""
-    return len(spans) > HOPELESS and all(
-        later.distance > (0.8 if later.oscillates else 1.9) * before.distance
-        or later.distance > spans[-HOPELESS - 1].distance * 0.9 > 0.5 * later.distance
-        for before, later in pairwise(spans[-HOPELESS - 1 :])
-    )
+def _endless(spans: list[Span], steps: int) -> _Motion | None:
+    """An unknown that has kept oscillating at one amplitude, or has kept drifting at one speed."""
+    for motions in zip(*spans[-HOPELESS - 1 :], strict=True) if len(spans) > HOPELESS else ():
+        if motions[-1].change > _noise(steps) and all(
+            later.distance > (0.8 if later.oscillates else 1.9) * before.distance
+            or later.distance > 0.9 * motions[0].distance > 0.5 * later.distance
+            for before, later in pairwise(motions)
+        ):
+            return motions[-1]
+    return None
 
 
-def _failure(asked: Case, elapsed: float, span: _Span) -> RunError:
-    verb = "oscillates" if span.oscillates else "drifts"
+def _failure(asked: Case, elapsed: float, motion: _Motion) -> RunError:
+    verb = "oscillates" if motion.oscillates else "drifts"
     advice = "Give `final_time` a number to see what it does"
-    if span.change < 1e-2:
-        advice += f", or accept this with `residual: {10 ** math.ceil(math.log10(span.change)):g}`"
+    if motion.oscillates and motion.change < 1e-2:
+        advice += (
+            f", or accept this with `residual: {10 ** math.ceil(math.log10(motion.change)):g}`"
+        )
     return RunError(
-        f"{asked}: it does not become steady: after a time of {elapsed:.3g}, {span.name} still "
-        f"{verb} by {span.change:.2g} of its size. {advice}."
+        f"{asked}: it does not become steady: after a time of {elapsed:.3g}, {motion.name} still "
+        f"{verb} by {motion.change:.2g} of its size. {advice}."
     )
 
 

@@ -52,7 +52,8 @@ def check_counts(case: Case, at: dict[str, Any]) -> list[str]:
         if all(e.inertia is ZERO for e in equations) and len(roots) == 2:
             other = along.ends[1 - side]  # a mirror there is one condition
             elsewhere = _count(other, names) if other.kind == "open" else 1
-            strict, most = True, min(most, 2 - elsewhere)
+            # One at each end is right, whichever way the terms of lower order make the modes decay.
+            strict, least, most = True, min(least, 1), min(max(most, 1), 2 - elsewhere)
         if count < least or (strict and count > most):
             most = max(least, most)
             needed = f"{least}" if least == most else f"{least} to {most}"

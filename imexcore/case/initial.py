@@ -206,7 +206,10 @@ def _restarted(case: Case, at: dict[str, Any]) -> list[str]:
     for name, axis in zip("xy", problem.axes, strict=False):
         known = arrays.get(name)
         if known is None or np.abs(known - grid(axis, len(known))).max() > 1e-9 * axis.length:
-            raise InputError("its grid does not belong to this problem's domain and kind of ends")
+            raise InputError(
+                "its grid does not belong to this problem's domain and kind of ends, or it has "
+                "another `stretch`; give its last values as the initial data instead"
+            )
     for q in problem.unknowns:
         dimensions = (*filter(None, [q.over]), *"yx"[-len(problem.axes) :])
         own = case.restart.dimensions.get(q.name, ())

@@ -97,10 +97,9 @@ def _check_one_point(case: Case) -> None:
     formulas = (*model.system.formulas, *model.initial.values(), *model.moments.values())
     if problem.samples or any(_as_typed(q).uses("x") for q in formulas):
         raise InputError("one point stands for a uniform state, so nothing may depend on x")
-    if case.verify or case.accuracy:
+    if case.accuracy:
         raise InputError(
-            "`verify` and `accuracy` refine a grid; for one point, give a `tolerance` and read the "
-            "run's `time_error`"
+            "`accuracy` refines a grid; for one point, give a `tolerance` and `verify`"
         )
     adaptive = not isinstance(case.scheme, RungeKutta) or case.scheme.embedded_order
     automatic = case.dt.uses("auto") and not isinstance(case.scheme, Spectral)

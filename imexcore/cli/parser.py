@@ -26,7 +26,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
         from imexcore.cli.manual import help_text  # which is slow to import
 
         keys = f"{help_text()}\n\n"
-    parser = _parser(keys)
+    parser = build_parser(keys)
     arguments, extra = parser.parse_known_args(argv[:split] or ["--help"])
     if hasattr(arguments, "case") and not any(word.startswith("-") for word in extra):
         arguments.case += extra  # keys after an option
@@ -39,7 +39,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     return arguments
 
 
-def _parser(keys: str) -> argparse.ArgumentParser:
+def build_parser(keys: str = "") -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="imexcore",
         description="IMEX multistep methods for hyperbolic systems with multiscale relaxation.",

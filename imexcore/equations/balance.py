@@ -9,10 +9,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
+from imexcore.equations.derivatives import outermost
 from imexcore.equations.split import Splitter, is_affine
 from imexcore.equations.system import End, Equation, System, T
 from imexcore.symbolic.calculus import derivative
-from imexcore.symbolic.expr import MARKS, ZERO, Expr, apply, substitute, total
+from imexcore.symbolic.evaluation import axis_of, diff
+from imexcore.symbolic.expr import MARKS, ONE, ZERO, Expr, apply, substitute, total
 
 
 def whole(formula: Expr, steady: Mapping[Expr, Expr]) -> Expr:
@@ -39,6 +41,10 @@ def departures(system: System, steady: Mapping[Expr, Expr]) -> System:
             return total(slope * q for q, slope in slopes.items())
         if atom.op in ("sum", *MARKS):
             return apply(atom.op, change(atom.args[0]))
+        for slope in outermost(atom)[:1] if system.per_volume is not ONE else ():
+            factor = derivative(atom, slope)  # the 1/J of a gradient
+            if not system.moves(factor) and substitute(atom, {slope: ZERO}) is ZERO:
+                return factor * diff(change(slope.args[0]), axis_of(slope))
         return apply("typed", whole(atom, steady) - at_rest(atom))
 
     def equation(old: Equation) -> Equation:

@@ -14,6 +14,7 @@ from imexcore.case.catalogue import design_order
 from imexcore.case.initial import surroundings
 from imexcore.case.schemes import RungeKutta, Spectral
 from imexcore.case.stored import open_run
+from imexcore.data.grid import true_position
 from imexcore.exceptions import InputError
 from imexcore.figures import labels, style
 from imexcore.figures.distribution import along_one_component, distribution, draw_map
@@ -125,7 +126,7 @@ class Sheet:
             case, run = found
             cases.append(case)
             _entitle(axes, *cases)
-            x = np.linspace(*case.problem.domain, 2000)
+            x = true_position(case.problem.axes[0], np.linspace(*case.problem.domain, 2000))
             known, places = known_solution(case), [x]
             if case.problem.cross:
                 places.append(0 * x + np.mean(case.problem.cross.domain))

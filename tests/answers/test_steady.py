@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import imexcore
 from imexcore import InputError, RunError, read_errors, solve, stored_case
@@ -50,6 +51,37 @@ def test_a_relaxation_system_settles(epsilon):
 
 def test_a_slow_beginning_is_not_taken_for_the_end():
     assert solve(problem=LOGISTIC, points=1, final_time="steady").u[-1] == pytest.approx(1)
+
+
+def test_a_slow_process_beside_a_fast_one_is_not_missed():
+    pair = {"a": {"source": "1 - a", "initial": 0}, "b": {"source": "1e-10*(2 - b)", "initial": 1}}
+    assert solve(problem={"relaxing": pair}, points=1, final_time="steady").b[-1] == pytest.approx(
+        2
+    )
+    slow = {"conserved": {"c": {"flux": "-1e-11*diff(c, x)", "initial": 1}}}
+    run = solve(problem=BALL, **slow, boundary={"dirichlet": {"u": 0, "c": 2}})
+    assert run.c[-1].values == pytest.approx(2)
+
+
+def test_a_slow_part_of_one_unknown_is_not_missed():
+    u = {"source": "where(x < 0.5, 1, 1e-10)*(2 - u)", "initial": 1}
+    run = solve(problem={"relaxing": {"u": u}}, points=8, final_time="steady")
+    assert run.u[-1].values == pytest.approx(2)
+
+
+def test_verify_sees_the_error_that_an_oscillator_magnifies():
+    """Lotka and Volterra's equations, against SciPy."""
+    sources = {"a": ("1.5*a - a*b", 10), "b": ("a*b - 3*b", 5)}
+    unknowns = {name: {"source": q, "initial": first} for name, (q, first) in sources.items()}
+    run = solve(problem={"conserved": unknowns}, points=1, final_time=15, verify=True)
+    true = solve_ivp(
+        lambda _, q: [q[0] * (1.5 - q[1]), q[1] * (q[0] - 3)],
+        *((0, 15), [10, 5], "DOP853", run.time.values),
+        rtol=1e-13,
+        atol=1e-13,
+    )
+    error = np.abs(run.a[:, 0] - true.y[0]).max()
+    assert error < run.attrs["error_a"] < 5 * error
 
 
 def test_data_that_are_steady_stay():
@@ -132,7 +164,7 @@ def test_an_ode_is_plotted_over_time(tmp_path, monkeypatch):
         ({"problem": "linear-wave", "points": 1}, "nothing may depend on x"),
         ({"problem": BALL, "points": 1}, "a flat and periodic line"),
         ({"problem": "van-der-pol", "scheme": "ARS(2,2,2)"}, "give `dt`"),
-        ({"problem": "van-der-pol", "verify": True}, "refine a grid"),
+        ({"problem": "van-der-pol", "accuracy": 1e-3}, "refines a grid"),
         ({"problem": "van-der-pol", "points": 2}, "points"),
     ],
 )

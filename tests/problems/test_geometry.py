@@ -85,6 +85,25 @@ def test_a_uniform_state_stays_uniform(keys, speed):
         assert max(np.ptp(run[name].values) for name in ("rho", "m", "E")) < 1e-14
 
 
+@pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
+@pytest.mark.parametrize("fronts", ["auto", "always"])
+def test_a_star_in_balance_stays_at_rest(fronts):
+    m = {"flux": "m^2/rho", "gradient": "rho^2/2", "source": "rho*diff(sin(x)/x, x)", "odd": True}
+    unknowns = {"rho": {"flux": "m", "initial": "sin(x)/x"}, "m": m | {"initial": 0}}
+    star = {"geometry": "spherical", "domain": [0, 2.5], "conserved": unknowns, "stretch": LEFT}
+    star |= {"balance": "initial", "boundary": "wall"}
+    run = solve(problem=star, fronts=fronts, points=20, final_time=3)
+    assert np.abs(run.m).max() < 1e-15
+
+
+def test_helmholtzs_equation_as_a_constraint_in_a_sphere():
+    u = {"inertia": 0, "flux": "-diff(u, x)", "source": "u", "initial": 0.5}
+    problem = {"geometry": "spherical", "boundary": {"dirichlet": {"u": 1}}, "relaxing": {"u": u}}
+    run = solve(problem=problem, points=20, final_time="steady")
+    assert np.abs(run.u[-1] - np.sin(run.x) / run.x / np.sin(1)).max() < 1e-6
+    assert run.attrs["final_time"] < 10
+
+
 def test_nohs_implosion_and_its_mass():
     """The shock compresses the gas by 6³, after it has travelled at a fifth of the gas's speed."""
     inflow = {"dirichlet": {"rho": "(1 + t)^2", "m": "-(1 + t)^2", "E": "0.5001*(1 + t)^2"}}

@@ -68,7 +68,7 @@ def _rounding(stepper: Stepper) -> list[float]:
 
     An unknown that stays at rest, such as the discharge of a lake, holds nothing else.
     """
-    case = plain(stepper.case)
+    case = plain(stepper.case).as_typed
     at = initial_data(case).at | {name: q[-1] for name, q in stepper.results.items()}
     found = dict.fromkeys(stepper.results, 0.0)
     for e in case.model.system.conserved:

@@ -1,0 +1,54 @@
+# The site's menu. Each page is named by its path from the top of the repository.
+Tutorials:
+  - docs/tutorial
+  - docs/notebooks/paper-table
+  - docs/notebooks/own-model
+  - docs/notebooks/own-solver
+  - docs/notebooks/rarefied-gas
+  - docs/gallery
+How-to guides:
+  - docs/errors
+  - docs/schemes
+  - docs/studies
+  - docs/cluster
+  - docs/check
+  - docs/own-solver
+  - docs/own-terms
+  - docs/shocks
+  - docs/splittings
+  - docs/collisions
+  - docs/geometry
+  - docs/steady
+  - docs/plane
+  - docs/upgrading
+  - CONTRIBUTING
+Reference:
+  - config/README
+  - docs/reference/commands
+  - docs/reference/python
+  - docs/files
+The method:
+  - docs/method/README
+  - docs/method/plan
+  - docs/method/form
+  - docs/method/step
+  - docs/method/additive
+  - docs/method/space
+  - docs/method/fronts
+  - docs/method/coefficients
+  - docs/method/boundaries
+  - docs/method/collisions
+  - docs/method/geometry
+  - docs/method/plane
+  - docs/method/starts
+  - docs/method/automatic-steps
+  - docs/method/tolerance
+  - docs/method/error-bars
+  - docs/method/limits
+Measurements:
+  - docs/reproduction
+  - docs/accuracy
+  - docs/systems
+  - docs/kinetic
+  - docs/verification
+  - docs/performance
