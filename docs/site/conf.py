@@ -27,6 +27,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 # Each build runs the notebooks, and fails if one of their cells does.
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 600, True
+nb_merge_streams = True
 nb_output_stderr = "remove"  # the progress of a sweep
 smartquotes = False  # options such as --map must keep their two hyphens
 highlight_language = "none"
