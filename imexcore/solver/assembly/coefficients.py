@@ -49,7 +49,7 @@ def _less(a: Matrix, b: Matrix) -> Matrix:
 
 
 def _in_series(k: Expr, q: Expr) -> Expr:
-    """q at a face, for an equation with the factor k: the mean of q/k, over the mean of 1/k."""
+    """Return q at a face as mean(q/k) / mean(1/k), where k is its equation's factor."""
     left = shift(k, -1)
     if left is k or CELL not in q.names:
         return stencils.between(q)
@@ -58,10 +58,11 @@ def _in_series(k: Expr, q: Expr) -> Expr:
 
 
 def neglected(split: Split, lengths: Sequence[Expr], duration: Expr, h: Expr) -> Expr:
-    """Above 1, μ = σ - σ₀ must be implicit. A coupling between two unknowns always must.
+    """Return a measure of μ = σ - σ₀ that exceeds 1 where μ must be implicit.
 
-    It may stay explicit while it is a small part of σ, or is not stiff at all. That hardly depends
-    on the step, so that the runs of a convergence study use one method.
+    A diagonal entry may stay explicit while it is a small part of σ, or is not stiff at all. An
+    off-diagonal entry must always be implicit. The test hardly depends on the step, so that the
+    runs of a convergence study use one method.
     """
 
     def share(j: int, mu: Expr) -> Expr:
@@ -87,9 +88,10 @@ def neglected(split: Split, lengths: Sequence[Expr], duration: Expr, h: Expr) ->
 
 
 def smoothness(method: Method, values: list[tuple[Expr, bool]]) -> Expr:
-    """At each face: 1 where these coefficients are smooth, and 0 near a jump in any of them.
+    """Return a weight at each face: 1 where all coefficients are smooth, and 0 near a jump.
 
-    One that is flagged may pass through zero, so it is measured against its largest value.
+    Each coefficient comes with a flag that says whether it may pass through zero. If so, it is
+    measured against its largest size on the stencil, and otherwise against its smallest.
     """
     parts = []
     for q, signed in dict(values).items():
@@ -162,7 +164,7 @@ class Coefficients:
             self.moving_inertia = True  # so these are prepared for every step
         self.fade = memory.hold("fade", smoothness(method, watched), faces)
         media = [j for j in range(len(e)) if (split.e[j] + split.sigma[j][j]).uses("x")]
-        #: The same for the medium alone, and not for what jumps with the solution.
+        #: Like `fade`, but it sees only jumps in the medium: the e + hγσ that depend on x.
         self.one_medium = smoothness(method, [watched[j] for j in media])
         diffusivities: dict[Expr, Expr] = {}
         weights: dict[Expr, Expr] = {}
@@ -194,8 +196,10 @@ class Coefficients:
     def _freeze(
         self, name: str, whole: Matrix, steady: Matrix, e: tuple[Expr, ...] | None
     ) -> Matrix:
-        """`e` is given for σ. Coupled unknowns take its tangent as it is, since a sum of them that
-        the sources keep is kept by the step only then.
+        """Return σ or A with each entry that changes in time replaced by its frozen row.
+
+        `e` is given only for σ. Coupled unknowns freeze the exact Jacobian, since only then does
+        the step conserve a sum of them that the sources conserve.
         """
         rows = [list(row) for row in steady]
         for j, row in enumerate(whole):
@@ -215,11 +219,11 @@ class Coefficients:
         return tuple(map(tuple, rows))
 
     def _damping(self, j: int) -> Expr:
-        """σ on the diagonal, at the last level.
+        """Return the value at which σ_jj is frozen, from the last level.
 
-        Where R is nonlinear in v, it is close to the largest slope over the values that v may take
-        next: those of its neighbours count only where v is rough, or the tangent is flat. The
-        range of those slopes is kept as the uncertainty in σ.
+        Where R is nonlinear in v, this is close to the largest secant slope of -R over the values
+        that v may take next. The neighbours' values count among those only where v is rough, or the
+        tangent is flat. The range of the slopes is stored as the uncertainty in σ.
         """
         memory, v, sigma = self.memory, self.split.v[j], self.split.sigma[j][j]
         if not sigma.uses(v.data) or v.wide:
@@ -252,8 +256,10 @@ class Coefficients:
         return clip(calm, (1 - RELAXATION.leeway) * steepest, (1 + RELAXATION.leeway) * steepest)
 
     def _lag(self, j: int, d: Expr, stores: dict[Expr, Expr]) -> Expr:
-        """1 where σ is so doubtful that what it misses cannot be extrapolated, as at the zero of
-        |v|^m. Extrapolation of order s magnifies that part 2^s times.
+        """Return the weight with which v_j takes its last source instead of extrapolating it.
+
+        It is 1 where σ is very uncertain, as at the zero of |v|^m. Extrapolation of order s would
+        magnify the part of the source that σ misses 2^s times.
         """
         excess = (2.0**self.method.order + 2) * 0.5 * H_GAMMA * d * self.uncertainties[j] - 1
         return self.memory.hold("lag", clip(excess, 0, 1), stores)
@@ -261,8 +267,11 @@ class Coefficients:
     def _diffusion(
         self, i: int, diffusivities: dict[Expr, Expr], stores: dict[Expr, Expr]
     ) -> dict[Expr, list[Expr]]:
-        """At a jump the flux has two points, and d from the mean of e + hγσ. That is the harmonic
-        mean of the diffusivity, which makes a steady state in two layers exact.
+        """Return, for each atom of p, the stencil weights of the diffusive flux of u_i.
+
+        At a jump in a coefficient they fade to a two-point flux, with d from the mean of e + hγσ.
+        That is the harmonic mean of the diffusivity, which makes a steady state in two layers
+        exact.
         """
         memory, found = self.memory, {}
         for atom in dict.fromkeys(atom for parts in self.split.p for _, atom in parts):
@@ -279,7 +288,7 @@ class Coefficients:
         return found
 
     def push(self, frozen: Frozen, atom: Expr) -> list[Expr]:
-        """hγ d k times the atom's coefficient in p: what its slope takes from each v."""
+        """Return the factor on the atom's slope in each new v: hγ d k times its factor in p."""
         coefficients = [
             k * total(self.memory.lower(c) for c, other in parts if other is atom)
             for k, parts in zip(frozen.k, self.split.p, strict=True)

@@ -82,7 +82,10 @@ def _sizes(
 
 
 def pressures(axes: Sequence[Along], measured: bool) -> list[Loop]:
-    """The atoms of p from the newest u, with the ghosts of both."""
+    """Return the loops that evaluate the atoms of p, and fill the ghosts of u and p.
+
+    If `measured`, they also record the norm of each u and the range of each field.
+    """
     stores: dict[Expr, Expr] = {}
     maxima: dict[Expr, Expr] = {}
     ghosts, first = [], axes[0].parts
@@ -104,7 +107,7 @@ def pressures(axes: Sequence[Along], measured: bool) -> list[Loop]:
 def _reconstruct(
     parts: Discretization, fields: list[Field]
 ) -> tuple[list[Loop], dict[Expr, Expr], dict[Expr, Expr]]:
-    """Loops that find the cells' edge values; then the stores at the faces, and the means."""
+    """Return the loops that reconstruct the fields, the stores at the faces, and the face means."""
     memory, loops, stores, means = parts.memory, [], {}, {}
     reconstruction = parts.method.reconstruction
     for index, field in enumerate(field for field in fields if field.face is not ZERO):
@@ -146,9 +149,10 @@ def _reconstruct(
 
 
 def _near_the_centre(parts: Discretization) -> Expr:
-    """Whether a node is among the first five of a sphere.
+    """Return whether a node is among the five nearest to the centre of a sphere.
 
-    Particles are reconstructed linearly there. A stencil that leans downwind would amplify them.
+    Distributions are reconstructed with linear weights there, since a stencil that leans downwind
+    would amplify them.
     """
     if (area := parts.memory.lower(parts.split.system.area)) is ONE:
         return ZERO
@@ -166,7 +170,7 @@ def _jump_at_faces(parts: Discretization, field: Field) -> tuple[list[Loop], Exp
 
 
 def _driven(parts: Discretization, atom: Expr, share: Expr) -> Expr:
-    """What a source f adds to the p at a kink, for the flux to be the same on both sides."""
+    """Return what the source f adds to p at a kink, so that the flux is continuous there."""
     split, p = parts.split, parts.fields.of[atom].node
     j = parts.driven_by(atom)
     f = substitute(joined(split.f[j]), dict.fromkeys(split.v, ZERO))
@@ -178,7 +182,7 @@ def _driven(parts: Discretization, atom: Expr, share: Expr) -> Expr:
 
 
 def complete(axes: Sequence[Along], calls: list[Any]) -> list[Loop | Call]:
-    """It adds to `calls` for each of the user's functions."""
+    """Return the loops that complete a new level. Calls of user functions are added to `calls`."""
     loops: list[Loop | Call] = [*pressures(axes, measured=True)]
     verdicts = []
     for along in axes:
@@ -206,7 +210,7 @@ def _first_speed(parts: Discretization) -> list[Loop]:
 
 
 def _early_faces(along: Along) -> tuple[list[Loop], Loop]:
-    """u and p at the faces; and the loop that looks for a front in their jumps."""
+    """Return the loops that reconstruct u and p, and the one that looks for a front."""
     parts, split, fields = along.parts, along.parts.split, along.parts.fields
     weno, stores, means = _reconstruct(parts, _rows(parts, fields.early))
     for atom, row in parts.slope_faces.items():
@@ -226,12 +230,15 @@ def _early_faces(along: Along) -> tuple[list[Loop], Loop]:
 
 
 def _slopes(parts: Discretization) -> dict[Expr, Expr]:
-    """Of each atom of p, at the nodes."""
+    """Return the x-derivative of each atom of p at the nodes."""
     return {atom: across(row) / DX for atom, row in parts.slope_faces.items()}
 
 
 def _late_values(axes: Sequence[Along], calls: list[Any]) -> list[Loop | Call]:
-    """The new v, each `diff` and function, and the atoms that depend on them, with their ghosts."""
+    """Return the loops that finish the new v and evaluate what depends on it, with ghosts.
+
+    That is each `diff`, each user function, and the late atoms.
+    """
     first = axes[0].parts
     memory, new = first.memory, {v: first.memory.unknowns[v] for v in first.split.v}
     for j, v in enumerate(first.split.v):
@@ -272,7 +279,7 @@ def _late_values(axes: Sequence[Along], calls: list[Any]) -> list[Loop | Call]:
 
 
 def _sources(axes: Sequence[Along]) -> list[Loop]:
-    """F and S = f - k G_x at the faces, and S and g at the nodes."""
+    """Return the loops that store F and S = f - k G_x at the faces, and S and g at the nodes."""
     first = axes[0].parts
     memory, split, node = first.memory, first.split, first.coefficients.node
     nodes = {
@@ -316,7 +323,10 @@ def _sources(axes: Sequence[Along]) -> list[Loop]:
 
 
 def _faces(along: Along, nodes: dict[Expr, Expr]) -> tuple[list[Loop], list[Loop]]:
-    """The loops of one axis before and after that of the `nodes`, to which this may add."""
+    """Return the loops for F and S at one axis's faces, to run before and after the nodal loop.
+
+    `nodes` holds the stores of the nodal loop, and may be added to.
+    """
     parts, fronts = along.parts, along.fronts
     memory, split, fields, central = parts.memory, parts.split, parts.fields, parts.method.central
     late = _rows(parts, fields.late)
@@ -365,13 +375,17 @@ def _faces(along: Along, nodes: dict[Expr, Expr]) -> tuple[list[Loop], list[Loop
 
 
 def _face_source(parts: Discretization, j: int, faces: dict[Expr, Expr]) -> Expr:
-    """f at the faces. From the equilibria y, it is (σ + e/T)(y - v) + σ₀v."""
+    """Return the source f of v_j at the faces.
+
+    If it is reconstructed through its equilibria y, it is (σ + e/T)(y - v) + σ₀v, where T is the
+    run's duration.
+    """
     fields, coefficients = parts.fields, parts.coefficients
     if not fields.balanced[j]:
         return fields.sum(fields.targets[j], faces)
 
     def product(node: Expr, face: Expr, row: Expr, reconstructed: Expr) -> Expr:
-        """It has full order where the coefficient is smooth."""
+        """Return coefficient times row at a face, at full order where the coefficient is smooth."""
         excess = parts.method.central.value(node * row) - face * parts.method.central.value(row)
         return face * reconstructed + (coefficients.fade * excess if CELL in node.names else ZERO)
 
@@ -390,7 +404,7 @@ def _face_source(parts: Discretization, j: int, faces: dict[Expr, Expr]) -> Expr
 def _weno_of_slope(
     parts: Discretization, j: int, push: Expr, nodes: dict[Expr, Expr]
 ) -> tuple[list[Loop], Expr]:
-    """`diffusion: weno` takes k p_x at a face from its values at the nodes."""
+    """Return the loops that reconstruct k p_x for `diffusion: weno`, and its face value."""
     memory, fields, v = parts.memory, parts.fields, parts.split.v[j]
     row = memory.hold("k p_x", push, nodes)
     field = Field(
@@ -417,7 +431,10 @@ def _weno_of_slope(
 
 
 def _domain(parts: Discretization) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:
-    """The range of each root's base, and from those the scalar OUTSIDE."""
+    """Return the maxima that bound the base of each root or power, and the store of OUTSIDE.
+
+    OUTSIDE measures how far a base has turned negative, relative to its maximum.
+    """
     memory, worst = parts.memory, ZERO
     maxima: dict[Expr, Expr] = {}
     for base, root in memory.bases.items():

@@ -16,9 +16,9 @@ from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, smallest, total
 def cross_diffusion(
     parts: Discretization, weighted: Callable[[Expr], Expr]
 ) -> tuple[list[Loop], list[Expr]]:
-    """Loops that find D p_y at the nodes, and its value at the faces for each conserved unknown.
+    """Return the loops that find D p_y at the nodes, and its face value for each conserved unknown.
 
-    `weighted` takes a row of p to the levels that are wanted.
+    `weighted` maps a row of p to the wanted combination of its time levels.
     """
     central, stores, parities, found = parts.method.central, {}, {}, []
     for i, u in enumerate(parts.split.u):
@@ -36,7 +36,7 @@ def cross_diffusion(
 
 
 def _media(parts: Discretization) -> Iterator[Expr]:
-    """All that makes up the diffusivities of the relaxing unknowns, along both axes."""
+    """Yield every coefficient that enters the diffusivities, along both axes."""
     for own in parts.axes:
         node = own.coefficients.node
         yield from (*node.e, *node.k, *(q for row in (*node.sigma, *node.A) for q in row))

@@ -1,4 +1,4 @@
-"""What the watch and the controller read of a level: its differences in time, and its noise."""
+"""Differences in time and noise levels of a solution, for the watch and the step controller."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ def _difference(parts: Discretization, row: Expr) -> Expr:
 
 
 def _forced(parts: Discretization, j: int) -> Expr:
-    """The error that v_j takes from the extrapolation of its source, however stiff it is.
+    """Return the error in v_j from extrapolating its source, which stiffness does not damp.
 
-    It is left out where the conserved unknowns show it: if v_j is in their fluxes, and its source
-    changes only as the solution does.
+    It is zero if the conserved unknowns already show that error: when v_j enters their fluxes, and
+    its source does not depend on t explicitly.
     """
     split, node = parts.split, parts.coefficients.node
     explicit = split.R[j] + total(joined(own.G[j]) for own in split.axes)
@@ -36,9 +36,9 @@ def _forced(parts: Discretization, j: int) -> Expr:
 
 
 def _switched(parts: Discretization, i: int) -> Expr:
-    """What explicit terms that switch within a step would have added to u_i, unseen by the step.
+    """Return the error in u_i from explicit terms that switch on or off within a step.
 
-    Where they are smooth, this is of higher order than the error.
+    Where those terms are smooth, this is of higher order than the local error.
     """
     change = H * _difference(parts, parts.gains[i])
     for own in parts.axes:
@@ -53,11 +53,12 @@ def _switched(parts: Discretization, i: int) -> Expr:
 
 
 def estimate(parts: Discretization) -> list[Loop]:
-    """Σ|difference in time| of each unknown.
+    """Return the loop that sums each unknown's |difference in time| into CHANGE.
 
-    A step keeps only θ of it in a relaxing one. Where that forgets its errors, each step may also
-    use 1 - θ of the tolerance, and not just its share. The error from its source has neither
-    discount, since it is of one order less than this difference.
+    A relaxing unknown keeps only the fraction θ of an error in a step, so its difference is scaled
+    by θ. Since its errors decay, each step may also use 1 - θ of the tolerance, if that exceeds the
+    step's usual share. The error from its source gets neither discount, since it is of one order
+    less than the difference.
     """
     share, damping = scalar(state.SHARE), scalar(state.DAMPING)
     system, node, sums, maxima = parts.split.system, parts.coefficients.node, {}, {}
@@ -88,9 +89,9 @@ def estimate(parts: Discretization) -> list[Loop]:
 
 
 def gap(parts: Discretization) -> list[Loop]:
-    """Σ|the newest level - the last|.
+    """Return the loop that sums |newest level - previous level| of each unknown into CHANGE.
 
-    A stiff unknown forgets all but the share θ of it in a step.
+    A stiff unknown's difference is scaled by θ, the fraction of it that survives a step.
     """
     node, conserved, sums = parts.coefficients.node, len(parts.split.u), {}
     for index, (q, row) in enumerate(parts.memory.unknowns.items()):
@@ -102,8 +103,10 @@ def gap(parts: Discretization) -> list[Loop]:
 
 
 def grid_error(parts: Discretization) -> list[Loop]:
-    """About how much a step moves each unknown by the grid's error, which WENO's jumps show; and
-    the size of the fluxes whose rounding it takes in.
+    """Return the loop that estimates each unknown's spatial error and round-off in one step.
+
+    The spatial error is taken from the reconstruction's jumps at the faces, and the round-off from
+    the size of the fluxes.
     """
     sums: dict[Expr, Expr] = {}
     for own in parts.axes:

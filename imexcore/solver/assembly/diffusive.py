@@ -26,7 +26,7 @@ class Term(NamedTuple):
     D: Expr  # lowered
     p: Expr  # a row, with its ghosts
     parity: int  # of D, at a wall
-    #: Whether p holds the unknown that diffuses. D then keeps its sign beyond an end.
+    #: Whether p contains the diffusing unknown. If so, the ghosts of D keep its sign.
     own: bool = True
 
 
@@ -37,7 +37,7 @@ class AtFaces(NamedTuple):
 
 
 class DiffusiveFluxes:
-    """Run the `coefficients` and the `fades` before a loop that reads the fluxes."""
+    """Builds diffusive fluxes. Run the loops of `coefficients` and `fades` before reading them."""
 
     def __init__(self, parts: Discretization, central: Central, sides: Sequence[Boundary]) -> None:
         self.parts, self.memory, self.central, self.sides = parts, parts.memory, central, sides
@@ -46,7 +46,7 @@ class DiffusiveFluxes:
         self._fades: Stores = {}
 
     def at_faces(self, plain: Expr, terms: Sequence[Term]) -> AtFaces:
-        """`plain` is the row of a."""
+        """Return the flux a + Σ D p_x at the faces, where `plain` is the row of a."""
         central, rows = self.central, [self._row(term.D, term) for term in terms]
         high, low = central.value(plain), between(plain)
         for term, row in zip(terms, rows, strict=True):
@@ -57,13 +57,13 @@ class DiffusiveFluxes:
         return AtFaces(high if fade is ONE else low + fade * (high - low), low, fade)
 
     def fade(self, rows: Sequence[Expr]) -> Expr:
-        """1 where these coefficients are smooth, and 0 near a jump."""
+        """Return a weight at each face: 1 where these coefficients are smooth, 0 near a jump."""
         fade = smoothness(self.parts.method, [(row, False) for row in rows])
         moving = any(row in self._nodes for row in rows)
         return self.memory.hold("fade", fade, self._fades if moving else self.parts.setup)
 
     def weighted(self, term: Term, q: Expr) -> tuple[Expr, Expr]:
-        """The value of q at a face that gives D q_x one value on both sides, and the `fade`."""
+        """Return the face value of q that makes D q_x continuous, and the `fade` of D."""
         row = self._row(term.D, term)
         left, right = abs(shift(row, -1)), abs(row)
         share = where(left + right > 0, left / (left + right), 0.5)
@@ -88,7 +88,7 @@ class DiffusiveFluxes:
         return row
 
     def _held(self, row: Expr, q: Expr) -> Expr:
-        """What follows from a coefficient that never changes is computed once."""
+        """Return q, stored once at setup if the coefficient `row` is constant in time."""
         steady = self._is_given(row) and not self.parts.method.is_spectral
         return self.memory.hold("weight", q, self.parts.setup) if steady else q
 

@@ -45,7 +45,7 @@ from imexcore.symbolic.expr import (
 def discretize(
     split: Split, method: Method, partition: Partition | None = None
 ) -> list[Discretization]:
-    """For each axis. With a `partition`, the split system is its explicit part."""
+    """Return a Discretization for each axis. With a `partition`, `split` is its explicit part."""
     implicit = [
         unmarked(q)
         for e in (partition.implicit if partition else ())
@@ -77,12 +77,12 @@ class Discretization:
         #: The unknowns that an implicit operator moves, which the explicit flux does not bound.
         self.moved = [e.name for e in partition.spatial] if partition else []
         self.partition, self.constraints = partition, constraints
-        #: With the implicit terms of an additive splitting too.
+        #: The split of the whole system, including an additive splitting's implicit terms.
         self.whole_split = split_of(partition.whole).axes[self.axis] if partition else split
-        #: The unknowns in a wave of which a part is implicit, if the method damps those.
+        #: The unknowns that belong to a partly implicit wave, if the method damps such waves.
         self.damped = damped(partition, self.axis) if partition and method.damping else []
-        #: From that operator: the rows whose values at the ends it finds, and what of an error it
-        #: keeps.
+        #: Set by the implicit operator: the rows whose boundary values it solves for, and the
+        #: fraction of an error in each unknown that survives a stage.
         self.solved_rows: dict[Expr, Expr] = {}
         self.kept: dict[Expr, Expr] = {}
         partners = [(i, split.partner(i)) for i in range(len(split.u))]
@@ -123,13 +123,13 @@ class Discretization:
         self._place_speeds()
 
     def holds_a_flux(self, row: Expr, formula: Expr) -> None:
-        """Tell the ends about a row, if its formula has the area of a round domain in it."""
+        """Register a row with the boundaries, if its formula contains a round domain's area."""
         area = self.whole_split.system.area
         for side in self.sides if area is not ONE and area.names <= formula.names else ():
             side.areas[row] = self.memory.lower(area)
 
     def _place_sources(self) -> None:
-        """For each level: f - k G_x at the nodes and at the faces, F at the faces, and g."""
+        """Allocate the rows of f - k G_x at nodes and faces, of F at faces, and of g."""
         split, memory = self.split, self.memory
         self.sources, self.face_sources = [], []
         for j, v in enumerate(split.v):
@@ -157,7 +157,7 @@ class Discretization:
             for i, e in enumerate(split.system.conserved)
             if any(q is not ZERO for q in (e.flux, *split.products[i])) or e.unknown in passed
         }
-        #: The same of each relaxing unknown's dissipation.
+        #: The dissipative flux of each relaxing unknown.
         self.dampings = {
             j: memory.row(f"dissipation of {v.data}", v.wide)
             for j, v in enumerate(split.v)
@@ -181,15 +181,18 @@ class Discretization:
         self.right_sides = {i: memory.spare(f"{split.u[i].data} predicted") for i in self.solved}
 
     def whole(self, q: Expr) -> Expr:
-        """An expression of this axis, as it stands in a loop of x."""
+        """Return an expression of this axis in the grid's own axes, by turning it if this is y."""
         return turned(q) if self.axis else q
 
     def placed(self, loops: Iterable[Loop]) -> list[Loop]:
-        """Loops of this axis, as they run on the whole grid."""
+        """Return this axis's loops, turned and extended to run over the whole grid."""
         return list(map(self._on_the_plane, loops) if self.split.system.cross_ends else loops)
 
     def _on_the_plane(self, loop: Loop) -> Loop:
-        """A scalar that a loop at an end stores gets the largest value along that end."""
+        """Extend a loop to two dimensions.
+
+        A scalar stored at an end takes its maximum along that end.
+        """
         stores, sums, maxima = (
             {self.whole(target): self.whole(q) for target, q in group.items()}
             for group in (loop.stores, loop.sums, loop.maxima)
@@ -200,7 +203,7 @@ class Discretization:
         return replace(loop, stores=stores, sums=sums, maxima=maxima, where=self.whole(loop.where))
 
     def lower_whole(self, q: Expr, level: int = 0) -> Expr:
-        """A formula of the whole system. Slopes and functions may have no row, and count as 0."""
+        """Lower a formula of the whole system, taking slopes and functions without a row as 0."""
         q = without_slopes(q)
         rowless = (call for call in calls_in([q]) if call not in self.memory.calls)
         return self.memory.lower(substitute(q, dict.fromkeys(rowless, ZERO)), level)
@@ -223,9 +226,9 @@ class Discretization:
         return self.coefficients.node.k[j] * self.fields.sum(self.split.G[j], slopes)
 
     def swing(self, index: int) -> Expr:
-        """About the range that a wave would give this unknown, from the range of its flux.
+        """Estimate the range that a wave would give this unknown, from the range of its flux.
 
-        It is a scale for one that is flat for a moment, as in a standing wave.
+        This gives a scale to an unknown that is momentarily flat, as in a standing wave.
         """
         moved, j = ZERO, index - len(self.split.u)
         for own in self.axes:
@@ -254,7 +257,7 @@ class Discretization:
         return moved
 
     def diffusivities(self, i: int, other: Discretization) -> dict[Expr, Expr]:
-        """For each atom of an axis's p, the factor on its slope in the flux of u_i along this."""
+        """Return the factor on each atom's slope along `other` in this axis's flux of u_i."""
         A, theirs = self.coefficients.node.A[i], other.coefficients
         found = {
             atom: total(
@@ -278,8 +281,11 @@ class Discretization:
         return next(j for j, parts in enumerate(self.split.p) if any(a is atom for _, a in parts))
 
     def _place_pressure(self, atom: Expr) -> None:
-        """Where σ or k jumps, p has a kink. Its value there is the one that gives both sides one
-        flux, which `layers` holds as the trust in WENO and the share of the left neighbour.
+        """Choose the row for an atom of p at the faces, and prepare for its kinks.
+
+        Where σ or k jumps, p has a kink, and takes the face value that makes the flux continuous.
+        `layers` holds two weights for that: of the reconstructed value, and of the left neighbour
+        in the value at the kink.
         """
         memory, split, method = self.memory, self.split, self.method
         j = self.driven_by(atom)
@@ -298,7 +304,7 @@ class Discretization:
         self.slope_faces[atom] = memory.row("p at faces", history=kept) if own else field.face
 
     def _place_speeds(self) -> None:
-        """At the nodes of the last level."""
+        """Set up the drift, sound and carry speeds, at the nodes of the last level."""
         memory, split, node = self.memory, self.split, self.coefficients.node
         self.speed_stores: dict[Expr, Expr] = {}
 
@@ -319,7 +325,7 @@ class Discretization:
         self.carry = [held("carry", q) for q in speeds.carry(split, node.d, node.k)]
 
     def waves(self, drift: Expr, sound_squared: Expr, carry: Sequence[Expr]) -> Speeds:
-        """From these speeds at the faces."""
+        """Bundle these speeds at the faces with θ, for the dissipation."""
         theta = [self.coefficients.face.theta(j) for j in range(len(carry))]
         shared = carry[0] if carry and self.split.system.velocity is None else ZERO
         return Speeds(drift, sound_squared, carry, theta, shared)

@@ -52,7 +52,7 @@ _DRY = 1e-150  # added to p′, so that a flux can enter where p′ = 0
 
 
 class EndValues(ABC):
-    """`early` holds the values of the conserved unknowns and of p, and `late` those of v."""
+    """Finds the boundary values at one end: `early` those of u and p, and `late` those of v."""
 
     def __init__(self, parts: Discretization, transport: Transport, side: Open) -> None:
         self.parts, self.transport, self.side = parts, transport, side
@@ -75,18 +75,14 @@ class EndValues(ABC):
 
     @abstractmethod
     def _conditions(self) -> dict[tuple[int, int], Expr]:
-        """For each pair (u_i, v_j) that is found together, what must vanish at the end."""
+        """Return the residual of the boundary condition for each pair (u_i, v_j)."""
 
     def _admitted(self) -> dict[Expr, Expr]:
-        """The values of the unknowns on which a condition acts only through the waves
-        that enter.
-        """
+        """Return the boundary values of unknowns whose conditions act only via incoming waves."""
         return {}
 
     def outside(self, inner: Mapping[int, Expr]) -> dict[int, Expr]:
-        """The state beyond the end: the conserved unknowns' `inner` one, changed to fit the
-        conditions.
-        """
+        """Return the exterior state, which is `inner` changed to meet the conditions."""
         split = self.parts.split
         found = {i: self.stated.get(u, inner[i]) for i, u in enumerate(split.u)}
         found |= {i: self.slot(split.u[i]) for i, _ in self.conditions}
@@ -102,7 +98,7 @@ class EndValues(ABC):
         return outer_state.together(found, [*given, *conditions], split.u, at, projector)
 
     def _entering_waves(self, inner: Mapping[int, Expr]) -> list[list[Expr]]:
-        """The projector onto the waves that enter. It is zero for the unknowns that diffuse."""
+        """Return the projector onto the incoming waves. It is zero for unknowns that diffuse."""
         split = self.parts.split
         found = [[ZERO] * len(split.u) for _ in split.u]
         for group in self.transport.groups:
@@ -118,9 +114,7 @@ class EndValues(ABC):
         return self.side.loop({})
 
     def source_values(self, formulas: dict[Expr, Expr]) -> Loop:
-        """Keep, for these rows of sources, their values at the end itself, if any condition needs
-        them.
-        """
+        """Return the loop that stores these sources' boundary values, if a condition needs them."""
         return self.side.loop({})
 
     @property
@@ -133,9 +127,10 @@ class EndValues(ABC):
         return self.side.smooth if self.parts.method.reconstruction.order > 2 else ZERO
 
     def forced_flux(self, i: int) -> tuple[Expr, Expr] | None:
-        """The flux through an end whose condition holds v.
+        """Return the flux of u_i that the boundary condition imposes, or None.
 
-        The first part is known before the step, and the second, times γ, depends on the new u.
+        It comes in two parts. The first is known before the step. The second depends on the new u,
+        and is to be multiplied by γ.
         """
         return None
 
@@ -143,7 +138,7 @@ class EndValues(ABC):
         return self.side.value(self.parts.memory.lower(q))
 
     def explicit_sum(self, q: Expr) -> Expr:
-        """b·q, at the end."""
+        """Return b·q at the end: the sum of q over the past levels, with the explicit weights."""
         memory = self.parts.memory
         weights = enumerate(memory.weights(state.B), start=1)
         return self.side.value(total(w * memory.lower(q, level) for level, w in weights))
@@ -175,7 +170,7 @@ class EndValues(ABC):
         )
 
     def _partner(self, i: int, j: int, change: dict[Expr, Expr]) -> Expr:
-        """v at the end, for these changes in the conserved unknowns."""
+        """Return v_j at the end, if u there differs from its extrapolation by `change`."""
         parts, side = self.parts, self.side
         node, fields = parts.coefficients.node, parts.fields
         pushed = plain = ZERO
@@ -196,18 +191,19 @@ class EndValues(ABC):
         return end - side.out * self._admittance(i, j) * (change[u] - self._half_cell(u))
 
     def _half_cell(self, formula: Expr) -> Expr:
-        """What a rough end's nearest value leaves out, by the last level's limited slope.
+        """Return the change over the last half cell, which extrapolation omits at a rough end.
 
-        Without it, Yδ makes a kink that can keep the end rough after the front has gone.
+        It follows the last level's limited slope. Without it, the term Yδ makes a kink that can
+        keep the end rough after the front has gone.
         """
         last = self.parts.memory.lower(formula, 1)
         return self.side.limited(last) - self.side.extrapolated(last)
 
     def _stepped(self, j: int) -> Expr:
-        """The end's own v after an AP-implicit step, but for the new slope of p.
+        """Return v_j at the end after an AP-implicit step, without the term in the new p_x.
 
-        AP-explicit needs it where v is stiff. The nodes' v has extrapolated the slopes, which hold
-        the end's earlier values, and that loop would be unstable.
+        AP-explicit needs this where v is stiff. The v at the nodes contains extrapolated slopes,
+        which depend on earlier boundary values, and that feedback would be unstable.
         """
         parts, side = self.parts, self.side
         memory, node = parts.memory, parts.coefficients.node
@@ -234,7 +230,10 @@ class EndValues(ABC):
         return memory.combine(state.MINUS_A, v[j]) + H * dot(d[j], sources)
 
     def _admittance(self, i: int, j: int) -> Expr:
-        """Y. Any value keeps the order, since δ is as small as the extrapolation's error."""
+        """Return the admittance Y.
+
+        Any value keeps the order, since δ is only an extrapolation error.
+        """
         parts = self.parts
         speed = sqrt(parts.sound_squared) + parts.drift
         return speed * parts.volume / parts.coefficients.node.A[i][j]
@@ -251,7 +250,7 @@ class EndValues(ABC):
         return where(idle, 0, -self.side.openness * value / slope)
 
     def late(self) -> list[Loop]:
-        """v, and then whatever depends on it."""
+        """Return the loops that store the boundary values of v, and then of the late atoms."""
         parts, side = self.parts, self.side
         split, values = parts.split, {}
         for v in split.v:
@@ -275,7 +274,7 @@ class EndValues(ABC):
         return [side.loop({self.slot(v): q for v, q in values.items()}), side.loop(atoms)]
 
     def _entering(self, v: Expr, distribution: Expr, inflow: Expr) -> Expr:
-        """The distribution is given where it enters, and extrapolated where it leaves.
+        """Return v at the end: given for incoming velocities, extrapolated for outgoing ones.
 
         If v is only its deviation from equilibrium, a boundary layer that is thinner than a cell is
         left out, since the condition on the conserved unknown has accounted for it.
@@ -295,11 +294,12 @@ class EndValues(ABC):
         return self.outer[v] + change
 
     def judge(self) -> Loop:
-        """Whether the newest level is smooth at this end, its own value included.
+        """Return the loop that decides whether the newest level is smooth at this end.
 
-        A stiff unknown follows the verdict at once, so it counts only by θ. A stage is not judged,
-        since it is of low order, and so is at odds with the boundary values of its time. An
-        unknown may pass through zero, so it is measured against the largest size that it has had.
+        The test includes the boundary value. A stiff unknown reacts to the decision at once, so it
+        is weighted by θ. An inner Runge-Kutta stage is not tested, since it is of low order and so
+        disagrees with the boundary data at its time. An unknown may pass through zero, so it is
+        measured against the largest size that it has had.
         """
         side, verdict, split, seen = self.side, ONE, self.parts.split, {}
         leeway = where(largest(side.smooth, GIVEN), 1, ENDS.hysteresis)
@@ -335,7 +335,10 @@ class GivenEnd(EndValues):
         return {(c.i, c.j): self.lower(c.condition) for c in found}
 
     def _admitted(self) -> dict[Expr, Expr]:
-        """Each is what the Riemann problem leaves at the end. Viscous ones just meet theirs."""
+        """Return the boundary values from the Riemann problem at the end.
+
+        Viscous unknowns simply meet their conditions.
+        """
         parts, split, side, found = self.parts, self.parts.split, self.side, {}
         inner = {i: self.outer[u] for i, u in enumerate(split.u)}
         for group in self.transport.groups:
@@ -390,7 +393,7 @@ class GivenEnd(EndValues):
         return None
 
     def _is_fixed(self, i: int) -> bool:
-        """Whether the flux of u_i holds only other unknowns, which are viscous and have values."""
+        """Whether the flux of u_i uses only other unknowns, all viscous and prescribed here."""
         split, whole = self.parts.split, self.parts.whole_split
         used = [
             k
@@ -426,9 +429,9 @@ class OutflowEnd(EndValues):
         )
 
     def _along_the_end(self, i: int) -> Expr:
-        """What the fluxes along the end add to u_i at the outermost node, in this step.
+        """Return what the tangential fluxes add to u_i at the outermost node in this step.
 
-        Their implicit part is what the diffusion across the end leaves of the solve's whole change.
+        Their implicit part is the solve's whole change, minus the diffusion normal to the end.
         """
         parts, side, u = self.parts, self.side, self.parts.split.u[i]
         change = -total(turned(other.outflow(i)) for other in parts.others)
@@ -445,7 +448,7 @@ class OutflowEnd(EndValues):
         return change + solved - H * GAMMA / DX**2 * flux * parts.per_volume
 
     def _spreading(self, i: int) -> Expr:
-        """What u_i gains in this step since the area changes. That counts as a source."""
+        """Return the geometric source of u_i in this step, which comes from the varying area."""
         parts, side = self.parts, self.side
         if (area := parts.memory.lower(parts.split.system.area)) is ONE:
             return ZERO
@@ -486,10 +489,11 @@ class OutflowEnd(EndValues):
         return abs(node.A[i][j] * node.k[j] * parts.memory.lower(slope, 1)) * parts.per_volume
 
     def before_step(self) -> Loop:
-        """An outflow end is open to the degree that the grid resolves how far a wave gets.
+        """Return the loop that sets how open this outflow end is, from 0 to 1.
 
-        `reach` is that distance in cells, to the fourth power for a quick change. Well under a
-        cell the end is a plain mirror, which is the zero gradient of the diffusive limit.
+        That depends on how many cells a wave travels before it relaxes. `reach` is the fourth power
+        of that number, for a sharp transition. Well under one cell, the end is an even mirror,
+        which gives the zero gradient of the diffusive limit.
         """
         node, shares = self.parts.coefficients.node, []
         for i, j in self.conditions:

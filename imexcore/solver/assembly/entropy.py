@@ -19,9 +19,9 @@ from imexcore.symbolic.expr import ZERO, Expr, largest, rarely, where
 
 
 def fallback(parts: Discretization, upwinded: Collection[int]) -> Expr:
-    """The speed at each face that falls back, and 0 at the others.
+    """Return the dissipation speed at each face that falls back to first order, and 0 elsewhere.
 
-    The scalar laws that are `upwinded` have Godunov's flux instead.
+    The scalar laws in `upwinded` are skipped, since they fall back to Godunov's flux.
     """
     entries = [q for i, row in enumerate(parts.drift_matrix) if i not in upwinded for q in row]
     if parts.method.dissipation.acoustic:
@@ -53,7 +53,7 @@ def speed_at_inflections(parts: Discretization, entries: Sequence[Expr], speed: 
 
 
 def _speed_at_steep_faces(parts: Discretization, speed: Expr) -> Expr:
-    """The largest `speed` on the straight line across each face at which any unknown is steep."""
+    """Return, at each steep face, the largest `speed` between the states on its two sides."""
     fields = [parts.fields.of[u] for u in parts.split.u]
     rows = {q.formula: past(q.node, 1) for q in fields}
     steep = largest(*(is_steep(rows[q.formula], 2 * q.scale, POINTS) for q in fields))

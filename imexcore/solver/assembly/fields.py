@@ -20,7 +20,11 @@ from imexcore.symbolic.text import text
 
 @dataclass(frozen=True)
 class Field:
-    """`face` is the mean of the two reconstructed values, and `jump` is their difference [q]."""
+    """The rows of one reconstructed quantity q.
+
+    `face` is the mean of the two reconstructed values at a face, and `jump` is their difference
+    [q].
+    """
 
     formula: Expr
     parity: int  # at a wall
@@ -36,7 +40,7 @@ class Field:
 
     @property
     def scale(self) -> Expr:
-        """Half its range, against which its steps are measured."""
+        """Half the field's range, which is the scale for differences between its nodes."""
         return self.scale_beside(self.size)
 
     def scale_beside(self, size: Expr) -> Expr:
@@ -44,7 +48,7 @@ class Field:
 
 
 class Fields:
-    """Only what later steps read has a history."""
+    """All fields along one axis. A row keeps past levels only if later steps read them."""
 
     def __init__(self, memory: Memory, split: Split, method: Method, frozen: Frozen) -> None:
         self.memory, self.split = memory, split
@@ -77,7 +81,7 @@ class Fields:
         self.pressures = list(dict.fromkeys(atom for parts in split.p for _, atom in parts))
         for v, parts in zip(split.v, split.p, strict=True):
             self._add(parts, -parity[v], history=method.keeps_pressure)
-        #: What is known once the new u is. The `late` fields need the new v as well.
+        #: The fields that depend on the new u alone. The `late` ones need the new v as well.
         self.early = [*split.u, *(atom for atom in self.pressures if atom not in split.u)]
         for u, parts in zip(split.u, split.F, strict=True):
             self._add(parts, -parity[u])
@@ -145,7 +149,7 @@ class Fields:
         return -1 if a * b < 0 else 1
 
     def sum(self, parts: Terms, values: dict[Expr, Expr]) -> Expr:
-        """The parts, with each atom standing for its entry in `values`."""
+        """Return Σ coefficient · values[atom] over the terms in `parts`."""
         return total(self.memory.lower(c) * values[atom] for c, atom in parts)
 
     def at_nodes(self, parts: Terms) -> Expr:

@@ -70,7 +70,7 @@ class Fronts:
         self.laws = [q[0] for q in self.groups if len(q) == 1 and self.since != "a rough end"]
         self.members = [i for group in self.groups for i in group]
         self.fields = {i: parts.fields.of[parts.split.u[i]] for i in self.members}
-        #: Whether the flux is all explicit, so that nothing by components is left in it.
+        #: Whether the face flux is the whole flux, with no part reconstructed by components.
         self.alone = not parts.split.v and len(self.members) == len(parts.split.u)
         self.by_components = 1 - self.active if self.alone else ONE
         names = {i: parts.split.u[i].data for i in self.members}
@@ -87,7 +87,7 @@ class Fronts:
             self.memory.scalar(f"{name} at fronts") if self.groups else ZERO
             for name in ("speed", "rate")
         )
-        # What shares a wave with an implicit term is central, as that term is.
+        # An unknown that shares a wave with an implicit term stays central, like that term.
         upwinded = {i for i in names if parts.split.u[i] not in parts.damped}
         #: For each step between nodes, minus the integral of the non-conservative products.
         self.paths = {
@@ -107,7 +107,7 @@ class Fronts:
         }
 
     def watch(self, stores: Stores) -> tuple[Stores, Loop]:
-        """The sensor: maxima to take where the jumps are stored, and a loop that looks at them."""
+        """Return the maxima of the jumps in `stores`, and the loop that tests them for a front."""
         jumps = {i: stores[q.jump] for i, q in self.fields.items() if self.since == "a front"}
         return self._sensor(jumps)
 
@@ -140,7 +140,7 @@ class Fronts:
         )
 
     def after_the_ends(self) -> list[Loop]:
-        """A rough end with given values has a front."""
+        """Return the loops that flag a front if an end with boundary conditions is rough."""
         return [
             side.loop({FRONTS: largest(FRONTS, 1 - side.smooth)})
             for side in self.parts.open_sides
@@ -148,7 +148,7 @@ class Fronts:
         ]
 
     def loops(self, sources: list[Expr]) -> list[Loop]:
-        """`sources` has f at the faces, by components."""
+        """Return the loops of the face flux. `sources` holds each f, reconstructed at the faces."""
         if not self.groups:
             return []
         transport = self.transport
@@ -194,7 +194,10 @@ class Fronts:
         return [self.memory.hold("wave speed", q, stores) for q in sizes]
 
     def _ghosts(self, side: Boundary, sizes: list[Expr]) -> Loop:
-        """Beyond a rough end with given values, each row is `_continued`."""
+        """Return the loop that fills the ghosts of u, of the flux, and of the speeds `sizes`.
+
+        Beyond a rough end with boundary conditions, u and the flux follow `_continued`.
+        """
         stores = {shift(row, side.out): side.neighbour(row) for row in sizes}
         for i, field in self.fields.items():
             for row, parity in ((self.u[i], field.parity), (self.flux[i], -field.parity)):
@@ -214,8 +217,11 @@ class Fronts:
         return side.loop(stores)
 
     def _continued(self, side: Open, row: Expr, cells: float) -> Expr:
-        """Waves alone carry away the kink that a constant leaves. Where something diffuses, that
-        kink could keep the end rough for good, so there the row follows its limited slope.
+        """Extrapolate a row by `cells` beyond a rough end.
+
+        An inviscid system takes a constant, since its waves carry away the resulting kink. With
+        viscosity the kink could keep the end rough for good, so above first order the row follows
+        its limited slope.
         """
         whole = self.parts.whole_split
         viscous = any(map(whole.is_viscous, range(len(whole.u))))
@@ -223,7 +229,10 @@ class Fronts:
         return side.continued(row, cells) if viscous and high else row
 
     def _path(self, i: int) -> list[Loop]:
-        """The products' integrals. Across a jump they follow a straight line."""
+        """Return the loops that integrate the non-conservative products from node to node.
+
+        Across a jump, the path is the straight line between the two states.
+        """
         if (path := self.paths[i]) is ZERO:
             return []
         parts, row = self.parts, self._nodal(i)
@@ -247,7 +256,7 @@ class Fronts:
         )
 
     def _spread(self, group: list[int]) -> list[Loop]:
-        """Each node takes half of the paths beside it, in place of its own products."""
+        """Return the loops that replace a node's products by the mean of its two path integrals."""
         loops, gains = [], self.parts.gains
         for i in group:
             if (path := self.paths[i]) is not ZERO:
@@ -258,7 +267,7 @@ class Fronts:
         return loops
 
     def _between_media(self, group: list[int], between: Expr) -> tuple[list[Loop], list[Loop]]:
-        """The loops that replace the paths at those faces, and those that replace the flux."""
+        """Return the loops that replace the paths, and the flux, at faces between two media."""
         if between is ZERO:
             return [], []
         u, flux, paths, result = (
@@ -272,7 +281,7 @@ class Fronts:
         return [Loop(before, FACES, where=between)], [Loop(after, FACES, where=between)]
 
     def _upwind(self, group: list[int], speeds: list[Expr]) -> list[Loop]:
-        """The face flux, and a plainer one where that is not valid."""
+        """Return the loops of a group's face flux, with a simpler flux where it is invalid."""
         asked, rows, loops, pending = self.face_flux, [self.result[i] for i in group], [], ONE
         assert isinstance(asked, FaceFlux)
         fixed = self.parts.method.fixed_weno_scale
@@ -314,10 +323,10 @@ class Fronts:
         return loops
 
     def _varies(self, group: list[int], measure: Callable[[Expr], Expr], share: float) -> Expr:
-        """Whether a face needs its full flux, since this measure of an unknown is above a share of
-        its scale. The other faces take a cheaper one.
+        """Return whether a face needs the full flux rather than a cheaper one.
 
-        For an unknown that appears in a denominator, the scale is at most its local value.
+        It does if the `measure` of any unknown exceeds `share` times its scale. For an unknown that
+        appears in a denominator, the scale is at most its local value.
         """
         dividing, excess = divisors(self.parts.split.system.formulas), []
         for field, u in ((self.fields[i], self.u[i]) for i in group):
@@ -334,11 +343,12 @@ class Fronts:
         return Loop({row: where(turns, monotone, row)}, FACES, where=steep)
 
     def _at_end(self, side: Boundary) -> list[Loop]:
-        """The flux through a rough end is that of its Riemann problem.
+        """Return the loops that take the flux through a rough end from its Riemann problem.
 
-        The outer state has the given values, and the inner ones where none is given. Beyond an
-        outflow end lies what was in the first cell before a front came. That does not hold with
-        friction, which makes the flow diffuse against that state for good.
+        The exterior state has the prescribed values, and the interior ones where none is
+        prescribed. At an outflow end, it is the state of the outermost cell before the front
+        arrived. That is not used with friction, where the flow would diffuse against this state for
+        good.
         """
         names = [field.formula.data for field in self.fields.values()]
         equations = [e for e in self.parts.whole_split.system.equations if e.name in names]
@@ -379,7 +389,7 @@ class Fronts:
         return [*loops, replace(side.loop(stores), where=1 - calm)]
 
     def _oblique(self, side: Boundary) -> Expr:
-        """Whether a front also moves along the end, so that what lay beyond it does not stay."""
+        """Whether a front is oblique to the end, so that the exterior state cannot be frozen."""
         along = across = ZERO
         for field in self.fields.values():
             steps = (shift(field.node, k + 1, 1) - shift(field.node, k, 1) for k in range(-3, 3))
@@ -388,10 +398,10 @@ class Fronts:
         return along > ENDS.oblique * across
 
     def _products(self) -> tuple[list[Loop], Stores]:
-        """What the step adds to the relaxed flux at a face, where its coefficients vary.
+        """Return the loops and rows of the step's flux correction for varying coefficients.
 
-        The face flux takes the place of that too. Beside a front the order is low anyway, so this
-        is left out once there is one.
+        The face flux replaces this correction too. Beside a front the order is low anyway, so it is
+        zero once there is one.
         """
         parts, memory, coefficients = self.parts, self.memory, self.parts.coefficients
         if not (coefficients.varying and self.active is ONE):
@@ -414,9 +424,11 @@ class Fronts:
         return loops, {row: where(FRONTS, 0, q) for row, q in rows.items()}
 
     def _merged(self, sources: list[Expr], excess: Stores, drift: Expr) -> Stores:
-        """Where sound outruns the drift, the drift's waves are not the system's, and count less.
+        """Return the stores that blend the face flux into the flux by components.
 
-        Nor do they count where the medium jumps, since the drift must match the diffusion there.
+        Its weight falls where sound outruns the drift, since the drift's waves are then not those
+        of the system. It also falls where the medium jumps, since the drift must match the
+        diffusion there.
         """
         parts, stores = self.parts, {}
         split, node, lower = parts.split, parts.coefficients.node, self.memory.lower

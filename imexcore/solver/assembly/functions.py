@@ -25,7 +25,7 @@ class Supply(NamedTuple):
 
 
 def call_loops(parts: Discretization, node: Expr, calls: list[Any]) -> list[Loop | Call]:
-    """Those that fill the row of one `function`, with its ghosts. It adds to `calls`."""
+    """Return the loops that fill a user function's row and ghosts. Its call is added to `calls`."""
     memory, stores, arguments = parts.memory, {}, []
     for q in node.args[1:-1]:
         if q in memory.unknowns or not (q.uses("x", FUNCTION, *memory.system.names) or q.wide):

@@ -27,7 +27,7 @@ Reconstructing = Callable[[Field], tuple[list[Loop], Expr]]
 
 
 def with_ghosts(parts: Discretization, formula: Expr, row: Expr) -> list[Loop]:
-    """Along one axis, for a row that is known at the nodes alone."""
+    """Return the loops that fill a row's ghosts along one axis, from its nodal values alone."""
     sign = parity(formula, parts.fields.parity, parts.axis)
     at_ends = [side.loop({side.value(row): side.extrapolated(row)}) for side in parts.open_sides]
     return parts.placed([*at_ends, *fill(parts.sides, {row: sign}, edged=False)])
@@ -60,7 +60,10 @@ class Gradients:
         }
 
     def _flux(self, slope: Expr) -> tuple[Expr, DiffusiveFluxes, Expr]:
-        """Of a `diff` that holds another: the formula for its row, and its value at the faces."""
+        """Split the argument of a nested `diff` into a + Σ D p_x.
+
+        Returns the formula a, the builder of the diffusive fluxes, and the face value of the whole.
+        """
         parts, field = self.parts, self.arguments[slope]
         owners = [e.name for e in parts.split.system.equations if slope in outermost(e.source)]
         factors = {q: derivative(field.formula, q) for q in outermost(field.formula, parts.axis)}
@@ -75,7 +78,7 @@ class Gradients:
         return rest, fluxes, fluxes.at_faces(ZERO if rest is ZERO else field.node, terms).flux
 
     def loops(self, slope: Expr, reconstruct: Reconstructing) -> list[Loop]:
-        """Those of a `diff` along this axis, placed on the grid, with its ghosts along all."""
+        """Return the loops that compute a `diff` along this axis, and its ghosts along all axes."""
         parts, field = self.parts, self.arguments[slope]
         loops = self._second(slope) if slope in self._viscous else self._first(slope, reconstruct)
         loops.append(Loop({(row := parts.memory.gradients[slope]): across(field.face) / DX}))
@@ -110,7 +113,7 @@ class Gradients:
         return loops
 
     def _with_mixed_terms(self, formula: Expr) -> Expr:
-        """The lowered formula, in which each slope along the other axis has its safe share."""
+        """Lower a formula, with its cross derivatives scaled down near jumps in the medium."""
         parts, memory = self.parts, self.parts.memory
         mixed = [memory.gradients[q] for q in outermost(formula, 1 - parts.axis)]
         fluxes = [q.args[0] for q in memory.gradients if mixed]
@@ -119,10 +122,11 @@ class Gradients:
         return substitute(memory.lower(formula), {row: share * row for row in mixed})
 
     def product(self, source: Expr, volume: Expr = ONE) -> tuple[Expr, Expr, list[Field]]:
-        """The terms B q_x of a source at the nodes, times the `volume`; their integral up to a node
-        from the last; and those q.
+        """Return the non-conservative products B q_x in a source, in three forms.
 
-        The integral follows the straight line between the two states, by Simpson's rule.
+        These are their value at the nodes times `volume`, their integral from the previous node to
+        this one, and the fields q. The integral follows the straight line between the two states,
+        by Simpson's rule.
         """
         memory, nodal, integral, fields = self.parts.memory, ZERO, ZERO, []
         for slope in outermost(source, self.parts.axis):

@@ -44,8 +44,8 @@ LIMITING, DUE, ROUND, UNFIT, BROKEN, LINEAR_SAVES = map(
     scalar, (state.LIMITING, state.DUE, state.ROUND, state.UNFIT, state.BROKEN, state.LINEAR_SAVES)
 )
 GENTLE_ROUNDS = 3  # after which a cell that is still unfit takes the first-order fluxes whole
-#: On the speed of the first-order flux. Near a vacuum all waves move with the flow, and without
-#: this the flux against the flow would cancel to rounding errors.
+#: A factor on the speed of the first-order flux. Near a vacuum all waves move with the flow, and
+#: without this margin the upstream flux would cancel to round-off.
 SPEED_MARGIN = 1 + 1e-6
 FILM = 1e-8  # the share of its largest value under which a divisor counts as beside a vacuum
 FINE, UNFIT_CELL, EXHAUSTED = 0.0, 1.0, 2.0  # what a cell may be
@@ -68,10 +68,11 @@ class _Faces:
         return [side.loop({shift(row, side.out): side.neighbour(row)}) for side in self.parts.sides]
 
     def first_order(self, pending: Expr) -> list[Loop]:
-        """What the relaxing unknowns carry is left out for `positive`, which then always holds.
+        """Return the loops that split the step's flux into Rusanov's flux and an excess.
 
-        Otherwise it is kept, so that a solution which truly leaves the admissible states is seen
-        to.
+        With `positive`, Rusanov's flux omits what the relaxing unknowns carry, so that positivity
+        always holds. Otherwise it includes that part, so that a solution which truly leaves the
+        admissible states is detected.
         """
         parts, stores = self.parts, {}
         speed = SPEED_MARGIN * faster(parts.drift * parts.volume)
@@ -90,9 +91,10 @@ class _Faces:
         return [Loop(stores, FACES, where=faster(pending)), *ends]
 
     def _at_end(self, side: Boundary) -> Stores:
-        """What given values bring in is never cut, and what leaves only when nothing else helps.
+        """Return the stores of the first-order and the excess flux at an end.
 
-        Beside a vacuum the ratios of the unknowns must not change, so the density decides for all.
+        Prescribed inflow is never limited, and outflow only as a last resort. Beside a vacuum the
+        ratios of the unknowns must not change, so the density decides for all of them.
         """
         stores: Stores = {}
         if side.end.kind == "wall":
@@ -110,7 +112,10 @@ class _Faces:
         return stores
 
     def cut(self, keep: Expr) -> tuple[Loop, list[Expr]]:
-        """The loop that takes the cuts from Q and leaves them in `excess`; and a cell's gains."""
+        """Return the loop that cuts the excess fluxes, and what each cell gains from the cuts.
+
+        The loop subtracts the cut parts from Q, and leaves them in `excess`.
+        """
         cut = 1 - smallest(shift(keep, -1), keep)
         removed = {row: cut * row for row in self.excess} | {
             passed: passed - cut * row for passed, row in zip(self.passed, self.excess, strict=True)
@@ -126,7 +131,7 @@ def _at_last_level(q: Expr) -> Expr:
 
 
 class Limiter:
-    """`check` and `limit` give loops on the whole grid, and the others those of x."""
+    """Builds the limiter's loops. Those of `check` and `limit` are already placed on the grid."""
 
     def __init__(self, axes: Sequence[Transport]) -> None:
         self.parts = parts = axes[0].parts
@@ -147,7 +152,7 @@ class Limiter:
         return self.signs[k] * self.memory.lower(formula, level, given)
 
     def watch(self) -> list[Loop]:
-        """Every few steps: which constraints bind, and whether the limiter must stand by."""
+        """Return the loops that find which constraints bind, and whether to turn the limiter on."""
         memory, stores = self.memory, {}
         maxima: Stores = {}
         limiting, linear = largest(LIMITING, FRONTS), largest(LINEAR_SAVES, FRONTS)
@@ -177,11 +182,14 @@ class Limiter:
         ]
 
     def _floor(self, k: int) -> Expr:
-        """A strict constraint must stay clear of the rounding of its last value."""
+        """Return the least allowed value of constraint k: 0, or above round-off if it is strict."""
         return 1e-14 * largest(self._value(k, 1), 0) if self.constraints[k].strict else ZERO
 
     def _too_fast(self) -> Expr:
-        """Beside a vacuum, a small error in two unknowns is a large one in their ratio."""
+        """Return whether a cell near a vacuum is faster than it and its neighbours were.
+
+        There, a small error in two unknowns is a large one in their ratio, such as a velocity.
+        """
         axes, steep, faster = self.parts.axes, ZERO, ZERO
         for k, constraint in enumerate(self.constraints):
             if constraint.strict and constraint.formula in self.parts.split.u:
@@ -222,7 +230,7 @@ class Limiter:
         return loops + self.parts.placed([Loop({self.status: unfit}, maxima={UNFIT: unfit})])
 
     def limit(self) -> list[Loop]:
-        """One round."""
+        """Return the loops of one round of limiting, which ends by testing the cells again."""
         if not self.constraints:
             return []
         status, keep, placed = self.status, self.keep, self.parts.placed
@@ -249,7 +257,7 @@ class Limiter:
         )
 
     def finish(self) -> list[Loop]:
-        """After the last round."""
+        """Return the loops that flag a required constraint still broken after the last round."""
         broken = [self._value(k) < 0 for k, q in enumerate(self.constraints) if q.required]
         loops = [
             Loop(maxima={BROKEN: largest(*broken)} if broken else {}),
@@ -258,8 +266,9 @@ class Limiter:
         return loops if self.constraints else []
 
     def _kept(self) -> Expr:
-        """The share of its excess fluxes that an unfit cell can bear, by the secant of each
-        constraint.
+        """Return the fraction of its excess fluxes that an inadmissible cell may keep.
+
+        It comes from linear interpolation of each constraint.
         """
         safe = [
             q
@@ -276,8 +285,10 @@ class Limiter:
         return where(ROUND < GENTLE_ROUNDS, 1 - clip(cut, 1e-14, 1), 0)
 
     def _gain(self, i: int) -> Expr:
-        """The source at the last level. A slope in it reads only the two neighbours, as the
-        first-order flux does, so that a pressure pushes no cell that its energy cannot reach.
+        """Return the source of u_i at the last level, with three-point central slopes.
+
+        That is the stencil of the first-order flux, so a pressure accelerates no cell that its
+        energy cannot reach.
         """
         parts, memory, central = self.parts, self.memory, {}
         for slope in outermost(source := parts.split.g[i]):
@@ -288,10 +299,11 @@ class Limiter:
         return memory.lower(source, 1, central) if central else past(parts.gains[i], 1)
 
     def _last_resort(self) -> Stores:
-        """With first-order fluxes, only rounding or a source can have broken a constraint.
+        """Return the stores for cells that are inadmissible even with first-order fluxes.
 
-        The cell then takes Euler's step from its last state. An unknown that is itself a constraint
-        is then raised to zero if it is `positive`, or below by rounding alone.
+        Only round-off or a source can cause that. The cell takes a forward Euler step from its last
+        state. An unknown that is itself a constraint is then raised to zero if it is `positive`, or
+        is negative by round-off alone.
         """
         parts, stores = self.parts, {}
         for i, (u, row) in enumerate(zip(parts.split.u, self.u, strict=True)):

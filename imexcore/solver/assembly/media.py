@@ -24,7 +24,7 @@ CONTRAST = 0.05  # the least step in a coefficient, as a share of its value, tha
 
 
 def interfaces(transport: Transport, group: list[int]) -> Expr:
-    """At each face, whether it lies between two media. It never changes.
+    """Return whether each face lies between two media, which is constant in time.
 
     A source with the slope of a coefficient, as of a step in a bed, has a delta function at such a
     face. That is shared by the two nodes, and needs the usual flux between them.
@@ -42,12 +42,15 @@ def interfaces(transport: Transport, group: list[int]) -> Expr:
 
 
 class Interface:
-    """`valid` is 0 where a wave turns round at the face, or two waves coincide."""
+    """The Riemann solution between two media.
+
+    `valid` is 0 where a wave speed changes sign across the face, or two speeds coincide.
+    """
 
     def __init__(
         self, transport: Transport, group: list[int], u: Vector, flux: Vector, paths: Vector
     ) -> None:
-        """The last three are rows with ghosts."""
+        """`u`, `flux` and `paths` are rows whose ghosts are filled."""
         parts = transport.parts
         self.linear = parts.method.reconstruction.order > 1
         matrices = [
@@ -78,7 +81,7 @@ class Interface:
             self.flux[k] = shift(row, -1) + behind[k] - 0.5 * self.paths[k]
 
     def _between(self, rows: Vector, added: Vector) -> Vector:
-        """The values at the face: those on its left, and the waves that move into that side."""
+        """Return the values at the face: the left state plus the left-going waves."""
         left = [shift(q, -1) + self._half_cell(shift(q, -1), -1) for q in rows]
         right = [q + self._half_cell(q, 1) for q in rows]
         size, (before, after) = range(len(rows)), self.signs

@@ -43,15 +43,16 @@ class Method:
     inflected: bool = False
     collisions_in_numpy: bool = False  # whether the implicit sources are solved there
     positive: tuple[Expr, ...] = ()
-    # What the stages of a run's schemes need:
+    # The fields from `levels` to `undamped` describe the run's time schemes.
     levels: int = 2  # the most past levels that one reads
     order: int = 1
-    slope_levels: int = 0  # of the scheme, if it is a multistep one with weights c at past levels
+    # The levels of a multistep scheme with implicit weights at past levels, or else 0.
+    slope_levels: int = 0
     past: bool = True  # whether the implicit part has weights at past levels
-    past_rates: bool = False  # the same, for an additive splitting
+    past_rates: bool = False  # like `past`, for an additive splitting
     multistep: bool = True
     undamped: bool = False  # whether the scheme keeps the error in a stiff unknown
-    cross_dissipation: Dissipation | None = None  # along y, if that is another
+    cross_dissipation: Dissipation | None = None  # the dissipation along y, if it differs
 
     def along(self, axis: int) -> Method:
         if self.cross_dissipation is None:
@@ -61,7 +62,7 @@ class Method:
 
     @cached_property
     def linear(self) -> Method:
-        """What the stability analysis sees of it: its parts as they act on smooth data."""
+        """The method as it acts on smooth data, for the stability analysis."""
         parts = self.reconstruction.linearized, self.dissipation, self.splitting
         return Method(
             *parts,
@@ -73,7 +74,7 @@ class Method:
 
     @property
     def reach(self) -> int:
-        """The ghost cells at each end. The tests for roughness need three."""
+        """The number of ghost cells at each end. The smoothness tests need at least three."""
         return max(self.reconstruction.reach, 3)
 
     @cached_property

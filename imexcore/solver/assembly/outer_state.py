@@ -20,12 +20,15 @@ At = Callable[[Expr, Mapping[int, Expr]], Expr]
 
 
 def are_entangled(conditions: Conditions, unknowns: Sequence[Expr]) -> bool:
-    """Whether one of them holds an unknown that a later one sets."""
+    """Whether a condition contains an unknown that a later condition sets."""
     return any(q.uses(unknowns[k].data) for i, q in conditions for k, _ in conditions if k > i)
 
 
 def one_by_one(state: State, conditions: Conditions, unknowns: Sequence[Expr], at: At) -> State:
-    """By Newton's method. Where a condition is flat, it keeps the last slope."""
+    """Return the state that meets the conditions, solving each in turn by Newton's method.
+
+    Where a derivative vanishes, the previous one is used.
+    """
     found = dict(state)
     for i, condition in conditions:
         slope = ONE
@@ -39,10 +42,11 @@ def one_by_one(state: State, conditions: Conditions, unknowns: Sequence[Expr], a
 def together(
     state: State, conditions: Conditions, unknowns: Sequence[Expr], at: At, entering: Rows
 ) -> State:
-    """By Newton's method, for conditions such as a total pressure and a total temperature.
+    """Return the state that meets coupled conditions, such as total pressure and temperature.
 
-    Each update is the least that meets them all. It is made of the waves that enter as far as those
-    can do it, and else of the unknowns that the conditions set. `entering` projects onto the waves.
+    Each Newton update is the smallest that meets all linearised conditions. It consists of incoming
+    waves as far as possible, and otherwise changes the unknowns that the conditions set. `entering`
+    is the projector onto the incoming waves.
     """
     found, indices = dict(state), range(len(unknowns))
     sizes = [state[i] * state[i] + TINY for i in indices]

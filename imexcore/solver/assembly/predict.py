@@ -31,7 +31,7 @@ Stores = dict[Expr, Expr]
 
 
 def predict(axes: list[Prediction]) -> list[Loop]:
-    """The fluxes along each axis, and then the new values at the nodes."""
+    """Return the loops that compute the fluxes along each axis, and then the new nodal values."""
     parts, sums, nodes = axes[0].parts, axes[0].at_nodes, {}
     memory, node = parts.memory, parts.coefficients.node
     for i, name in enumerate(parts.split.u):
@@ -54,7 +54,10 @@ def predict(axes: list[Prediction]) -> list[Loop]:
 
 
 class Prediction:
-    """Along one axis. Each dictionary holds the statements of one loop, and `loops` has them."""
+    """The explicit fluxes along one axis.
+
+    Each dictionary holds the stores of one of the `loops`.
+    """
 
     def __init__(
         self,
@@ -122,14 +125,14 @@ class Prediction:
         )
 
     def _jump(self, field: Field, first_order: Expr) -> Expr:
-        """b·[Q], moved by the weight `first_order` towards the difference of the two neighbours."""
+        """Return the jump b·[Q], blended by the weight `first_order` with the first-order jump."""
         if field.jump is ZERO:
             return ZERO
         high, plain = (self.memory.combine(state.B, q) for q in (field.jump, field.node))
         return high + first_order * (plain - shift(plain, -1) - high)
 
     def _histories(self) -> tuple[History, History]:
-        """At the nodes, and at the faces."""
+        """Return the sums over the past levels, at the nodes and at the faces."""
         parts, memory, split = self.parts, self.memory, self.split
         lags, levels = parts.coefficients.lags, parts.method.slope_levels
         at_nodes = algebra.history(memory, [v.node for v in self.V], parts.sources, lags)
@@ -151,10 +154,10 @@ class Prediction:
         return at_nodes, at_faces
 
     def _varying_fluxes(self, at_nodes: History, at_faces: History) -> tuple[History, list[Expr]]:
-        """A face's coefficient times a reconstructed sum is not the reconstruction of their
-        product.
+        """Return the nodal history, now held in rows, and the fluxes for varying coefficients.
 
-        The difference between the two is added with the linear weights, and fades out at a jump.
+        A face's coefficient times a reconstructed sum is not the reconstruction of their product.
+        The difference is added with the linear weights, and fades out at a jump.
         """
         parts, coefficients, central = (
             self.parts,
@@ -202,8 +205,10 @@ class Prediction:
         return flux
 
     def _end_fluxes(self, i: int, flux: Expr) -> None:
-        """Nothing passes a wall, and a flux that is given passes even while its end is
-        not smooth. If that is viscous, it all passes here, and the other terms pass nothing.
+        """Set the flux of u_i at the boundary faces.
+
+        It is zero at a wall. A prescribed flux is imposed even while its end is rough. A prescribed
+        viscous flux is imposed whole here, and the viscous terms then pass nothing.
         """
         for side in self.parts.sides:
             if side.blocks(self.split.system.conserved[i]):
@@ -221,7 +226,7 @@ class Prediction:
                 self.end_faces[end.side.index][face] = where(end.keeps_own_flux, face, given[0])
 
     def past_push(self, j: int) -> Expr:
-        """k P·p_x at the nodes, unless the sources hold it."""
+        """Return k p_x at the nodes, summed over past levels, or 0 if the sources include it."""
         parts, p = self.parts, self.split.p[j]
         if parts.folded or not parts.method.keeps_pressure:
             return ZERO

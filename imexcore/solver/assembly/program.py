@@ -67,7 +67,7 @@ class Program:
     moving_inertia: bool
     partition: Partition | None
     operator: Form | None
-    #: Whether the flux at fronts is all that there is, so that its speed alone limits the step.
+    #: Whether the system has only the face flux, so that its wave speed alone limits the step.
     waves_alone: bool
     #: Whether the face flux, once it is in use, leaves nothing to the reconstruction by components.
     alone: bool

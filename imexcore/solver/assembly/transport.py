@@ -22,7 +22,7 @@ from imexcore.solver.parts.space.stencils import between
 from imexcore.solver.parts.time.algebra import Frozen, History, relaxed_flux
 from imexcore.symbolic.expr import ONE, ZERO, Expr, rewrite, smallest, substitute, symbol, where
 
-#: Takes each cell that a formula reads to where the formula is wanted.
+#: Maps each cell that a formula reads to its value at the place of evaluation.
 Placing = Callable[[Expr], Expr]
 
 
@@ -37,12 +37,12 @@ class Transport:
         values = [memory.unknowns[v] for v in split.v]
         sources = [memory.lower(joined(f)) for f in split.f]
         relaxed = self.relaxed(parts.coefficients.node, values, sources)
-        #: At the nodes of the newest level.
+        #: The explicit flux, at the nodes of the newest level.
         self.flux = [memory.lower(joined(F)) + q for F, q in zip(split.F, relaxed, strict=True)]
         whole = relaxed_flux(parts.coefficients.node, History(values, values, sources))
-        #: With what is left out.
+        #: That flux including what the relaxing unknowns carry by their own waves.
         self.whole_flux = [memory.lower(joined(F)) + q for F, q in zip(split.F, whole, strict=True)]
-        #: Its Jacobian, and the non-conservative products. Like a flux, both act on a volume.
+        #: The flux's Jacobian, and the matrix of non-conservative products, both times the volume.
         self.matrix, self.products = (
             [[memory.lower(q) * parts.volume for q in row] for row in rows]
             for rows in (parts.drift_matrix, split.products[: len(split.u)])
@@ -51,7 +51,7 @@ class Transport:
         self.groups = moving_groups(self.matrix)
 
     def relaxed(self, frozen: Frozen, values: list[Expr], sources: list[Expr]) -> list[Expr]:
-        """What the relaxing unknowns add, from their values and those of f."""
+        """Return the relaxing unknowns' part of each flux, from their values and sources f."""
         split = self.parts.split
         rows = zip(values, split.v, split.p, strict=True)
         kept = [ZERO if v.wide or p else q for q, v, p in rows]
@@ -61,7 +61,7 @@ class Transport:
         return is_curved(self.parts.drift_matrix[i][i], self.parts.split.u[i])
 
     def at(self, q: Expr, states: Mapping[int, Expr], placing: Placing = _here) -> Expr:
-        """A lowered formula, with these states for some conserved unknowns."""
+        """Return a lowered formula with `states` substituted for some conserved unknowns."""
         given = {self.u[i]: state for i, state in states.items()}
 
         def change(node: Expr) -> Expr | None:
@@ -77,9 +77,10 @@ class Transport:
         return [[self.at(q, states, placing) for q in row] for row in block(self.matrix, group)]
 
     def at_a_face(self, q: Expr, group: list[int], state: Vector) -> Expr:
-        """A lowered formula in this state, with the mean of the two neighbours for the rest.
+        """Evaluate a lowered formula at a face in `state`, averaging its other rows.
 
-        Where x occurs, it is the mean of two values instead, since x jumps across a periodic end.
+        If the system depends on x, the formula itself is averaged over the two nodes instead, since
+        x jumps across a periodic end.
         """
         given = dict(zip(group, state, strict=True))
         if not self.uses_x:
@@ -119,9 +120,10 @@ class Transport:
         outside: Callable[[Mapping[int, Expr]], Mapping[int, Expr]],
         outward: int,
     ) -> riemann.Entering:
-        """In a loop at an end. `outside` makes the state beyond it from one within.
+        """Solve the Riemann problem at an end, and return the incoming waves.
 
-        Towards a vacuum the way is followed only in part, which leaves the same steady states.
+        `outside` maps an interior state to the exterior one. A jump towards a vacuum is shortened,
+        which leaves the steady states unchanged. The result belongs in a loop at that end.
         """
         a, dividing = [inner[i] for i in group], divisors(self.parts.split.system.formulas)
 

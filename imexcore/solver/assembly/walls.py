@@ -11,7 +11,7 @@ from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, largest, substitute, 
 
 
 def values(parts: Discretization, side: Open) -> dict[Expr, Expr]:
-    """Each distribution at the wall itself. An `inflow` beside it may use those that it emits."""
+    """Return each distribution at the wall. An `inflow` there may use the emitted ones."""
     split, memory, end, found = parts.split, parts.memory, side.end, {}
 
     def there(q: Expr) -> Expr:
@@ -36,7 +36,7 @@ def values(parts: Discretization, side: Open) -> dict[Expr, Expr]:
 
 
 def faces(parts: Discretization, side: Open) -> Loop:
-    """The outermost face takes the values at the wall, so that exactly no mass passes."""
+    """Return the loop that copies the wall's values to the outermost face, so no mass passes."""
     stores: dict[Expr, Expr] = {}
     for j, v in enumerate(parts.split.v):
         atoms = [v, *(atom for _, atom in parts.split.G[j])] if v.wide else []

@@ -43,9 +43,10 @@ def _ladder_to(scheme: Scheme) -> np.ndarray:
 
 
 def _stable_orders(case: Case, analysis: Callable[[], Analysis]) -> int:
-    """Above 2, BDF is not A-stable.
+    """Return how many BDF orders the controller may use.
 
-    It is left out if it amplifies an implicit wave at a short step.
+    Above order 2, BDF is not A-stable, so an order is left out if it amplifies an implicit wave at
+    a short step.
     """
     if not (partition_of(case) and analysis().waves):
         return len(BDF)

@@ -22,9 +22,9 @@ class Bridge:
     def __init__(
         self, program: Program, rows: list[np.ndarray], record: Any, scalars: np.ndarray
     ) -> None:
-        """Each of the operator's sets of `rows` is on (unknown, y, x), or on (unknown, x).
+        """`rows` holds the operator's four sets of rows, on (unknown, y, x) or (unknown, x).
 
-        They begin with the cells BEFORE the first node.
+        Each axis begins with BEFORE cells ahead of the first node.
         """
         assert program.operator is not None
         self.form, self.record, self.scalars = program.operator, record, scalars
@@ -44,7 +44,7 @@ class Bridge:
         functions = {name: _FUNCTION(q) for name, q in program.library.addresses.items()}
 
         def product(function: str, vector: np.ndarray) -> np.ndarray:
-            """The result may be a view, which the next call changes."""
+            """Apply a compiled Jacobian. The result may be a view that the next call overwrites."""
             direction[places] = vector
             functions[function](*arguments)
             return np.asarray(changed[places])
@@ -79,7 +79,7 @@ class Bridge:
                 ) from None
 
     def _update(self) -> None:
-        """It goes into the rows of the direction. newton.py explains the scalars."""
+        """Put Newton's next update into the direction's rows. newton.py explains the scalars."""
         item, scalars = self.scalars.item, self.scalars
         key = item(k.DIAGONAL) + item(k.H) * item(k.GAMMA), *map(item, self.form.smooth)
         mismatch, tolerance = self.mismatch[self.places], self.record["newton_tolerance"]

@@ -30,9 +30,9 @@ Snapshot = dict[str, np.ndarray]
 
 
 class Checkpoints:
-    """`key` stands for the case and the solver's code.
+    """The snapshots of one run.
 
-    Snapshots with another key are passed over.
+    `key` identifies the case and the solver's code. Snapshots with another key are ignored.
     """
 
     def __init__(self, output: Path, key: str, seconds: float | None = None) -> None:
@@ -58,7 +58,10 @@ class Checkpoints:
         return snapshot
 
     def serve(self, progress: Callable[[], None], snapshot: Callable[[], Snapshot]) -> None:
-        """Between two stretches of steps. `progress` stops a run by raising InterruptedError."""
+        """Report progress, and save a snapshot if one is due or the run is being stopped.
+
+        `progress` stops a run by raising InterruptedError.
+        """
         since = time.monotonic() - self.saved_at
         try:
             progress()
@@ -85,7 +88,7 @@ class Checkpoints:
         self.writing = self.saved_at - start
 
     def finish(self, write: Callable[[], None]) -> None:
-        """Write the result, and remove the snapshots. They go first if it needs their room."""
+        """Write the result and remove the snapshots. If the disk is full, remove them first."""
         try:
             write()
         except OSError as error:

@@ -84,7 +84,7 @@ class CollisionSolver:
         return rewrite(source, change)
 
     def _prepared(self, formulas: Sequence[Expr]) -> tuple[Expr, ...]:
-        """With each part that never changes evaluated once, as a kernel is."""
+        """Return the formulas with each constant part, such as a kernel, evaluated in advance."""
 
         def change(node: Expr) -> Expr | None:
             if node.uses("t", *self.inputs):
@@ -97,7 +97,10 @@ class CollisionSolver:
         return tuple(rewrite(q, change) for q in formulas)
 
     def _profiles(self) -> np.ndarray:
-        """What takes up the leak: the invariants, weighted by where the particles are at first."""
+        """Return the profiles that absorb the conservation error: the weighted invariants.
+
+        For nonlinear terms, the weight follows the initial distribution.
+        """
         weights = []
         for e in self.rows.equations:
             mass = np.abs(self.at[e.name]).mean(axis=0)
@@ -107,7 +110,7 @@ class CollisionSolver:
         return np.asarray(self.invariants * np.concatenate(weights))
 
     def _stacked(self, parts: Sequence[Any], narrow: bool = False) -> np.ndarray:
-        """One for each equation, side by side. With `narrow`, a last axis of length 1 may stay."""
+        """Join one array per equation along the last axis. With `narrow`, its length may stay 1."""
         lead = np.broadcast_shapes((len(self.at["x"]),), *(np.shape(q)[:-1] for q in parts))
         if len(parts) == 1:
             width = np.shape(np.atleast_1d(parts[0]))[-1] if narrow else self.widths[0]
@@ -116,7 +119,7 @@ class CollisionSolver:
         return np.concatenate(full, axis=-1)
 
     def _values(self, formulas: tuple[Expr, ...], y: np.ndarray, narrow: bool = False) -> list[Any]:
-        """The formulas come in groups, each with one for every equation."""
+        """Evaluate the formulas at y, and stack each group of one formula per equation."""
         state = dict(zip(self.names, np.split(y, self.edges, axis=-1), strict=True))
         found, count = evaluate(formulas, self.at | state), len(self.names)
         return [self._stacked(found[j : j + count], narrow) for j in range(0, len(found), count)]
@@ -240,7 +243,7 @@ class CollisionSolver:
         return precondition
 
     def _jacobians(self, y: np.ndarray) -> list[np.ndarray]:
-        """Of all the terms and of the others, by differences; and then the inertia.
+        """Return the finite-difference Jacobians of C + O and of O, and the inertia.
 
         If they are the same at every point, only one is kept.
         """

@@ -34,7 +34,10 @@ from imexcore.solver.runtime.step import push, set_weights, take_stages
 
 @kernel
 def distance(s: State, table: Any, c: Any, stage: Any, t: float) -> float:
-    """Over what is allowed. The embedded result is a level for a moment."""
+    """Return the distance to the embedded solution, divided by the allowed error.
+
+    The embedded solution is computed in a temporary level.
+    """
     scalars, worst = pointer(s.scalars), 0.0
     push(s, t)
     show_levels(s, table, stage.levels + 1)
@@ -60,7 +63,10 @@ def distance(s: State, table: Any, c: Any, stage: Any, t: float) -> float:
 
 @kernel
 def step(s: State, table: Any, c: Any, stages: Any) -> int:
-    """Try one. The last of the `stages` is the embedded one. Returns a status."""
+    """Attempt one step, choose the next, and return a status.
+
+    The last stage is the embedded one.
+    """
     count, now, embedded = len(stages) - 1, time_of(s, 0), stages[-1]
     t = s.duration if c.left == 1 else now + c.h
     s.newton_tolerance = max(1e-14, 1e-3 * c.tolerance)

@@ -1,6 +1,4 @@
-"""Read the watch that a run has kept, and check what it suspects against a run with
-half the step.
-"""
+"""Estimate a run's time error from its watch, and verify it by a run with half the step."""
 
 from __future__ import annotations
 
@@ -33,9 +31,10 @@ def estimated_errors(stepper: Stepper) -> np.ndarray:
 
 
 def lags(stepper: Stepper) -> np.ndarray:
-    """The same for the first-order error of a Runge-Kutta pair in a stiff unknown.
+    """Return the relative first-order error of a Runge-Kutta pair in each stiff unknown.
 
-    Its explicit terms are those of earlier stages, so it trails by about one step's change.
+    Such an unknown's explicit terms come from earlier stages, so it trails by about one step's
+    change.
     """
     changes = [
         np.abs(new - old).mean(axis=1).sum()
@@ -46,7 +45,10 @@ def lags(stepper: Stepper) -> np.ndarray:
 
 
 def has_sawtooth(stepper: Stepper) -> bool:
-    """One in the last sample is enough, since no later one can confirm it."""
+    """Whether the run oscillates from step to step.
+
+    A sawtooth in the last sample is enough, since no later sample can confirm it.
+    """
     record = stepper.record
     return bool(
         record["sawteeth"] >= VERDICT.sawteeth or 0 < record["last_sawtooth"] == record["steps"]
@@ -54,8 +56,10 @@ def has_sawtooth(stepper: Stepper) -> bool:
 
 
 def needs_checking(stepper: Stepper) -> bool:
-    """The estimate adds up the errors at a moving shock, though they cancel. So it raises no doubt
-    where the automatic step follows the fronts of a plain conservation law.
+    """Whether the run has a sawtooth or a large estimated error, and so must be verified.
+
+    The estimate adds up the errors at a moving shock, though they cancel. So it is ignored where
+    the automatic step follows the fronts of a plain conservation law.
     """
     if has_sawtooth(stepper):
         return True
@@ -64,9 +68,9 @@ def needs_checking(stepper: Stepper) -> bool:
 
 
 def _rounding(stepper: Stepper) -> list[float]:
-    """The sum over the points of what the fluxes' rounding can add to each unknown in the run.
+    """Return the round-off that the fluxes can add to each unknown, summed over the grid and run.
 
-    An unknown that stays at rest, such as the discharge of a lake, holds nothing else.
+    An unknown that stays at rest, such as the discharge of a lake, consists of this alone.
     """
     case = plain(stepper.case).as_typed
     at = initial_data(case).at | {name: q[-1] for name, q in stepper.results.items()}
@@ -78,7 +82,7 @@ def _rounding(stepper: Stepper) -> list[float]:
 
 
 def measured_errors(coarse: Stepper, fine: Stepper, order: int) -> np.ndarray:
-    """The same shares by Richardson's rule, at the worst of the saved times."""
+    """Return each unknown's relative time error by Richardson's rule, at the worst saved time."""
     gaps = [
         max(np.abs(p - q).mean(axis=1).sum() for p, q in zip(a, b, strict=True))
         for a, b in zip(coarse.results.values(), fine.results.values(), strict=True)

@@ -15,14 +15,19 @@ _KERNELS = "imexcore.solver.parts.linear.direct"
 
 
 def suits(lattice: Lattice) -> bool:
-    """An FFT is faster where it serves, and an unknown that floats needs a border."""
+    """Whether to use the compiled banded solver, which serves one dimension only.
+
+    It is not used where an FFT applies, or where an unknown is fixed only up to a constant.
+    """
     return lattice.is_a_line and not (lattice.has_modes or lattice.form.floating)
 
 
 @lru_cache(maxsize=8)
 def _pattern(lattice: Lattice) -> tuple[Shape, np.ndarray, int, np.ndarray]:
-    """The shape; on (colour, node), the node of that colour which an equation reads, or -1; the
-    diagonals to each side; and the random signs that stand for rounding.
+    """Return the Jacobian's sparsity pattern as (shape, seen, width, signs).
+
+    `seen[colour, node]` is the node of that colour which the node's equations read, or -1. `width`
+    counts the diagonals to each side, and the random `signs` imitate round-off.
     """
     shape = Shape.of(lattice)
     rows, columns = (shape.position[nodes] for nodes in shape.pairs)
@@ -37,7 +42,7 @@ class Factors:
     def __init__(
         self, lattice: Lattice, rows: list[np.ndarray], cells: list[int], tangent: int
     ) -> None:
-        """`rows` are the operator's sets on (unknown, cell), and `cells` has that of each node."""
+        """`rows` holds the operator's rows on (unknown, cell), and `cells` each node's cell."""
         form, (self.shape, self.seen, width, self.signs) = lattice.form, _pattern(lattice)
         size, stride = self.shape.nodes * form.unknowns, rows[0].strides[0] // 8
         self.lattice = lattice
@@ -66,7 +71,7 @@ class Factors:
         self.addresses = library("update", _KERNELS).addresses["update"], address(self.records)
 
     def forget(self) -> None:
-        """Discard what depends on the past, so that a restarted run matches an unbroken one."""
+        """Discard factors that may be stale, so that a restart matches an uninterrupted run."""
         if self.lattice.form.moving:
             self.record["ends"] = -1
 

@@ -48,7 +48,11 @@ class Guard:
         }
 
     def _limits(self, growth: float) -> dict[str, float]:
-        """Only an unknown without sources or open ends has a size that its data foretell."""
+        """Return the magnitude above which each unknown counts as blown up.
+
+        It is HUGE, except for a single conserved unknown without sources or open ends, whose size
+        follows from the data.
+        """
         case, states = self.setup.case, self.analysis.states
         split = case.model.split
         limits = dict.fromkeys(split.system.names, HUGE)
@@ -122,7 +126,7 @@ class Guard:
         return low - margin, high + margin
 
     def _outgrown(self, t: float, dt: float) -> bool:
-        """Whether the new states call for more steps. A fresh choice must agree."""
+        """Whether the step is unstable for the new states, and a new choice needs more steps."""
         case, scheme = self.setup.case, self.setup.scheme
         if not self.first_steps or timestep.still_stable(case, scheme, self.analysis, dt):
             return False

@@ -37,7 +37,10 @@ class Layout:
 
 @lru_cache(maxsize=256)
 def layout_of(program: Program, shape: tuple[int, ...], width: int) -> Layout:
-    """Each row takes an odd number of cache lines, so that rows do not compete for cache sets."""
+    """Lay out a program's rows in memory, and build the state that its runs start from.
+
+    Each row takes an odd number of cache lines, so that rows do not compete for cache sets.
+    """
 
     def padded(size: int) -> int:
         return LINE * (-(-size // LINE) | 1)

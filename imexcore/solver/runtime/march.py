@@ -99,7 +99,7 @@ def march_by_tolerance(
     lattice: int,
     budget: int,
 ) -> int:
-    """The same with steps that the controller chooses, among `stages` of increasing order."""
+    """Take up to `budget` steps whose length and order the controller chooses. Returns a status."""
     s, c, stages = carray(states, 1)[0], carray(controls, 1)[0], carray(stage_list, schemes)
     frozen, modes = carray(frozen_list, pairs), carray(mode_list, mode_count)
     verdicts = carray(verdict_list, (schemes, lattice))
@@ -127,7 +127,7 @@ def march_by_tolerance(
 def march_by_estimate(
     states: Any, table: Any, controls: Any, stage_list: Any, count: int, budget: int
 ) -> int:
-    """The same for a Runge-Kutta pair with an embedded scheme."""
+    """Take up to `budget` steps of an embedded Runge-Kutta pair. Returns a status."""
     s, c, stages = carray(states, 1)[0], carray(controls, 1)[0], carray(stage_list, count)
     for _ in range(budget):
         if c.left == 0:

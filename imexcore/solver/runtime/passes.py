@@ -28,7 +28,8 @@ from imexcore.solver.parts.time.stages import stages_of
 from imexcore.solver.runtime.checkpoints import Checkpoints
 from imexcore.solver.runtime.stepper import Stepper
 
-VALUES_A_CALL = 20_000_000  # times steps; about 0.1 s, after which Ctrl-C and progress are served
+# Values times steps in one compiled call: about 0.1 s, after which Ctrl-C and progress are served.
+VALUES_A_CALL = 20_000_000
 OUTSIDE_WORK = 100  # what an implicit operator costs at each point, counted in values
 LEAST_KRYLOV_STEPS = 16  # in a call, since each call makes its preconditioner anew
 SINGULAR = (
@@ -119,9 +120,10 @@ class Setup:
         return self._holding(self.initial.at | self._first_multipliers(), stages, slots)
 
     def _first_multipliers(self) -> dict[str, np.ndarray]:
-        """No equation gives a multiplier at the first time, so it is found from three short steps.
+        """Return the initial Lagrange multipliers, extrapolated back from three short steps.
 
-        The first of them only makes the data obey the constraint.
+        No equation gives them at the first time. The first step only makes the data obey the
+        constraint.
         """
         case, euler = self.case, stages_of(BDF[0])
         if not (names := [e.name for e in multipliers_of(plain(case).model.system)]):
@@ -156,7 +158,7 @@ class Setup:
 
 @lru_cache(maxsize=256)
 def _needs(scheme: Scheme, splitting: Splitting, content: bytes) -> dict[str, Any]:
-    """What these stages ask of a method."""
+    """Return the fields of Method that depend on the scheme and its stages."""
     stages = np.frombuffer(content, k.STAGE)
     has_past = isinstance(scheme, Multistep) and any(scheme.c[1:])
     return {
@@ -171,16 +173,16 @@ def _needs(scheme: Scheme, splitting: Splitting, content: bytes) -> dict[str, An
 
 
 class Controller(Protocol):
-    """It chooses the steps of one pass.
+    """Chooses the steps of one pass.
 
-    Between two calls of `advance`, a snapshot is all its state.
+    Between two calls of `advance`, a snapshot holds its whole state.
     """
 
     stepper: Stepper
 
     @property
     def done(self) -> float:
-        """The share of the pass that lies behind."""
+        """The fraction of the pass that is complete."""
 
     def advance(self) -> bool:
         """Take steps for a moment, and say whether any are left. May raise a Setback."""

@@ -1,4 +1,4 @@
-"""Take the saved times from the kernel's small buffer to where they stay, a few at a time."""
+"""Move saved solutions from the time loop's small buffer into the result arrays."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ STAGED_VALUES = 250_000  # in the buffer, unless one time alone has more
 
 
 class Recorder:
-    """At the times of the quantities' history, it keeps those numbers and no more."""
+    """Keeps the unknowns at the saved times, and only the quantities at the history's times."""
 
     def __init__(
         self,
@@ -97,6 +97,6 @@ class Recorder:
 
 
 def _among(places: np.ndarray, first: int, last: int) -> tuple[slice, np.ndarray]:
-    """Which of the places lie from `first` to before `last`, and how far they are from `first`."""
+    """Return the slice of `places` that lies in [first, last), and their offsets from `first`."""
     span = slice(*places.searchsorted((first, last)))
     return span, places[span] - first

@@ -9,9 +9,10 @@ from imexcore.solver.core.state import LINEAR_SAVES, State
 
 @kernel
 def save(s: State, order: int, finished: bool) -> None:
-    """Interpolate at the scheme's order, once the run has passed a time and has the levels.
+    """Save the unknowns at each requested time that the run has passed.
 
-    Near a front or a vacuum it is linear, since a mean of two admissible states is admissible.
+    They are interpolated at the scheme's order, once there are enough levels. Near a front or a
+    vacuum the interpolation is linear, since a mean of two admissible states is admissible.
     """
     order = 1 if pointer(s.scalars)[LINEAR_SAVES] else order
     times, now = pointer(s.save_times), time_of(s, 0)

@@ -31,7 +31,7 @@ class Schedule:
 
 
 class Scheduled:
-    """The guard sets the stepper's bounds at first, and again whenever they are passed."""
+    """Takes a Schedule's steps. The guard sets bounds at the start and whenever they are passed."""
 
     def __init__(self, setup: Setup, schedule: Schedule, steps: int, guard: Guard) -> None:
         case = setup.case

@@ -63,7 +63,10 @@ def take_given(s: State, table: Any, t: float) -> None:
 
 @kernel
 def set_weights(s: State, stage: Any, h: float) -> None:
-    """With γ = 0 and w = b, the step of time/algebra.py is explicit."""
+    """Copy a stage's weights into the scalars.
+
+    An additive splitting gets γ = 0 and w = b, which makes the step of time/algebra.py explicit.
+    """
     scalars = pointer(s.scalars)
     scalars[H], scalars[SLOPES] = h, stage.slopes
     scalars[GAMMA], scalars[DIAGONAL] = (0.0, h * stage.gamma) if s.additive else (stage.gamma, 0.0)
@@ -75,7 +78,7 @@ def set_weights(s: State, stage: Any, h: float) -> None:
 
 @kernel
 def keep_admissible(s: State) -> bool:
-    """The rounds of space/limiter.py. Returns whether all is well."""
+    """Run the rounds of assembly/limiter.py. Returns whether the required constraints hold."""
     scalars = pointer(s.scalars)
     scalars[ROUND] = 0.0
     call(s.check, s.table, s.scalars)
@@ -126,7 +129,7 @@ def take_stages(
 
 @kernel
 def take_step(s: State, table: Any, stages: Any, first: int, last: int, h: float, t: float) -> bool:
-    """The same, after which only the last stage's level is kept."""
+    """Take the stages, and keep only the last one's level. Returns whether all were completed."""
     converged = take_stages(s, table, stages, first, last, h, t)
     for _ in range(last - first - 1):
         drop(s, 1)

@@ -98,7 +98,7 @@ class Stepper:
         return self.callbacks[-1].address
 
     def _server(self, call: Request, initial: Initial) -> Callable[[], None]:
-        """What serves a call from the compiled step. Fourier's transforms fill the ghosts too."""
+        """Return the function that serves a compiled call. An FFT also fills its row's ghosts."""
         offsets, count = self.layout.offsets, self.velocities
         if isinstance(call, LaneSolve):
             return call.server(lambda q: self._view(offsets[q.data.row], True, 0, 0)[..., :count])
@@ -173,7 +173,7 @@ class Stepper:
 
     @contextmanager
     def on_threads(self, count: int) -> Iterator[None]:
-        """Meanwhile the steps of a plane, and Boltzmann's transforms, run on so many."""
+        """Within this context, run 2D steps and Boltzmann's FFTs on `count` threads."""
         with ExitStack() as stack:
             if self.collisions:
                 stack.enter_context(one_thread())
@@ -196,7 +196,7 @@ class Stepper:
             self.collisions.forget()
 
     def check(self) -> None:
-        """Raise what could not pass through the compiled loop."""
+        """Raise any exception that a callback caught inside the compiled loop."""
         for callback in self.callbacks:
             callback.check()
 
@@ -217,7 +217,7 @@ class Stepper:
         return self._view(start, row.wide, first, last)
 
     def _everywhere(self, initial: Initial, with_positions: bool = True) -> dict[str, Any]:
-        """What formulas read, for all lanes, and at the ends and the ghosts too.
+        """Return the values that formulas read, extended to all lanes, the ends and the ghosts.
 
         Spare lanes repeat the last velocity with the weight zero, so they need no masks.
         """
@@ -237,7 +237,7 @@ class Stepper:
         return at
 
     def _fill_given(self, initial: Initial) -> None:
-        """The parts of the formulas that never change."""
+        """Evaluate and store the parts of the formulas that are constant in time."""
         given = self.program.memory.given
         at = self._everywhere(initial, any(place.op == "cell" for place in given.values()))
         for (q, place), found in zip(given.items(), evaluate(tuple(given), at), strict=True):
@@ -252,7 +252,7 @@ class Stepper:
     def _fill(
         self, row: np.ndarray, values: Any, wide: bool, at: dict[str, Any], area: Any = 1.0
     ) -> None:
-        """An `area` among its factors goes on beyond an outflow end, which mirrors the rest."""
+        """Fill a row and its ghosts. At an outflow end, all but the factor `area` is mirrored."""
         row[:] = filled(values, wide, at).reshape(row.shape)
         self._fill_ghosts(row)
         if np.ndim(area):
@@ -290,7 +290,7 @@ class Stepper:
         self.check()
 
     def advance(self, phases: np.ndarray, stages: np.ndarray, budget: int) -> int:
-        """Take up to that many of the phases' steps. Returns a status."""
+        """Take up to `budget` of the phases' steps. Returns a status."""
         self.before_a_stretch()
         return march(*self.addresses, phases, stages, budget)
 
@@ -300,7 +300,7 @@ class Stepper:
         return {name: q.reshape(-1, q.shape[-1]) for name, q in found.items()}
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        """All that changes in a pass."""
+        """Return all the state that changes during a pass."""
         own = {"memory": self.memory, "scalars": self.scalars, "state": self.state}
         return own | self.recorder.snapshot()
 
@@ -320,7 +320,7 @@ class Stepper:
 
     @property
     def has_only_fronts(self) -> bool:
-        """Whether it has a front, and nothing but the speed of its waves limits the step."""
+        """Whether the run has a front, and only its wave speed limits the step."""
         return self.program.waves_alone and bool(self.scalars[k.FRONTS])
 
     @property

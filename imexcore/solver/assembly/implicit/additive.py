@@ -23,7 +23,7 @@ Stores = dict[Expr, Expr]
 
 
 class Stage:
-    """What both kinds of equation share."""
+    """The parts of an implicit stage that the spatial and the pointwise equations share."""
 
     def __init__(self, parts: Discretization, partition: Partition) -> None:
         self.parts, self.memory, self.partition = parts, parts.memory, partition
@@ -39,8 +39,9 @@ class Stage:
         self._ahead: Stores = {}
 
     def resolved(self, formula: Expr) -> Expr:
-        """A marked factor is extrapolated by a multistep scheme. Within a Runge-Kutta step that
-        would cost its order, so there it is implicit too.
+        """Replace each factor that is marked `explicit` by its extrapolation from past levels.
+
+        In a Runge-Kutta scheme that would cost the order, so there the factor stays implicit.
         """
 
         def change(node: Expr) -> Expr | None:
@@ -65,21 +66,21 @@ class Stage:
         return largest(self.lower(equation.inertia, states), VANISHING)
 
     def weight(self, equation: Equation) -> Expr:
-        """Of the implicit terms."""
+        """Return the factor on an equation's implicit terms: hγ, or 1 if it has no inertia."""
         return ONE if equation.inertia is ZERO else DIAGONAL
 
     def weight_in_mismatch(self, equation: Equation) -> Expr:
-        """The same, or 1 while the terms are only evaluated."""
+        """Return `weight`, or 1 while the terms are only evaluated and not solved for."""
         return ONE if equation.inertia is ZERO else DIAGONAL + RATE_ONLY
 
     def change(self, equation: Equation, states: Stores | None = None) -> Expr:
-        """e (q - q*)."""
+        """Return e (q - q*), the left side of the stage equation."""
         if (q := equation.unknown) not in self.star:
             return ZERO
         return self.inertia(equation, states) * (self.lower(q, states) - self.star[q])
 
     def begin(self) -> Loop:
-        """q*, and the last level as a first guess where there is something to solve."""
+        """Return the loop that stores q*, and the last level as Newton's first guess."""
         memory, stores = self.memory, dict(self._ahead)
         for q, star in self.star.items():
             row = memory.unknowns[q]
@@ -94,7 +95,10 @@ class Stage:
         return Loop(stores)
 
     def finish(self, evaluated: Stores) -> Loop:
-        """`evaluated` has I for each unknown, for a level that needed no solve."""
+        """Return the loop that stores the rates K.
+
+        `evaluated` holds I, for a level without a solve.
+        """
         stores = {}
         for e in self.partition.implicit:
             row = self.memory.unknowns[q := e.unknown]
@@ -105,10 +109,11 @@ class Stage:
         return Loop(stores)
 
     def kept(self) -> Stores:
-        """The share of an error in each relaxing unknown that outlives a stage.
+        """Return the fraction of an error in each relaxing unknown that survives a stage.
 
-        Unknowns that exchange something keep it among themselves. Those that rotate into each other
-        within an operator carry a stiff wave, which the steps are not meant to follow.
+        Unknowns whose sources are coupled only pass an error among themselves, so it survives
+        whole. The exception is an oscillatory coupling within the spatial operator, which is a
+        stiff wave that the steps are not meant to follow.
         """
         found, relaxing = {}, [e for e in self.partition.implicit if e.relaxing]
         relaxing = [e for e in relaxing if not operators_in([e.source])]

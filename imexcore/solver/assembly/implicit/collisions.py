@@ -20,14 +20,14 @@ class Collisions:
     equations: tuple[Equation, ...]
     star: Stores
     evaluated: Stores  # the implicit terms, at a level that needed no solve
-    rests: Stores  # what a penalty has left of Boltzmann's operator, at each level
+    rests: Stores  # Boltzmann's operator minus its penalty, at each level
     #: For each factor that is marked `explicit`, the row of its extrapolated value.
     extrapolated: Stores
 
 
 class CollisionCall(NamedTuple):
     rows: Collisions
-    solves: bool  # or else it finishes a level
+    solves: bool  # whether the call solves a stage, rather than finishes a level
 
 
 def collision_calls(stage: Stage, calls: list[Any]) -> tuple[Call, Call, Stores]:

@@ -25,7 +25,8 @@ from imexcore.symbolic.expr import ZERO, Expr, sqrt, substitute, unmarked, where
 if TYPE_CHECKING:
     from imexcore.solver.assembly.implicit.derivatives import Derivatives
 
-#: Of the change in a value that no condition sets. Below 1, the equations always have a solution.
+#: The factor by which a boundary value that no condition sets enters the exterior state. Below 1,
+#: the equations always have a solution.
 FEEDBACK = 0.999
 
 
@@ -36,7 +37,7 @@ class Conditions:
         self.own = {e.unknown: e for e in owner.equations}
         given = [q - value for q, value in self.end.given]
         names = owner.whole.names
-        #: Those that hold the fewest unknowns choose first.
+        #: The conditions, sorted so that those with the fewest unknowns pick theirs first.
         self.conditions = sorted(
             [*given, *self.end.conditions], key=lambda q: len(q.names.intersection(names))
         )
@@ -44,8 +45,9 @@ class Conditions:
         self.rows = self._rows()
 
     def begin(self) -> list[Stores]:
-        """The first guess, with the values of the unknowns that are not solved for; and from
-        those, the Jacobian of the waves.
+        """Return the stores of the first guess at the end, and then of the waves' Jacobian.
+
+        The first also sets the boundary values of the unknowns that are not solved for.
         """
         side, memory, stores = self.side, self.owner.memory, {}
         given = {q: side.value(memory.lower(value)) for q, value in self.end.given}
@@ -66,7 +68,7 @@ class Conditions:
         return self._replaced(rows, conditions) | by_waves
 
     def _by_waves(self) -> Stores:
-        """The end's values differ from the extrapolated ones by the waves that enter."""
+        """Return the residuals of: boundary value = extrapolated value + incoming waves."""
         side, whole, rows = self.side, self.owner.whole, Stores()
         unknowns, matrix = wave_matrix(whole)
         for members in moving_groups(matrix):
@@ -93,7 +95,10 @@ class Conditions:
         return rows
 
     def _extrapolated(self, q: Expr) -> Expr:
-        """A rough end takes the last level's limited slope, which leaves no kink in smooth data."""
+        """Extrapolate q to the end.
+
+        A rough end uses the last level's limited slope, to avoid a kink.
+        """
         side, last = self.side, self.owner.parts.lower_whole(unmarked(q), 1)
         return side.extrapolated(self.lower(q)) + (side.limited(last) - side.extrapolated(last))
 
@@ -108,7 +113,10 @@ class Conditions:
         return held
 
     def _beyond(self, group: list[Expr], there: list[Expr], inner: list[Expr]) -> list[Expr]:
-        """The state beyond the end. Each condition sets the last unknown in it that is free."""
+        """Return the exterior state.
+
+        Each condition sets the last of its unknowns that is still free.
+        """
         free = {q: a + FEEDBACK * (b - a) for q, a, b in zip(group, inner, there, strict=True)}
         found: Stores = {}
         for condition in self.conditions:
@@ -123,10 +131,11 @@ class Conditions:
         return list((free | found).values())
 
     def _replaced(self, rows: Stores, conditions: list[Expr]) -> Stores:
-        """A flux has a one-sided slope, and a condition on it determines what drives it.
+        """Return the residuals at the end, with each condition in place of one equation.
 
-        The equation that a condition replaces still gives the others the derivative of the flux
-        that they share with it.
+        An unknown that is a flux gets a one-sided slope, and a condition on it determines the
+        unknown that drives it. A replaced equation is still used to eliminate the derivative of a
+        flux that other equations share with it.
         """
         plain, free, drivers = dict(rows), list(rows), {}
         for e in self.own.values():
@@ -136,7 +145,7 @@ class Conditions:
                     rows[v.unknown] = self._flux_at_end(v)
 
         def chain(q: Expr, seen: tuple[Expr, ...] = ()) -> list[Expr]:
-            """What drives q, what drives that, and so on."""
+            """Return the unknowns whose slopes drive q, directly or through others."""
             near = [p for p in drivers.get(q, ()) if p not in seen]
             return [*near, *(far for p in near for far in chain(p, (*seen, q)))]
 
@@ -166,11 +175,11 @@ class Conditions:
         return rows
 
     def _is_driven(self, v: Equation, owner: Equation) -> bool:
-        """Whether v follows a slope, and is not the quantity whose slope is followed."""
+        """Whether v is the flux that a slope drives, as in Fick's law, and not the potential."""
         return self.owner.damping(v) is not ZERO or (v.relaxing and not owner.relaxing)
 
     def _departure(self, e: Equation) -> Expr:
-        """The equation's terms without derivatives at the end, less their extrapolation."""
+        """Return an equation's derivative-free terms at the end, minus their extrapolation."""
         side = self.side
         departure = side.value(self.iterate[e.unknown]) - self._extrapolated(e.unknown)
         if e.inertia is ZERO:
@@ -180,7 +189,7 @@ class Conditions:
         return change - self.stage.weight(e) * (side.value(source) - side.extrapolated(source))
 
     def _flux_at_end(self, v: Equation) -> Expr:
-        """v's own equation with a one-sided slope, as in assembly/ends.py."""
+        """Return the residual of v's equation at the end, with a one-sided slope as in ends.py."""
         stage, side, row, p = self.stage, self.side, self.iterate[v.unknown], self.lower(v.flux)
         inertia = stage.inertia(v, self.iterate)
         d = 1 / (inertia + self.owner.damping(v) + TINY)

@@ -59,7 +59,7 @@ class Damping:
         )
 
     def _within_a_medium(self, matrix: speeds.Rows) -> Expr:
-        """0 at the faces near a jump in a coefficient, across which nothing must be smeared."""
+        """Return a weight that is 0 near a jump in a coefficient, which must not be smeared."""
         entries = (self.memory.lower(substitute(q, {H: ZERO})) for line in matrix for q in line)
         cells = [(q, False) for entry in entries for q in self.memory.medium(entry)]
         return self.memory.hold("fade", smoothness(self.parts.method, cells), self.parts.setup)
@@ -76,7 +76,7 @@ class Damping:
         return only_when(self.active, [Loop(self._at_nodes, maxima=maxima), *ghosts])
 
     def flux(self, i: int) -> Expr:
-        """Twice what the dissipation takes from the flux of an unknown."""
+        """Return speed times jump for u_i. The dissipation subtracts half of it from the flux."""
         equation = self.parts.split.system.conserved[i]
         if equation.unknown not in self.jumps:
             return ZERO
@@ -85,7 +85,9 @@ class Damping:
         return largest(speed - explicit, 0) * jump
 
     def beside_outflow(self, i: int) -> Expr | None:
-        """An explicit flux near an outflow end, if it shares its wave with an implicit one.
+        """Return a central flux of u_i for the faces near an outflow end, or None.
+
+        It applies if the explicit flux shares a wave with an implicit one.
 
         The mirror there reflects nothing only if all terms of a wave have the same stencil.
         """
@@ -107,7 +109,7 @@ class Damping:
         return speed, jump
 
     def loops(self, reconstruct: Reconstructing) -> list[Loop]:
-        """Find the jumps of the newest level.
+        """Return the loops that reconstruct the jumps of the newest level.
 
         No dissipation passes an end with a flux, a Robin or another derived condition.
         """
@@ -124,7 +126,11 @@ class Damping:
         return only_when(self.active, [*loops, *self._rates()])
 
     def _linear_beside_outflow(self, row: Expr, q: Expr) -> list[Loop]:
-        """Weights that depend on each unknown's scale would mix the waves at a mirror's kink."""
+        """Return the loops that redo WENO3's jumps with linear weights near an outflow end.
+
+        Nonlinear weights differ between the unknowns, and so would mix the waves at the mirror's
+        kink.
+        """
         reconstruction = self.parts.method.reconstruction
         left, right = edges(reconstruction.linearized, q, ONE)
         return [

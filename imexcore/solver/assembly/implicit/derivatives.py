@@ -35,7 +35,7 @@ from imexcore.symbolic.expr import (
 
 @dataclass
 class _Flux:
-    """An equation has `coefficient` times the derivative of this. All but `at_end` are lowered."""
+    """One term `coefficient` · ∂x(`plain` + Σ D p_x) of an implicit equation."""
 
     coefficient: Expr
     plain: Expr
@@ -49,7 +49,11 @@ class _Flux:
 
 
 class Derivatives:
-    """`loops` find the fluxes, `terms` are what those add at a node, and `conditions` follow."""
+    """The implicit derivatives along one axis.
+
+    `loops` compute the fluxes, `terms` holds their contribution to each residual at a node, and the
+    loops in `conditions` compute the residuals at the ends.
+    """
 
     def __init__(
         self, stage: Stage, parts: Discretization, iterate: Stores, mismatch: Stores
@@ -136,9 +140,9 @@ class Derivatives:
         return [*found, flux]
 
     def _projected(self, e: Equation, flux: _Flux) -> _Flux:
-        """The flux of a multiplier's equation, with what the multiplier drives taken out of it.
+        """Return the flux of a constraint, with the multiplier's gradient split off from it.
 
-        That leaves Poisson's equation on the compact stencil.
+        That gives Poisson's equation for the multiplier, on the compact stencil.
         """
         driven = [v for v in self.equations if e.flux.uses(v.name)]
         if any(v not in self.carriers(e) for v in driven) or not driven:
@@ -155,10 +159,10 @@ class Derivatives:
         return flux
 
     def carriers(self, e: Equation) -> list[Equation]:
-        """The other unknowns in a flux that are driven by the slope of something else.
+        """Return the equations of the other unknowns in e's flux that a slope drives.
 
-        One that relaxes and also moves itself counts beside an outflow end. Only as a carrier does
-        it vanish there with that slope.
+        An unknown that appears in its own flux counts only if it relaxes and the axis has an
+        outflow end. Only as a carrier does it vanish there together with the driving slope.
         """
         has_outflow = any(end.kind == "outflow" for end in self.whole.ends)
         return [
@@ -178,19 +182,22 @@ class Derivatives:
         return not of.relaxing or substitute(unmarked(v.source), {v.unknown: ZERO}) is ZERO
 
     def damping(self, v: Equation) -> Expr:
-        """hγσ. Without inertia, the sign of an equation is the user's choice."""
+        """Return hγσ for v, at least 0.
+
+        Without inertia, return σ with the sign that the user gave it.
+        """
         sigma = -self.lower(derivative(self.stage.resolved(v.source), v.unknown))
         if sigma is ZERO or v.inertia is ZERO:
             return sigma
         return self.stage.weight(v) * largest(sigma, 0)
 
     def local(self, e: Equation, weight: Expr | None = None) -> Expr:
-        """The mismatch, but for its derivatives."""
+        """Return an equation's residual without its derivative terms."""
         weight = self.stage.weight(e) if weight is None else weight
         return self.stage.change(e, self.iterate) - weight * self.lower(without_slopes(e.source))
 
     def _face(self, flux: _Flux, plain: Expr) -> tuple[Expr, Expr]:
-        """At the full order where that is safe, and at second order."""
+        """Return the flux at the faces twice: at the highest safe order, and at second order."""
         found = self._diffusive.at_faces(plain, flux.diffusive)
         if flux.medium is None or flux.diffusive:
             return found.flux, found.two_point
@@ -247,7 +254,7 @@ class Derivatives:
         return loops
 
     def begin(self) -> list[Loop]:
-        """The first guess at the ends, and where D is smooth in it."""
+        """Return the loops that set the first guess at the ends, and find where D is smooth."""
         loops = [end.side.loop(stores) for end in self._ends for stores in end.begin()]
         fades = self._diffusive.fades
         return [*loops, *self._diffusive.coefficients, *fades] if fades else loops

@@ -54,7 +54,7 @@ def implicit_fluxes(axes: Sequence[Along]) -> tuple[list[Loop], list[dict[int, E
 
 
 class Diffusion:
-    """On a line, where the matrix is banded. plane.py has the same for two dimensions."""
+    """The implicit diffusion in one dimension, where it is banded. plane.py has the 2D case."""
 
     def __init__(self, along: Along) -> None:
         self.along, self.parts = along, (parts := along.parts)
@@ -105,7 +105,7 @@ class Diffusion:
         )
 
     def assemble(self) -> list[Loop]:
-        """The Jacobian. Near an end, the columns of the ghosts are folded back into the domain."""
+        """Return the Jacobian's loops, which fold the ghosts' columns into the domain."""
         parts, stores = self.parts, {}
         for i, rows in self.rows.items():
             for k in range(-self.reach, self.reach + 1):

@@ -31,8 +31,8 @@ class Operator:
     def __init__(self, stage: Stage) -> None:
         self.stage, self.parts, self.memory = stage, stage.parts, stage.memory
         self.equations, memory = stage.partition.spatial, stage.memory
-        #: Four sets of consecutive rows: the iterate, the mismatch, a change, and what that
-        #: changes.
+        #: Four sets of consecutive rows: the iterate, the residual, a direction, and the Jacobian's
+        #: product with that direction.
         self.iterate, self.mismatch, self.direction, self.product = (
             {e.unknown: memory.row(f"{what} {e.name}") for e in self.equations}
             for what in ("iterate of", "mismatch of", "change in", "change in the mismatch of")
@@ -59,13 +59,13 @@ class Operator:
         return self.stage.lower(formula, self.iterate)
 
     def begin(self) -> list[Loop]:
-        """The first guess."""
+        """Return the loops that set Newton's first guess."""
         rows = {self.iterate[q]: self.memory.unknowns[q] for q in self.iterate}
         rest = (loop for own in self.axes for loop in own.parts.placed(own.begin()))
         return [*self.parts.placed([Loop(rows)]), *rest]
 
     def tangent(self, coarse: bool = False) -> list[Loop]:
-        """If `coarse`, of the operator at second order."""
+        """Return the loops of the Jacobian-vector product, at second order if `coarse`."""
         changes = {self.iterate[q]: row for q, row in self.direction.items()}
         changes |= {self.mismatch[q]: row for q, row in self.product.items()}
         low = {row: own.parts.whole(q) for own in self.axes for row, q in own.two_point.items()}
@@ -73,8 +73,9 @@ class Operator:
         return tangent(loops, changes, self._change_in)
 
     def advance(self) -> list[Loop]:
-        """Take the direction from the iterate, but at each point only as far as keeps the divisors
-        near.
+        """Return the loops that subtract Newton's update from the iterate.
+
+        At each point it is shortened so that no denominator changes by more than a fixed factor.
         """
         full = {q: self.iterate[q] - row for q, row in self.direction.items()}
         length, most = ONE, NEWTON.largest_factor
@@ -139,7 +140,7 @@ def _slopes(formula: Expr, unknowns: list[Expr]) -> list[Expr]:
 
 
 def _mirrors(operator: Operator) -> tuple[Mirrors, ...] | None:
-    """None unless all ends are periodic or walls."""
+    """Return each unknown's parity at the walls, or None if an end is open or an outflow."""
     if any(end.kind not in ("periodic", "wall") for end in operator.parts.split.system.all_ends):
         return None
     return tuple(

@@ -20,7 +20,7 @@ from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, total
 def diffusion_operator(
     axes: Sequence[Along], loops: list[Loop], fluxes: list[dict[int, Expr]]
 ) -> tuple[dict[str, list[Loop]], Form]:
-    """From the loops and the rows of `implicit_fluxes`."""
+    """Return the operator's functions and Form, from the results of `implicit_fluxes`."""
     parts = axes[0].parts
     memory, names = parts.memory, {i: parts.split.u[i] for i in parts.solved}
     u = {i: memory.unknowns[name] for i, name in names.items()}
@@ -60,7 +60,7 @@ def diffusion_operator(
         moving=varying or given,
         varying=varying,
         open_ends=((),) * len(axes),
-        mirrors=mirrors if linear else None,  # an FFT's rounding would wet what is dry
+        mirrors=mirrors if linear else None,  # an FFT's round-off would fill zero regions
         conserving=tuple(
             k
             for k in range(len(u))
@@ -71,9 +71,9 @@ def diffusion_operator(
 
 
 def of_second_order(parts: Discretization, loops: list[Loop], low: dict[Expr, Expr]) -> list[Loop]:
-    """The loops with these formulas for their fluxes, and with every end taken as rough.
+    """Return the loops with the second-order fluxes `low`, and with every end taken as rough.
 
-    Each node then reads its neighbours alone, which makes a matrix that can precondition.
+    Each node then reads only its neighbours, which gives a sparse matrix for preconditioning.
     """
     rough = {own.whole(side.smooth): ZERO for own in parts.axes for side in own.open_sides}
     return [
@@ -95,7 +95,10 @@ def _two_point(parts: Discretization, i: int) -> Expr:
 
 
 def _mirrors(parts: Discretization, i: int) -> tuple[int, int]:
-    """A given value is like an odd mirror, and any other open end like an even one."""
+    """Return the parity of u_i that best imitates each end: -1 for Dirichlet, else 1.
+
+    A wall has the unknown's own parity.
+    """
     u = parts.split.u[i]
 
     def sign(side: Boundary) -> int:

@@ -32,9 +32,10 @@ from imexcore.symbolic.expr import (
 
 
 def relax(stage: Stage, calls: list[LaneSolve]) -> list[Loop | Call]:
-    """Unless one iteration is exact, it leaves the largest relative update in UPDATE.
+    """Return the loops of one Newton iteration for the implicit sources.
 
-    It adds to `calls` if it needs a banded solve.
+    Unless one iteration is exact, they leave the largest relative update in UPDATE. A banded solve,
+    if one is needed, is added to `calls`.
     """
     equations, memory = stage.partition.pointwise, stage.memory
     if not equations:
@@ -50,9 +51,9 @@ def relax(stage: Stage, calls: list[LaneSolve]) -> list[Loop | Call]:
         return rewrite(q, moments.get)
 
     def rows(own: list[Equation], by: list[Expr]) -> list[list[Expr]]:
-        """The inertia is not differentiated.
+        """Return the Jacobian of the equations `own` with respect to `by`, at fixed inertia.
 
-        A source that feeds itself must not make a pivot vanish.
+        Its diagonal is bounded below, so that a growth term cannot make a pivot vanish.
         """
         found = []
         for e in own:
@@ -128,7 +129,7 @@ def relax(stage: Stage, calls: list[LaneSolve]) -> list[Loop | Call]:
 def _banded(
     stage: Stage, entries: dict[tuple[int, int, int], Expr], sides: list[list[Expr]]
 ) -> tuple[Loop, LaneSolve]:
-    """The loop that puts a banded system into rows, and what solves it there."""
+    """Return the loop that stores a banded system in rows, and the request to solve it."""
     stores: Stores = {}
 
     def held(q: Expr) -> Expr:

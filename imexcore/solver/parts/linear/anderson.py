@@ -14,7 +14,7 @@ ROUNDING = 1e-9  # under which an update that has stopped falling is taken for r
 def fixed_point(
     update: Callable[[np.ndarray], np.ndarray], y: np.ndarray, scale: np.ndarray, iterations: int
 ) -> np.ndarray | None:
-    """The y on (system, component) at which `update` vanishes, or None if none is found."""
+    """Return the y at which `update` vanishes, or None. Its axes are (system, component)."""
     changes: list[np.ndarray] = []  # of the update, from each iterate to the next
     moves: list[np.ndarray] = []  # the same of the iterate plus its update
     last, before = None, np.inf
@@ -37,7 +37,10 @@ def fixed_point(
 
 
 def _least_squares(columns: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """`columns` is on (system, column, component)."""
+    """Return each system's least-squares weights.
+
+    `columns` has axes (system, column, component).
+    """
     norms = np.linalg.norm(columns, axis=2, keepdims=True) + 1e-150
     columns = columns / norms
     gram = columns @ columns.swapaxes(1, 2) + 1e-12 * np.eye(columns.shape[1])

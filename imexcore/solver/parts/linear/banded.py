@@ -17,7 +17,7 @@ from imexcore.solver.core.jit import Pointer, kernel, pointer, scratch
 from imexcore.solver.core.state import STATE, State
 
 TINY = 1e-150  # added in the substitutions, so that a decaying tail never becomes denormal
-NEGLIGIBLE = 1e-40  # in a column of the border
+NEGLIGIBLE = 1e-40  # entries of the border's columns below this are skipped
 
 
 @kernel
@@ -52,7 +52,10 @@ def entry(name: str, b: int) -> tuple[Any, ...]:
 
     @kernel
     def solve_block(s: State, rows: int, x: Pointer, m: int) -> None:
-        """The newest unknown comes last in each sum, so a row waits for one multiply-add only."""
+        """Solve with the block's factors, overwriting x.
+
+        The newest unknown comes last in each sum, so a row waits for one multiply-add only.
+        """
         last, stride, a = scratch(b, 0.0), s.stride, pointer(rows)
         for k in range(b):
             last[k] = 0.0

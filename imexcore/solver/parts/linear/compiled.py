@@ -6,11 +6,11 @@ from imexcore.solver.core.kernels import library
 
 
 def banded_rows(reach: int) -> int:
-    """The consecutive rows that it works in: the diagonals, work space, and the right side."""
+    """Return how many rows the solver needs for its diagonals, work space and right side."""
     return 3 * reach + 3
 
 
 def banded_addresses(reach: int) -> dict[str, int]:
-    """Those of `factor` and `solve`, for `reach` diagonals to each side."""
+    """Return the addresses of `factor` and `solve`, for `reach` diagonals to each side."""
     module = "imexcore.solver.parts.linear.banded"
     return {name: library(name, module, reach).addresses[name] for name in ("factor", "solve")}

@@ -44,7 +44,10 @@ def copy(f: Any, rows: int, vector: Pointer, into_rows: bool) -> None:
 
 @kernel
 def assemble(s: State, f: Any, a: Pointer) -> None:
-    """Nodes of one colour share no equation, so one product gives all their columns."""
+    """Assemble the Jacobian into `a`, from one product for each colour and unknown.
+
+    Nodes of one colour share no equation, so one product gives all their columns.
+    """
     m, w, pitch = f.unknowns, f.width, 3 * f.width + 1
     direction, product = pointer(f.rows[DIRECTION]), pointer(f.rows[PRODUCT])
     places, seen = integers(f.places), integers(f.seen)
@@ -69,7 +72,7 @@ def assemble(s: State, f: Any, a: Pointer) -> None:
 
 @kernel
 def equilibrate(f: Any, a: Pointer, scales: Pointer, last: Any) -> None:
-    """Scale each row to the size 1, and find its last entry."""
+    """Scale each row to unit 1-norm, and record the column of its last nonzero entry."""
     w = f.width
     for i in range(f.size):
         first, size, last[i] = i * (3 * w + 1), 1e-300, i
@@ -86,7 +89,7 @@ def equilibrate(f: Any, a: Pointer, scales: Pointer, last: Any) -> None:
 
 @kernel
 def factor(f: Any, a: Pointer, pivots: Any, last: Any, lowest: Any) -> bool:
-    """Returns whether the matrix is regular. The multipliers replace what they have eliminated."""
+    """Factor `a` in place with partial pivoting, and return False if it is singular."""
     w, step = f.width, 3 * f.width  # a step leads to the entry below
     for k in range(f.size):
         here, best, pivots[k], lowest[k] = k * (step + 1) + w, 0.0, 0, 0
@@ -167,7 +170,10 @@ def is_rounding(s: State, f: Any, slot: int, update: Pointer) -> bool:
 
 @kernel
 def renew(s: State, f: Any, slot: int, ends: int) -> bool:
-    """Make new factors. Python looks at them once for each form of the ends, if it has asked to."""
+    """Assemble and factor the Jacobian, and return False if it is singular.
+
+    If `unchecked` asks for it, Python tests the factors once for each set of smooth ends.
+    """
     a, scales, pivots, last, lowest = parts(f, slot)
     assemble(s, f, a)
     equilibrate(f, a, scales, last)
@@ -221,7 +227,7 @@ def update(states: Any, factors: Any) -> int:
 
 
 def solve_spare(factors: Any) -> int:
-    """Solve for the second of the vectors, with the factors that Python has been shown."""
+    """Solve in place for the second work vector, with the factors that Python is checking."""
     f = carray(factors, 1)[0]
     solve(f, f.slot, pointer(f.vectors + 8 * f.size))
     return 0

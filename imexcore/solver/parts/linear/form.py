@@ -14,12 +14,12 @@ Product = Callable[[np.ndarray], np.ndarray]  # of a matrix with a vector
 
 @dataclass(frozen=True)
 class Form:
-    #: The first row of the iterate, of the mismatch, of a direction, and of what that changes.
+    #: The first row of the iterate, the residual, a direction, and the Jacobian times that.
     rows: tuple[int, ...]
     unknowns: int
     linear: bool
     moving: bool  # whether its Jacobian changes during a run
-    varying: bool  # or from point to point
+    varying: bool  # whether its Jacobian may differ from point to point
     #: Along each axis, the ends whose own values are unknowns too.
     open_ends: tuple[tuple[int, ...], ...]
     #: For each unknown that is fixed only up to a constant, the equation that is then redundant.
@@ -27,7 +27,7 @@ class Form:
     constraints: tuple[int, ...] = ()  # the equations without inertia
     smooth: tuple[int, ...] = ()  # on a line, the scalars that say how the ends are treated
     # For GMRES:
-    mirrors: tuple[Mirrors, ...] | None = None  # that the ends are like, if FFTs may serve
+    mirrors: tuple[Mirrors, ...] | None = None  # the ends' parities, if FFTs may be used
     conserving: tuple[int, ...] = ()  # the unknowns whose totals it keeps
     diffusion: bool = False  # whether each unknown only diffuses, so that multigrid serves
 
@@ -53,14 +53,14 @@ class Lattice:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of a vector, on (unknown, y, x). A line has one y."""
+        """The shape of a vector: (unknown, y, x). In one dimension, y has length 1."""
         return self.form.unknowns, *[1] * self.is_a_line, *self.nodes[::-1]
 
     @property
     def has_modes(self) -> bool:
-        """Whether FFTs can invert it, or on a plane its mean.
+        """Whether FFTs can invert the operator, or in 2D the one with its mean coefficients.
 
-        There its ends must give all unknowns the same wavenumbers.
+        In 2D, the ends must give all unknowns the same wavenumbers.
         """
         if self.reach is None:
             return True
@@ -70,5 +70,5 @@ class Lattice:
         return mirrors is not None and all(len({a * b for a, b in own}) < 2 for own in mirrors)
 
     def coarsened(self) -> Lattice:
-        """For the operator at second order."""
+        """Return the lattice of the second-order operator, which reads only nearest neighbours."""
         return replace(self, reach=1)

@@ -18,7 +18,10 @@ class LaneSolve:
     sides: list[list[Expr]]
 
     def server(self, view: Callable[[Expr], np.ndarray]) -> Callable[[], None]:
-        """`view` gives a row on (…, velocity). The points' systems are solved as one."""
+        """Return a function that solves all points' systems as one banded system.
+
+        `view` returns a row as an array whose last axis is the velocity.
+        """
         from scipy.linalg import lapack  # slow to import, and rarely needed
 
         count = len(self.sides[0])

@@ -15,8 +15,8 @@ from scipy.sparse.linalg import splu
 
 from imexcore.solver.parts.linear.form import Lattice, Product
 
-FREE = 1e-12  # a mode that leaves less of a scaled equation does not enter it
-REGULAR = 1e-4  # the most that a solve may miss of a known solution
+FREE = 1e-12  # a mode whose scaled residual is below this counts as a null vector
+REGULAR = 1e-4  # the largest relative error allowed in solving for a known solution
 
 
 def check_regular(factors: Product, product: Product, lattice: Lattice) -> None:
@@ -47,7 +47,7 @@ class Shape:
 
     @cached_property
     def colours(self) -> np.ndarray:
-        """Nodes of one colour share no equation, so one product gives all their columns."""
+        """A colour for each node, such that nodes of one colour share no equation."""
         width, nodes = 2 * self.reach + 1, np.arange(self.nodes)
         whole = self.nodes // width * width if self.periodic else self.nodes
         return np.where(nodes < whole, nodes % width, width + nodes - whole)
@@ -81,7 +81,7 @@ class Shape:
         return np.minimum(2 * nodes, 2 * (self.nodes - nodes) - 1) if self.periodic else nodes
 
     def entries(self, product: Product) -> tuple[np.ndarray, np.ndarray]:
-        """In the order of `places`, with each row scaled to the size 1; and those scales."""
+        """Return the entries in the order of `places`, with rows equilibrated, and the scales."""
         probes = np.empty((self.colours.max() + 1, self.nodes, self.unknowns, self.unknowns))
         for colour, found in enumerate(probes):
             for k in range(self.unknowns):
@@ -98,14 +98,15 @@ class Shape:
         return found.ravel()
 
     def unordered(self, solution: np.ndarray) -> np.ndarray:
-        """On (unknown, y, x)."""
+        """Undo `ordered`, and return the vector with the axes (unknown, y, x)."""
         return np.asarray(solution.reshape(self.nodes, -1)[self.position].T[:, None])
 
 
 class Bordered:
-    """SuperLU's factors, for a matrix that may leave an unknown's mean or shortest wave free.
+    """SuperLU's factors of a matrix that may be singular in a constant or sawtooth mode.
 
-    The solution has none of such a mode, and the right side's part in it is passed over.
+    The matrix is bordered, so that the solution contains no such mode, and the right side's
+    component in it is ignored.
     """
 
     def __init__(self, lattice: Lattice, product: Product) -> None:

@@ -24,7 +24,7 @@ DIFFUSION, OPERATOR, SOURCES = range(3)
 
 @kernel
 def take_update(s: State, kind: int) -> None:
-    """One iteration. It leaves the sizes of the update and of the iterate in the scalars.
+    """Take one Newton iteration, and leave the sizes of update and iterate in the scalars.
 
     UNSOLVED becomes the share of the update that the linear solver may have missed, which is
     infinite if it has found none. FINAL says that no further iteration could gain anything.
@@ -64,7 +64,8 @@ def newton(s: State, kind: int) -> bool:
     scalars, previous = pointer(s.scalars), 0.0
     count = 1 if kind == SOURCES else s.solves + s.operands
     caution = s.newton.steps_added_up if kind == DIFFUSION else 10.0
-    tolerance = 1e-9 if kind == SOURCES else s.newton_tolerance  # which leaves about its square
+    # The error left is about its square.
+    tolerance = 1e-9 if kind == SOURCES else s.newton_tolerance
     scalars[CONTRACTION] = 0.0
     for iteration in range(ITERATIONS):
         take_update(s, kind)
@@ -83,7 +84,7 @@ def newton(s: State, kind: int) -> bool:
 
 @kernel
 def solve_derivatives(s: State) -> bool:
-    """The implicit terms that hold derivatives in space, if there are any."""
+    """Solve for the implicit terms with spatial derivatives. Returns whether Newton converged."""
     if not (s.solves or s.operands):
         return True
     converged = newton(s, DIFFUSION if s.solves else OPERATOR)
@@ -94,7 +95,7 @@ def solve_derivatives(s: State) -> bool:
 
 @kernel
 def solve_additive(s: State) -> bool:
-    """The stage of an additive splitting: its operator, its sources, and then its rates."""
+    """Solve an additive splitting's stage and store its rates. Returns whether Newton converged."""
     scalars, converged = pointer(s.scalars), True
     call(s.begin, s.table, s.scalars)
     if scalars[DIAGONAL] or s.constrained:

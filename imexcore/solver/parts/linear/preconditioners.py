@@ -20,7 +20,7 @@ _ALONG = (-1, -2)  # the array's axis of x, and that of y
 
 
 class Fourier:
-    """The inverse for the mean coefficients, by FFTs; between mirrors, by sines and cosines."""
+    """Inverts the operator with its mean coefficients, by FFTs or sine and cosine transforms."""
 
     def __init__(self, lattice: Lattice, product: Product) -> None:
         self.lattice, self.mirrors, self.threads = lattice, lattice.form.mirrors or ((), ()), 1
@@ -31,7 +31,7 @@ class Fourier:
         self.inverse = _inverted(symbols, lattice.form)
 
     def _of_responses(self, product: Product) -> np.ndarray:
-        """On (equation, unknown, y, x): the transform of the mean response to a few impulses."""
+        """Return the symbol, on (equation, unknown, y, x), from the mean response to impulses."""
         shape, count, found = self.lattice.shape, 5 if self.lattice.form.varying else 1, []
         for k in range(shape[0]):
             found.append(mean := np.zeros(shape))
@@ -69,7 +69,11 @@ class Fourier:
         return np.pi / n * (np.arange(n + 1) if own[0][0] == own[0][1] else np.arange(n) + 0.5)
 
     def _mirrored(self, vector: np.ndarray, axis: int, back: bool) -> np.ndarray:
-        """Between like mirrors, the cosines lack the shortest wave and the sines the longest."""
+        """Apply the sine or cosine transform along an axis with walls, or its inverse if `back`.
+
+        Between walls of equal parity, the cosines lack the shortest wave and the sines the longest,
+        so both are padded to the same wavenumbers.
+        """
         found = []
         for q, (left, right) in zip(vector, self.mirrors[axis], strict=True):
             transform = ((fft.dst, fft.idst), (fft.dct, fft.idct))[left > 0][back]
@@ -102,7 +106,7 @@ class Fourier:
 
 
 def _mean_stencils(lattice: Lattice, product: Product) -> np.ndarray:
-    """On (equation, unknown, y, x): the mean response to impulses, which lie clear of the ends."""
+    """Return the mean stencil, on (equation, unknown, y, x), from impulses away from the ends."""
     r, found = lattice.reach or 0, []
     step = max(2 * r + 1, min(lattice.nodes) // 32)
     x, y = (np.arange(r, n - r, step) for n in lattice.nodes)
@@ -116,7 +120,7 @@ def _mean_stencils(lattice: Lattice, product: Product) -> np.ndarray:
 
 
 def _inverted(symbols: np.ndarray, form: Form) -> np.ndarray:
-    """A mode that the equations leave free gets nothing."""
+    """Invert the symbol at each wavenumber. A mode that the equations leave free maps to zero."""
     scales = 1 / np.abs(symbols).max(axis=(1, 2, 3))
     symbols = symbols * scales[:, None, None, None]
     kept = np.ones(symbols.shape[1:]) * scales[:, None, None]
@@ -130,7 +134,7 @@ def _inverted(symbols: np.ndarray, form: Form) -> np.ndarray:
 
 
 def matrix_of(lattice: Lattice, product: Product) -> Any:
-    """That of an operator in which a node reads only its four neighbours."""
+    """Return the sparse matrix of an operator with a five-point stencil."""
     lines = [
         Shape(n, 1, 1, wraps) for n, wraps in zip(lattice.nodes, lattice.periodic, strict=True)
     ]
@@ -154,7 +158,7 @@ def matrix_of(lattice: Lattice, product: Product) -> Any:
 
 
 def _neighbours(line: Shape) -> np.ndarray:
-    """Each node, with each of the three that it may read."""
+    """Return the index pairs (node, node that it reads) of a three-point stencil."""
     nodes = np.arange(line.nodes)
     middle = nodes if line.periodic else np.clip(nodes, 1, line.nodes - 2)
     return np.array([np.repeat(nodes, 3), (middle[:, None] + [-1, 0, 1]).ravel() % line.nodes])

@@ -19,8 +19,9 @@ from imexcore.solver.parts.linear.form import Lattice, Product
 from imexcore.solver.parts.linear.matrices import Bordered, check_regular
 from imexcore.solver.parts.linear.preconditioners import Factors, Fourier, Multigrid
 
-FORCING = 1e-4  # the share of a nonlinear update that GMRES may leave
-LEAST_SCALE = 1e-4  # of an unknown, beside the largest; under that, it holds the others' rounding
+FORCING = 1e-4  # GMRES's relative tolerance within a nonlinear iteration
+# The least scale of an unknown, relative to the largest; below it lies the others' round-off.
+LEAST_SCALE = 1e-4
 KEPT_FACTORS = 8  # of a matrix that changes with hγ alone
 
 
@@ -90,7 +91,7 @@ class Updates:
         return titles[0] if self.lattice.is_direct else f"GMRES with {', or else '.join(titles)}"
 
     def forget(self) -> None:
-        """Discard what depends on the past, so that a restarted run matches an unbroken one."""
+        """Discard inexact factors, so that a restarted run matches an uninterrupted one."""
         if (
             self.form.moving
             if self.lattice.is_direct
@@ -101,7 +102,11 @@ class Updates:
     def __call__(
         self, mismatch: np.ndarray, key: tuple[float, ...], tolerance: float, contraction: float
     ) -> Update:
-        """`key` is hγ and the form of the ends. `contraction` is that of the last iteration."""
+        """Return Newton's update for the residual `mismatch`.
+
+        `key` holds hγ and which ends are smooth. `contraction` is the ratio of the last two
+        updates.
+        """
         if (inverse := self.kept.get(key)) and inverse.exact:
             return Update(inverse.apply(mismatch), final=True)
         if not np.isfinite(mismatch.sum()):
@@ -137,7 +142,7 @@ class Updates:
     def _directly(
         self, mismatch: np.ndarray, key: tuple[float, ...], tolerance: float, contraction: float
     ) -> Update:
-        """Old factors serve for as long as the iteration converges quickly."""
+        """Solve with the Jacobian's factors, reusing old ones while Newton converges quickly."""
         if inverse := self.kept.get(key):
             if contraction > 0.5 and self._is_rounding(
                 old := inverse.apply(mismatch), inverse, tolerance
@@ -171,7 +176,7 @@ class Updates:
         return found._replace(final=self.form.linear or rounding)
 
     def _preconditioner(self, key: tuple[float, ...]) -> _Inverse:
-        """A matrix serves other steps of about the same length too."""
+        """Return a preconditioner for `key`, reusing one that was made for a similar hγ."""
         alike = (q for q in reversed(self.kept.values()) if bool(q.h_gamma) == bool(key[0]))
         if not (old := self.kept.get(key) or next(alike, None)):
             return self._make(self.solvers[0], key)
@@ -180,7 +185,7 @@ class Updates:
         return old if near else self._make(old.solver, key)
 
     def _gmres(self, inverse: _Inverse, mismatch: np.ndarray, tolerance: float) -> Update:
-        """It is preconditioned from the left, so its residual is about the unknowns' error."""
+        """Solve by left-preconditioned GMRES, whose residual then approximates the error."""
         first = inverse.apply(mismatch)
         sizes = np.maximum(_largest(self.iterate()), _largest(first))
         scales = np.maximum(sizes, LEAST_SCALE * sizes.max() + 1e-100)[:, None, None]
@@ -204,7 +209,7 @@ class Updates:
         return Update(found.reshape(first.shape) * scales, 1.0 if failed else forcing)
 
     def _conserve(self, update: np.ndarray, mismatch: np.ndarray) -> None:
-        """Spread what GMRES has left of a total over the grid, in proportion to the unknown."""
+        """Restore the conserved totals, by spreading GMRES's defect in proportion to |unknown|."""
         if self.form.conserving:
             left, iterate = mismatch - self.tangent(update), self.iterate()
             for k in self.form.conserving:
@@ -213,5 +218,5 @@ class Updates:
 
 
 def _largest(vector: np.ndarray) -> np.ndarray:
-    """Of each unknown."""
+    """Return the maximum norm of each unknown."""
     return np.asarray(np.abs(vector).max(axis=(1, 2)))

@@ -37,16 +37,21 @@ class Boundary(ABC):
 
     @abstractmethod
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
-        """Outwards, for a row with this parity at a wall, and this value at the end if
-        it has one.
+        """Return the ghost values of the row q, from the end outwards.
+
+        `parity` is its sign under reflection at a wall, and `edge` its boundary value if it has
+        one.
         """
 
     def given_ghosts(self, row: np.ndarray) -> np.ndarray:
-        """For a given function: a row whose first axis starts with its values beyond the end."""
+        """Return the ghosts of a known function, in the order in which `row` has them.
+
+        The first axis of `row` starts with the function's values beyond the end.
+        """
         return row[2 * self.reach - 1 : self.reach - 1 : -1]
 
     def blocks(self, equation: Equation) -> bool:
-        """Whether nothing of this conserved unknown passes."""
+        """Whether the flux of this conserved unknown through the end is zero."""
         return False
 
     def loop(self, stores: dict[Expr, Expr]) -> Loop:
@@ -59,18 +64,21 @@ class Boundary(ABC):
         return [self.inner(q, k) for k in range(self.reach)]
 
     def flat_images(self, q: Expr) -> list[Expr]:
-        """The ghosts of a state with zero gradient. Its area goes on growing all the same."""
+        """Return the ghosts for zero gradient.
+
+        An area factor in q is extrapolated, not mirrored.
+        """
         if (area := self.areas.get(q)) is None:
             return self.images(q)
         growth = area / self.inner(area, 1)
         return [image * growth ** (2 * k + 1) for k, image in enumerate(self.images(q))]
 
     def neighbour(self, q: Expr) -> Expr:
-        """The first ghost of a row that has no sign, and that must not be extrapolated."""
+        """Return the first ghost of an even row, such as a speed, without extrapolating."""
         return q
 
     def beyond_faces(self, q: Expr, parity: int) -> dict[Expr, Expr]:
-        """The faces beyond the outermost, for a row of faces."""
+        """Return the stores that fill the ghost faces of a row of face values."""
         return {shift(self.face(q), self.out * k): self.face(q) for k in range(1, self.reach)}
 
     def bends(self, q: Expr) -> tuple[Expr, Expr]:
@@ -87,7 +95,10 @@ class Boundary(ABC):
         return shift(q, self.index)
 
     def near_the_end(self, faces: Expr, q: Expr) -> dict[Expr, Expr]:
-        """Stores q in a row of faces, as far inwards as a mirror's sawtooth reaches."""
+        """Return the stores that copy q into the six outermost faces of the row `faces`.
+
+        The sawtooth that a mirror causes reaches about that far.
+        """
         return {self.inner(self.face(faces), k): self.inner(self.face(q), k) for k in range(6)}
 
     def fill(self, q: Expr, values: list[Expr]) -> dict[Expr, Expr]:
@@ -142,14 +153,16 @@ class ZeroGradient(Boundary):
         return self.flat_images(q)
 
     def beyond_faces(self, q: Expr, parity: int) -> dict[Expr, Expr]:
-        """They hold differences between nodes, which an even mirror reverses."""
+        """Return the ghost faces, with the sign reversed: they hold differences of an even row."""
         face = self.face(q)
         return {shift(face, self.out * k): -self.inner(face, k) for k in range(1, self.reach)}
 
 
 class Open(Boundary):
-    """It continues the polynomial through its own value and the nearest nodes, as long as the
-    solution is smooth there. Otherwise it mirrors oddly about that value.
+    """An end with boundary values of its own.
+
+    Where the solution is smooth, the ghosts follow the polynomial through the boundary value and
+    the nearest nodes. Otherwise they are the odd reflection about that value.
     """
 
     name = "a polynomial through the end's own values"
@@ -161,14 +174,21 @@ class Open(Boundary):
         self.upwinded: set[Expr] = set()  # those whose value there acts only through waves
 
     def begin(self) -> Loop:
-        """It starts as smooth, since the error of its rough values could pass for a front."""
+        """Return the loop that marks the end as smooth at the start.
+
+        The low-order error of a rough end could otherwise be mistaken for a front.
+        """
         return self.loop({self.smooth: ONE})
 
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
         return self.open_ghosts(q, edge)
 
     def open_ghosts(self, q: Expr, edge: Expr | None) -> list[Expr]:
-        """What is upwinded is not mirrored when rough, since that could give any state."""
+        """Return the ghosts of q: a polynomial at a smooth end, and a reflection at a rough one.
+
+        At a rough end, distributions and upwinded rows repeat the boundary value instead, since a
+        reflection could give an inadmissible state.
+        """
         found = []
         for k, image in enumerate(self.images(q)):
             constant = q.wide or q in self.upwinded
@@ -177,7 +197,10 @@ class Open(Boundary):
         return found
 
     def beyond_faces(self, q: Expr, parity: int) -> dict[Expr, Expr]:
-        """At a rough end they are zero, as is the outermost. Its Riemann problem has them."""
+        """Return the stores for the outermost and the ghost faces, extrapolated if smooth.
+
+        At a rough end they are zero, since the Riemann problem there accounts for them.
+        """
         face = self.face(q)
         return {
             shift(face, self.out * k): where(self.smooth, self._polynomial(face, None, -k), 0)
@@ -185,21 +208,27 @@ class Open(Boundary):
         }
 
     def given_ghosts(self, row: np.ndarray) -> np.ndarray:
-        """A coefficient's formula goes on, if it stays near its mirror image."""
+        """Use the function's own values as ghosts, if within a factor 2 of the mirror image."""
         image = super().given_ghosts(row)
         with np.errstate(all="ignore"):
             ratio = row[: self.reach] / image
         return np.where((ratio > 0.5) & (ratio < 2), row[: self.reach], image)
 
     def fill_coefficient(self, q: Expr) -> dict[Expr, Expr]:
-        """Its ghosts stay within a factor 2 of their mirror images, and so keep their sign."""
+        """Return the stores of a coefficient's boundary value and ghosts, keeping its sign.
+
+        The ghosts stay within a factor 2 of their mirror images.
+        """
         ghosts = list(map(near, self.ghosts(q, 1, None), self.images(q)))
         return {self.value(q): self.coefficient(q), **self.fill(q, ghosts)}
 
     def _polynomial(
         self, q: Expr, edge: Expr | None, x: Fraction | int, slope: bool = False
     ) -> Expr:
-        """Written in differences, so that a constant stays exact."""
+        """Evaluate the interpolant of q, or its slope, x cells inwards from the outermost node.
+
+        It is written in differences, so that a constant stays exact.
+        """
         nodes: list[Fraction | int] = [*range(self.depth), *([] if edge is None else [_EDGE])]
         others = [
             *(self.inner(q, k) for k in range(1, self.depth)),
@@ -209,7 +238,7 @@ class Open(Boundary):
         return change if slope else q + change
 
     def passing(self, faces: Expr, flux: Expr) -> dict[Expr, Expr]:
-        """The outermost of a row of faces, if this flux passes the end.
+        """Return the store for the outermost of the `faces`, if `flux` passes the end.
 
         Between point values, the flux at a face is the true one less Δx²/24 times its curvature.
         """
@@ -224,12 +253,15 @@ class Open(Boundary):
         return where(self.smooth, self.polynomial(q), q)
 
     def limited(self, q: Expr) -> Expr:
-        """The same at second order where the end is rough, for what no implicit solve changes."""
+        """Extrapolate q to the end, along its limited slope if the end is rough.
+
+        That is nonlinear, so it is only for rows that no implicit solve changes.
+        """
         rough = self.continued(q, 0.5)
         return q if rough is q else where(self.smooth, self.polynomial(q), rough)
 
     def continued(self, q: Expr, cells: float) -> Expr:
-        """q so far beyond the outermost node, along its limited slope."""
+        """Extrapolate q by `cells` beyond the outermost node, along its minmod slope."""
         outer, inner = q - self.inner(q, 1), self.inner(q, 1) - self.inner(q, 2)
         return q if outer is ZERO else q + cells * minmod(outer, inner)
 
@@ -266,7 +298,7 @@ class Outflow(Open):
 
 
 def is_smooth(bend: Expr, steps: Expr, size: Expr, leeway: Expr) -> Expr:
-    """From `Boundary.bends`, and the solution's size."""
+    """Whether the fourth difference `bend` is small beside the first, `steps`, and the `size`."""
     allowed = ENDS.smooth * apply("top", steps) + ENDS.negligible_bend * size
     return apply("le", apply("top", bend), leeway * allowed)
 
@@ -280,7 +312,10 @@ def boundary(
 
 
 def fill(sides: list[Boundary], rows: dict[Expr, int], edged: bool) -> list[Loop]:
-    """The ghosts of these rows, which have these parities. If `edged`, they have end values."""
+    """Return the loops that fill the ghosts of `rows`, which maps each row to its parity.
+
+    If `edged`, the rows have boundary values, which the ghosts use.
+    """
     loops = []
     for side in sides:
         stores: dict[Expr, Expr] = {}

@@ -28,11 +28,11 @@ class Dissipation(Protocol):
         """Whether it damps sound."""
 
     def speeds(self, waves: Speeds) -> tuple[Expr, list[Expr]]:
-        """On the jumps of the conserved unknowns, and on that of each relaxing one."""
+        """Return the dissipation speed of the conserved unknowns, and of each relaxing one."""
 
 
 def faster(q: Expr) -> Expr:
-    """At a face, from the nodes beside it."""
+    """Return the larger of q's values at the two nodes beside a face."""
     return largest(shift(q, -1), q)
 
 
@@ -49,7 +49,7 @@ def _on_relaxing(waves: Speeds, speed: Expr) -> list[Expr]:
 
 @dataclass(frozen=True)
 class PaperRusanov:
-    """Θ is that of Albi, Dimarco and Pareschi, up to a cap on its Courant number.
+    """Rusanov's speed Θ of Albi, Dimarco and Pareschi, with a cap on its Courant number.
 
     In a supersonic flow, a smaller speed on u than on v would amplify the slower wave.
     """
@@ -96,10 +96,10 @@ DISSIPATIONS: dict[str, Dissipation] = {
 
 
 def within_reach(courant: Expr, cap: float) -> Expr:
-    """The Courant number of the explicit dissipation for an implicit wave with this one.
+    """Return the dissipation's Courant number, for an implicit wave at `courant`.
 
-    It fades out for a wave that crosses several cells in a step. The step itself damps such a wave,
-    and dissipation at its speed would wipe out the slow flow beside it.
+    It is at most `cap`, and fades out for a wave that crosses several cells in a step. The step
+    itself damps such a wave, and dissipation at its speed would wipe out the slow flow beside it.
     """
     squared = courant * courant
     return smallest(courant, cap) / (1 + squared * squared)

@@ -55,7 +55,7 @@ class FaceFlux:
     by_characteristics: bool = False
 
     def __call__(self, stencil: Stencil) -> tuple[Vector, Expr]:
-        """The flux of each unknown, and whether it is valid. It is not where waves coincide."""
+        """Return each unknown's flux, and whether it is valid: not where wave speeds coincide."""
         nodes = Face(
             stencil.law,
             [shift(q, -1) for q in stencil.u],
@@ -68,7 +68,9 @@ class FaceFlux:
         return self._split(stencil, nodes)
 
     def _fields(self, waves: Waves) -> tuple[list[tuple[int, Vector, Vector]], Expr]:
-        """What is reconstructed: each field's wave, and its right and left vector; and if valid.
+        """Return the fields to reconstruct, and whether that decomposition is valid.
+
+        Each field is (index of its wave, right eigenvector, left eigenvector).
 
         A linear reconstruction gives the same result in any basis, so it takes the components.
         """
@@ -141,7 +143,7 @@ class FaceFlux:
         return found, viscosity.waves.distinct if viscosity.waves else valid
 
     def _upwinding(self, flux: Vector, damping: Vector, scale: Expr) -> Expr:
-        """What one field adds to the mean of the two nodes' fluxes, from the steps round a face."""
+        """Return one field's upwind correction to the mean of the two nodal fluxes."""
         rightwards = [0.5 * (f + q) for f, q in zip(flux[:-1], damping, strict=False)]
         leftwards = [0.5 * (f - q) for f, q in zip(flux[1:], damping[1:], strict=True)]
         nearby = total(map(abs, [*rightwards, *leftwards])) + 1e-150

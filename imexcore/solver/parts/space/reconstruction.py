@@ -26,7 +26,7 @@ def edges(reconstruction: Reconstruction, q: Expr, per_scale_squared: Expr) -> t
 
 
 def guided_edges(weno: Weno, q: Expr, guide: Expr, per_scale_squared: Expr) -> tuple[Expr, Expr]:
-    """The same, with the weights that the smoothness of another row gives."""
+    """Return q at its cell's two edges, with WENO weights from the smoothness of `guide`."""
     left, right = weno.rises(_steps(q, weno.reach), per_scale_squared, _steps(guide, weno.reach))
     return q - left, q + right
 
@@ -100,7 +100,11 @@ def _monotonized_central(a: Expr, b: Expr) -> Expr:
 
 @cache
 def _typed(name: str) -> Limited:
-    """The slope is φ(r) times the step ahead, where r is the step behind over the step ahead."""
+    """Return the reconstruction for a limiter φ(r) that is given as a formula.
+
+    The slope is φ(r) times the forward difference, where r is the backward difference over the
+    forward one.
+    """
     limiter = limiter_of(name)
     assert limiter is not None
 
@@ -135,7 +139,10 @@ class Weno3:
 
 @dataclass(frozen=True)
 class Weno:
-    """With the weights of Jiang and Shu (1996), or the `improved` ones of Borges et al. (2008)."""
+    """Fifth-order WENO, with the weights of Jiang and Shu (1996).
+
+    If `improved`, it has the WENO-Z weights of Borges et al. (2008).
+    """
 
     improved: bool
     power: int  # of the smoothness indicators in the weights
@@ -149,9 +156,10 @@ class Weno:
     def rises(
         self, steps: Sequence[Expr], per_scale_squared: Expr, guide: Sequence[Expr] = ()
     ) -> tuple[Expr, Expr]:
-        """Each is the central stencil's, corrected by the third differences on either side.
+        """Return q minus its left edge value, and the right edge value minus q.
 
-        The weights come from the steps of the `guide`, if there is one.
+        Each is the central stencil's value, corrected by the third differences on either side. The
+        weights come from the differences in `guide`, if that is given.
         """
         a, b, c, d = guide or steps
         right_bend, bend, left_bend = d - c, c - b, b - a
@@ -208,5 +216,5 @@ _NAMED: dict[str, Reconstruction] = {
 
 
 def reconstruction(name: str) -> Reconstruction:
-    """For a name of case/spatial.py."""
+    """Return the reconstruction for a name of case/spatial.py, or for a limiter's formula."""
     return _NAMED.get(name) or _typed(name)

@@ -1,6 +1,4 @@
-"""Riemann problems for any typed flux: exactly for a scalar law, and by Roe's method
-for a system.
-"""
+"""Riemann solvers for any flux formula: exact for a scalar law, and Roe's for a system."""
 
 from __future__ import annotations
 
@@ -18,7 +16,7 @@ from imexcore.symbolic.expr import ZERO, Expr, clip, dot, largest, smallest, sqr
 #: hide between the samples.
 SAMPLES = (0.0, 0.09, 0.29, 0.53, 0.74, 0.92, 1.0)
 _GAUSS = {0.5 - 0.15**0.5: 5 / 18, 0.5: 8 / 18, 0.5 + 0.15**0.5: 5 / 18}
-REFITS = 6  # each about halves what a given value misses
+REFITS = 6  # passes that refit the exterior state; each about halves the error in a given value
 Function = Callable[[Expr], Expr]
 
 
@@ -51,7 +49,7 @@ def _turns(speeds: Sequence[Expr]) -> Expr:
 
 
 def roe_waves(jacobian: Callable[[float], Rows]) -> Waves:
-    """Those of the mean Jacobian on the straight line between two states, which is a Roe matrix.
+    """Return the waves of a Roe matrix: the mean Jacobian on the line between two states.
 
     `jacobian` takes the share of the way from the first state to the second.
     """
@@ -61,7 +59,9 @@ def roe_waves(jacobian: Callable[[float], Rows]) -> Waves:
 
 
 def godunov(flux: Function, speed: Function, left: Expr, right: Expr) -> tuple[Expr, Expr]:
-    """The state on the ray x = 0, and its flux, which is the extreme one between the two states.
+    """Return the state at x/t = 0 of a scalar Riemann problem, and Godunov's flux.
+
+    That flux is the minimum between the two states if left < right, and otherwise the maximum.
 
     An extreme that lies between two samples is placed by the secant of the speed.
     """
@@ -87,7 +87,7 @@ class Entering(NamedTuple):
 def entering_a_law(
     flux: Function, speed: Function, inner: Expr, outer: Expr, outward: int
 ) -> Entering:
-    """The condition of Bardos, le Roux and Nédélec (1979) for a scalar law."""
+    """Return a scalar law's incoming waves, after Bardos, le Roux and Nédélec (1979)."""
     state, value = godunov(flux, speed, *(outer, inner)[::-outward])
     return Entering([state - inner], [value - flux(inner)])
 
@@ -98,14 +98,15 @@ def entering(
     beyond: Callable[[list[Expr]], list[Expr]],
     outward: int,
 ) -> Entering:
-    """Roe's matrix is the mean Jacobian between the two states, so a shock leaves whole.
+    """Return the incoming waves of a system's Riemann problem at an end, by Roe's method.
 
-    A rarefaction that straddles the end is split after Harten and Hyman. The waves between the
-    slowest and the fastest are shared out as in the flux of Harten, Lax and van Leer.
+    Roe's matrix is the mean Jacobian between the two states, so a shock leaves whole. A transonic
+    rarefaction is split after Harten and Hyman. The waves between the slowest and the fastest are
+    shared out as in the HLL flux.
 
-    `beyond` makes the outer state from one within. If it sets only some values, the entering waves
-    make up only a part of what those miss, and feed on their own extrapolation, which is unstable.
-    So it is asked again, with the state that the waves have reached.
+    `beyond` maps an interior state to the exterior one. If it sets only some unknowns, the incoming
+    waves correct only part of their error, and feed on their own extrapolation, which is unstable.
+    So `beyond` is applied again to the state that the waves have reached.
     """
     jump = list(map(Expr.__sub__, beyond(inner), inner))
 

@@ -19,12 +19,12 @@ from imexcore.solver.parts.space.stencils import Central, across
 from imexcore.symbolic.expr import ZERO, Expr, apply, rewrite, walk
 
 _VALUE, _SLOPE = range(2)
-#: It stands in each transform, and so shows how far that has been shifted.
+#: A dummy cell in each transform, whose offset records how far the transform has been shifted.
 _MARKER = cell(Place(-1, None), False)
 
 
 def _transform(q: Expr, kind: int) -> Expr:
-    """DX shows along which axis it has been turned."""
+    """Return the expression for q's Fourier value or slope at a face. Its DX marks the axis."""
     if CELL not in q.names:
         return q if kind == _VALUE else ZERO
     return apply("fourier", q, _MARKER, DX, kind)
@@ -53,14 +53,20 @@ class Transform(NamedTuple):
     kind: int
 
     def factors(self, points: int) -> np.ndarray:
-        """On each mode of a real FFT. The shortest wave has a curvature, but no slope."""
+        """Return the multiplier of each real FFT mode.
+
+        The Nyquist mode has zero first derivative.
+        """
         xi = 2 * np.pi * np.fft.rfftfreq(points)
         value = np.exp(-0.5j * xi) / np.sinc(xi / (2 * np.pi))
         return np.asarray(value * 1j * xi if self.kind == _SLOPE else value * (xi < np.pi))
 
 
 def hoisted(loop: Loop | Call, memory: Memory, calls: list[Any]) -> list[Loop | Call]:
-    """The loop, after those that fill and transform the rows that it reads. It adds to `calls`."""
+    """Return loops and calls that compute a loop's transforms, followed by the loop itself.
+
+    The transforms are added to `calls`.
+    """
     found: list[Loop | Call] = []
     rows: dict[tuple[Expr, Expr, Expr], Expr] = {}
     while isinstance(loop, Loop) and (

@@ -25,7 +25,7 @@ def midway(q: Expr) -> Expr:
 
 
 def harmonic(a: Expr, b: Expr) -> Expr:
-    """Their harmonic mean, or 0 if their signs differ."""
+    """Return the harmonic mean of a and b, or 0 if their signs differ."""
     return where(a * b > 0, 2 * a * b / (a + b), 0)
 
 
@@ -35,7 +35,7 @@ def across(q: Expr) -> Expr:
 
 
 def minmod(a: Expr, b: Expr) -> Expr:
-    """The smaller in size, or 0 if their signs differ."""
+    """Return whichever of a and b is smaller in magnitude, or 0 if their signs differ."""
     return clip(a, smallest(b, 0), largest(b, 0))
 
 
@@ -51,7 +51,7 @@ def face_weights(nodes: range) -> list[Fraction]:
 
 
 def around(q: Expr, reach: int = 3) -> list[Expr]:
-    """q at so many nodes to each side of a face."""
+    """Return q at the `reach` nodes on each side of a face, from left to right."""
     return [shift(q, node) for node in range(-reach, reach)]
 
 
@@ -72,9 +72,7 @@ def fourth_difference(values: Sequence[Expr]) -> Expr:
 
 @dataclass(frozen=True)
 class Central:
-    """Values and diffusive fluxes at a face, from `reach` nodes to each side, at twice
-    that order.
-    """
+    """Central stencils of order 2·`reach` for values and diffusive fluxes at a face."""
 
     reach: int
 
@@ -113,7 +111,7 @@ class Central:
         return [dot(map(float, own), around(D, self.reach)) for own in steps]
 
     def gradient(self, weights: Sequence[Expr], p: Expr) -> Expr:
-        """Those weights, applied to p."""
+        """Return Δx·D p_x at a face, from the `diffusion_weights` of D."""
         nodes, r = around(p, self.reach), self.reach
         if all(weights[k] is weights[-1 - k] for k in range(r)):
             parts = [weights[0], *(weights[k] - weights[k - 1] for k in range(1, r))]

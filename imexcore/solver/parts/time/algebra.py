@@ -49,7 +49,10 @@ class History(NamedTuple):
 
 
 def history(memory: Memory, values: list[Expr], sources: list[Expr], lags: list[Expr]) -> History:
-    """Where its lag is 1, an unknown takes the last level in place of the extrapolation."""
+    """Return the weighted sums over the past levels.
+
+    Where an unknown's lag is 1, its explicit sums use the last level instead of extrapolating.
+    """
 
     def explicit(q: Expr, lag: Expr) -> Expr:
         whole = memory.combine(state.B, q)
@@ -63,12 +66,12 @@ def history(memory: Memory, values: list[Expr], sources: list[Expr], lags: list[
 
 
 def explicit_source(frozen: Frozen, sums: History) -> list[Expr]:
-    """S, but for p."""
+    """Return the explicit source S of each v, without its term in p."""
     return list(map(Expr.__add__, sums.source, times(frozen.mu, sums.explicit)))
 
 
 def relaxed_flux(frozen: Frozen, sums: History) -> list[Expr]:
-    """The flux of each u, but for p and F."""
+    """Return the flux of each u, without its terms in p and F."""
     rows = zip(frozen.e, sums.implicit, explicit_source(frozen, sums), strict=True)
     carried = times(frozen.d, [e * w_v + H_GAMMA * S for e, w_v, S in rows])
     return [
@@ -81,19 +84,20 @@ def relaxed_flux(frozen: Frozen, sums: History) -> list[Expr]:
 
 
 def relaxation_rates(frozen: Frozen, S: list[Expr], sums: History) -> list[Expr]:
-    """d (S - σ w·V)."""
+    """Return the rate d (S - σ w·V) of each relaxing unknown."""
     return times(frozen.d, list(map(Expr.__sub__, S, times(frozen.sigma, sums.implicit))))
 
 
 def advanced(memory: Memory, q: Expr, change: Expr) -> Expr:
-    """-a·Q, plus the change that the step makes."""
+    """Return the new value of q: -a·Q over the past levels, plus the step's `change`."""
     return past(q, 1) + (memory.extrapolate(state.MINUS_A, q) + change)
 
 
 def inertia_terms(memory: Memory, formula: Expr, e: Expr, v: Expr, levels: int) -> Expr:
-    """-b·((e at a past level - e) v_t), for the order of a scheme with past implicit terms.
+    """Return the correction -b·((e at a past level - e) v_t) for an inertia that changes in time.
 
-    v_t comes from the polynomial through the past levels.
+    A scheme with implicit weights at past levels needs it to keep its order. v_t comes from the
+    polynomial through the past levels.
     """
     steps, terms = [past(v, m) - past(v, 1) for m in range(1, levels + 1)], []
     for level in range(1, levels + 1):

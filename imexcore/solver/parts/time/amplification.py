@@ -1,5 +1,4 @@
-"""Von Neumann analysis of the fully discrete step, for a pair of equations with frozen
-coefficients.
+"""Von Neumann analysis of the fully discrete step, for two equations with frozen coefficients.
 
 symbol.py gives the 2×2 matrix by which each past level of a mode enters a stage. The determinant of
 a whole step is a polynomial of degree 2s, whose roots are the eigenvalues of the amplification
@@ -49,7 +48,7 @@ def stage_matrices(z: Any, stage: Any, xi: Any, h: float, dx: float, out: Any) -
 
 @kernel
 def step_matrices(z: Any, stages: Any, xi: Any, h: float, dx: float, room: Any) -> None:
-    """Into room[0]. The stages of a Runge-Kutta scheme are composed into one matrix."""
+    """Put each mode's matrices for a whole step into room[0], composing Runge-Kutta stages."""
     stage_matrices(z, stages[0], xi, h, dx, room[0])
     for k in range(1, len(stages)):
         for mode in range(len(xi)):
@@ -80,7 +79,7 @@ def characteristic(m: Any, s: int, poly: Any) -> int:
 
 @kernel
 def roots_within(poly: Any, degree: int, radius: float, p: Any) -> bool:
-    """The Schur-Cohn test."""
+    """Whether all roots of the polynomial lie within `radius`, by the Schur-Cohn test."""
     scale, shrink = 1.0, 1 / radius
     for k in range(degree + 1):
         p[k] = poly[k] * scale
@@ -100,7 +99,7 @@ def roots_within(poly: Any, degree: int, radius: float, p: Any) -> bool:
 
 @kernel
 def true_growth(z: Any, k: float) -> float:
-    """The growth rate of the equations' own mode, from e·λ² + b·λ + c = 0."""
+    """Return the exact growth rate at wavenumber k, at least 0, from e·λ² + b·λ + c = 0."""
     own, relaxing = complex(-z.growth, z.drift * k), complex(z.sigma - z.f_v, z.carry * k)
     b, c = z.e * own + relaxing, own * relaxing + complex((z.pressure + z.push) * k**2, z.f_u * k)
     root = cmath.sqrt(b * b - 4 * z.e * c)
@@ -112,7 +111,7 @@ def true_growth(z: Any, k: float) -> float:
 
 @kernel
 def is_tiny(z: Any, h: float, dx: float) -> bool:
-    """Whether a step changes so little that all its main roots lie too near 1 to be placed."""
+    """Whether the step is so short that the principal roots are too near 1 to be tested."""
     speeds = (
         math.sqrt(z.pressure * z.e) + abs(z.carry) + z.e * (abs(z.drift) + z.viscosity / dx)
     ) / dx

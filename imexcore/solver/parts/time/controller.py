@@ -60,7 +60,7 @@ def newton_tolerance(s: State, c: Any) -> float:
 
 @kernel
 def size_of(s: State, c: Any, q: int) -> float:
-    """An unknown's largest L1 norm so far.
+    """Return the size that unknown q's error is measured against: its largest L1 norm so far.
 
     One that grows from nothing has no size to measure its first errors by. So it is credited with
     a tenth of what it would reach before it relaxes or the run ends: at its present rate, or as a
@@ -80,9 +80,10 @@ def size_of(s: State, c: Any, q: int) -> float:
 
 @kernel
 def at_fronts(s: State, c: Any, allowed: float, size: float) -> float:
-    """What a step may err by, where a flux switches between its forms and so no step resolves it.
+    """Return the allowed error, raised at fronts, where no step resolves a flux's switching.
 
-    Far below the least Courant number, that is as much as a flux that flips would show.
+    It grows as the Courant number falls below `least_courant`, up to the error that a flux which
+    flips in every step would show.
     """
     scalars = pointer(s.scalars)
     if not (scalars[FRONTS] and scalars[FRONT_SPEED] > 0):
@@ -93,14 +94,18 @@ def at_fronts(s: State, c: Any, allowed: float, size: float) -> float:
 
 @kernel
 def estimate(s: State, table: Any, c: Any, stage: Any) -> None:
-    """Only BDF forgets a stiff unknown's error at once. In others, a change of step excites it."""
+    """Put the time differences that estimate this scheme's error into CHANGE.
+
+    Only BDF damps a stiff unknown's error at once. In other schemes a change of step excites it,
+    which DAMPING accounts for.
+    """
     pointer(s.scalars)[DAMPING] = stage.damping
     difference(s, table, stage.order + 1, c.h)
 
 
 @kernel
 def error_of(s: State, c: Any, stage: Any) -> float:
-    """The error of this scheme, from the last `estimate`, over what is allowed."""
+    """Return the ratio of this scheme's error, from the last `estimate`, to the allowed one."""
     scalars, worst, c.discounted = pointer(s.scalars), 0.0, 0.0
     for q in range(s.unknowns):
         if stage.undamped and scalars[LOST + q] > 0.5:
@@ -121,7 +126,7 @@ def error_of(s: State, c: Any, stage: Any) -> float:
 
 @kernel
 def judge(s: State, table: Any, c: Any, stage: Any, converged: bool) -> float:
-    """The error of the step just taken, less any transient, over what is allowed."""
+    """Return the ratio of the last step's error, less any transient, to the allowed one."""
     scalars = pointer(s.scalars)
     for q in range(s.unknowns):
         if not (converged and scalars[SIZE + q] < 1e200):
@@ -218,7 +223,7 @@ def stable_step(
 def plan(
     s: State, table: Any, c: Any, stages: Any, error: float, frozen: Any, modes: Any, verdicts: Any
 ) -> int:
-    """After an accepted step: every few steps, take the scheme that allows the longest."""
+    """Every few accepted steps, switch to the order that allows the longest step."""
     for q in range(s.unknowns):
         c.credited[q] = max(c.credited[q], c.size[q])
     c.wait -= 1

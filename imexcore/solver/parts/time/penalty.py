@@ -1,4 +1,4 @@
-"""How the rest of a penalised collision term is extrapolated, and whether a scheme bears that.
+"""Extrapolation of a collision term minus its penalty, and the stability limit that follows.
 
 In a stiff step, extrapolation above first degree is unstable unless the penalty nearly equals the
 true rate. So a scheme that reads three or more levels fades to linear extrapolation there.
@@ -20,7 +20,7 @@ _STIFFNESSES = 2.0 ** np.arange(-2, 40)
 
 
 def rest_weights(minus_a: Any, b: Any, c: Any, gamma: float, z: Any) -> list[Any]:
-    """For each past level. z is the step times the rate of the penalty."""
+    """Return the weight of each past level's rest, for z = step times the penalty's rate."""
     if np.count_nonzero(minus_a) < 3:
         return list(b)
     linear, theta = np.array(c, float), 1 / (1 + z * z)

@@ -19,7 +19,7 @@ class Splitting:
 
     @property
     def pressure_weights(self) -> int:
-        """The scheme's weights on p at the past levels."""
+        """The index of the scheme's weights on p at the past levels: c if p is implicit, else b."""
         return state.C if self.implicit_pressure else state.B
 
 

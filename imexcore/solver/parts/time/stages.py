@@ -23,7 +23,7 @@ def is_undamped(scheme: Scheme) -> bool:
 
 @lru_cache(maxsize=256)
 def stages_of(scheme: Scheme) -> np.ndarray:
-    """One record of dtype STAGE for a multistep scheme, and one a stage for Runge-Kutta."""
+    """Return the STAGE records: one for a multistep scheme, or one per Runge-Kutta stage."""
     if isinstance(scheme, Multistep):
         stages = _stage(scheme.a, scheme.b, scheme.c, Fraction(1))
         stages["slopes"] = any(scheme.c[1:])
@@ -44,8 +44,10 @@ def stages_of(scheme: Scheme) -> np.ndarray:
 
 
 def _settling(scheme: Multistep) -> int:
-    """The steps in which a stiff mode loses what it gains when the history is resampled for twice
-    the step. It is 0 unless even a small growth at every chance would amplify that mode.
+    """Return the steps in which a stiff mode recovers from resampling for a doubled step.
+
+    It is 0 unless even small increases of the step, made as often as possible, would amplify that
+    mode.
     """
     if is_undamped(scheme) or not any(scheme.c[1:]):
         return 0
@@ -64,11 +66,12 @@ def _settling(scheme: Multistep) -> int:
 
 
 def _runge_kutta(scheme: RungeKutta) -> Iterator[tuple[Weights, Weights, Weights, Fraction]]:
-    """The levels are the old one and then the stages, of which an explicit first one is the old
-    one.
+    """Yield the weights (a, b, c) and the time of each stage, written as a multistep formula.
 
-    A last sum is added unless it is the last stage. Where only the explicit weights differ from
-    that stage's, it starts from there, so that nothing stiff is added up again.
+    Its past levels are the old solution and the earlier stages. An explicit first stage is the old
+    solution itself. The final sum is one more stage, unless it equals the last. If only its
+    explicit weights differ from the last stage's, it starts from that stage, so that no stiff term
+    is summed again.
     """
     explicit, implicit, zero = scheme.explicit, scheme.implicit, Fraction(0)
     own = int(implicit.a[0][0] != 0)  # whether the first stage has a level of its own
@@ -92,9 +95,7 @@ def _runge_kutta(scheme: RungeKutta) -> Iterator[tuple[Weights, Weights, Weights
 
 
 def embedded_stage(scheme: RungeKutta) -> np.ndarray:
-    """The embedded result, from the levels that lie there once all of `stages_of` have
-    been taken.
-    """
+    """Return the stage that forms the embedded solution, to follow those of `stages_of`."""
     zero, own = [Fraction(0)], int(scheme.implicit.a[0][0] != 0)
     summed = zero * (not scheme.globally_stiffly_accurate)
     b, c = (
@@ -144,9 +145,9 @@ def explicit_part(stages: np.ndarray) -> np.ndarray:
 
 
 def implicit_euler_part(stages: np.ndarray) -> np.ndarray:
-    """The same explicit part, with an implicit one that removes a stiff unknown at every stage.
+    """Return the stages with an implicit part that damps a stiff unknown fully at every stage.
 
-    It lets the analysis of a pair of equations serve for one alone.
+    This lets the analysis for a pair of equations serve for a single equation.
     """
     found = stages.copy()
     found["gamma"], found["c"], found["w"] = 1, 0, stages["minus_a"]

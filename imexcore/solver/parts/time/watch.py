@@ -29,7 +29,7 @@ from imexcore.solver.core.state import (
 
 @kernel
 def difference(s: State, table: Any, order: int, h: float) -> None:
-    """Σ|hᵐ q⁽ᵐ⁾| for m = `order` and each unknown, from a divided difference, into CHANGE."""
+    """Put Σ|hᵐ q⁽ᵐ⁾| of each unknown into CHANGE, by a divided difference, for m = `order`."""
     scalars = pointer(s.scalars)
     for j in range(MAX_LEVELS):
         weight = 1.0 if j <= order else 0.0
@@ -42,14 +42,17 @@ def difference(s: State, table: Any, order: int, h: float) -> None:
 
 @kernel
 def weight(s: State, q: int) -> float:
-    """What CHANGE has been multiplied by, where the unknown forgets its errors most slowly."""
+    """Return the discount that the estimate has applied to CHANGE, where errors decay slowest."""
     scalars = pointer(s.scalars)
     return scalars[SHARE] / max(scalars[SHARE], 1 - scalars[KEPT + q])
 
 
 @kernel
 def add_error(s: State, constant: float, steps: int) -> None:
-    """An error in a conserved unknown stays. Of one in a relaxing unknown, a step keeps θ."""
+    """Add the error of `steps` steps to each unknown's accumulated time error.
+
+    An error in a conserved unknown stays. One in a relaxing unknown decays by θ in each step.
+    """
     scalars = pointer(s.scalars)
     for q in range(s.unknowns):
         kept = scalars[KEPT + q]
@@ -80,7 +83,7 @@ def sample(s: State, table: Any, stage: Any, h: float, starting: bool) -> None:
 
 @kernel
 def inspect(s: State) -> int:
-    """Whether the newest level is finite, within its bounds, and in its formulas' domain."""
+    """Return a status: RUNNING if the newest level is finite, in bounds and in its domain."""
     scalars, status = pointer(s.scalars), RUNNING
     for q in range(s.unknowns):
         size = scalars[SIZE + q]
