@@ -27,7 +27,7 @@ class Boundary:
 
     kind: str
     conditions: tuple[tuple[str, Entries], ...] = ()
-    #: How a short form writes it: without the name of its one conserved unknown.
+    #: Whether `spec` omits the name u, as the short form does for its one conserved unknown.
     unnamed: bool = False
 
     def spec(self) -> Any:
@@ -66,7 +66,7 @@ class Axis:
 
 
 def read_domain(spec: Any) -> list[tuple[float, float]]:
-    """The range of x, and in two dimensions that of y."""
+    """Read the range of x and, in two dimensions, the range of y."""
     if (given := by_axis(spec, 2)) is None:
         return [read_range(spec)]
     if 0 not in given:
@@ -86,7 +86,7 @@ def read_boundaries(
     short: bool,
     defined: Sequence[str],
 ) -> list[tuple[Boundary, Boundary]]:
-    """Along each axis."""
+    """Read the (left, right) pair of boundary conditions of each axis."""
     read = partial(_read_end, unknowns=unknowns, allowed=allowed, short=short, defined=defined)
     if (given := by_axis(spec, axes)) is None:
         if axes > 1 and len(values.as_list(spec)) > 1:

@@ -41,14 +41,20 @@ DEFAULTED = ("scheme", "formulation", "weno", "start")
 
 
 def key(default: Any, kind: Kind, about: str, stated: str = "") -> Any:
-    """A field that is a key. `stated` is its default in words, where its value would not do."""
+    """Declare a dataclass field that is also a key of a case.
+
+    `stated` describes the default in words, for when printing `default` would mislead.
+    """
     plain = "none" if default in (None, ()) else values.show(default).lower() or "auto"
     return field(default=default, metadata={"key": Key(kind, about, stated or plain)})
 
 
 @dataclass(frozen=True)
 class Case:
-    """The order of the fields is that of a stored case, and so decides its digest."""
+    """The settings of one solver run.
+
+    The fields are stored in this order, so reordering them changes the digest of every case.
+    """
 
     problem: Problem = key(
         MISSING,
@@ -193,7 +199,7 @@ class Case:
         kinds.SPACE_ORDER,
         "with 7 or 9, another spelling of `reconstruction: linear7` or `linear9`",
     )
-    #: It is empty if `weno` and `space_order` can say the same, which they then do.
+    #: This is empty if `weno` and `space_order` can express the reconstruction instead.
     reconstruction: str = key(
         "",
         kinds.RECONSTRUCTION,
@@ -277,26 +283,27 @@ class Case:
     asked: Case | None = field(default=None, compare=False)
 
     def gives(self, key: str) -> bool:
-        """Whether the user has chosen this key, which is one of DEFAULTED, or `points` beside an
-        `accuracy`.
+        """Whether the user set this key, instead of leaving it at its default.
+
+        This is recorded only for the keys in DEFAULTED, and for `points` if `accuracy` is set.
         """
         return key not in self.not_given
 
     @property
     def given_reconstruction(self) -> str:
-        """The name of the one that the user has chosen, in any spelling; or else ""."""
+        """The name of the reconstruction that the user chose, by any key, or "" if none."""
         if self.reconstruction or not self.gives("weno"):
             return self.reconstruction
         return newer_spelling(self.weno, self.space_order)
 
     @property
     def takes_plain_steps(self) -> bool:
-        """Whether it is a Runge-Kutta pair with a given step, which needs no start."""
+        """Whether the scheme is a Runge-Kutta pair with a given step, which needs no start-up."""
         return isinstance(self.scheme, RungeKutta) and not (self.tolerance or self.dt.uses("auto"))
 
     @property
     def has_open_steps(self) -> bool:
-        """Whether no key says how long its steps are, or how they begin."""
+        """Whether the user left both the step size and the start-up to the solver."""
         start = self.gives("start") or self.start_steps is not None
         return self.dt is AUTO and self.tolerance is None and not start
 
@@ -319,13 +326,13 @@ class Case:
 
     @property
     def on_a_uniform_grid(self) -> Case:
-        """What the solver is given, which differs if the problem is stretched or round."""
+        """The case that the solver runs: a stretched or radial one is mapped to a uniform grid."""
         problem = self.problem
         return replace(self, problem=problem.on_a_uniform_grid) if problem.is_mapped else self
 
     @property
     def as_typed(self) -> Case:
-        """The way back from `on_a_uniform_grid`."""
+        """The case as the user gave it, which undoes `on_a_uniform_grid`."""
         if not self.problem.origin:
             return self
         keys = {q.name: getattr(self, q.name) for q in fields(Case)[1:]}
@@ -341,7 +348,7 @@ class Case:
 
     @cached_property
     def saved_times(self) -> np.ndarray:
-        """The evenly spaced `snapshots`, with the `times` among them."""
+        """The sorted output times: the evenly spaced `snapshots`, merged with `times`."""
         if self.snapshots == 2 and not self.times:
             return np.array([self.start_time, self.final_time])
         even = self.start_time + np.arange(self.snapshots) / (self.snapshots - 1) * self.duration
@@ -358,7 +365,7 @@ class Case:
 
     @cached_property
     def variables(self) -> list[str]:
-        """What the run saves: its unknowns, and then its moments."""
+        """The names of the saved variables: the unknowns first, then the moments."""
         kept = [q.name for q in self.problem.unknowns if self.save == "all" or not q.over]
         return [*kept, *dict(self.problem.moments)]
 
@@ -383,7 +390,7 @@ class Case:
 
     @cached_property
     def equations_key(self) -> tuple[Any, ...]:
-        """What `equations` is made of, but for the grid, in a form that holds no large data."""
+        """A cache key for `equations` that leaves out the grid size and holds no large arrays."""
         origins = [
             (q.column, q.others, q.assumed, q.from_run) for q in self.problem.samples.values()
         ]
@@ -400,14 +407,14 @@ class Case:
 
     @cached_property
     def data_size(self) -> int:
-        """The number of values that it was given as data."""
+        """The number of values in the initial data given as arrays, and in the restart state."""
         arrays = [data.values for data in self.problem.samples.values()]
         return sum(
             q.size for q in (*arrays, *(self.restart.arrays.values() if self.restart else ()))
         )
 
     def alpha_at(self, x: Any) -> Any:
-        """α: a number where it is constant, else an array like x."""
+        """Return α at x: a number if α is constant, else an array shaped like x."""
         if isinstance(self.alpha, Formula):
             return np.clip(self.alpha(x=x, **self.constants), 0, 1)
         return self.alpha
@@ -460,10 +467,10 @@ class Case:
 
     @cached_property
     def digest(self) -> str:
-        """Equal for equal cases, however they were typed.
+        """A hash that is the same for equivalent cases, however they were typed.
 
-        Giving a key its default value counts only where that can change the numbers. What its
-        ladder imposes on a run does not count, since that run takes the place of the first.
+        Setting a key to its default changes the hash only if that can change the results. Choices
+        imposed by a ladder do not change it, since the repeated run replaces the first.
         """
         if self.asked:
             return self.asked.digest
@@ -504,5 +511,5 @@ def refined_start(refinement: float) -> int:
 
 
 def square_lines(problem: Problem, points: int) -> int:
-    """The points along y that have the spacing of those along x."""
+    """Return the number of points along y that makes Δy closest to Δx."""
     return max(round(points * problem.axes[1].length / problem.length), limits.MIN_POINTS)

@@ -111,7 +111,7 @@ def is_built_in(scheme: Scheme | Spectral) -> bool:
 
 
 def scheme_key(scheme: Scheme | Spectral) -> Any:
-    """A scheme as the key `scheme` gives it: by its name, or by its coefficients."""
+    """Return the value of the key `scheme`: the name of a built-in scheme, else coefficients."""
     return scheme.name if isinstance(scheme, Spectral) or is_built_in(scheme) else scheme.spec()
 
 
@@ -139,7 +139,7 @@ def _plain(name: str) -> str:
 
 
 def read_coefficients(spec: Any, name: str = "custom") -> Scheme:
-    """A user's scheme, refused unless it can converge."""
+    """Read a user's scheme from its coefficients, and refuse one that cannot converge."""
     is_pair = values.mapping(spec).keys() & {"explicit", "implicit"}
     scheme = (read_pair if is_pair else read_multistep)(spec, values.name(spec.get("name", name)))
     if _plain(scheme.name) in map(_plain, RESERVED):

@@ -32,14 +32,17 @@ _SHORT_NAMES = {("v", "flux"): "p", ("v", "source"): "f", ("v", "inertia"): "tau
 
 
 def require(holds: Any, message: str, at: dict[str, Any]) -> None:
-    """`holds` is on (point, velocity or 1), or the same everywhere."""
+    """Raise InputError, naming the first point that fails, unless `holds` is true everywhere.
+
+    `holds` is one boolean, or an array with the axes (point, velocity or 1).
+    """
     if not np.all(holds):
         point = np.argmin(np.all(holds, axis=-1)) if np.ndim(holds) == 2 else 0
         raise InputError(f"{message} at {place_of(at, point)}")
 
 
 def check_equations(case: Case, at: dict[str, Any]) -> list[str]:
-    """Raises InputError, or returns warnings."""
+    """Check the equations on the initial data `at`. Return warnings, or raise InputError."""
     if isinstance(case.alpha, Formula):
         everywhere = {"x": np.append(at["x"], case.problem.domain)[:, None]}
         alpha = case.alpha(**everywhere, **case.constants)
@@ -57,7 +60,7 @@ def check_equations(case: Case, at: dict[str, Any]) -> list[str]:
 
 
 def _doubts_about_the_geometry(case: Case) -> list[str]:
-    """Two spellings that are right on a flat domain, and seldom meant in a round one."""
+    """Warn of terms that are right on a flat domain but seldom meant in a radial geometry."""
     geometry, found = case.problem.geometry, []
     pairs = zip(case.problem.unknowns, case.model.marked.equations, strict=True)
     for q, e in pairs if geometry != "flat" else ():
@@ -149,7 +152,10 @@ def _check_mirror(case: Case, system: System, at: dict[str, Any]) -> None:
 
 
 def _check_parity(split: Split) -> None:
-    """At a wall, the flux of an even unknown is odd. That fails if `odd` has been left out."""
+    """Refuse a conserved unknown and its flux variable if they have the same parity at a wall.
+
+    The flux of an even unknown must be odd, so this usually means that `odd` was left out.
+    """
     mark = "xy"[split.system.axis] if split.system.cross_ends else "true"
     for i, conserved in enumerate(split.system.conserved):
         others = [(e, derivative(conserved.flux, e.unknown)) for e in split.system.equations]
@@ -164,7 +170,10 @@ def _check_parity(split: Split) -> None:
 
 
 def _check_manufactured(case: Case, system: System, at: dict[str, Any], times: np.ndarray) -> None:
-    """An end that takes no values cannot be made to fit the solution."""
+    """Refuse a manufactured solution that violates a periodic, wall or outflow condition.
+
+    These conditions take no boundary values, so they cannot be adapted to the solution.
+    """
     axis, exact = system.axis, case.model.exact
     sides = [at | case.grid.end(axis, side, 17)[1] | {"t": times} for side in range(2)]
     inside = at | picked(at, slice(None, None, 1 + case.grid.size // 4099)) | {"t": times}
@@ -192,7 +201,7 @@ def _check_manufactured(case: Case, system: System, at: dict[str, Any], times: n
 
 
 def _check_short_form(case: Case, at: dict[str, Any]) -> list[str]:
-    """p′ ≥ 0, and the equilibrium speed must not pass the speed of sound."""
+    """Require p′ ≥ 0 and a finite f′, and warn if the subcharacteristic condition fails."""
     split = case.model.split
     (u,), (v,), (R,) = split.u, split.v, split.R
     R_u, sigma = derivative(R, u), split.sigma[0][0]
@@ -263,7 +272,10 @@ def _check_system(system: System, at: dict[str, Any]) -> list[str]:
 
 
 def _linearized(system: System, y: np.ndarray, at: dict[str, Any]) -> list[tuple[Any, ...]]:
-    """At each point: its place, the inertias, and the Jacobians of factor·flux and the source."""
+    """Return (position, inertias, Jacobian of factor·flux, source Jacobian) for each point.
+
+    Points at which a Jacobian is not finite are left out.
+    """
     inertia, factor = (numerical.terms(system, key, y, at) for key in ("inertia", "factor"))
     flux = factor[..., None] * numerical.jacobian(system, "flux", y, at)
     source = numerical.jacobian(system, "source", y, at)
@@ -275,7 +287,10 @@ def _linearized(system: System, y: np.ndarray, at: dict[str, Any]) -> list[tuple
 
 
 def _worst(matrix: np.ndarray, badness: Any, owners: np.ndarray) -> str | None:
-    """The unknown that takes the largest part in a bad eigenvalue."""
+    """Name the unknown that participates most in the eigenvalue of largest `badness`.
+
+    Return None if that badness is small enough to come from round-off.
+    """
     eigenvalues, right = np.linalg.eig(matrix)
     size, k = (
         np.abs(eigenvalues).max(initial=0.0),
@@ -289,7 +304,7 @@ def _worst(matrix: np.ndarray, badness: Any, owners: np.ndarray) -> str | None:
 
 
 def _growing(x: str, e: np.ndarray, sigma: np.ndarray, owners: np.ndarray) -> str | None:
-    """The unknown that its source drives away from equilibrium, if any."""
+    """Name the unknown that its source drives away from equilibrium, or return None."""
     scale = np.abs(sigma).max(axis=1, initial=0.0)
     if (idle := (e == 0) & (scale == 0)).any():
         raise InputError(
@@ -300,7 +315,7 @@ def _growing(x: str, e: np.ndarray, sigma: np.ndarray, owners: np.ndarray) -> st
 
 
 def _check_waves(x: str, e: np.ndarray, J: np.ndarray, owners: np.ndarray) -> None:
-    """Where an inertia is zero, a tiny one stands in for it."""
+    """Raise InputError if a wave speed is complex. A zero inertia is replaced by a tiny one."""
     name = _worst(J / np.where(e > 0, e, 1e-24)[:, None], lambda z: np.abs(z.imag), owners)
     if name is not None:
         raise InputError(
@@ -310,7 +325,7 @@ def _check_waves(x: str, e: np.ndarray, J: np.ndarray, owners: np.ndarray) -> No
 
 
 def _outruns(e: np.ndarray, J: np.ndarray, S: np.ndarray, nc: int) -> bool:
-    """Whether the equilibrium is faster than every wave."""
+    """Whether the equilibrium system has a faster wave than the full system."""
     if nc in (0, len(e)) or not (e > 0).all() or np.linalg.cond(S[nc:, nc:]) > 1e12:
         return False
     relaxed = J[:nc, :nc] - J[:nc, nc:] @ np.linalg.solve(S[nc:, nc:], S[nc:, :nc])

@@ -13,7 +13,7 @@ from imexcore.exceptions import InputError, located
 
 
 def read_multistep(spec: Any, name: str) -> Multistep:
-    """It is refused unless it is consistent and zero-stable."""
+    """Read a multistep scheme, and refuse it unless it is consistent and zero-stable."""
     spec = values.mapping(spec, ("name", "a", "b", "c"))
     a, b, c = (_coefficients(spec, key) for key in "abc")
     if len(b) != len(a) or len(c) != len(a) + 1:
@@ -59,7 +59,7 @@ def _fraction(value: Any) -> Fraction:
 
 
 def read_pair(spec: Any, name: str) -> RungeKutta:
-    """`embedded` may stand beside the two parts, if they share it."""
+    """Read an IMEX Runge-Kutta pair. If both tableaux share `embedded`, it may be given once."""
     spec, parts = values.mapping(spec, ("name", "explicit", "implicit", "embedded")), []
     for key in ("explicit", "implicit"):
         with located(key):
@@ -85,7 +85,7 @@ def read_pair(spec: Any, name: str) -> RungeKutta:
 
 
 def _tableau(spec: Any, shared: Any, implicit: bool) -> Tableau:
-    """A row may leave out its last zeros. The weights are the last row unless they are given."""
+    """Read a Butcher tableau. Rows may omit trailing zeros, and b defaults to the last row."""
     spec = {"embedded": shared, **values.mapping(spec, ("a", "b", "c", "embedded"))}
     with located("a"):
         if not spec.get("a"):

@@ -22,34 +22,40 @@ from imexcore.symbolic.operators import operators_in
 from imexcore.symbolic.velocities import diffuses
 
 POINTS = 64  # at which the data are looked at, unless they are given as values
-#: From so many collisions in a run, following each of them costs too many steps.
+#: Above this many collision times in a run, resolving each one takes too many steps.
 STIFF = 250.0
 HOPELESS = 1e5  # from so many, even a given formulation gives way
 HARMLESS_LEAK = 1e-9  # the share of its mass that a run may lose to quadrature and rounding
 
 
 def sample_of(case: Case) -> Initial:
-    """The data on a grid that all runs of a convergence study share."""
+    """Return the initial data on a fixed grid, so all runs of a convergence study decide alike."""
     few = POINTS if case.width * POINTS ** len(case.problem.axes) < 2e6 else 8
     return initial_data(case, None if case.data_size else few)
 
 
 def _collisions(case: Case, equations: list[Equation], data: Initial) -> float:
-    """How often the moments and the velocity derivatives in these sources act during the run."""
+    """Return the number of collision times in the run: its duration times the largest rate.
+
+    The rate is that of the moments and the velocity derivatives in the sources of `equations`.
+    """
     at: dict[str, Any] = data.at | {"epsilon": max(case.epsilon, VANISHING)}
     rates = [value(followed_rate(case.model.system, e), at) for e in equations]
     return case.duration * max((float(np.nan_to_num(q).max()) for q in rates), default=0.0)
 
 
 def _distributions(case: Case) -> list[Equation]:
-    """The unknowns over the velocities that no slope of a conserved unknown drives."""
+    """Return the equations of the kinetic unknowns whose flux has no pressure term p(u)."""
     split = case.model.split
     pairs = zip(case.model.system.relaxing, split.p, strict=True)
     return [e for e, p in pairs if e.unknown.wide and joined(p) is ZERO]
 
 
 def _cells_crossed(case: Case, data: Initial) -> float:
-    """By the fastest particle during the run. Fewer collisions than that cost no further steps."""
+    """Return the number of cells that the fastest particle crosses during the run.
+
+    If there are fewer collisions than that, resolving them takes no extra steps.
+    """
     at, found = data.at | {"epsilon": max(case.epsilon, VANISHING)}, 0.0
     for along, spacing in zip(case.model.split.axes, data.grid.spacings, strict=True):
         for v, factor, inertia in zip(along.v, along.k, along.e, strict=True):
@@ -68,7 +74,7 @@ def has_stiff_lanes(case: Case) -> bool:
 
 
 def need_of_a_splitting(case: Case) -> str:
-    """Why the sources over the velocities must be implicit as a whole, or else ""."""
+    """Return the reason why the collision terms must be fully implicit, or "" if they need not."""
     system = case.model.system
     if system.velocity is None:
         return ""
@@ -86,7 +92,7 @@ def need_of_a_splitting(case: Case) -> str:
 
 
 def conserved_by(case: Case, partition: Partition) -> Conservation | None:
-    """What the implicit sources conserve. A penalty stands in for Boltzmann's operator."""
+    """Find the invariants of the implicit sources, with Boltzmann's operator as its penalty."""
     data = initial_data(case)
     equations = [replace(e, source=penalised(e)[0]) for e in partition.pointwise]
     key = conservation, *equations
@@ -95,7 +101,10 @@ def conserved_by(case: Case, partition: Partition) -> Conservation | None:
 
 
 def is_solved_in_numpy(case: Case, partition: Partition | None) -> bool:
-    """The compiled solver has no operators, and does not stop a leak."""
+    """Whether the implicit collision terms must be solved in NumPy instead of compiled code.
+
+    The compiled solver has no collision operators, and does not correct conservation errors.
+    """
     if partition is None or not (wide := [e for e in partition.pointwise if e.unknown.wide]):
         return False
     sources = [unmarked(e.source) for e in partition.pointwise]

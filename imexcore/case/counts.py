@@ -1,7 +1,7 @@
 """Refuse an end whose number of conditions does not fit the order of the equations.
 
-Only what diffuses, disperses or obeys a constraint is counted. An unknown that waves alone move may
-be given any values, since it takes from them just what enters.
+Only diffusive, dispersive and constraint equations are counted. A purely hyperbolic unknown may be
+given any boundary values, since only its incoming characteristics use them.
 """
 
 from __future__ import annotations
@@ -26,7 +26,10 @@ NEUTRAL = 1e-6  # a mode whose decay is under this share of |κ| may belong to e
 
 
 def check_counts(case: Case, at: dict[str, Any]) -> list[str]:
-    """Where a wave leaves, a viscous unknown can do without its condition, so that only warns."""
+    """Check the number of conditions at each open end. Return warnings, or raise InputError.
+
+    At an end where a wave leaves, a missing condition on a viscous unknown is only a warning.
+    """
     warnings = []
     for along, side in product(case.model.system.axes, (0, 1)):
         end = along.ends[side]
@@ -76,7 +79,7 @@ def _has_leaving_waves(system: System, side: int, at: dict[str, Any]) -> bool:
 
 
 def _of_higher_order(system: System) -> list[Equation]:
-    """The viscous equations, the constraints, and those whose flux holds a constraint."""
+    """Return the viscous equations, the constraints, and the equations coupled to a constraint."""
     narrow = [e for e in system.equations if not e.unknown.wide]
     viscous = [e for e in narrow if viscous_slopes(e.source, system.axis)]
     if not (viscous or constraints_of(system)):
@@ -90,7 +93,7 @@ def _of_higher_order(system: System) -> list[Equation]:
 
 
 def _drives(e: Equation, equations: list[Equation]) -> bool:
-    """Whether the slope of its unknown stands in a constraint."""
+    """Whether the unknown of `e` is differentiated in space in an equation without inertia."""
     return any(
         q.uses(e.name)
         for other in equations

@@ -21,7 +21,7 @@ HALVINGS = 30  # of a Newton update that does not lower the residual
 
 
 def equilibrium(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> list[str]:
-    """Put into `at` the unknowns that have no data of their own. Returns any warning."""
+    """Add to `at` the equilibrium values of the unknowns without initial data. Return warnings."""
     split, problem = case.model.split, case.problem
     wanted = [
         j
@@ -59,7 +59,7 @@ def equilibrium(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> l
 
 
 def _slope(split: Split, j: int, at: dict[str, Any], formulas: dict[Expr, Expr]) -> Any:
-    """p_x: by differentiating the formulas where that gives a number, and else on the grid."""
+    """Return p_x of relaxing equation j: symbolically where that is finite, else on the grid."""
     p, axis = joined(split.p[j]), split.system.axis
     if p is ZERO:
         return 0.0

@@ -24,7 +24,10 @@ RAISED_IN = "raised in the function"
 
 @dataclass(frozen=True)
 class Function:
-    """It has neither `code` nor `given` if a run file has named it, and then cannot be called."""
+    """A user's Python function, identified by its digest and title.
+
+    One that was read from a run file has neither `code` nor `given`, and cannot be called.
+    """
 
     digest: str
     title: str
@@ -61,7 +64,10 @@ def names_a_function(value: Any) -> bool:
 
 
 def read_function(value: Any, folder: Path) -> Function:
-    """A callable may read variables that change, so no two readings of one count as equal."""
+    """Read a function from a callable, from `file.py:function`, or from its name in a run file.
+
+    A callable gets a new random digest each time, since it may read variables that change.
+    """
     if isinstance(value, Function):
         return value
     if callable(value):
@@ -76,7 +82,7 @@ def read_function(value: Any, folder: Path) -> Function:
 
 
 def refuse_code(spec: Any, within: bool = False) -> None:
-    """A run file never names code that could be loaded. One that does has been edited."""
+    """Raise InputError if a stored case refers to loadable code, which means it was edited."""
     if isinstance(spec, Mapping):
         for key, item in spec.items():
             refuse_code(item, within or key in ("functions", "solver", *values.DATA_KEYS))
@@ -88,10 +94,10 @@ def refuse_code(spec: Any, within: bool = False) -> None:
 
 
 class OnTheGrid:
-    """A function as a formula calls it, with arrays on (…, point, velocity or 1).
+    """Wrap a user's function for formulas, whose arrays have axes (…, point, velocity or 1).
 
-    The user's own function sees them as a Dataset has them: on (x) or (y, x), after any velocity.
-    An analysis may ask for a sample of the points, where the function is not defined, and gets 0.
+    The function itself gets arrays laid out as in a Dataset: (x) or (y, x), after any velocity
+    axis. It needs the whole grid, so a call on only a sample of the points returns 0.
     """
 
     def __init__(self, name: str, function: Callable[..., Any], shape: tuple[int, ...]) -> None:
@@ -99,7 +105,7 @@ class OnTheGrid:
         self.size = int(np.prod(shape))
 
     def __call__(self, numbers: float, *arguments: Any) -> Any:
-        """`numbers` has a bit for each argument that is one number, and no array."""
+        """Call the function. Bit k of `numbers` is set if argument k is passed as a scalar."""
         shape = np.broadcast_shapes(*map(np.shape, arguments), (1, 1))
         single = [bool(int(numbers) >> k & 1) for k in range(len(arguments))]
         if shape[-2] != self.size and not all(single):
@@ -114,7 +120,7 @@ class OnTheGrid:
         return found
 
     def on_arrays(self, arguments: list[Any], lanes: int) -> np.ndarray:
-        """With the arguments and the result as the user sees them. One number stands for all."""
+        """Call the function on arrays in the user's layout, and check and broadcast its result."""
         array, shape = (
             np.asarray(result := self.function(*arguments)),
             (*[lanes] * (lanes > 1), *self.shape),
@@ -129,7 +135,7 @@ class OnTheGrid:
         return array if array.shape == shape else np.broadcast_to(array, shape)
 
     def _shown(self, q: Any, single: bool, lead: tuple[int, ...], index: tuple[int, ...]) -> Any:
-        """A copy, which the function may change."""
+        """Copy an argument into the user's layout, so that the function may safely modify it."""
         lanes = np.shape(np.atleast_1d(q))[-1]
         own = np.broadcast_to(q, (*lead, self.size, lanes))[index]
         if single:

@@ -1,4 +1,4 @@
-"""Read the keys `stretch` and `geometry`, and refuse what a round domain cannot hold."""
+"""Read the keys `stretch` and `geometry`, and refuse what a radial geometry cannot support."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ POWERS = {"flat": 0, "cylindrical": 1, "spherical": 2}
 
 
 def read_stretches(spec: Any, axes: int, parameters: Sequence[str]) -> tuple[Formula | None, ...]:
-    """The map of each axis that has one. It is empty if the whole grid is uniform."""
+    """Read the stretching map of each axis, None if it is uniform. Return () if all are uniform."""
     if (given := by_axis(spec, axes)) is None:
         if axes > 1 and spec not in (None, "none", "s"):
             raise InputError("on a plane it needs its axis, as in {x: sinh(3*s)/sinh(3)}")
@@ -40,7 +40,7 @@ def read_geometry(spec: Any, domains: Sequence[tuple[float, float]]) -> str:
 
 
 def with_a_centre(ends: tuple[Boundary, Boundary], left: float) -> tuple[Boundary, Boundary]:
-    """The ends of a radius. At the centre the solution is its own mirror image, as at a wall."""
+    """Check the conditions along a radius, and put a symmetry (wall) condition at r = 0."""
     if ends[0].kind == "periodic":
         raise InputError("a radius cannot be periodic; give the condition at its outer end")
     if left > 0:

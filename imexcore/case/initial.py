@@ -42,7 +42,7 @@ from imexcore.symbolic.evaluation import (
 from imexcore.symbolic.expr import Expr, substitute, symbol
 
 REMEMBERED_UP_TO = 20_000  # values
-#: On a uniform grid that stands for another, this name holds all the names on that other.
+#: For a mapped problem, this key of `at` holds the values of all names on the physical grid.
 AS_TYPED = "<as typed>"
 
 
@@ -62,7 +62,7 @@ class Initial:
 
 
 def surroundings(case: Case, x: np.ndarray | None = None, t: Any = None) -> dict[str, Any]:
-    """Every name that a formula can use, but the unknowns: on the grid, or else at these x."""
+    """Return the values of all names in formulas except the unknowns, on the grid or at `x`."""
     grid = case.grid
     at: dict[str, Any] = positions(grid.coordinates) if x is None else {"x": x[..., None]}
     at |= {"t": case.start_time if t is None else t, "alpha": case.alpha, **case.constants}
@@ -83,12 +83,12 @@ def surroundings(case: Case, x: np.ndarray | None = None, t: Any = None) -> dict
 
 
 def filled(q: Any, wide: bool, at: dict[str, Any]) -> np.ndarray:
-    """A value as an array of its own, on (point, velocity or 1)."""
+    """Broadcast q into a new array with the axes (point, velocity or 1)."""
     return np.asarray(q + np.zeros((len(at["x"]), len(at[WEIGHT.data]) if wide else 1)))
 
 
 def shared_key(case: Case, points: int | None = None) -> Hashable:
-    """What the cases with the same equations on this grid have in common, if that is small."""
+    """Return a cache key for the equations on this grid, or None if the data are too large."""
     points = points or case.points
     small = points * max(points * case.aspect, 1) * case.width + case.data_size <= REMEMBERED_UP_TO
     return (case.equations_key, points) if small else None
@@ -96,7 +96,7 @@ def shared_key(case: Case, points: int | None = None) -> Hashable:
 
 @remembered(shared_key, 64)
 def initial_data(case: Case, points: int | None = None) -> Initial:
-    """The unknowns at the first time. Raises InputError if the equations make no sense on them."""
+    """Evaluate the initial data. Raise InputError if the equations are invalid on them."""
     initial = _evaluate(case.equations(points or case.points))
     for array in (initial.x, *(initial.at[name] for name in case.model.system.names)):
         array.flags.writeable = False
@@ -138,7 +138,10 @@ def _evaluate(case: Case) -> Initial:
 
 
 def _order(case: Case) -> list[str]:
-    """The unknowns, each after those that its data use. "" stands for all the equilibria."""
+    """Order the unknowns so that each follows those that its initial data use.
+
+    The name "" stands for all the unknowns that start at equilibrium.
+    """
     model, names = case.model, case.model.system.names
     data = [*case.problem.samples, *case.problem.programs]
     relaxed = [n for n in names if n not in model.initial and n not in data]
@@ -156,7 +159,7 @@ def _order(case: Case) -> list[str]:
 
 
 def closed_forms(case: Case) -> dict[Expr, Expr]:
-    """The initial data that are formulas in x alone, once they are put into each other."""
+    """Return the initial data that reduce to formulas free of unknowns after substitution."""
     model = case.model
     found: dict[Expr, Expr] = {}
     unknowns = {equation.name: equation.unknown for equation in model.system.equations}
@@ -190,7 +193,7 @@ def _fresh(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> list[s
 
 
 def _computed(case: Case, function: Function, wide: bool, at: dict[str, Any]) -> np.ndarray:
-    """A function of x, of y on a plane, and of the velocity's components if it is `wide`."""
+    """Evaluate initial data given as a Python function of x, of y in 2D, and of v if `wide`."""
     places = [at[q.data] for q in COORDINATES[: len(case.grid.shape)]]
     if wide:
         places = [
@@ -226,7 +229,10 @@ def _restarted(case: Case, at: dict[str, Any]) -> list[str]:
 
 
 def _edge_values(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> dict[str, Any]:
-    """Each unknown's initial formula at the ends that hold values, or else its outermost data."""
+    """Return the initial value of each unknown at each open end, for Dirichlet conditions.
+
+    It comes from the initial formula if there is one, and else from the outermost grid values.
+    """
     found, grid, samples = {}, case.grid, case.problem.samples
     for axis, along in enumerate(case.model.system.axes):
         for side in (side for side, end in enumerate(along.ends) if end.kind == "open"):

@@ -1,8 +1,9 @@
 """Find what a collision term conserves, such as the mass, momentum and energy of a gas.
 
-On a finite set of velocities, a typed Maxwellian or kernel conserves them only nearly, and a stiff
-run would divide that leak by ε. To tell a leak from a true loss, the terms are also tried on far
-richer velocities. The states are random, so what holds for them holds for the formulas.
+On a discrete velocity grid, a user's Maxwellian or kernel conserves them only approximately, and a
+stiff run would amplify that quadrature error (the leak) by 1/ε. To tell it from a true loss, the
+terms are also evaluated on much finer velocity grids. The trial states are random, so an invariant
+of all of them is taken to be an invariant of the formulas.
 """
 
 from __future__ import annotations
@@ -26,9 +27,9 @@ from imexcore.symbolic.expr import ONE, OVER_VELOCITIES, ZERO, Expr, symbol, tot
 from imexcore.symbolic.operators import operators_in
 
 SAMPLES = 24  # states, besides those at which a coefficient is extreme
-#: A sum of terms that is under this share of them is zero. The second is for sixth-order stencils.
+#: A sum counts as zero below this fraction of its terms; the second is for sixth-order stencils.
 ZERO_SHARE, STENCIL_SHARE = 1e-11, 1e-8
-#: A far smaller term could pass for conserving, so it is never counted among those that do.
+#: A term below this fraction of the others could falsely seem conservative, so it is left out.
 LEAST_SHARE = 1e-4
 LEAST_EPSILON = 1e-3  # in the trials, so that a loss of the order of ε shows
 RICH = {1: 300, 2: 64, 3: 36}  # velocities along each of so many components
@@ -39,7 +40,7 @@ _COUPLING = {"sum", "lane", *OVER_VELOCITIES}
 class Conservation(NamedTuple):
     #: For each equation, the sum of its terms that are not among those which conserve together.
     others: list[Expr]
-    #: What those conserve, on (invariant, component). The quadrature weights are included.
+    #: The invariants of the remaining terms, as (invariant, component), with quadrature weights.
     invariants: np.ndarray
     leak: float  # the share of the terms that the problem's own velocities lose
 
@@ -47,7 +48,10 @@ class Conservation(NamedTuple):
 def conservation(
     case: Case, equations: Sequence[Equation], at: Mapping[str, Any]
 ) -> Conservation | None:
-    """Of the `equations`, whose sources hold no marks. It is None if they conserve nothing."""
+    """Find the collision invariants of `equations`, or return None if there are none.
+
+    The sources must be free of `implicit` and `explicit` marks.
+    """
     names = case.model.system.names
     terms = [(k, q) for k, e in enumerate(equations) for q in multiplied_out(e.source, names)]
     if sum(q.uses(*names) for _, q in terms) > MOST_TERMS:
@@ -87,9 +91,9 @@ class _Subset(NamedTuple):
 def _best_subset(
     moments: tuple[np.ndarray, ...], terms: list[tuple[int, Expr]], share: float
 ) -> _Subset:
-    """The terms that cancel in the most moments.
+    """Find the subset of terms whose sum conserves the most moments.
 
-    Of equals, it has the most terms that couple the velocities, and then the fewest others.
+    Ties go to the subset with the most terms that couple velocities, and then to the smallest.
     """
     signed, sizes, basis = moments
     best = _Subset((0, 0, 0), (), np.zeros((0, len(basis))))
@@ -121,7 +125,7 @@ def _best_subset(
 
 
 def _cancels_within(term: Expr) -> bool:
-    """Whether it is a derivative of a flux that holds moments, as Dougherty's operator is."""
+    """Whether the term is a velocity derivative that involves moments, as Dougherty's is."""
     return has_lanes(term) and any(node.op == "sum" for node in walk([term]))
 
 
@@ -165,7 +169,7 @@ class _Trial:
         return where, times[when]
 
     def _candidates(self) -> list[tuple[int, Expr]]:
-        """For each equation: 1, v and |v|², and the weight of each moment that the sources take."""
+        """List the candidate invariants: 1, v, |v|², and the weights of the sources' moments."""
         v = [symbol(name, wide=True) for name in self.grid.components]
         sums = [q.args[0] for q in walk(self.formulas) if q.op == "sum"]
         found: list[tuple[int, Expr]] = []
@@ -179,7 +183,7 @@ class _Trial:
         return found
 
     def richer(self) -> Iterator[Velocities]:
-        """The same range with far more velocities, and then a range that cuts nothing off."""
+        """Yield finer velocity grids: one on the same range, then one wide enough for the tails."""
         grid, count = self.grid, len(self.grid.components)
         if self.case.problem.manufactured:  # its source holds the leak too, and so cancels it
             return
@@ -203,7 +207,7 @@ class _Trial:
         return self.at | grid.symbols(dict(problem.parameters), problem.primes)
 
     def weights(self, grid: Velocities) -> np.ndarray:
-        """The candidates, on (candidate, component)."""
+        """Evaluate the candidate invariants on `grid`, as an array (candidate, component)."""
         at = self._on(grid)
         edges = np.cumsum(
             [0, *(len(at[WEIGHT.data]) if e.unknown.wide else 1 for e in self.equations)]
@@ -215,9 +219,10 @@ class _Trial:
         return found
 
     def moments(self, grid: Velocities) -> tuple[np.ndarray, ...]:
-        """Those of each term, and those of its size, on (term, candidate, state).
+        """Return the moments of each term, those of its absolute value, and a basis.
 
-        With them comes a basis of the combinations of the candidates, on (candidate, vector).
+        The moments have the axes (term, candidate, state). The basis spans the independent
+        combinations of the candidates, and has the axes (candidate, vector).
         """
         at, rng = self._on(grid), np.random.default_rng(0)
         v = np.array([at[name] for name in grid.components])

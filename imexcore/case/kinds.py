@@ -28,7 +28,7 @@ def _read_ladder(value: Any) -> tuple[tuple[int, float], ...]:
 
 
 def read_shape(value: Any, axes: int = 2) -> dict[int, int]:
-    """The points along each axis that is given."""
+    """Read the number of grid points of each axis that is given, keyed by the axis's index."""
     given = by_axis(value, axes) or {0: value}
     if 0 not in given:
         raise InputError("x is missing")
@@ -53,7 +53,7 @@ def positive(value: Any) -> float:
 
 
 def _read_speeds(value: Any) -> str:
-    """On a plane there may be one for each axis, as a run file can state them."""
+    """Read the key `rusanov`. A 2D run file may give one choice per axis, joined by a comma."""
     pair = value.split(", ") if isinstance(value, str) else []
     if len(pair) == 2 and set(pair) <= set(_SPEEDS[1:]):
         return ", ".join(dict.fromkeys(pair))
@@ -69,7 +69,7 @@ def _read_imposed(value: Any) -> tuple[tuple[str, Any], ...]:
 
 
 def or_auto(*options: str) -> Kind:
-    """One of these names. `auto` is read as "", which leaves the choice open."""
+    """Make a kind that accepts one of `options`, or `auto`, which is read as "" (no choice)."""
     known = ("auto", *options)
     return Kind(shapes.choice(known), lambda q: values.choice(q, known).removeprefix("auto"))
 

@@ -1,8 +1,8 @@
-"""Keep one method in all the runs of a ladder.
+"""Make all runs of a ladder, the sequence of grids in a convergence study, use one method.
 
-A run can find out only on its way that it needs another method, and the runs of a ladder are solved
-apart. So their records are compared afterwards. A run that differs is planned again, with the
-ladder's choices under its key `from_ladder`.
+A run may find only while running that it needs another method, and the runs are solved
+independently. So their records are compared afterwards, and a run that differs is planned again,
+with the common choices under its key `from_ladder`.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ Imposed = tuple[tuple[str, Any], ...]
 
 
 def from_the_ladder(record: Record) -> dict[str, Any]:
-    """The choices that a run has taken from the others."""
+    """Return the choices that the other runs of its ladder imposed on this run."""
     reasons = record.get("reasons", {})
     return {key: record[key] for key, reason in reasons.items() if reason == BY_THE_LADDER}
 
@@ -35,7 +35,7 @@ def to_repeat(record: Record) -> Imposed:
 
 
 def common_choices(cases: Sequence[Case], records: Sequence[Record]) -> list[Imposed]:
-    """For each run, from the coarsest to the finest, the choices that it must take from others."""
+    """Return the choices to impose on each run, from coarsest to finest, so that all agree."""
     own = [
         {key: q.get(key, "") for key, why in q["reasons"].items() if why != BY_THE_LADDER}
         for q in records
@@ -64,9 +64,10 @@ def common_choices(cases: Sequence[Case], records: Sequence[Record]) -> list[Imp
 
 
 def _common_steps(cases: Sequence[Case], records: Sequence[Record]) -> list[float | None]:
-    """If one run has had to shorten its automatic step, the others must keep their ratio to it.
+    """Return the step to impose on each run, or None, if some run had to shorten `dt: auto`.
 
-    At fronts the error in time is too small a part of the whole to be worth that.
+    This keeps the ratios of the steps along the ladder. It is skipped if there are fronts, where
+    the time error is only a small part of the whole.
     """
     if not all(case.ladder for case in cases) or records[-1].get("fronts") == "auto":
         return [None] * len(cases)

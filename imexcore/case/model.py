@@ -65,16 +65,19 @@ class Model:
 
 
 def edge_name(name: str, axis: int, side: int) -> str:
-    """Of what a Dirichlet end without a value holds: the unknown's initial value there.
+    """Name the symbol for an unknown's initial value at an end, the default Dirichlet value.
 
-    On a plane, that is a function of the coordinate along the end.
+    In two dimensions, the symbol stands for a function of the coordinate along that side.
     """
     return f"<{name} at end {2 * axis + side}>"
 
 
 @remembered(lambda problem, alpha: (problem.form, alpha), 1024)
 def model_of(problem: Problem, alpha: Formula | None) -> Model:
-    """`alpha` is its formula if it varies in x. Raises InputError if the form does not fit."""
+    """Build the symbolic model of a problem. Raise InputError if its form is not supported.
+
+    `alpha` is the formula for α if that varies in x, and None otherwise.
+    """
     rewriting = problem.origin and _rewriting(problem.origin)
     problem = problem.origin or problem
     reader = _Reader(problem, alpha)
@@ -199,7 +202,7 @@ class _Reader:
         owner: str | None,
         slope: Callable[[Expr, int], Expr] | None = None,
     ) -> Expr:
-        """A formula that belongs to an unknown may depend on the velocity only if that does."""
+        """Parse a formula, which may depend on the velocity only if the unknown `owner` does."""
         with located(place):
             q = exact_derivatives(expression(formula, self.meanings), self.unknowns, slope)
             if self.velocity is not None:
@@ -215,7 +218,7 @@ class _Reader:
         return q
 
     def given(self, formula: Formula, place: str, owner: str, known: Collection[str] = ()) -> Expr:
-        """It may use no unknown but the `known` ones."""
+        """Read a formula for given data, which may use no unknowns except those in `known`."""
         q = self.read(formula, place, owner)
         if q.uses(FUNCTION):
             raise InputError(
@@ -269,7 +272,7 @@ class _Reader:
     def _check_functions(
         self, relaxing: bool, fluxes: tuple[Expr, Expr], source: Expr, coefficients: Expr
     ) -> None:
-        """A function is explicit, and nothing is known of the direction of its waves."""
+        """Refuse a Python function wherever it would be implicit, or its derivative is needed."""
         problem, in_flux = self.problem, any(q.uses(FUNCTION) for q in fluxes)
         if coefficients.uses(FUNCTION) or (in_flux and relaxing):
             raise InputError(

@@ -17,7 +17,10 @@ from imexcore.symbolic.operators import operand, operators_in
 
 
 def check_arguments(problem: Problem, q: Expr) -> None:
-    """What each operator in q is given, and that the incoming velocity stands only in kernels."""
+    """Check the arguments of each collision operator in q.
+
+    Also refuse the incoming (primed) velocity anywhere outside a scattering kernel.
+    """
     assert problem.velocities is not None
     grid, unknowns = problem.velocities, [q.name for q in problem.unknowns]
     for node in operators_in([q]):
@@ -48,7 +51,7 @@ def _without_kernels(q: Expr) -> Expr:
 
 
 def check_places(problem: Problem, e: Equation) -> None:
-    """An operator that changes during the run is always an implicit term of a relaxing unknown."""
+    """Refuse a collision operator that varies in time unless it is an implicit relaxing source."""
     moving = ["t", *(q.name for q in problem.unknowns)]
 
     def found(*formulas: Expr) -> list[Expr]:
@@ -72,7 +75,7 @@ def check_places(problem: Problem, e: Equation) -> None:
 
 
 def check_sizes(problem: Problem, formulas: Iterable[Expr], at: Mapping[str, Any]) -> None:
-    """Those that depend on the values of the parameters."""
+    """Check the operators' limits that depend on parameters: velocity count, γ and directions."""
     for node in operators_in(map(unmarked, formulas), "scatter", "boltzmann"):
         assert problem.velocities is not None
         if node.op == "scatter":

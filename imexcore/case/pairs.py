@@ -21,9 +21,9 @@ def padded(rows: list[Row]) -> tuple[Row, ...]:
 def _pair(
     name: str, order: int, explicit: str, implicit: str, b: str = "", embedded: str = ""
 ) -> None:
-    """Each part's weights are its last row, unless both have `b`.
+    """Register a pair. By default, the weights of each tableau are its own last row.
 
-    With `embedded`, both have the implicit part's.
+    If `b` is given, both use it. If `embedded` is given, both use the last implicit row.
     """
     parts = [padded([*map(row, rows.split(";"))]) for rows in (explicit, implicit)]
     shared = parts[1][-1] if embedded else row(b)

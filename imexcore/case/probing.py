@@ -1,7 +1,7 @@
-"""What the formulas cannot tell of a user's function: how fast it makes waves and sources act.
+"""Estimate numerically the wave speeds and source rates that a user's Python function adds.
 
-Each unknown is disturbed by a few small Fourier modes. The response of the fluxes and the sources,
-less what their formulas explain, gives a Jacobian at each point for each mode.
+Each unknown is perturbed by a few small Fourier modes. The response of the fluxes and sources gives
+a Jacobian for each point and mode. The part due to functions is called hidden.
 """
 
 from __future__ import annotations
@@ -28,7 +28,10 @@ _KNOWN_SPEED = "<known speed>"
 
 @lru_cache(maxsize=256)
 def hides_waves(system: System) -> bool:
-    """Whether a function stands in a flux, or in the source of what a conserved flux holds."""
+    """Whether a Python function affects the wave speeds.
+
+    It does in a conserved flux, or in the source of a relaxing unknown that such a flux uses.
+    """
     fluxes = [q for e in system.conserved for q in e.fluxes]
     carried = [e.source for e in system.relaxing if any(q.uses(e.name) for q in fluxes)]
     return any(q.uses(FUNCTION) for q in (*fluxes, *carried))
@@ -41,7 +44,7 @@ def at_least_hidden(speed: Expr, system: System) -> Expr:
 def hidden_scales(
     system: System, grid: Grid, at: Mapping[str, Any], duration: float
 ) -> dict[str, float]:
-    """On the state that `at` holds. A system without functions has none."""
+    """Estimate the hidden wave speed and source rate at the state `at`; {} without functions."""
     if not calls_in(system.formulas):
         return {}
     found = evaluate([e.inertia for e in system.equations], at)
@@ -70,7 +73,7 @@ def hidden_scales(
 def doubt_about_waves(
     system: System, grid: Grid, first: Mapping[str, Any], last: Mapping[str, Any], duration: float
 ) -> str | None:
-    """The warning for a run whose waves a function hides, if its last state calls for one."""
+    """Return a warning if hidden waves outgrew their dissipation or move a front, else None."""
     if not hides_waves(system):
         return None
     now, speed = hidden_scales(system, grid, last, duration), first[HIDDEN_SPEED.data]
@@ -90,7 +93,10 @@ def doubt_about_waves(
 
 
 def _rate(hidden: np.ndarray, known: np.ndarray, inertias: np.ndarray, n: int) -> float:
-    """A relaxing unknown's own damping is implicit, and keeps a far smaller hidden part stable."""
+    """Return the spectral radius of the hidden source Jacobian, divided by the inertias.
+
+    A relaxing unknown is left out where its implicit damping far exceeds its hidden rate.
+    """
     own, damping = (np.einsum("pii->pi", q) for q in (hidden, -known.real))
     counts = DAMPED * np.abs(own) >= damping
     counts[:, :n] = True
@@ -98,7 +104,7 @@ def _rate(hidden: np.ndarray, known: np.ndarray, inertias: np.ndarray, n: int) -
 
 
 def _modes(grid: Grid) -> Iterator[tuple[bool, np.ndarray]]:
-    """Whether each is short, and its complex values on (point, 1)."""
+    """Yield the probing modes as (whether it is a short wave, complex values (point, 1))."""
     phase = sum(positions([np.arange(n) * 2.0 * np.pi for n in grid.shape]).values())
     yield from ((True, np.exp(1j * phase / wavelength)) for wavelength in (2, 4, 8))
     yield (
@@ -109,14 +115,17 @@ def _modes(grid: Grid) -> Iterator[tuple[bool, np.ndarray]]:
 
 
 def _largest_lane(q: np.ndarray) -> np.ndarray:
-    """Over the velocities, the value that is largest in size stands for all."""
+    """Reduce the velocity axis to the entry of largest magnitude at each point."""
     return np.take_along_axis(q, np.abs(q).argmax(axis=1)[:, None], 1)
 
 
 def _response(
     system: System, terms: list[Expr], mode: np.ndarray, at: Mapping[str, Any], grid: Grid
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The terms' Jacobian on (point, term, unknown), and the part of it that functions make."""
+    """Return the Jacobian of `terms` for this mode, and the part of it due to Python functions.
+
+    Both have the axes (point, term, unknown).
+    """
     calls = calls_in(terms)
     names = {q: symbol(f"<call {k}>", q.wide) for k, q in enumerate(calls)}
     frozen = [substitute(q, names) for q in terms]

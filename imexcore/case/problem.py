@@ -71,7 +71,7 @@ class Problem:
     fields: tuple[tuple[str, Field], ...] = ()
     geometry: str = "flat"
     stretches: tuple[Formula | None, ...] = ()  # by axis
-    #: The stretched or round problem that this one stands for on a uniform grid.
+    #: The stretched or radial problem from which this one was mapped to a uniform grid.
     origin: Problem | None = None
     #: Whether it is solved at a single point, where every derivative in space is zero.
     homogeneous: bool = False
@@ -101,17 +101,17 @@ class Problem:
 
     @property
     def is_mapped(self) -> bool:
-        """Whether it is stretched or round."""
+        """Whether the grid is stretched, or the geometry is cylindrical or spherical."""
         return bool(self.stretches) or self.geometry != "flat"
 
     @cached_property
     def on_a_uniform_grid(self) -> Problem:
-        """What the solver is given. Its model has the equations rewritten."""
+        """The equivalent problem on a flat, uniform grid, whose model has transformed equations."""
         return replace(self, geometry="flat", stretches=(), origin=self) if self.is_mapped else self
 
     @cached_property
     def periodic(self) -> bool:
-        """Along every axis."""
+        """Whether every axis is periodic."""
         return all(axis.periodic for axis in self.axes)
 
     @property
@@ -120,7 +120,7 @@ class Problem:
 
     @cached_property
     def quadrature(self) -> Any:
-        """That of the velocities, or None."""
+        """The quadrature rule of the velocities, or None if the problem has no velocities."""
         return self.velocities and self.velocities.quadrature(dict(self.parameters))
 
     @cached_property
@@ -135,12 +135,15 @@ class Problem:
 
     @cached_property
     def interpolants(self) -> dict[str, Interpolant]:
-        """For each field. They remember their values, so all runs of the problem share them."""
+        """The interpolant of each field. They cache values, so the problem's runs share them."""
         return {name: Interpolant(data, self.axes) for name, data in self.fields}
 
     @cached_property
     def primes(self) -> dict[str, int]:
-        """The name of each component of a kernel's incoming velocity, unless it has another use."""
+        """Map the name of each component of a kernel's incoming velocity to its index.
+
+        A name that the problem already uses for something else is left out.
+        """
         named = (*self.parameters, *self.define, *self.fields)
         taken = {*dict(named), *(q.name for q in self.unknowns)}
         names = self.velocities.primes if self.velocities else ()
@@ -193,12 +196,12 @@ class Problem:
 
     @cached_property
     def text(self) -> str:
-        """`spec` as JSON. Caches know a problem by it, since the problem may hold large data."""
+        """`spec` as JSON. It is the cache key, since the problem itself may hold large data."""
         return json.dumps(self.spec)
 
     @cached_property
     def form(self) -> str:
-        """The same without the name and the parameters' values."""
+        """Like `text`, but without the name and the values of parameters and functions."""
         names = {"parameters": [*dict(self.parameters)], "functions": [*dict(self.functions)]}
         names |= {"homogeneous": []} if self.homogeneous else {}
         return json.dumps(
@@ -212,7 +215,10 @@ class Problem:
         return frozenset(() if self.short else (q for q in ("epsilon", "alpha") if q not in text))
 
     def changed(self, changes: Mapping[str, Any], folder: Path = Path()) -> Problem:
-        """A variant. Its exact solution is kept only if just the parameters' values change."""
+        """Return a copy with some keys changed.
+
+        The exact solution is dropped if the equations or data change, except through `parameters`.
+        """
         if "velocities" in changes and not isinstance(changes["velocities"], Mapping):
             others = {key: change for key, change in changes.items() if key != "velocities"}
             with located("velocities"):
@@ -251,7 +257,7 @@ _MERGED = ("parameters", "define", "conserved", "relaxing", "quantities", "funct
 
 
 def _merged(old: Any, new: Any) -> Any:
-    """A case changes only the entries that it names."""
+    """Merge `new` into `old` recursively, keeping the entries that `new` does not name."""
     if not (isinstance(old, Mapping) and isinstance(new, Mapping)) or hasattr(new, "data_vars"):
         return new
     return {**old, **{key: _merged(old.get(key), value) for key, value in new.items()}}
@@ -493,7 +499,7 @@ def _read_balance(spec: Mapping[str, Any], names: list[str], allowed: list[str])
 
 
 def _read_quantities(spec: Mapping[str, Any], taken: list[str], stored: list[str]) -> Named:
-    """Each may use those before it."""
+    """Read the key `quantities`. Each formula may use the quantities listed before it."""
     found: dict[str, Formula] = {}
     with located("quantities"):
         entries = values.mapping(spec.get("quantities") or {})

@@ -15,7 +15,7 @@ SLACK = 1e-9
 
 
 def _step_matrix(scheme: RungeKutta, explicit: np.ndarray, implicit: np.ndarray) -> np.ndarray:
-    """For y′ = (explicit + implicit) y, over any leading axes."""
+    """Return the matrix of one step for y′ = (E + I) y, given ΔtE and ΔtI, or stacks of them."""
     one = np.eye(explicit.shape[-1])
     rates: list[tuple[np.ndarray, np.ndarray]] = []
 
@@ -32,9 +32,7 @@ def _step_matrix(scheme: RungeKutta, explicit: np.ndarray, implicit: np.ndarray)
 
 
 def amplification(scheme: Scheme, z: np.ndarray, implicit: bool) -> np.ndarray:
-    """The largest factor by which a step of one part multiplies a solution of y′ = λy,
-    for z = λΔt.
-    """
+    """Return the amplification factor of the implicit or the explicit part at z = λΔt."""
     if isinstance(scheme, RungeKutta):
         if implicit:
             top, bottom = (np.polyval(q[::-1], z) for q in scheme.stability_function)
@@ -54,9 +52,9 @@ def amplification(scheme: Scheme, z: np.ndarray, implicit: bool) -> np.ndarray:
 
 
 def stability_angle(scheme: Scheme) -> float:
-    """The α, in degrees, for which the implicit part is A(α)-stable.
+    """Return the largest α, in degrees, for which the implicit part is A(α)-stable.
 
-    It is 90 if that is A-stable.
+    An A-stable part gives 90.
     """
 
     def holds(degrees: float) -> bool:
@@ -74,10 +72,9 @@ def stability_angle(scheme: Scheme) -> float:
 
 
 def ssp_coefficient(scheme: Scheme) -> float:
-    """The multiple of Euler's step up to which the explicit part keeps any convex bound that
-    Euler's keeps.
+    """Return the strong-stability-preserving (SSP) coefficient of the explicit part.
 
-    For Runge-Kutta it is Kraaijevanger's radius of absolute monotonicity.
+    For a Runge-Kutta scheme, this is Kraaijevanger's radius of absolute monotonicity.
     """
     if isinstance(scheme, Multistep):
         if max(scheme.a) > 0 or min(scheme.b) < 0:
@@ -98,7 +95,7 @@ def ssp_coefficient(scheme: Scheme) -> float:
 
 
 def orders_of_the_parts(scheme: Scheme) -> tuple[int, int]:
-    """Of the explicit and of the implicit part, each by itself."""
+    """Return the orders of the explicit and of the implicit part, without coupling conditions."""
     if isinstance(scheme, RungeKutta):
         explicit, implicit = (
             order_of([part.matrix], [part.b]) for part in (scheme.explicit, scheme.implicit)
@@ -143,7 +140,7 @@ def characteristic_polynomial(
 
 
 def instability(polynomial: np.ndarray) -> np.ndarray:
-    """Schur and Cohn's largest reflection coefficient: under 1 if all roots have |ζ| < 1."""
+    """Return the largest Schur-Cohn reflection coefficient: under 1 if all roots have |ζ| < 1."""
     degree = len(polynomial) - 1
     flat, largest = polynomial.reshape(degree + 1, -1), np.zeros(polynomial[0].size)
     for first in range(0, len(largest), _BLOCK):

@@ -33,7 +33,10 @@ class Quantities:
     exact: dict[str, Expr] = field(default_factory=dict)
 
     def evaluate(self, grid: Grid, at: Mapping[str, Any]) -> dict[str, np.ndarray]:
-        """Each on (time), if `at` has its unknowns on (time, point, velocity or 1)."""
+        """Evaluate each quantity as an array over time, skipping those whose inputs `at` lacks.
+
+        The unknowns in `at` have the axes (time, point, velocity or 1).
+        """
         at, shape = dict(at), (np.size(at["t"]), len(at["x"]), 1)
         with np.errstate(all="ignore"):
             for name, (kind, profile, position) in self.reductions.items():
@@ -68,7 +71,7 @@ class Quantities:
 
 
 def _reduced(kind: str, q: np.ndarray, where: list[np.ndarray], grid: Grid) -> np.ndarray:
-    """From values on (time, point). `total` is the sum that a conservative scheme keeps."""
+    """Reduce values (time, point) over space. `total` is the sum weighted by cell volumes."""
     if kind == "total":
         if grid.is_plain:
             return np.asarray(np.ascontiguousarray(q).sum(axis=1) * grid.cell)
@@ -82,7 +85,7 @@ def _reduced(kind: str, q: np.ndarray, where: list[np.ndarray], grid: Grid) -> n
 
 
 def _probe(q: np.ndarray, where: np.ndarray, axis: Domain) -> np.ndarray:
-    """Lagrange interpolation of (time, point along the axis, …). It is NaN beyond the ends."""
+    """Interpolate q (time, point along the axis, …) at `where`; NaN outside the domain."""
     n, (left, right) = q.shape[1], axis.domain
     inside = np.isfinite(where) & (axis.periodic | (left <= where) & (where <= right))
     where = even_position(axis, np.where(inside, where, left))
@@ -98,7 +101,7 @@ def _probe(q: np.ndarray, where: np.ndarray, axis: Domain) -> np.ndarray:
 
 
 def read_quantities(problem: Problem, meanings: Mapping[str, Expr]) -> Quantities:
-    """`meanings` has the unknowns, the definitions and the moments."""
+    """Parse a problem's quantities. `meanings` maps unknowns, definitions and moments by name."""
     found, local = Quantities(), ["x", *(q.name for q in problem.unknowns)]
 
     def number(q: Expr, what: str) -> Expr:

@@ -119,14 +119,14 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
 
 
 def _defaults_of_an_ode(given: Mapping[str, Any]) -> dict[str, Any]:
-    """It has no grid to set its step, and all that there is to see lies along the time."""
+    """Return the defaults for an ODE: a tolerance unless `dt` is given, and many snapshots."""
     stepped = str(given.get("dt", "auto")).lower() != "auto"
     steady = str(given["final_time"]).lower() == "steady"
     return {"tolerance": None if stepped else ODE_TOLERANCE, "snapshots": 2 if steady else 201}
 
 
 def _unify_spellings(settings: dict[str, Any]) -> None:
-    """Name the reconstruction by `weno` and `space_order` wherever those can say it."""
+    """Store the reconstruction as `weno` and `space_order` if those two keys can express it."""
     name, order = settings.pop("reconstruction", ""), settings.get("space_order", 5)
     if order > 5 and settings.setdefault("weno", "linear") != "linear":
         raise InputError(
@@ -156,9 +156,10 @@ def _check_linear_order(case: Case, key: str) -> None:
 
 
 def _default_scheme(case: Case) -> Scheme | Spectral:
-    """BDF3 would amplify undamped implicit waves, so those get a scheme that is A-stable.
+    """Choose the scheme if the user gave none: BDF3, with two exceptions.
 
-    An `accuracy` is reached soonest by a high order if the data are smooth.
+    Undamped implicit waves get an A-stable pair, since BDF3 would amplify them. An ODE under a
+    tolerance, or smooth data with an `accuracy`, gets variable-order BDF (`auto`).
     """
     if case.points == 1 and case.tolerance:
         return read_scheme("auto")
@@ -169,7 +170,7 @@ def _default_scheme(case: Case) -> Scheme | Spectral:
 
 
 def overridden(stored: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A stored case with some keys changed. Those count as given, in whatever spelling."""
+    """Apply `changes` to the keys of a stored case, and mark the changed keys as user-given."""
     found = {key: q for key, q in stored.items() if key != "from_ladder" or not changes}
     parameters = stored.get("problem", {}).get("parameters", ())
     if any(key in changes and key not in parameters for key in _SPELLINGS):
@@ -193,7 +194,10 @@ def changed(case: Case, changes: Mapping[str, Any]) -> Case:
 
 
 def continuing(spec: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """A restart that names no problem takes the earlier run's keys, but for its times."""
+    """Fill in a restart that names no problem from the earlier run's keys.
+
+    The keys for the final time, the output times, the ladder and the start-up are not inherited.
+    """
     with located("restart"):
         restart = read_restart(spec["restart"], folder)
     dropped = (
@@ -212,7 +216,7 @@ def continuing(spec: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def read_dt(value: Any, allowed: list[str] | None = None) -> Formula:
-    """`auto`, a formula, or a number in canonical form."""
+    """Read the key `dt`: `auto`, a formula, or a positive number in canonical form."""
     if value is AUTO or (isinstance(value, str) and value.lower() == "auto"):
         return AUTO
     formula = parse_formula(value, allowed)
@@ -238,7 +242,7 @@ def _read_variant(spec: Mapping[str, Any], folder: Path) -> Problem:
 
 
 def _natural_points(problem: Problem) -> Any:
-    """Data without positions lie on the grid, and so give its size."""
+    """Return the default grid size: that of initial values without positions, if there are any."""
     first = problem.samples.get(problem.unknowns[0].name)
     if first and first.x is None:
         return dict(zip("xy", first.values.shape[::-1], strict=False))

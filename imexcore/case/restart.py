@@ -29,7 +29,7 @@ class Restart:
 
 
 def read_restart(value: Any, folder: Path) -> Restart | None:
-    """From a run file's path, or from a Dataset that `solve` returned."""
+    """Read the last state of a run file, or of a Dataset that `solve` returned."""
     if value is None or isinstance(value, Restart):
         return value
     if isinstance(value, str | Path):

@@ -25,7 +25,7 @@ HIGHEST_ORDER = 5  # whose conditions are tested for a Runge-Kutta pair
 
 
 def _root_condition(polynomial: Sequence[float]) -> bool:
-    """Dahlquist's: no root lies outside the unit circle, and no repeated one on it."""
+    """Test Dahlquist's root condition: all roots have |ζ| ≤ 1, and are simple if |ζ| = 1."""
     roots = np.roots(polynomial)
     outer = roots[abs(roots) > 1 - 1e-5]
     repeated = (abs(outer[:, None] - outer) < 1e-4).sum() > len(outer)
@@ -52,7 +52,7 @@ class Multistep:
         return max(self.defects(q))
 
     def defects(self, q: int) -> tuple[Fraction, Fraction]:
-        """How far the explicit and the implicit part are from exact on y = t^q."""
+        """Return the residuals of the explicit and the implicit order condition for y = t^q."""
         change = 1 + sum(a * (-j) ** q for j, a in enumerate(self.a))
         if q == 0:
             return abs(Fraction(change)), abs(Fraction(change))
@@ -62,7 +62,7 @@ class Multistep:
 
     @cached_property
     def order(self) -> int:
-        """The order conditions met."""
+        """The order of accuracy: the highest degree up to which all order conditions hold."""
         first_missed = next(
             q for q in count() if self.defect(q) > ROUNDING * self.levels**q or q > 20
         )
@@ -75,7 +75,7 @@ class Multistep:
 
     @cached_property
     def parasitic_root(self) -> float:
-        """The factor by which a very short step shrinks noise in the history."""
+        """The largest modulus of a parasitic root of the scheme, in the limit Δt → 0."""
         return float([0.0, *sorted(abs(np.roots([1.0, *map(float, self.a)])))][-2])
 
     @cached_property
@@ -83,7 +83,7 @@ class Multistep:
         return _root_condition([1.0, *map(float, self.a)])
 
     def lacks_a_limit(self, additive: bool) -> str:
-        """Why it has none as ε → 0, or ""."""
+        """Return the reason why the scheme has no limit as ε → 0, or "" if it has one."""
         return "" if _root_condition([*map(float, self.c)]) else "it amplifies a stiff mode"
 
     def spec(self) -> dict[str, Any]:
@@ -113,7 +113,7 @@ class Tableau:
 
 
 def order_of(matrices: Sequence[np.ndarray], weights: Sequence[Row]) -> int:
-    """Of an additive Runge-Kutta scheme, up to HIGHEST_ORDER.
+    """Return the order of an additive Runge-Kutta scheme, up to HIGHEST_ORDER.
 
     There is one condition for each rooted tree with a part's colour at each vertex (Kennedy and
     Carpenter, 2003). A tree is held as its vector of stages, and the product of its subtrees'
@@ -148,13 +148,13 @@ class RungeKutta:
 
     @cached_property
     def order(self) -> int:
-        """With the coupling conditions."""
+        """The order of accuracy of the pair, including the coupling conditions."""
         parts = self.explicit, self.implicit
         return order_of([part.matrix for part in parts], [part.b for part in parts])
 
     @cached_property
     def embedded_order(self) -> int:
-        """0 if there is no embedded scheme."""
+        """The order of the embedded scheme, or 0 if there is none."""
         parts = self.explicit, self.implicit
         if not self.explicit.embedded:
             return 0
@@ -162,8 +162,10 @@ class RungeKutta:
 
     @property
     def kind(self) -> str:
-        """Boscarino's types: A has an invertible implicit matrix, and CK has one but for an
-        explicit first stage, whose implicit terms ARS never uses. Any other is `none`.
+        """The pair's type in Boscarino's classification: A, CK, ARS, or else `none`.
+
+        Type A has an invertible implicit matrix. Type CK has an explicit first stage, and the rest
+        of the matrix is invertible. Type ARS is CK with a zero first column and weight.
         """
         A = self.implicit.matrix
         if not np.diag(A)[1:].all():
@@ -172,7 +174,7 @@ class RungeKutta:
 
     @cached_property
     def abscissae(self) -> np.ndarray:
-        """Where in the step each stage lies, in the explicit part and in the implicit one."""
+        """The stage times c, as fractions of the step: row 0 is explicit, and row 1 implicit."""
         return np.array([part.matrix.sum(axis=1) for part in (self.explicit, self.implicit)])
 
     @cached_property
@@ -181,7 +183,7 @@ class RungeKutta:
 
     @cached_property
     def span(self) -> float:
-        """How many steps' time its stages cover. That is 1 unless some lie outside the step."""
+        """The time that the stages cover, in steps: 1 unless some lie outside the step."""
         return round(max(self.abscissae.max(), 1) - min(self.abscissae.min(), 0), 6)
 
     @property
@@ -200,14 +202,18 @@ class RungeKutta:
 
     @property
     def stiff_damping(self) -> float:
-        """|R(∞)|."""
+        """|R(∞)|, the factor by which a step multiplies an infinitely stiff mode."""
         top, bottom = self.stability_function
         if len(top) != len(bottom):
             return 0.0 if len(top) < len(bottom) else math.inf
         return float(abs(top[-1] / bottom[-1]))
 
     def lacks_a_limit(self, additive: bool) -> str:
-        """Why it has none as ε → 0, or "". The paper's elimination keeps a stiff term explicit."""
+        """Return the reason why the pair has no limit as ε → 0, or "" if it has one.
+
+        Unless the splitting is `additive`, a stiff term stays explicit, so the pair must be
+        globally stiffly accurate.
+        """
         if self.kind == "none":
             return "a stage after the first is explicit"
         if not (additive or self.globally_stiffly_accurate):

@@ -15,7 +15,7 @@ from imexcore.symbolic.evaluation import evaluate
 
 @dataclass(frozen=True)
 class ErrorBars:
-    """The estimates of a verified run. One that could not be made is NaN."""
+    """The error estimates of a run with `verify`. An estimate that could not be made is NaN."""
 
     share: float  # the largest error of an unknown or a moment, as a share of its size
     errors: dict[str, float]  # the L1 error of each of those, and the error of each quantity
@@ -44,7 +44,7 @@ class Solution:
     additive: str = ""
     sizes: dict[str, float] = field(default_factory=dict)  # each unknown's largest L1 norm
     bars: ErrorBars | None = None
-    #: Of a steady state: how far it moved in the last quarter of the time, as a share of its size.
+    #: For a steady run, the relative change of the solution in the last quarter of the time.
     residual: float | None = None
 
 
@@ -58,7 +58,7 @@ def quantities(
 def variables(
     case: Case, initial: Initial, unknowns: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """What the case saves, from its unknowns on (time, point, velocity or 1)."""
+    """Compute the saved variables and quantities from unknowns (time, point, velocity or 1)."""
     case, wide = case.as_typed, {q.name for q in case.problem.unknowns if q.over}
     found = {
         name: q.swapaxes(1, 2) if name in wide else q[..., 0]

@@ -31,7 +31,7 @@ LIMITER = "limiter "  # what stands before the formula in the name of a typed li
 
 
 def read_reconstruction(value: Any) -> str:
-    """A name, or `limiter FORMULA` for the mapping {limiter: FORMULA}. `auto` gives ""."""
+    """Read a reconstruction's name. {limiter: F} gives "limiter F", and `auto` gives ""."""
     if isinstance(value, str) and value.startswith(LIMITER):
         value = {"limiter": value.removeprefix(LIMITER)}
     if isinstance(value, str):
@@ -57,19 +57,19 @@ def limiter_of(name: str) -> Formula | None:
 
 
 def as_key(name: str) -> str | dict[str, str]:
-    """A reconstruction as users type it."""
+    """Convert a reconstruction's name back to the value of the key `reconstruction`."""
     return {"limiter": name.removeprefix(LIMITER)} if name.startswith(LIMITER) else name
 
 
 def order_of(name: str) -> float:
-    """A limiter φ is of second order if φ(1) = 1, since r tends to 1 on a smooth solution."""
+    """Return a reconstruction's order on smooth data. A limiter φ has 2 if φ(1) = 1, else 1."""
     if (limiter := limiter_of(name)) is None:
         return RECONSTRUCTIONS[name]
     return 2 if math.isclose(float(limiter(r=1.0)), 1) else 1
 
 
 def older_spelling(name: str) -> tuple[str, int] | None:
-    """The values of the keys `weno` and `space_order` that name the same, if there are any."""
+    """Return the `weno` and `space_order` that select this reconstruction, or None if none do."""
     if name in FIFTH_ORDER_WENO:
         return name.removeprefix("weno5-"), 5
     return ("linear", int(name[-1])) if name.startswith("linear") else None

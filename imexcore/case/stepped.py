@@ -45,7 +45,7 @@ class Stepped(Case):
 
     @cached_property
     def steady(self) -> dict[Expr, Expr]:
-        """As formulas in x. Data stand for themselves as a function."""
+        """The steady state of each unknown as an expression in x. Grid data are interpolated."""
         model = self.plain.model
         if self.problem.balance is None:
             return {}
@@ -101,7 +101,7 @@ def partition_of(case: Case) -> Partition | None:
 
 
 def stepped_data(case: Case, points: int | None = None) -> Initial:
-    """The first values of what is stepped. Each way of stepping has its own memo."""
+    """Return the initial data of the stepped unknowns, with a separate cache for each splitting."""
     data = initial_data(plain(case), points)
     if not isinstance(case, Stepped):
         return data
@@ -127,7 +127,7 @@ def _departure_of(case: Stepped, data: Initial) -> Initial:
 
 
 def _between(grid: Grid, values: np.ndarray, *places: np.ndarray) -> np.ndarray:
-    """Linearly between the grid's points, and constant beyond them."""
+    """Interpolate grid values linearly at `places`, with constant extension beyond the grid."""
     index, corners = 0, [(0, 1.0)]
     for axis, x in enumerate(places):
         n, stride = grid.shape[axis], grid.shape[0] ** axis
@@ -143,14 +143,17 @@ def _between(grid: Grid, values: np.ndarray, *places: np.ndarray) -> np.ndarray:
 
 
 def _unsteadiness(case: Case, grid: Grid, at: dict[str, Any]) -> list[str]:
-    """In a steady state, what leaves any box is what its source gives. Boxes start at a corner."""
+    """Warn if the state given under `balance` is not steady.
+
+    Over each box that starts at a corner of the grid, the net outflow must equal the source.
+    """
     for equation in case.model.system.equations:
 
         def spread(q: Expr, name: str = equation.name) -> np.ndarray:
             return np.reshape(value(q, at) + 0 * at[name], (*grid.shape[::-1], -1))
 
         def inside(q: np.ndarray, slope: int | None = None) -> np.ndarray:
-            """Its integral between neighbouring points, or that of its slope along an axis."""
+            """Integrate q, or its derivative along axis `slope`, between neighbouring points."""
             for axis, dx in enumerate(grid.spacings):
                 a, b = (np.delete(q, end, -2 - axis) for end in (-1, 0))
                 q = b - a if axis == slope else dx * (a + b) / 2

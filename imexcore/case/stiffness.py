@@ -1,6 +1,6 @@
-"""Where the paper's elimination of v does not serve, and which additive splitting does.
+"""Detect where the paper's elimination of v fails, and choose an additive splitting instead.
 
-The default formulation turns to one by itself. It decides from the equations and their data alone,
+The default formulation switches automatically. The decision uses only the equations and their data,
 so every run of a convergence study has the same method.
 """
 
@@ -56,9 +56,9 @@ _BALANCE_LAW = "the relaxing unknowns move with waves that must be upwinded toge
 
 
 def choose_splitting(case: Case) -> tuple[str, str]:
-    """The formulation to split additively, or "" for the elimination of v.
+    """Return the formulation to split additively ("" to eliminate v instead), and a reason.
 
-    The second string is the reason, if that is not the case's own formulation.
+    The reason is empty if the case's own formulation is kept.
     """
     model = case.model
     if case.formulation in ("classical", "coupled") or has_marks(model.marked):
@@ -86,9 +86,9 @@ def choose_splitting(case: Case) -> tuple[str, str]:
 
 
 def has_implicit_waves(case: Case) -> bool:
-    """Whether the splitting takes a stiff wave implicitly that nothing damps.
+    """Whether the splitting treats an undamped stiff wave implicitly.
 
-    The turning of the directions in a sphere is such a wave.
+    The angular redistribution term of transport in a sphere counts as such a wave.
     """
     if case.problem.geometry != "flat" and case.problem.velocities:
         return True
@@ -114,7 +114,7 @@ def has_implicit_waves(case: Case) -> bool:
 
 
 def _disperses(case: Case, equations: tuple[Equation, ...]) -> bool:
-    """Whether these implicit equations turn a short wave without damping it, as u_xxx does."""
+    """Whether these implicit equations are dispersive: short waves oscillate almost undamped."""
     if all(e.inertia is ZERO for e in equations):
         return False
     at = sample_of(case).at
@@ -128,7 +128,7 @@ def _disperses(case: Case, equations: tuple[Equation, ...]) -> bool:
 
 @lru_cache(maxsize=256)
 def _may_switch(system: System) -> bool:
-    """A quick look at the form, which passes over the paper's own equations."""
+    """Whether the form of the system could call for an additive splitting, whatever its data."""
     split = split_of(system)
     carried = any(split.G) or any(
         q is not ZERO for row in split.products[len(split.u) :] for q in row
@@ -137,7 +137,10 @@ def _may_switch(system: System) -> bool:
 
 
 def _by_the_data(case: Case, literal: bool) -> tuple[str, str]:
-    """A formulation that is taken `literal`ly stays, if it is merely slow."""
+    """Choose the splitting and its reason from the initial data, as `choose_splitting` returns.
+
+    With `literal`, the given formulation is kept where it would only be slow.
+    """
     data, axes = sample_of(case), case.model.split.axes
     with np.errstate(all="ignore"):
         if case.formulation == "implicit":
@@ -153,7 +156,10 @@ def _by_the_data(case: Case, literal: bool) -> tuple[str, str]:
 
 
 def _with_end_values(case: Case, data: Initial, later: bool = True) -> list[dict[str, Any]]:
-    """The data, and the data with their outermost points at each end's given values."""
+    """List overrides of the initial data: none, then each end's given values at its nodes.
+
+    The values are taken at the start time and, if `later`, also at the final time.
+    """
     found: list[dict[str, Any]] = [{}]
     for k, end in enumerate(case.model.system.all_ends):
         for t in (case.start_time, case.final_time)[: 1 + later] if end.given else ():
@@ -167,7 +173,7 @@ def _with_end_values(case: Case, data: Initial, later: bool = True) -> list[dict
 
 @lru_cache(maxsize=256)
 def _moving_rates(system: System) -> list[Expr]:
-    """Each σ of a diffusive flux that is nonlinear in the other unknowns."""
+    """Return each relaxation rate σ of a diffusive flux that is nonlinear in other unknowns."""
     return [
         split.sigma[j][j]
         for split in split_of(system).axes
@@ -184,7 +190,7 @@ def may_have_contrast(case: Case) -> bool:
 
 
 def has_contrast(case: Case, at: Mapping[str, Any]) -> bool:
-    """Whether such a σ differs between the points far more than it would in a uniform state."""
+    """Whether the unknowns make a nonlinear relaxation rate vary by over STIFFNESS.contrast."""
     if not may_have_contrast(case):
         return False
     rates = _moving_rates(case.model.system)
@@ -202,7 +208,7 @@ def has_contrast(case: Case, at: Mapping[str, Any]) -> bool:
 
 
 def _cross_diffusion(case: Case, split: Split, at: Mapping[str, Any]) -> float:
-    """The factor by which solving for one unknown at a time shrinks the error, at long steps."""
+    """Return the block Jacobi convergence factor for the diffusion system, at long steps."""
     if len(split.u) < 2:
         return 0
     d = speeds.relaxation([e / case.duration for e in split.e], split.sigma, ONE)
@@ -219,7 +225,7 @@ def _cross_diffusion(case: Case, split: Split, at: Mapping[str, Any]) -> float:
 
 
 def _linearized(system: System, at: Mapping[str, Any]) -> tuple[np.ndarray, ...]:
-    """The inertia, and the Jacobians of factor·flux and of the source, at some points."""
+    """Return the inertias and the Jacobians of factor·flux and of the source at the state `at`."""
     y = numerical.stacked(system, [at[name] for name in system.names], at)
     e, k = (numerical.terms(system, key, y, at) for key in ("inertia", "factor"))
     J, S = (np.nan_to_num(numerical.jacobian(system, key, y, at)) for key in ("flux", "source"))
@@ -227,10 +233,9 @@ def _linearized(system: System, at: Mapping[str, Any]) -> tuple[np.ndarray, ...]
 
 
 def has_stiff_waves(case: Case) -> bool:
-    """Whether the relaxing unknowns have a fast wave of their own that lasts, which would be
-    explicit.
+    """Whether the relaxing unknowns have a fast, weakly damped wave that would be explicit.
 
-    A fast oscillation without such a wave counts only if the data do not excite it.
+    A fast oscillation that does not propagate counts only if the initial data do not excite it.
     """
     return any(_has_stiff_waves(case, along) for along in case.model.split.axes)
 
@@ -257,7 +262,7 @@ def _has_stiff_waves(case: Case, split: Split) -> bool:
 
 
 def _excitement(case: Case, at: Mapping[str, Any], frequency: float) -> float:
-    """How fast the relaxing unknowns change at first, beside their size times this frequency."""
+    """Return ‖v_t‖/(frequency·‖v‖) at the start: how strongly the data excite an oscillation."""
     relaxing = case.model.system.relaxing
     at = initial_data(case).at
     outflows = [diff(e.flux) + diff(e.cross_flux, 1) for e in relaxing]
@@ -271,11 +276,12 @@ def _excitement(case: Case, at: Mapping[str, Any], frequency: float) -> float:
 
 
 def _is_a_balance_law(case: Case, split: Split, data: Initial) -> bool:
-    """Whether relaxing unknowns move with waves that ε leaves alone, and the elimination fails.
+    """Whether the system is a balance law for which the elimination of v fails.
 
-    At a front or between two media, upwinding needs the waves of the whole system. A flat source
-    needs Newton's method. A slope of v in a conserved equation would be extrapolated twice, which
-    is unstable.
+    In a balance law, such as v_t + G(u, v)_x = R/ε, the wave speeds do not depend on ε. The
+    elimination fails at a jump in the data or the medium, where upwinding needs the waves of the
+    whole system; where a nonlinear source has σ ≤ 0, which needs Newton's method; and where a
+    conserved equation has a product with v_x, which would be extrapolated twice and be unstable.
     """
     system, n, at = split.system, len(split.u), data.at
     if not (any(split.G) or any(q is not ZERO for row in split.products[n:] for q in row)):
@@ -304,19 +310,19 @@ def _is_a_balance_law(case: Case, split: Split, data: Initial) -> bool:
 
 
 def has_jumps(case: Case) -> bool:
-    """Whether the data jump, or differ from the values that an end has at first or at last."""
+    """Whether the initial data jump, or differ from the boundary values at the start or end."""
     data = sample_of(case)
     return kept_on(data.memo, has_jumps, lambda: _has_jumps(case, data))
 
 
 def starts_with_a_jump(case: Case) -> bool:
-    """Whether the data jump, or differ from the values that an end has at the first time."""
+    """Whether the initial data jump, or differ from the boundary values at the start time."""
     data = sample_of(case)
     return kept_on(data.memo, starts_with_a_jump, lambda: _has_jumps(case, data, later=False))
 
 
 def is_layered(case: Case) -> bool:
-    """Whether a coefficient of the waves jumps between two media."""
+    """Whether a coefficient of the wave matrix jumps in space, as it does between two media."""
     data, axes = sample_of(case), case.model.system.axes
     entries = [without_metric(q) for own in axes for row in wave_matrix(own)[1] for q in row]
     entries = [q for q in entries if q.uses("x")]
@@ -330,7 +336,7 @@ def _has_jumps(case: Case, data: Initial, later: bool = True) -> bool:
 
 
 def _jumps(case: Case, data: Initial, values: np.ndarray) -> bool:
-    """Whether these values on the grid have a step that is far larger than its neighbours."""
+    """Whether some difference of neighbouring grid values far exceeds the two beside it."""
     for axis, own in enumerate(case.problem.axes):
         q = data.grid.lines(values[:, 0], axis)
         beyond = [q, q[:3]] if own.periodic else [q[:1], q, q[-1:]]
@@ -342,7 +348,7 @@ def _jumps(case: Case, data: Initial, values: np.ndarray) -> bool:
 
 
 def _shortest_relaxation(case: Case, additive: str) -> float:
-    """As a share of the run."""
+    """Return the shortest relaxation time e/|σ|, as a fraction of the run's duration."""
     split, at = case.model.split, sample_of(case).at
     pairs = [(e, split.sigma[j][j]) for j, e in enumerate(split.e) if e is not ZERO or not additive]
     with np.errstate(all="ignore"):
@@ -354,9 +360,10 @@ def _shortest_relaxation(case: Case, additive: str) -> float:
 
 
 def _stage_warnings(case: Case, scheme: Scheme, additive: str) -> list[str]:
-    """If a pair's two parts reach different times in a stage, a stiff v is wrong there by O(1).
+    """Warn of order reduction if a pair's explicit and implicit abscissae differ.
 
-    That cancels in the step only while the explicit terms of v use neither t nor v.
+    A stiff v then has an O(1) error in the stages, which cancels over the step only if the explicit
+    terms of v use neither t nor v.
     """
     if additive or not isinstance(scheme, RungeKutta) or scheme.shares_abscissae:
         return []
@@ -377,9 +384,9 @@ def lack_of_a_limit(scheme: Scheme, additive: bool) -> str:
 
 
 def limit_warnings(case: Case, scheme: Scheme, additive: str) -> list[str]:
-    """Says so if a pair has no limit as ε → 0 here, or may not reach it at its order.
+    """Return warnings if the scheme has no limit as ε → 0 here, or may lose order in it.
 
-    Raises InputError if the run needs a limit that is lacking.
+    Raise InputError if the run is so stiff that it needs the missing limit.
     """
     cause = lack_of_a_limit(scheme, bool(additive))
     if not cause or not (isinstance(scheme, RungeKutta) or is_built_in(scheme)):

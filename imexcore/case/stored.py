@@ -47,7 +47,7 @@ def open_run(path: Path) -> xr.Dataset:
 
 
 def spec_of(dataset: xr.Dataset) -> dict[str, Any]:
-    """The keys of the case that made a Dataset. That of an outside solver has the key `solver`."""
+    """Recover the keys of the case that made a Dataset. An outside solver's include `solver`."""
     import xarray as xr
 
     if "case" not in dataset.attrs or "format_version" not in dataset.attrs:

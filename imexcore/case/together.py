@@ -108,7 +108,7 @@ def _check_one_point(case: Case) -> None:
 
 
 def _as_typed(q: Expr) -> Expr:
-    """A user's function counts as moving with t, though only its arguments can say so."""
+    """Remove the artificial dependence on t that every call of a Python function is given."""
     return substitute(q, {apply("still", symbol("t")): ZERO})
 
 

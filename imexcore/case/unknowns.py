@@ -27,9 +27,9 @@ _ONE, _ZERO = parse_formula(1), parse_formula(0)
 
 @dataclass(frozen=True)
 class Unknown:
-    """inertia·q_t + factor·(flux + gradient)_x = source, on a flat domain.
+    """An unknown q with the equation inertia·q_t + factor·(flux + gradient)_x = source.
 
-    An `initial` of None is the equilibrium.
+    That is its form on a flat domain. If `initial` is None, q starts at equilibrium.
     """
 
     name: str
@@ -63,7 +63,7 @@ class Unknown:
 
 
 def check_name(name: Any, taken: Collection[str], stored: bool = False) -> str:
-    """A name for use in formulas. One that is `stored` also names a variable of a run file."""
+    """Validate a name for use in formulas. A `stored` name must also be valid in a run file."""
     text = str(name)
     if not text.isidentifier() or keyword.iskeyword(text) or (stored and not text.isascii()):
         letters = "plain letters" if stored else "letters"
@@ -84,7 +84,7 @@ def read_range(spec: Any) -> tuple[float, float]:
 
 
 def by_axis(spec: Any, axes: int) -> dict[int, Any] | None:
-    """The entries of {x: …, y: …}, or None if it is no such mapping."""
+    """Return the entries of {x: …, y: …} by axis index, or None if `spec` is no such mapping."""
     if not (isinstance(spec, Mapping) and spec.keys() & {"x", "y"}):
         return None
     if "y" in values.mapping(spec, ("x", "y")) and axes < 2:
@@ -167,7 +167,7 @@ def _read_odd(spec: Any, axes: int) -> list[bool]:
 
 
 def short_form(formulas: Mapping[str, Formula], u0: Given, v0: Given) -> tuple[Unknown, Unknown]:
-    """u_t + v_x = source, and ε^(1+α) τ v_t + ε^(1-α) p_x = f - v."""
+    """Build the unknowns of u_t + v_x = source and ε^(1+α) τ v_t + ε^(1-α) p_x = f - v."""
     v = parse_formula("v")
     inertia = ast.BinOp(parse_formula("epsilon^(1 + alpha)").tree, ast.Mult(), formulas["tau"].tree)
     return (

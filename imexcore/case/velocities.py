@@ -39,7 +39,7 @@ class Quadrature(NamedTuple):
 
 @dataclass(frozen=True)
 class Velocities:
-    """`count` may use the parameters. It is the number along each component."""
+    """A discrete velocity grid. `count`, a formula in the parameters, is its size per component."""
 
     name: str
     rule: str  # one of RULES, or `nodes` for the user's own
@@ -50,13 +50,13 @@ class Velocities:
 
     @property
     def components(self) -> tuple[str, ...]:
-        """Their names in a formula."""
+        """The names that formulas use for the components of the velocity."""
         count = 1 if self.own else RULES[self.rule][0]
         return tuple(f"{self.name}_{axis}" for axis in "xyz"[:count]) if count > 1 else (self.name,)
 
     @property
     def primes(self) -> tuple[str, ...]:
-        """Those of the incoming velocity, in a kernel."""
+        """The names of the components of the incoming velocity in a scattering kernel."""
         return tuple(name + PRIME for name in self.components)
 
     @property
@@ -72,7 +72,7 @@ class Velocities:
         return {self.name: grid | ({"halves": True} if self.halves else {})}
 
     def number(self, parameters: Mapping[str, float]) -> int:
-        """Along each component."""
+        """Return the number of nodes along each component of the velocity."""
         if self.own:
             return len(self.own)
         with located(f"velocities: {self.name}: {self.rule}"):
@@ -82,14 +82,14 @@ class Velocities:
         return count
 
     def line(self, parameters: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes and the weights of one component. Those of a sphere are along z."""
+        """Return the 1D nodes and weights of one component. For `sphere`, that component is z."""
         return _line(self, self.number(parameters))
 
     def quadrature(self, parameters: Mapping[str, float]) -> Quadrature:
         return _quadrature(self, self.number(parameters))
 
     def symbols(self, parameters: Mapping[str, float], primes: Mapping[str, int]) -> dict[str, Any]:
-        """The value of each name that a formula has from them."""
+        """Return the values of the velocity symbols in formulas, such as nodes and weights."""
         _, weights, components, span = self.quadrature(parameters)
         dimensions, (low, high) = len(components), self.range
         return {
@@ -123,7 +123,7 @@ def _line(grid: Velocities, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 @lru_cache(maxsize=64)
 def _quadrature(grid: Velocities, count: int) -> Quadrature:
-    """On a square or a cube, the component along x runs fastest."""
+    """Build the full quadrature rule. On a square or a cube, the x component varies fastest."""
     (nodes, weights), dimensions = _line(grid, count), len(grid.components)
     if grid.rule == "sphere":
         return _sphere(nodes[count // 2 :], weights[count // 2 :])
@@ -136,7 +136,10 @@ def _quadrature(grid: Velocities, count: int) -> Quadrature:
 
 
 def _sphere(z: np.ndarray, weights: np.ndarray) -> Quadrature:
-    """Gauss nodes in z times equal angles. Nothing depends on z, so one half stands for both."""
+    """Build the product rule on the unit sphere: Gauss nodes in z times equally spaced angles.
+
+    The solution is symmetric in z, so only the upper half is kept, with doubled weights.
+    """
     quarter = np.cos(np.pi / 2 * (np.arange(len(z)) + 0.5) / len(z))
     cosines = np.concatenate([quarter, -quarter[::-1], -quarter, quarter[::-1]])
     x, y = (np.outer(np.sqrt(1 - z**2), q).ravel() for q in (cosines, np.roll(cosines, len(z))))

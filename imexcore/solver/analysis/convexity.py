@@ -28,10 +28,10 @@ SAME_WAVE = 0.7  # the least share of an eigenvector that the next sample's must
 
 @lru_cache(maxsize=256)
 def suspects(system: System, hidden: bool) -> list[tuple[list[str], tuple[Expr, ...]]]:
-    """The unknowns and the Jacobian of each group of waves whose speeds mix several unknowns.
+    """List the unknowns and Jacobian entries of each wave group that needs a convexity test.
 
-    The step tests the other entries of a Jacobian by itself, at each steep face, unless they are
-    `hidden` from it in an implicit source.
+    These groups have a nonlinear entry that depends on several unknowns. The step itself tests the
+    other entries at each steep face, unless they are `hidden` in an implicit source.
     """
     found = []
     for own in split(system).axes if system.velocity is None else ():
@@ -49,7 +49,10 @@ def suspects(system: System, hidden: bool) -> list[tuple[list[str], tuple[Expr, 
 def inflected_states(
     system: System, hidden: bool, states: States, at: Mapping[str, Any]
 ) -> States | None:
-    """If a wave is not convex, the states with those on the lines, whose speeds may be higher."""
+    """Return `states` with intermediate states added if a wave is not convex, and else None.
+
+    Those lie on the lines between extreme states, where the wave speeds may be higher.
+    """
     sample = states.sample
     for names, entries in suspects(system, hidden):
         pairs = {(sample[name].argmin(), sample[name].argmax()) for name in names}
@@ -70,7 +73,10 @@ def inflected_states(
 def _changes_sign(
     names: list[str], entries: tuple[Expr, ...], at: dict[str, Any], sizes: np.ndarray
 ) -> bool:
-    """The unknowns in `at` lie on (sample, line). Matrices are taken in units of their `sizes`."""
+    """Whether ∇λ·r of some wave changes sign along one of the lines between states.
+
+    The unknowns in `at` have the axes (sample, line), and are scaled by their `sizes`.
+    """
     n = len(names)
     moves = np.eye(n + 1, n, -1) * sizes * _STEP
     moved = {name: at[name] + moves[:, k, None, None] for k, name in enumerate(names)}

@@ -1,4 +1,4 @@
-"""The frozen pairs of two axes, as pairs on a line with the spacing of x.
+"""Reduce the 2D stability analysis to 1D model pairs (see symbol.py) with the spacing Δx.
 
 A mode along one axis sees that axis's pair. A mode along the diagonal has the same phase in both,
 so it sees the sum of their speeds, and the sum of their diffusivities.
@@ -12,7 +12,7 @@ _SPEEDS, _DIFFUSIVITIES = ("f_u", "carry", "drift"), ("pressure", "push", "visco
 
 
 def on_the_plane(in_x: np.ndarray, in_y: np.ndarray, ratio: float, duration: float) -> np.ndarray:
-    """`ratio` is Δx/Δy."""
+    """Return the frozen pairs for modes along x, along y and the diagonal. `ratio` is Δx/Δy."""
     in_y = _scaled(in_y, dict.fromkeys(_SPEEDS, ratio) | dict.fromkeys(_DIFFUSIVITIES, ratio**2))
     found, strengths = [in_x, in_y], [_strengths(q, duration) for q in (in_x, in_y)]
     for pairs, own, other in zip((in_x, in_y), strengths, strengths[::-1], strict=True):

@@ -1,4 +1,4 @@
-"""The steps that follow whatever the equations and the boundary values do in time by themselves."""
+"""Step limits that resolve the explicit time dependence of the equations and boundary values."""
 
 from __future__ import annotations
 
@@ -28,10 +28,11 @@ Look = tuple[Expr, dict[str, Any]]
 
 @dataclass(frozen=True)
 class Forcing:
-    """In a `uniform` step, no formula moves noticeably by its t alone. A step that a tolerance
-    chooses may be longer, but the `longest` cannot leap over a pulse.
+    """The time scales of the formulas that depend explicitly on t.
 
-    If a formula jumps, `switched` is about how long it then acts: the run, or the briefest pulse.
+    `uniform` is a step in which no formula changes much through t alone. `longest` bounds an
+    adaptive step, so that it cannot skip a pulse. If a formula jumps, `switched` is about how long
+    the jump acts: the whole run, or the briefest pulse.
     """
 
     uniform: float
@@ -44,9 +45,9 @@ def forcing(case: Case) -> Forcing:
 
 
 def switching_error(case: Case, steps: int) -> float:
-    """Equal steps place a jump in time only to within a step. This is that share of its effect.
+    """Estimate the relative error from a jump in time, which equal steps locate only within Δt.
 
-    The watch looks at every eighth step, and so would mostly miss it.
+    The run's own error monitor samples every eighth step, and so would mostly miss it.
     """
     system = case.model.system
     formulas = (*system.formulas, *(q for end in system.all_ends for q in end.data))
@@ -79,7 +80,7 @@ def _forcing(case: Case, points: int) -> Forcing:
 
 @lru_cache(maxsize=256)
 def _size_of_terms(root: Expr) -> Expr:
-    """What it would be if no terms cancelled. Its rounding is a share of that."""
+    """Return the expression's size if no terms cancelled, which sets the scale of its round-off."""
     sizes: dict[Expr, Expr] = {}
     for node in walk([root]):
         own, op = [sizes[arg] for arg in node.args], "add" if node.op == "sub" else node.op
@@ -90,9 +91,9 @@ def _size_of_terms(root: Expr) -> Expr:
 
 
 def _pulse_length(held: np.ndarray, height: float, most: int) -> float:
-    """The fewest samples in which a formula rises and in as many falls, or the other way round.
+    """Return the half-width, in samples, of the briefest pulse or dip that exceeds `height`.
 
-    It is infinite if that takes more than `most`.
+    Only powers of two are tried. The result is infinite if none up to `most` shows a pulse.
     """
     for stride in (2**k for k in range(most.bit_length())):
         change = held[stride:] - held[:-stride]
@@ -103,7 +104,7 @@ def _pulse_length(held: np.ndarray, height: float, most: int) -> float:
 
 
 def _histories(case: Case) -> Iterator[Look]:
-    """Each formula that uses t, and its parts that could hide a pulse, with where to sample it.
+    """Yield each formula in t, and each part that could hide a pulse, with its sample points.
 
     The times are evenly spaced, over the whole run unless a pulse needs a closer look.
     """
@@ -131,14 +132,17 @@ def _histories(case: Case) -> Iterator[Look]:
 
 
 def _without_functions(formulas: Sequence[Expr]) -> list[Expr]:
-    """A function needs the whole grid. So it counts as 1, and its arguments count by themselves."""
+    """Replace each call of a Python function by 1, and list its arguments as further formulas.
+
+    A function needs the whole grid, so it cannot be evaluated at sample points.
+    """
     calls = calls_in(formulas)
     parts = (*formulas, *(q for call in calls for q in call.args[1:-1]))
     return [substitute(q, dict.fromkeys(calls, ONE)) for q in parts] if calls else list(formulas)
 
 
 def _closer_looks(case: Case, q: Expr, at: dict[str, Any]) -> Iterator[Look]:
-    """Samples can miss a pulse, but bounds on the formula cannot."""
+    """Yield dense samples in time round each pulse that interval bounds on q reveal."""
     for place, t, length in witnesses(
         q, at, case.start_time, case.final_time, AUTOMATIC.forcing_share
     ):
@@ -148,9 +152,9 @@ def _closer_looks(case: Case, q: Expr, at: dict[str, Any]) -> Iterator[Look]:
 
 
 def _with_parts(formulas: Sequence[Expr], unknowns: tuple[str, ...]) -> list[Expr]:
-    """A factor that is zero on the initial data, or between the sampled places, hides the rest.
+    """Return the formulas in t, and their largest parts free of the unknowns, or also of x.
 
-    So the largest parts that are free of the unknowns, and those free of x too, count as well.
+    A factor that is zero on the initial data or at the sample points would hide those parts.
     """
     found = formulas = [q for q in formulas if q.uses("t")]
     for names in (unknowns, ("x", *unknowns)):

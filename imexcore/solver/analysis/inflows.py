@@ -1,4 +1,4 @@
-"""Say so if an end's values do not determine its state, or have not been met.
+"""Warn if the values given at an end do not determine its state, or have not been met.
 
 If more waves enter than there are values, the flow can settle on any of many states. If as many
 enter, the values must hold at the end. If fewer enter, a plain conservation law takes from the
@@ -28,7 +28,10 @@ LAYER = 4  # cells at an end, within which an unresolved layer lies
 
 
 def undetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
-    """For the unknowns at one time. It looks only at systems in which all is carried by waves."""
+    """Return a warning if an end has fewer values than incoming waves, or misses its values.
+
+    `at` holds the unknowns at one time. Only purely hyperbolic systems are checked.
+    """
     for (axis, split), side in product(enumerate(case.model.split.axes), (0, 1)):
         end, count = split.system.ends[side], len(split.u)
         if end.kind != "open" or split.v or not all(map(split.is_hyperbolic, range(count))):
@@ -58,9 +61,10 @@ def undetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
 
 
 def overdetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
-    """For a relaxation system whose end has more values than waves enter, and has not met them.
+    """Return a warning if a relaxation system misses an end's values as too many are given.
 
-    A layer then forms at the end, and what it reflects depends on the method.
+    With more values than incoming waves a boundary layer forms, whose reflections depend on the
+    method.
     """
     for system, side in product(case.model.system.axes, (0, 1)):
         end, grid = system.ends[side], case.grid
@@ -94,7 +98,7 @@ def overdetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
 def _speeds(
     entries: list[Expr], count: int, there: Mapping[str, Any], places: Mapping[str, Any]
 ) -> np.ndarray:
-    """The eigenvalues of a square matrix with these entries, on (place along the end, wave)."""
+    """Return the eigenvalues of the matrix with these entries, as (place along the end, wave)."""
     with np.errstate(all="ignore"):
         matrices = np.hstack([q + 0 * places["x"] for q in evaluate(entries, there)])
     return np.linalg.eigvals(np.nan_to_num(matrices).reshape(-1, count, count)).real

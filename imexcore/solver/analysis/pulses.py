@@ -32,7 +32,7 @@ class Witness(NamedTuple):
 def witnesses(
     q: Expr, at: Mapping[str, Any], start: float, end: float, share: float
 ) -> list[Witness]:
-    """Of the briefest pulses that are higher than this share of the function's range."""
+    """Locate the briefest pulses of q that are higher than `share` of its range."""
     places = picked(at, slice(None if q.uses("x") else 1))
     x, fixed = places["x"], {name: (at[name], at[name]) for name in q.names - {*places, "t"}}
     cuts = (
@@ -44,7 +44,7 @@ def witnesses(
     boxes = np.column_stack([cuts[0][j], cuts[0][j + 1], cuts[1][k], cuts[1][k + 1]])
 
     def corners(boxes: np.ndarray) -> np.ndarray:
-        """On (corner, box, velocity)."""
+        """Evaluate q at the corners of the boxes, as an array (corner, box, velocity)."""
         t, points = boxes.T[[0, 0, 1, 1], :, None], boxes.T[[2, 3, 2, 3]].astype(int)
         return np.nan_to_num(value(q, {**at, "t": t, **picked(places, points)}) + 0 * t)
 
@@ -74,7 +74,7 @@ def witnesses(
 
 
 def _spans(places: Places, ends: np.ndarray) -> dict[str, Any]:
-    """The range of each coordinate between two points. On a plane, those may lie on two lines."""
+    """Return the range of each coordinate between two point indices, which may differ in y."""
     found = {name: tuple(q) for name, q in picked(places, ends).items()}
     if Y.data in found:
         x, apart = places["x"], np.not_equal(*found[Y.data])

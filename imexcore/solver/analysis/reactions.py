@@ -1,4 +1,4 @@
-"""Say so if a reaction front is thinner than the grid can show.
+"""Warn if a reaction front is thinner than the grid can resolve.
 
 A scheme smears a front into mixed states. If the source drives those apart faster than a wave
 crosses a cell, the front moves at a speed that the grid sets (LeVeque and Yee, 1990). No step
@@ -29,9 +29,9 @@ _MIXTURES = np.linspace(0, 1, 33)[:, None, None, None]
 
 @lru_cache(maxsize=256)
 def reacting(system: System) -> list[Equation]:
-    """The equations with a source, unless all of those are affine in their unknowns.
+    """Return the equations with reaction terms; none if all are affine, or the system is kinetic.
 
-    A relaxing flux that only a pressure drives is no reactant.
+    A relaxing flux variable that only a pressure gradient drives does not count as a reactant.
     """
     parts = split(system)
     fluxes = [
@@ -55,9 +55,10 @@ def unresolved_reaction(
     crossing: float,
     lines: np.ndarray,
 ) -> str | None:
-    """For the unknowns at one time, and the time in which a wave crosses a cell.
+    """Return a warning if the state `level` has an unresolved reaction front, and else None.
 
-    `lines` has the index of each point, on (point along an axis, line).
+    `crossing` is the time in which a wave crosses a cell. `lines` holds the index of each point,
+    with the axes (point along an axis, line).
     """
     equations = reacting(system)
     weights = {

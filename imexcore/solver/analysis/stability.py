@@ -1,8 +1,8 @@
-"""Is a step stable? The system is frozen at extreme states, and a von Neumann analysis is made.
+"""Von Neumann stability analysis of a time step, with coefficients frozen at extreme states.
 
-The analysis is that of two equations, so it is exact for those. A larger system is represented by
-one such pair for each relaxing unknown, with the system's own speeds and rates. That is an
-estimate, and the run's watch stands behind it.
+The model is a pair of equations (see symbol.py), so the analysis is exact for a 2×2 system. A
+larger system is represented by one such pair for each relaxing unknown, with the system's own
+speeds and rates. That is only an estimate, so the run also watches for instability.
 """
 
 from __future__ import annotations
@@ -65,7 +65,7 @@ COLUMNS = (*PAIR[:-1], "speed", "rate")
 
 @lru_cache(maxsize=256)
 def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
-    """The COLUMNS of each pair, one pair after another."""
+    """Return the expressions for the COLUMNS of each model pair, in one flat tuple."""
     s = split(system)
     F_u, g_u = speeds.with_products(s, speeds.jacobian(s.F, s.u), "uu"), speeds.jacobian(s.g, s.u)
     inertias = [*[ONE] * len(s.u), *s.e]
@@ -132,7 +132,7 @@ def pairs_of(system: System, linearized: bool, short: bool) -> tuple[Expr, ...]:
 
 
 def _shared_damping(sigma: speeds.Rows, j: int) -> Expr:
-    """The part of σ_jj that only passes v_j to other unknowns, which pass it back."""
+    """Return the part of σ_jj that is an exchange with other unknowns, and not true damping."""
     return total(
         abs(sigma[j][m] * sigma[m][j]) / (abs(sigma[m][m]) + 1e-300)
         for m in range(len(sigma))
@@ -141,10 +141,10 @@ def _shared_damping(sigma: speeds.Rows, j: int) -> Expr:
 
 
 def _oscillation(s: Split, j: int) -> Expr:
-    """The rate at which steps must follow a rotation of v_j into others, if it lasts the run.
+    """Return the rate that steps must resolve if the source makes v_j oscillate for the run.
 
-    Longer steps would damp it away, and so would steps of half their length, which hides the
-    error. With this rate, a second-order scheme keeps the phase to a fraction of a radian.
+    Longer steps would damp the oscillation away, and so would steps half as long, which hides the
+    error. At this rate, a second-order scheme keeps the phase to a fraction of a radian.
     """
     squared = ZERO
     for m in range(len(s.v)):
@@ -158,7 +158,7 @@ def _oscillation(s: Split, j: int) -> Expr:
 
 
 def _moment_weight(R: Expr, v: Expr) -> Expr:
-    """How strongly a source follows the moments of v, which the step takes explicitly."""
+    """Return the sensitivity of the source R to the moments of v, which are explicit."""
     return summed(abs(through_moments(R, v)))
 
 
@@ -234,10 +234,10 @@ class Analysis:
         return frozen, speed, max(rates), sound, free_path, names, along, {}, to_damp
 
     def _speed_to_damp(self, partition: Partition, speed: float) -> float:
-        """The speed of the implicit waves over the Courant number of their damping, or else 0.
+        """Return the implicit waves' speed divided by the Courant number allowed for damping.
 
-        They are stiff, and not followed, if that would cost many times the steps of this `speed`.
-        A shock is always followed if nothing explicit moves beside it.
+        Return 0 if resolving them would take many times the steps that `speed` needs, as they are
+        then stiff. Waves that can form a shock are always resolved if there is no explicit flux.
         """
         grid = self.initial.grid
         fastest, step = 0.0, grid.spacings[0] / (speed or 1.0)
@@ -269,9 +269,10 @@ class Analysis:
         return np.array([(*row, case.dissipation, compiled) for row in rows], FROZEN), speed
 
     def _least_speed(self, partition: Partition, explicit: float) -> float:
-        """Implicit terms set no step by themselves, so a run is given a number for each point.
+        """Return a nominal speed that sets the step, since implicit terms have no CFL limit.
 
-        A linear diffusion needs no more than it would take with its relaxing unknowns eliminated.
+        It gives a fixed number of steps per grid point. A linear diffusion is given no more steps
+        than it would take with its relaxing unknowns eliminated.
         """
         case, whole = self.case, split(partition.whole)
         least = (1 if explicit else AUTOMATIC.crossings) * case.problem.length / case.duration
@@ -290,7 +291,7 @@ class Analysis:
 
     @property
     def relaxing(self) -> np.ndarray:
-        """The frozen pairs, but for those of an axis along which no relaxing unknown acts."""
+        """The frozen pairs, except those of an axis along which no relaxing unknown acts."""
         axes = zip(self.along, self.case.model.split.axes, strict=True)
         found = [pairs for (pairs, _), own in axes if len(own.idle) < len(own.v)]
         return np.concatenate(found) if found and len(self.along) > 1 else self.frozen
@@ -317,7 +318,7 @@ class Analysis:
         return not find_growth(frozen, stages, xi, h, dx, slack, 0, xi)
 
     def _follows_functions(self, scheme: Scheme, h: float, points: int) -> bool:
-        """Whether the scheme's explicit part is stable at the rate that functions hide."""
+        """Whether the explicit part is stable at the source rate probed from Python functions."""
         rate = kept_on(
             self.memo,
             (HIDDEN_RATE, points),
@@ -327,7 +328,7 @@ class Analysis:
 
     @property
     def waves(self) -> WholeSystem | None:
-        """The analysis of the whole system, where the explicit part alone does not tell."""
+        """The analysis of the whole system, for implicit derivatives or dispersion; else None."""
         partition, model = partition_of(self.case), self.case.model
         if model.system.relaxing or model.system.velocity is not None:
             return None
@@ -374,7 +375,7 @@ def _modes(points: int) -> np.ndarray:
 def _extremes(
     case: Case, initial: Initial, states: States, roots: tuple[Expr, ...]
 ) -> tuple[list[list[float]], float, float]:
-    """A few frozen pairs that bound the rest, the largest speed, and the largest rate to follow."""
+    """Return a few frozen pairs that bound the rest, the largest speed and the largest rate."""
     roots = tuple(map(sampled(case.model.system), roots))
     at = states.surroundings(case, initial.at, roots) | {DURATION.data: case.duration}
     columns = np.broadcast_arrays(*evaluate(roots, at))

@@ -45,10 +45,11 @@ class States:
     def surroundings(
         self, case: Case, base: dict[str, Any], roots: tuple[Expr, ...]
     ) -> dict[str, Any]:
-        """Values at which to evaluate `roots`.
+        """Return the values of all names at which to evaluate the expressions `roots`.
 
-        A single conserved unknown takes every value in its range within a shock, so for two
-        equations that range is covered. For more, most such mixtures would be no state at all.
+        A single conserved unknown takes every value in its range within a shock, so with up to two
+        equations the whole range is covered. Larger systems use only the sampled states, since most
+        combinations of their ranges would be unphysical.
         """
         system, at = case.model.system, dict(base) | self.sample
         used = frozenset().union(*(root.names for root in roots))
@@ -81,13 +82,13 @@ def _states(places: Mapping[str, Any], level: Mapping[str, np.ndarray]) -> State
 
 
 def _slopes(system: System) -> dict[Expr, Expr]:
-    """Each `diff` and function, and the symbol that stands for its value in a sample."""
+    """Map each `diff` and function call to the symbol that stands for its value in a sample."""
     found = enumerate([*gradients(system.formulas), *calls_in(system.formulas)])
     return {q: symbol(f"<slope {k}>", q.wide) for k, q in found}
 
 
 def sampled(system: System) -> Callable[[Expr], Expr]:
-    """Makes a formula read its slopes from a sample, whose points have no neighbours."""
+    """Return a function that makes formulas read stored slopes, as samples have no neighbours."""
     slopes = _slopes(system)
     return (lambda q: substitute(q, slopes)) if slopes else (lambda q: q)
 
@@ -102,7 +103,7 @@ def with_slopes(case: Case, at: Mapping[str, Any]) -> dict[str, np.ndarray]:
 
 
 def initial_states(case: Case, initial: Initial, later: Mapping[str, Any] | None = None) -> States:
-    """Those of the initial data or of `later` values, and of those that are given at the ends."""
+    """Sample the states of the initial data, or of `later`, and of the given boundary values."""
     system = case.model.system
     level = with_slopes(case, {**initial.at, **(later or {})})
     states = _states(initial.at, level)

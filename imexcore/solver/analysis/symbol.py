@@ -38,7 +38,7 @@ _LEVEL = 2  # any level after the first stands for all, since the first has what
 
 
 def _pair(kinetic: bool) -> Split:
-    """A kinetic pair differs only in the speeds of its numerical flux."""
+    """Build the model pair of equations. `kinetic` changes only the numerical flux's speeds."""
     e, sigma, f_u, f_v, pressure, push, carry, drift, growth, viscosity, _ = map(symbol, state.PAIR)
     R = f_u * _U + f_v * _V - sigma * _V
     g = growth * _U + viscosity * diff(diff(_U))
@@ -70,7 +70,7 @@ def _pair(kinetic: bool) -> Split:
 
 
 def _matrix(method: Method, kinetic: bool, xi: Expr) -> list[Complex]:
-    """Its entries uu, uv, vu and vv, in the scalars PAIR and SYMBOL_INPUTS."""
+    """Return the symbol's entries uu, uv, vu and vv, in terms of PAIR and SYMBOL_INPUTS."""
     if method.is_spectral:  # a stencil is as good on a finer grid, where the same wave is longer
         stand_in = replace(method, reconstruction=LinearUpwind(9))
         dx, dissipation = len(state.PAIR) + state.SYMBOL_INPUTS.index(state.DX), len(state.PAIR) - 1
@@ -119,7 +119,7 @@ def _matrix(method: Method, kinetic: bool, xi: Expr) -> list[Complex]:
 
 @cache
 def _compiled(method: Method, kinetic: bool) -> Library:
-    """Row 0 holds ξ, and the next eight get the real and imaginary parts of the entries."""
+    """Compile the symbol. It reads ξ from row 0, and writes 4 complex entries to rows 1 to 8."""
 
     def build() -> bytes:
         xi, *results = (cell(Place(k, None), False) for k in range(9))
@@ -134,5 +134,5 @@ def _compiled(method: Method, kinetic: bool) -> Library:
 
 
 def symbol_address(method: Method, kinetic: bool) -> int:
-    """The method must be `linear`."""
+    """Return the address of the compiled symbol. `method` must be linear (`Method.linear`)."""
     return _compiled(method, kinetic).addresses["symbol"]

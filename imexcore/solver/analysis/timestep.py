@@ -28,12 +28,12 @@ class NoStableStep(InputError):
 
 
 def slack(case: Case, h: float) -> float:
-    """The growth a step that is put up with: a doubling over the whole run, and at most 1%."""
+    """Return the growth tolerated per step: a doubling over the whole run, and at most 1%."""
     return min(math.log(2) * h / case.duration, 0.01)
 
 
 def choose_steps(case: Case, scheme: Scheme, analysis: Analysis, halvings: int = 0) -> int:
-    """The number of steps for a `dt` that uses `auto`. It is halved so many times.
+    """Return the number of steps for a `dt` that uses `auto`, after `halvings` halvings of Δt.
 
     On a ladder, one Courant number serves all grids, and the steps are in the grids' exact ratio.
     """
@@ -50,7 +50,7 @@ def choose_steps(case: Case, scheme: Scheme, analysis: Analysis, halvings: int =
 def _automatic_step(
     case: Case, scheme: Scheme, analysis: Analysis, halvings: int, rungs: list[tuple[int, float]]
 ) -> float:
-    """On the coarsest of the rungs."""
+    """Find `auto` on the coarsest grid, stable on all `rungs`: (points, multiple of `auto`)."""
     coarsest = rungs[0][0]
     crossing = case.problem.length / coarsest / (max(analysis.speed, analysis.followed) or 1.0)
     ceiling = min(crossing, case.duration, forcing(case).uniform, source_step(analysis))
@@ -84,7 +84,7 @@ def _automatic_step(
 
 
 def _other_keys(case: Case, scheme: Scheme) -> Iterator[str]:
-    """What may allow longer steps, and is not in use already."""
+    """Yield suggestions that may allow longer steps, leaving out those already in use."""
     whole, implicit = plain(case).model.split, partition_of(case)
     stepped = case.model.split
     if any(map(stepped.is_viscous, range(len(stepped.u)))):
@@ -101,7 +101,10 @@ def _other_keys(case: Case, scheme: Scheme) -> Iterator[str]:
 
 
 def longest_stable(case: Case, scheme: Scheme, analysis: Analysis) -> float:
-    """For a pair under a tolerance, with a margin. It may lie far above a Courant number of 1."""
+    """Return the longest stable step, with a margin, or infinity if the whole run is stable.
+
+    This bounds steps chosen by a tolerance, and may lie far above a Courant number of 1.
+    """
 
     def stable(h: float) -> bool:
         return analysis.stable(scheme, h, case.points, slack(case, h))
@@ -121,17 +124,17 @@ def _is_multiple(case: Case) -> bool:
 
 
 def source_step(analysis: Analysis) -> float:
-    """The longest step that follows the moments in the sources, and their lasting oscillations."""
+    """Return the longest step that resolves the sources' explicit moments and oscillations."""
     return 0.5 / analysis.rate if analysis.rate else math.inf
 
 
 def is_automatic(case: Case) -> bool:
-    """Whether the solver answers for the step. `2*auto` is the user's own risk."""
+    """Whether the solver is responsible for the step's stability, which it is not for `2*auto`."""
     return case.dt.uses("auto") and not (_is_multiple(case) and case.requested_dt(1.0) > 1)
 
 
 def still_stable(case: Case, scheme: Scheme, analysis: Analysis, dt: float) -> bool:
-    """Whether a running step keeps half its margin, now that the range has grown."""
+    """Whether the step in use keeps half its stability margin for the states now analysed."""
     return all(analysis.stable(scheme, h, case.points, slack(case, h)) for h in (dt, dt * LATTICE))
 
 

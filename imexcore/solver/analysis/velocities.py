@@ -1,4 +1,4 @@
-"""Say so if the velocities are too few, or their range too small, for the gas on them."""
+"""Warn if the velocity grid is too coarse, or its range too small, for the distribution."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ SPACING, SEPARABLE_SPACING, OTHER_SPACING = 1.4, 1.1, 0.8
 
 
 def unfit_velocities(case: Case, at: Mapping[str, Any]) -> str | None:
-    """For the unknowns at one time, and each gas that `maxwellian` or `boltzmann` acts on."""
+    """Return a warning if the velocity grid does not suit the state `at`, and else None.
+
+    Each distribution that `maxwellian` or `boltzmann` acts on is checked.
+    """
     for node in moving_operators(case.model.system):
         if node.op == "scatter":
             continue

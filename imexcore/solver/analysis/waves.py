@@ -36,7 +36,7 @@ _DIRECTIONS = (1, 0), (0, 1), (1, 1), (1, -1)  # of the modes on a plane
 
 @cache
 def _stencils(method: Method) -> list[Expr]:
-    """Δx ∂x over i, -Δx² ∂xx, and the dissipation at the speed 1, as formulas in ξ."""
+    """Return the Fourier symbols, in ξ, of Δx ∂x/i, -Δx² ∂xx and the dissipation at speed 1."""
     if method.is_spectral:
         return [symbol("ξ"), symbol("ξ") ** 2, ZERO]
     rows, q, central = fourier.Rows(), cell(Place(0, None), False), method.central
@@ -54,7 +54,7 @@ def _stencils(method: Method) -> list[Expr]:
 
 
 def _coefficients(equation: Equation, unknowns: Sequence[Expr], axis: int) -> list[Expr]:
-    """Of each unknown, of its slope, and of its second and mixed derivative, on the right side."""
+    """List the linearized right-hand side's coefficients of q, q_x, q_xx and q_xy for each q."""
     e = with_viscous_sources(equation)
     slopes, flux = first_order(e.source, unknowns, axis), e.fluxes[axis]
     return [
@@ -129,7 +129,7 @@ class WholeSystem:
         self.dissipation, self.method = dissipation, method
 
     def _damping(self, axis: int, cell_speed: float) -> np.ndarray:
-        """`cell_speed` is that of a wave which crosses one cell in a step."""
+        """Return the diagonal matrices of an axis's dissipation speeds. `cell_speed` is Δx/Δt."""
         explicit, implicit = (q[axis] for q in self.damped)
         cap = self.method.damping_courant * (self.method.damping == "the start")
         capped = within_reach(symbol("courant"), cap)
@@ -140,9 +140,9 @@ class WholeSystem:
     def _symbols(
         self, xi: np.ndarray, h: float, dx: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """e times the explicit rate, the implicit terms, and the dissipation.
+        """Return the Fourier symbols of the explicit terms, the implicit terms and the dissipation.
 
-        Each is on (state, mode, equation, unknown).
+        All include the inertia e, and have the axes (state, mode, equation, unknown).
         """
         directions = np.array(_DIRECTIONS if len(self.ratios) > 1 else [[1]]).T
         explicit: Any = 0
@@ -171,7 +171,7 @@ class WholeSystem:
         return self.inertia @ explicit, implicit, self.inertia @ dissipation
 
     def stable(self, stages: np.ndarray, xi: np.ndarray, h: float, dx: float, slack: float) -> bool:
-        """Whether no mode grows by more than 1 + slack in a step, beyond what the equations ask."""
+        """Whether no mode grows by more than 1 + slack per step, beyond its physical growth."""
         explicit, implicit, damping = self._symbols(xi, h, dx)
         e, n, bound = self.inertia, len(self.bound), self.bound[:, None]
         with np.errstate(all="ignore"):

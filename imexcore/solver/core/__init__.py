@@ -1,1 +1,1 @@
-"""What every other room shares: the memory of a run, the interfaces and the settings."""
+"""What the whole solver shares: the memory of a run, the interfaces and the settings."""

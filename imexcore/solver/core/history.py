@@ -1,4 +1,4 @@
-"""The ring of time levels, and polynomials through them."""
+"""The ring buffer of past time levels, and polynomial interpolation in time through them."""
 
 from __future__ import annotations
 
@@ -42,7 +42,10 @@ def drop(s: State, j: int) -> None:
 
 @kernel
 def show_levels(s: State, table: Any, count: int) -> None:
-    """Point the compiled loops at the levels. The last stands in for those that have no weight."""
+    """Give the compiled loops the address and the time of each of the newest `count` levels.
+
+    The remaining entries have zero weight, and repeat the oldest of those levels.
+    """
     scalars = pointer(s.scalars)
     for j in range(MAX_LEVELS):
         table[LEVELS + j] = level(s, min(j, count - 1))
@@ -51,10 +54,9 @@ def show_levels(s: State, table: Any, count: int) -> None:
 
 @kernel
 def age_of(s: State, j: int) -> float:
-    """How long before the newest level this one lies.
+    """Return the time from level j to the newest level, as exactly j·h if within round-off.
 
-    If that is a whole number of steps but for the rounding of t, it is exactly so. In a thin layer
-    the steps are so short that the rounding would pass for an error in time.
+    In a thin layer the steps are so short that round-off in t would look like a time error.
     """
     age, h = time_of(s, 0) - time_of(s, j), pointer(s.scalars)[H]
     return j * h if abs(age - j * h) <= 4e-16 * j * time_of(s, 0) else age
@@ -62,7 +64,7 @@ def age_of(s: State, j: int) -> float:
 
 @kernel
 def lagrange(s: State, count: int, j: int, age: float) -> float:
-    """The weight of level j in the polynomial through the newest `count` levels, at this age."""
+    """Return the Lagrange weight of level j among the newest `count`, at `age` before level 0."""
     weight = 1.0
     for m in range(count):
         if m != j:
@@ -72,7 +74,10 @@ def lagrange(s: State, count: int, j: int, age: float) -> float:
 
 @kernel
 def interpolate(s: State, count: int, t: float, first: int, size: int, out: Pointer) -> None:
-    """A span of each level's values, at time t. Summing differences keeps constants exact."""
+    """Interpolate `size` values from index `first` to time t, using the newest `count` levels.
+
+    Summing differences from the newest level keeps constants exact.
+    """
     newest = pointer(level(s, 0) + 8 * first)
     for i in range(size):
         out[i] = newest[i]
@@ -85,7 +90,7 @@ def interpolate(s: State, count: int, t: float, first: int, size: int, out: Poin
 
 @kernel
 def resample(s: State, count: int, h: float) -> None:
-    """Replace the history by `count` levels h apart, on the polynomial through its newest.
+    """Interpolate the newest `count` levels onto times h apart, and make those the history.
 
     Reconstructions and sources are interpolated with the unknowns, so nothing is evaluated again.
     """

@@ -17,7 +17,7 @@ Vector = list[Expr]
 
 
 class Reconstruction(Protocol):
-    """It turns point values into the values at the two edges of each cell."""
+    """A rule that turns point values into the values at the two edges of each cell."""
 
     @property
     def order(self) -> int:
@@ -32,10 +32,10 @@ class Reconstruction(Protocol):
         """The linear reconstruction that it tends to on smooth data, for the stability analysis."""
 
     def rises(self, steps: Sequence[Expr], per_scale_squared: Expr) -> tuple[Expr, Expr]:
-        """The change from a cell's left edge to its centre, and from there to its right edge.
+        """Return the changes from a cell's left edge to its centre, and on to its right edge.
 
         `steps` are the differences between neighbouring nodes, `reach` - 1 on each side of the
-        cell. Nonlinear weights compare them with a scale, and get one over its square.
+        cell. `per_scale_squared` is 1/scale², where the scale normalises them in nonlinear weights.
         """
 
 
@@ -50,7 +50,7 @@ class Law(NamedTuple):
 
 @dataclass(frozen=True)
 class Face:
-    """The two states at a face, each with the `speeds` of its Waves."""
+    """The left and right states at a cell face, and the wave speeds of each."""
 
     law: Law
     left: Vector
@@ -59,13 +59,13 @@ class Face:
     right_speeds: Vector
 
     def state(self, share: float) -> Vector:
-        """On the straight line from the left state (0) to the right one (1)."""
+        """Return the state on the straight line from the left state (0) to the right one (1)."""
         pairs = zip(self.left, self.right, strict=True)
         return [0.5 * (a + b) if share == 0.5 else a + share * (b - a) for a, b in pairs]
 
     @cached_property
     def waves(self) -> Waves:
-        """Those of the mean of the two states."""
+        """The waves of the flux Jacobian at the mean of the two states."""
         return Waves(self.law.jacobian(self.state(0.5)))
 
 
@@ -83,7 +83,7 @@ class Viscosity(NamedTuple):
 
 
 class NumericalFlux(Protocol):
-    """A module in parts/fluxes/."""
+    """The interface that each module in parts/fluxes/ implements."""
 
     #: How a sentence names it, and the papers that a methods paragraph cites for it.
     TITLE: str

@@ -28,14 +28,14 @@ POINTER = types.CPointer(types.float64)
 
 
 def kernel(function: Function) -> Function:
-    """A function that is compiled into the time loop."""
+    """Decorate a function that numba compiles into the time loop. Python cannot call it."""
     return cast(Function, njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function))
 
 
 def object_file(name: str, function: Callable[..., int], *arguments: Any) -> bytes:
-    """Machine code that needs nothing of numba, with `function` as the C function `name`.
+    """Compile `function` as the C function `name`, into object code that runs without numba.
 
-    An argument is a number, or a pointer to records or numbers of the given NumPy dtype.
+    Each of `arguments` is a numba number type, or a NumPy dtype for a pointer to that type.
     """
     signature = tuple(
         types.CPointer(from_dtype(kind)) if isinstance(kind, np.dtype) else kind
@@ -71,7 +71,7 @@ def object_file(name: str, function: Callable[..., int], *arguments: Any) -> byt
 
 @intrinsic
 def scratch(_: Any, count: Any, like: Any) -> Any:
-    """Room on the stack for a constant `count` of numbers of the type of `like`."""
+    """Allocate a constant `count` of numbers of the type of `like` on the stack."""
     if not isinstance(count, types.IntegerLiteral):
         return None
 
@@ -83,7 +83,7 @@ def scratch(_: Any, count: Any, like: Any) -> Any:
 
 @intrinsic
 def pointer(_: Any, address: Any) -> Any:
-    """The doubles at an integer address."""
+    """Cast an integer address to a pointer to doubles."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[0], context.get_value_type(POINTER))
@@ -93,7 +93,7 @@ def pointer(_: Any, address: Any) -> Any:
 
 @intrinsic
 def integers(_: Any, address: Any) -> Any:
-    """The same for integers."""
+    """Cast an integer address to a pointer to 64-bit integers."""
     kind = types.CPointer(types.int64)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -104,7 +104,7 @@ def integers(_: Any, address: Any) -> Any:
 
 @intrinsic
 def address_of(_: Any, thing: Any) -> Any:
-    """That of a record, or what a pointer holds, as an integer."""
+    """Return the address of a record, or the value of a pointer, as an integer."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.ptrtoint(arguments[0], context.get_value_type(types.int64))

@@ -42,7 +42,10 @@ def is_compiled() -> bool:
 
 @cache
 def library(name: str, module: str, *arguments: int) -> Library:
-    """The kernel that `entry(name, *arguments)` of a module gives, with its arguments' types."""
+    """Load a kernel, compiling it first if it is not in the cache.
+
+    The module's `entry(name, *arguments)` returns the function and its argument types.
+    """
 
     def build() -> bytes:
         if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
@@ -68,12 +71,12 @@ def _announce() -> None:
 
 
 def address(array: np.ndarray) -> int:
-    """Where it can, this takes the way that is three times as fast."""
+    """Return the address of an array's data, by a faster route than `ctypes.data` if possible."""
     if array.flags.writeable and array.size:
         return addressof(c_char.from_buffer(array))  # type: ignore[arg-type]
     return array.ctypes.data
 
 
 def counted(*arrays: np.ndarray) -> list[int]:
-    """The address and the length of each."""
+    """Return the address and the length of each array, in one flat list of kernel arguments."""
     return [number for array in arrays for number in (address(array), len(array))]

@@ -51,7 +51,7 @@ def at_end(q: Expr, side: int) -> Expr:
 
 
 def turned(q: Expr) -> Expr:
-    """What q is along one axis, along the other."""
+    """Rewrite an expression along one axis for the other axis, swapping spacings and lengths."""
     swaps = {scalar(a): scalar(b) for pair in _TWINS for a, b in (pair, pair[::-1])}
     return substitute(transposed(q), swaps)
 
@@ -61,9 +61,10 @@ def flushed(q: Expr) -> Expr:
 
 
 class Memory:
-    """The parts of the formulas that never change are `given`: NumPy evaluates them before the run.
+    """Allocates the rows (grid arrays) and scalars of a run, and rewrites formulas to read them.
 
-    So ε, α and the parameters can change without compiling anything.
+    Subexpressions that never change are `given`: NumPy evaluates them before the run, so ε, α and
+    the parameters can change without recompiling.
     """
 
     def __init__(self, system: System, levels: int, more: Sequence[Expr] = ()) -> None:
@@ -92,12 +93,12 @@ class Memory:
         self.typed = {node for node in walk(map(self.with_guards, typed)) if node.args}
 
     def row(self, name: str, wide: bool = False, history: bool = False) -> Expr:
-        """A new row, at the present node and the newest level."""
+        """Allocate a row, and return the expression for its value at this node and newest level."""
         self.rows.append(Row(name, wide, history))
         return cell(Place(len(self.rows) - 1, 0 if history else None), wide)
 
     def spare(self, name: str, wide: bool = False, history: bool = False) -> Expr:
-        """A row that all who ask by this name share."""
+        """Return the work row with this name, allocating it on first use. Its callers share it."""
         if (name, wide) not in self._spares:
             self._spares[name, wide] = self.row(name, wide, history)
         return self._spares[name, wide]
@@ -107,12 +108,12 @@ class Memory:
         return scalar(len(self.scalars) - 1)
 
     def for_an_end(self, name: str, side: int) -> Expr:
-        """A number for each line that meets this end."""
+        """Allocate one number for each grid line that meets this end: a single scalar in 1D."""
         name = f"{name} {side}"
         return at_end(self.row(name), side) if self.system.cross_ends else self.scalar(name)
 
     def name(self, leaf: Expr) -> str:
-        """Of a cell's row, a scalar or a column, for a listing."""
+        """Return a readable name for a row, a scalar or a column, for code listings."""
         if leaf.op == "cell":
             name = self.rows[leaf.data.row].name
             namesakes = [k for k, row in enumerate(self.rows) if row.name == name]
@@ -124,7 +125,10 @@ class Memory:
         return name if name.isidentifier() else f"«{name}»"
 
     def hold(self, name: str, q: Expr, stores: dict[Expr, Expr]) -> Expr:
-        """q, read from a row that `stores` fills, unless it is the same everywhere."""
+        """Return a row that holds q, and add the assignment to `stores` unless it is there.
+
+        If q reads no row, or is only a leaf, it is returned unchanged.
+        """
         if not (CELL in q.names and q.args):
             return q
         if (row := next((row for row, held in stores.items() if held is q), None)) is None:
@@ -132,7 +136,10 @@ class Memory:
         return row
 
     def medium(self, q: Expr, moving: bool = False) -> list[Expr]:
-        """The cells of a lowered formula that hold given functions of x, or `moving` ones too."""
+        """List the cells in a lowered formula that read coefficients which vary in x.
+
+        With `moving`, fields that change in time are included.
+        """
         media = (place for q, place in self.given.items() if without_metric(q).uses("x"))
         places = (*media, *(self.supplied.values() if moving else ()))
         given = {place.data.row for place in places if place.op == "cell"}
@@ -148,7 +155,7 @@ class Memory:
         return total(w * past(q, j) for j, w in enumerate(self.weights(first), start=1))
 
     def extrapolate(self, first: int, q: Expr) -> Expr:
-        """The same less the last level, for weights that sum to 1.
+        """Return Σ w_j (q_j - q_1) over past levels, which is `combine` minus q_1 if Σ w_j = 1.
 
         Summing differences keeps constants and mass exact, however the weights were rounded.
         """
@@ -158,7 +165,10 @@ class Memory:
     def lower(
         self, q: Expr, level: int = 0, states: dict[Expr, Expr] | None = None, t: Expr | None = None
     ) -> Expr:
-        """A formula at a level, or at other `states` of some unknowns."""
+        """Rewrite a formula to read the rows and scalars of a time level.
+
+        `states` replaces the values of some unknowns, and `t` replaces the time.
+        """
         rows = self.unknowns | {
             self.with_guards(q): row for q, row in (self.gradients | self.calls).items()
         }
@@ -190,7 +200,7 @@ class Memory:
         return rewrite(q, self._guarded) if self.bases else q
 
     def _guarded(self, node: Expr) -> Expr | None:
-        """A scheme may undershoot zero at a front, where u^1.5 must be 0 and not NaN."""
+        """Clip the base of a root at zero, so that an undershoot gives u^1.5 = 0 and not NaN."""
         if not (is_root(node) and node.args[0] in self.bases):
             return None
         base, *exponent = (rewrite(arg, self._guarded) for arg in node.args)

@@ -10,7 +10,7 @@ from imexcore.settings import tuned
 
 @dataclass
 class Weno:
-    #: Its scale is at least this share of a field's size, and of its values at the ends.
+    #: WENO's data scale is at least this fraction of a field's size, and of its boundary values.
     least_scale: float = tuned(1e-3, off=0.0)
 
 
@@ -31,7 +31,7 @@ class Dissipation:
 class Front:
     #: A run has a front once an unknown jumps at a face by this share of half its range.
     jump: float = tuned(0.05, off=inf)
-    #: Linear weights serve where the fourth differences are under this share of it.
+    #: Linear weights are used where fourth differences are under this fraction of half the range.
     flat: float = tuned(1e-6, off=inf)
     #: A fan is damped at the speed of a face, until a neighbour is this many times faster.
     fan: float = tuned(2.0, off=0.0)
@@ -41,7 +41,7 @@ class Front:
 
 @dataclass
 class Limiter:
-    #: It stands by once something that must keep its sign is under this share of its largest value.
+    #: The limiter is armed once a positive quantity falls below this fraction of its maximum.
     near: float = tuned(0.01, off=0.0)
     #: Beside a vacuum, where a divisor changes this many times over two cells, no wave speeds up.
     steep: float = tuned(10.0, off=inf)
@@ -49,8 +49,10 @@ class Limiter:
 
 @dataclass
 class Jumps:
-    """A coefficient jumps where its fourth difference passes `share` of its value plus `steepness`
-    times its variation nearby. So one that doubles from cell to cell is on the edge.
+    """Thresholds for detecting a jump in a coefficient.
+
+    It jumps where its fourth difference exceeds `share` of its value plus `steepness` times its
+    variation nearby. A coefficient that doubles from cell to cell is the borderline case.
     """
 
     share: float = tuned(0.02, off=inf)
@@ -82,7 +84,7 @@ FRONT, LIMITER = Front(), Limiter()
 
 @dataclass
 class Relaxation:
-    #: The share of a stiff relaxation that may stay explicit. BDF5 bears 1/31.
+    #: The fraction of a stiff relaxation that may stay explicit. BDF5 is stable up to 1/31.
     explicit_share: float = tuned(0.025, off=inf)
     #: A relaxation is not stiff if it acts at most this often in a run, or in a wave's radian.
     slow: float = tuned(2.0, off=1e-300)
@@ -122,7 +124,7 @@ class Start:
     slow_damping: float = tuned(0.75, off=inf)
     #: The share of the start's error that its quick levels may add.
     quick_error: float = tuned(1e-3, off=1e3)
-    #: They end within this share of the run, since the dissipation depends on the step.
+    #: The quick levels end within this fraction of the run, as the dissipation depends on Δt.
     quick_time: float = tuned(0.01, off=1.0)
     #: The band of unstable steps is bridged if crossing it would raise a mode to this amplitude.
     bridged_above: float = tuned(1e-9, off=inf)
@@ -133,13 +135,13 @@ RELAXATION, STEPPING, START = Relaxation(), Stepping(), Start()
 
 @dataclass
 class Newton:
-    #: Factors serve for as long as each update is under this share of the last.
+    #: The factorised Jacobian is reused while each update is under this fraction of the last.
     good_contraction: float = tuned(0.02, off=inf)
-    #: What the iteration leaves has the same sign in every step, so it is counted this many times.
+    #: The iteration error has the same sign in every step, so it is counted this many times.
     steps_added_up: float = tuned(300.0, off=1.0)
     #: In an additive splitting, a growing source leaves a pivot at least this share of its inertia.
     least_pivot: float = tuned(0.2, off=-inf)
-    #: An update there changes nothing that a formula divides by more than this many times.
+    #: In an additive splitting, a Newton update changes no denominator by more than this factor.
     largest_factor: float = tuned(2.0, off=1e100)
 
 
@@ -148,7 +150,7 @@ NEWTON = Newton()
 
 @dataclass
 class Automatic:
-    """`dt: auto`."""
+    """Settings for the choice of the step with `dt: auto`."""
 
     #: So many points of the lattice above a step must be stable too. Two leave it at 0.59 to 0.71
     #: of a limit.
@@ -174,13 +176,13 @@ class Automatic:
 
 @dataclass
 class Watch:
-    """What the time loop looks out for."""
+    """Thresholds with which the time loop detects an instability or an undershoot."""
 
     #: Each further difference doubles a sawtooth in time, and shrinks anything that is resolved.
     sawtooth: float = tuned(1.5, off=inf)
     #: A difference under this share of the solution is no instability.
     least_difference: float = tuned(1e-5, off=0.0)
-    #: Nor is one under this many times that at the end of the start: it has not grown.
+    #: A difference under this multiple of that at the end of the start-up is no instability either.
     regrowth: float = tuned(2.0, off=0.0)
     #: The base of a root may undershoot zero by this share of its largest value, as at a front.
     undershoot: float = tuned(0.1, off=inf)
@@ -188,7 +190,7 @@ class Watch:
 
 @dataclass
 class Verdict:
-    """On a run with equal steps."""
+    """Thresholds for judging whether a run has blown up or lost its accuracy."""
 
     #: The growth of a conserved unknown, over what its data could give, that ends a run;
     blow_up: float = tuned(1e6, off=1e90)
@@ -207,7 +209,7 @@ class Verdict:
 
 @dataclass
 class Tolerance:
-    """docs/method/tolerance.md has the formulas in which these stand."""
+    """Settings of the step size controller. docs/method/tolerance.md has its formulas."""
 
     #: The share of the allowed error that a new step aims at.
     aim: float = tuned(0.5, off=2.9)

@@ -97,7 +97,7 @@ STEPS_AN_OCTAVE = 4  # of the lattice on which the controller keeps verdicts abo
 
 
 def scalar_names(unknowns: Sequence[str]) -> Iterator[str]:
-    """Up to FREE, for a listing."""
+    """Yield the names of the scalars with indices below FREE, for code listings."""
     yield from _SINGLE.split()
     yield from (f"{name}{j}" for name in _BY_LEVEL for j in range(MAX_LEVELS))
     padded = [*unknowns, *[""] * (MAX_UNKNOWNS - len(unknowns))]
@@ -105,7 +105,7 @@ def scalar_names(unknowns: Sequence[str]) -> Iterator[str]:
 
 
 def _record(*settings: tuple[str, Any], **fields: str) -> np.dtype:
-    """From words such as "a b", by type."""
+    """Build a record dtype. Each keyword is a type, with its field names separated by spaces."""
     kinds = {
         "integers": "i8",
         "numbers": "f8",

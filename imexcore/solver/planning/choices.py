@@ -22,7 +22,7 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True)
 class Lessons:
-    """What a plan must respect, because of an attempt that failed or of its ladder's other runs."""
+    """Constraints on the next plan, learned from a failed attempt or from the ladder's runs."""
 
     choices: Mapping[str, Choice] = field(default_factory=dict)
     #: The states that the automatic step must be stable for, if not just the initial ones.
@@ -39,19 +39,19 @@ class Lessons:
 
 
 class Choices(dict[str, Choice]):
-    """By the name of its key. It also collects the warnings about keys that were overruled."""
+    """The choices of a plan by key, and the warnings about keys that were overruled."""
 
     def __init__(self, strict: bool) -> None:
         super().__init__()
         self.strict, self.warnings = strict, list[str]()
 
     def take(self, key: str, given: Any, default: Any, reason: str = DEFAULT) -> Any:
-        """The given value if there is one, or else the default."""
+        """Record and return the given value if there is one, and else the default."""
         self[key] = Choice(given) if given else Choice(default, reason)
         return self[key].value
 
     def overrule(self, key: str, given: Any, reason: str, instead: str = "") -> None:
-        """Say that a key which the user gave will not act. A strict run is refused."""
+        """Warn that a key set by the user is not honoured, or raise InputError in a strict run."""
         if self.strict:
             raise InputError(
                 f"{key}: `{given}` cannot act, since {reason}; leave out this key, or `strict`"

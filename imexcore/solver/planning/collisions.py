@@ -17,7 +17,10 @@ from imexcore.symbolic.expr import unmarked
 
 
 def check_collisions(setup: Setup, steps: int) -> None:
-    """`steps` is 0 under a tolerance, whose steps may be as long as the transport allows."""
+    """Raise InputError if the scheme or its start-up cannot handle the collision terms.
+
+    `steps` is 0 under a tolerance; the step is then taken to be the CFL limit of the transport.
+    """
     case, partition = setup.case, partition_of(setup.case)
     if partition is None or case.model.system.velocity is None:
         return

@@ -67,7 +67,7 @@ def seconds(plan: Plan) -> float:
 
 @lru_cache(maxsize=256)
 def _is_nonlinear(partition: Partition | None) -> bool:
-    """Whether its implicit derivatives are."""
+    """Whether the implicit terms with space derivatives are nonlinear in their unknowns."""
     equations = partition.spatial if partition else ()
     terms = [unmarked(q) for e in equations for q in (*e.fluxes, e.source)]
     return not is_affine_in(terms, [e.name for e in equations])
@@ -85,7 +85,10 @@ def seconds_a_stage(plan: Plan) -> float:
 
 
 def evaluations(plan: Plan, first: Plan) -> float:
-    """The speeds of the waves are those of the `first` plan, since another may hide them."""
+    """Predict the number of stage evaluations of `plan`.
+
+    Wave speeds come from the `first` plan, since another splitting's analysis may not see them.
+    """
     case, scheme = plan.setup.case, plan.setup.scheme
     if case.tolerance is None:
         return plan.steps * len(stages_of(scheme))
@@ -114,7 +117,7 @@ def _steps_by_tolerance(plan: Plan, first: Plan) -> float:
 
 
 def _steps_to_follow(plan: Plan) -> float:
-    """A front takes about three steps to cross a cell, and a smooth wave far fewer."""
+    """Estimate the steps that accuracy needs: 3 per cell crossed by a front, or 0.3 if smooth."""
     case, fastest = plan.asked, 0.0
     for pairs, _ in plan.analysis.along:
         for e, sigma, f_u, _, pressure, _, _, drift, *_ in pairs.tolist():
@@ -125,13 +128,16 @@ def _steps_to_follow(plan: Plan) -> float:
 
 
 def tolerance_for(case: Case) -> float:
-    """Below the error that BDF3 has at a Courant number of 1, or that the grid has at a jump."""
+    """Choose a tolerance near BDF3's error at Courant number 1, or below the grid's at a jump."""
     power = math.log10(max(case.grid.shape)) * (2 if has_jumps(case) else 3)
     return 10.0 ** -min(max(round(power), 5), 9)
 
 
 def cheaper(plan: Plan, overrule: bool = False) -> Cheaper | None:
-    """The cheapest other keys, if they gain enough. They may `overrule` those that were given."""
+    """Find the keys with the lowest predicted cost, or None if they would gain too little.
+
+    With `overrule`, keys that the user set may be changed too.
+    """
     first = seconds(plan)
     best, bound = None, first / COST.gain
     for keys in _other_keys(plan, overrule) if first > SHORT else ():

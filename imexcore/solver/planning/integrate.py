@@ -62,7 +62,7 @@ def integrate(
     checkpoints: Checkpoints | None = None,
     threads: int = 1,
 ) -> Solution:
-    """Solve. `warn` hears each warning as it arises; `progress` hears the fraction done."""
+    """Solve a case, calling `warn` with each warning and `progress` with the fraction done."""
     if isinstance(case.scheme, Spectral):
         from imexcore.reference.spectral import solve_spectral
 
@@ -74,7 +74,7 @@ def integrate(
 
 
 def follow(plan: Plan, host: Host, warn: Callable[[str], None], advise: bool = True) -> Solution:
-    """Before a long run, it may `advise` keys that would be far faster."""
+    """Run a plan. With `advise`, first print any keys that would make a long run far faster."""
     if advise and cost.seconds(plan) > LONG and (found := cost.cheaper(plan, overrule=True)):
         keys = ", ".join(f"{key}: {json.dumps(q)}" for key, q in found.keys.items())
         if found.gain > DEARER:
@@ -88,7 +88,7 @@ def follow(plan: Plan, host: Host, warn: Callable[[str], None], advise: bool = T
 
 
 def first_plan(case: Case) -> Plan:
-    """The plan with which a run begins. On a ladder, that takes a run on the coarsest grid."""
+    """Make the plan that a run begins with. On a ladder, this may first run the coarsest grid."""
     if isinstance(case.scheme, Spectral):
         raise InputError("scheme: `spectral` has no plan, and no compiled step")
     case = case.on_a_uniform_grid
@@ -113,7 +113,7 @@ def first_level(plan: Plan) -> Stepper:
 
 
 def first_choice(case: Case) -> str:
-    """What a run's `first_choice` would be."""
+    """Return the fingerprint of the first plan if the step is automatic, and else ""."""
     automatic = not isinstance(case.scheme, Spectral) and _is_automatic(case)
     return first_plan(case).fingerprint if automatic else ""
 
@@ -166,7 +166,7 @@ class _Run:
         return (AUTOMATIC.retries - self.plan.lessons.halvings) * allowed
 
     def learn(self, setback: Setback) -> Lessons:
-        """The lessons for the next plan. Raises RunError if no other plan is left to try."""
+        """Turn a failure into lessons for the next plan. Raise RunError if none is left to try."""
         lessons = self.plan.lessons
         if isinstance(setback, Outgrown):
             return replace(lessons, states=setback.states, shortened=True)
@@ -213,7 +213,11 @@ class _Run:
         return self.finish(stepper, None)
 
     def take(self, steps: int, first_steps: int | None = None) -> Stepper:
-        """With the `first_steps` that were chosen, a pass ends once it outgrows its step."""
+        """Run once with `steps` equal steps, and return the stepper.
+
+        `first_steps` is the count that `dt: auto` first chose. If it is given, the run stops when
+        the solution reaches states for which the step lacks its stability margin.
+        """
         plan = self.plan
         growth = VERDICT.predicted_blow_up if self.unstable else VERDICT.blow_up
         guard = Guard(plan.setup, plan.analysis, steps, first_steps, growth)
@@ -241,7 +245,7 @@ class _Run:
     def verified(self, stepper: Stepper, steps: int) -> Solution:
         """Check a doubtful run against one with half the step, which may then take its place.
 
-        A ladder keeps a step that is only inaccurate, since its errors are what it is run for.
+        On a ladder, a step that is stable but inaccurate is kept, since the study measures errors.
         """
         case = self.case
         if not self.host.doubts:
@@ -275,9 +279,9 @@ class _Run:
         return self.finish(stepper, None)
 
     def cleared(self, stepper: Stepper, steps: int) -> np.ndarray | None:
-        """The errors of a doubtful run, if one with twice the step already shows them to be small.
+        """Return a doubtful run's errors if a run with twice the step shows them small, else None.
 
-        That costs a quarter of a run with half the step.
+        This check costs a quarter as much as a run with half the step.
         """
         setup, fewer = self.plan.setup, steps // 2
         doubtful = error_estimates.needs_checking(stepper)
@@ -298,7 +302,7 @@ class _Run:
         return replace(solution, warnings=tuple(self.warnings), first_choice=choice)
 
     def check_damping(self, stepper: Stepper) -> None:
-        """A shock in implicit waves needs a step that is short enough to damp it."""
+        """Warn, or plan again, if the step is too long to damp a shock in implicit waves."""
         plan, partition = self.plan, partition_of(self.plan.setup.case)
         if not (plan.setup.method.damping and partition and can_steepen(partition)):
             return

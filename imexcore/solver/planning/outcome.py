@@ -31,7 +31,10 @@ _REPLACED = {"front_reconstruction": "reconstruction", "front_flux": "numerical_
 def solution_of(
     plan: Plan, stepper: Stepper, errors: np.ndarray | None, warn: Callable[[str], None]
 ) -> Solution:
-    """`errors` are those in time, if a run with half the step has measured them."""
+    """Build the Solution of a finished run, and issue the warnings about its result.
+
+    `errors` are time errors measured against a run with another step, or None to estimate them.
+    """
     case, initial = plan.asked, plan.setup.initial
     if errors is None:
         errors = error_estimates.estimated_errors(stepper)
@@ -81,7 +84,7 @@ def solution_of(
 
 
 def as_it_ran(plan: Plan, stepper: Stepper, finished: bool = True) -> dict[str, Choice]:
-    """The plan's choices, with what the sensor for fronts has made of them."""
+    """Return the plan's choices, updated with whether and when the sensor detected a front."""
     choices = plan.with_start()
     if choices["fronts"].value == "auto" and "fronts" not in plan.lessons.choices:
         t = float(stepper.scalars[state.FRONT_TIME])
@@ -102,7 +105,10 @@ def as_it_ran(plan: Plan, stepper: Stepper, finished: bool = True) -> dict[str, 
 
 
 def _grown_on_the_grid(plan: Plan, stepper: Stepper) -> str | None:
-    """The last net: an instability that no other check has seen ends large, and as a sawtooth."""
+    """Return a warning if an unknown ended large and oscillating from point to point.
+
+    This is the last check for an instability that all the others have missed.
+    """
     grid, results = plan.asked.grid, stepper.results
     data = max(np.abs(q[0]).max() for q in results.values())
     for name, q in results.items():
@@ -119,7 +125,7 @@ def _grown_on_the_grid(plan: Plan, stepper: Stepper) -> str | None:
 
 
 def _unresolved(plan: Plan, stepper: Stepper) -> str | None:
-    """Nothing damps Fourier's shortest waves, so they fill up if the solution is not smooth."""
+    """Return a warning if the `fourier` method has too much amplitude in its highest modes."""
     grid, results = plan.asked.grid, stepper.results if plan.setup.method.is_spectral else {}
     rounding = 1e-9 * max((np.abs(q).max() for q in results.values()), default=0)
     for (name, q), axis, k in product(results.items(), range(len(grid.shape)), (0, -1)):
@@ -134,7 +140,10 @@ def _unresolved(plan: Plan, stepper: Stepper) -> str | None:
 
 
 def _smeared(plan: Plan, stepper: Stepper) -> str | None:
-    """At first order, damping the sound adds a diffusion of its speed times Δx/2."""
+    """Return a warning if first-order numerical diffusion is large beside the physical one.
+
+    Damping the acoustic waves at first order adds a diffusivity of their speed times Δx/2.
+    """
     case, method = plan.asked, plan.setup.method
     if method.reconstruction.order > 1 or not method.dissipation.acoustic or plan.additive:
         return None
@@ -153,7 +162,7 @@ def _smeared(plan: Plan, stepper: Stepper) -> str | None:
 
 
 def _reaction(plan: Plan, stepper: Stepper) -> str | None:
-    """The warning about a reaction front that the grid does not resolve, if there is one."""
+    """Return a warning if the grid does not resolve a reaction front, and else None."""
     case, grid = plan.asked, plan.asked.grid
     if not (reacting(case.model.system) and plan.analysis.speed) or stepper.program.operator:
         return None

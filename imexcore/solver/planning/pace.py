@@ -1,8 +1,9 @@
-"""Which levels of the graded start can be passed quickly, since nothing happens on their scale.
+"""Decide which levels of the graded start need only a few steps.
 
-A smooth solution is a slow part, which changes in a time that the data's wavenumber gives, and an
-initial layer. Level k ends at t = 2·count·2^k ticks. Its error falls by 2^(p+1) for each level that
-it lies below the one which reaches such a time, and a layer is gone after LAYER_LIFETIMES.
+A smooth solution consists of a slow part, whose time scale follows from the data's wavenumber, and
+an initial layer, which is gone after LAYER_LIFETIMES. Level k takes steps of 2^k ticks and ends at
+t = 2·count·2^k ticks. Its error falls by 2^(p+1) for each level that it lies below the level which
+reaches one of these time scales.
 """
 
 from __future__ import annotations
@@ -40,7 +41,7 @@ class Pace(NamedTuple):
 def choose_pace(
     scheme: Scheme, count: int, tick: float, steps: int, analysis: Analysis
 ) -> Pace | None:
-    """None if the data give no assurance that the solution is smooth in time."""
+    """Choose the levels to pass quickly, or None if the solution may not be smooth in time."""
     if not (times := kept_on(analysis.memo, _time_scales, lambda: _time_scales(analysis))):
         return None
     slow, shortest, longest = times
@@ -68,10 +69,10 @@ def choose_pace(
 
 
 def steps_for_the_layer(scheme: Scheme, steps: int, analysis: Analysis) -> int:
-    """The steps between doublings with which an initial layer errs no more than the run does.
+    """Return the steps between doublings that keep the initial layer's error below the run's.
 
-    Whatever Δt is, a start with n such steps errs by about n^-p of what the layer does to the
-    conserved unknowns. So n must grow with the run's own steps, or that error would hide the order.
+    Whatever Δt is, a start with n such steps has an error of about n^-p times the layer's effect on
+    the conserved unknowns. So n must grow with the run's steps, or it would hide the order.
     """
     if not (effect := kept_on(analysis.memo, _layer_effect, lambda: _layer_effect(analysis))):
         return 0
@@ -81,9 +82,9 @@ def steps_for_the_layer(scheme: Scheme, steps: int, analysis: Analysis) -> int:
 
 
 def _layer_effect(analysis: Analysis) -> float:
-    """The layer's height times its length, as shares of the data and of the run.
+    """Estimate the initial layer's effect as its relative height times its relative duration.
 
-    Where v is implicit in the flux of u, most of the error cancels, which gains that factor again.
+    If v is implicit in the flux of u, most of the error cancels, so the duration is squared.
     """
     case, partition = plain(analysis.case), partition_of(analysis.case)
     if not has_smooth_data(analysis.case, analysis.initial):
@@ -103,7 +104,10 @@ def _layer_effect(analysis: Analysis) -> float:
 
 
 def _time_scales(analysis: Analysis) -> tuple[float, float, float] | None:
-    """That of the slow part, and the shortest and the longest relaxation time."""
+    """Return the slow time scale, and the shortest and the longest relaxation time.
+
+    Return None if they cannot be estimated, as for rough data or formulas that depend on t.
+    """
     case, partition = analysis.case, partition_of(analysis.case)
     split = (plain(case) if partition else case).model.split
     varying = [q for q in split.system.formulas if q.uses("x", "t", *split.system.names)]
@@ -140,7 +144,7 @@ def _time_scales(analysis: Analysis) -> tuple[float, float, float] | None:
 
 
 def _only_relaxes(case: Case) -> bool:
-    """Whether a splitting takes just the relaxation implicitly, at each point by itself."""
+    """Whether the splitting's only implicit terms are pointwise relaxation sources."""
     partition, model = partition_of(case), plain(case).model
     local = partition is not None and not partition.spatial and model.system.velocity is None
     return (
@@ -152,7 +156,7 @@ def _only_relaxes(case: Case) -> bool:
 
 
 def _wavenumber(q: np.ndarray) -> float:
-    """kΔx of the waves that make up the sixth derivative."""
+    """Estimate the effective kΔx of periodic data from their sixth differences."""
     shortest = np.abs(np.diff(np.concatenate([q, q[:6]]), 6, axis=0)).max()
     noise = 2**6 * ROUNDING * np.abs(q).max()
     return float((max(shortest - noise, 0) / (np.ptp(q) / 2 + 1e-300)) ** (1 / 6))

@@ -1,4 +1,4 @@
-"""A plan holds every choice of a run, with its reason. Nothing below this room chooses."""
+"""A plan holds every choice of a run, with its reason. Lower layers only carry it out."""
 
 from __future__ import annotations
 
@@ -56,20 +56,20 @@ class Plan:
         return _analysis(self.setup, self.lessons)
 
     def schedule(self, steps: int) -> Schedule:
-        """For the plan's own steps, or for twice as many in the run that checks them."""
+        """Build the schedule for `steps` steps: the plan's own, or those of a checking run."""
         setup = self.setup
         return startup.schedule(setup.case, setup.scheme, steps, self.analysis, setup.initial)
 
     @property
     def fingerprint(self) -> str:
-        """Of all that a ladder decides for a run. Two ladders that agree in it give that run."""
+        """A hash of all that a ladder decides for this run: equal hashes give the same run."""
         setup, states = self.setup, self.analysis.states
         decided = self.steps, len(setup.shared.x), startup.graded_steps(setup.case)
         text = repr((decided, list(self.choices.items()), states.ranges)).encode()
         return digest(text + b"".join(q.tobytes() for q in states.sample.values()))
 
     def with_start(self) -> dict[str, Choice]:
-        """All the choices, with those of the step and the start."""
+        """Return all the choices, including those of the time step and the start-up."""
         case, steps, found = self.asked, self.steps, dict(self.choices)
         if case.tolerance is not None:
             longest = {} if case.dt.uses("auto") else {"dt": Choice(case.requested_dt())}
@@ -124,7 +124,10 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
 def _choose_parts(
     asked: Case, scheme: Scheme, lessons: Lessons, unmarked: str = ""
 ) -> tuple[Choices, str, Setup]:
-    """`unmarked` is the reason for which the marks in the fluxes give way, if they do."""
+    """Choose the splitting and the spatial discretisation, and build the Setup.
+
+    If `unmarked` is not empty, the `implicit` marks in the fluxes are dropped for that reason.
+    """
     choices, waves = Choices(asked.strict), isinstance(scheme, RungeKutta)
     name = scheme_key(scheme)
     reason = "it is A-stable, which the implicit waves need" if waves else DEFAULT
@@ -168,7 +171,7 @@ def _choose_parts(
 
 
 def _parted(setup: Setup) -> str:
-    """Why the splitting cannot take only one half of a wave implicitly, if it does and cannot."""
+    """Return why the fluxes of a wave cannot be split into implicit and explicit, or ""."""
     if not (partition := partition_of(setup.case)):
         return ""
     if pair := parted_at_an_end(partition):
@@ -179,7 +182,10 @@ def _parted(setup: Setup) -> str:
 
 
 def _needs_the_limiter(setup: Setup, lessons: Lessons) -> bool:
-    """Whether marked waves that are not stiff move a divisor which jumps to nearly nothing."""
+    """Whether non-stiff waves marked `implicit` carry a denominator that drops to near zero.
+
+    Such a near-vacuum state needs the limiter, which only explicit fluxes have.
+    """
     asked, partition = plain(setup.case), partition_of(setup.case)
     if not (partition and setup.method.damping and has_marks(asked.model.marked)):
         return False
@@ -233,7 +239,7 @@ def _steps(setup: Setup, lessons: Lessons) -> int:
 
 
 def record(choices: dict[str, Choice]) -> dict[str, Any]:
-    """As a run file states them: each value under its key, and the reasons under `reasons`."""
+    """Convert the choices for a run file: each value under its key, the reasons under `reasons`."""
     reasons = {key: choice.reason for key, choice in choices.items() if choice.reason}
     found = {key: choice.value for key, choice in choices.items() if key in CASE_KEYS}
     found |= {"collisions": choices["collisions"].value} if "collisions" in choices else {}

@@ -21,9 +21,10 @@ from imexcore.symbolic.expr import ZERO, Expr, symbol, walk
 
 
 def choose_linearization(setup: Setup, steps: int, choices: Choices, lessons: Lessons) -> str:
-    """`always`, `never`, or `watched` for a run that stops once `never` no longer serves.
+    """Decide whether to linearize the relaxation: return `always`, `never` or `watched`.
 
-    Freezing σ costs a third more, and can wait while σ₀ alone is as good.
+    `watched` is `never` until the explicit part of the rate σ becomes stiff, which stops the run.
+    Linearizing costs a third more, so it is put off while the constant part σ₀ suffices.
     """
     case, shared, split = setup.case, setup.shared, plain(setup.case).model.split
     constant = split.sigma == split.sigma0
@@ -57,10 +58,12 @@ def _neglected(case: Case, initial: Initial, h: float) -> float:
 
 
 def choose_rusanov(case: Case, initial: Initial, choices: Choices, lessons: Lessons) -> str:
-    """Whether Θ can do without its acoustic part, which grows like 1/Δt and so costs an order.
+    """Choose Rusanov's speed Θ: `paper` has an acoustic part, and `equilibrium` has none.
 
-    Anything rough needs it. WENO's nonlinear weights would otherwise feed the shortest waves, which
-    no linear analysis shows; and `diffusion: weno` does not damp those at all.
+    That part grows like 1/Δt, and so costs an order of accuracy. Rough solutions need it, since
+    WENO's nonlinear weights would otherwise amplify the shortest waves, which no linear analysis
+    shows. `diffusion: weno` needs it too, since it does not damp those waves at all.
+
     If the two axes of a plane differ, the result names both choices.
     """
     if not case.model.split.v or case.reconstruction == "fourier":
@@ -104,7 +107,7 @@ def _free_of_fronts(case: Case, split: Split, initial: Initial) -> bool:
 def has_smooth_data(case: Case, initial: Initial) -> bool:
     """Whether the unknowns and coefficients are well resolved along each periodic axis.
 
-    Along any other they must be constant, between ends that give no values.
+    Along any other axis they must be constant, and no end may have given values.
     """
     system, at, grid = case.model.system, initial.at, initial.grid
 
@@ -128,19 +131,16 @@ def _is_smooth(q: np.ndarray) -> bool:
 
 
 def _is_steep(slope: Expr) -> bool:
-    """Whether it holds a cube or a higher power, which a flux or a Robin end can raise without
-    bound.
-    """
+    """Whether p′ contains a power of 3 or more, which a flux or Robin end can make very large."""
     return any(
         q.op == "pow" and q.args[1].op == "constant" and q.args[1].data >= 3 for q in walk([slope])
     )
 
 
 def has_cold_front(case: Case, initial: Initial) -> bool:
-    """Whether implicit diffusion runs into a state that hardly diffuses, from an end or from a
-    jump.
+    """Whether implicit diffusion advances from an end or a jump into near-zero diffusivity.
 
-    The wide stencil would undershoot there.
+    The wide stencil would undershoot at such a degenerate front.
     """
 
     def examine(split: Split) -> bool:

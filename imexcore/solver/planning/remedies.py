@@ -23,7 +23,7 @@ POINTS = 64
 
 
 def stable_step(plan: Plan) -> str:
-    """A clause that names a stable step."""
+    """Return a phrase for messages that suggests a stable time step."""
     automatic = replace(plan.setup.case, dt=AUTO, ladder=())
     dt = plan.asked.duration / timestep.choose_steps(automatic, plan.setup.scheme, plan.analysis)
     unit = 10.0 ** (math.floor(math.log10(dt)) - 2)
@@ -31,7 +31,7 @@ def stable_step(plan: Plan) -> str:
 
 
 def remedy(plan: Plan, setback: Setback, unstable: bool) -> str:
-    """`unstable` says whether the analysis predicted that a given step would fail."""
+    """Return advice for a failed run. `unstable` says if its given step was predicted to fail."""
     case = plan.asked
     if not isinstance(setback, Breakdown):
         return "A strict run does not switch its method; give `formulation: coupled`"
@@ -52,7 +52,7 @@ def remedy(plan: Plan, setback: Setback, unstable: bool) -> str:
 
 
 def _undefined_formula(plan: Plan, setback: Breakdown) -> str:
-    """Name a function of time that had no value at a time which the scheme needed."""
+    """Return a message if a formula in t is not finite at a time the scheme needed, else ""."""
     case, scheme = plan.asked, plan.setup.scheme
     stages = scheme.abscissae if isinstance(scheme, RungeKutta) else np.array([0, 1])
     first, last = case.start_time, min(setback.t + setback.dt, case.final_time)

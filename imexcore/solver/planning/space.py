@@ -35,7 +35,7 @@ AT_FRONTS = "it is the default at fronts"
 
 
 class Flow(NamedTuple):
-    """What the explicit flux of the conserved unknowns is like."""
+    """Properties of the explicit flux of the conserved unknowns that decide the upwinding."""
 
     moves: bool  # whether it has any wave
     system: bool  # whether some unknowns share their waves,
@@ -58,9 +58,9 @@ def flow_of(system: System, moved: frozenset[str]) -> Flow:
 
 
 def choose_damping(case: Case, scheme: Scheme, choices: Choices) -> tuple[str, float]:
-    """From when the waves of an implicit flux are damped, and up to which Courant number.
+    """Return when damping of the implicit waves begins, and its largest Courant number.
 
-    It follows the choice of `fronts`, unless the ends, the data or a low order need it at once.
+    The start follows `fronts`, unless the ends, rough data or a low order need damping at once.
     """
     partition = partition_of(case)
     if not (partition and _has_implicit_waves(partition)) or case.reconstruction == "fourier":
@@ -74,9 +74,9 @@ def choose_damping(case: Case, scheme: Scheme, choices: Choices) -> tuple[str, f
 
 
 def ends_need_damping(case: Case) -> bool:
-    """An end that is neither periodic nor a wall can turn an implicit wave into a sawtooth.
+    """Whether an end can excite grid-scale oscillations in the implicit waves.
 
-    Between given values, a wave that relaxes does without.
+    An outflow end can. An end with given values can only if no relaxation damps those waves.
     """
     partition, system = partition_of(case), plain(case).model.system
     assert partition is not None
@@ -91,7 +91,7 @@ def _has_implicit_waves(partition: Partition) -> bool:
 
 
 def choose_space(case: Case, choices: Choices, lessons: Lessons) -> tuple[str, Upwinding | None]:
-    """The name of the reconstruction, and the face flux if one is needed."""
+    """Return the name of the reconstruction, and the extra upwind flux if one is needed."""
     partition, system = partition_of(case), case.model.system
     flow = flow_of(
         system, frozenset(e.name for e in partition.spatial) if partition else frozenset()
@@ -124,7 +124,10 @@ def choose_space(case: Case, choices: Choices, lessons: Lessons) -> tuple[str, U
 
 
 def _without_known_waves(case: Case, flow: Flow) -> Flow:
-    """Only Rusanov's flux by components can do with a bound on the speeds."""
+    """Refuse the keys that need the flux's wave structure, which a Python function hides.
+
+    Only the componentwise Rusanov flux works with just a bound on the wave speeds.
+    """
     for key in ("numerical_flux", "front_flux", "fronts", "positive"):
         if getattr(case, key) not in ("", "rusanov", "never", ()):
             raise InputError(f"{key}: it needs the waves of the flux, which a function hides")
@@ -132,7 +135,7 @@ def _without_known_waves(case: Case, flow: Flow) -> Flow:
 
 
 def _flux(case: Case, key: str, flow: Flow, choices: Choices) -> str:
-    """The flux that this key names, if it can act."""
+    """Return the numerical flux that this key names, or "" if it is unset or overruled."""
     name: str = getattr(case, key)
     if name in ("", "rusanov"):
         return name
@@ -186,7 +189,10 @@ def _fronts(
 def _at_fronts(
     case: Case, flow: Flow, choices: Choices, name: str, flux: str, replaced: bool
 ) -> tuple[str, str]:
-    """The reconstruction and the flux by characteristics. They are recorded if they are others."""
+    """Choose the reconstruction and the numerical flux for characteristic upwinding at fronts.
+
+    Each is recorded in `choices` only if it differs from the one for smooth solutions.
+    """
     front_name, front_flux = case.front_reconstruction, _flux(case, "front_flux", flow, choices)
     unused = "the flux is never taken by characteristics" * (
         choices["fronts"].value == case.fronts == "never" or not flow.moves

@@ -33,7 +33,7 @@ RESOLVED_COURANT = 0.7  # of the speed of sound; RK4 with fifth-order upwinding 
 
 @dataclass(frozen=True)
 class Leg:
-    """Equal steps of one scheme, `ticks` long. PHASE explains the other fields."""
+    """A run of equal steps of one scheme, each `ticks` long. See state.PHASE for the rest."""
 
     scheme: Scheme
     ticks: int
@@ -82,7 +82,7 @@ def schedule(
 
 
 def choices_of(case: Case, schedule: Schedule) -> dict[str, Choice]:
-    """The keys that would give this start."""
+    """Return the values and reasons of the start-up keys that reproduce this schedule."""
     start = case.actual_start
     reason = "a Runge-Kutta pair with a given step needs none" if start == "none" else DEFAULT
     found = {"start": Choice(start, "" if case.gives("start") else reason)}
@@ -96,7 +96,7 @@ def choices_of(case: Case, schedule: Schedule) -> dict[str, Choice]:
 
 
 def ring_of(scheme: Scheme) -> int:
-    """The levels that a step needs, and that the estimate of its error needs."""
+    """Return the number of history slots that a step and its error estimate need."""
     return max(scheme.levels, scheme.order + 1) + len(stages_of(scheme))
 
 
@@ -113,8 +113,11 @@ def graded_steps(case: Case) -> int:
 
 
 def _needs_damping(scheme: Scheme, dt: float, analysis: Analysis) -> bool:
-    """CNAB never damps a stiff mode. And where R is nonlinear in v, Euler's steps are Newton's
-    method for the equilibrium, which a multistep scheme could extrapolate away from.
+    """Whether the graded start must take extra IMEX Euler steps to damp the initial layer.
+
+    It must if the scheme does not damp stiff modes, as with CNAB. It must also if R is nonlinear in
+    v and the layer is unresolved: Euler's steps then act as Newton's method for the equilibrium,
+    from which a multistep scheme could extrapolate away.
     """
     frozen = analysis.relaxing
     nonlinear = any(map(analysis.depends_on, (v.data for v in analysis.case.model.split.v)))
@@ -126,10 +129,11 @@ def _needs_damping(scheme: Scheme, dt: float, analysis: Analysis) -> bool:
 def _graded(
     scheme: Scheme, steps: int, count: int, band: range, damp: bool, pace: Pace | None
 ) -> Schedule:
-    """Level k takes steps of 2^k ticks, until t is 2·count of them or the `pace` lets it go on.
+    """Build the schedule of the graded start, whose level k takes steps of 2^k ticks.
 
-    IMEX Euler takes the first s steps, so that v at t = 0 is never in the history. To `damp` a
-    layer that even these steps cannot resolve, it takes all of level 0.
+    A level ends when t is 2·count of its steps, or sooner if `pace` allows. IMEX Euler takes the
+    first s steps, so that v at t = 0 is never in the history. With `damp`, it takes all of level 0,
+    to damp a layer that even these steps cannot resolve.
     """
     s = scheme.levels
     ring = max(2 * s - 2 + len(stages_of(scheme)), ring_of(scheme))
@@ -153,7 +157,10 @@ def _graded(
 
 
 def _bridge(scheme: Scheme, count: int, below: int, above: int) -> list[Leg]:
-    """Keep the last stable step across the band, and set aside the levels that the next needs."""
+    """Cross a band of unstable step sizes with the last stable step, that of level `below`.
+
+    On the way, stash the time levels that level `above` needs as its history.
+    """
     s, ratio = scheme.levels, 2 ** (above - below)
     ring = ring_of(scheme)
     lengths = [(count - s + 1) * ratio - count] + [ratio] * (s - 1)
@@ -185,7 +192,7 @@ def _pack(scheme: Scheme, steps: int, ticks: int, given: int, count: int, *start
 def _substeps(
     case: Case, scheme: Scheme, starter: Scheme, steps: int, count: int, analysis: Analysis
 ) -> int:
-    """Enough that the Runge-Kutta start is stable, and its error falls at the scheme's order."""
+    """Return enough substeps for the Runge-Kutta start to be stable and keep the scheme's order."""
     dt, count = case.duration / steps, min(count, steps)
     substeps = 2 * math.ceil(steps ** (max(scheme.order - starter.order, 0) / starter.order))
     if starter is RK4:
@@ -204,7 +211,7 @@ def _substeps(
 
 
 def _resolving_substeps(case: Case, dt: float, count: int, analysis: Analysis) -> int:
-    """Substeps no longer than the relaxation time, and within the acoustic CFL condition."""
+    """Return the number of substeps that resolves the relaxation and meets the acoustic CFL."""
     frozen = analysis.relaxing
     damping = np.maximum(frozen["sigma"], frozen["sigma"] - frozen["f_v"])
     relaxation = float((frozen["e"] / (np.abs(damping) + 1e-300)).min())
@@ -220,7 +227,7 @@ def _resolving_substeps(case: Case, dt: float, count: int, analysis: Analysis) -
 def _band_to_bridge(
     case: Case, scheme: Scheme, dt: float, count: int, analysis: Analysis, initial: Initial
 ) -> range:
-    """The levels of the graded start that must be left out.
+    """Return the levels of the graded start to skip, because their steps are unstable.
 
     On its way up to Δt, the start may cross the band of unstable steps. That is harmless, and
     much cheaper, if the data have nothing but round-off in the modes that grow there.
@@ -244,7 +251,7 @@ def _band_to_bridge(
 
 
 def _spectrum_above(case: Case, initial: Initial, analysis: Analysis) -> np.ndarray:
-    """For each analysed mode, the data's largest relative amplitude near or above it."""
+    """For each analysed mode, return the data's largest relative amplitude near or above its k."""
     if not case.problem.periodic:
         return np.ones(1)  # boundaries feed every mode
     data = [
