@@ -204,7 +204,7 @@ CONTROL = _record(
     numbers_by_unknown="first_size size credited",
 )
 
-#: The coefficients of two equations, frozen at one state. control/symbol.py has the equations.
+#: The coefficients of two equations, frozen at one state. analysis/symbol.py has the equations.
 PAIR = (
     *("e", "sigma", "f_u", "f_v", "pressure", "push", "carry", "drift", "growth"),
     *("viscosity", "dissipation"),
