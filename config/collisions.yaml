@@ -78,12 +78,19 @@ studies:
     problem: boltzmann-wave
     scheme: [BDF2, BDF3, "TVB(3,3)", "ARS(2,2,2)", "ARS(4,4,3)", "ARK4(3)6L"]
     epsilon: [1, 0.01, 1e-4, 1e-8]
-    points: [8, 16, 32]
+    points: [12, 24, 48]
+    start: none
     save: moments
-    reference: {scheme: "ARS(4,4,3)", points: 64}
+    reference: {scheme: "ARS(4,4,3)", points: 96}
     expected_order: 0
     exclude:
       - {scheme: "ARK4(3)6L", epsilon: [0.01, 1e-4, 1e-8]}  # it would be unstable
+    override:
+      # Each scheme takes its cheapest stable start, since the default one would be most of the cost.
+      - where: {scheme: [BDF2, BDF3, "TVB(3,3)"], epsilon: [1, 0.01]}
+        set: {start: rk3}
+      - where: {scheme: [BDF2, BDF3, "TVB(3,3)"], epsilon: [1e-4, 1e-8]}
+        set: {start: graded, start_steps: 6}
     outputs: [cost-evaluations, cost-time]
 
   hard-spheres:

@@ -79,6 +79,11 @@ def _about_the_error(solution: Solution) -> str:
     if not (bars := solution.bars):
         if not solution.time_errors:
             return "The error is not known."
+        if solution.time_error > 0.1:
+            return (
+                "The error is not known, since the quick estimate of the error in time is too "
+                "large to use, as is usual at shocks; `verify=true` measures the whole error."
+            )
         return (
             f"Only the error in time is known, which is about {solution.time_error:.1e} of the "
             "solution's size; `verify=true` estimates the whole error."

@@ -128,13 +128,14 @@ def test_the_critical_sphere_of_sood_forster_and_parsons():
     assert solve(problem="critical-sphere", c=1.41, velocities=8).growth[-1] > 5e-3
 
 
+@pytest.mark.slow
 def test_particles_in_a_sphere_are_conserved_and_fly_straight():
     psi = {"over": "mu", "flux": "mu*psi", "initial": "exp(-20*x^2)"}
     problem = {"velocities": {"mu": {"gauss": 16}}, "relaxing": {"psi": psi}, "boundary": "wall"}
     problem |= {"geometry": "spherical", "quantities": {"mass": "total(mean(psi))"}}
-    run = solve(problem=problem, points=40, final_time=0.2, dt="auto/4")
+    run = solve(problem=problem, points=80, final_time=0.2, dt="auto/4")
     exact = np.exp(-20 * (run.x**2 - 0.4 * run.x * run.mu + 0.04))
-    assert np.abs(run.psi[-1] - exact).max() < 2e-3
+    assert np.abs(run.psi[-1] - exact).max() < 1e-3
     assert np.ptp(run.mass_history.values) < 1e-15
 
 

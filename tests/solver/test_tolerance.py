@@ -195,6 +195,19 @@ def test_noise_that_escapes_the_controller_is_reported(monkeypatch):
     assert len(said) == 2
 
 
+@pytest.mark.parametrize("height", [1e9, 10])
+def test_a_peak_that_dwarfs_the_saved_values_is_reported(height):
+    """The exact solution returns to 1, but a tolerance is a share of the peak."""
+    problem = {"conserved": {"u": {"source": f"{height}*sin(2*pi*t)", "initial": 1}}}
+    keys = {"problem": problem, "points": 8, "final_time": 1, "scheme": "BDF2", "tolerance": 1e-5}
+    if height > 10:
+        with pytest.warns(NumericsWarning, match="passed through values"):
+            imprecise = solve(**keys)
+        assert abs(imprecise.u[-1] - 1).min() > 1
+    else:
+        assert abs(solve(**keys).u[-1] - 1).max() < 1e-3
+
+
 @pytest.mark.parametrize("scheme", ["ARK3(2)4L", "ARK4(3)6L", "ARK5(4)8L"])
 def test_a_pair_keeps_to_stable_steps(scheme):
     problem = {"conserved": {"u": {"flux": "u", "initial": "cos(2*pi*x)"}}}

@@ -54,6 +54,7 @@ def solution_of(
         _reaction(plan, stepper),
         _smeared(plan, stepper),
         _grown_on_the_grid(plan, stepper),
+        _lost_in_a_peak(plan, stepper, errors),
         _unresolved(plan, stepper),
         unfit_velocities(case, initial.at) or unfit_velocities(case, at_the_end),
         undetermined_end(case, at_the_end),
@@ -120,6 +121,27 @@ def _grown_on_the_grid(plan: Plan, stepper: Stepper) -> str | None:
             return (
                 f"{name} has grown to {np.abs(q[-1]).max() / data:.2g} times the data, and varies "
                 "from point to point, so it may be wrong; compare it with a run on another grid"
+            )
+    return None
+
+
+def _lost_in_a_peak(plan: Plan, stepper: Stepper, errors: np.ndarray) -> str | None:
+    """Return a warning if a conserved unknown passed through a peak whose errors outlast it.
+
+    A tolerance and `errors` are shares of the largest size in the run. After a burst of
+    instability that is far above every saved state, so they would look small and mean nothing.
+    """
+    conserved = {e.name for e in plan.asked.model.system.conserved}
+    for name, share, peak in zip(stepper.rows, errors, error_estimates.sizes(stepper), strict=True):
+        q = stepper.results[name]
+        if name not in conserved or not q[0].any():
+            continue
+        saved = max(np.abs(level).mean(axis=1).sum() for level in q) * plan.asked.grid.cell
+        if peak > GROWN * saved and share * peak > VERDICT.inaccurate * saved:
+            return (
+                f"{name} passed through values {peak / saved:.2g} times as large as any that are "
+                "saved, so the errors made there may spoil the result; compare it with a run by "
+                "another scheme"
             )
     return None
 
