@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from imexcore.tables.results import open_study, read_errors
     from imexcore.tables.solutions import open_solutions
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "InputError",
     "NumericsWarning",

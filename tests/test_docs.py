@@ -2,6 +2,9 @@
 
 import re
 import runpy
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -75,3 +78,19 @@ def test_the_readmes_example_runs(capsys):
     (code,) = (code for language, code in blocks if language == "python")
     exec(code, {})
     assert re.search(r"\d\.\d", capsys.readouterr().out)
+
+
+@pytest.mark.slow
+def test_the_changes_of_the_guide_to_extending_work_in_a_copy(tmp_path):
+    shutil.copytree(ROOT / "imexcore", tmp_path / "imexcore")
+    blocks = FENCED.findall((ROOT / "docs" / "extending.md").read_text(encoding="utf-8"))
+    for change in (code for language, code in blocks if language == "diff"):
+        header, *lines = change.splitlines(keepends=True)
+        path = tmp_path / header.removeprefix("--- ").strip()
+        old, new = ("".join(q[1:] for q in lines if q[0] in signs) for signs in (" -", " +"))
+        text = path.read_text(encoding="utf-8") if old else ""
+        assert text.count(old) == 1
+        path.write_text(text.replace(old, new), encoding="utf-8")
+    scripts = [code for language, code in blocks if language == "python"]
+    assert len(scripts) == 3
+    subprocess.run([sys.executable, "-c", "\n".join(scripts)], cwd=tmp_path, check=True)

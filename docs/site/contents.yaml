@@ -22,6 +22,7 @@ How-to guides:
   - docs/plane
   - docs/upgrading
   - CONTRIBUTING
+  - docs/extending
 Reference:
   - config/README
   - docs/reference/commands
