@@ -65,7 +65,8 @@ def _name(name: str, thing: Any, level: int = 2) -> Iterator[str]:
         signature = inspect.signature(thing)
         plain = [q.replace(annotation=q.empty) for q in signature.parameters.values()]
         shown = signature.replace(parameters=plain, return_annotation=signature.empty)
-        yield f"```python\nimexcore.{name}{shown}\n```\n"
+        quoted = str(shown).replace("'", '"')  # as the formatter would write it
+        yield f"```python\nimexcore.{name}{quoted}\n```\n"
     for paragraph in re.split(r"\n\n+", inspect.getdoc(thing) or ""):
         yield f"```pycon\n{paragraph}\n```\n" if paragraph.startswith(">>>") else f"{paragraph}\n"
     for member in thing.__all__ if inspect.ismodule(thing) else ():
