@@ -55,7 +55,7 @@ def test_the_command_describes_a_study_and_the_files_of_older_releases(cli, conf
     assert status == 0
     assert re.search(r"16 to 32 points.* MC limiter .* or third-order WENO", output)
     status, output = cli("describe", root / "tests" / "data" / "format-3" / "additive.nc")
-    assert (status, "imexcore 0.4.0" in output, "AP-implicit" in output) == (0, True, True)
+    assert (status, "imexcore 0.3.0" in output, "AP-implicit" in output) == (0, True, True)
 
 
 @pytest.mark.parametrize("name", ["missing.nc", ".", "sweep.yaml"])
