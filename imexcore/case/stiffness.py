@@ -52,7 +52,7 @@ STIFFNESS = Stiffness()
 CONTRAST = "a relaxation rate varies too much across a front to be frozen for a step"
 _STIFF_WAVE = "the relaxing unknowns have a fast wave that nothing damps"
 _CROSS_DIFFUSION = "the cross-diffusion is too strong to solve for one unknown at a time"
-_BALANCE_LAW = "the relaxing unknowns move with waves that must be upwinded together"
+_BALANCE_LAW = "it is a balance law, whose waves must be upwinded as one system"
 
 
 def choose_splitting(case: Case) -> tuple[str, str]:
@@ -70,6 +70,8 @@ def choose_splitting(case: Case) -> tuple[str, str]:
         if case.formulation == "explicit":
             raise InputError(f"formulation: {cause} cannot be explicit; use `coupled`")
         return "coupled", f"the paper's formulations cannot take {cause}"
+    if _has_a_relaxing_gradient(model.split) and case.formulation == "implicit":
+        return "coupled", "the paper's formulations cannot take a gradient of a relaxing unknown"
     if case.problem.homogeneous and model.split.v and not case.gives("formulation"):
         return "classical", "an ODE has no flux to eliminate"
     if reason := need_of_a_splitting(case):
@@ -83,6 +85,13 @@ def choose_splitting(case: Case) -> tuple[str, str]:
     literal = case.strict and case.gives("formulation")
     key = choose_splitting, case.formulation, literal
     return kept_on(sample_of(case).memo, key, lambda: _by_the_data(case, literal))
+
+
+def _has_a_relaxing_gradient(split: Split) -> bool:
+    """Whether a conserved unknown of a round domain is driven by the slope of a relaxing one."""
+    n = len(split.u)
+    rows = zip(split.system.conserved, split.products, strict=False)
+    return any(e.spreads and q is not ZERO for e, row in rows for q in row[n:])
 
 
 def has_implicit_waves(case: Case) -> bool:

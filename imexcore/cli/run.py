@@ -31,6 +31,7 @@ from imexcore.exceptions import InputError, RunError, located
 from imexcore.runs.execute import checkpoints_of
 from imexcore.runs.store import write_run
 from imexcore.runs.threads import threads_for
+from imexcore.solver.core.settings import VERDICT
 from imexcore.study.reading import read_definitions
 
 
@@ -79,7 +80,7 @@ def _about_the_error(solution: Solution) -> str:
     if not (bars := solution.bars):
         if not solution.time_errors:
             return "The error is not known."
-        if solution.time_error > 0.1:
+        if solution.time_error > VERDICT.inaccurate:
             return (
                 "The error is not known, since the quick estimate of the error in time is too "
                 "large to use, as is usual at shocks; `verify=true` measures the whole error."

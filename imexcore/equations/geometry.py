@@ -26,6 +26,7 @@ from imexcore.symbolic.expr import (
     Expr,
     apply,
     rewrite,
+    substitute,
     symbol,
     total,
     unmarked,
@@ -146,7 +147,9 @@ class Rewriting:
             terms = Splitter(flat).terms(radial.gradient).items()
             slopes = total(c * _slope_of(atom) for atom, c in terms)
             e = replace(radial.typed, source=radial.typed.source - slopes)
-        e = e.with_terms(self.formula)
+        others = [name for name in flat.names if name != e.name]
+        spreads = bool(self.power) and radial.gradient.uses(*others)
+        e = replace(e.with_terms(self.formula), spreads=spreads)
         flux, cross_flux = map(termwise, e.fluxes, [*faces, ONE])
         factor = self.formula(e.factor) * factor
         return replace(
@@ -176,6 +179,23 @@ class Rewriting:
             tuple((q, moved(shape)) for q, shape in end.diffuse),
             moved(end.accommodation),
         )
+
+
+def power_of_the_area(system: System, formula: Expr) -> float:
+    """Return the power of the area A with which a formula grows beyond an outflow end.
+
+    The unknowns have no gradient there, except for the velocity of a wave, which falls as 1/√A.
+    That is the radiation condition of Bayliss and Turkel (1980), to first order.
+    """
+    if system.area is ONE:
+        return 0.0
+    power = float(system.area.names <= formula.names)
+    for q in (e.unknown for e in system.equations if e.spreads):
+        slope = unmarked(formula)
+        for _ in range(2):
+            if slope is not ZERO and substitute(slope, {q: ZERO}) is ZERO:
+                power, slope = power - 0.5, derivative(slope, q)
+    return power
 
 
 def _slope_of(term: Expr) -> Expr:

@@ -155,6 +155,9 @@ def partition(marked: System, formulation: str) -> Partition:
             e.relaxing and formulation == "coupled" and not e.unknown.wide
         )
         local = not whole
+        # An open end binds an unknown to its higher derivatives, so they are solved for together.
+        bounded = (q for q in marked.axes if any(end.kind == "open" for end in q.ends))
+        bound = [name for along in bounded for name in higher_derivatives(along, e.name)]
 
         def in_flux(atom: Expr, axis: int, e: Equation = e, whole: bool = whole) -> bool:
             if e.inertia is not ZERO and outermost(atom, 1 - axis):
@@ -165,7 +168,11 @@ def partition(marked: System, formulation: str) -> Partition:
                 return formulation == "implicit" and not atom.uses(*carriers)
             return atom.uses(*carriers)
 
-        def in_source(atom: Expr, e: Equation = e, local: bool = local) -> bool:
+        def in_source(
+            atom: Expr, e: Equation = e, local: bool = local, bound: list[str] = bound
+        ) -> bool:
+            if atom.uses(*bound) and formulation == "coupled":
+                return True
             shifted = has_lanes(atom) and not operators_in([atom])
             return e.relaxing and not shifted and not (local and atom.uses(D_DX.data))
 
@@ -195,6 +202,17 @@ def partition(marked: System, formulation: str) -> Partition:
         )
     ends = partial(_for_the_explicit_part, solved=solved)
     return replace(found, explicit=found.explicit.with_ends(ends))
+
+
+def higher_derivatives(system: System, name: str) -> list[str]:
+    """The constraints that stand for the second and higher derivatives of this unknown."""
+    constraints, found = [e for e in system.relaxing if e.inertia is ZERO], list[str]()
+    last = first = [e.name for e in constraints if e.flux.uses(name)]
+    while last := [
+        e.name for e in constraints if e.flux.uses(*last) and e.name not in first + found
+    ]:
+        found += last
+    return found
 
 
 def _unlagged(e: Equation) -> Equation:
@@ -253,7 +271,11 @@ def _check(explicit: Equation, implicit: Equation) -> None:
 
 
 def _without_inertia(system: System, e: Equation) -> Equation:
-    """Where factor/inertia varies, the flux becomes a non-conservative product."""
+    """Divide an equation by its inertia.
+
+    A flux can only have the factor that all conserved unknowns share. So where factor/inertia is no
+    constant multiple of that, the flux becomes a non-conservative product.
+    """
     epsilon, wide = symbol("epsilon"), e.unknown.wide
     floor = {epsilon: largest(epsilon, VANISHING)} if e.inertia.uses("epsilon") else {}
     inertia, factor = substitute(e.inertia, floor), substitute(e.factor, floor)
@@ -268,7 +290,7 @@ def _without_inertia(system: System, e: Equation) -> Equation:
     ratio, source = ONE if factor is inertia else factor / inertia, e.source / inertia
     if wide:
         e = replace(e, factor=ratio)
-    elif ratio.uses("x") or system.moves(ratio):
+    elif ratio.uses("x") or system.moves(ratio) or rest is not shared:
         source -= ratio * rest * total(diff(q, axis) for axis, q in enumerate(e.fluxes))
         e = replace(e, flux=ZERO, cross_flux=ZERO)
     else:

@@ -32,6 +32,8 @@ class Equation:
     #: The same along the other axis, in two dimensions.
     cross_flux: Expr = ZERO
     cross_odd: bool = False
+    #: Whether it has a gradient in a round domain, as the velocity of a spreading wave has.
+    spreads: bool = False
 
     @property
     def fluxes(self) -> tuple[Expr, Expr]:

@@ -201,7 +201,7 @@ def test_a_peak_that_dwarfs_the_saved_values_is_reported(height):
     problem = {"conserved": {"u": {"source": f"{height}*sin(2*pi*t)", "initial": 1}}}
     keys = {"problem": problem, "points": 8, "final_time": 1, "scheme": "BDF2", "tolerance": 1e-5}
     if height > 10:
-        with pytest.warns(NumericsWarning, match="passed through values"):
+        with pytest.warns(NumericsWarning, match="add up to the size"):
             imprecise = solve(**keys)
         assert abs(imprecise.u[-1] - 1).min() > 1
     else:

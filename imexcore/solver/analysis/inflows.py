@@ -24,6 +24,7 @@ from imexcore.symbolic.expr import Expr
 
 STANDING = 0.05  # a wave that is slower than this share of the fastest does not count
 MISSED = 0.01  # the share of its size by which a given quantity may be off
+REACHED = 1e-3  # the share of its size by which a wave shows that it has been at an end
 LAYER = 4  # cells at an end, within which an unresolved layer lies
 
 
@@ -92,6 +93,35 @@ def overdetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
                     "reflects depends on the method, so give fewer values, or use `outflow` or "
                     "`wall`"
                 )
+    return None
+
+
+def reflecting_end(
+    case: Case, at: Mapping[str, Any], results: Mapping[str, np.ndarray]
+) -> str | None:
+    """Return a warning if a round wave has reached an outflow end from which waves can come back.
+
+    No local condition lets such a wave leave whole. `results` holds the saved unknowns.
+    """
+    system = case.model.system
+    spreading = [e.name for e in system.equations if e.spreads]
+    for side in (k for k, end in enumerate(system.ends) if spreading and end.kind == "outflow"):
+        nodes, places = case.grid.end(0, side, 64)
+        moved = (
+            np.abs(results[name][:, nodes]).max() > REACHED * np.abs(results[name]).max()
+            for name in spreading
+        )
+        if not any(moved):
+            continue
+        unknowns, matrix = wave_matrix(system)
+        there = {**at, **places, **{name: at[name][nodes] for name in system.names}}
+        speeds = _speeds([q for row in matrix for q in row], len(unknowns), there, places)
+        if ((1 - 2 * side) * speeds > STANDING * np.abs(speeds).max()).any():
+            return (
+                f"a round wave has reached the {('inner', 'outer')[side]} `outflow` end, which "
+                "reflects a part of it; that is about 1% for a pulse of a tenth of the radius, and "
+                "more for a wider one, so compare the result with that of a larger domain"
+            )
     return None
 
 

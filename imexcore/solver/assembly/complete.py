@@ -112,15 +112,19 @@ def _reconstruct(
     reconstruction = parts.method.reconstruction
     for index, field in enumerate(field for field in fields if field.face is not ZERO):
         scale, guide = scalar(state.WENO_SCALE), field
-        area = parts.sides[0].areas.get(field.node) if isinstance(reconstruction, Weno) else None
-        if area is not None:
+        area = parts.whole_split.system.area
+        if (
+            isinstance(reconstruction, Weno)
+            and ONE is not area
+            and area.names <= field.formula.names
+        ):
             # Near the centre, the weights would take the growth of the area for a front.
             row, high, low = (
                 memory.row("flux", field.node.wide),
                 *map(memory.scalar, ("max", "max -")),
             )
             guide = replace(field, node=row, high=high, minus_low=low)
-            loops.append(Loop({row: field.node / area}, padded(parts.method.reach)))
+            loops.append(Loop({row: field.node / memory.lower(area)}, padded(parts.method.reach)))
             loops.append(Loop(maxima=_ranges([guide], {})))
         if not parts.method.fixed_weno_scale and reconstruction != reconstruction.linearized:
             size = guide.size

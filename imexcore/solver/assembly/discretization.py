@@ -14,6 +14,7 @@ from imexcore.codegen.loops import CELL, Loop, Span, scalar, shift
 from imexcore.equations import speeds
 from imexcore.equations.admissible import Constraint, constraints
 from imexcore.equations.derivatives import without_slopes
+from imexcore.equations.geometry import power_of_the_area
 from imexcore.equations.implicit_waves import damped
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split, summed
@@ -100,7 +101,7 @@ class Discretization:
         self.coefficients = Coefficients(memory, split, method, self.sides)
         self.fields = Fields(memory, split, method, self.coefficients.node)
         for formula, field in self.fields.of.items():
-            self.holds_a_flux(field.node, formula)
+            self.continues(field.node, formula)
         #: Whether the explicit k p_x at the nodes is part of `sources`.
         self.folded = method.weno_diffusion or not (
             method.splitting.implicit_pressure
@@ -122,11 +123,11 @@ class Discretization:
             self._place_pressure(atom)
         self._place_speeds()
 
-    def holds_a_flux(self, row: Expr, formula: Expr) -> None:
-        """Register a row with the boundaries, if its formula contains a round domain's area."""
-        area = self.whole_split.system.area
-        for side in self.sides if area is not ONE and area.names <= formula.names else ():
-            side.areas[row] = self.memory.lower(area)
+    def continues(self, row: Expr, formula: Expr) -> None:
+        """Tell the boundaries how a row grows with the area beyond an outflow end."""
+        system = self.whole_split.system
+        for side in self.sides if (power := power_of_the_area(system, formula)) else ():
+            side.areas[row] = self.memory.lower(system.area), power
 
     def _place_sources(self) -> None:
         """Allocate the rows of f - k G_x at nodes and faces, of F at faces, and of g."""

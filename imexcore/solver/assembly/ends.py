@@ -448,11 +448,14 @@ class OutflowEnd(EndValues):
         return change + solved - H * GAMMA / DX**2 * flux * parts.per_volume
 
     def _spreading(self, i: int) -> Expr:
-        """Return the geometric source of u_i in this step, which comes from the varying area."""
+        """Return half the geometric source of u_i in this step, which comes from the varying area.
+
+        A wave that leaves a round domain changes the entering characteristic by just that much.
+        """
         parts, side = self.parts, self.side
         if (area := parts.memory.lower(parts.split.system.area)) is ONE:
             return ZERO
-        growth = side.out * (1 - side.inner(area, 1) / area)
+        growth = 0.5 * side.out * (1 - side.inner(area, 1) / area)
         flux = self.explicit_sum(parts.split.system.conserved[i].flux)
         return -H / DX * parts.per_volume * growth * flux
 

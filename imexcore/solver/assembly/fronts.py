@@ -80,7 +80,8 @@ class Fronts:
         self.flux = {i: self.memory.spare(f"explicit flux of {name}") for i, name in names.items()}
         self.u = {i: self.memory.spare(f"{name} for fronts") for i, name in names.items()}
         for i, row in self.flux.items():
-            parts.holds_a_flux(row, parts.split.system.conserved[i].flux)
+            parts.continues(row, parts.split.system.conserved[i].flux)
+            parts.continues(self.u[i], parts.split.u[i])
         self.gradients, self.damping = Gradients(parts), Damping(parts)
         #: The largest speed, and the rate at which the flux changes an unknown, over its size.
         self.speed, self.rate = (

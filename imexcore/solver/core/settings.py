@@ -232,6 +232,8 @@ class Tolerance:
     #: A layer in a relaxing unknown that is thinner than this share of t is passed as a jump. That
     #: is what follows a switch in a stiff coefficient, and t has too few digits to resolve it.
     thinnest: float = tuned(1e-11, off=0.0)
+    #: With a pressure constraint, steps are not held far below this share of the first one.
+    shortest: float = tuned(0.01, off=0.0)
     #: At a front, steps are not held far below this Courant number.
     least_courant: float = tuned(0.02, off=0.0)
     #: An implicit wave that turns in less than this share of the run counts less in the error.

@@ -199,7 +199,7 @@ PHASE = _record(integers="first_stage last_stage ticks steps ring keep_every thi
 CONTROL = _record(
     ("settings", TOLERANCE),
     integers="scheme left wait failures changes analysed distrusted changed_at",
-    numbers="tolerance h longest recent transient discounted",
+    numbers="tolerance h shortest longest recent transient discounted",
     flags="free_order on_credit lowered",
     numbers_by_unknown="first_size size credited",
 )

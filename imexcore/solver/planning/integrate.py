@@ -203,13 +203,6 @@ class _Run:
                 f"{self.case.scheme.name} does not damp the error in a stiff unknown, so the steps "
                 "ignore it, and may miss the tolerance; `scheme: auto` has no such limit"
             )
-        sizes = error_estimates.sizes(stepper)
-        errors = error_estimates.estimated_errors(stepper) * sizes
-        if errors.max() > VERDICT.hopeless * sizes.max():
-            self.warn(
-                "the errors of the steps add up to the size of the solution, so it may be wrong; "
-                "compare it with a run at a smaller tolerance, or with another scheme"
-            )
         return self.finish(stepper, None)
 
     def take(self, steps: int, first_steps: int | None = None) -> Stepper:

@@ -13,7 +13,7 @@ from imexcore.case.schemes import RungeKutta
 from imexcore.case.solution import Solution, variables
 from imexcore.solver.analysis import timestep
 from imexcore.solver.analysis.forcing import switching_error
-from imexcore.solver.analysis.inflows import overdetermined_end, undetermined_end
+from imexcore.solver.analysis.inflows import overdetermined_end, reflecting_end, undetermined_end
 from imexcore.solver.analysis.reactions import reacting, unresolved_reaction
 from imexcore.solver.analysis.velocities import unfit_velocities
 from imexcore.solver.core import state
@@ -54,11 +54,12 @@ def solution_of(
         _reaction(plan, stepper),
         _smeared(plan, stepper),
         _grown_on_the_grid(plan, stepper),
-        _lost_in_a_peak(plan, stepper, errors),
+        _swamped(plan, stepper, errors),
         _unresolved(plan, stepper),
         unfit_velocities(case, initial.at) or unfit_velocities(case, at_the_end),
         undetermined_end(case, at_the_end),
         overdetermined_end(case, at_the_end),
+        reflecting_end(case, at_the_end, stepper.results),
         doubt_about_waves(case.model.system, case.grid, initial.at, at_the_end, case.duration),
     )
     for fault in filter(None, faults):
@@ -125,25 +126,30 @@ def _grown_on_the_grid(plan: Plan, stepper: Stepper) -> str | None:
     return None
 
 
-def _lost_in_a_peak(plan: Plan, stepper: Stepper, errors: np.ndarray) -> str | None:
-    """Return a warning if a conserved unknown passed through a peak whose errors outlast it.
+def _swamped(plan: Plan, stepper: Stepper, errors: np.ndarray) -> str | None:
+    """Return a warning if the errors under a tolerance add up to the size of the result.
 
-    A tolerance and `errors` are shares of the largest size in the run. After a burst of
-    instability that is far above every saved state, so they would look small and mean nothing.
+    `errors` are shares of the largest size in the run. After a burst of instability, that is far
+    above every saved state. A relaxing unknown may have such a peak in a sound run, and so may an
+    unknown that starts at zero.
     """
+    if plan.steps:
+        return None
+    peaks, results = error_estimates.sizes(stepper), stepper.results
     conserved = {e.name for e in plan.asked.model.system.conserved}
-    for name, share, peak in zip(stepper.rows, errors, error_estimates.sizes(stepper), strict=True):
-        q = stepper.results[name]
-        if name not in conserved or not q[0].any():
-            continue
-        saved = max(np.abs(level).mean(axis=1).sum() for level in q) * plan.asked.grid.cell
-        if peak > GROWN * saved and share * peak > VERDICT.inaccurate * saved:
-            return (
-                f"{name} passed through values {peak / saved:.2g} times as large as any that are "
-                "saved, so the errors made there may spoil the result; compare it with a run by "
-                "another scheme"
-            )
-    return None
+    saved = [
+        np.abs(q).mean(axis=2).sum(axis=1).max() * plan.asked.grid.cell
+        if name in conserved and q[0].any()
+        else peak
+        for (name, q), peak in zip(results.items(), peaks, strict=True)
+    ]
+    counted = [name in conserved or not conserved for name in results]
+    if (errors * peaks)[counted].max() <= VERDICT.hopeless * np.array(saved)[counted].max():
+        return None
+    return (
+        "the errors of the steps add up to the size of the solution, so it may be wrong; "
+        "compare it with a run at a smaller tolerance, or with another scheme"
+    )
 
 
 def _unresolved(plan: Plan, stepper: Stepper) -> str | None:

@@ -11,8 +11,9 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.case.catalogue import AUTO_ORDER, BDF
 from imexcore.case.schemes import RungeKutta, Scheme
-from imexcore.case.stepped import partition_of
+from imexcore.case.stepped import partition_of, plain
 from imexcore.config import limits
+from imexcore.equations.system import multipliers_of
 from imexcore.memo import kept_on
 from imexcore.settings import values_of
 from imexcore.solver.analysis import timestep
@@ -98,6 +99,9 @@ class Adaptive:
         control["settings"] = values_of(TOLERANCE)
         control["tolerance"], control["longest"] = case.tolerance, longest
         control["h"], control["left"] = case.duration / left, left
+        if multipliers_of(plain(case).model.system):
+            # Data meet a constraint only to the grid's error, which a step of any length removes.
+            control["shortest"] = TOLERANCE.shortest * control["h"]
         control["wait"], control["free_order"] = k.FIRST_STEPS, scheme is AUTO_ORDER
         if sizes is not None:
             record["largest"] = sizes

@@ -27,7 +27,7 @@ from imexcore.solver.core.state import (
 )
 from imexcore.solver.parts.linear.newton import solve_derivatives
 from imexcore.solver.parts.time import watch
-from imexcore.solver.parts.time.controller import at_fronts
+from imexcore.solver.parts.time.controller import loosened
 from imexcore.solver.runtime.saver import save
 from imexcore.solver.runtime.step import push, set_weights, take_stages
 
@@ -55,9 +55,8 @@ def distance(s: State, table: Any, c: Any, stage: Any, t: float) -> float:
     s.prepared = 0.0
     for q in range(s.unknowns):
         share = scalars[CHANGE + q] / max(s.largest[q], scalars[SIZE + q], LEAST_SIZE)
-        worst = (
-            max(worst, share / at_fronts(s, c, c.tolerance, 1.0)) if share < math.inf else math.inf
-        )
+        allowed = loosened(s, c, c.tolerance, 1.0)
+        worst = max(worst, share / allowed) if share < math.inf else math.inf
     return worst
 
 

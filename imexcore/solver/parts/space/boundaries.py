@@ -32,8 +32,8 @@ class Boundary(ABC):
         self.end, self.index, self.out, self.reach = end, index, 2 * index - 1, reach
         #: A polynomial of higher degree than the method's own would be unstable.
         self.depth = min(max(order, 2), DEPTH)
-        #: The rows that hold a flux times an area which varies, each with the row of that area.
-        self.areas: dict[Expr, Expr] = {}
+        #: The rows that grow with a round domain's area, each with the area's row and its power.
+        self.areas: dict[Expr, tuple[Expr, float]] = {}
 
     @abstractmethod
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
@@ -66,11 +66,12 @@ class Boundary(ABC):
     def flat_images(self, q: Expr) -> list[Expr]:
         """Return the ghosts for zero gradient.
 
-        An area factor in q is extrapolated, not mirrored.
+        A power of the area in q is extrapolated, not mirrored.
         """
-        if (area := self.areas.get(q)) is None:
+        if q not in self.areas:
             return self.images(q)
-        growth = area / self.inner(area, 1)
+        area, power = self.areas[q]
+        growth = (area / self.inner(area, 1)) ** power
         return [image * growth ** (2 * k + 1) for k, image in enumerate(self.images(q))]
 
     def neighbour(self, q: Expr) -> Expr:
@@ -289,7 +290,7 @@ class Outflow(Open):
 
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
         if q in self.mirrored:
-            return self.images(q)
+            return self.flat_images(q)
         pairs = zip(self.flat_images(q), self.open_ghosts(q, edge), strict=True)
         return [a + self.openness * (b - a) for a, b in pairs]
 

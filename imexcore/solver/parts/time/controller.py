@@ -79,12 +79,14 @@ def size_of(s: State, c: Any, q: int) -> float:
 
 
 @kernel
-def at_fronts(s: State, c: Any, allowed: float, size: float) -> float:
-    """Return the allowed error, raised at fronts, where no step resolves a flux's switching.
+def loosened(s: State, c: Any, allowed: float, size: float) -> float:
+    """Return the allowed error, raised where a shorter step would not lower the estimate.
 
-    It grows as the Courant number falls below `least_courant`, up to the error that a flux which
-    flips in every step would show.
+    That is so below the `shortest` step, and at fronts, where no step resolves a flux's switching.
+    There it grows as the Courant number falls below `least_courant`, up to the error that a flux
+    which flips in every step would show.
     """
+    allowed *= max(c.shortest / c.h, 1.0) ** 6
     scalars = pointer(s.scalars)
     if not (scalars[FRONTS] and scalars[FRONT_SPEED] > 0):
         return allowed
@@ -115,7 +117,7 @@ def error_of(s: State, c: Any, stage: Any) -> float:
         allowed = c.tolerance * scalars[SHARE] / stage.constant * c.size[q] + rounding
         if scalars[LOST + q] > 0:
             allowed *= max(c.settings.thinnest * time_of(s, 0) / c.h, 1.0) ** 6
-        allowed = at_fronts(s, c, allowed, c.size[q])
+        allowed = loosened(s, c, allowed, c.size[q])
         worst = max(worst, scalars[CHANGE + q] / allowed)
         transient = c.transient * scalars[GRID_ERROR + q] * weight(s, q)
         c.discounted = max(
