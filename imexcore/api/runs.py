@@ -47,6 +47,8 @@ def _with_threads(keys: dict[str, Any]) -> tuple[Case, int]:
     case = read_case(keys)
     if asked is not None and "threads" in dict(case.problem.parameters):
         case, asked = read_case(keys | {"threads": asked}), None
+    if asked is None:  # the default reads the equations, whose faults are not those of this key
+        return case, threads_for(case, None)
     with located("threads"):
         return case, threads_for(case, asked)
 

@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> int:
 
     with located("--checkpoint-every"):
         seconds = arguments.checkpoint_every and values.number(arguments.checkpoint_every, 0)
-    with located("--threads"):
+    with nullcontext() if arguments.threads is None else located("--threads"):
         threads = threads_for(case, arguments.threads)
     checkpoints = checkpoints_of(case, output, seconds)
     layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
