@@ -101,7 +101,10 @@ def _missing_rates(study: Study, rows: pd.DataFrame) -> Iterator[Finding]:
                 cause = f"a rate needs the errors of two runs, so add a value of {study.refined}"
             else:
                 cause = "no order fits its errors, so use finer runs"
-            observed = f"no rate: {cause}, or set `expected_order: 0` to check the baseline alone"
+            observed = (
+                f"no rate: {cause}, or set `expected_order: 0` to ask for no rate (where there is "
+                f"one, a rate below -{TOLERANCE:g} still fails)"
+            )
             yield Finding(
                 "rate", study.name, series["cell"].iloc[-1], False, _at_least(order), observed
             )
