@@ -133,7 +133,8 @@ def _following(
             return case, "finer grids would not give one"
         return _refined(asked, case, solution, 2 * case.points, most, math.nan)
     if trusted and (fixed := found.share("velocities")) > max(budget, found.share("space")):
-        return case, f"the velocities alone cause {fixed:.2g}; give more of them, or a wider range"
+        advice = "give more of them, or a wider range if theirs cuts off the distribution"
+        return case, f"the velocities alone cause {fixed:.2g}; {advice}"
     if (rounding := found.share("rounding")) > budget:
         return case, f"rounding alone causes {rounding:.2g}"
     budget = max(budget - found.share("velocities"), budget / 8)

@@ -155,6 +155,8 @@ def _read_entries(
     }[key]
     if known is wide and not wide:
         raise InputError("`inflow`, `vacuum` and `diffuse` need an unknown over the velocities")
+    if not plain and key in ("dirichlet", "flux") and not known:
+        raise InputError("every unknown is over the velocities, so use `inflow` or `vacuum`")
     if key == "inflow":
         allowed = [*allowed, *wide]  # a diffuse wall's own emission may set another unknown's
     if key == "robin":

@@ -74,7 +74,8 @@ def _doubts_about_the_geometry(case: Case) -> list[str]:
         if slopes and slopes == viscous_slopes(e.source, 0) and q.flux.text == "0":
             found.append(
                 f"the second derivative in the source of {q.name} is a plain one, and not the "
-                f"{geometry} Laplacian; for that, write `flux: -diff({q.name}, x)`"
+                f"{geometry} Laplacian; for that, replace D*diff({q.name}, x, 2) in the source by "
+                f"`flux: -D*diff({q.name}, x)`"
             )
     return found
 
@@ -163,9 +164,14 @@ def _check_parity(split: Split) -> None:
             linear = weight is not ZERO and not split.system.moves(weight)
             carried = other.relaxing or all(A is ZERO for A in split.A[i])
             if linear and carried and other.odd == conserved.odd and other is not conserved:
+                advice = (
+                    "both are marked `odd`, so unmark the one that does not, such as a density"
+                    if other.odd
+                    else f"mark the one that does, such as a momentum, with `odd: {mark}`"
+                )
                 raise InputError(
-                    f"boundary: {other.name} is in the flux of {conserved.name}, so at a wall one "
-                    f"of them must change sign; mark it with `odd: {mark}`"
+                    f"boundary: {other.name} is in the flux of {conserved.name}, so at a wall just "
+                    f"one of them must change sign; {advice}"
                 )
 
 
@@ -193,10 +199,11 @@ def _check_manufactured(case: Case, system: System, at: dict[str, Any], times: n
                 "outflow": np.abs(slopes[side]),
             }.get(end.kind, 0.0)
             if np.max(misfit) > 1e-6 * size:
+                kinetic = all(e.unknown.wide for e in system.equations)
                 raise InputError(
                     f"manufactured: {equation.name} does not fit the {end.kind} end at "
                     f"{'xy'[axis]} = {case.problem.axes[axis].domain[side]:g}; change it, or use "
-                    "`boundary: dirichlet`"
+                    f"`boundary: {'inflow' if kinetic else 'dirichlet'}`"
                 )
 
 
@@ -250,8 +257,13 @@ def _check_system(system: System, at: dict[str, Any]) -> list[str]:
     if (found := [pair for pair in growing if pair[1]]) and (linear or len(found) == len(growing)):
         x, name = found[0]
         advice = "list the unknown under `conserved`"
-        if system.equations[system.names.index(name)].unknown.wide:
-            advice = "type a drift in the velocity as the `diff` of a flux"
+        equation = system.equations[system.names.index(name)]
+        if equation.unknown.wide:
+            assert system.velocity is not None
+            v = system.velocity.data
+            advice = f"if the term belongs to a drift in {v}, type that as diff(a*{name}, {v})"
+        elif equation.inertia is ZERO:
+            advice = "multiply its equation by -1, by changing the sign of its flux too"
         raise InputError(
             f"{name}: source: it does not relax at {x}, since it grows with {name}; "
             f"check its sign, or {advice}"

@@ -42,7 +42,10 @@ def read_geometry(spec: Any, domains: Sequence[tuple[float, float]]) -> str:
 def with_a_centre(ends: tuple[Boundary, Boundary], left: float) -> tuple[Boundary, Boundary]:
     """Check the conditions along a radius, and put a symmetry (wall) condition at r = 0."""
     if ends[0].kind == "periodic":
-        raise InputError("a radius cannot be periodic; give the condition at its outer end")
+        raise InputError(
+            "a radius cannot be periodic; beside `geometry`, give the condition at its outer end, "
+            "as in `boundary: wall`"
+        )
     if left > 0:
         return ends
     if ends[0].kind != "wall" and ends[0] != ends[1]:

@@ -211,7 +211,8 @@ def _restarted(case: Case, at: dict[str, Any]) -> list[str]:
         if known is None or np.abs(known - grid(axis, len(known))).max() > 1e-9 * axis.length:
             raise InputError(
                 "its grid does not belong to this problem's domain and kind of ends, or it has "
-                "another `stretch`; give its last values as the initial data instead"
+                "another `stretch`; keep those as they were, or give its last values as the "
+                "initial data instead, if they cover the domain"
             )
     for q in problem.unknowns:
         dimensions = (*filter(None, [q.over]), *"yx"[-len(problem.axes) :])

@@ -102,8 +102,9 @@ def model_of(problem: Problem, alpha: Formula | None) -> Model:
             raise InputError(f"{found[0].op} cannot act on a value that changes in time there")
         if any(q.uses(D_DX.data) for q in data):
             raise InputError(
-                "a condition cannot hold `diff` of an unknown; give the `flux` instead, or make "
-                "the slope a relaxing unknown with `inertia: 0`"
+                "a condition cannot hold `diff` of an unknown; give the `flux` instead, as in "
+                "{flux: {u: 0}}, or make the slope a relaxing unknown, as in "
+                "`p: {inertia: 0, flux: -u, source: -p}` for p = u_x"
             )
     marked = System(equations, ends[0], reader.velocity)
     if problem.cross:

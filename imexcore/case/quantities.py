@@ -103,15 +103,18 @@ def _probe(q: np.ndarray, where: np.ndarray, axis: Domain) -> np.ndarray:
 def read_quantities(problem: Problem, meanings: Mapping[str, Expr]) -> Quantities:
     """Parse a problem's quantities. `meanings` maps unknowns, definitions and moments by name."""
     found, local = Quantities(), ["x", *(q.name for q in problem.unknowns)]
+    place = ", ".join(["0.5"] * len(problem.axes))
 
     def number(q: Expr, what: str) -> Expr:
         if q.uses(*local) or q.wide:
-            raise InputError(f"{what} varies in x; make it a number, as in total(…) or at(…, 0.5)")
+            raise InputError(
+                f"{what} varies in x; make it a number, as in total(…) or at(…, {place})"
+            )
         return q
 
     def reduction(kind: str, profile: Expr, *position: Expr) -> Expr:
         if kind == "at" and len(position) != len(problem.axes):
-            raise InputError(f"write a probe here as at(q, {', '.join('xy'[: len(problem.axes)])})")
+            raise InputError(f"a probe takes one number for each axis, as in at(q, {place})")
         if profile.wide:
             raise InputError(f"in {kind}(…), the velocity must stand inside mean() or integral()")
         if profile.uses(WEIGHT.data) and not problem.velocities:

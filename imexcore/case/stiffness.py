@@ -395,7 +395,7 @@ def limit_warnings(case: Case, scheme: Scheme, additive: str) -> list[str]:
     advice = (
         "use another scheme"
         if scheme.lacks_a_limit(True)
-        else "use `formulation: classical` or `coupled`"
+        else "use `formulation: coupled`, or `classical` if no wave speed grows as ε → 0"
     )
     message = (
         f"{scheme.name} has no limit as ε → 0 with `formulation: {case.formulation}`, since {cause}"

@@ -58,9 +58,10 @@ def check_together(case: Case) -> None:
             "`tolerance`, and no `start_steps`"
         )
     if case.start_substeps is not None and case.start not in ("rk3", "resolved"):
+        other = "" if case.tolerance else ", or use `start: rk3`"
         raise InputError(
             f"start_substeps: the {case.start} start takes no substeps; "
-            "use `start: rk3` or `start: resolved`, or set `start_substeps: null`"
+            f"set `start_substeps: null`{other}"
         )
     if case.start == "resolved" and case.epsilon == 0:
         raise InputError("start: `resolved` follows the relaxation in time, so it needs ε > 0")
@@ -99,12 +100,15 @@ def _check_one_point(case: Case) -> None:
         raise InputError("one point stands for a uniform state, so nothing may depend on x")
     if case.accuracy:
         raise InputError(
-            "`accuracy` refines a grid; for one point, give a `tolerance` and `verify`"
+            "`accuracy` refines a grid; for one point, replace it by a `tolerance` and "
+            "`verify: true`"
         )
     adaptive = not isinstance(case.scheme, RungeKutta) or case.scheme.embedded_order
     automatic = case.dt.uses("auto") and not isinstance(case.scheme, Spectral)
     if case.dt.uses("dx") or (automatic and not (case.tolerance and adaptive)):
-        raise InputError(f"one point has no Δx to set the step of {case.scheme.name}; give `dt`")
+        raise InputError(
+            f"one point has no Δx to set the step of {case.scheme.name}; give `dt` as a number"
+        )
 
 
 def _as_typed(q: Expr) -> Expr:
@@ -165,6 +169,10 @@ def _check_tolerance(case: Case) -> None:
             f"ARK4(3)6L; {case.scheme.name} is neither"
         )
     elif case.start not in ("graded", "none") or case.start_steps is not None:
-        raise InputError("tolerance: it chooses the first steps too, so leave out the start's keys")
+        default = " (an ODE has a tolerance unless you give `dt`)" * (case.points == 1)
+        raise InputError(
+            "tolerance: it chooses the first steps too, so leave out `start` and "
+            f"`start_steps`{default}"
+        )
     elif case.dt.uses("auto") and case.dt != AUTO:
         raise InputError("dt: beside a `tolerance` it is the longest step, and cannot use `auto`")

@@ -88,7 +88,9 @@ def by_axis(spec: Any, axes: int) -> dict[int, Any] | None:
     if not (isinstance(spec, Mapping) and spec.keys() & {"x", "y"}):
         return None
     if "y" in values.mapping(spec, ("x", "y")) and axes < 2:
-        raise InputError("y: the domain has no y; give it as {x: [0, 1], y: [0, 1]}")
+        raise InputError(
+            "y: the domain has no y; for a plane, give `domain: {x: [0, 1], y: [0, 1]}`"
+        )
     return {"xy".index(name): entry for name, entry in spec.items()}
 
 

@@ -50,8 +50,12 @@ def _of_a_config(content: Mapping[str, Any], path: Path, keys: dict[str, Any]) -
     specs = specs or [{"problem": q} for q in problems.values() if q.manufactured]
     found = [read_case({"final_time": 1} | spec | keys) for spec in specs]
     if len(distinct := {case.equations_key: case for case in found}) != 1:
+        if not distinct:
+            raise InputError("none of its problems has a `manufactured` solution")
+        named = [name for name, q in problems.items() if q.manufactured]
+        example = f"problem={named[0]} epsilon=0.1" if named else "epsilon=0.1"
         raise InputError(
             f"it has {len(distinct)} manufactured problems or values of their parameters; choose "
-            "one, as in `problem=NAME epsilon=0.1`"
+            f"one, as in `{example}`"
         )
     return distinct.popitem()[1]

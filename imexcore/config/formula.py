@@ -281,7 +281,9 @@ def _derivative(arguments: list[ast.expr]) -> ast.expr:
             return ast.Call(ast.Name("diff"), arguments, [])
     raise InputError(
         "write a derivative as diff(q, x), and a second one as diff(q, x, 2); for a higher one, "
-        "make the slope an unknown, as in `p: {inertia: 0, flux: q, source: p}` under `relaxing`"
+        "make each lower derivative an unknown under `relaxing`, as in "
+        "`p: {inertia: 0, flux: -q, source: -p}` for q_x and "
+        "`r: {inertia: 0, flux: -p, source: -r}` for q_xx; then `flux: r` gives the term q_xxx"
     )
 
 

@@ -78,7 +78,9 @@ def with_viscous_sources(equation: Equation) -> Equation:
         raise InputError(
             f"{equation.name}: its equation has a third derivative of an unknown; write that with "
             "a relaxing unknown for each lower derivative, as in "
-            f"`p: {{inertia: 0, flux: {equation.name}, source: p}}` for p = {equation.name}_x"
+            f"`p: {{inertia: 0, flux: -{equation.name}, source: -p}}` for p = {equation.name}_x "
+            f"and `q: {{inertia: 0, flux: -p, source: -q}}` for q = {equation.name}_xx, "
+            "and put q in the flux"
         )
     return replace(equation.with_terms(without_slopes), source=source)
 

@@ -124,8 +124,12 @@ def _check_complete(split: Split, end: End, found: dict[int, Closure]) -> None:
         if (split.partner(i) is not None or streams) and i not in found and u not in given:
             if not streams and (any(q in split.v for q in given) or u in dict(end.fluxes)):
                 raise _Unpaired(f"{u.data} has no condition at an end that has values")
-            hint = "; if it is part of what flows in, state the `distribution`" if streams else ""
-            raise InputError(f"{u.data} has no condition at an end that has values{hint}")
+            hint = (
+                "if it is part of what flows in, state the `distribution`"
+                if streams
+                else "give it a value there, beside the others or in place of one"
+            )
+            raise InputError(f"{u.data} has no condition at an end that has values; {hint}")
 
 
 def _check_diffuse(split: Split, end: End) -> None:

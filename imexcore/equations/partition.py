@@ -190,8 +190,8 @@ def partition(marked: System, formulation: str) -> Partition:
     ):
         raise InputError(
             f"{both[0].name}: source: it and the implicit derivatives depend on each other, which "
-            "cannot be solved over the velocities; mark its terms in "
-            f"{', '.join(solved)} `explicit`"
+            "cannot be solved over the velocities; move its terms that hold "
+            f"{', '.join(solved)} out of any implicit(…), and mark them `explicit`"
         )
     ends = partial(_for_the_explicit_part, solved=solved)
     return replace(found, explicit=found.explicit.with_ends(ends))

@@ -161,7 +161,9 @@ def read_axes(spec: Mapping[str, Any], own: Definitions, other_keys: tuple[str, 
             swept.append(key)
     columns = {*_COLUMNS, *(["weight"] if weights else [])} - ({"steps"} & (own.free or set()))
     if clash := set(swept) & columns:
-        raise InputError(f"{min(clash)}: the error table has a column of this name; rename it")
+        raise InputError(
+            f"{min(clash)}: the error table has a column of this name; rename the parameter"
+        )
     places: dict[tuple[int, ...], str] = {}
     for case, *row in zip(cases, *(together[key] for key in listed), strict=True):
         places.setdefault(tuple(row), case.place)

@@ -129,7 +129,7 @@ def test_quantities_sum_over_the_plane_and_probe_it():
         ({"scheme": "spectral"}, "one dimension only"),
         ({"diffusion": "weno", "formulation": "explicit"}, "one dimension only"),
         ({"space_order": 7, "boundary": {"x": "periodic", "y": "wall"}}, "periodic ends"),
-        ({"quantities": {"probe": "at(u, 0.5)"}}, r"at\(q, x, y\)"),
+        ({"quantities": {"probe": "at(u, 0.5)"}}, r"at\(q, 0.5, 0.5\)"),
         ({"conserved": {"u": {"source": "implicit(diff(diff(u, x), y))"}}}, "mixed derivative"),
         ({"conserved": {"u": {"initial": "1/y"}}}, "at x = 0, y = 0"),
         ({"problem": "linear-wave", "domain": {"x": [0, 1], "y": [0, 1]}}, "need a system"),

@@ -22,7 +22,7 @@ def pair(**changes):
         (pair(factor="u - 4", flux="-u"), "v: factor: one that depends on t or the unknowns"),
         (pair(flux="log(u - 2)"), "v: flux: NaN or infinite"),
         (pair(flux="mean(u)"), "v: flux: `mean` and `integral` need `velocities`"),
-        (pair() | {"boundary": "wall"}, "mark it with `odd: true`"),
+        (pair() | {"boundary": "wall"}, "mark the one that does, .* `odd: true`"),
         (pair() | {"boundary": {"dirichlet": 1, "flux": 0}}, "two conditions on u"),
         ({"conserved": {f"q{k}": {"initial": 0} for k in range(25)}}, "1 to 24 unknowns"),
     ],

@@ -345,7 +345,7 @@ def test_the_automatic_step_counts_the_stages_outside_it(exact_error):
 
 def test_a_pair_without_a_limit_says_so_before_the_run():
     keys = {"problem": "broadwell", "scheme": "SSP3(4,3,3)", "points": 32}
-    with pytest.raises(InputError, match=r"no limit as ε → 0 .* `formulation: classical`"):
+    with pytest.raises(InputError, match=r"no limit as ε → 0 .* `formulation: coupled`"):
         solve(**keys, epsilon=1e-8)
     with pytest.warns(NumericsWarning, match="no limit as ε → 0"):
         solve(**keys, epsilon=0.01)

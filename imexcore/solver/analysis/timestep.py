@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator
 
 from imexcore.case.case import Case
-from imexcore.case.schemes import Scheme
+from imexcore.case.schemes import RungeKutta, Scheme
 from imexcore.case.stepped import partition_of, plain
 from imexcore.config import limits
 from imexcore.exceptions import InputError
@@ -92,7 +92,8 @@ def _other_keys(case: Case, scheme: Scheme) -> Iterator[str]:
     if any(g.uses(*whole.system.names) and not g.uses(D_DX.data) for g in whole.g):
         yield "listing an unknown with a stiff source under `relaxing`"
     if whole.v and case.formulation in ("explicit", "classical"):
-        yield "`formulation: implicit`"
+        lacking = case.formulation == "classical" and scheme.lacks_a_limit(False)
+        yield "`formulation: coupled`" if lacking else "`formulation: implicit`"
     elif whole.v and not implicit and whole.system.velocity is None:
         yield "`formulation: coupled`"
     if scheme.name != "BDF2":
@@ -131,6 +132,15 @@ def source_step(analysis: Analysis) -> float:
 def is_automatic(case: Case) -> bool:
     """Whether the solver is responsible for the step's stability, which it is not for `2*auto`."""
     return case.dt.uses("auto") and not (_is_multiple(case) and case.requested_dt(1.0) > 1)
+
+
+def ways_to_choose_steps(case: Case) -> list[str]:
+    """The keys that would leave the step to the solver, without those that this case refuses."""
+    adaptive = not isinstance(case.scheme, RungeKutta) or case.scheme.embedded_order
+    plain_start = case.start in ("graded", "none") and case.start_steps is None
+    tolerance = "a `tolerance`" if adaptive else "`scheme: auto` with a `tolerance`"
+    tolerance += "" if plain_start else " in place of `start` and `start_steps`"
+    return [tolerance] if case.points == 1 else ["`dt: auto`", tolerance]
 
 
 def still_stable(case: Case, scheme: Scheme, analysis: Analysis, dt: float) -> bool:

@@ -26,9 +26,11 @@ def check_collisions(setup: Setup, steps: int) -> None:
         return
     starter = PAPERS_RK if case.actual_start == "rk3" and steps else None
     if partition.lags_a_field and (isinstance(setup.scheme, RungeKutta) or starter):
+        changes = ["BDF2 or BDF3"] * isinstance(setup.scheme, RungeKutta)
+        changes += ["`start: graded`"] * bool(starter)
         raise InputError(
             "scheme: the collisions and a field depend on each other, and only a multistep scheme "
-            "with the graded start can extrapolate that field; use BDF2 or BDF3"
+            f"with the graded start can extrapolate that field; use {', and '.join(changes)}"
         )
     if not setup.method.collisions_in_numpy:
         return

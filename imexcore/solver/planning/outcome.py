@@ -45,7 +45,7 @@ def solution_of(
         if switching > VERDICT.inaccurate and not timestep.is_automatic(case):
             warn(
                 f"dt = {case.duration / plan.steps:.3g} is too long to follow a formula that "
-                "switches in time; use `dt: auto` or a `tolerance`"
+                f"switches in time; use {' or '.join(timestep.ways_to_choose_steps(case))}"
             )
     values = variables(case, initial, stepper.results)
     last = {name: q[-1] for name, q in stepper.results.items()}

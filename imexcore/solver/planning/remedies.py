@@ -45,7 +45,8 @@ def remedy(plan: Plan, setback: Setback, unstable: bool) -> str:
         damping = ". Or try `scheme: auto`, which damps a stiff unknown"
         return setback.advice + damping * is_undamped(plan.setup.scheme)
     if not timestep.is_automatic(case):
-        return "Try `dt: auto`, a `tolerance`, a smaller dt, or a scheme of lower order"
+        ways = ", ".join(timestep.ways_to_choose_steps(case))
+        return f"Try {ways}, a smaller dt, or a scheme of lower order"
     start = "" if case.start == "graded" else ". Or try `start: graded`"
     least = f"1/{2**AUTOMATIC.retries} of the first"
     return f"Steps down to {least} did not help. {setback.advice}{start}"

@@ -144,7 +144,10 @@ def _flux(case: Case, key: str, flow: Flow, choices: Choices) -> str:
         return ""
     needs = numerical_flux(name).NEEDS
     if needs == "scalar" and flow.system:
-        raise InputError(f"{key}: `{name}` is for a scalar law, and this is a system; try `roe`")
+        other = "roe" if flow.decomposable and not flow.implicit else "rusanov"
+        raise InputError(
+            f"{key}: `{name}` is for a scalar law, and this is a system; try `{other}`"
+        )
     if needs == "waves" and flow.system and not flow.decomposable:
         raise InputError(
             f"{key}: `{name}` needs the waves of the whole flux, and this splitting takes a part "

@@ -77,7 +77,8 @@ def schedule(
         legs = [Leg(starter, 1, count * substeps, ring, keep_every=substeps)]
         return _pack(scheme, steps, substeps, 0, count, *legs)
     if count >= steps:
-        raise InputError(f"start: the exact start would supply all {steps} steps; lower dt")
+        keys = "dt" if case.start_steps is None else "dt or `start_steps`"
+        raise InputError(f"start: the exact start would supply all {steps} steps; lower {keys}")
     return _pack(scheme, steps, 1, count, count)
 
 
@@ -216,10 +217,17 @@ def _resolving_substeps(case: Case, dt: float, count: int, analysis: Analysis) -
     damping = np.maximum(frozen["sigma"], frozen["sigma"] - frozen["f_v"])
     relaxation = float((frozen["e"] / (np.abs(damping) + 1e-300)).min())
     longest = min(relaxation, RESOLVED_COURANT * case.dx / (analysis.sound or 1.0))
+    advice = "use `start: graded`" + ", without `start_substeps`" * bool(case.start_substeps)
+    if longest == 0:
+        raise InputError(
+            "start: `resolved` takes substeps as short as the relaxation time, and finds none in a "
+            "run without relaxing unknowns, with an inertia of 0, or with `formulation: classical` "
+            f"(the default of an ODE); {advice}"
+        )
     if count * dt > limits.MAX_STEPS * longest:
         raise InputError(
             f"start: `resolved` needs substeps of at most {longest:.3g} here, and so more than "
-            f"the limit of {limits.MAX_STEPS:,}; use `start: graded`"
+            f"the limit of {limits.MAX_STEPS:,}; {advice}"
         )
     return math.ceil(dt / longest)
 

@@ -93,8 +93,8 @@ class Derivatives:
     def _viscous(self, owner: Equation, coefficient: Expr, formula: Expr, sign: int) -> _Flux:
         if outermost(formula, 1 - self.parts.axis):
             raise InputError(
-                f"{owner.name}: an implicit term cannot hold a mixed derivative in x and y; mark "
-                "that term `explicit`"
+                f"{owner.name}: an implicit term cannot hold a mixed derivative in x and y; move "
+                "that term out of any implicit(…), and mark it `explicit`"
             )
         flux = _Flux(self.lower(coefficient), self.lower(without_slopes(formula)), sign)
         for slope in outermost(formula):
@@ -265,6 +265,7 @@ def _factor(owner: Equation, formula: Expr, slope: Expr) -> Expr:
     if outermost(factor):
         raise InputError(
             f"{owner.name}: an implicit term must be linear in each `diff`; mark it `explicit`, or "
-            "make the derivative a relaxing unknown with `inertia: 0`"
+            "make the derivative a relaxing unknown, as in `p: {inertia: 0, flux: -u, source: -p}` "
+            "for p = u_x"
         )
     return factor
