@@ -19,7 +19,7 @@ from imexcore.equations.system import System, constraints_of, multipliers_of
 from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import derivative, is_affine_in
 from imexcore.symbolic.evaluation import COORDINATES, WEIGHT, evaluate, value
-from imexcore.symbolic.expr import ONE, ZERO
+from imexcore.symbolic.expr import ONE, ZERO, walk
 
 STATES = 24  # at which the eigenvalues of a system's Jacobians are taken
 RELAXATIONS = 6  # Newton steps towards the equilibrium
@@ -248,9 +248,10 @@ def _check_system(system: System, at: dict[str, Any]) -> list[str]:
     bound = [e.name for e in constraints_of(system)]
     free, growing = ~np.isin(owners, bound), []
     for x, e, J, S in _linearized(system, y, at):
-        growing.append(
-            (x, _growing(x, e[free][nc:], -S[free][:, free][nc:, nc:], owners[free][nc:]))
-        )
+        sigma = -S[free][:, free][nc:, nc:]
+        if _may_multiply(system) and (np.diag(sigma) > 0).all():
+            sigma = np.diag(np.diag(sigma))
+        growing.append((x, _growing(x, e[free][nc:], sigma, owners[free][nc:])))
         _check_waves(x, e[free], J[free][:, free], owners[free])
     # A reaction may feed itself in some states. A source that does so in all has the wrong sign.
     linear = is_affine_in([e.source for e in system.relaxing], [e.name for e in system.relaxing])
@@ -313,6 +314,16 @@ def _worst(matrix: np.ndarray, badness: Any, owners: np.ndarray) -> str | None:
         return None
     share = np.abs(right[:, k] * np.linalg.pinv(right)[k])
     return str(owners[len(share) - 1 - np.argmax(share[::-1] > 0.99 * share.max())])
+
+
+def _may_multiply(system: System) -> bool:
+    """Whether the sources couple distributions by their moments alone, as fission does.
+
+    A moment may then grow, if each velocity by itself decays.
+    """
+    sources = [e.source for e in system.relaxing]
+    wide = all(e.unknown.wide for e in system.equations)
+    return wide and not any(q.op == "lane" for q in walk(sources))
 
 
 def _growing(x: str, e: np.ndarray, sigma: np.ndarray, owners: np.ndarray) -> str | None:

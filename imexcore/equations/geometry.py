@@ -10,6 +10,7 @@ the sum of W u is conserved. docs/method/geometry.md has the details.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -17,6 +18,7 @@ from functools import cached_property, reduce
 from imexcore.equations.derivatives import outermost
 from imexcore.equations.split import Splitter
 from imexcore.equations.system import End, Equation, System
+from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import COORDINATES, SPACINGS, WEIGHT, X, axis_of, diff
 from imexcore.symbolic.expr import (
@@ -124,6 +126,12 @@ class Rewriting:
 
     def system(self, flat: System, radial: Mapping[str, Radial]) -> System:
         """`flat` has each equation `as_if_flat`, and `radial` has them as they were typed."""
+        for e in flat.conserved if self.power else ():
+            if _order(flat, radial[e.name].typed.flux) == 2:
+                raise InputError(
+                    f"{e.name}: flux: it is a second derivative, and in a round domain that adds "
+                    "a diffusion which may run backwards; give it as a `gradient`"
+                )
         equations = tuple(self._equation(flat, e, radial[e.name]) for e in flat.equations)
         pairs = list(zip(flat.equations, equations, strict=True))
         ends = [self._end(end, k // 2, pairs) for k, end in enumerate(flat.all_ends)]
@@ -196,6 +204,21 @@ def power_of_the_area(system: System, formula: Expr) -> float:
             if slope is not ZERO and substitute(slope, {q: ZERO}) is ZERO:
                 power, slope = power - 0.5, derivative(slope, q)
     return power
+
+
+def _order(system: System, formula: Expr, within: tuple[Expr, ...] = ()) -> float:
+    """The highest derivative in a formula, with those that unknowns without inertia stand for.
+
+    It is infinite for an unknown that is found by integration, as a potential is.
+    """
+    if formula in within:
+        return math.inf
+    for e in system.relaxing:
+        if formula is e.unknown and e.inertia is ZERO:
+            parts = diff(e.flux), substitute(e.source, {formula: ZERO})
+            return max(_order(system, q, (*within, formula)) for q in parts)
+    inner = max((_order(system, q, within) for q in formula.args), default=0)
+    return inner + (formula.op == "diff")
 
 
 def _slope_of(term: Expr) -> Expr:

@@ -191,6 +191,11 @@ def constraints_of(system: System) -> list[Equation]:
     slopes = [q for e in found for q in walk([e.source]) if q.op == "diff"]
     fluxes = [q for e in found for q in e.fluxes]
     coupled = any(q.uses(*names) for q in (*fluxes, *slopes))
+    # The second derivative of an unknown that is itself a slope makes a third derivative.
+    sloped = [e.name for e in found if any(q is not ZERO for q in e.fluxes)]
+    seconds = [q for e in system.conserved for q in e.fluxes]
+    seconds += [q.args[0] for q in walk(e.source for e in system.conserved) if q.op == "diff"]
+    coupled |= any(q.op == "diff" and q.uses(*sloped) for q in walk(seconds))
     return found if coupled or multipliers_of(system) else []
 
 

@@ -23,7 +23,9 @@ def default_path(config: Path) -> Path:
 def read_baseline(path: Path) -> Baseline:
     with located(path):
         if not path.exists():
-            raise InputError("there is no baseline; create it with `imexcore check --update`")
+            raise InputError(
+                "there is no baseline; to create it, run the same command with `--update`"
+            )
         try:
             content = json.loads(read_text(path))
             if content["format_version"] > FORMAT_VERSION:

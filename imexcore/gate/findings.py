@@ -122,7 +122,12 @@ def against_baseline(
         observed = f"{row.l1_error:.4e}"
         if row.cell not in baseline:
             yield Finding(
-                "baseline", name, row.cell, False, "a cell that the baseline has", observed
+                "baseline",
+                name,
+                row.cell,
+                False,
+                "a cell of the baseline (`--update` adds new ones)",
+                observed,
             )
             continue
         before = baseline[row.cell]

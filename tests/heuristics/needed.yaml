@@ -58,6 +58,7 @@ TOLERANCE.head_start: solver/test_tolerance.py::test_the_noise_of_an_unstable_st
 TOLERANCE.least_courant: solver/test_shocks.py::test_every_kind_of_scheme_keeps_the_pressure_positive
 TOLERANCE.overestimate: heuristics/test_needed.py::test_a_tolerance_holds_where_the_solution_stays_smaller_than_it_began_to_grow
 TOLERANCE.reject: solver/test_tolerance.py::test_it_holds_through_an_initial_layer
+TOLERANCE.shortest: problems/test_geometry.py::test_a_tolerance_passes_the_projection_of_data_on_a_stretched_plane
 TOLERANCE.stiff: runs/test_store.py::test_runs_of_format_versions_2_and_3_still_open
 TOLERANCE.switch_wavenumber: heuristics/test_needed.py::test_a_tolerance_finds_a_flux_that_is_switched_on
 TOLERANCE.thinnest: solver/test_forcing.py::test_a_tolerance_passes_a_switch_in_a_stiff_rate

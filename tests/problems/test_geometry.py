@@ -10,6 +10,11 @@ from imexcore import InputError, NumericsWarning, read_errors, solve, stored_cas
 
 LEFT, AROUND = "sinh(2*s)/sinh(2)", "s + sin(2*pi*s)/10"
 WAVE = {"conserved": {"u": {"flux": "u", "initial": "sin(2*pi*x)"}}, "final_time": 0.3}
+AIRY = {
+    "conserved": {"u": {"flux": "diff(p, x)", "initial": "cos(pi*x)"}},
+    "relaxing": {"p": {"inertia": 0, "flux": "-u", "source": "-p"}},
+    "final_time": 0.1,
+}
 #: For each geometry, the first mode between walls: its wavenumber, its shape and minus its slope.
 MODES = {
     "flat": (np.pi, np.cos, np.sin),
@@ -96,6 +101,75 @@ def test_a_star_in_balance_stays_at_rest(fronts):
     assert np.abs(run.m).max() < 1e-15
 
 
+def sound(kind, mark=""):
+    p = {"initial": "exp(-150*(x - 1.9)^2)/x", "flux": f"{mark}(u)"}
+    u = {"initial": 0, "odd": True, "gradient": f"{mark}(p)"}
+    slow = {"u": u | {"inertia": 1, "source": "-1e-6*u"}}
+    unknowns = {"conserved": {"p": p, "u": u}}
+    unknowns = {"conserved": {"p": p}, "relaxing": slow} if kind == "relaxing" else unknowns
+    return unknowns | {"geometry": "spherical", "domain": [1.4, 2.4], "boundary": "outflow"}
+
+
+def error_of_the_sound(run):
+    """x·p obeys the flat wave equation."""
+    pulses = (np.exp(-150 * (run.x + side * run.time[-1] - 1.9) ** 2) for side in (-1, 1))
+    return float(abs(run.p[-1] - sum(pulses) / 2 / run.x).max())
+
+
+@pytest.mark.parametrize("formulation", ["implicit", "explicit", "classical", "coupled"])
+def test_a_relaxing_velocity_has_the_speed_of_sound_in_every_formulation(formulation):
+    run = solve(problem=sound("relaxing"), points=100, final_time=0.2, formulation=formulation)
+    assert error_of_the_sound(run) < 3e-3
+    assert run.attrs["warnings"] == "none"
+
+
+@pytest.mark.parametrize(
+    "problem", [sound("relaxing"), sound("conserved"), sound("conserved", "implicit")]
+)
+def test_a_round_wave_radiates_and_the_run_says_that_some_is_reflected(problem):
+    """The pulses leave with heights of 0.36 and 0.21. A flat end's condition would leave 0.011."""
+    with pytest.warns(NumericsWarning, match="reflects a part"):
+        run = solve(problem=problem, points=200, final_time=0.9)
+    assert error_of_the_sound(run) < 0.007
+
+
+def test_a_gradient_of_a_relaxing_unknown_between_given_ends():
+    """The gradient of a conserved unknown is a flat flux, and this z has no flux of its own."""
+    m = {"odd": True, "initial": "exp(-150*(x - 1.5)^2)"}
+    shared = {"domain": [1, 2], "boundary": "dirichlet", "final_time": 0.3}
+    shared["relaxing"] = {"z": {"inertia": 0.05, "gradient": "m", "source": "-z"}}
+    round_ = shared | {"conserved": {"m": m | {"gradient": "z"}}, "geometry": "spherical"}
+    flat = shared | {"conserved": {"m": m | {"flux": "z"}}}
+    one, two = (solve(problem=q, points=200).m[-1] for q in (round_, flat))
+    assert abs(one - two).max() < 3e-4
+
+
+@pytest.mark.parametrize("keys", [{"geometry": "spherical"}, {"stretch": LEFT}])
+def test_a_potential_between_walls_has_the_mean_zero_over_the_volume(keys):
+    potential = {"phi": {"inertia": 0, "flux": "-diff(phi, x)", "source": "rho"}}
+    problem = {"conserved": {"rho": {"initial": "x^2"}}, "relaxing": potential, "boundary": "wall"}
+    run = solve(problem=problem | keys, points=40, final_time=0.1)
+    k = 2 * ("geometry" in keys)  # the mean of the source is (k + 1)/(k + 3)
+    exact = run.x**2 / (2 * k + 6) - run.x**4 / (4 * k + 12)
+    exact -= (k + 1) / (k + 3) * (1 / (2 * k + 6) - 1 / (4 * k + 20))
+    assert mean_error(run, "phi", exact) < 6e-5
+
+
+def test_a_tolerance_passes_the_projection_of_data_on_a_stretched_plane():
+    viscous = "0.01*(diff({0}, x, 2) + diff({0}, y, 2))"
+    u = {"flux": {"x": "u^2 + p", "y": "u*v"}, "initial": "sin(x)*cos(y)"}
+    v = {"flux": {"x": "u*v", "y": "v^2 + p"}, "initial": "-cos(x)*sin(y)"}
+    problem = {
+        "domain": {"x": [0, 2 * np.pi], "y": [0, 2 * np.pi]},
+        "stretch": {"x": AROUND},
+        "conserved": {k: q | {"source": viscous.format(k)} for k, q in {"u": u, "v": v}.items()},
+        "relaxing": {"p": {"inertia": 0, "flux": {"x": "u", "y": "v"}}},
+    }
+    run = solve(problem=problem, points=16, final_time=0.3, scheme="auto", tolerance=1e-5)
+    pressure = (np.cos(2 * run.x) + np.cos(2 * run.y)) / 4 * np.exp(-0.04 * 0.3)
+    assert mean_error(run, "p", pressure) < 0.015
+
+
 def test_helmholtzs_equation_as_a_constraint_in_a_sphere():
     u = {"inertia": 0, "flux": "-diff(u, x)", "source": "u", "initial": 0.5}
     problem = {"geometry": "spherical", "boundary": {"dirichlet": {"u": 1}}, "relaxing": {"u": u}}
@@ -120,6 +194,20 @@ def test_sedovs_sphere(measure):
     assert np.ptp(found.run.energy_history.values) < 1e-10
     assert found.run.x[found.run.rho[-1].argmax("x")] == pytest.approx(1.0328, abs=0.02)
     assert found.errors["pressure"] < 4e-3
+
+
+def test_the_critical_slab_of_sood_forster_and_parsons():
+    psi = {"over": "mu", "flux": "mu*psi", "source": "c*mean(psi) - psi", "initial": "cos(x)"}
+    problem = {"domain": [-0.7366036, 0.7366036], "boundary": "vacuum", "relaxing": {"psi": psi}}
+    problem |= {"velocities": {"mu": {"gauss": 16, "halves": True}}, "parameters": {"c": 1.4}}
+
+    def growth(c):
+        run = solve(problem=problem, c=c, points=100, final_time=12, times=[10])
+        before, after = run.psi.sum(("x", "mu"))[-2:].values
+        return np.log(after / before) / 2
+
+    assert abs(growth(1.4)) < 3e-4
+    assert growth(1.41) > 5e-3
 
 
 def test_the_critical_sphere_of_sood_forster_and_parsons():
@@ -240,6 +328,7 @@ def test_a_flat_spelling_warns_in_a_sphere(unknowns, message):
             {"problem": "slab-transport", "geometry": "spherical", "boundary": "wall"},
             "the whole distribution",
         ),
+        ({"problem": AIRY, "geometry": "spherical", "boundary": "wall"}, "may run backwards"),
         ({"problem": "sedov-sphere", "boundary": {"flux": {"m": 0}}}, "m has a `gradient`"),
     ],
 )

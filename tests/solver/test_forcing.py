@@ -94,6 +94,13 @@ def test_a_tolerance_finds_a_brief_pulse_wherever_it_lies():
         assert float(run.u[-1, 0]) == pytest.approx(1, abs=3e-3), (t0, w)
 
 
+@pytest.mark.parametrize("width", [0.001, 0.01, 0.05])
+def test_a_given_step_that_leaps_over_a_pulse_warns(width):
+    problem = {"conserved": {"u": {"source": f"0.31 < t < {0.31 + width}", "initial": 0}}}
+    with pytest.warns(NumericsWarning, match="too long to follow"):
+        solve(problem=problem, final_time=1, dt=0.1, points=8, scheme="ARS(2,2,2)")
+
+
 def test_equal_steps_own_up_to_the_error_of_a_switch():
     unknown = {"source": "(abs(t - t0) < w)/(2*w)", "initial": 0}
     problem = {"conserved": {"u": unknown}, "parameters": {"t0": 0, "w": 0}, "final_time": 1}

@@ -123,6 +123,30 @@ def test_a_shock_that_forms_late_in_an_implicit_flux_is_followed():
     assert abs(run.u[-1] - sawtooth).mean() < 3e-3
 
 
+def test_a_step_that_lets_an_implicit_shock_overshoot_warns():
+    with pytest.warns(NumericsWarning, match="too long to damp a front"):
+        run = solve(problem=BREAKING, final_time=0.3, points=128, dt=0.0078, scheme="BDF2")
+    assert run.u.max() > 1.2
+
+
+@pytest.mark.parametrize("term", [{"flux": "diff(p, x)"}, {"source": "-diff(p, x, 2)"}])
+def test_a_third_derivative_through_one_further_unknown(term):
+    problem = {"domain": [0, 2 * np.pi], "conserved": {"u": term | {"initial": "sin(x)"}}}
+    problem["relaxing"] = {"p": {"inertia": 0, "flux": "-u", "source": "-p"}}
+    run = solve(problem=problem, points=32, final_time=0.1)
+    assert abs(run.u[-1] - np.sin(run.x + 0.1)).max() < 3e-5
+
+
+def test_a_viscosity_beside_a_third_derivative_may_use_its_unknown_at_given_ends():
+    wave = "exp(-0.1*t)*sin(x + t)"
+    ends = {"u": wave}, {"u": wave, "p": wave.replace("sin", "cos")}
+    chain = {q: {"inertia": 0, "flux": f"-{of}", "source": f"-{q}"} for q, of in ("pu", "qp")}
+    problem = {"conserved": {"u": {"flux": "q", "source": "0.1*q", "initial": "sin(x)"}}}
+    problem |= {"relaxing": chain, "domain": [0, 6], "boundary": [{"dirichlet": q} for q in ends]}
+    run = solve(problem=problem, points=48, final_time=0.5)
+    assert abs(run.u[-1] - np.exp(-0.05) * np.sin(run.x + 0.5)).max() < 1e-4
+
+
 def test_a_given_step_that_cannot_damp_an_implicit_shock_warns():
     with pytest.warns(NumericsWarning, match="too long to damp a front"):
         solve(problem=BREAKING, final_time=0.3, points=128, dt=0.02, scheme="BDF2")

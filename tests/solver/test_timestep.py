@@ -197,3 +197,12 @@ def test_auto_sees_the_explicit_diffusion_of_an_unknown_in_equilibrium():
     run, fine = solve(**keys), solve(**keys, dt=1e-5)
     assert run.attrs["warnings"] == "none"
     assert float(abs(run.U[-1] - fine.U[-1]).max()) < 3e-8
+
+
+def test_a_step_that_is_halved_for_accuracy_passes_the_band_of_unstable_steps():
+    """Two halvings lead to 120 steps, which grow a wave of six cells to an error of 0.037."""
+    m = {"odd": True, "initial": "exp(-150*(x - 0.5)^2)", "flux": "z"}
+    problem = {"boundary": "wall", "conserved": {"m": m}, "final_time": 0.3}
+    problem["relaxing"] = {"z": {"inertia": 0.05, "flux": "m", "source": "-z"}}
+    run, fine = (solve(problem=problem, points=100, dt=dt) for dt in ("auto", 1e-4))
+    assert abs(run.m[-1] - fine.m[-1]).max() < 0.02

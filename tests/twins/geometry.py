@@ -82,7 +82,8 @@ def _round(way, power, radius, by_hand):
     typed["domain"] = domain | {"x": ends} if way.axis else ends
     held = {q for end in _ends(typed) if isinstance(end, dict) for q in _named(end.get("flux"))}
     for name, e in (typed.get("conserved", {}) | typed.get("relaxing", {})).items():
-        if "flux" in e and e.get("odd") and not held & {name, None}:
+        third = e.get("flux") == "c*q"  # such a derivative is refused as a round flux
+        if third or ("flux" in e and e.get("odd") and not held & {name, None}):
             e["gradient"] = e.pop("flux")
         elif "flux" in e and by_hand:
             loss = f"{power}*({e.get('factor', 1)})*({e['flux']})/x"

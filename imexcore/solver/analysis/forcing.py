@@ -74,6 +74,7 @@ def _forcing(case: Case, points: int) -> Forcing:
             samples = _pulse_length(held, AUTOMATIC.forcing_share * span, most)
             pulse = min(pulse, samples * interval)
             if 2 * fastest > span and _may_jump((q,)):
+                samples = _pulse_length(held, AUTOMATIC.forcing_share * span, len(held) // 8)
                 switched = min(switched, samples * interval, case.duration)
     return Forcing(uniform, min(max(10 * uniform, case.duration / LEAST_SAMPLES), pulse), switched)
 

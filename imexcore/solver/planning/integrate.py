@@ -246,9 +246,9 @@ class _Run:
         if (errors := self.cleared(stepper, steps)) is not None:
             return self.finish(stepper, errors)
         while error_estimates.needs_checking(stepper):
-            dt = case.duration / steps
+            dt, finer_steps = case.duration / steps, 2 * steps
             try:
-                finer = self.take(2 * steps)
+                finer = self.take(finer_steps)
             except (Breakdown, InputError) as error:
                 self.steps_held = False
                 if self.retries > 0:
@@ -261,15 +261,23 @@ class _Run:
                 return self.finish(stepper, errors)
             self.steps_held = False
             if self.retries > 0 and (error_estimates.has_sawtooth(stepper) or not case.ladder):
-                stepper, steps, lessons = finer, 2 * steps, self.plan.lessons
-                lessons = replace(lessons, halvings=lessons.halvings + 1, shortened=True)
-                self.plan = replace(self.plan, lessons=lessons, steps=steps)
+                steps = self.shorten(steps)
+                stepper = finer if steps == finer_steps else self.take(steps)
                 continue
             if not errors.max() < VERDICT.hopeless:
                 raise Breakdown(f"{fault},", case.final_time, dt, _SENSITIVE)
             self.warn(fault)
             return self.finish(stepper, errors)
         return self.finish(stepper, None)
+
+    def shorten(self, steps: int) -> int:
+        """Halve the plan's step, and go on halving it through a band of unstable steps."""
+        setup, lessons, steps = self.plan.setup, self.plan.lessons, 2 * steps
+        for _ in range(AUTOMATIC.retries):
+            steps *= 1 + timestep.is_unstable(setup.case, setup.scheme, self.plan.analysis, steps)
+        lessons = replace(lessons, halvings=lessons.halvings + 1, shortened=True)
+        self.plan = replace(self.plan, lessons=lessons, steps=steps)
+        return steps
 
     def cleared(self, stepper: Stepper, steps: int) -> np.ndarray | None:
         """Return a doubtful run's errors if a run with twice the step shows them small, else None.
@@ -303,7 +311,7 @@ class _Run:
             return
         late, speed = plan.setup.method.damping == "a front", plan.analysis.to_damp
         dt = self.case.duration / (plan.steps or int(stepper.record["steps"]))
-        if dt * speed <= 2 * self.case.dx:
+        if dt * speed <= 1.2 * self.case.dx:
             return
         if late and self.case.dt.uses("auto") and not (self.case.strict or self.case.fronts):
             raise Steepened

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from imexcore.data.grid import Grid
 from imexcore.exceptions import InputError
 from imexcore.solver.assembly.program import Program
 from imexcore.solver.core import state as k
@@ -20,7 +21,7 @@ _FUNCTION = CFUNCTYPE(None, c_void_p, c_void_p)
 
 class Bridge:
     def __init__(
-        self, program: Program, rows: list[np.ndarray], record: Any, scalars: np.ndarray
+        self, program: Program, rows: list[np.ndarray], record: Any, scalars: np.ndarray, grid: Grid
     ) -> None:
         """`rows` holds the operator's four sets of rows, on (unknown, y, x) or (unknown, x).
 
@@ -52,7 +53,12 @@ class Bridge:
         periodic = tuple(along.periodic for along in program.memory.system.axes)
         reach = None if program.method.is_spectral else program.method.reach
         lattice = Lattice(self.form, tuple(map(len, nodes)), periodic, reach)
-        self.updates, self.factors = Updates(lattice, lambda: iterate[places], product), None
+        volumes = None
+        if self.form.floating and not grid.is_plain:
+            pads = [(int(0 in ends), int(1 in ends)) for ends in self.form.open_ends[::-1]]
+            volumes = np.pad(grid.cell.reshape(grid.shape[::-1]), pads).reshape(lattice.shape[1:])
+        self.updates = Updates(lattice, lambda: iterate[places], product, volumes)
+        self.factors = None
         if factors.suits(lattice):
             tangent = program.library.addresses["tangent"]
             self.factors = factors.Factors(lattice, rows, nodes[0], tangent)

@@ -90,7 +90,7 @@ class Stepper:
                 first = self._view(layout.offsets[row], False, -BEFORE, 0)[..., 0]
                 strides = 8 * layout.stride, *first.strides
                 rows.append(as_strided(first, (count, *first.shape), strides))
-            self.bridge = Bridge(program, rows, self.record, self.scalars)
+            self.bridge = Bridge(program, rows, self.record, self.scalars, case.as_typed.grid)
             record["outside"] = self._callback(self.bridge.solve)
 
     def _callback(self, work: Callable[[int], None]) -> int | None:

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from imexcore.solver.core.settings import NEWTON
 from imexcore.solver.parts.linear.form import Lattice, Product
-from imexcore.solver.parts.linear.matrices import Bordered, check_regular
+from imexcore.solver.parts.linear.matrices import FREE, Bordered, check_regular
 from imexcore.solver.parts.linear.preconditioners import Factors, Fourier, Multigrid
 
 FORCING = 1e-4  # GMRES's relative tolerance within a nonlinear iteration
@@ -72,8 +72,14 @@ class Updates:
         lattice: Lattice,
         iterate: Callable[[], np.ndarray],
         product: Callable[[str, np.ndarray], np.ndarray],
+        volumes: np.ndarray | None = None,
     ) -> None:
-        """`product` applies the Jacobian `tangent`, or the one at second order, `coarse`."""
+        """`product` applies the Jacobian `tangent`, or the one at second order, `coarse`.
+
+        `volumes` are those of the cells, if they differ. They weigh the mean, which is kept at 0
+        for an unknown that is fixed only up to a constant.
+        """
+        self.volumes = volumes
         self.lattice, self.form, self.iterate, self.product = (
             lattice,
             lattice.form,
@@ -84,6 +90,7 @@ class Updates:
         self.solvers = [solver for solver in SOLVERS if solver.suits(lattice)]
         self.kept: dict[tuple[float, ...], _Inverse] = {}
         self.checked: set[tuple[float, ...]] = set()  # the forms of the ends
+        self.free: dict[float, list[int]] = {}
         self.threads = 1
 
     def __str__(self) -> str:
@@ -107,6 +114,26 @@ class Updates:
         `key` holds hγ and which ends are smooth. `contraction` is the ratio of the last two
         updates.
         """
+        update = self._find(mismatch, key, tolerance, contraction)
+        levelled = self.volumes is not None and update.unsolved < 1
+        for k in self._free(key[0]) if levelled else ():
+            update.values[k] += np.average(self.iterate()[k] - update.values[k], None, self.volumes)
+        return update
+
+    def _free(self, h_gamma: float) -> list[int]:
+        """The unknowns that are fixed only up to a constant, at a level with this hγ."""
+        if h_gamma not in self.free:
+            self.free, rows = {h_gamma: []}, list(self.form.constraints)
+            for k, _ in self.form.floating:
+                level, noise = np.zeros((2, *self.lattice.shape))
+                level[k], noise[k] = 1, np.random.default_rng(0).random(level[k].shape)
+                changes = [np.abs(self.tangent(q)[rows]).max() for q in (level, noise)]
+                self.free[h_gamma] += [k] * bool(changes[0] <= FREE * changes[1])
+        return self.free[h_gamma]
+
+    def _find(
+        self, mismatch: np.ndarray, key: tuple[float, ...], tolerance: float, contraction: float
+    ) -> Update:
         if (inverse := self.kept.get(key)) and inverse.exact:
             return Update(inverse.apply(mismatch), final=True)
         if not np.isfinite(mismatch.sum()):
