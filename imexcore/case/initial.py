@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -24,7 +24,7 @@ from imexcore.data.planes import onto
 from imexcore.data.samples import Samples, unused_columns
 from imexcore.equations.admissible import DRY, divisors
 from imexcore.equations.geometry import REDISTRIBUTION
-from imexcore.equations.system import End
+from imexcore.equations.system import End, System
 from imexcore.exceptions import InputError, located
 from imexcore.memo import remembered
 from imexcore.symbolic.calculus import exact_derivatives
@@ -161,11 +161,16 @@ def _order(case: Case) -> list[str]:
 def closed_forms(case: Case) -> dict[Expr, Expr]:
     """Return the initial data that reduce to formulas free of unknowns after substitution."""
     model = case.model
+    formulas = tuple((name, model.initial[name]) for name in _order(case) if name in model.initial)
+    return dict(_closed_forms(model.system, formulas))
+
+
+@lru_cache(maxsize=256)
+def _closed_forms(system: System, formulas: tuple[tuple[str, Expr], ...]) -> dict[Expr, Expr]:
     found: dict[Expr, Expr] = {}
-    unknowns = {equation.name: equation.unknown for equation in model.system.equations}
-    for name in _order(case):
-        q = substitute(model.initial[name], found) if name in model.initial else None
-        if q is not None and not q.uses(FUNCTION, *unknowns):
+    unknowns = {equation.name: equation.unknown for equation in system.equations}
+    for name, formula in formulas:
+        if not (q := substitute(formula, found)).uses(FUNCTION, *unknowns):
             found[unknowns[name]] = exact_derivatives(q)
     return found
 

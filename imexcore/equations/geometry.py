@@ -127,10 +127,11 @@ class Rewriting:
     def system(self, flat: System, radial: Mapping[str, Radial]) -> System:
         """`flat` has each equation `as_if_flat`, and `radial` has them as they were typed."""
         for e in flat.conserved if self.power else ():
-            if _order(flat, radial[e.name].typed.flux) == 2:
+            if 2 in (_order(flat, q) for q in (radial[e.name].typed.flux, radial[e.name].gradient)):
                 raise InputError(
-                    f"{e.name}: flux: it is a second derivative, and in a round domain that adds "
-                    "a diffusion which may run backwards; give it as a `gradient`"
+                    f"{e.name}: a round domain cannot have a third derivative, since its geometry "
+                    "would add a diffusion that may run backwards; leave out `geometry`, and type "
+                    "the terms in 1/x yourself"
                 )
         equations = tuple(self._equation(flat, e, radial[e.name]) for e in flat.equations)
         pairs = list(zip(flat.equations, equations, strict=True))

@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import product
 
 from imexcore.equations.characteristics import moving_groups
-from imexcore.equations.derivatives import outermost
+from imexcore.equations.derivatives import outermost, viscous_slopes
 from imexcore.equations.partition import Partition, higher_derivatives
 from imexcore.equations.split import Matrix
 from imexcore.equations.waves import slopes_of, undamped, wave_matrices, wave_matrix
@@ -61,6 +61,9 @@ def parted_at_an_end(partition: Partition) -> str:
                 for name in higher_derivatives(along, u.name):
                     if (u.flux + u.source).uses(name):
                         return f"{u.name} and {name}"
+                for e, slope in product(along.relaxing, viscous_slopes(u.source, axis)):
+                    if e.inertia is ZERO and e.flux.uses(u.name) and slope.uses(e.name):
+                        return f"{u.name} and {e.name}"
         conditions = [q for end in along.ends for q in end.conditions]
         conditions += [q for end in along.ends for q, _ in end.given if not q.wide]
         for u, v, condition in product(along.conserved, along.relaxing, conditions):

@@ -171,7 +171,7 @@ def partition(marked: System, formulation: str) -> Partition:
         def in_source(
             atom: Expr, e: Equation = e, local: bool = local, bound: list[str] = bound
         ) -> bool:
-            if atom.uses(*bound) and formulation == "coupled":
+            if formulation == "coupled" and atom.uses(*bound) and not atom.uses(D_DX.data):
                 return True
             shifted = has_lanes(atom) and not operators_in([atom])
             return e.relaxing and not shifted and not (local and atom.uses(D_DX.data))

@@ -101,9 +101,15 @@ class Split:
 
     def stiffness(self, j: int) -> Expr:
         """A k p′ for v_j, which is its inertia times the square of its speed of sound."""
-        pairs = zip(self.A, self.u, strict=True)
-        k = self.k[j] * self.system.per_volume
-        return total(summed(A[j] * k * derivative(joined(self.p[j]), u)) for A, u in pairs)
+        return self._stiffnesses[j]
+
+    @cached_property
+    def _stiffnesses(self) -> list[Expr]:
+        pairs, per_volume = list(zip(self.A, self.u, strict=True)), self.system.per_volume
+        return [
+            total(summed(A[j] * (k * per_volume) * derivative(joined(p), u)) for A, u in pairs)
+            for j, (k, p) in enumerate(zip(self.k, self.p, strict=True))
+        ]
 
     def is_coupled(self, j: int) -> bool:
         """Whether v_j is in the source of another relaxing unknown, or has one in its own."""

@@ -24,7 +24,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, NoReturn
 
 #: Operations that run over the velocities, and give one value at each point.
@@ -223,6 +223,16 @@ def sqrt(q: Expr) -> Expr:
 
 def walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> list[Expr]:
     """Every node once, each after its arguments. The arguments of a `stop` node are left out."""
+    return _walk(roots, stop) if stop else list(_whole_walk(tuple(roots)))
+
+
+@lru_cache(maxsize=256)
+def _whole_walk(roots: tuple[Expr, ...]) -> list[Expr]:
+    """Each run asks many questions about the same few formulas."""
+    return _walk(roots, None)
+
+
+def _walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None) -> list[Expr]:
     order: list[Expr] = []
     seen: set[Expr] = set()
     stack = [(root, False) for root in reversed(list(roots))]

@@ -135,6 +135,11 @@ def test_a_third_derivative_through_one_further_unknown(term):
     problem["relaxing"] = {"p": {"inertia": 0, "flux": "-u", "source": "-p"}}
     run = solve(problem=problem, points=32, final_time=0.1)
     assert abs(run.u[-1] - np.sin(run.x + 0.1)).max() < 3e-5
+    ends = {"u": "sin(x + t)"}, {"u": "sin(x + t)", "p": "cos(x + t)"}
+    problem["boundary"] = [{"dirichlet": q} for q in ends]
+    with pytest.raises(InputError, match="under `flux`") if "source" in term else nullcontext():
+        run = solve(problem=problem, points=48, final_time=0.1)
+        assert abs(run.u[-1] - np.sin(run.x + 0.1)).max() < 1e-5
 
 
 def test_a_viscosity_beside_a_third_derivative_may_use_its_unknown_at_given_ends():

@@ -57,6 +57,7 @@ def _ends(typed, axis="x"):
 def _may_be_round(typed):
     plain = not (typed.keys() & {"velocities", "balance", "manufactured"})
     line = not isinstance(typed.get("domain"), dict) and "periodic" not in _ends(typed)
+    plain &= typed.get("conserved", {}).get("u", {}).get("flux") != "c*q"  # a third derivative
     return plain and line and bool(typed.keys() & {"conserved", "relaxing"})
 
 
@@ -82,8 +83,7 @@ def _round(way, power, radius, by_hand):
     typed["domain"] = domain | {"x": ends} if way.axis else ends
     held = {q for end in _ends(typed) if isinstance(end, dict) for q in _named(end.get("flux"))}
     for name, e in (typed.get("conserved", {}) | typed.get("relaxing", {})).items():
-        third = e.get("flux") == "c*q"  # such a derivative is refused as a round flux
-        if third or ("flux" in e and e.get("odd") and not held & {name, None}):
+        if "flux" in e and e.get("odd") and not held & {name, None}:
             e["gradient"] = e.pop("flux")
         elif "flux" in e and by_hand:
             loss = f"{power}*({e.get('factor', 1)})*({e['flux']})/x"

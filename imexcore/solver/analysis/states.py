@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,7 @@ def _states(places: Mapping[str, Any], level: Mapping[str, np.ndarray]) -> State
     )
 
 
+@lru_cache(maxsize=256)
 def _slopes(system: System) -> dict[Expr, Expr]:
     """Map each `diff` and function call to the symbol that stands for its value in a sample."""
     found = enumerate([*gradients(system.formulas), *calls_in(system.formulas)])

@@ -71,8 +71,11 @@ def _announce() -> None:
 
 
 def address(array: np.ndarray) -> int:
-    """Return the address of an array's data, by a faster route than `ctypes.data` if possible."""
-    if array.flags.writeable and array.size:
+    """Return the address of an array's data, by a faster route than `ctypes.data` if possible.
+
+    For records that route is far slower, since it spells out their fields.
+    """
+    if array.flags.writeable and array.size and not array.dtype.names:
         return addressof(c_char.from_buffer(array))  # type: ignore[arg-type]
     return array.ctypes.data
 

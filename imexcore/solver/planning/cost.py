@@ -62,7 +62,7 @@ class Cheaper(NamedTuple):
 
 
 def seconds(plan: Plan) -> float:
-    return evaluations(plan, plan) * seconds_a_stage(plan)
+    return kept_on(plan.memo, seconds, lambda: evaluations(plan, plan) * seconds_a_stage(plan))
 
 
 @lru_cache(maxsize=256)

@@ -285,8 +285,8 @@ class _Run:
         This check costs a quarter as much as a run with half the step.
         """
         setup, fewer = self.plan.setup, steps // 2
-        doubtful = error_estimates.needs_checking(stepper)
-        if not (doubtful and self.plan.additive and fewer) or error_estimates.has_sawtooth(stepper):
+        doubtful = self.plan.additive and fewer and error_estimates.needs_checking(stepper)
+        if not doubtful or error_estimates.has_sawtooth(stepper):
             return None
         if timestep.is_unstable(setup.case, setup.scheme, self.plan.analysis, fewer):
             return None

@@ -135,17 +135,14 @@ def _swamped(plan: Plan, stepper: Stepper, errors: np.ndarray) -> str | None:
     """
     if plan.steps:
         return None
-    peaks, results = error_estimates.sizes(stepper), stepper.results
     conserved = {e.name for e in plan.asked.model.system.conserved}
-    saved = [
-        np.abs(q).mean(axis=2).sum(axis=1).max() * plan.asked.grid.cell
-        if name in conserved and q[0].any()
-        else peak
-        for (name, q), peak in zip(results.items(), peaks, strict=True)
-    ]
-    counted = [name in conserved or not conserved for name in results]
-    if (errors * peaks)[counted].max() <= VERDICT.hopeless * np.array(saved)[counted].max():
-        return None
+    rows = zip(stepper.results.items(), errors, error_estimates.sizes(stepper), strict=True)
+    counted = [row for row in rows if row[0][0] in conserved or not conserved]
+    least = max(share * peak for _, share, peak in counted) / VERDICT.hopeless
+    for (name, q), _, peak in counted:
+        saved = (np.abs(level).sum() / level.shape[1] * plan.asked.grid.cell for level in q)
+        if any(size >= least for size in (saved if name in conserved and q[0].any() else [peak])):
+            return None
     return (
         "the errors of the steps add up to the size of the solution, so it may be wrong; "
         "compare it with a run at a smaller tolerance, or with another scheme"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -52,13 +53,18 @@ class Plan:
     steps: int  # 0 under a tolerance
 
     @cached_property
+    def memo(self) -> dict[Hashable, Any]:
+        return {}
+
+    @cached_property
     def analysis(self) -> Analysis:
         return _analysis(self.setup, self.lessons)
 
     def schedule(self, steps: int) -> Schedule:
         """Build the schedule for `steps` steps: the plan's own, or those of a checking run."""
         setup = self.setup
-        return startup.schedule(setup.case, setup.scheme, steps, self.analysis, setup.initial)
+        arguments = setup.case, setup.scheme, steps, self.analysis, setup.initial
+        return kept_on(self.memo, steps, lambda: startup.schedule(*arguments))
 
     @property
     def fingerprint(self) -> str:
@@ -97,7 +103,8 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
     if cause := _parted(setup) or _NO_LIMITER * _needs_the_limiter(setup, lessons):
         choices, additive, setup = _choose_parts(case, scheme, lessons, unmarked=cause)
         if cause := _parted(setup):
-            raise InputError(f"formulation: {cause}; use `coupled`")
+            advice = "type those terms under `flux`, not `source`" * (additive == "coupled")
+            raise InputError(f"formulation: {cause}; {advice or 'use `coupled`'}")
     if states := _inflected(setup, lessons):
         lessons = replace(lessons, states=states)
         setup = replace(setup, method=replace(setup.method, inflected=True))

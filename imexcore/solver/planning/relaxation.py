@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from imexcore.case.case import Case
@@ -10,6 +12,8 @@ from imexcore.case.stepped import partition_of, plain
 from imexcore.case.stiffness import STIFFNESS
 from imexcore.equations.speeds import jacobian
 from imexcore.equations.split import Split
+from imexcore.equations.split import split as split_of
+from imexcore.equations.system import System
 from imexcore.memo import kept_on
 from imexcore.solver.analysis.states import initial_states
 from imexcore.solver.assembly.coefficients import neglected
@@ -53,8 +57,13 @@ def choose_linearization(setup: Setup, steps: int, choices: Choices, lessons: Le
 def _neglected(case: Case, initial: Initial, h: float) -> float:
     scales = {"<duration>": case.duration, "<step>": h}
     lengths = {f"<length {k}>": axis.length for k, axis in enumerate(case.problem.axes)}
-    share = neglected(case.model.split, [*map(symbol, lengths)], *map(symbol, scales))
+    share = _neglected_share(case.model.system, *scales, *lengths)
     return float(np.max(value(share, initial.at | scales | lengths)))
+
+
+@lru_cache(maxsize=256)
+def _neglected_share(system: System, duration: str, step: str, *lengths: str) -> Expr:
+    return neglected(split_of(system), [*map(symbol, lengths)], symbol(duration), symbol(step))
 
 
 def choose_rusanov(case: Case, initial: Initial, choices: Choices, lessons: Lessons) -> str:

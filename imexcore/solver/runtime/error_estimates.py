@@ -23,11 +23,13 @@ def estimated_errors(stepper: Stepper) -> np.ndarray:
 
     A stiff unknown keeps no error of its own, but follows those of the conserved ones.
     """
-    count, stiff = len(stepper.rows), {q.name for q in stepper.case.problem.unknowns if q.relaxing}
-    relaxing = np.array([name in stiff for name in stepper.rows])
-    shares = stepper.record["time_error"][:count] / (stepper.record["largest"][:count] + 1e-300)
-    shares[relaxing] += shares[~relaxing].max(initial=0.0)
-    return np.asarray(shares)
+    stiff, record = {q.name for q in stepper.case.problem.unknowns if q.relaxing}, stepper.record
+    found = zip(
+        stepper.rows, record["time_error"].tolist(), record["largest"].tolist(), strict=False
+    )
+    shares = {name: error / (size + 1e-300) for name, error, size in found}
+    followed = max((share for name, share in shares.items() if name not in stiff), default=0.0)
+    return np.array([share + followed * (name in stiff) for name, share in shares.items()])
 
 
 def lags(stepper: Stepper) -> np.ndarray:
