@@ -161,8 +161,8 @@ STATE = _record(
 #: `unchecked` has a bit for each form whose factors Python must look at and give its `verdict` on.
 FACTORS = _record(
     integers=(
-        "tangent places seen signs storage vectors nodes unknowns size width colours "
-        "unchecked slot verdict"
+        "tangent places columns members signs storage probes vectors nodes unknowns size width "
+        "colours unchecked slot verdict"
     ),
     four_integers="rows",
     two_integers="smooth ends",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -280,21 +281,23 @@ class _Run:
         return steps
 
     def cleared(self, stepper: Stepper, steps: int) -> np.ndarray | None:
-        """Return a doubtful run's errors if a run with twice the step shows them small, else None.
+        """Return a doubtful run's errors if a run with longer steps shows them small, else None.
 
-        This check costs a quarter as much as a run with half the step.
+        That run has four times the step, or else twice, so it costs far less than one with half.
         """
-        setup, fewer = self.plan.setup, steps // 2
-        doubtful = self.plan.additive and fewer and error_estimates.needs_checking(stepper)
+        setup, analysis = self.plan.setup, self.plan.analysis
+        doubtful = self.plan.additive and error_estimates.needs_checking(stepper)
         if not doubtful or error_estimates.has_sawtooth(stepper):
             return None
-        if timestep.is_unstable(setup.case, setup.scheme, self.plan.analysis, fewer):
-            return None
-        try:
-            errors = error_estimates.measured_errors(self.take(fewer), stepper, 1) / 2
-        except (Setback, InputError):
-            return None
-        return errors if errors.max() < VERDICT.inaccurate / 4 else None
+        for ratio in (4, 2):
+            fewer = steps // ratio
+            if not fewer or timestep.is_unstable(setup.case, setup.scheme, analysis, fewer):
+                continue
+            with suppress(Setback, InputError):
+                gaps = error_estimates.measured_errors(self.take(fewer), stepper, 1) / 2
+                if gaps.max() < VERDICT.inaccurate / 4:
+                    return gaps / (ratio - 1)  # as if the scheme were of first order
+        return None
 
     def finish(self, stepper: Stepper, errors: np.ndarray | None) -> Solution:
         self.check_damping(stepper)

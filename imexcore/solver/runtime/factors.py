@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,20 +23,32 @@ def suits(lattice: Lattice) -> bool:
     return lattice.is_a_line and not (lattice.has_modes or lattice.form.floating)
 
 
-@lru_cache(maxsize=8)
-def _pattern(lattice: Lattice) -> tuple[Shape, np.ndarray, int, np.ndarray]:
-    """Return the Jacobian's sparsity pattern as (shape, seen, width, signs).
+class _Pattern(NamedTuple):
+    """Where the Jacobian may be nonzero. Nodes of one colour share no equation."""
 
-    `seen[colour, node]` is the node of that colour which the node's equations read, or -1. `width`
-    counts the diagonals to each side, and the random `signs` imitate round-off.
-    """
+    shape: Shape
+    width: int  # the diagonals to each side
+    colours: int
+    #: The nodes in the order of their colours, and then where each colour begins among them.
+    members: np.ndarray
+    #: On (row, colour, unknown), the column that the row reads, or else one that stays zero.
+    columns: np.ndarray
+    signs: np.ndarray  # random ones, which imitate round-off
+
+
+@lru_cache(maxsize=4)
+def _pattern(lattice: Lattice) -> _Pattern:
     shape = Shape.of(lattice)
-    rows, columns = (shape.position[nodes] for nodes in shape.pairs)
-    seen = np.full((shape.colours.max() + 1, shape.nodes), -1, np.int64)
-    seen[shape.colours[shape.pairs[1]], rows] = columns
-    width = shape.unknowns * (int(np.abs(rows - columns).max()) + 1) - 1
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], 2 * shape.nodes * shape.unknowns)
-    return shape, seen, width, signs
+    m, (rows, columns) = shape.unknowns, (shape.position[nodes] for nodes in shape.pairs)
+    seen = np.full((shape.nodes, shape.colours.max() + 1), -1, np.int64)
+    seen[rows, shape.colours[shape.pairs[1]]] = columns
+    width = m * (int(np.abs(rows - columns).max()) + 1) - 1
+    own = [np.flatnonzero(nodes == np.arange(shape.nodes)) for nodes in seen.T]
+    members = np.concatenate([*own, np.cumsum([0, *map(len, own)])])
+    read, spare = np.repeat(seen, m, axis=0)[..., None], np.arange(m * shape.nodes) + 2 * width
+    read = np.where(read < 0, spare[:, None, None], m * read + np.arange(m))
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], 2 * shape.nodes * m)
+    return _Pattern(shape, width, len(own), members, read, signs)
 
 
 class Factors:
@@ -43,14 +56,16 @@ class Factors:
         self, lattice: Lattice, rows: list[np.ndarray], cells: list[int], tangent: int
     ) -> None:
         """`rows` holds the operator's rows on (unknown, cell), and `cells` each node's cell."""
-        form, (self.shape, self.seen, width, self.signs) = lattice.form, _pattern(lattice)
+        form, pattern = lattice.form, _pattern(lattice)
+        self.shape, width, colours, self.members, self.columns, self.signs = pattern
         size, stride = self.shape.nodes * form.unknowns, rows[0].strides[0] // 8
         self.lattice = lattice
         self.places = self.shape.ordered(np.add.outer(cells, stride * np.arange(form.unknowns)))
         self.storage, self.vectors = np.zeros(2 * size * (3 * width + 5)), np.zeros((2, size))
+        self.probes = np.zeros(self.columns.size)
         self.records = np.zeros(1, k.FACTORS)
         self.record = self.records[0]
-        arrays = "places", "seen", "signs", "storage", "vectors"
+        arrays = "places", "columns", "members", "signs", "storage", "probes", "vectors"
         settings = {name: address(getattr(self, name)) for name in arrays} | {
             "rows": [q.ctypes.data for q in rows],
             "tangent": tangent,
@@ -58,7 +73,7 @@ class Factors:
             "unknowns": form.unknowns,
             "size": size,
             "width": width,
-            "colours": len(self.seen),
+            "colours": colours,
             "smooth": [*form.smooth, -1, -1][:2],
             "ends": -1,
             "unchecked": 0b1111 * bool(form.constraints),

@@ -43,77 +43,82 @@ def copy(f: Any, rows: int, vector: Pointer, into_rows: bool) -> None:
 
 
 @kernel
-def assemble(s: State, f: Any, a: Pointer) -> None:
-    """Assemble the Jacobian into `a`, from one product for each colour and unknown.
+def probe(s: State, f: Any, probes: Pointer) -> None:
+    """Apply the Jacobian once for each colour and unknown, and keep the products in `probes`.
 
     Nodes of one colour share no equation, so one product gives all their columns.
     """
-    m, w, pitch = f.unknowns, f.width, 3 * f.width + 1
+    m, size, nodes = f.unknowns, f.size, f.nodes
     direction, product = pointer(f.rows[DIRECTION]), pointer(f.rows[PRODUCT])
-    places, seen = integers(f.places), integers(f.seen)
-    for i in range(f.size * pitch):
-        a[i] = 0.0
-    for i in range(f.size):
+    places, members = integers(f.places), integers(f.members)
+    for i in range(size):
         direction[places[i]] = 0.0
     for colour in range(f.colours):
-        first = colour * f.nodes
+        first, last = members[nodes + colour], members[nodes + colour + 1]
         for k in range(m):
-            for node in range(f.nodes):
-                if seen[first + node] == node:
-                    direction[places[node * m + k]] = 1.0
+            for j in range(first, last):
+                direction[places[members[j] * m + k]] = 1.0
             call(f.tangent, s.table, s.scalars)
-            for node in range(f.nodes):
-                column = seen[first + node]
-                if column >= 0:
-                    direction[places[node * m + k]] = 0.0
-                    for i in range(node * m, node * m + m):
-                        a[i * pitch + column * m + k - i + w] = product[places[i]]
+            for j in range(first, last):
+                direction[places[members[j] * m + k]] = 0.0
+            for i in range(size):
+                probes[(colour * m + k) * size + i] = product[places[i]]
 
 
 @kernel
-def equilibrate(f: Any, a: Pointer, scales: Pointer, last: Any) -> None:
-    """Scale each row to unit 1-norm, and record the column of its last nonzero entry."""
-    w = f.width
-    for i in range(f.size):
-        first, size, last[i] = i * (3 * w + 1), 1e-300, i
-        for k in range(2 * w + 1):
-            size += abs(a[first + k])
-        for k in range(2 * w, w, -1):
-            if a[first + k]:
-                last[i] = i + k - w
-                break
-        scales[i] = 1 / size
-        for k in range(2 * w + 1):
-            a[first + k] *= scales[i]
+def assemble(f: Any, probes: Pointer, a: Pointer, scales: Pointer, last: Any) -> None:
+    """Put the products into `a`, with each row scaled to unit 1-norm.
+
+    `last` gets the column of each row's last nonzero entry.
+    """
+    w, size, count, columns = f.width, f.size, f.colours * f.unknowns, integers(f.columns)
+    for i in range(size):
+        scales[i] = 1e-300
+    for own in range(count):
+        for i in range(size):
+            scales[i] += abs(probes[own * size + i])
+    for i in range(size):
+        scales[i] = 1 / scales[i]
+    for i in range(size * (3 * w + 1)):
+        a[i] = 0.0
+    for i in range(size):
+        origin, scale, farthest = i * 3 * w + w, scales[i], i + w
+        for own in range(count):
+            a[origin + columns[i * count + own]] = scale * probes[own * size + i]
+        while farthest > i and not a[origin + farthest]:
+            farthest -= 1
+        last[i] = farthest
 
 
 @kernel
 def factor(f: Any, a: Pointer, pivots: Any, last: Any, lowest: Any) -> bool:
     """Factor `a` in place with partial pivoting, and return False if it is singular."""
-    w, step = f.width, 3 * f.width  # a step leads to the entry below
-    for k in range(f.size):
-        here, best, pivots[k], lowest[k] = k * (step + 1) + w, 0.0, 0, 0
-        for r in range(min(w + 1, f.size - k)):
+    w, step, n = f.width, 3 * f.width, f.size  # a step leads to the entry below
+    for k in range(n):
+        here, best, pivot, low = k * (step + 1) + w, 0.0, 0, 0
+        for r in range(min(w + 1, n - k)):
             size = abs(a[here + r * step])
             if size:
-                lowest[k] = r
+                low = r
                 if size > 2 * best:  # a row that is nearly as good fills in less
-                    best, pivots[k] = size, r
+                    best, pivot = size, r
         if not best > 0:
             return False
-        r = pivots[k]
-        if r:
-            for c in range(max(last[k], last[k + r]) - k + 1):
-                a[here + c], a[here + r * step + c] = a[here + r * step + c], a[here + c]
-            last[k], last[k + r] = last[k + r], last[k]
+        pivots[k], lowest[k] = pivot, low
+        if pivot:
+            other = here + pivot * step
+            for c in range(max(last[k], last[k + pivot]) - k + 1):
+                a[here + c], a[other + c] = a[other + c], a[here + c]
+            last[k], last[k + pivot] = last[k + pivot], last[k]
         a[here] = inverse = 1 / a[here]
-        for r in range(1, lowest[k] + 1):
+        reach = last[k]
+        for r in range(1, low + 1):
             below = here + r * step
             a[below] = share = a[below] * inverse if abs(a[below]) > NEGLIGIBLE else 0.0
             if share:
-                for c in range(1, last[k] - k + 1):
+                for c in range(1, reach - k + 1):
                     a[below + c] -= share * a[here + c]
-                last[k + r] = max(last[k + r], last[k])
+                last[k + r] = max(last[k + r], reach)
     return True
 
 
@@ -175,8 +180,8 @@ def renew(s: State, f: Any, slot: int, ends: int) -> bool:
     If `unchecked` asks for it, Python tests the factors once for each set of smooth ends.
     """
     a, scales, pivots, last, lowest = parts(f, slot)
-    assemble(s, f, a)
-    equilibrate(f, a, scales, last)
+    probe(s, f, pointer(f.probes))
+    assemble(f, pointer(f.probes), a, scales, last)
     if not factor(f, a, pivots, last, lowest):
         f.verdict = SINGULAR
     elif f.unchecked >> ends & 1:
