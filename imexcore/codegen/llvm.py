@@ -188,7 +188,8 @@ class _LoopWriter:
 
     def call_back(self, number: int) -> None:
         skip = self.branch(self.before, self.test(self.loop.when, self.before, False))
-        self.before.lines.append(f"call void {self.pointer(loops.CALLBACK)}(i64 {number})")
+        function = self.pointer(loops.CALLBACK)
+        self.before.lines.append(f"call void {function}(i64 {number}, ptr %table)")
         self.f.lines += [*self.before.lines, *skip]
 
     def lines(self, name: str) -> str:

@@ -19,7 +19,7 @@ HELD = "<held>"  # and of every one that reads a row, a scalar or a column
 #: for each axis, and PITCH is the distance between two lines of a row. threads.py explains TEAM
 #: and PARTIALS.
 POINTS, PITCH, TEAM, PARTIALS, VELOCITIES, COLUMNS, FLIPS = 0, *range(2, 8)
-WORK, CALLBACK, LEVELS = range(9, 12)
+WORK, CALLBACK, CIRCULANTS, LEVELS = range(9, 13)
 MAX_LEVELS = 12
 OFFSETS = LEVELS + MAX_LEVELS
 
@@ -170,7 +170,10 @@ class Loop:
 
 
 class Call(NamedTuple):
-    """Between two loops, call the function at the table's entry CALLBACK with this number."""
+    """Between two loops, call the function at the table's entry CALLBACK.
+
+    It gets this number and the table.
+    """
 
     number: int
     when: Expr = ONE

@@ -15,6 +15,7 @@ from imexcore.solver.core.settings import NEWTON, RELAXATION, TOLERANCE, WATCH
 State: TypeAlias = Any  # a record of dtype STATE
 
 MAX_SLOTS = 32
+LONGEST_CIRCULANT = 256  # the most points on which a matrix takes the place of an FFT
 
 # The scalars that the loops read and write. First come single numbers,
 H, GAMMA, DX, DURATION, DISSIPATION, LENGTH, WENO_SCALE = range(7)

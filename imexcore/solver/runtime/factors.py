@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,14 +14,17 @@ from imexcore.solver.parts.linear.form import Lattice, Product
 from imexcore.solver.parts.linear.matrices import Shape, check_regular
 
 _KERNELS = "imexcore.solver.parts.linear.direct"
+LARGEST_FULL = 96  # the most rows of a full matrix
 
 
 def suits(lattice: Lattice) -> bool:
     """Whether to use the compiled banded solver, which serves one dimension only.
 
-    It is not used where an FFT applies, or where an unknown is fixed only up to a constant.
+    It is not used where an unknown is fixed only up to a constant. Nor is it used where an FFT
+    applies, except on a few points with Fourier's derivatives, whose matrix is then taken whole.
     """
-    return lattice.is_a_line and not (lattice.has_modes or lattice.form.floating)
+    small = lattice.reach is None and lattice.nodes[0] * lattice.form.unknowns <= LARGEST_FULL
+    return lattice.is_a_line and not lattice.form.floating and (small or not lattice.has_modes)
 
 
 class _Pattern(NamedTuple):
@@ -38,7 +42,7 @@ class _Pattern(NamedTuple):
 
 @lru_cache(maxsize=4)
 def _pattern(lattice: Lattice) -> _Pattern:
-    shape = Shape.of(lattice)
+    shape = Shape.of(replace(lattice, reach=lattice.reach or lattice.nodes[0]))
     m, (rows, columns) = shape.unknowns, (shape.position[nodes] for nodes in shape.pairs)
     seen = np.full((shape.nodes, shape.colours.max() + 1), -1, np.int64)
     seen[rows, shape.colours[shape.pairs[1]]] = columns

@@ -30,6 +30,7 @@ from imexcore.solver.runtime.calls import march
 from imexcore.solver.runtime.collisions import CollisionSolver
 from imexcore.solver.runtime.layout import LINE, layout_of
 from imexcore.solver.runtime.recorder import Recorder
+from imexcore.solver.runtime.transforms import Circulants, by_fft
 from imexcore.symbolic.evaluation import WEIGHT, evaluate, value
 from imexcore.symbolic.expr import Expr
 from imexcore.symbolic.metric import METRIC, metric_in
@@ -74,7 +75,14 @@ class Stepper:
         self.collisions: CollisionSolver | None = None
         if self.recorder.overflows:
             record["flush"] = self._callback(self.recorder.flush)
-        if servers := [self._server(call, initial) for call in program.calls]:
+        transforms = [call for call in program.calls if isinstance(call, list)]
+        short = len(self.shape) == self.width == 1 and self.shape[0] <= k.LONGEST_CIRCULANT
+        if short and transforms and len(transforms) == len(program.calls):
+            self.circulants = Circulants(
+                transforms, lambda q: start + 8 * layout.offsets[q.row.data.row], self.shape[0]
+            )
+            self.table[[loops.CALLBACK, loops.CIRCULANTS]] = self.circulants.addresses
+        elif servers := [self._server(call, initial) for call in program.calls]:
             self.table[loops.CALLBACK] = self._callback(lambda number: servers[number]())
         self.scalars[k.DX : k.WENO_SCALE + 1] = (
             *(case.dx, case.duration, case.dissipation, case.problem.length),
@@ -109,24 +117,8 @@ class Stepper:
             return solver.solve if call.solves else solver.finish
         if isinstance(call, Supply):
             return partial(self._supply, call.rows, self._everywhere(initial))
-        inner = (slice(GHOSTS, -GHOSTS),) * len(self.shape)
-        wrapped = np.ix_(*(np.arange(-GHOSTS, n + GHOSTS) % n for n in self.shape[::-1]))
-        rows = [
-            (
-                self._view(offsets[q.row.data.row], q.row.wide, -GHOSTS, GHOSTS),
-                q.factors(self.shape[q.axis]).reshape(-1, *[1] * (1 + q.axis)),
-                self.shape[q.axis],
-                -2 - q.axis,
-            )
-            for q in call
-        ]
-
-        def transform() -> None:
-            for row, factors, n, axis in rows:
-                modes = factors * np.fft.rfft(row[inner], axis=axis)
-                row[:] = np.fft.irfft(modes, n, axis)[wrapped]
-
-        return transform
+        rows = [self._view(offsets[q.row.data.row], q.row.wide, -GHOSTS, GHOSTS) for q in call]
+        return by_fft(call, rows, self.shape)
 
     def _collision_solver(self, call: CollisionCall, initial: Initial) -> CollisionSolver:
         count, partition = self.velocities, self.program.partition

@@ -48,7 +48,7 @@ class Shape:
     @cached_property
     def colours(self) -> np.ndarray:
         """A colour for each node, such that nodes of one colour share no equation."""
-        width, nodes = 2 * self.reach + 1, np.arange(self.nodes)
+        width, nodes = min(2 * self.reach + 1, self.nodes), np.arange(self.nodes)
         whole = self.nodes // width * width if self.periodic else self.nodes
         return np.where(nodes < whole, nodes % width, width + nodes - whole)
 

@@ -2,7 +2,7 @@
 
 The value at a face is the one whose difference across a cell is the exact derivative of the
 trigonometric interpolant. So the rest of the step is that of any other reconstruction. A transform
-reads a whole line, so `hoisted` takes each out of its loop, for SciPy's FFT to compute.
+reads a whole line, so `hoisted` takes each out of its loop, for runtime/transforms.py to serve.
 """
 
 from __future__ import annotations
@@ -52,14 +52,15 @@ class Transform(NamedTuple):
     axis: int
     kind: int
 
-    def factors(self, points: int) -> np.ndarray:
-        """Return the multiplier of each real FFT mode.
 
-        The Nyquist mode has zero first derivative.
-        """
-        xi = 2 * np.pi * np.fft.rfftfreq(points)
-        value = np.exp(-0.5j * xi) / np.sinc(xi / (2 * np.pi))
-        return np.asarray(value * 1j * xi if self.kind == _SLOPE else value * (xi < np.pi))
+def factors_of(kind: int, points: int) -> np.ndarray:
+    """Return a transform's multiplier for each real FFT mode.
+
+    The Nyquist mode has zero first derivative.
+    """
+    xi = 2 * np.pi * np.fft.rfftfreq(points)
+    value = np.exp(-0.5j * xi) / np.sinc(xi / (2 * np.pi))
+    return np.asarray(value * 1j * xi if kind == _SLOPE else value * (xi < np.pi))
 
 
 def hoisted(loop: Loop | Call, memory: Memory, calls: list[Any]) -> list[Loop | Call]:
