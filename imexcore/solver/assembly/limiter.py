@@ -32,6 +32,7 @@ from imexcore.symbolic.expr import (
     clip,
     equal,
     largest,
+    rarely,
     smallest,
     sqrt,
     substitute,
@@ -203,7 +204,7 @@ class Limiter:
             before = largest(*(shift(last, j, own.axis) for own in axes for j in (-1, 0, 1)))
             speed = self.memory.lower(speeds.radius(parts.drift_matrix))
             faster = largest(faster, 1 - apply("le", speed, before))
-        return steep * faster
+        return rarely(steep, steep * faster, ZERO)
 
     def _unfit(self) -> Expr:
         fit = ONE
