@@ -6,8 +6,10 @@ from scipy.linalg import expm
 
 from imexcore import InputError, NumericsWarning, solve
 from imexcore.case.catalogue import SCHEMES
+from imexcore.case.reading import read_case
 from imexcore.case.schemes import RungeKutta
 from imexcore.reference import landau
+from imexcore.solver.planning.integrate import first_plan
 
 pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
 PAIRS = [name for name, scheme in SCHEMES.items() if isinstance(scheme, RungeKutta)]
@@ -417,3 +419,11 @@ def test_a_given_flux_passes_an_end_that_meets_a_front(formulation):
     problem = {"u0": 0, "v0": 0, "boundary": [{"flux": 1}, "wall"]}
     run = solve(problem=problem, epsilon=1, final_time=0.5, points=100, formulation=formulation)
     assert float(run.u[-1].mean()) == pytest.approx(0.5, abs=0.005)
+
+
+@pytest.mark.parametrize("epsilon", [0.3, 1])
+def test_waves_that_an_uneven_dissipation_would_amplify_are_damped_from_the_start(epsilon):
+    """No explicit flux damps the density. The analysis would otherwise ask for a million steps."""
+    plan = first_plan(read_case({"problem": "gresho", "epsilon": epsilon}))
+    assert plan.steps < 1000
+    assert "without damping" in plan.choices["fronts"].reason

@@ -120,6 +120,9 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
             raise
         reason = "no step of the paper's formulation is stable"
         return make_plan(case, lessons.with_choice("formulation", "coupled", reason))
+    if _needs_damping(setup, lessons, steps):
+        reason = "without damping, the implicit waves would need far shorter steps"
+        return make_plan(case, lessons.with_choice("fronts", "always", reason))
     check_collisions(setup, steps)
     linearize = relaxation.choose_linearization(setup, steps, choices, lessons)
     degenerate = relaxation.has_cold_front(setup.case, setup.shared)
@@ -202,6 +205,20 @@ def _needs_the_limiter(setup: Setup, lessons: Lessons) -> bool:
     thin = any(abs(at[q.data]).min() < LIMITER.near * abs(at[q.data]).max() for q in dividing)
     rough = thin and (has_jumps(asked) or any(at[q.data].min() <= DRY for q in dividing))
     return rough and _analysis(setup, lessons).followed > 0
+
+
+def _needs_damping(setup: Setup, lessons: Lessons, steps: int) -> bool:
+    """Whether undamped implicit waves hold the automatic step far below one that follows them.
+
+    If only some of a wave's unknowns have an explicit flux, their dissipation can amplify it.
+    """
+    case = setup.case
+    if setup.method.damping != "a front" or case.fronts or case.strict or not case.dt.uses("auto"):
+        return False
+    speed = _analysis(setup, lessons).to_damp
+    damped = replace(setup, method=replace(setup.method, damping="the start"))
+    slow = "fronts" not in lessons.choices and 0 < 10 * speed * case.duration < steps * case.dx
+    return slow and 10 * _steps(damped, lessons) < steps
 
 
 def _inflected(setup: Setup, lessons: Lessons) -> States | None:
