@@ -1,8 +1,9 @@
 """Look for cliffs: default runs that take far longer than another setting of equal use.
 
 It takes every built-in problem, ε from 1 to 1e-8, and one and eight times the default points (on a
-plane, once). A rival setting counts if its error is at most twice the grid's. Name problems to run
-only those.
+plane, once). A rival setting counts if its error is at most twice the grid's. A default that is
+stopped counts as a cliff if any rival finishes, since their errors cannot be compared. Name problems
+to run only those.
 """
 
 from __future__ import annotations
@@ -24,11 +25,13 @@ from benchmarks.contest import TooSlowError, limit_of
 from imexcore.case.case import Case
 from imexcore.case.problem import built_in_problems
 from imexcore.case.reading import read_case
+from imexcore.runs.threads import allocated_cores
 from imexcore.tables.references import on_grid
 
 EPSILONS = (1, 0.1, 0.01, 1e-3, 1e-4, 1e-8)
 ALLOWED = 5  # times the best rival's time
-LOOKED_FOR = 4  # a rival is stopped once it cannot be this many times faster
+CAP = 30.0  # seconds, after which a default is stopped
+LOOKED_FOR = 4.5  # a rival is stopped once it cannot be this many times faster
 RIVALS: list[dict[str, Any]] = [
     *({"scheme": name} for name in ("BDF2", "ARS(4,4,3)")),
     *({"scheme": "auto", "tolerance": tolerance} for tolerance in (1e-3, 1e-6, 1e-9)),
@@ -37,18 +40,24 @@ RIVALS: list[dict[str, Any]] = [
 ]
 
 
-def timed(keys: dict[str, Any], limit: float = math.inf) -> tuple[float, xr.Dataset | None]:
-    """The seconds of a run after it has compiled. One that fails or warns has no result."""
+def timed(keys: dict[str, Any], limit: float) -> tuple[float, xr.Dataset | None]:
+    """The seconds of a run after it has compiled. One that fails or warns has no result.
+
+    One that is stopped has no result either, and its time is the limit.
+    """
     with (
         warnings.catch_warnings(action="error", category=imexcore.NumericsWarning),
-        suppress(imexcore.InputError, imexcore.RunError, imexcore.NumericsWarning, TooSlowError),
+        suppress(imexcore.InputError, imexcore.RunError, imexcore.NumericsWarning),
     ):
-        for _ in range(2):
+        for second in (False, True):
             start = time.process_time()
             with suppress(TooSlowError), limit_of(limit):
                 run = imexcore.solve(**keys, threads=1)
-                if (elapsed := time.process_time() - start) > 3 or _:
+                if (elapsed := time.process_time() - start) > 3 or second:
                     return elapsed, run
+            if time.process_time() - start > 3:  # which is far more than compiling takes
+                break
+        return limit, None
     return math.inf, None
 
 
@@ -65,13 +74,16 @@ def distance(run: xr.Dataset, case: Case, finer: xr.Dataset, fine: Case) -> floa
 
 def cliff(keys: dict[str, Any]) -> tuple[float, str]:
     """The default's time over that of the best rival, or 1 if none is several times faster."""
-    seconds, default = timed(keys)
-    if default is None:
+    seconds, default = timed(keys, CAP)
+    if seconds == math.inf:
         return math.nan, f"{keys}: the default fails or warns"
     limit = seconds / LOOKED_FOR
     rivals = [(*timed(keys | own, limit), own) for own in RIVALS if limit > 2e-3]
     if not (rivals := [q for q in rivals if q[0] < limit]):
-        return 1, ""
+        return (math.nan, f"{keys}: no setting finishes") if default is None else (1, "")
+    if default is None:
+        best, _, own = min(rivals, key=lambda q: q[0])
+        return seconds / best, f"{keys}: over {CAP:g} s, and {best:.3f} s with {own}"
     case, doubled = read_case(keys), keys | {"points": 2 * keys["points"]}
     with warnings.catch_warnings(action="ignore"):
         finer = imexcore.solve(**doubled, threads=1)
@@ -95,7 +107,7 @@ def cases(name: str) -> list[dict[str, Any]]:
 
 if __name__ == "__main__":
     ratios = []
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(allocated_cores()) as pool:
         listed = [keys for name in sys.argv[1:] or built_in_problems() for keys in cases(name)]
         for ratio, remark in pool.map(cliff, listed):
             ratios.append(ratio)
@@ -103,4 +115,5 @@ if __name__ == "__main__":
                 print(f"{ratio:6.1f}×  {remark}", flush=True)
     over = sum(ratio > ALLOWED for ratio in ratios)
     print(f"{over} of {len(ratios)} defaults take over {ALLOWED} times the best rival's time.")
+    print(f"{np.isnan(ratios).sum()} could not be judged.")
     print(f"The largest ratio is {np.nanmax(ratios):.1f}.")

@@ -18,6 +18,7 @@ from imexcore.equations.split import split
 from imexcore.equations.system import System
 from imexcore.runs.scales import Scales, additive_splitting, scales
 from imexcore.solver.parts.time.stages import stages_of
+from imexcore.solver.planning.cost import seconds_to_collide
 from imexcore.symbolic.expr import ZERO
 
 SECONDS_A_RUN = 2e-3
@@ -52,7 +53,7 @@ def seconds(case: Case) -> float:
     stages = len(stages_of(case.scheme)) if isinstance(case.scheme, RungeKutta) else 1
     evaluations = stages * steps(case) + _start_stages(case, case.scheme)
     evaluations *= STEADY if case.is_steady else 1
-    return SECONDS_A_RUN + each * (case.grid.size + 30) * evaluations
+    return SECONDS_A_RUN + (each * (case.grid.size + 30) + seconds_to_collide(case)) * evaluations
 
 
 @lru_cache(maxsize=256)

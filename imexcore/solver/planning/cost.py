@@ -31,12 +31,16 @@ from imexcore.solver.planning.choices import Lessons
 from imexcore.solver.planning.plan import Plan, make_plan
 from imexcore.symbolic.calculus import is_affine_in
 from imexcore.symbolic.expr import unmarked
+from imexcore.symbolic.operators import operators_in
 
 #: Seconds for each value in an explicit stage on a line, and for a stage on any grid.
 A_VALUE, A_STAGE = 6e-9, 1e-6
 #: A stage with implicit derivatives costs so many times more: on a line, and on a plane. The
 #: first of each pair is for linear terms.
 OPERATOR = (5, 25), (40, 150)
+#: Seconds for a stage and for each value: of a kernel or a Maxwellian, and of Boltzmann's operator
+#: in two and in three velocities.
+COLLISIONS = {0: (2e-4, 1e-7), 2: (1.5e-3, 3e-7), 3: (1.5e-3, 1.8e-6)}
 LEAST_STEPS = 100  # under a tolerance, which begins with very short ones
 SHORT = 0.02  # seconds, under which a run is not worth planning twice
 
@@ -81,7 +85,16 @@ def seconds_a_stage(plan: Plan) -> float:
     elif plane:
         factor = 2 if case.formulation == "explicit" or not case.model.split.v else 8
     factor *= 1 if case.tolerance is None else 1.2
-    return A_STAGE + A_VALUE * factor * case.width * case.grid.size
+    return A_STAGE + A_VALUE * factor * case.width * case.grid.size + seconds_to_collide(case)
+
+
+def seconds_to_collide(case: Case) -> float:
+    """What the collision operators, which NumPy evaluates, add to a stage."""
+    if case.problem.velocities is None or not (found := operators_in(case.model.system.formulas)):
+        return 0.0
+    kind = len(case.problem.velocities.components) * any(q.op == "boltzmann" for q in found)
+    fixed, each = COLLISIONS[kind]
+    return fixed + each * case.width * case.grid.size
 
 
 def evaluations(plan: Plan, first: Plan) -> float:
@@ -91,7 +104,7 @@ def evaluations(plan: Plan, first: Plan) -> float:
     """
     case, scheme = plan.setup.case, plan.setup.scheme
     if case.tolerance is None:
-        return plan.steps * len(stages_of(scheme))
+        return plan.schedule(plan.steps).evaluations
     key = _steps_by_tolerance, scheme, case.tolerance, case.points
     steps = kept_on(plan.analysis.memo, key, lambda: _steps_by_tolerance(plan, first))
     return steps * len(stages_of(scheme))

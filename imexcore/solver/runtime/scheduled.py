@@ -29,6 +29,11 @@ class Schedule:
     def length(self) -> int:
         return int(self.phases["steps"].sum())
 
+    @cached_property
+    def evaluations(self) -> int:
+        phases = self.phases
+        return int(phases["steps"] @ (phases["last_stage"] - phases["first_stage"]))
+
 
 class Scheduled:
     """Takes a Schedule's steps. The guard sets bounds at the start and whenever they are passed."""
