@@ -2,8 +2,8 @@
 
 It takes every built-in problem, ε from 1 to 1e-8, and one and eight times the default points (on a
 plane, once). A rival setting counts if its error is at most twice the grid's. A default that is
-stopped counts as a cliff if any rival finishes, since their errors cannot be compared. Name problems
-to run only those.
+stopped counts as a cliff if any rival finishes, since their errors cannot be compared. Name
+problems to run only those.
 """
 
 from __future__ import annotations

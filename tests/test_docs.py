@@ -64,7 +64,7 @@ def test_the_citation_names_this_version():
 
 
 @pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
-@pytest.mark.parametrize("page", ["collisions", "geometry", "steady"])
+@pytest.mark.parametrize("page", ["collisions", "geometry", "own-terms", "steady"])
 def test_a_guides_examples_run(page, capsys):
     blocks = FENCED.findall((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"))
     for code in (code for language, code in blocks if language == "python"):

@@ -99,7 +99,8 @@ class Case:
         keys.choice(*FORMULATIONS, prefix="ap"),
         "which terms are implicit: the paper's `explicit` and `implicit`, or "
         "[`classical` and `coupled`](../docs/splittings.md)",
-        "implicit, [where that serves](../docs/method/additive.md#when-the-default-turns-to-one)",
+        "implicit, [unless the equations need another]"
+        "(../docs/method/additive.md#when-the-default-turns-to-one)",
     )
     dt: Formula = key(
         AUTO,
@@ -155,7 +156,8 @@ class Case:
     ladder: Ladder = key(
         (),
         kinds.LADDER,
-        "grid sizes on all of which `auto` keeps one Courant number; a study sets this itself",
+        "set by a study, not by you: all its grid sizes, so that `dt: auto` can give them one "
+        "Courant number",
     )
     start_substeps: int | None = key(
         None,
@@ -217,8 +219,8 @@ class Case:
     fronts: str = key(
         "",
         keys.choice("auto", "always", "never"),
-        "whether the flux is [taken by characteristics](../docs/method/fronts.md): `always`, "
-        "`never`, or `auto` for once there is a front",
+        "whether to use [the shock-capturing flux](../docs/method/fronts.md), which upwinds each "
+        "wave separately: `always`, `never`, or `auto` to switch it on once a front has formed",
     )
     front_reconstruction: str = key(
         "",
@@ -235,13 +237,15 @@ class Case:
     second_derivatives: str = key(
         "",
         kinds.or_auto("explicit", "implicit"),
-        "`explicit` or `implicit`, for each diffusion with `diff` that has no mark of its own",
+        "`explicit` or `implicit`: how to step each second derivative that you have not put in "
+        "`implicit(…)` or `explicit(…)`",
         "explicit, unless implicit is [far cheaper](../docs/method/plan.md#keys-chosen-by-cost)",
     )
     verify: bool = key(
         False,
         keys.flag("list"),
-        "true to [estimate the whole error](../docs/errors.md), and to take a second opinion",
+        "true to [estimate the whole error](../docs/errors.md), and to check the result against "
+        "a first-order method",
     )
     accuracy: float | None = key(
         None,
@@ -252,8 +256,8 @@ class Case:
     residual: float = key(
         1e-8,
         keys.number(1e-13, 0.1),
-        "with `final_time: steady`, [the change that counts as none](../docs/steady.md), as a "
-        "share of the solution's size",
+        "with `final_time: steady`, the relative change in the solution under which it "
+        "[counts as steady](../docs/steady.md)",
     )
     strict: bool = key(
         False,
@@ -264,14 +268,14 @@ class Case:
     not_given: str = key(
         " ".join(DEFAULTED),
         kinds.WORDS,
-        "the keys of a stored case that only show their defaults; a run file sets this itself",
+        "set by a run file, not by you: which of its stored keys were left at their defaults",
         "none",
     )
     from_ladder: tuple[tuple[str, Any], ...] = key(
         (),
         kinds.IMPOSED,
-        "choices that [another run of the ladder](../docs/method/plan.md#ladders) needed; a study "
-        "sets this itself",
+        "set by a study, not by you: the choices that this run took over from "
+        "[another grid](../docs/method/plan.md#ladders)",
     )
     #: The points along y for each along x, in two dimensions. It is part of the key `points`.
     aspect: float = 0.0

@@ -37,7 +37,8 @@ COMMON = {
     ),
     "stretch": Key(
         Kind(either(SCALAR, NULL, FORMULAS)),
-        "a rising map of s from [0, 1] onto [0, 1], which [places the points]"
+        "a formula in s that increases from 0 at s = 0 to 1 at s = 1, and "
+        "[places the points]"
         "(../docs/geometry.md#stretched-grids); on a plane, `{x: …, y: …}`",
         "s, a uniform grid",
     ),
@@ -60,8 +61,8 @@ COMMON = {
 SHORT_FORM = {
     "p": Key(_FORMULA, "the pressure: a formula in u, x and t, with p′ ≥ 0", "u"),
     "f": Key(_FORMULA, "what v relaxes to: a formula in u, v, x and t", "0"),
-    "tau": Key(_FORMULA, "a factor on the relaxation time: such a formula, not negative", "1"),
-    "source": Key(_FORMULA, "the source of u: such a formula", "0"),
+    "tau": Key(_FORMULA, "a factor ≥ 0 on the relaxation time: a formula in u, v, x and t", "1"),
+    "source": Key(_FORMULA, "the source of u: a formula in u, v, x and t", "0"),
     "u0": Key(_DATA, "the initial u: a formula in x, or [data](#data)", "required"),
     "v0": Key(_DATA, "the initial v: a formula in x, data, or `equilibrium`", "equilibrium"),
 }

@@ -19,6 +19,7 @@ _RUN = ("problem", "epsilon", "alpha", "points", "final_time", "restart")
 _SAVING = ("snapshots", "times", "save", "not_given")
 _TIME = ("scheme", "formulation", "dt", "tolerance", "start", "start_steps", "start_substeps")
 _TIME_MORE = ("linearize", "strict", "ladder", "from_ladder")
+_ERROR = ("verify", "accuracy", "residual")
 _SPACE = ("reconstruction", "numerical_flux", "fronts")
 
 
@@ -27,7 +28,7 @@ def _chosen(*names: str) -> dict[str, Key]:
 
 
 #: The keys of each table. A key of a case that is not listed above joins those of space.
-TABLES = {"run": _chosen(*_RUN, *_SAVING), "time": _chosen(*_TIME, *_TIME_MORE)}
+TABLES = {"run": _chosen(*_RUN, *_ERROR, *_SAVING), "time": _chosen(*_TIME, *_TIME_MORE)}
 TABLES |= {
     "space": _chosen(*_SPACE, *(q for q in CASE_KEYS if q not in TABLES["run"] | TABLES["time"])),
     "problem": model_keys.COMMON | model_keys.SOLUTIONS,

@@ -111,7 +111,7 @@ KINDS = {
     "profiles": Kind(
         "figures.solutions:profiles",
         _figure("profiles"),
-        "The finest runs at the final time. On a plane, a curve is the cut at the middle y.",
+        "The final state of each ladder's last run, which has the finest value of the refined key.",
     ),
     "quantities": Kind(
         "figures.solutions:quantities",

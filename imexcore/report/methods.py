@@ -21,16 +21,16 @@ from imexcore.tables import notation
 from imexcore.tables.methods import FORMULATIONS, Record, flux_title, listed, reconstruction_title
 
 _SPEEDS = {
-    "paper": "the speed of Albi et al., up to a Courant number of 0.1",
-    "weighted": "the speed of Albi et al., weighted by the stiffness of the step",
-    "equilibrium": "the speed of the equilibrium equations",
+    "paper": "that of Albi et al., whose acoustic part was capped at a Courant number of 0.1",
+    "weighted": "that of Albi et al., weighted by the stiffness of the step",
+    "equilibrium": "the largest wave speed of the equilibrium equations",
 }
 _STARTS = {
     "graded": "began with tiny steps, which were doubled until they had their full length",
     "rk3": "was started by substeps of the Runge-Kutta pair BPR(3,5,3)",
     "resolved": "was started by substeps of the classical Runge-Kutta method",
     "exact": "was started from the exact solution",
-    "none": "had no separate start",
+    "none": "needed no start-up procedure",
 }
 
 
@@ -190,7 +190,7 @@ def _describe(
     )
     found.say("The numerical flux was {}.", (_flux(found, q) for q in each("numerical_flux")))
     found.say(
-        "Jumps in the relaxation system were damped at {}.",
+        "The speed in the numerical dissipation was {}.",
         (_SPEEDS.get(q, q) for speeds in each("rusanov") for q in speeds.split(", ")),
     )
     found.say(

@@ -66,7 +66,7 @@ OPTIONS = {
     ),
     "always-graded": Key(
         keys.flag(),
-        "true to give a pair with a given `dt` the graded start too, if it has no `start`. "
+        "true to begin a Runge-Kutta pair with the graded start even if `dt` is given. "
         "`imexcore check` sets this for [older baselines](../docs/upgrading.md).",
         "false",
     ),
