@@ -11,15 +11,17 @@ from imexcore.case.counts import check_counts
 from imexcore.config.formula import Formula
 from imexcore.data.grid import picked, place_of
 from imexcore.equations import numerical
+from imexcore.equations.admissible import divisors
 from imexcore.equations.collisions import moving_operators
-from imexcore.equations.derivatives import outermost, viscous_slopes
+from imexcore.equations.derivatives import outermost, viscous_slopes, without_slopes
 from imexcore.equations.ends import heading
 from imexcore.equations.split import Split
 from imexcore.equations.system import System, constraints_of, multipliers_of
 from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import derivative, is_affine_in
 from imexcore.symbolic.evaluation import COORDINATES, WEIGHT, evaluate, value
-from imexcore.symbolic.expr import ONE, ZERO, walk
+from imexcore.symbolic.expr import ONE, ZERO, substitute, walk
+from imexcore.symbolic.metric import without_metric
 
 STATES = 24  # at which the eigenvalues of a system's Jacobians are taken
 RELAXATIONS = 6  # Newton steps towards the equilibrium
@@ -71,13 +73,32 @@ def _doubts_about_the_geometry(case: Case) -> list[str]:
                 "none, write `gradient: 0`"
             )
         slopes = outermost(e.source, 0)
-        if slopes and slopes == viscous_slopes(e.source, 0) and q.flux.text == "0":
+        plain = bool(slopes) and slopes == viscous_slopes(e.source, 0) and q.flux.text == "0"
+        plain &= not q.gradient
+        swirls = q.odd and case.problem.domain[0] == 0
+        if swirls and (plain or _cancels_at_the_centre(case.model.system, q.name)):
+            k = case.problem.axes[0].power
+            found.append(
+                f"the terms in 1/x of {q.name} cancel at the centre, where the first cells are "
+                f"then inaccurate; type its vector Laplacian as `gradient: -D*(diff({q.name}, x) + "
+                f"{k}*{q.name}/x)`, with no other viscous term along x"
+            )
+        elif plain:
             found.append(
                 f"the second derivative in the source of {q.name} is a plain one, and not the "
                 f"{geometry} Laplacian; for that, replace D*diff({q.name}, x, 2) in the source by "
                 f"`flux: -D*diff({q.name}, x)`"
             )
     return found
+
+
+def _cancels_at_the_centre(system: System, name: str) -> bool:
+    """Whether this viscous unknown's source has a term like -v/x², which holds no other unknown."""
+    e = system.equations[system.names.index(name)]
+    others = {q.unknown: ZERO for q in system.equations if q is not e}
+    alone = substitute(without_slopes(e.source), others)
+    singular = any(without_metric(q).uses("x") and not q.uses(name) for q in divisors([alone]))
+    return singular and alone.uses(name) and bool(viscous_slopes(e.source, 0))
 
 
 def _check_terms(case: Case, at: dict[str, Any]) -> None:
@@ -120,7 +141,7 @@ def _check_ends(case: Case, split: Split, at: dict[str, Any]) -> None:
         if system.velocity is not None and (end.kind == "wall" or end.accommodation is not ONE):
             _check_mirror(case, system, at)
         if end.kind == "wall" and not problem.short:
-            _check_parity(split)
+            _check_parity(split, (problem.origin or problem).geometry != "flat")
     if problem.manufactured:
         _check_manufactured(case, system, at, times[::8])
 
@@ -152,7 +173,7 @@ def _check_mirror(case: Case, system: System, at: dict[str, Any]) -> None:
         )
 
 
-def _check_parity(split: Split) -> None:
+def _check_parity(split: Split, is_round: bool) -> None:
     """Refuse a conserved unknown and its flux variable if they have the same parity at a wall.
 
     The flux of an even unknown must be odd, so this usually means that `odd` was left out.
@@ -162,6 +183,7 @@ def _check_parity(split: Split) -> None:
         others = [(e, derivative(conserved.flux, e.unknown)) for e in split.system.equations]
         for other, weight in others:
             linear = weight is not ZERO and not split.system.moves(weight)
+            linear &= not (is_round and without_metric(weight).uses("x"))  # x is odd at the centre
             carried = other.relaxing or all(A is ZERO for A in split.A[i])
             if linear and carried and other.odd == conserved.odd and other is not conserved:
                 advice = (

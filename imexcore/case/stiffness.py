@@ -91,7 +91,7 @@ def _has_a_relaxing_gradient(split: Split) -> bool:
     """Whether a conserved unknown of a round domain is driven by the slope of a relaxing one."""
     n = len(split.u)
     rows = zip(split.system.conserved, split.products, strict=False)
-    return any(e.spreads and q is not ZERO for e, row in rows for q in row[n:])
+    return any(e in split.system.spreading and q is not ZERO for e, row in rows for q in row[n:])
 
 
 def has_implicit_waves(case: Case) -> bool:

@@ -12,6 +12,7 @@ from imexcore.exceptions import InputError
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import COORDINATES, D_DX, SPACINGS, axis_of, diff
 from imexcore.symbolic.expr import ONE, ZERO, Expr, floor, substitute, total, unmarked, walk, where
+from imexcore.symbolic.metric import without_metric
 
 _BRANCHING = ("lt", "le", "eq", "abs", "sign", "min", "max", "floor", "field")
 _ODD = ("neg", "sin", "tan", "sinh", "tanh", "asin", "atan", "erf", "sign", "typed", "sum")
@@ -148,10 +149,13 @@ def second_order(
 def inner_parity(slope: Expr, owner: Equation, of_unknowns: Mapping[Expr, int], axis: int) -> int:
     """That of what a `diff` in the owner's source is taken of.
 
-    A viscous flux mirrors as any flux does, whatever its terms are, so that a wall blocks it.
+    A viscous flux mirrors as any flux does, whatever its terms are, so that a wall blocks it. So
+    does a gradient: v/x is even at the centre, where the radius itself changes sign.
     """
     inner, factor = slope.args[0], derivative(owner.source, slope)
-    if not owner.relaxing and outermost(inner) and not factor.uses(*(q.data for q in of_unknowns)):
+    pushes = owner.gradient is not ZERO and not (axis or without_metric(factor).uses("x"))
+    plain = not (owner.relaxing or factor.uses(*(q.data for q in of_unknowns)))
+    if plain and (pushes or outermost(inner)):
         return -of_unknowns[owner.unknown]
     return parity(unmarked(inner), of_unknowns, axis)
 

@@ -15,6 +15,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
+from imexcore.equations.admissible import divisors
 from imexcore.equations.derivatives import outermost
 from imexcore.equations.split import Splitter
 from imexcore.equations.system import End, Equation, System
@@ -153,12 +154,9 @@ class Rewriting:
             stretching = self._factor("stretching", 0)
             factor, faces = 1 / (stretching * self._across(0)), [self._across(0), stretching]
         elif self.power:
-            terms = Splitter(flat).terms(radial.gradient).items()
-            slopes = total(c * _slope_of(atom) for atom, c in terms)
+            slopes = _slope_of(flat, e.name, radial.gradient)
             e = replace(radial.typed, source=radial.typed.source - slopes)
-        others = [name for name in flat.names if name != e.name]
-        spreads = bool(self.power) and radial.gradient.uses(*others)
-        e = replace(e.with_terms(self.formula), spreads=spreads)
+        e = replace(e.with_terms(self.formula), gradient=radial.gradient if self.power else ZERO)
         flux, cross_flux = map(termwise, e.fluxes, [*faces, ONE])
         factor = self.formula(e.factor) * factor
         return replace(
@@ -199,7 +197,7 @@ def power_of_the_area(system: System, formula: Expr) -> float:
     if system.area is ONE:
         return 0.0
     power = float(system.area.names <= formula.names)
-    for q in (e.unknown for e in system.equations if e.spreads):
+    for q in (e.unknown for e in system.spreading):
         slope = unmarked(formula)
         for _ in range(2):
             if slope is not ZERO and substitute(slope, {q: ZERO}) is ZERO:
@@ -222,5 +220,27 @@ def _order(system: System, formula: Expr, within: tuple[Expr, ...] = ()) -> floa
     return inner + (formula.op == "diff")
 
 
-def _slope_of(term: Expr) -> Expr:
-    return apply(term.op, diff(term.args[0])) if term.op in MARKS else diff(term)
+def _slope_of(system: System, name: str, gradient: Expr) -> Expr:
+    """The derivative of the gradient in this unknown's equation, term by term.
+
+    In a divergence such as v_x + v/x, the last term must not be upwinded as a wave. So the two
+    share one stencil, and are implicit.
+    """
+    terms = Splitter(system).terms(gradient)
+    viscous = [q for q in terms if outermost(q)]
+    over_x = [q for q in terms if X in divisors([unmarked(q)])]
+    shared = [q for q in terms if viscous and over_x and q in (*viscous, *over_x)]
+    if any(q.op == "explicit" for q in shared):
+        raise InputError(f"{name}: gradient: a divergence such as v_x + v/x cannot be `explicit`")
+    slopes = (
+        c * (apply(q.op, diff(q.args[0])) if q.op in MARKS else diff(q))
+        for q, c in terms.items()
+        if q not in shared
+    )
+    whole = total(terms[q] * unmarked(q) for q in shared)
+    # A mirror would give x v the wrong sign at the centre, so the product rule takes it apart.
+    for slope in outermost(whole, 0):
+        if (inner := slope.args[0]).uses("x") and not outermost(inner):
+            chain = total(derivative(inner, e.unknown) * diff(e.unknown) for e in system.equations)
+            whole = substitute(whole, {slope: derivative(inner, X) + chain})
+    return total(slopes) + (apply("implicit", diff(whole)) if shared else ZERO)

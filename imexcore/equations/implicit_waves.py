@@ -7,7 +7,7 @@ from itertools import product
 
 from imexcore.equations.characteristics import moving_groups
 from imexcore.equations.derivatives import outermost, viscous_slopes
-from imexcore.equations.partition import Partition, higher_derivatives
+from imexcore.equations.partition import Partition
 from imexcore.equations.split import Matrix
 from imexcore.equations.waves import slopes_of, undamped, wave_matrices, wave_matrix
 from imexcore.symbolic.expr import ONE, ZERO, Expr, unmarked
@@ -58,7 +58,7 @@ def parted_at_an_end(partition: Partition) -> str:
     for axis, along in enumerate(partition.whole.axes):
         if any(end.kind == "open" for end in along.ends):
             for u in (e for e in partition.explicit.axes[axis].conserved if e.inertia is not ZERO):
-                for name in higher_derivatives(along, u.name):
+                for name in _higher_derivatives(along, u.name):
                     if (u.flux + u.source).uses(name):
                         return f"{u.name} and {name}"
                 for e, slope in product(along.relaxing, viscous_slopes(u.source, axis)):
@@ -88,3 +88,14 @@ def left_explicit(partition: Partition) -> str:
             if own is None or (own.fluxes[axis] is ZERO and not outermost(own.source, axis)):
                 return str(q.data)
     return ""
+
+
+def _higher_derivatives(system: System, name: str) -> list[str]:
+    """The constraints that stand for the second and higher derivatives of this unknown."""
+    constraints, found = [e for e in system.relaxing if e.inertia is ZERO], list[str]()
+    last = first = [e.name for e in constraints if e.flux.uses(name)]
+    while last := [
+        e.name for e in constraints if e.flux.uses(*last) and e.name not in first + found
+    ]:
+        found += last
+    return found

@@ -155,9 +155,6 @@ def partition(marked: System, formulation: str) -> Partition:
             e.relaxing and formulation == "coupled" and not e.unknown.wide
         )
         local = not whole
-        # An open end binds an unknown to its higher derivatives, so they are solved for together.
-        bounded = (q for q in marked.axes if any(end.kind == "open" for end in q.ends))
-        bound = [name for along in bounded for name in higher_derivatives(along, e.name)]
 
         def in_flux(atom: Expr, axis: int, e: Equation = e, whole: bool = whole) -> bool:
             if e.inertia is not ZERO and outermost(atom, 1 - axis):
@@ -168,11 +165,7 @@ def partition(marked: System, formulation: str) -> Partition:
                 return formulation == "implicit" and not atom.uses(*carriers)
             return atom.uses(*carriers)
 
-        def in_source(
-            atom: Expr, e: Equation = e, local: bool = local, bound: list[str] = bound
-        ) -> bool:
-            if formulation == "coupled" and atom.uses(*bound) and not atom.uses(D_DX.data):
-                return True
+        def in_source(atom: Expr, e: Equation = e, local: bool = local) -> bool:
             shifted = has_lanes(atom) and not operators_in([atom])
             return e.relaxing and not shifted and not (local and atom.uses(D_DX.data))
 
@@ -202,17 +195,6 @@ def partition(marked: System, formulation: str) -> Partition:
         )
     ends = partial(_for_the_explicit_part, solved=solved)
     return replace(found, explicit=found.explicit.with_ends(ends))
-
-
-def higher_derivatives(system: System, name: str) -> list[str]:
-    """The constraints that stand for the second and higher derivatives of this unknown."""
-    constraints, found = [e for e in system.relaxing if e.inertia is ZERO], list[str]()
-    last = first = [e.name for e in constraints if e.flux.uses(name)]
-    while last := [
-        e.name for e in constraints if e.flux.uses(*last) and e.name not in first + found
-    ]:
-        found += last
-    return found
 
 
 def _unlagged(e: Equation) -> Equation:

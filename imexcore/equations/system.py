@@ -32,8 +32,8 @@ class Equation:
     #: The same along the other axis, in two dimensions.
     cross_flux: Expr = ZERO
     cross_odd: bool = False
-    #: Whether it has a gradient in a round domain, as the velocity of a spreading wave has.
-    spreads: bool = False
+    #: In a round domain, its `gradient` as typed. The flux or the source has that term already.
+    gradient: Expr = ZERO
 
     @property
     def fluxes(self) -> tuple[Expr, Expr]:
@@ -145,6 +145,15 @@ class System:
         """The factor in the fluxes along this axis that grows with the radius, or else 1."""
         area = metric("area", self.axis)
         return area if any(area.names <= e.flux.names for e in self.equations) else ONE
+
+    @cached_property
+    def spreading(self) -> tuple[Equation, ...]:
+        """Those that another unknown's gradient drives, as it does a round wave's velocity."""
+        return tuple(e for e in self.equations if e.gradient.names & {*self.names} - {e.name})
+
+    @cached_property
+    def is_round(self) -> bool:
+        return self.area is not ONE or any(e.gradient is not ZERO for e in self.equations)
 
     def unstretched(self, q: Expr) -> Expr:
         """For a look at where q jumps. A stretch never does, but a mirror gives it a kink."""

@@ -155,6 +155,57 @@ def test_a_potential_between_walls_has_the_mean_zero_over_the_volume(keys):
     assert mean_error(run, "phi", exact) < 6e-5
 
 
+def test_the_biharmonic_equation_in_a_shell():
+    mode, slope = "exp(-t)*sin(x)/x", "exp(-t)*(cos(x)/x - sin(x)/x^2)"
+    steps = ("p", "gradient", "u"), ("q", "flux", "p"), ("r", "gradient", "q")
+    chain = {q: {"inertia": 0, key: f"-{of}", "source": f"-{q}"} for q, key, of in steps}
+    problem = {"geometry": "spherical", "domain": [1, 7], "relaxing": chain}
+    problem["conserved"] = {"u": {"flux": "r", "initial": "sin(x)/x"}}
+    ends = {"u": mode, "p": slope}, {"u": mode, "q": f"-{mode}"}
+    run = solve(problem=problem, boundary=[{"dirichlet": q} for q in ends], points=48, final_time=1)
+    assert abs(run.u[-1] - np.exp(-1) * np.sin(run.x) / run.x).max() < 1e-5
+
+
+def swirl(**terms):
+    """The slowest mode of a viscous vortex in a pipe, and its largest error."""
+    z = jn_zeros(1, 1)[0]
+    v = terms | {"odd": True, "initial": lambda x: j1(z * x)}
+    problem = {"geometry": "cylindrical", "conserved": {"v": v}, "boundary": {"dirichlet": 0}}
+    run = solve(problem=problem, points=32, final_time=0.05)
+    return float(abs(run.v[-1] - j1(z * run.x) * np.exp(-(z**2) * 0.05)).max())
+
+
+@pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
+@pytest.mark.parametrize("divergence", ["diff(v, x) + v/x", "diff(x*v, x)/x"])
+def test_a_vector_laplacian_as_a_gradient_is_accurate_at_the_centre(divergence):
+    assert swirl(gradient=f"-({divergence})") < 1e-7
+
+
+def test_a_vector_laplacian_whose_terms_cancel_at_the_centre_warns():
+    with pytest.warns(NumericsWarning, match="cancel at the centre"):
+        assert swirl(flux="-diff(v, x)", gradient=0, source="-v/x^2") > 1e-3
+
+
+@pytest.mark.parametrize("fronts", ["auto", "never"])
+def test_a_standing_wave_that_starts_at_rest_is_no_front(fronts):
+    p, u = (
+        {"flux": "u", "initial": "sin(pi*x)/(pi*x)"},
+        {"gradient": "p", "odd": True, "initial": 0},
+    )
+    problem = {"conserved": {"p": p, "u": u}, "boundary": {"dirichlet": {"p": 0}}}
+    run = solve(problem=problem, geometry="spherical", points=32, final_time=0.3, fronts=fronts)
+    assert abs(run.u[-1] - MODES["spherical"][2](np.pi * run.x) * np.sin(0.3 * np.pi)).max() < 1e-5
+
+
+@pytest.mark.parametrize(("fronts", "allowed"), [("auto", 3e-5), ("always", 3e-4)])
+def test_a_steady_flow_from_a_source_stays_between_given_ends(fronts, allowed):
+    unknowns = {"p": {"flux": "u", "initial": 1}, "u": {"gradient": "p", "initial": "1/x^2"}}
+    problem = {"geometry": "spherical", "domain": [1, 2], "conserved": unknowns}
+    problem["boundary"] = [{"dirichlet": {"u": 1}}, {"dirichlet": {"p": 1}}]
+    run = solve(problem=problem, points=32, final_time=1, fronts=fronts)
+    assert abs(run.u[-1] - 1 / run.x**2).max() < allowed
+
+
 def test_a_tolerance_passes_the_projection_of_data_on_a_stretched_plane():
     viscous = "0.01*(diff({0}, x, 2) + diff({0}, y, 2))"
     u = {"flux": {"x": "u^2 + p", "y": "u*v"}, "initial": "sin(x)*cos(y)"}

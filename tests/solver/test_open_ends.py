@@ -219,3 +219,16 @@ def test_a_relaxation_system_warns_once_a_wave_meets_too_many_values(formulation
     assert solve(**keys, final_time=0.2).attrs["warnings"] == "none"
     with pytest.warns(NumericsWarning, match="gives 2 values, but only 1 can enter"):
         solve(**keys, final_time=0.7)
+
+
+@pytest.mark.parametrize(("formulation", "allowed"), [("classical", 1e-7), ("coupled", 1e-3)])
+def test_an_end_that_was_rough_at_first_does_not_stay_at_first_order(formulation, allowed):
+    """The P1 model of radiation, with Marshak's condition. A constant slope gave 1e-2 and 2e-3."""
+    problem = {
+        "conserved": {"E": {"flux": "F", "source": "1 - E", "initial": 0}},
+        "relaxing": {"F": {"flux": "E/3", "source": "-F", "odd": True}},
+        "boundary": ["wall", {"robin": {"E": 1, "F": -2, "value": 0}}],
+    }
+    run, k = solve(problem=problem, points=32, final_time=30, formulation=formulation), 3**0.5
+    exact = 1 - np.cosh(k * run.x) / (np.cosh(k) + 2 * k / 3 * np.sinh(k))
+    assert abs(run.E[-1] - exact).max() < allowed

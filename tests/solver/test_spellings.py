@@ -142,12 +142,15 @@ def test_a_third_derivative_through_one_further_unknown(term):
         assert abs(run.u[-1] - np.sin(run.x + 0.1)).max() < 1e-5
 
 
-def test_a_viscosity_beside_a_third_derivative_may_use_its_unknown_at_given_ends():
+def test_a_viscosity_beside_a_third_derivative_must_be_a_flux_at_given_ends():
     wave = "exp(-0.1*t)*sin(x + t)"
     ends = {"u": wave}, {"u": wave, "p": wave.replace("sin", "cos")}
     chain = {q: {"inertia": 0, "flux": f"-{of}", "source": f"-{q}"} for q, of in ("pu", "qp")}
     problem = {"conserved": {"u": {"flux": "q", "source": "0.1*q", "initial": "sin(x)"}}}
     problem |= {"relaxing": chain, "domain": [0, 6], "boundary": [{"dirichlet": q} for q in ends]}
+    with pytest.raises(InputError, match="under `flux`"):
+        solve(problem=problem, points=48, final_time=0.5)
+    problem["conserved"]["u"] |= {"flux": "q - 0.1*p", "source": 0}
     run = solve(problem=problem, points=48, final_time=0.5)
     assert abs(run.u[-1] - np.exp(-0.05) * np.sin(run.x + 0.5)).max() < 1e-4
 

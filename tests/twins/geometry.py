@@ -34,11 +34,12 @@ def mapped(problem, ways, form, number):
         power = 0
     if power:
         power = 1 if any(way.axis for way in ways) else power
-        centre &= _ends(typed)[0] == "wall"
+        centre &= _may_have_a_centre(typed)
         left = typed.get("domain", [0, 1])
         radius = 0 if centre else round(number.uniform(0.3, 2) * (left[1] - left[0]), 3)
         # As a source, k u_x/x would have to resolve the thin layer beside a jump in k.
         by_hand = not centre and not problem.features >= {"diffusion", "jumps up to 1e6"}
+        by_hand &= "third and fourth derivatives" not in problem.features  # which is refused
         ways = [_round(way, power, radius, by_hand and k == 0) for k, way in enumerate(ways)]
         name = f"{('cylinder', 'sphere')[power - 1]} {'with its centre' if centre else 'shell'}"
         problem = replace(problem, truth=None, bounds={}, features=problem.features | {name})
@@ -61,6 +62,12 @@ def _may_be_round(typed):
     return plain and line and bool(typed.keys() & {"conserved", "relaxing"})
 
 
+def _may_have_a_centre(typed):
+    """A centre takes the place of the left end, if the unknowns that change sign are marked."""
+    unknowns = (typed.get("conserved", {}) | typed.get("relaxing", {})).values()
+    return _ends(typed)[0] == "wall" or any(e.get("odd") for e in unknowns)
+
+
 def _stretched(way, maps, squeeze):
     typed = way.keys["problem"]
     axes = "xy" if isinstance(typed.get("domain"), dict) else "x"
@@ -81,6 +88,9 @@ def _round(way, power, radius, by_hand):
     typed["parameters"] = typed.get("parameters", {}) | {"moved": radius - left}
     ends = [radius, radius + right - left]
     typed["domain"] = domain | {"x": ends} if way.axis else ends
+    if not radius:
+        line = ["wall", _ends(typed)[-1]]
+        typed["boundary"] = typed["boundary"] | {"x": line} if way.axis else line
     held = {q for end in _ends(typed) if isinstance(end, dict) for q in _named(end.get("flux"))}
     for name, e in (typed.get("conserved", {}) | typed.get("relaxing", {})).items():
         if "flux" in e and e.get("odd") and not held & {name, None}:

@@ -104,7 +104,7 @@ def reflecting_end(
     No local condition lets such a wave leave whole. `results` holds the saved unknowns.
     """
     system = case.model.system
-    spreading = [e.name for e in system.equations if e.spreads]
+    spreading = [e.name for e in system.spreading]
     for side in (k for k, end in enumerate(system.ends) if spreading and end.kind == "outflow"):
         nodes, places = case.grid.end(0, side, 64)
         moved = (

@@ -128,9 +128,10 @@ def _reconstruct(
             loops.append(Loop(maxima=_ranges([guide], {})))
         if not parts.method.fixed_weno_scale and reconstruction != reconstruction.linearized:
             size = guide.size
-            for side in parts.open_sides if guide is field else ():
-                edge = memory.scalar(f"size at end {side.index}")
-                loops.append(side.loop({edge: apply("top", abs(side.value(field.node)))}))
+            for side in parts.open_sides:
+                edge, q = memory.scalar(f"size at end {side.index}"), side.value(field.node)
+                q = q if guide is field else q / memory.lower(area)
+                loops.append(side.loop({edge: apply("top", abs(q))}))
                 size = largest(size, edge)
             scale = guide.scale_beside(size)
         if isinstance(reconstruction, Weno):

@@ -248,7 +248,9 @@ class Discretization:
         least = scalar(state.LENGTH) / DURATION
         moved /= largest(self.axes[0].first_speed, scalar(state.FRONT_SPEED), least)
         unknown = self.split.system.equations[index].unknown
-        for own in self.axes if self.partition else ():
+        # A flux that depends on x can be constant though its unknowns are not.
+        varies = not self.split.v and any(q.uses("x") for q in self.split.system.formulas)
+        for own in self.axes if self.partition or varies else ():
             unknowns, matrix = wave_matrix(own.whole_split.system)
             if unknown in unknowns:
                 matrix = tuple(tuple(map(self.lower_whole, row)) for row in matrix)

@@ -43,6 +43,7 @@ from imexcore.symbolic.expr import (
     largest,
     smallest,
     sqrt,
+    substitute,
     total,
     where,
 )
@@ -123,7 +124,8 @@ class Fronts:
         maxima, rough = {}, FRONTS
         for i, jump in jumps.items():
             field = self.parts.fields.of[self.parts.split.u[i]]
-            if field.formula in self.parts.damped:  # which may be at rest, but for a moment
+            is_round = self.parts.split.system.is_round
+            if is_round or field.formula in self.parts.damped:  # it may be at rest for a moment
                 jump = largest(abs(jump) - FRONT.jump * 0.5 * self.parts.swing(i), 0)
             maxima[most := self.memory.scalar(f"largest jump of {field.formula.data}")] = abs(jump)
             fluxes = (
@@ -220,14 +222,14 @@ class Fronts:
     def _continued(self, side: Open, row: Expr, cells: float) -> Expr:
         """Extrapolate a row by `cells` beyond a rough end.
 
-        An inviscid system takes a constant, since its waves carry away the resulting kink. With
-        viscosity the kink could keep the end rough for good, so above first order the row follows
-        its limited slope.
+        A plain conservation law takes a constant, since its waves carry away the resulting kink.
+        Viscosity, a source or a coefficient in x can hold a slope at the end. The kink could then
+        keep the end rough for good, so above first order the row follows its limited slope.
         """
-        whole = self.parts.whole_split
-        viscous = any(map(whole.is_viscous, range(len(whole.u))))
+        equations = self.parts.whole_split.system.equations
+        sloped = self.transport.uses_x or any(e.source is not ZERO for e in equations)
         high = self.parts.method.reconstruction.order > 1
-        return side.continued(row, cells) if viscous and high else row
+        return side.continued(row, cells) if sloped and high else row
 
     def _path(self, i: int) -> list[Loop]:
         """Return the loops that integrate the non-conservative products from node to node.
@@ -362,7 +364,11 @@ class Fronts:
             calm = side.smooth if self.parts.method.reconstruction.order > 1 else ZERO
             outside = self.ends[side.index].outside
             inner = {i: near(self._continued(side, q, 0.5), q) for i, q in inner.items()}
-            fluxes = {i: self.transport.at(self.transport.flux[i], inner) for i in fluxes}
+            given = {q: side.value(q) for q in self.memory.given.values() if q.op == "cell"}
+            fluxes = {
+                i: substitute(self.transport.at(self.transport.flux[i], inner), given)
+                for i in fluxes
+            }
         else:
             calm = self.memory.for_an_end("calm", side.index)
             outer = {

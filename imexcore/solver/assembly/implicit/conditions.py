@@ -195,6 +195,7 @@ class Conditions:
         d = 1 / (inertia + self.owner.damping(v) + TINY)
         D = d * stage.weight(v) * self.lower(v.factor)
         undriven = side.extrapolated(row - d * self.owner.local(v))
+        undriven += d * inertia * (self._extrapolated(v.unknown) - side.extrapolated(row))
         D_there = where(side.smooth, side.value(D), 0.5 * (side.value(D) + D))
         admittance = ZERO
         for e in self.own.values():
