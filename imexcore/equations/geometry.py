@@ -39,6 +39,8 @@ from imexcore.symbolic.metric import metric
 
 #: A function of the nodes μ. It gives the kernel that takes G to the derivative of (1 - μ²) G.
 REDISTRIBUTION = symbol("<redistribution>")
+#: For each end of the radius, 1 if the initial data have no flow there, and else 0.
+AT_REST = symbol("<inner end at rest>"), symbol("<outer end at rest>")
 
 
 @dataclass(frozen=True)
@@ -188,20 +190,21 @@ class Rewriting:
         )
 
 
-def power_of_the_area(system: System, formula: Expr) -> float:
+def power_of_the_area(system: System, formula: Expr, side: int) -> Expr:
     """Return the power of the area A with which a formula grows beyond an outflow end.
 
     The unknowns have no gradient there, except for the velocity of a wave, which falls as 1/√A.
-    That is the radiation condition of Bayliss and Turkel (1980), to first order.
+    That is the radiation condition of Bayliss and Turkel (1980), to first order. It does not hold
+    for a stream, so it needs an end that is AT_REST.
     """
     if system.area is ONE:
-        return 0.0
-    power = float(system.area.names <= formula.names)
+        return ZERO
+    power = ONE * float(system.area.names <= formula.names)
     for q in (e.unknown for e in system.spreading):
         slope = unmarked(formula)
         for _ in range(2):
             if slope is not ZERO and substitute(slope, {q: ZERO}) is ZERO:
-                power, slope = power - 0.5, derivative(slope, q)
+                power, slope = power - 0.5 * AT_REST[side], derivative(slope, q)
     return power
 
 

@@ -9,6 +9,7 @@ from imexcore.equations.characteristics import moving_groups
 from imexcore.equations.derivatives import outermost, viscous_slopes
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import Matrix
+from imexcore.equations.system import System
 from imexcore.equations.waves import slopes_of, undamped, wave_matrices, wave_matrix
 from imexcore.symbolic.expr import ONE, ZERO, Expr, unmarked
 

@@ -133,6 +133,13 @@ def test_a_round_wave_radiates_and_the_run_says_that_some_is_reflected(problem):
     assert error_of_the_sound(run) < 0.007
 
 
+def test_a_stream_through_an_outflow_end_keeps_its_speed():
+    problem = gas(1, -1, 1e-6, geometry="spherical", boundary="outflow")
+    with pytest.warns(NumericsWarning, match="reflects a part"):
+        run = solve(problem=problem, points=50, final_time=0.3)
+    assert abs(run.m / run.rho + 1)[-1, -20:].max() < 1e-3
+
+
 def test_a_gradient_of_a_relaxing_unknown_between_given_ends():
     """The gradient of a conserved unknown is a flat flux, and this z has no flux of its own."""
     m = {"odd": True, "initial": "exp(-150*(x - 1.5)^2)"}
@@ -162,8 +169,9 @@ def test_the_biharmonic_equation_in_a_shell():
     problem = {"geometry": "spherical", "domain": [1, 7], "relaxing": chain}
     problem["conserved"] = {"u": {"flux": "r", "initial": "sin(x)/x"}}
     ends = {"u": mode, "p": slope}, {"u": mode, "q": f"-{mode}"}
-    run = solve(problem=problem, boundary=[{"dirichlet": q} for q in ends], points=48, final_time=1)
-    assert abs(run.u[-1] - np.exp(-1) * np.sin(run.x) / run.x).max() < 1e-5
+    problem["boundary"] = [{"dirichlet": q} for q in ends]
+    run = solve(problem=problem, points=96, final_time=1)
+    assert abs(run.u[-1] - np.exp(-1) * np.sin(run.x) / run.x).max() < 2e-6
 
 
 def swirl(**terms):

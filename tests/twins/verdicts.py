@@ -69,7 +69,7 @@ def draw(seed, parts=True):
 def verdict(seed, solve=imexcore.solve, parts=True):
     """The result of each way. Ways that are near, or soon will be, get finer grids."""
     problem, tried = draw(seed, parts)
-    for grids in ([factor * n for n in problem.grids] for factor in (1, 2, 4)):
+    for grids in ([factor * n for n in problem.grids] for factor in (1, 2, 4, 16)):
         results = [_solved(problem, way, grids, solve) for way in tried]
         _compare(problem, [q for q in results if q.values])
         faults = [fault for q in results if q.outcome == "WRONG" for fault in q.faults]

@@ -14,9 +14,12 @@ from typing import Any
 import numpy as np
 
 from imexcore.case.case import Case
+from imexcore.case.initial import Initial
 from imexcore.data.grid import picked, place_of
 from imexcore.equations.derivatives import viscous_slopes
+from imexcore.equations.geometry import AT_REST
 from imexcore.equations.speeds import jacobian, with_products
+from imexcore.equations.system import System
 from imexcore.equations.waves import wave_matrix
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import evaluate, value
@@ -96,6 +99,16 @@ def overdetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
     return None
 
 
+def ends_at_rest(system: System, initial: Initial) -> dict[str, float]:
+    """Return the values of AT_REST."""
+    velocities = [np.abs(initial.at[e.name]) for e in system.spreading]
+    found = {}
+    for side, flag in enumerate(AT_REST):
+        nodes, _ = initial.grid.end(0, side)
+        found[flag.data] = float(all(q[nodes].max() <= REACHED * q.max() for q in velocities))
+    return found
+
+
 def reflecting_end(
     case: Case, at: Mapping[str, Any], results: Mapping[str, np.ndarray]
 ) -> str | None:
@@ -119,8 +132,8 @@ def reflecting_end(
         if ((1 - 2 * side) * speeds > STANDING * np.abs(speeds).max()).any():
             return (
                 f"a round wave has reached the {('inner', 'outer')[side]} `outflow` end, which "
-                "reflects a part of it; that is about 1% for a pulse of a tenth of the radius, and "
-                "more for a wider one, so compare the result with that of a larger domain"
+                "reflects a part of it; that is 1 to 3% for a pulse of a tenth of the "
+                "radius, and more for a wider one, so compare the result with a larger domain's"
             )
     return None
 

@@ -126,8 +126,9 @@ class Discretization:
     def continues(self, row: Expr, formula: Expr) -> None:
         """Tell the boundaries how a row grows with the area beyond an outflow end."""
         system = self.whole_split.system
-        for side in self.sides if (power := power_of_the_area(system, formula)) else ():
-            side.areas[row] = self.memory.lower(system.area), power
+        for side in self.sides:
+            if (power := power_of_the_area(system, formula, side.index)) is not ZERO:
+                side.areas[row] = self.memory.lower(system.area), self.memory.lower(power)
 
     def _place_sources(self) -> None:
         """Allocate the rows of f - k G_x at nodes and faces, of F at faces, and of g."""

@@ -20,6 +20,7 @@ from collections.abc import Mapping
 
 from imexcore.codegen.loops import CELL, Loop, past, scalar
 from imexcore.equations.ends import closures, heading, speed_of, state_conditions
+from imexcore.equations.geometry import AT_REST
 from imexcore.equations.speeds import times
 from imexcore.equations.split import joined
 from imexcore.solver.assembly import outer_state, walls
@@ -448,14 +449,15 @@ class OutflowEnd(EndValues):
         return change + solved - H * GAMMA / DX**2 * flux * parts.per_volume
 
     def _spreading(self, i: int) -> Expr:
-        """Return half the geometric source of u_i in this step, which comes from the varying area.
+        """Return the geometric source of u_i in this step, which comes from the varying area.
 
-        A wave that leaves a round domain changes the entering characteristic by just that much.
+        A wave that leaves through a gas at rest changes the entering characteristic by half of it.
         """
         parts, side = self.parts, self.side
         if (area := parts.memory.lower(parts.split.system.area)) is ONE:
             return ZERO
-        growth = 0.5 * side.out * (1 - side.inner(area, 1) / area)
+        share = 1 - 0.5 * parts.memory.lower(AT_REST[side.index])
+        growth = share * side.out * (1 - side.inner(area, 1) / area)
         flux = self.explicit_sum(parts.split.system.conserved[i].flux)
         return -H / DX * parts.per_volume * growth * flux
 

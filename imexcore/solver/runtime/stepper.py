@@ -18,6 +18,7 @@ from imexcore.case.stepped import plain
 from imexcore.codegen import loops, threads
 from imexcore.data.grid import positions
 from imexcore.equations.numerical import reflections
+from imexcore.solver.analysis.inflows import ends_at_rest
 from imexcore.solver.assembly.functions import FunctionCall, Supply
 from imexcore.solver.assembly.implicit.collisions import CollisionCall
 from imexcore.solver.assembly.program import Program, Request
@@ -232,6 +233,8 @@ class Stepper:
         """Evaluate and store the parts of the formulas that are constant in time."""
         given = self.program.memory.given
         at = self._everywhere(initial, any(place.op == "cell" for place in given.values()))
+        if self.case.problem.origin:
+            at |= ends_at_rest(plain(self.case).model.system, initial)
         for (q, place), found in zip(given.items(), evaluate(tuple(given), at), strict=True):
             if place.op == "scalar":
                 self.scalars[place.data] = found if isinstance(found, float) else found.flat[0]

@@ -33,7 +33,7 @@ class Boundary(ABC):
         #: A polynomial of higher degree than the method's own would be unstable.
         self.depth = min(max(order, 2), DEPTH)
         #: The rows that grow with a round domain's area, each with the area's row and its power.
-        self.areas: dict[Expr, tuple[Expr, float]] = {}
+        self.areas: dict[Expr, tuple[Expr, Expr]] = {}
 
     @abstractmethod
     def ghosts(self, q: Expr, parity: int, edge: Expr | None) -> list[Expr]:
