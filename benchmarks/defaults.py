@@ -85,6 +85,7 @@ def cliff(keys: dict[str, Any]) -> tuple[float, str]:
         best, _, own = min(rivals, key=lambda q: q[0])
         return seconds / best, f"{keys}: over {CAP:g} s, and {best:.3f} s with {own}"
     case, doubled = read_case(keys), keys | {"points": 2 * keys["points"]}
+    doubled = keys | {"tolerance": 1e-11} if case.points == 1 else doubled
     with warnings.catch_warnings(action="ignore"):
         finer = imexcore.solve(**doubled, threads=1)
     errors = [

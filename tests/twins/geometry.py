@@ -12,6 +12,7 @@ import numpy as np
 from tests.hunt.draws import pick
 from tests.twins.ways import _mapped
 
+KINKED = 0.01  # the distance that is allowed between two ways, if the data are not smooth
 PERIODIC = "s + squeeze*sin(2*pi*s)/(2*pi)"
 MAPS = (
     "sinh(4*squeeze*s)/sinh(4*squeeze)",
@@ -42,6 +43,8 @@ def mapped(problem, ways, form, number):
         by_hand &= "third and fourth derivatives" not in problem.features  # which is refused
         ways = [_round(way, power, radius, by_hand and k == 0) for k, way in enumerate(ways)]
         name = f"{('cylinder', 'sphere')[power - 1]} {'with its centre' if centre else 'shell'}"
+        if centre and _ends(typed)[0] != "wall":  # the data's mirror image may have a kink
+            problem = replace(problem, allowed=max(problem.allowed, KINKED))
         problem = replace(problem, truth=None, bounds={}, features=problem.features | {name})
     for k in range(1, len(ways)):
         if not power or stretched[k] < 0.4:
@@ -81,7 +84,7 @@ def _stretched(way, maps, squeeze):
 
 
 def _round(way, power, radius, by_hand):
-    """It is moved to begin at this radius. The flux of an odd unknown becomes its gradient."""
+    """It is moved to begin at this radius. The pressure in an odd flux becomes a gradient."""
     domain = way.keys["problem"].get("domain", [0, 1])
     left, right = domain["x"] if way.axis else domain
     typed = _mapped(way.keys["problem"], lambda q: q if q == "x" and way.axis else _moved(q))
@@ -94,12 +97,13 @@ def _round(way, power, radius, by_hand):
     held = {q for end in _ends(typed) if isinstance(end, dict) for q in _named(end.get("flux"))}
     for name, e in (typed.get("conserved", {}) | typed.get("relaxing", {})).items():
         if "flux" in e and e.get("odd") and not held & {name, None}:
-            e["gradient"] = e.pop("flux")
-        elif "flux" in e and by_hand:
-            loss = f"{power}*({e.get('factor', 1)})*({e['flux']})/x"
-            e["source"] = f"{e.get('source', 0)} - {loss}"
+            carried = re.fullmatch(r"(m\^2/\w+|m\*u) \+ (.*)", whole := e.pop("flux"))
+            e |= {"flux": carried[1], "gradient": carried[2]} if carried else {"gradient": whole}
         elif e.get("odd"):
             e["gradient"] = 0
+        if "flux" in e and by_hand:
+            loss = f"{power}*({e.get('factor', 1)})*({e['flux']})/x"
+            e["source"] = f"{e.get('source', 0)} - {loss}"
     if not by_hand:
         typed["geometry"] = ("cylindrical", "spherical")[power - 1]
     features = way.features | ({"rewritten by hand"} if by_hand else set())
