@@ -1,4 +1,8 @@
-"""The solver's heuristics, grouped by what they steer. imexcore/settings.py explains `tuned`."""
+"""The thresholds and factors of the solver's heuristics, grouped by the part that they control.
+
+In `tuned(value, off=...)`, the value `off` disables the heuristic; see imexcore/settings.py.
+docs/method/step.md defines the symbols u, v, p, σ, A and θ.
+"""
 
 from __future__ import annotations
 
@@ -10,40 +14,50 @@ from imexcore.settings import tuned
 
 @dataclass
 class Weno:
-    #: WENO's data scale is at least this fraction of a field's size, and of its boundary values.
+    #: WENO measures smoothness against half the range of a field. That scale is kept above this
+    #: fraction of the field's magnitude, and of the magnitude of its boundary values.
     least_scale: float = tuned(1e-3, off=0.0)
 
 
 @dataclass
 class Dissipation:
-    #: The paper's Θ is capped at this Courant number, since more would itself limit the step.
+    #: The paper's dissipation speed Θ is capped at this Courant number, or at the explicit
+    #: transport speed if that is larger. A larger Θ would itself limit the step.
     acoustic_courant: float = tuned(0.1, off=inf)
-    #: Θ keeps its acoustic part unless the run lasts this many relaxation times, in which a front
-    #: decays to round-off;
+    #: The speed of sound is left out of Θ only if this test and the next two all pass. First, the
+    #: run must last more than this many relaxation times, so that a front decays to round-off.
     front_lifetime: float = tuned(60.0, off=0.0)
-    #: unless the shortest wave holds under this share of the data's range;
+    #: Second, the amplitude of the grid's shortest wave in the initial data must be at most this
+    #: fraction of the data's range.
     smooth_data: float = tuned(1e-4, off=inf)
-    #: and unless a wave's free path has a slope under this. At about 0.5 the wave breaks.
+    #: Third, the slope in x of the free path (the speed of sound times the relaxation time) must be
+    #: at most this value. At a slope of about 0.5, a wave breaks.
     steep_path: float = tuned(0.05, off=inf)
 
 
 @dataclass
 class Front:
-    #: A run has a front once an unknown jumps at a face by this share of half its range.
+    #: A run has a front once the reconstruction of an unknown jumps at a face by more than this
+    #: fraction of half the unknown's range.
     jump: float = tuned(0.05, off=inf)
-    #: Linear weights are used where fourth differences are under this fraction of half the range.
+    #: The reconstruction uses its linear weights where the fourth differences of the unknowns are
+    #: below this fraction of half their range.
     flat: float = tuned(1e-6, off=inf)
-    #: A fan is damped at the speed of a face, until a neighbour is this many times faster.
+    #: In a rarefaction, the `roe-lf` flux damps a wave at its mean speed at the face. If the speed
+    #: on either side is this many times larger or more, the flux uses the faster side's speed.
     fan: float = tuned(2.0, off=0.0)
-    #: The drift's waves count half where the sound is this many times slower than they are.
+    #: The flux at fronts upwinds the waves of the explicit transport only where they dominate the
+    #: sound waves. It has half its weight where they are this many times faster than sound.
     sound: float = tuned(2.0, off=1e-9)
 
 
 @dataclass
 class Limiter:
-    #: The limiter is armed once a positive quantity falls below this fraction of its maximum.
+    #: The limiter is switched on once a quantity that must stay positive falls below this fraction
+    #: of its maximum.
     near: float = tuned(0.01, off=0.0)
-    #: Beside a vacuum, where a divisor changes this many times over two cells, no wave speeds up.
+    #: A cell counts as next to a vacuum if a denominator, such as the density, varies by more than
+    #: this factor within two cells of it. There the limiter keeps the wave speed from growing.
     steep: float = tuned(10.0, off=inf)
 
 
@@ -51,30 +65,36 @@ class Limiter:
 class Jumps:
     """Thresholds for detecting a jump in a coefficient.
 
-    It jumps where its fourth difference exceeds `share` of its value plus `steepness` times its
-    variation nearby. A coefficient that doubles from cell to cell is the borderline case.
+    A coefficient c counts as jumping where its fourth differences exceed
+    share·(|c| + steepness·V), where V is the total variation of c over the nearby nodes. A
+    coefficient that doubles from cell to cell is the borderline case.
     """
 
     share: float = tuned(0.02, off=inf)
     steepness: float = tuned(5.0, off=0.0)
-    #: Whether the kink in p at such a jump counts the source f.
+    #: The pressure p has a kink where a coefficient jumps. If this is true, the estimate of that
+    #: kink includes the source f of the relaxing equation.
     driven_kink: bool = tuned(True, off=False)
 
 
 @dataclass
 class Ends:
-    #: Values are smooth while their fourth differences are under this share of their first ones,
+    #: The solution counts as smooth at an end of the domain while its fourth differences are at
+    #: most `smooth` times its first differences plus `negligible_bend` times its magnitude.
     smooth: float = tuned(0.15, off=inf)
-    #: or under this share of the solution's size.
     negligible_bend: float = tuned(2e-3, off=0.0)
-    #: A smooth end conserves only up to the error of its stencils. So at a given flux, a layer
-    #: whose slope is this many times the mean one must be ten times smoother.
+    #: The stencils of a smooth end conserve only up to their truncation error. So where the flux is
+    #: prescribed, `smooth` is divided by ten if the slope at the end exceeds this multiple of the
+    #: solution's magnitude over the domain's length.
     thin_layer: float = tuned(15.0, off=inf)
-    #: A rough end counts as smooth again under this share of those limits.
+    #: An end that has been judged rough counts as smooth again only once its fourth differences
+    #: fall below this fraction of the limit above. That keeps it from switching back and forth.
     hysteresis: float = tuned(0.4, off=1.0)
-    #: Where u is given, Yδ is an explicit penalty, and all of it would limit the step.
+    #: Where u is prescribed, the boundary flux has an explicit penalty Yδ: the admittance Y times
+    #: the mismatch δ in u. Only this fraction is applied, as the whole would limit the step.
     dirichlet_share: float = tuned(0.2, off=1.0)
-    #: A front is oblique to an outflow end if its steps along it are this share of those across.
+    #: A front counts as oblique to an outflow boundary if the solution's differences along the
+    #: boundary exceed this fraction of its differences normal to the boundary.
     oblique: float = tuned(0.02, off=inf)
 
 
@@ -84,49 +104,62 @@ FRONT, LIMITER = Front(), Limiter()
 
 @dataclass
 class Relaxation:
-    #: The fraction of a stiff relaxation that may stay explicit. BDF5 is stable up to 1/31.
+    #: The varying part of a stiff damping coefficient σ may stay explicit while it is below this
+    #: fraction of the constant part. BDF5 is stable up to a fraction of 1/31.
     explicit_share: float = tuned(0.025, off=inf)
-    #: A relaxation is not stiff if it acts at most this often in a run, or in a wave's radian.
+    #: A relaxation is not stiff if at most this many relaxation times fit into the run, or into the
+    #: time in which the longest sound wave advances by one radian, if that is shorter.
     slow: float = tuned(2.0, off=1e-300)
-    #: σ and A are frozen anew once they have moved by this share. What they miss is explicit.
+    #: The implicit terms use frozen values of σ and of the flux Jacobian A, and the remainder is
+    #: explicit. Both are frozen again once either has changed by more than this fraction.
     largest_drift: float = tuned(0.01, off=0.99)
-    #: Noise in v makes σ look as if it jumped, which feeds the noise. So it counts this much as
-    #: doubt.
+    #: Grid-scale noise in v makes σ appear to jump, which in turn feeds the noise. So the estimated
+    #: uncertainty of σ is multiplied by 1 plus this weight times the relative noise in v.
     noise_weight: float = tuned(20.0, off=0.0)
-    #: σ multiplies the whole stiff residual, so noise in σ can return as larger noise in v. It is
-    #: therefore taken at a filtered v, as far as that moves it by no more than this share.
+    #: σ multiplies the whole stiff residual, so noise in σ can return as larger noise in v. σ is
+    #: therefore evaluated at a low-pass filtered v, but this may change it by at most this
+    #: fraction.
     leeway: float = tuned(0.02, off=0.0)
-    #: A tangent is flat if a neighbour's value of v makes it this many times steeper.
+    #: The source's tangent in v counts as flat if the slope at a nearby value of v is this many
+    #: times steeper. The frozen σ is then taken from slopes over a wider interval of v.
     flat: float = tuned(1.25, off=1e100)
     #: A scheme that does not damp stiff modes amplifies them wherever the frozen σ is too small. So
-    #: it takes σ larger by this factor, which exceeds the drift between two freezes.
+    #: its σ is multiplied by this factor, which more than covers the change between two freezes.
     undamped_margin: float = tuned(1.03, off=1.0)
 
 
 @dataclass
 class Stepping:
-    #: A scheme whose step keeps more than this of a stiff mode hardly damps it.
+    #: A scheme counts as undamped if one step multiplies an infinitely stiff mode by more than this
+    #: factor in modulus.
     undamped: float = tuned(0.9, off=inf)
-    #: By how much a step may grow at once. Resampling extrapolates the history, which excites
-    #: parasitic modes; only the BDF schemes damp those quickly.
+    #: The step may grow at once by at most `bdf_growth` for a BDF scheme, and by `other_growth` for
+    #: any other multistep scheme. A longer step needs an extrapolated history, which excites
+    #: parasitic modes, and only the BDF schemes damp those quickly.
     bdf_growth: float = tuned(5.0, off=1e9)
     other_growth: float = tuned(2.0, off=5.0)
-    #: With a parasitic root above this, a new step is kept until those modes have fallen tenfold.
+    #: If a scheme has a parasitic root of modulus above this value, each new step size is kept
+    #: until the parasitic modes have decayed tenfold.
     ringing: float = tuned(0.8, off=inf)
 
 
 @dataclass
 class Start:
-    #: The graded start begins at Δt/2^doublings.
+    #: The graded start begins with a step of Δt/2^doublings, and doubles it until it reaches Δt.
     doublings: int = tuned(22, off=1)
-    #: Each doubling excites the parasitic modes. A scheme of over three steps that keeps more than
-    #: this of a stiff mode waits three times as long before the next.
+    #: Each doubling excites the parasitic modes. If a scheme has more than three steps and
+    #: multiplies a stiff mode by more than this factor per step, it waits three times as long
+    #: between doublings.
     slow_damping: float = tuned(0.75, off=inf)
-    #: The share of the start's error that its quick levels may add.
+    #: For a smooth solution, the start takes only a few steps at each of its smallest step sizes.
+    #: This shortcut may add at most this fraction to the error of the start.
     quick_error: float = tuned(1e-3, off=1e3)
-    #: The quick levels end within this fraction of the run, as the dissipation depends on Δt.
+    #: The shortcut must end within this fraction of the run's duration, because the numerical
+    #: dissipation depends on Δt.
     quick_time: float = tuned(0.01, off=1.0)
-    #: The band of unstable steps is bridged if crossing it would raise a mode to this amplitude.
+    #: The growing step may have to cross a band of unstable step sizes. If that would amplify some
+    #: mode to this amplitude or more, the start keeps the last stable step until it can skip the
+    #: band.
     bridged_above: float = tuned(1e-9, off=inf)
 
 
@@ -135,13 +168,17 @@ RELAXATION, STEPPING, START = Relaxation(), Stepping(), Start()
 
 @dataclass
 class Newton:
-    #: The factorised Jacobian is reused while each update is under this fraction of the last.
+    #: The factorised Jacobian is reused while each update is at most this fraction of the previous
+    #: update.
     good_contraction: float = tuned(0.02, off=inf)
-    #: The iteration error has the same sign in every step, so it is counted this many times.
+    #: In the implicit diffusion, the iteration error has the same sign in every step and so
+    #: accumulates. The convergence test therefore multiplies the estimated error by this factor.
     steps_added_up: float = tuned(300.0, off=1.0)
-    #: In an additive splitting, a growing source leaves a pivot at least this share of its inertia.
+    #: In an additive splitting, a growing source reduces the diagonal of the Jacobian. Each
+    #: diagonal entry is kept at or above this fraction of the inertia, the coefficient of q_t.
     least_pivot: float = tuned(0.2, off=-inf)
-    #: In an additive splitting, a Newton update changes no denominator by more than this factor.
+    #: In an additive splitting, a Newton update is shortened so that no denominator in the
+    #: equations changes by more than this factor.
     largest_factor: float = tuned(2.0, off=1e100)
 
 
@@ -152,25 +189,33 @@ NEWTON = Newton()
 class Automatic:
     """Settings for the choice of the step with `dt: auto`."""
 
-    #: So many points of the lattice above a step must be stable too. Two leave it at 0.59 to 0.71
-    #: of a limit.
+    #: Candidate steps are spaced by a factor of 2^(1/4). A step is chosen only if this many longer
+    #: candidates are stable too. With two, the step is 0.59 to 0.71 of the stability limit.
     margin: int = tuned(2, off=0)
-    #: Halvings of the step, after a breakdown or a loss of accuracy.
+    #: After a breakdown or a loss of accuracy, the run is repeated with half the step, at most this
+    #: many times.
     retries: int = tuned(6, off=0)
-    #: An open end has modes that behave like waves which live this many times longer. That widens
-    #: the band of unstable AP-implicit steps.
+    #: The modes at an open end behave like interior waves whose relaxation time is this many times
+    #: longer. The stability analysis includes them, which widens the band of unstable AP-implicit
+    #: steps.
     end_lifetime: float = tuned(4.0, off=1.0)
-    #: After so many decay times, an oscillation of the sources, or a front of sound, no longer
-    #: matters.
+    #: The step need not resolve an oscillation of the sources, or a front of sound, if the run
+    #: lasts more than this many of its decay times.
     decayed: float = tuned(10.0, off=inf)
-    #: The share of its range by which an unknown may leave that range before a new analysis.
+    #: Stability is analysed again once a conserved unknown leaves the analysed range of values by
+    #: more than this fraction of that range.
     conserved_margin: float = tuned(0.1, off=1e100)
+    #: This is the same margin for a relaxing unknown, as a fraction of the largest of its range,
+    #: its magnitude and the flux that it may have to carry.
     relaxing_margin: float = tuned(0.25, off=0.0)
-    #: With no explicit wave to set the step, the run takes this many steps for each point.
+    #: If no explicit wave limits the step, the run takes this many steps per grid point, as if a
+    #: wave crossed the domain this many times.
     crossings: float = tuned(4.0, off=0.1)
-    #: States that cut the first step by this factor count as a blow-up.
+    #: The solution counts as blown up if it reaches states that need this many times more steps
+    #: than were first chosen.
     runaway: float = tuned(200.0, off=1.0)
-    #: In a step, no formula moves by more than this share of its range through its t alone.
+    #: The step is limited so that no formula changes in one step, through its explicit dependence
+    #: on t, by more than this fraction of its range.
     forcing_share: float = tuned(0.1, off=1e100)
 
 
@@ -178,13 +223,18 @@ class Automatic:
 class Watch:
     """Thresholds with which the time loop detects an instability or an undershoot."""
 
-    #: Each further difference doubles a sawtooth in time, and shrinks anything that is resolved.
+    #: A sawtooth is an oscillation from step to step. Each further difference in time doubles it,
+    #: but shrinks a resolved solution. A sawtooth is recorded if the differences grow by more than
+    #: this factor per order.
     sawtooth: float = tuned(1.5, off=inf)
-    #: A difference under this share of the solution is no instability.
+    #: A difference in time below this fraction of the solution's size never counts as an
+    #: instability.
     least_difference: float = tuned(1e-5, off=0.0)
-    #: A difference under this multiple of that at the end of the start-up is no instability either.
+    #: A difference in time counts as an instability only if it also exceeds this multiple of its
+    #: value at the end of the start-up.
     regrowth: float = tuned(2.0, off=0.0)
-    #: The base of a root may undershoot zero by this share of its largest value, as at a front.
+    #: The argument of a root or a fractional power may fall below zero, as it can at a front, by
+    #: this fraction of its largest value. A larger undershoot stops the run.
     undershoot: float = tuned(0.1, off=inf)
 
 
@@ -192,18 +242,22 @@ class Watch:
 class Verdict:
     """Thresholds for judging whether a run has blown up or lost its accuracy."""
 
-    #: The growth of a conserved unknown, over what its data could give, that ends a run;
+    #: A run is stopped once a conserved unknown exceeds, by this factor, the size that the
+    #: problem's data could account for.
     blow_up: float = tuned(1e6, off=1e90)
-    #: and the same when the analysis has predicted it.
+    #: This factor replaces `blow_up` if the linear analysis has predicted that the step is
+    #: unstable.
     predicted_blow_up: float = tuned(3.0, off=1e6)
-    #: A time error above this share of the solution's size is a loss of accuracy,
+    #: A run counts as inaccurate if its time error exceeds this fraction of the solution's size.
     inaccurate: float = tuned(0.1, off=inf)
-    #: and above this share it is no result, even with a warning.
+    #: If the time error reaches this fraction of the solution's size, the run fails instead of
+    #: returning its result with a warning.
     hopeless: float = tuned(1.0, off=inf)
-    #: A reaction front is unresolved if it parts its mixed states by this much as a wave crosses a
+    #: The grid smears a reaction front into mixed states, which the source drives apart. The front
+    #: is unresolved if they separate by more than this fraction of its jump while a wave crosses a
     #: cell.
     reaction: float = tuned(0.15, off=inf)
-    #: A sawtooth in time is an instability once it has been seen in this many samples.
+    #: A run counts as unstable once this many samples have shown a sawtooth in time.
     sawteeth: int = tuned(3, off=1)
 
 
@@ -211,38 +265,49 @@ class Verdict:
 class Tolerance:
     """Settings of the step size controller. docs/method/tolerance.md has its formulas."""
 
-    #: The share of the allowed error that a new step aims at.
+    #: A new step size is chosen so that its predicted error is this fraction of the allowed error.
     aim: float = tuned(0.5, off=2.9)
-    #: The multiple of the allowed error above which a step is taken back.
+    #: A multistep scheme's step is rejected if its error exceeds this multiple of the allowed
+    #: error.
     reject: float = tuned(3.0, off=1e300)
-    #: The grid's error depends on the step, so each change of step starts a transient. Answering
-    #: that with another change would keep the step short for good. It is discounted by an amount
-    #: that fades by this factor at each decision: a little more slowly than BDF5's parasitic roots.
+    #: The spatial error depends on the step, so each change of step starts a transient. Reacting to
+    #: it with another change would keep the step short for ever. So a bound on the transient is
+    #: subtracted from the error estimate, and multiplied by this factor at each decision of the
+    #: controller. The bound thus decays a little more slowly than BDF5's parasitic modes.
     fading: float = tuned(0.8, off=0.0)
-    #: The relaxation times in a run from which on θ counts in that transient.
+    #: A relaxing unknown contributes its damping per step, 1 - θ, to the bound on that transient
+    #: only if the run lasts more than this many of its relaxation times.
     stiff: float = tuned(30.0, off=0.0)
-    #: The least growth of the step for which the history is resampled.
+    #: The step is lengthened only if it can grow by at least this factor, since each change
+    #: requires resampling the history.
     worthwhile: float = tuned(1.25, off=1.0)
-    #: Step n may use 1/n of the tolerance, as if this many steps had gone before. These shares add
-    #: up only like a logarithm, and they let a run pass a layer or a kink.
+    #: Step n may use the fraction 1/(n + head_start) of the tolerance. The sum of these fractions
+    #: grows only logarithmically, and they let a run pass an initial layer or a kink.
     head_start: float = tuned(10.0, off=1e-3)
-    #: Steps grow when something decays, and its errors decay with it. So what h/t has beyond 1/n is
-    #: added this many times.
+    #: Steps grow quickly when a transient decays, and its errors decay with it. So where h/(t +
+    #: head_start·h) exceeds the fraction above, the step may also use this multiple of the excess.
     decay: float = tuned(4.0, off=0.0)
-    #: A layer in a relaxing unknown that is thinner than this share of t is passed as a jump. That
-    #: is what follows a switch in a stiff coefficient, and t has too few digits to resolve it.
+    #: The controller steps over a layer in a relaxing unknown that lasts less than this fraction of
+    #: t. Such a layer follows a switch in a stiff coefficient, and t has too few digits to resolve
+    #: it.
     thinnest: float = tuned(1e-11, off=0.0)
-    #: With a pressure constraint, steps are not held far below this share of the first one.
+    #: With a constraint such as div u = 0, the allowed error rises steeply once the step falls
+    #: below this fraction of the first step, so that the step does not shrink much further.
     shortest: float = tuned(0.01, off=0.0)
-    #: At a front, steps are not held far below this Courant number.
+    #: At a front, the allowed error likewise rises once the Courant number falls below this value.
     least_courant: float = tuned(0.02, off=0.0)
-    #: An implicit wave that turns in less than this share of the run counts less in the error.
+    #: The error estimate gives less weight to an implicit wave that advances by one radian in less
+    #: than this fraction of the run's duration.
     wave_time: float = tuned(0.01, off=0.0)
-    #: Stability is analysed anew when the steps have doubled, if this many values are left to step.
+    #: Stability is analysed again each time the number of steps has doubled, but only if the work
+    #: exceeds this number. The work is the number of values per step times the steps taken or the
+    #: steps left, whichever are fewer.
     worth_analysing: float = tuned(30_000.0, off=0.0)
-    #: The run is repeated if an unknown was expected to grow this many times larger than it did.
+    #: The error of a growing unknown is measured against a prediction of its size. The run is
+    #: repeated if that prediction exceeded the size actually reached by more than this factor.
     overestimate: float = tuned(5.0, off=inf)
-    #: A switched flux is taken to vary like a wave with this wavenumber, over the domain's length.
+    #: To estimate the error from a flux that switches in time, its derivative in x is taken to be
+    #: the flux times this number, divided by the length of the domain.
     switch_wavenumber: float = tuned(6.0, off=0.0)
 
 

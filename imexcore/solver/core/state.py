@@ -1,4 +1,8 @@
-"""The memory of a run, as the kernels and a system's compiled loops both see it."""
+"""The layout of a run's state, which the kernels share with a system's compiled loops.
+
+A level is the solution at one time, and the history is the ring buffer of past levels.
+docs/method/step.md defines the symbols h, γ, σ, μ, A and θ, and the weights a, b, c and w.
+"""
 
 from __future__ import annotations
 
@@ -12,41 +16,78 @@ from imexcore.config.limits import MAX_UNKNOWNS
 from imexcore.settings import record_of
 from imexcore.solver.core.settings import NEWTON, RELAXATION, TOLERANCE, WATCH
 
-State: TypeAlias = Any  # a record of dtype STATE
+#: A `State` is a record of the dtype STATE, which is defined below.
+State: TypeAlias = Any
 
 MAX_SLOTS = 32
-LONGEST_CIRCULANT = 256  # the most points on which a matrix takes the place of an FFT
+#: On grids of at most this many points, a product with a circulant matrix replaces the FFT.
+LONGEST_CIRCULANT = 256
 
-# The scalars that the loops read and write. First come single numbers,
+#: The names from here to FREE are indices into the array of scalars that the loops read and write.
+#: Each comment describes the value stored at the index, and a flag is stored as 0 or 1.
+#: The first seven are the step h, the implicit weight γ, the spacing Δx, the run's duration, the
+#: factor on the numerical dissipation, the domain's length, and a fixed data scale for WENO.
 H, GAMMA, DX, DURATION, DISSIPATION, LENGTH, WENO_SCALE = range(7)
-GIVEN = 7  # 1 while completing a level whose values were put there, and not computed
-SLOPES = 8  # 1 if the scheme needs v_t at past levels, where the inertia moves
-DRIFT = 9  # how far σ and A have moved from their frozen values, relatively
-REFACTOR = 10  # nonzero once an end has changed its ghosts, and so the implicit matrix
-OUTSIDE = 11  # how far the base of a root or a fractional power has gone negative, relatively
-SHARE = 12  # of the tolerance, for this step; 1 if the steps are uniform
-NEGLECTED = 13  # above 1 once a μ that is left explicit has grown stiff
-COURANT_SQUARED = 14  # of the fastest sound that the step resolves
-FRONTS = 15  # 1 from when the run has a front
-LIMITING = 16  # 1 from when the limiter stands by
-DUE = 17  # 1 in the steps at which it looks whether it must
-ROUND, UNFIT = 18, 19  # the limiter's round within a step, and whether a cell needs another
-BROKEN = 20  # 1 if it could not keep a constraint
-LINEAR_SAVES = 21  # 1 from when interpolation in time could leave the admissible states
-FRONT_SPEED = 22  # the largest, once there is a front
-DIAGONAL = 23  # hγ of an additive splitting, whose explicit part is stepped with γ = 0
-RATE_ONLY = 24  # 1 while its implicit terms are only evaluated
-UNSOLVED, FINAL, CONTRACTION = 25, 32, 33  # of an iteration of Newton's method; see newton.py
-FRONT_RATE = 26  # at which the flux at fronts changes an unknown, as a share of its size
-DY, HEIGHT = 27, 28  # DX and LENGTH, along y
-DAMPING = 29  # the least θ in the controller's estimate: the stage's `damping`
-INNER_STAGE = 30  # 1 in each stage of a Runge-Kutta step but the last
-FRONT_TIME = 31  # that of the first level with a front
-# then the weights of the past levels, the weights of a difference, and each level's time,
+#: This flag is set while completing a level whose values were supplied and not computed.
+GIVEN = 7
+#: This flag is set if the scheme needs past values of v_t whenever the coefficient of v_t varies.
+SLOPES = 8
+#: This is the relative change of σ and A since they were last frozen.
+DRIFT = 9
+#: This is nonzero once an end has changed its ghost values and hence the implicit matrix.
+REFACTOR = 10
+#: This is how far the argument of a root or a fractional power is below zero, relative to its size.
+OUTSIDE = 11
+#: This is the fraction of the tolerance that the current step may use. It is 1 with uniform steps.
+SHARE = 12
+#: This exceeds 1 once μ, the varying part of σ, has become too stiff to remain explicit.
+NEGLECTED = 13
+#: This is the squared Courant number of the fastest sound wave that the step resolves.
+COURANT_SQUARED = 14
+#: This flag is set when the first front is detected, and stays set.
+FRONTS = 15
+#: This flag is set once the limiter has been switched on. The limiter then checks every step.
+LIMITING = 16
+#: This flag is set in the steps that test whether the limiter must be switched on.
+DUE = 17
+#: ROUND counts the limiter's passes within a step, and UNFIT is set if a cell needs another pass.
+ROUND, UNFIT = 18, 19
+#: This flag is set if the limiter could not enforce a constraint.
+BROKEN = 20
+#: This flag is set once high-order interpolation in time could give inadmissible states. Saved
+#: times are then interpolated linearly.
+LINEAR_SAVES = 21
+#: This is the largest wave speed. It is computed only once the run has a front.
+FRONT_SPEED = 22
+#: This is hγ for the implicit part of an additive splitting, whose explicit part is run with γ = 0.
+DIAGONAL = 23
+#: This flag is set while an additive splitting only evaluates its implicit terms.
+RATE_ONLY = 24
+#: These describe a Newton iteration (see newton.py): the fraction of the update that the linear
+#: solver may have missed, a flag that further iterations cannot help, and the ratio of the last two
+#: updates.
+UNSOLVED, FINAL, CONTRACTION = 25, 32, 33
+#: This is the rate at which the flux at fronts changes an unknown, relative to the unknown's size.
+FRONT_RATE = 26
+#: These are the grid spacing and the length of the domain along y.
+DY, HEIGHT = 27, 28
+#: This is the lower bound on θ in the controller's error estimate: the stage's `damping`.
+DAMPING = 29
+#: This flag is set in every stage of a Runge-Kutta step except the last.
+INNER_STAGE = 30
+#: This is the time of the first level that had a front.
+FRONT_TIME = 31
+#: Each of these begins a block with one entry per level. The blocks hold the scheme's weights -a,
+#: b, c and w, the weights b/Σb for extrapolation, the weights of a divided difference, and the
+#: times.
 MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(34, 34 + 7 * MAX_LEVELS, MAX_LEVELS)
-# and for each unknown max q, max -q, Σ|q|, Σ|difference|, the part of that from a source in t,
-# max θ, max 1 - θ, the error that the grid makes in a step, the size of what is rounded in it, and
-# Newton's max |δq| and max |q|.
+#: Each of these begins a block with one entry per unknown q. FREE is the first unused index.
+#: HIGH, MINUS_LOW and SIZE hold max q, max(-q) and Σ|q|.
+#: CHANGE holds the L1 norm of the difference in time that estimates the error, and DRIVEN holds the
+#: part of it that is due to a time-dependent source.
+#: KEPT and LOST hold max θ and max(1 - θ), where a step multiplies an error in q by θ.
+#: GRID_ERROR holds the spatial error of one step, and NOISE the size of the terms that it rounds.
+#: UPDATE and ITERATE hold max |δq| and max |q| for a Newton update δq.
 HIGH, MINUS_LOW, SIZE, CHANGE, DRIVEN, KEPT, LOST, GRID_ERROR, NOISE, UPDATE, ITERATE, FREE = range(
     TIMES + MAX_LEVELS, TIMES + MAX_LEVELS + 12 * MAX_UNKNOWNS, MAX_UNKNOWNS
 )
@@ -57,7 +98,7 @@ rate_only unsolved front_rate dy height damping inner_stage front_time final con
 _BY_LEVEL = ("minus_a", "b", "c", "w", "mean", "difference", "t")
 _BY_UNKNOWN = "max max_negative size change driven kept lost grid_error noise update iterate"
 
-#: A system's compiled functions; assembly/program.py says what each does.
+#: These are the names of a system's compiled functions. assembly/program.py says what each does.
 FUNCTIONS = (
     *(
         "setup",
@@ -73,7 +114,8 @@ FUNCTIONS = (
     *("mismatch", "assemble", "advance", "adopt", "begin", "relax", "rates"),
     *("check", "limit", "settle"),
 )
-#: The fields of STATE that hold addresses, which are another process's when a run is resumed.
+#: These fields of STATE hold memory addresses. They are valid only in the process that set them, so
+#: a resumed run must not take them from its checkpoint.
 ADDRESSES = (
     *FUNCTIONS,
     "factor",
@@ -92,9 +134,13 @@ ADDRESSES = (
 RUNNING, FINISHED, OUT_OF_RANGE, NEWTON_FAILED, OUT_OF_DOMAIN, WANTS_ANALYSIS, STALLED = range(7)
 TOO_STIFF, KERNEL_FAILED, INADMISSIBLE = 7, 8, 9
 
-FIRST_STEPS = 3  # of Euler under a tolerance, after which unprepared data have left the history
-LEAST_SIZE = 1e-50  # of an unknown; well above the values that a step flushes to zero
-STEPS_AN_OCTAVE = 4  # of the lattice on which the controller keeps verdicts about stability
+#: A run with a tolerance begins with this many IMEX Euler steps. After them, the history no longer
+#: holds the initial data, which may be far from equilibrium.
+FIRST_STEPS = 3
+#: An unknown's size is taken to be at least this, which is far above what a step flushes to zero.
+LEAST_SIZE = 1e-50
+#: The controller tests, and remembers, the stability of this many step sizes per factor of two.
+STEPS_AN_OCTAVE = 4
 
 
 def scalar_names(unknowns: Sequence[str]) -> Iterator[str]:
@@ -127,23 +173,27 @@ def _record(*settings: tuple[str, Any], **fields: str) -> np.dtype:
     )
 
 
-#: Times are counted from `start_time`. Level j lies in slots[j], and is valid if j < `known`.
-#: `uncontrolled` says that the controller has had to leave out a stiff unknown.
+#: This record holds the state of the time loop. Its times are measured from `start_time`. Level j
+#: of the history is stored in the slot `slots[j]`, and is valid if j < `known`. The flag
+#: `uncontrolled` is set once the controller has had to leave a stiff unknown out of its error
+#: estimate.
 STATE = _record(
     *(("newton", NEWTON), ("watch", WATCH), ("relaxation", RELAXATION)),
     integers=(
         f"{' '.join(ADDRESSES)} "
         "n stride level_size unknowns ring known "
-        "solves operands "  # the unknowns of the compiled linear solver, and of one in Python
-        "saves next_save staged capacity "  # `saved` has room for `capacity` times
+        # These count the unknowns of the implicit diffusion, and of a general implicit operator.
+        "solves operands "
+        "saves next_save staged capacity "  # The buffer `saved` holds `capacity` time levels.
         "steps evaluations tick "
-        "watched "  # the step of the last estimate
-        "sawteeth last_sawtooth"  # how many have shown a sawtooth, and the step of the last
+        "watched "  # This is the step at which the error was last estimated.
+        # These are the number of samples that showed a sawtooth in time, and the step of the last.
+        "sawteeth last_sawtooth"
     ),
     numbers=(
         "start_time duration tick_length newton_tolerance "
-        "prepared "  # the h·c₋₁ for which the coefficients were computed
-        "fastest "  # while FRONT_SPEED is at most this, `low` and `high` do not bind
+        "prepared "  # This is the hγ for which the coefficients were last computed.
+        "fastest "  # The bounds `low` and `high` are ignored while FRONT_SPEED is at most this.
         "sawteeth_since sawtooth_size"
     ),
     flags=(
@@ -156,10 +206,14 @@ STATE = _record(
     numbers_by_slot="times",
 )
 
-#: What parts/linear/direct.py works with. Vectors have the `size` nodes × unknowns, and `places`
-#: says where each entry lies within a set of `rows`. `smooth` names the scalars that give the form
-#: of the ends. Each of two slots holds the factors for one `h_gamma` and form of the `ends`, or -1.
-#: `unchecked` has a bit for each form whose factors Python must look at and give its `verdict` on.
+#: This record is the workspace of the banded LU solver in parts/linear/direct.py. A vector has
+#: `size` = nodes × unknowns entries, and `places` gives each entry's offset from an address in
+#: `rows`.
+#: `smooth` holds the indices of the two scalars that say whether each end is smooth, which makes
+#: four possible combinations. Two factorisations are stored. For each, `h_gamma` and `ends` give
+#: the hγ and the combination for which it was computed, and `ends` is -1 if it is not valid.
+#: `unchecked` has one bit for each combination whose factors Python has yet to test. Python writes
+#: the result of that test to `verdict`.
 FACTORS = _record(
     integers=(
         "tangent places columns members signs storage probes vectors nodes unknowns size width "
@@ -172,12 +226,14 @@ FACTORS = _record(
 )
 SINGULAR = 1
 
-#: One multistep step or Runge-Kutta stage. Its weights apply to the past levels, newest first.
-#: `time` is where in the step its new level lies, and `constant` times the difference of order
-#: `order` + 1 estimates what the step adds to the error. A step may grow by `growth` at once.
-#: An `undamped` scheme keeps the error in a stiff unknown. After a change of step, its parasitic
-#: modes swamp the estimate of the error for `ringing` steps. A longer step leaves noise for
-#: `settling` steps. `damping` times that difference is what a step keeps of a stiff sawtooth.
+#: This record describes one multistep step or one Runge-Kutta stage. Its weights apply to the past
+#: levels, newest first, and `time` is the time of its new level as a fraction of the step.
+#: The local error is estimated as `constant` times the difference in time of order `order` + 1.
+#: `damping` times that difference is the part of a stiff, alternating error that survives a step.
+#: An `undamped` scheme does not reduce the error in a stiff unknown.
+#: The step may grow by at most the factor `growth` at once. After any change of step, parasitic
+#: modes dominate the error estimate for `ringing` steps. After an increase, the noise from
+#: extrapolating the history takes `settling` steps to decay.
 STAGE = _record(
     integers="levels order ringing settling",
     numbers="gamma time slopes constant growth damping",
@@ -185,18 +241,21 @@ STAGE = _record(
     weights="minus_a b c w mean",
 )
 
-#: A run of equal steps, `ticks` long, of which each takes the stages [first_stage, last_stage).
-#: `ring` slots are in use, and a level stays in the history only at multiples of `keep_every`.
-#: Afterwards, every second level is dropped until `thin` are evenly spaced, the newest is copied to
-#: the slot `stash`, and `recall` stashed levels become the history.
+#: This record describes a sequence of `steps` equal steps. Each is `ticks` times `tick_length`
+#: long, and takes the stages in [first_stage, last_stage). The history uses `ring` slots, and keeps
+#: a level only if its time in ticks is a multiple of `keep_every`.
+#: At the end of the phase, the history is rearranged for the next one. Every second level is
+#: dropped until `thin` levels have twice the spacing, the newest level is copied to position
+#: `stash`, and `recall` levels that were stashed earlier become the history. A value of 0 skips
+#: that operation.
 PHASE = _record(integers="first_stage last_stage ticks steps ring keep_every thin stash recall")
 
-#: What the step controller remembers. `scheme` is an index into the stages, and `wait` counts down
-#: to its next decision.
-#: `recent` is the largest of the last few errors, and `discounted` is the last one less the
-#: `transient` that a change of step has started.
-#: `lowered` says that the last decision lowered the order. If that fails, lower orders are
-#: `distrusted` up to that number of steps.
+#: This record holds the state of the step size controller. `scheme` is the index of the current
+#: scheme in the array of stages, and `wait` counts the steps until the controller's next decision.
+#: `recent` is the largest of the last few error estimates. `discounted` is the last estimate minus
+#: the transient from a change of step, whose strength is `transient`.
+#: `lowered` is set if the last decision lowered the order. If a step is then rejected, only
+#: stability may lower the order again until the step count reaches `distrusted`.
 CONTROL = _record(
     ("settings", TOLERANCE),
     integers="scheme left wait failures changes analysed distrusted changed_at",
@@ -205,12 +264,13 @@ CONTROL = _record(
     numbers_by_unknown="first_size size credited",
 )
 
-#: The coefficients of two equations, frozen at one state. analysis/symbol.py has the equations.
+#: These are the coefficients of the pair of linear equations that the stability analysis studies,
+#: frozen at one state of the solution. analysis/symbol.py gives the equations.
 PAIR = (
     *("e", "sigma", "f_u", "f_v", "pressure", "push", "carry", "drift", "growth"),
     *("viscosity", "dissipation"),
 )
-#: Those, and the address of the compiled symbol of the method.
+#: This record holds those coefficients, and the address of the method's compiled Fourier symbol.
 FROZEN = _record(numbers=" ".join(PAIR), integers="symbol")
-#: The symbol's further scalars, after PAIR: the step, and one past level's weights.
+#: Besides PAIR, the Fourier symbol reads these scalars: h, γ, Δx and the weights of one past level.
 SYMBOL_INPUTS = (H, GAMMA, DX, MINUS_A + 1, B + 1, C + 1, W + 1)
