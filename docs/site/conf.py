@@ -5,6 +5,7 @@ The site loads nothing from the network. Its formulas are MathML, which browsers
 
 from __future__ import annotations
 
+import re
 import shutil
 from pathlib import Path
 from typing import Any
@@ -32,13 +33,16 @@ nb_output_stderr = "remove"  # the progress of a sweep
 smartquotes = False  # options such as --map must keep their two hyphens
 highlight_language = "none"
 html_theme, html_title = "furo", f"imexcore {release}"
-html_static_path, html_css_files = ["static"], ["formulas.css"]
+html_static_path, html_css_files = ["static"], ["formulas.css", "layout.css"]
 html_math_renderer = "mathml"
 html_copy_source = html_use_index = False
 
 
 def _formula(writer: Any, node: nodes.Element) -> None:
-    writer.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
+    mathml = tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block))
+    # Browsers would put wide spaces around the bars of |u| and the slash of a/b.
+    tight = r'\1 lspace="0" rspace="0"\2'
+    writer.body.append(re.sub(r'(<mo stretchy="false")(>[|/]<)', tight, mathml))
     raise nodes.SkipNode
 
 
