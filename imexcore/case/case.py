@@ -68,7 +68,7 @@ class Case:
         "a name from `imexcore list`, [coefficients](../docs/schemes.md#your-own-scheme), "
         "[`auto`](#steps-chosen-by-a-tolerance), or `spectral`",
         "BDF3; ARK4(3)6L with "
-        "[undamped implicit waves](../docs/method/additive.md#when-the-default-turns-to-one)",
+        "[undamped implicit waves](../docs/method/additive.md#when-imexcore-switches-to-one)",
     )
     epsilon: float = key(
         MISSING,
@@ -100,7 +100,7 @@ class Case:
         "which terms are implicit: the paper's `explicit` and `implicit`, or "
         "[`classical` and `coupled`](../docs/splittings.md)",
         "implicit, [unless the equations need another]"
-        "(../docs/method/additive.md#when-the-default-turns-to-one)",
+        "(../docs/method/additive.md#when-imexcore-switches-to-one)",
     )
     dt: Formula = key(
         AUTO,

@@ -107,15 +107,17 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
     not_given = [key for key in DEFAULTED[1:] if key not in settings]
     if settings.get("accuracy") and ("points" not in spec or "points" in shown):
         not_given.append("points")
+    not_given[:0] = ["scheme"] * ("scheme" not in spec)
     case = Case(**settings, not_given=" ".join(not_given), is_stored="not_given" in spec)
     check_together(case)
     _check_linear_order(case, "space_order" if "space_order" in spec else "reconstruction")
     if "scheme" in spec and "scheme" not in shown:
         return case
     default = _default_scheme(case)
-    if "scheme" in spec and case.scheme is not default:
-        return case
-    return replace(case, scheme=default, not_given=" ".join(["scheme", *not_given]))
+    if "scheme" not in spec:
+        return case if case.scheme is default else replace(case, scheme=default)
+    shows_it = case.scheme is default
+    return replace(case, not_given=" ".join(["scheme", *not_given])) if shows_it else case
 
 
 def _defaults_of_an_ode(given: Mapping[str, Any]) -> dict[str, Any]:

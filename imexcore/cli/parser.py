@@ -65,13 +65,13 @@ def build_parser(keys: str = "") -> argparse.ArgumentParser:
     add = command("run", "run:run", "solve one case, and save it as netCDF", keys + _RUN_EXAMPLES)
     add("case", nargs="*", metavar="CASE.yaml | key=value", help="later keys override the file's")
     add("-o", "--output", type=Path, required=True, metavar="OUT.nc", help="the run file to write")
-    add("--config", type=Path, metavar="CONFIG.yaml", help="know this file's problems and schemes")
-    add("--checkpoint-every", metavar="SECONDS", help="between saves of its state (default: 10)")
-    add("--threads", metavar="N", help="for two dimensions (default: all cores that pay)")
+    add("--config", type=Path, metavar="CONFIG.yaml", help="use this file's problems and schemes")
+    add("--checkpoint-every", metavar="SECONDS", help="time between checkpoints (default: 10)")
+    add("--threads", metavar="N", help="for two dimensions (default: as many as are useful)")
 
     add = command("explain", "explain:explain", "show the plan of a case, and its code")
     add("case", nargs="*", metavar="CASE.yaml | key=value", help="as for `imexcore run`")
-    add("--config", type=Path, metavar="CONFIG.yaml", help="know this file's problems and schemes")
+    add("--config", type=Path, metavar="CONFIG.yaml", help="use this file's problems and schemes")
     add("--llvm", action="store_true", help="print LLVM's assembly, and nothing else")
 
     add = command("describe", "describe:describe", "write a methods paragraph, with BibTeX")
@@ -81,8 +81,14 @@ def build_parser(keys: str = "") -> argparse.ArgumentParser:
         "manufacture", "manufacture:manufacture", "print a manufactured problem's sources as code"
     )
     add("case", nargs="+", metavar="FILE.yaml | key=value", help="a case, a problem or a config")
-    add("--config", type=Path, metavar="CONFIG.yaml", help="know this file's problems and schemes")
-    add("--language", type=str.lower, choices=("c", "fortran", "python", "julia"), default="c")
+    add("--config", type=Path, metavar="CONFIG.yaml", help="use this file's problems and schemes")
+    add(
+        "--language",
+        type=str.lower,
+        choices=("c", "fortran", "python", "julia"),
+        default="c",
+        help="the language to write (default: c)",
+    )
 
     add = command(
         "sweep",
@@ -146,7 +152,7 @@ def build_parser(keys: str = "") -> argparse.ArgumentParser:
 
     add = command("compare", "plot:compare", "say what moved between two results folders")
     add("a", type=Path, metavar="A", help="the folder of a sweep, or of one study")
-    add("b", type=Path, metavar="B")
+    add("b", type=Path, metavar="B", help="the folder to compare it with")
     add(
         "-o",
         "--output",
@@ -161,12 +167,12 @@ def build_parser(keys: str = "") -> argparse.ArgumentParser:
 
     add = command("scheme", "scheme:report", "report a scheme's orders and stability")
     add("name", metavar="NAME", help="a name from `imexcore list`, or coefficients in braces")
-    add("--config", type=Path, metavar="CONFIG.yaml", help="know this file's schemes")
+    add("--config", type=Path, metavar="CONFIG.yaml", help="use this file's schemes")
     add("-o", "--output", type=Path, metavar="IMAGE", help="draw its stability regions")
 
     add = command("list", "catalogue:listing", "list the schemes and the problems")
     add("what", nargs="?", choices=("schemes", "problems"), help="default: both")
-    add("--config", type=Path, metavar="CONFIG.yaml", help="include this file's own")
+    add("--config", type=Path, metavar="CONFIG.yaml", help="list what this file defines too")
 
     add = command(
         "init", "catalogue:init", "write a commented starter config, and its schema for editors"

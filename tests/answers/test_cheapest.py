@@ -94,3 +94,10 @@ def test_explain_shows_the_chosen_keys(cli):
     status, said = cli("explain", "problem=slab-transport", "epsilon=1e-3", "points=256")
     assert status == 0
     assert "times faster than the defaults" in said
+
+
+def test_collisions_stay_partly_explicit_where_the_transport_needs_short_steps_anyway():
+    keys = {"problem": "high-field", "epsilon": 0.01, "points": 128, "final_time": 0.1}
+    chosen, whole = solve(**keys), solve(**keys, formulation="classical")
+    assert "times faster" in json.loads(chosen.attrs["method"])["reasons"]["formulation"]
+    assert abs(chosen.rho[-1] - whole.rho[-1]).max() < 2e-6

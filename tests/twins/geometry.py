@@ -97,7 +97,7 @@ def _round(way, power, radius, by_hand):
     held = {q for end in _ends(typed) if isinstance(end, dict) for q in _named(end.get("flux"))}
     for name, e in (typed.get("conserved", {}) | typed.get("relaxing", {})).items():
         if "flux" in e and e.get("odd") and not held & {name, None}:
-            carried = re.fullmatch(r"(m\^2/\w+|m\*u) \+ (.*)", whole := e.pop("flux"))
+            carried = re.fullmatch(r"(m\^2/\w+|m\*u) \+ (.*)", str(whole := e.pop("flux")))
             e |= {"flux": carried[1], "gradient": carried[2]} if carried else {"gradient": whole}
         elif e.get("odd"):
             e["gradient"] = 0

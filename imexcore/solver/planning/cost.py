@@ -1,8 +1,8 @@
 """Predict what a plan costs, and find keys with which the same case would cost far less.
 
 The prediction counts the steps that stability and accuracy need, and what each of them costs. It
-uses no clock, so a case gets the same keys on every machine. A run is only ever changed into one
-with a tolerance, so that its longer steps cannot cost accuracy unnoticed.
+uses no clock, so a case gets the same keys on every machine. A run that is changed to take longer
+steps also gets a tolerance, so that they cannot cost accuracy unnoticed.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from imexcore.case.reading import changed
 from imexcore.case.schemes import Multistep, RungeKutta
 from imexcore.case.stepped import partition_of
 from imexcore.case.stiffness import has_jumps
+from imexcore.equations.collisions import has_lanes
 from imexcore.equations.partition import Partition, with_implicit_diffusion
 from imexcore.exceptions import InputError
 from imexcore.memo import kept_on
@@ -85,12 +86,15 @@ def seconds_a_stage(plan: Plan) -> float:
     elif plane:
         factor = 2 if case.formulation == "explicit" or not case.model.split.v else 8
     factor *= 1 if case.tolerance is None else 1.2
-    return A_STAGE + A_VALUE * factor * case.width * case.grid.size + seconds_to_collide(case)
+    solves = partition is not None and any(has_lanes(e.source) for e in partition.pointwise)
+    collisions = seconds_to_collide(case, solves or plan.setup.method.collisions_in_numpy)
+    return A_STAGE + A_VALUE * factor * case.width * case.grid.size + collisions
 
 
-def seconds_to_collide(case: Case) -> float:
-    """What the collision operators, which NumPy evaluates, add to a stage."""
-    if case.problem.velocities is None or not (found := operators_in(case.model.system.formulas)):
+def seconds_to_collide(case: Case, solved_in_numpy: bool = False) -> float:
+    """What the collision terms add to a stage, if NumPy evaluates them or solves for them."""
+    found = operators_in(case.model.system.formulas) if case.problem.velocities else []
+    if not (case.problem.velocities and (found or solved_in_numpy)):
         return 0.0
     kind = len(case.problem.velocities.components) * any(q.op == "boltzmann" for q in found)
     fixed, each = COLLISIONS[kind]
@@ -156,7 +160,7 @@ def cheaper(plan: Plan, overrule: bool = False) -> Cheaper | None:
     for keys in _other_keys(plan, overrule) if first > SHORT else ():
         try:
             case = changed(plan.asked, keys)
-            if isinstance(case.scheme, Multistep) and not case.gives("scheme"):
+            if case.tolerance and isinstance(case.scheme, Multistep) and not case.gives("scheme"):
                 case = changed(case, {"scheme": "auto"})
                 keys = {"scheme": "auto"} | keys
             other = make_plan(case, Lessons())
@@ -170,6 +174,8 @@ def cheaper(plan: Plan, overrule: bool = False) -> Cheaper | None:
 
 def _other_keys(plan: Plan, overrule: bool) -> Iterator[dict[str, Any]]:
     case, stepping = plan.asked, dict[str, Any]()
+    if case.problem.velocities and plan.additive and not case.gives("formulation"):
+        yield {"formulation": "implicit"}  # the transport may need steps that follow the collisions
     if case.tolerance is None:
         plain = case.has_open_steps
         if not (overrule or (plain and not case.gives("scheme"))):
