@@ -1,9 +1,8 @@
 """Look for cliffs: default runs that take far longer than another setting of equal use.
 
 It takes every built-in problem, ε from 1 to 1e-8, and one and eight times the default points (on a
-plane, once). A rival setting counts if its error is at most twice the grid's. A default that is
-stopped counts as a cliff if any rival finishes, since their errors cannot be compared. Name
-problems to run only those.
+plane, once). A rival setting counts if its error is at most twice the grid's. If the default or its
+finer grid takes too long, any rival that finishes counts. Name problems to run only those.
 """
 
 from __future__ import annotations
@@ -81,13 +80,15 @@ def cliff(keys: dict[str, Any]) -> tuple[float, str]:
     rivals = [(*timed(keys | own, limit), own) for own in RIVALS if limit > 2e-3]
     if not (rivals := [q for q in rivals if q[0] < limit]):
         return (math.nan, f"{keys}: no setting finishes") if default is None else (1, "")
-    if default is None:
-        best, _, own = min(rivals, key=lambda q: q[0])
-        return seconds / best, f"{keys}: over {CAP:g} s, and {best:.3f} s with {own}"
     case, doubled = read_case(keys), keys | {"points": 2 * keys["points"]}
     doubled = keys | {"tolerance": 1e-11} if case.points == 1 else doubled
-    with warnings.catch_warnings(action="ignore"):
-        finer = imexcore.solve(**doubled, threads=1)
+    finer = None
+    if default is not None:
+        with warnings.catch_warnings(action="ignore"), suppress(TooSlowError), limit_of(3 * CAP):
+            finer = imexcore.solve(**doubled, threads=1)
+    if finer is None:
+        best, _, own = min(rivals, key=lambda q: q[0])
+        return seconds / best, f"{keys}: {seconds:.3f} s, and {best:.3f} s with {own}, unchecked"
     errors = [
         distance(run, case, finer, read_case(doubled))
         for run in (default, *(run for _, run, _ in rivals))
