@@ -141,7 +141,9 @@ def _steps_to_follow(plan: Plan) -> float:
             lasts = e * AUTOMATIC.decayed > sigma * case.duration and e > 0
             carried = abs(f_u) / (sigma + e / case.duration + 1e-300)
             fastest = max(fastest, abs(drift), math.sqrt(pressure / e) if lasts else carried)
-    return (3 if has_jumps(case) else 0.3) * fastest * case.duration / case.dx
+    cells = fastest * case.duration / case.dx
+    # Looking for jumps costs more than a run of so few steps.
+    return cells * (3 if 3 * cells > LEAST_STEPS and has_jumps(case) else 0.3)
 
 
 def tolerance_for(case: Case) -> float:
