@@ -26,6 +26,9 @@ POINTS = 64  # at which the data are looked at, unless they are given as values
 STIFF = 250.0
 HOPELESS = 1e5  # from so many, even a given formulation gives way
 HARMLESS_LEAK = 1e-9  # the share of its mass that a run may lose to quadrature and rounding
+#: Seconds for a stage and for each value: of a kernel or a Maxwellian, and of Boltzmann's operator
+#: in two and in three velocities.
+SECONDS = {0: (2e-4, 1e-7), 2: (1.5e-3, 3e-7), 3: (1.5e-3, 1.8e-6)}
 
 
 def sample_of(case: Case) -> Initial:
@@ -116,3 +119,13 @@ def is_solved_in_numpy(case: Case, partition: Partition | None) -> bool:
         return False
     found = conserved_by(case, partition)
     return found is not None and count * max(found.leak, 1e-16) > HARMLESS_LEAK
+
+
+def seconds_to_collide(case: Case, solved_in_numpy: bool = False) -> float:
+    """What the collision terms add to a stage, if NumPy evaluates them or solves for them."""
+    found = operators_in(case.model.system.formulas) if case.problem.velocities else []
+    if not (case.problem.velocities and (found or solved_in_numpy)):
+        return 0.0
+    kind = len(case.problem.velocities.components) * any(q.op == "boltzmann" for q in found)
+    fixed, each = SECONDS[kind]
+    return fixed + each * case.width * case.grid.size

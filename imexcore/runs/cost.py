@@ -11,6 +11,7 @@ from functools import lru_cache
 
 from imexcore.case.case import GRADED_STEPS, Case
 from imexcore.case.catalogue import AUTO_ORDER
+from imexcore.case.collisions import seconds_to_collide
 from imexcore.case.schemes import RungeKutta, Scheme, Spectral
 from imexcore.equations import speeds
 from imexcore.equations.partition import has_marks
@@ -18,7 +19,6 @@ from imexcore.equations.split import split
 from imexcore.equations.system import System
 from imexcore.runs.scales import Scales, additive_splitting, scales
 from imexcore.solver.parts.time.stages import stages_of
-from imexcore.solver.planning.cost import seconds_to_collide
 from imexcore.symbolic.expr import ZERO
 
 SECONDS_A_RUN = 2e-3

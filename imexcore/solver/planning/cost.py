@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 from imexcore.case.case import Case
 from imexcore.case.catalogue import AUTO_ORDER, BDF
+from imexcore.case.collisions import seconds_to_collide
 from imexcore.case.reading import changed
 from imexcore.case.schemes import Multistep, RungeKutta
 from imexcore.case.stepped import partition_of
@@ -32,16 +33,12 @@ from imexcore.solver.planning.choices import Lessons
 from imexcore.solver.planning.plan import Plan, make_plan
 from imexcore.symbolic.calculus import is_affine_in
 from imexcore.symbolic.expr import unmarked
-from imexcore.symbolic.operators import operators_in
 
 #: Seconds for each value in an explicit stage on a line, and for a stage on any grid.
 A_VALUE, A_STAGE = 6e-9, 1e-6
 #: A stage with implicit derivatives costs so many times more: on a line, and on a plane. The
 #: first of each pair is for linear terms.
 OPERATOR = (5, 25), (40, 150)
-#: Seconds for a stage and for each value: of a kernel or a Maxwellian, and of Boltzmann's operator
-#: in two and in three velocities.
-COLLISIONS = {0: (2e-4, 1e-7), 2: (1.5e-3, 3e-7), 3: (1.5e-3, 1.8e-6)}
 LEAST_STEPS = 100  # under a tolerance, which begins with very short ones
 SHORT = 0.02  # seconds, under which a run is not worth planning twice
 
@@ -89,16 +86,6 @@ def seconds_a_stage(plan: Plan) -> float:
     solves = partition is not None and any(has_lanes(e.source) for e in partition.pointwise)
     collisions = seconds_to_collide(case, solves or plan.setup.method.collisions_in_numpy)
     return A_STAGE + A_VALUE * factor * case.width * case.grid.size + collisions
-
-
-def seconds_to_collide(case: Case, solved_in_numpy: bool = False) -> float:
-    """What the collision terms add to a stage, if NumPy evaluates them or solves for them."""
-    found = operators_in(case.model.system.formulas) if case.problem.velocities else []
-    if not (case.problem.velocities and (found or solved_in_numpy)):
-        return 0.0
-    kind = len(case.problem.velocities.components) * any(q.op == "boltzmann" for q in found)
-    fixed, each = COLLISIONS[kind]
-    return fixed + each * case.width * case.grid.size
 
 
 def evaluations(plan: Plan, first: Plan) -> float:
