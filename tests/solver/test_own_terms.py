@@ -39,7 +39,7 @@ def test_a_nonlocal_term_decays_as_it_should_and_is_called_once(keys):
 
     problem = law({"half": counted}, flux="u", source="-half(u)")
     counts = []
-    for final_time in (0.2, 0.4):
+    for final_time in (0.8, 0.4):
         calls.clear()
         run = solve(problem=problem, points=128, final_time=final_time, **keys)
         counts.append(len(calls) - run.evaluations)

@@ -226,8 +226,11 @@ class Fronts:
         Viscosity, a source or a coefficient in x can hold a slope at the end. The kink could then
         keep the end rough for good, so above first order the row follows its limited slope.
         """
-        equations = self.parts.whole_split.system.equations
-        sloped = self.transport.uses_x or any(e.source is not ZERO for e in equations)
+        whole = self.parts.whole_split
+        sloped = any(map(whole.is_viscous, range(len(whole.u))))
+        if not self.parts.split.v:  # else ends.py follows the slope, through the relaxing unknown
+            sources = (e.source for e in whole.system.equations)
+            sloped = self.transport.uses_x or any(q is not ZERO for q in sources)
         high = self.parts.method.reconstruction.order > 1
         return side.continued(row, cells) if sloped and high else row
 
@@ -364,7 +367,8 @@ class Fronts:
             calm = side.smooth if self.parts.method.reconstruction.order > 1 else ZERO
             outside = self.ends[side.index].outside
             inner = {i: near(self._continued(side, q, 0.5), q) for i, q in inner.items()}
-            given = {q: side.value(q) for q in self.memory.given.values() if q.op == "cell"}
+            rows = () if self.parts.split.v else self.memory.given.values()
+            given = {q: side.value(q) for q in rows if q.op == "cell"}
             fluxes = {
                 i: substitute(self.transport.at(self.transport.flux[i], inner), given)
                 for i in fluxes
