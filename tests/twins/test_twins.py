@@ -63,8 +63,10 @@ def test_the_ways_of_one_collision_term_agree(group):
 @pytest.mark.slow
 @pytest.mark.parametrize("group", [0, 2, 3, 5, 8, 12, 25, 26, 29, 33, 58, 73])
 def test_stretched_and_round_ways_agree(group):
+    """At an outflow end `geometry` radiates and a typed source does not, so that case warns."""
     results = verdict(GEOMETRY + group * GROUP)
-    assert worst(results) == "right", [(q.features, q.remark) for q in results]
+    expected = "warned" if group == 25 else "right"
+    assert worst(results) == expected, [(q.features, q.remark) for q in results]
 
 
 @pytest.mark.slow

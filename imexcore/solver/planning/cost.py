@@ -155,6 +155,8 @@ def cheaper(plan: Plan, overrule: bool = False) -> Cheaper | None:
             other = make_plan(case, Lessons())
         except InputError:
             continue
+        if keys == {"formulation": "implicit"} and other.additive:
+            continue  # these equations cannot be solved without an additive splitting
         each = seconds_a_stage(other)
         if LEAST_STEPS * each < bound and (own := evaluations(other, plan) * each) < bound:
             best, bound = Cheaper(keys, case, first / own, first / each), own
