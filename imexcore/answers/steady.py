@@ -35,6 +35,8 @@ SPANS = 80  # the most; the last is 1e24 times as long as the first
 HOPELESS = 5  # spans in a row without progress, after which a run may give up
 #: A decay slows to under this share of its speed within half a span, and a drift does not.
 SLOWING = 0.85
+#: The switches and limiters of a method can keep a flow ringing. Up to this share, it only warns.
+RINGING = 1e-3
 ROUNDING = 1e-14  # of the size, which grows with the root of the steps
 _OPEN = ("scheme", "tolerance", "second_derivatives")
 
@@ -58,6 +60,7 @@ def settle(asked: Case, host: Host, warn: Callable[[str], None]) -> Solution:
     length, diffusion_time = _time_scales(case)
     runs, spans, largest = list[Solution](), list[Span](), dict[str, float]()
     elapsed, is_static = 0.0, all(e.inertia is ZERO for e in case.model.system.equations)
+    taken = 0  # steps, in the span before
     for _ in range(SPANS):
         times = tuple(case.start_time + share * length for share in LOOKS)
         case = replace(case, final_time=case.start_time + length, times=times)
@@ -74,14 +77,18 @@ def settle(asked: Case, host: Host, warn: Callable[[str], None]) -> Solution:
         if _has_settled(spans, asked.residual, run.steps, enough):
             break
         if enough and (endless := _endless(spans, run.steps)):
-            raise _failure(asked, elapsed, endless)
+            if not _only_rings(spans[-1], asked.residual):
+                raise _failure(asked, elapsed, endless)
+            break
         case = replace(case, restart=_end_of(run))
-        if asked.tolerance is None and _has_stalled(spans, run.steps):
-            case = replace(case, tolerance=None, scheme=asked.scheme)
-    if not (worst := _worst(spans[-1])).change <= asked.residual:
-        raise _failure(asked, elapsed, worst)
+        if case.tolerance and not asked.tolerance and run.steps > max(FIRST_STEPS, 1.5 * taken):
+            case = _with_equal_steps_if_as_cheap(case, asked, run.steps)
+        taken = run.steps
+    else:
+        if not (worst := _worst(spans[-1])).change <= asked.residual:
+            raise _failure(asked, elapsed, worst)
     ended = replace(asked, final_time=asked.start_time + elapsed)
-    return _joined(ended, runs[0], runs[1], worst.change, warn)
+    return _joined(ended, runs[0], runs[1], _worst(spans[-1]), warn)
 
 
 def _with_growing_steps(asked: Case) -> Case:
@@ -98,6 +105,15 @@ def _with_growing_steps(asked: Case) -> Case:
     if case.tolerance and not case.second_derivatives and with_implicit_diffusion(marked) != marked:
         case = replace(case, second_derivatives="implicit")
     return case
+
+
+def _with_equal_steps_if_as_cheap(case: Case, asked: Case, steps: int) -> Case:
+    """Once the steps have stopped growing, their changes only add noise.
+
+    `steps` are those that the span of `case` took under its tolerance.
+    """
+    equal = replace(case, tolerance=None, scheme=asked.scheme)
+    return equal if first_plan(equal).steps <= 2 * steps else case
 
 
 def _time_scales(case: Case) -> tuple[float, float]:
@@ -171,13 +187,8 @@ def _has_settled(spans: list[Span], residual: float, steps: int, enough: bool) -
     return last <= residual and resting and (enough or max(earlier) > 10 * last)
 
 
-def _has_stalled(spans: list[Span], steps: int) -> bool:
-    """Whether the steps have stopped growing, and what is left may be the noise of their changes.
-
-    Equal steps then take over.
-    """
-    *earlier, last = (_worst(span).change for span in spans)
-    return steps > FIRST_STEPS and last < 10 * TOLERANCE < max(earlier, default=0)
+def _only_rings(span: Span, residual: float) -> bool:
+    return all(q.change <= (RINGING if q.oscillates else residual) for q in span)
 
 
 def _endless(spans: list[Span], steps: int) -> _Motion | None:
@@ -195,14 +206,18 @@ def _endless(spans: list[Span], steps: int) -> _Motion | None:
 def _failure(asked: Case, elapsed: float, motion: _Motion) -> RunError:
     verb = "oscillates" if motion.oscillates else "drifts"
     advice = "Give `final_time` a number to see what it does"
-    if motion.oscillates and motion.change < 1e-2:
-        advice += (
-            f", or accept this with `residual: {10 ** math.ceil(math.log10(motion.change)):g}`"
-        )
+    if not motion.oscillates:
+        advice += "; if it is only slow, mark the sources `implicit`, so that the steps can grow"
+    elif motion.change < 1e-2:
+        advice += f", or accept this with {_accepting(motion)}"
     return RunError(
-        f"{asked}: it does not become steady: after a time of {elapsed:.3g}, {motion.name} still "
+        f"{asked}: it has not become steady: after a time of {elapsed:.3g}, {motion.name} still "
         f"{verb} by {motion.change:.2g} of its size. {advice}."
     )
+
+
+def _accepting(motion: _Motion) -> str:
+    return f"`residual: {10 ** math.ceil(math.log10(motion.change)):g}`"
 
 
 def _summed(before: Solution, run: Solution) -> Solution:
@@ -211,12 +226,17 @@ def _summed(before: Solution, run: Solution) -> Solution:
 
 
 def _joined(
-    case: Case, first: Solution, last: Solution, residual: float, warn: Callable[[str], None]
+    case: Case, first: Solution, last: Solution, left: _Motion, warn: Callable[[str], None]
 ) -> Solution:
     """It has the data and the steady state, with the warnings that concern those two."""
     names = (*case.variables, *dict(case.problem.quantities))
     values = {name: np.stack([first.values[name][0], last.values[name][-1]]) for name in names}
     warnings = tuple(dict.fromkeys((*initial_data(case).warnings, *last.warnings)))
+    if left.change > case.residual:
+        warnings += (
+            f"{left.name} keeps oscillating by {left.change:.2g} of its size, so it is steady only "
+            f"to that; {_accepting(left)} accepts it, and ends the run sooner",
+        )
     for text in warnings:
         warn(text)
     chosen = (key for key in _OPEN if getattr(last.case, key) != getattr(case, key))
@@ -228,5 +248,5 @@ def _joined(
         warnings=warnings,
         method=last.method | {"reasons": reasons},
         first_choice="",
-        residual=residual,
+        residual=left.change,
     )

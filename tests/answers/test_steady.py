@@ -101,6 +101,18 @@ def test_what_never_settles_fails(keys, message):
         solve(**keys)
 
 
+def test_a_flow_that_only_rings_warns_and_is_right():
+    """Supersonic shallow water with friction has a slope at its outflow end."""
+    m = {"flux": "m^2/h + h^2/2", "source": "-0.02*m/h", "initial": 2.4}
+    problem = {"conserved": {"h": {"flux": "m", "initial": 1}, "m": m}}
+    problem["boundary"] = [{"dirichlet": {"h": 1, "m": 2.4}}, "outflow"]
+    with pytest.warns(imexcore.NumericsWarning, match="keeps oscillating by"):
+        run = solve(problem=problem, points=80, final_time="steady")
+    assert 1e-8 < run.attrs["residual"] < 1e-5
+    h = run.h[-1]
+    assert np.abs((h**3 - 1) / 3 - 2.4**2 * np.log(h) + 0.048 * run.x).max() < 3e-4
+
+
 def test_a_layer_converges_in_a_study_and_has_an_error_bar(config, compute, tmp_path):
     body = """
         problem: boundary-layer

@@ -201,7 +201,7 @@ def test_a_peak_that_dwarfs_the_saved_values_is_reported(height):
     problem = {"conserved": {"u": {"source": f"{height}*sin(2*pi*t)", "initial": 1}}}
     keys = {"problem": problem, "points": 8, "final_time": 1, "scheme": "BDF2", "tolerance": 1e-5}
     if height > 10:
-        with pytest.warns(NumericsWarning, match="add up to the size"):
+        with pytest.warns(NumericsWarning, match="passed through values"):
             imprecise = solve(**keys)
         assert abs(imprecise.u[-1] - 1).min() > 1
     else:
@@ -213,3 +213,23 @@ def test_a_pair_keeps_to_stable_steps(scheme):
     problem = {"conserved": {"u": {"flux": "u", "initial": "cos(2*pi*x)"}}}
     run = solve(problem=problem, points=400, final_time=3, scheme=scheme, tolerance=1e-5)
     assert abs(run.u[-1] - np.cos(2 * np.pi * run.x)).max() < 1e-5
+
+
+@pytest.mark.parametrize(("seed", "keys"), [(1e-9, {}), (1e-6, {"tolerance": 1e-5})])
+def test_a_flame_ignites_on_time(seed, keys):
+    """Its errors are measured against its size so far, which is far below its final one."""
+    problem = {"relaxing": {"u": {"source": "u^2 - u^3", "initial": seed}}}
+    run = solve(problem=problem, points=1, final_time=2 / seed, **keys)
+    np.testing.assert_allclose(run.u[[50, -1], 0], [2 * seed, 1], rtol=2e-5)
+
+
+@pytest.mark.parametrize("scheme", ["auto", "ARK4(3)6L"])
+def test_a_late_switch_is_passed_though_time_has_few_digits_left(scheme):
+    source = "100*(8 < mod(t, 24) < 8.05) - c/10"
+    problem = {"conserved": {"c": {"source": source, "initial": 0}}}
+    keys = {"scheme": scheme, "tolerance": 1e-10, "formulation": "classical"}
+    run = solve(problem=problem, points=1, final_time=720, **keys)
+    ages = 720 - np.arange(8, 720, 24)
+    assert run.c[-1].item() == pytest.approx(
+        1000 * np.expm1(0.005) * np.exp(-ages / 10).sum(), 1e-7
+    )

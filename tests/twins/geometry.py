@@ -12,6 +12,7 @@ import numpy as np
 from tests.hunt.draws import pick
 from tests.twins.ways import _mapped
 
+GEOMETRIES = ("flat", "cylindrical", "spherical")
 KINKED = 0.01  # the distance that is allowed between two ways, if the data are not smooth
 PERIODIC = "s + squeeze*sin(2*pi*s)/(2*pi)"
 MAPS = (
@@ -50,6 +51,13 @@ def mapped(problem, ways, form, number):
         if not power or stretched[k] < 0.4:
             ways[k] = _stretched(ways[k], maps, squeeze)
     return problem, ways
+
+
+def some_stretched(ways, form, number):
+    """The first way keeps its uniform grid."""
+    maps, squeeze = [pick(form, *MAPS) for _ in "xy"], number.uniform(0.2, 0.6)
+    others = (_stretched(way, maps, squeeze) if form.random() < 0.4 else way for way in ways[1:])
+    return [ways[0], *others]
 
 
 def _ends(typed, axis="x"):
@@ -105,7 +113,7 @@ def _round(way, power, radius, by_hand):
             loss = f"{power}*({e.get('factor', 1)})*({e['flux']})/x"
             e["source"] = f"{e.get('source', 0)} - {loss}"
     if not by_hand:
-        typed["geometry"] = ("cylindrical", "spherical")[power - 1]
+        typed["geometry"] = GEOMETRIES[power]
     features = way.features | ({"rewritten by hand"} if by_hand else set())
     return replace(way, keys=way.keys | {"problem": typed}, features=features)
 

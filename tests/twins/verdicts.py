@@ -12,7 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 import imexcore
-from tests.twins import collisions, geometry, hyperbolic, own, parabolic, ways, wide
+from tests.twins import (
+    collisions,
+    geometry,
+    hyperbolic,
+    odes,
+    own,
+    parabolic,
+    radial,
+    steady,
+    ways,
+    wide,
+)
 from tests.twins.problems import SMOOTH
 
 GROUP = 10  # problems in a row that share their form
@@ -25,6 +36,11 @@ FAMILIES = (
 )
 COLLISIONS = 1_000_000  # from this seed on, every draw has collision operators or diffuse walls
 GEOMETRY = 2_000_000  # and from this one on, the usual draws are stretched or round instead
+SPECIAL = 3_000_000  # and from this one on, the families are these:
+SPECIAL_FAMILIES = (
+    *(steady.reactor, odes.pair, radial.transport, steady.river, radial.swirl),
+    *(steady.reactor, odes.pair, radial.transport, odes.gas, odes.ignition),
+)
 #: From the best to the worst. A draw has the outcome of its worst way.
 OUTCOMES = ("right", "warned", "refused", "failed", "WRONG")
 FALL = 0.7  # the most that the finer grid may leave of a distance
@@ -51,10 +67,16 @@ class Result:
 
 def draw(seed, parts=True):
     group = seed // GROUP
+    form, number = np.random.default_rng([2, group]), np.random.default_rng([3, seed])
+    if seed >= SPECIAL:
+        problem = SPECIAL_FAMILIES[group % len(SPECIAL_FAMILIES)](form, number)
+        if problem.keys.get("points") == 1:
+            return problem, odes.ways(problem, form)
+        found = [ways.plain(problem), *(ways.twin(problem, form, parts) for _ in range(TWINS))]
+        return problem, geometry.some_stretched(found, form, number)
     family = FAMILIES[group % len(FAMILIES)]
     if COLLISIONS <= seed < GEOMETRY or (seed >= GEOMETRY and group % 25 == 24):
         family = collisions.collisions
-    form, number = np.random.default_rng([2, group]), np.random.default_rng([3, seed])
     problem = family(form, number)
     if seed >= GEOMETRY:
         problem = geometry.with_one_spelling(problem, form)
@@ -120,7 +142,8 @@ def _last(variable, axis):
 
 
 def _about_the_result(text):
-    """A warning that a key was overruled does not excuse a wrong result."""
+    """A warning that a key was overruled, or that a flow rings, does not excuse a wrong result."""
+    text = re.sub(r"\w+ keeps oscillating by .*? sooner(; )?", "", text)
     return re.sub(r"^none$|`\w+: [^`]*` (gives way|has no effect)[^;]*(; )?", "", text)
 
 

@@ -26,7 +26,7 @@ class Way:
 
 def plain(problem):
     """The first spelling, with no marks and the default keys."""
-    return Way(problem.keys | {"problem": _marked(problem.spellings[0], lambda _: "")}, {"default"})
+    return Way(problem.keys | {"problem": marked(problem.spellings[0])}, {"default"})
 
 
 def twin(problem, form, parts=True):
@@ -40,7 +40,7 @@ def twin(problem, form, parts=True):
     share = pick(form, 0.5, 1) * (chance["marks"] < 0.55)
     marks = [pick(form, *["implicit"] * 5, "explicit") for _ in range(20)]
     marks = [mark if form.random() < share else "" for mark in marks]
-    unmarked, typed = _marked(typed, lambda _: ""), _marked(typed, lambda _: marks.pop())
+    unmarked, typed = marked(typed), marked(typed, lambda _: marks.pop())
     if typed != unmarked:
         features.add("marks")
 
@@ -97,7 +97,7 @@ def _mapped(value, change):
     return change(value) if isinstance(value, str) else value
 
 
-def _marked(typed, mark):
+def marked(typed, mark=lambda _: ""):
     return _mapped(typed, lambda text: re.sub(r"\[(.*?)\]", lambda m: f"{mark(m)}({m[1]})", text))
 
 
@@ -108,8 +108,8 @@ def embedded(typed, axis):
     typed["domain"] = {axis: typed.get("domain", [0, 1]), other: [0, 1]}
     typed["boundary"] = {axis: typed["boundary"], other: "periodic"}
     for equation in (typed.get("conserved", {}) | typed.get("relaxing", {})).values():
-        if "flux" in equation:
-            equation["flux"] = {axis: equation["flux"]}
+        for key in equation.keys() & {"flux", "gradient"}:
+            equation[key] = {axis: equation[key]}
         if equation.get("odd"):
             equation["odd"] = axis
     return typed

@@ -152,7 +152,8 @@ def _is_missed(case: Case, at: Mapping[str, Any], axis: int, side: int) -> bool:
     system, grid = case.model.system.axes[axis], case.grid
     nodes, places = grid.end(axis, side)
     inwards = (1 - 2 * side) * grid.shape[0] ** axis
-    for condition in system.ends[side].conditions:
+    end = system.ends[side]
+    for condition in (*end.conditions, *(q - own for q, own in end.given)):
         own, *others = (
             {**at, **places, **{name: at[name][nodes + k * inwards] for name in system.names}}
             for k in range(4)

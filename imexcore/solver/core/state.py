@@ -260,8 +260,8 @@ CONTROL = _record(
     ("settings", TOLERANCE),
     integers="scheme left wait failures changes analysed distrusted changed_at",
     numbers="tolerance h shortest longest recent transient discounted",
-    flags="free_order on_credit lowered",
-    numbers_by_unknown="first_size size credited",
+    flags="free_order lowered",
+    numbers_by_unknown="first_size size credited most_credit",
 )
 
 #: These are the coefficients of the pair of linear equations that the stability analysis studies,

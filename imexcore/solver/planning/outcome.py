@@ -127,7 +127,7 @@ def _grown_on_the_grid(plan: Plan, stepper: Stepper) -> str | None:
 
 
 def _swamped(plan: Plan, stepper: Stepper, errors: np.ndarray) -> str | None:
-    """Return a warning if the errors under a tolerance add up to the size of the result.
+    """Return a warning if the errors under a tolerance are large beside the result.
 
     `errors` are shares of the largest size in the run. After a burst of instability, that is far
     above every saved state. A relaxing unknown may have such a peak in a sound run, and so may an
@@ -135,14 +135,19 @@ def _swamped(plan: Plan, stepper: Stepper, errors: np.ndarray) -> str | None:
     """
     if plan.steps:
         return None
+    peaks, cell = error_estimates.sizes(stepper), plan.asked.grid.cell
     conserved = {e.name for e in plan.asked.model.system.conserved}
-    rows = zip(stepper.results.items(), errors, error_estimates.sizes(stepper), strict=True)
-    counted = [row for row in rows if row[0][0] in conserved or not conserved]
-    least = max(share * peak for _, share, peak in counted) / VERDICT.hopeless
-    for (name, q), _, peak in counted:
-        saved = (np.abs(level).sum() / level.shape[1] * plan.asked.grid.cell for level in q)
-        if any(size >= least for size in (saved if name in conserved and q[0].any() else [peak])):
-            return None
+    for (name, q), share, peak in zip(stepper.results.items(), errors, peaks, strict=True):
+        if name in conserved and q[0].any():
+            saved = max(np.abs(level).sum() / level.shape[1] for level in q) * cell
+            if peak > GROWN * saved and share * peak > VERDICT.inaccurate * saved:
+                return (
+                    f"{name} passed through values {peak / saved:.2g} times as large as any that "
+                    "are saved, so the errors made there may spoil the result; compare it with a "
+                    "run by another scheme"
+                )
+    if (errors * peaks).max() <= VERDICT.hopeless * peaks.max():
+        return None
     return (
         "the errors of the steps add up to the size of the solution, so it may be wrong; "
         "compare it with a run at a smaller tolerance, or with another scheme"

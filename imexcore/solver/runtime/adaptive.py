@@ -103,10 +103,9 @@ class Adaptive:
             # Data meet a constraint only to the grid's error, which a step of any length removes.
             control["shortest"] = TOLERANCE.shortest * control["h"]
         control["wait"], control["free_order"] = k.FIRST_STEPS, scheme is AUTO_ORDER
-        if sizes is not None:
-            record["largest"] = sizes
         control["recent"] = TOLERANCE.aim * self.embedded
-        control["on_credit"], control["first_size"] = sizes is None, record["largest"]
+        control["first_size"] = record["largest"]
+        control["most_credit"] = math.inf if sizes is None else sizes
         record["steps"] = 0
         self.paced = np.array(
             [0, case.start_time]

@@ -27,7 +27,7 @@ from imexcore.solver.core.state import (
 )
 from imexcore.solver.parts.linear.newton import solve_derivatives
 from imexcore.solver.parts.time import watch
-from imexcore.solver.parts.time.controller import loosened
+from imexcore.solver.parts.time.controller import loosened, size_of
 from imexcore.solver.runtime.saver import save
 from imexcore.solver.runtime.step import push, set_weights, take_stages
 
@@ -54,7 +54,10 @@ def distance(s: State, table: Any, c: Any, stage: Any, t: float) -> float:
     drop(s, 0)
     s.prepared = 0.0
     for q in range(s.unknowns):
-        share = scalars[CHANGE + q] / max(s.largest[q], scalars[SIZE + q], LEAST_SIZE)
+        c.size[q] = max(s.largest[q], scalars[SIZE + q])
+        if s.largest[q] <= LEAST_SIZE:
+            c.size[q] = size_of(s, c, q)
+        share = scalars[CHANGE + q] / c.size[q]
         allowed = loosened(s, c, c.tolerance, 1.0)
         worst = max(worst, share / allowed) if share < math.inf else math.inf
     return worst
@@ -78,6 +81,7 @@ def step(s: State, table: Any, c: Any, stages: Any) -> int:
         s.steps += 1
         for q in range(s.unknowns):
             s.time_error[q] += scalars[CHANGE + q]
+            c.credited[q] = max(c.credited[q], c.size[q])
         status = watch.inspect(s)
         save(s, stages[0].order, c.left == 1)
         if c.left == 1:

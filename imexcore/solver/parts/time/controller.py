@@ -65,17 +65,18 @@ def size_of(s: State, c: Any, q: int) -> float:
     One that grows from nothing has no size to measure its first errors by. So it is credited with
     a tenth of what it would reach before it relaxes or the run ends: at its present rate, or as a
     power of t if that is less. A source that has just been switched on shows only in the error.
+    A repeated pass is never credited with more than the first one reached.
     """
     scalars, t = pointer(s.scalars), time_of(s, 0)
     size = max(s.largest[q], scalars[SIZE + q], LEAST_SIZE)
-    if not c.on_credit:
-        return size
+    so_far = size
     gain = max(scalars[SIZE + q] - s.largest[q], 0.0)
     if scalars[CHANGE + q] > size:
         size = gain = scalars[CHANGE + q]
     power = gain / size * t / c.h
     horizon = min(s.duration, t + c.h / (1 - scalars[KEPT + q] + 1e-100))
-    return size * max(0.1 * (horizon / t * max(power, 1.0)) ** min(power, 1.0), 1.0)
+    credit = size * max(0.1 * (horizon / t * max(power, 1.0)) ** min(power, 1.0), 1.0)
+    return max(so_far, min(credit, c.most_credit[q]))
 
 
 @kernel
@@ -84,9 +85,13 @@ def loosened(s: State, c: Any, allowed: float, size: float) -> float:
 
     That is so below the `shortest` step, and at fronts, where no step resolves a flux's switching.
     There it grows as the Courant number falls below `least_courant`, up to the error that a flux
-    which flips in every step would show.
+    which flips in every step would show. It also grows, up to half the digits, where t is too
+    coarse to place a step closer to a switch.
     """
     allowed *= max(c.shortest / c.h, 1.0) ** 6
+    coarseness = 10 * ROUNDING * time_of(s, 0) / c.h
+    if coarseness > 1:
+        allowed = max(allowed, min(allowed * coarseness**6, math.sqrt(ROUNDING) * size))
     scalars = pointer(s.scalars)
     if not (scalars[FRONTS] and scalars[FRONT_SPEED] > 0):
         return allowed
