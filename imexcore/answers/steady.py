@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imexcore.case.case import Case
-from imexcore.case.catalogue import AUTO_ORDER
+from imexcore.case.catalogue import AUTO_ORDER, BDF
 from imexcore.case.initial import initial_data
 from imexcore.case.restart import Restart, restart_of
 from imexcore.case.schemes import Multistep, RungeKutta
@@ -24,7 +24,7 @@ from imexcore.case.solution import Solution
 from imexcore.equations.partition import with_implicit_diffusion
 from imexcore.exceptions import RunError
 from imexcore.solver.planning.integrate import first_plan, follow, ignore
-from imexcore.solver.runtime.passes import Host
+from imexcore.solver.runtime.passes import Host, TooLong
 from imexcore.symbolic.expr import ZERO
 
 TOLERANCE = 1e-5  # of the way there, which has no bearing on the end
@@ -64,9 +64,13 @@ def settle(asked: Case, host: Host, warn: Callable[[str], None]) -> Solution:
     for _ in range(SPANS):
         times = tuple(case.start_time + share * length for share in LOOKS)
         case = replace(case, final_time=case.start_time + length, times=times)
+        most = host.most_evaluations if runs or not case.tolerance else 20 * FIRST_STEPS
         try:
-            run = follow(first_plan(case), host, ignore, advise=False)
+            run = follow(first_plan(case), host._replace(most_evaluations=most), ignore, False)
         except RunError as error:
+            if isinstance(error, TooLong) and most < host.most_evaluations:
+                length /= 30  # implicit terms are faster than the explicit ones had suggested
+                continue
             since = f" That time counts from {elapsed:.4g}, on the way to a steady state."
             raise RunError(f"{error}{since * bool(elapsed)}") from None
         spans.append(_measured(run, largest))
@@ -81,8 +85,8 @@ def settle(asked: Case, host: Host, warn: Callable[[str], None]) -> Solution:
                 raise _failure(asked, elapsed, endless)
             break
         case = replace(case, restart=_end_of(run))
-        if case.tolerance and not asked.tolerance and run.steps > max(FIRST_STEPS, 1.5 * taken):
-            case = _with_equal_steps_if_as_cheap(case, asked, run.steps)
+        if case.tolerance and case.dt.uses("auto") and not case.strict:
+            case = _with_equal_steps_if_better(case, asked, _worst(spans[-1]), run.steps, taken)
         taken = run.steps
     else:
         if not (worst := _worst(spans[-1])).change <= asked.residual:
@@ -107,13 +111,21 @@ def _with_growing_steps(asked: Case) -> Case:
     return case
 
 
-def _with_equal_steps_if_as_cheap(case: Case, asked: Case, steps: int) -> Case:
-    """Once the steps have stopped growing, their changes only add noise.
+def _with_equal_steps_if_better(
+    case: Case, asked: Case, left: _Motion, steps: int, steps_before: int
+) -> Case:
+    """Changes of step keep up a noise near the tolerance.
 
-    `steps` are those that the span of `case` took under its tolerance.
+    So equal steps take over once only that is `left`, or once the steps have stopped growing and
+    equal ones cost little more.
     """
-    equal = replace(case, tolerance=None, scheme=asked.scheme)
-    return equal if first_plan(equal).steps <= 2 * steps else case
+    assert case.tolerance
+    scheme = BDF[1] if asked.scheme is AUTO_ORDER else asked.scheme
+    equal = replace(case, tolerance=None, scheme=scheme)
+    if left.oscillates and left.change < 10 * case.tolerance:
+        return equal
+    stuck = steps > max(FIRST_STEPS, 1.5 * steps_before)
+    return equal if stuck and first_plan(equal).steps <= 2 * steps else case
 
 
 def _time_scales(case: Case) -> tuple[float, float]:

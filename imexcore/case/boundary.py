@@ -171,6 +171,11 @@ def _read_entries(
     entries = []
     for name, value in values.mapping(spec, known).items():
         with located(name):
+            if key == "flux" and parse_formula(value or 0, calling=True).names & {*plain}:
+                raise InputError(
+                    "a given flux cannot use an unknown; for Newton's cooling, type the flux as a "
+                    "relaxing unknown with `inertia: 0`, and use `robin`"
+                )
             optional = value is None and (key != "robin" or name == "value")
             entries.append((name, None if optional else parse_formula(value, allowed)))
     return tuple(entries)

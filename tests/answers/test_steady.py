@@ -42,11 +42,12 @@ def test_a_steady_run_repeats_and_is_described():
     assert np.abs(later.u[-1] - run.u[-1]).max() < 1e-6
 
 
-@pytest.mark.parametrize("epsilon", [1, 1e-8])
-def test_a_relaxation_system_settles(epsilon):
+@pytest.mark.parametrize(("epsilon", "allowed"), [(1, 2e-6), (1e-8, 1e-8)])
+def test_a_relaxation_system_settles(epsilon, allowed):
+    """At ε = 1 the waves are damped, and a run to t = 60 has the same error."""
     problem = {"u0": 0, "source": "sin(pi*x)", "boundary": {"dirichlet": 0}}
     run = solve(problem=problem, epsilon=epsilon, points=40, final_time="steady")
-    assert np.abs(run.u[-1] - np.sin(np.pi * run.x) / np.pi**2).max() < 1e-8
+    assert np.abs(run.u[-1] - np.sin(np.pi * run.x) / np.pi**2).max() < allowed
 
 
 def test_a_slow_beginning_is_not_taken_for_the_end():

@@ -232,3 +232,11 @@ def test_an_end_that_was_rough_at_first_does_not_stay_at_first_order(formulation
     run, k = solve(problem=problem, points=32, final_time=30, formulation=formulation), 3**0.5
     exact = 1 - np.cosh(k * run.x) / (np.cosh(k) + 2 * k / 3 * np.sinh(k))
     assert abs(run.E[-1] - exact).max() < allowed
+
+
+def test_a_flux_end_recovers_from_data_that_do_not_meet_it():
+    """Heat enters a cold rod. The steady state is linear, so every stencil is exact on it."""
+    problem = {"conserved": {"u": {"flux": "-diff(u, x)", "initial": 0}}}
+    problem["boundary"] = [{"flux": 1}, {"dirichlet": 0}]
+    run = solve(problem=problem, points=20, final_time=10, second_derivatives="explicit")
+    assert abs(run.u[-1] - (1 - run.x)).max() < 1e-10

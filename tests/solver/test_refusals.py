@@ -24,6 +24,7 @@ def pair(**changes):
         (pair(flux="mean(u)"), "v: flux: `mean` and `integral` need `velocities`"),
         (pair() | {"boundary": "wall"}, "mark the one that does, .* `odd: true`"),
         (pair() | {"boundary": {"dirichlet": 1, "flux": 0}}, "two conditions on u"),
+        (pair() | {"boundary": {"flux": "5*(u - 1)"}}, "Newton's cooling, .* `robin`"),
         ({"conserved": {f"q{k}": {"initial": 0} for k in range(25)}}, "1 to 24 unknowns"),
     ],
 )

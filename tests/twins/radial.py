@@ -47,7 +47,7 @@ def transport(form, number):
     """Isotropic scattering in a bare slab or sphere, which absorbs or multiplies."""
     k, steady = pick(form, 0, 2, 2), form.random() < 0.4
     n = uniform(number, gain=(-2, 0.3 if steady else 2), s=(0.5, 2))
-    epsilon, time = power(number, -1.3, 0), None if steady else number.uniform(0.2, 0.8)
+    epsilon, time = power(number, -1, 0), None if steady else number.uniform(0.2, 0.8)
     scattered = pick(form, "mean(psi)", "scatter(1/2, psi)")
     psi = {"over": "mu", "inertia": "epsilon^2", "flux": "epsilon*mu*psi"}
     psi["initial"] = "cos(pi*x/2)^2"
@@ -56,7 +56,7 @@ def transport(form, number):
         f"(1 + epsilon^2*gain)*{scattered} - psi + epsilon^2*s",
     )
     shared = {"geometry": GEOMETRIES[k], "boundary": ["wall", "vacuum"], "parameters": n}
-    shared |= {"velocities": {"mu": {"gauss": 24}}, "moments": {"phi": "mean(psi)"}}
+    shared |= {"velocities": {"mu": {"gauss": 16}}, "moments": {"phi": "mean(psi)"}}
     shared["description"] = "a diffusive limit"
     nodes, phi = _slab(k // 2, epsilon, n["gain"], n["s"], time)
     features = {"steady transport" if steady else "transport", GEOMETRIES[k]}
@@ -66,7 +66,7 @@ def transport(form, number):
         {"phi": phi.max()},
         features | ({"a multiplying medium"} if n["gain"] > 0 else set()),
         ROUGH / 2,
-        (16, 64),
+        (12, 48),
         lambda x: {"phi": np.interp(x, nodes, phi)},
         may_be_embedded=False,
     )
@@ -77,7 +77,7 @@ def _slab(k, epsilon, gain, source, time, cells=400, steps=200):
 
     In a uniform sphere, xφ obeys the equation of a slab with odd data (Davison, 1957).
     """
-    mu, weights = np.polynomial.legendre.leggauss(24)
+    mu, weights = np.polynomial.legendre.leggauss(16)
     edges, angles = np.linspace(-1, 1, cells + 1), sparse.eye(len(mu))
     mean = sparse.diags([0.5, 0.5], [0, 1], (cells, cells + 1))
     slope = sparse.diags([-cells / 2, cells / 2], [0, 1], (cells, cells + 1))

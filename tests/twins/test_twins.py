@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 
 from imexcore import solve
-from tests.twins.verdicts import COLLISIONS, FAMILIES, GEOMETRY, GROUP, draw, verdict, worst
+from tests.twins.verdicts import (
+    COLLISIONS,
+    FAMILIES,
+    GEOMETRY,
+    GROUP,
+    SPECIAL,
+    SPECIAL_FAMILIES,
+    draw,
+    verdict,
+    worst,
+)
 
 EACH = pytest.mark.parametrize("group", range(len(FAMILIES)), ids=[f.__name__ for f in FAMILIES])
 
@@ -76,6 +86,18 @@ def test_a_round_way_that_forgets_its_geometry_is_caught():
 
     seed = GEOMETRY + 25 * GROUP
     assert verdict(seed, in_one_way(seed, flat))[-1].outcome == "WRONG"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("group", range(len(SPECIAL_FAMILIES)))
+def test_steady_states_odes_and_round_terms_are_right_and_a_planted_fault_is_caught(group):
+    def scaled(**keys):
+        return (1.05 * solve(**keys)).assign_attrs(warnings="none")
+
+    seed = SPECIAL + group * GROUP
+    results = verdict(seed)
+    assert worst(results) == "right", [(q.features, q.remark) for q in results]
+    assert worst(verdict(seed, scaled)) == "WRONG"
 
 
 def test_only_a_refusal_is_right_for_ill_posed_ends():

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from imexcore.case.probing import at_least_hidden
 from imexcore.codegen.loops import CELL, Loop, Span, scalar, shift
@@ -101,7 +102,7 @@ class Discretization:
         self.coefficients = Coefficients(memory, split, method, self.sides)
         self.fields = Fields(memory, split, method, self.coefficients.node)
         for formula, field in self.fields.of.items():
-            self.continues(field.node, formula)
+            self.declare_area(field.node, formula)
         #: Whether the explicit k p_x at the nodes is part of `sources`.
         self.folded = method.weno_diffusion or not (
             method.splitting.implicit_pressure
@@ -123,7 +124,26 @@ class Discretization:
             self._place_pressure(atom)
         self._place_speeds()
 
-    def continues(self, row: Expr, formula: Expr) -> None:
+    @cached_property
+    def holds_slopes(self) -> bool:
+        """Whether a rough end extrapolates along a limited slope, and not as a constant.
+
+        A plain conservation law takes a constant, since its waves carry away the resulting kink.
+        Viscosity, a source or a coefficient in x can hold a slope at the end, and the kink could
+        then keep the end rough for good.
+        """
+        whole = self.whole_split
+        held = any(map(whole.is_viscous, range(len(whole.u))))
+        if not self.split.v:  # else ends.py follows the slope, through the relaxing unknown
+            held = any(e.source is not ZERO for e in whole.system.equations)
+            held |= any(q.uses("x") for q in self.split.system.formulas)
+        return held and self.method.reconstruction.order > 1
+
+    def continued(self, side: Open, row: Expr, cells: float) -> Expr:
+        """Extrapolate an explicit row by `cells` beyond a rough end."""
+        return side.continued(row, cells) if self.holds_slopes else row
+
+    def declare_area(self, row: Expr, formula: Expr) -> None:
         """Tell the boundaries how a row grows with the area beyond an outflow end."""
         system = self.whole_split.system
         for side in self.sides:

@@ -62,6 +62,10 @@ class EndValues(ABC):
         if side.end.kind == "open":
             self.given |= {q: side.value(row) for q, row in parts.solved_rows.items()}
         self.outer = {q: side.extrapolated(row) for q, row in memory.unknowns.items()}
+        for i, u in enumerate(split.u if parts.holds_slopes else ()):
+            if not (u in parts.solved_rows or any(q is not ZERO for q in split.A[i])):
+                row = memory.unknowns[u]
+                self.outer[u] = where(side.smooth, self.outer[u], side.coefficient(row))
         conditions = self.conditions = self._conditions()
         self.stated = dict(self.given)
         self.given |= self._admitted()

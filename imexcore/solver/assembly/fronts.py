@@ -81,8 +81,8 @@ class Fronts:
         self.flux = {i: self.memory.spare(f"explicit flux of {name}") for i, name in names.items()}
         self.u = {i: self.memory.spare(f"{name} for fronts") for i, name in names.items()}
         for i, row in self.flux.items():
-            parts.continues(row, parts.split.system.conserved[i].flux)
-            parts.continues(self.u[i], parts.split.u[i])
+            parts.declare_area(row, parts.split.system.conserved[i].flux)
+            parts.declare_area(self.u[i], parts.split.u[i])
         self.gradients, self.damping = Gradients(parts), Damping(parts)
         #: The largest speed, and the rate at which the flux changes an unknown, over its size.
         self.speed, self.rate = (
@@ -199,7 +199,7 @@ class Fronts:
     def _ghosts(self, side: Boundary, sizes: list[Expr]) -> Loop:
         """Return the loop that fills the ghosts of u, of the flux, and of the speeds `sizes`.
 
-        Beyond a rough end with boundary conditions, u and the flux follow `_continued`.
+        Beyond a rough end with boundary conditions, u and the flux are `continued`.
         """
         stores = {shift(row, side.out): side.neighbour(row) for row in sizes}
         for i, field in self.fields.items():
@@ -213,26 +213,11 @@ class Fronts:
                     change = changes[i] if row is self.u[i] else dot(slopes, changes)
                     ghosts = side.open_ghosts(row, side.polynomial(row) + change)
                     ghosts = [
-                        where(side.smooth, q, self._continued(side, row, k + 1))
+                        where(side.smooth, q, self.parts.continued(side, row, k + 1))
                         for k, q in enumerate(ghosts)
                     ]
                 stores |= side.fill(row, ghosts)
         return side.loop(stores)
-
-    def _continued(self, side: Open, row: Expr, cells: float) -> Expr:
-        """Extrapolate a row by `cells` beyond a rough end.
-
-        A plain conservation law takes a constant, since its waves carry away the resulting kink.
-        Viscosity, a source or a coefficient in x can hold a slope at the end. The kink could then
-        keep the end rough for good, so above first order the row follows its limited slope.
-        """
-        whole = self.parts.whole_split
-        sloped = any(map(whole.is_viscous, range(len(whole.u))))
-        if not self.parts.split.v:  # else ends.py follows the slope, through the relaxing unknown
-            sources = (e.source for e in whole.system.equations)
-            sloped = self.transport.uses_x or any(q is not ZERO for q in sources)
-        high = self.parts.method.reconstruction.order > 1
-        return side.continued(row, cells) if sloped and high else row
 
     def _path(self, i: int) -> list[Loop]:
         """Return the loops that integrate the non-conservative products from node to node.
@@ -267,10 +252,18 @@ class Fronts:
         for i in group:
             if (path := self.paths[i]) is not ZERO:
                 parity, share = self.fields[i].parity, (path + shift(path, 1)) / (2 * DX)
-                loops += [side.loop(side.beyond_faces(path, parity)) for side in self.parts.sides]
+                loops += [side.loop(self._beyond(side, path, parity)) for side in self.parts.sides]
                 own, share = (q * self.parts.per_volume for q in (self._nodal(i), share))
                 loops.append(Loop({gains[i]: gains[i] - own - share}))
         return loops
+
+    def _beyond(self, side: Boundary, path: Expr, parity: int) -> Stores:
+        """Return the stores of the paths beyond an end, which go with the ghosts of u."""
+        stores, face = side.beyond_faces(path, parity), side.face(path)
+        if not (isinstance(side, Open) and side.end.kind == "open" and self.parts.holds_slopes):
+            return stores
+        limited = stencils.minmod(side.inner(face, 1), side.inner(face, 2))
+        return {row: where(side.smooth, q, limited) for row, q in stores.items()}
 
     def _between_media(self, group: list[int], between: Expr) -> tuple[list[Loop], list[Loop]]:
         """Return the loops that replace the paths, and the flux, at faces between two media."""
@@ -366,7 +359,7 @@ class Fronts:
         if isinstance(side, Open) and side.end.kind == "open":
             calm = side.smooth if self.parts.method.reconstruction.order > 1 else ZERO
             outside = self.ends[side.index].outside
-            inner = {i: near(self._continued(side, q, 0.5), q) for i, q in inner.items()}
+            inner = {i: near(self.parts.continued(side, q, 0.5), q) for i, q in inner.items()}
             rows = () if self.parts.split.v else self.memory.given.values()
             given = {q: side.value(q) for q in rows if q.op == "cell"}
             fluxes = {

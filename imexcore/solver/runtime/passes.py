@@ -90,6 +90,10 @@ class Outgrown(Setback):
         self.states = states
 
 
+class TooLong(RunError):
+    """The pass has used up the evaluations that its host allows."""
+
+
 class Host(NamedTuple):
     """Where a pass runs: who hears its progress, where it saves itself, and on how many threads."""
 
@@ -212,7 +216,7 @@ def make_pass(controller: Controller, host: Host) -> None:
             with np.errstate(all="ignore"):  # in callbacks; the watch reports a blow-up
                 going = controller.advance()
             if going and stepper.record["evaluations"] > host.most_evaluations:
-                raise RunError("it has taken more steps than were allowed")
+                raise TooLong("it has taken more steps than were allowed")
 
 
 def stop_if_needed(status: int, stepper: Stepper, dt: float) -> None:

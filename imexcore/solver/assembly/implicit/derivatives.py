@@ -87,7 +87,7 @@ class Derivatives:
     def _pressure(self, formula: Expr) -> Expr:
         if formula not in self._pressures:
             self._pressures[formula] = self.memory.row("implicit pressure"), self._parity(formula)
-            self.parts.continues(self._pressures[formula][0], formula)
+            self.parts.declare_area(self._pressures[formula][0], formula)
         return self._pressures[formula][0]
 
     def _viscous(self, owner: Equation, coefficient: Expr, formula: Expr, sign: int) -> _Flux:
@@ -219,7 +219,7 @@ class Derivatives:
                 if flux.plain is not ZERO:
                     plain = memory.row("implicit flux")
                     parities[plain] = flux.plain, flux.parity
-                    self.parts.continues(plain, e.flux if flux is fluxes[-1] else ZERO)
+                    self.parts.declare_area(plain, e.flux if flux is fluxes[-1] else ZERO)
                     own[plain] = next(
                         q for q in (flux.edge, flux.at_end, flux.plain) if q is not None
                     )
