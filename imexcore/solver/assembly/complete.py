@@ -13,14 +13,24 @@ from imexcore.equations.split import joined
 from imexcore.solver.assembly import walls
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.assembly.ends import EndValues, end_values
+from imexcore.solver.assembly.entropy import fallback
 from imexcore.solver.assembly.fields import Field
 from imexcore.solver.assembly.fronts import Fronts
 from imexcore.solver.assembly.functions import call_loops
 from imexcore.solver.assembly.transport import Transport
 from imexcore.solver.core import state
-from imexcore.solver.core.memory import DURATION, DX, GIVEN, TINY, flushed, is_whole
+from imexcore.solver.core.memory import (
+    DURATION,
+    DX,
+    GIVEN,
+    HALF_DISSIPATION,
+    TINY,
+    flushed,
+    is_whole,
+)
 from imexcore.solver.core.settings import JUMPS
 from imexcore.solver.parts.space.boundaries import Open, fill
+from imexcore.solver.parts.space.dissipation import faster
 from imexcore.solver.parts.space.reconstruction import Weno, edges, guided_edges
 from imexcore.solver.parts.space.stencils import across
 from imexcore.symbolic.evaluation import D_DX, SPAN, WEIGHT, axis_of
@@ -49,9 +59,18 @@ class Along(NamedTuple):
 
 
 def pieces(parts: Discretization) -> Along:
+    """Build the pieces, and decide where the dissipation is added.
+
+    If its speed does not depend on the step, each level's flux takes its own. The jumps are then
+    never stored, which saves two fifths of the history on a plane.
+    """
     transport = Transport(parts)
     ends = end_values(parts, transport)
-    return Along(parts, ends, Fronts(parts, transport, ends), transport)
+    fronts = Fronts(parts, transport, ends)
+    is_plain = not (parts.split.v or parts.partition or parts.method.is_spectral)
+    rows = [parts.face_fluxes[i] for i in parts.fluxes]
+    parts.has_whole_fluxes = is_plain and ZERO not in rows and fallback(parts, fronts.laws) is ZERO
+    return Along(parts, ends, fronts, transport)
 
 
 def _rows(parts: Discretization, formulas: list[Expr]) -> list[Field]:
@@ -230,8 +249,26 @@ def _early_faces(along: Along) -> tuple[list[Loop], Loop]:
         if field.formula not in read and field.face is not parts.slope_faces.get(field.formula):
             del stores[field.face]
     jumps, verdict = along.fronts.watch(stores)
+    if parts.has_whole_fluxes:
+        weno += _dissipate(parts, stores)
     loops = only_when(along.fronts.by_components, [*weno, Loop(stores, FACES, maxima=jumps)])
     return loops, parts.placed([verdict])[0]
+
+
+def _dissipate(parts: Discretization, stores: dict[Expr, Expr]) -> list[Loop]:
+    """Change `stores` to hold the dissipative fluxes in place of the jumps.
+
+    Returns the loops that must run first, to find the speed at the newest level.
+    """
+    drift, speeds = parts.memory.lower(parts.drift_formula), {}
+    if parts.drift in parts.speed_stores:
+        speeds[parts.drift], drift = drift, parts.drift
+    for i, u in enumerate(parts.split.u):
+        jump = stores.pop(parts.fields.of[u].jump)
+        if i in parts.fluxes:
+            dissipation = HALF_DISSIPATION * faster(drift) * jump * parts.face_volume
+            stores[parts.face_fluxes[i]] = -dissipation
+    return parts.speeds_ahead(speeds)
 
 
 def _slopes(parts: Discretization) -> dict[Expr, Expr]:
@@ -343,7 +380,7 @@ def _faces(along: Along, nodes: dict[Expr, Expr]) -> tuple[list[Loop], list[Loop
             faces.pop(field.face, None)
     for row, group in zip(parts.face_fluxes, split.F, strict=True):
         if row is not ZERO:
-            faces[row] = fields.sum(group, stored | means)
+            faces[row] = fields.sum(group, stored | means) + (row if parts.has_whole_fluxes else 0)
     relaxed, afterwards, extra = [ZERO] * len(split.v), {}, []  # the first is f at the faces
     for j, face_S in enumerate(parts.face_sources):
         if face_S is ZERO:

@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from imexcore.case.probing import at_least_hidden
-from imexcore.codegen.loops import CELL, Loop, Span, scalar, shift
+from imexcore.codegen.loops import CELL, Loop, Span, padded, scalar, shift
 from imexcore.equations import speeds
 from imexcore.equations.admissible import Constraint, constraints
 from imexcore.equations.derivatives import without_slopes
@@ -87,6 +87,8 @@ class Discretization:
         #: fraction of an error in each unknown that survives a stage.
         self.solved_rows: dict[Expr, Expr] = {}
         self.kept: dict[Expr, Expr] = {}
+        #: Whether `face_fluxes` include the dissipation; see `complete.pieces`.
+        self.has_whole_fluxes = False
         partners = [(i, split.partner(i)) for i in range(len(split.u))]
         self.sound_pairs = [(i, j) for i, j in partners if j is not None and not split.v[j].wide]
         self.sides = [
@@ -338,15 +340,24 @@ class Discretization:
             return memory.hold(name, lowered, self.speed_stores) if moves else lowered
 
         self.drift_matrix = speeds.drift_matrix(split, node.A, node.d, H_GAMMA)
-        self.drift = held(
-            "drift", at_least_hidden(speeds.radius(self.drift_matrix), self.whole_split.system)
-        )
+        radius = speeds.radius(self.drift_matrix)
+        self.drift_formula = at_least_hidden(radius, self.whole_split.system)
+        self.drift = held("drift", self.drift_formula)
         self.sound_squared = held(
             "sound", speeds.sound_squared(split, node.A, node.d, node.e, node.k)
         )
         #: The largest speed in the initial data.
         self.first_speed = memory.scalar("first speed")
         self.carry = [held("carry", q) for q in speeds.carry(split, node.d, node.k)]
+
+    def speeds_ahead(self, stores: dict[Expr, Expr]) -> list[Loop]:
+        """Return the loops that store these speeds at the nodes and beyond the ends.
+
+        An extrapolated ghost may be no state at all, so its speed is that of its neighbour.
+        """
+        rows = [row for row in stores if row in self.speed_stores]
+        ends = (side.loop({shift(q, side.out): q for q in rows}) for side in self.open_sides)
+        return [Loop(stores, padded(self.method.reach)), *ends]
 
     def waves(self, drift: Expr, sound_squared: Expr, carry: Sequence[Expr]) -> Speeds:
         """Bundle these speeds at the faces with θ, for the dissipation."""

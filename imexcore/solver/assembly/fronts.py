@@ -185,7 +185,7 @@ class Fronts:
             fastest = faster(largest(*(abs(q) for own in sizes for q in own)) * per_volume)
             more, excess = self._products()
             loops += [*more, Loop(self._merged(sources, excess, fastest), FACES)]
-        elif self.active is not ONE:
+        elif not (self.active is ONE or self.parts.has_whole_fluxes):
             # Rows that are never written take no memory.
             jumps = [field.jump for field in self.fields.values()]
             stale = 1 - equal(total(map(abs, jumps)), 0)
@@ -452,5 +452,6 @@ class Fronts:
                 stores[row] = row + share * (
                     self.result[i] - row - relaxed[i] - excess[self.result[i]]
                 )
-                stores[jump] = jump * (1 - share * smallest(waves.drift / (damping + TINY), 1))
+                if not parts.has_whole_fluxes:
+                    stores[jump] = jump * (1 - share * smallest(waves.drift / (damping + TINY), 1))
         return stores

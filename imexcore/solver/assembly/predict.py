@@ -1,14 +1,15 @@
 """The explicit part of a step: the algebra of time/algebra.py, at the nodes and at the faces.
 
 The numerical flux adds -Θ b·[U]/2 to the flux of u, and ∂x((θΘ + carry) b·[V]/2) to the rate of v,
-where [q] is the jump of the reconstruction at a face.
+where [q] is the jump of the reconstruction at a face. Θ is that of the last level. Without relaxing
+unknowns, each level may instead hold its flux with its own dissipation.
 """
 
 from __future__ import annotations
 
 from collections.abc import Collection
 
-from imexcore.codegen.loops import FACES, Loop, padded, past, scalar, shift
+from imexcore.codegen.loops import FACES, Loop, only_when, padded, past, scalar, shift
 from imexcore.equations.ends import heading
 from imexcore.solver.assembly.cross import cross_diffusion
 from imexcore.solver.assembly.discretization import Discretization
@@ -18,15 +19,14 @@ from imexcore.solver.assembly.fields import Field
 from imexcore.solver.assembly.implicit.damping import Damping
 from imexcore.solver.assembly.implicit.diffusion import is_linear
 from imexcore.solver.core import state
-from imexcore.solver.core.memory import DX, H, flushed
+from imexcore.solver.core.memory import DX, HALF_DISSIPATION, H, flushed
 from imexcore.solver.parts.space.dissipation import Speeds, faster
 from imexcore.solver.parts.space.stencils import across, between
 from imexcore.solver.parts.time import algebra
 from imexcore.solver.parts.time.algebra import History
-from imexcore.symbolic.expr import ZERO, Expr, apply, largest, total, where
+from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, largest, total, where
 from imexcore.symbolic.text import text
 
-HALF_DISSIPATION = 0.5 * scalar(state.DISSIPATION)
 Stores = dict[Expr, Expr]
 
 
@@ -103,13 +103,10 @@ class Prediction:
     @property
     def loops(self) -> list[Loop]:
         parts, everywhere = self.parts, padded(self.parts.method.reach)
-        # An extrapolated ghost may be no state at all, so its speed is that of its neighbour.
-        speeds = [
-            side.loop({shift(row, side.out): row for row in parts.speed_stores})
-            for side in parts.open_sides
-        ]
+        needed = scalar(state.LIMITING) if parts.has_whole_fluxes else ONE
         return [
-            *(Loop(self.inertias, everywhere), Loop(self.ahead, everywhere), *speeds),
+            Loop(self.inertias, everywhere),
+            *only_when(needed, parts.speeds_ahead(self.ahead)),
             *(end.before_step() for end in self.ends),
             *self.crossing,
             *self.damping.before_step(),
@@ -126,7 +123,7 @@ class Prediction:
 
     def _jump(self, field: Field, first_order: Expr) -> Expr:
         """Return the jump b·[Q], blended by the weight `first_order` with the first-order jump."""
-        if field.jump is ZERO:
+        if field.jump is ZERO or self.parts.has_whole_fluxes:
             return ZERO
         high, plain = (self.memory.combine(state.B, q) for q in (field.jump, field.node))
         return high + first_order * (plain - shift(plain, -1) - high)

@@ -29,6 +29,7 @@ from imexcore.symbolic.text import text
 H, GAMMA, DX, GIVEN = map(scalar, (state.H, state.GAMMA, state.DX, state.GIVEN))
 H_GAMMA, DURATION = H * GAMMA, scalar(state.DURATION)
 FRONTS, DIAGONAL = scalar(state.FRONTS), scalar(state.DIAGONAL)
+HALF_DISSIPATION = 0.5 * scalar(state.DISSIPATION)
 POINTS = scalar(state.LENGTH) / DX  # along the axis
 TINY = 1e-300
 BEFORE, AFTER = 8, 16  # spare cells round a line: for ghosts, end values and a loop's overrun
