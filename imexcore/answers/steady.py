@@ -73,7 +73,7 @@ def settle(asked: Case, host: Host, warn: Callable[[str], None]) -> Solution:
                 continue
             since = f" That time counts from {elapsed:.4g}, on the way to a steady state."
             raise RunError(f"{error}{since * bool(elapsed)}") from None
-        spans.append(_measured(run, largest))
+        spans += [_measured(run, largest)] if runs else _measured_first(run, largest)
         runs = [runs[0], _summed(runs[1], run)] if runs else [run, run]
         length = elapsed = elapsed + length
         enough = runs[1].steps > max(20_000, 200 * max(case.grid.shape))
@@ -168,12 +168,27 @@ def _measured(run: Solution, largest: dict[str, float]) -> Span:
     for name in names:
         largest[name] = max(largest.get(name, 0.0), norms(run.values[name]).max())
     for name in names:
-        q, size = run.values[name][1:], max(largest[name], 1e-6 * max(largest.values()), 1e-300)
+        q, size = run.values[name][1:], _size(name, largest)
         apart, moves = norms(q - q[-1]), norms(np.diff(q, axis=0))
         oscillates = moves.sum() > 1.5 * apart[0]
         slows = moves[-1] / times[-1] < SLOWING * moves[0] / times[0]
         found.append(_Motion(name, float(apart.max() / size), apart.max(), oscillates, slows))
     return found
+
+
+def _measured_first(run: Solution, largest: dict[str, float]) -> list[Span]:
+    """The way from the data counts as a span, since the first one may already hold all of it."""
+    span, way = _measured(run, largest), []
+    for motion in span:
+        first, *_, last = run.values[motion.name]
+        distance = float(run.case.grid.mean(np.abs(last - first)[None]).mean())
+        change = distance / _size(motion.name, largest)
+        way.append(motion._replace(change=change, distance=distance))
+    return [way, span]
+
+
+def _size(name: str, largest: dict[str, float]) -> float:
+    return max(largest[name], 1e-6 * max(largest.values()), 1e-300)
 
 
 def _worst(span: Span) -> _Motion:
@@ -188,8 +203,6 @@ def _has_settled(spans: list[Span], residual: float, steps: int, enough: bool) -
     """A small change may also be a slow one that has hardly begun. So each unknown must be coming
     to rest, and data that have never moved are watched for long `enough`.
     """
-    if len(spans) < 2:
-        return False
     resting = all(
         now.change <= _noise(steps)
         or (now.change <= before.change and (now.oscillates or now.slows))

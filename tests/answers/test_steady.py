@@ -32,6 +32,13 @@ def test_the_steady_state_is_found_in_any_unit_of_time(diffusivity):
     assert run.attrs["steps"] < 3000
 
 
+def test_a_first_span_that_holds_the_whole_way_ends_the_run():
+    u = {"flux": "-2000*diff(u, x)", "source": "2000*(1 - u)", "initial": 0}
+    run = solve(problem={"conserved": {"u": u}, "boundary": "wall"}, points=8, final_time="steady")
+    assert run.u[-1].values == pytest.approx(1, abs=1e-8)
+    assert run.attrs["steps"] < 20_000
+
+
 def test_a_steady_run_repeats_and_is_described():
     run = solve(problem=BALL, residual=1e-4)
     assert stored_case(run)["final_time"] == "steady"

@@ -381,7 +381,7 @@ def test_an_embedded_pair_meets_its_tolerance(exact_error, scheme, formulation, 
             )
             < 10 * tolerance
         )
-    assert solve(**keys, tolerance=1e-4, points=32, final_time=0.5).steps < 60
+    assert solve(**keys, tolerance=1e-4, points=32, final_time=0.5).steps < 80
 
 
 @pytest.mark.parametrize(

@@ -206,3 +206,11 @@ def test_a_step_that_is_halved_for_accuracy_passes_the_band_of_unstable_steps():
     problem["relaxing"] = {"z": {"inertia": 0.05, "flux": "m", "source": "-z"}}
     run, fine = (solve(problem=problem, points=100, dt=dt) for dt in ("auto", 1e-4))
     assert abs(run.m[-1] - fine.m[-1]).max() < 0.02
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "wall"])
+def test_an_explicit_source_limits_the_step_through_the_mode_that_no_diffusion_damps(boundary):
+    u = {"flux": "-implicit(1000*diff(u, x))", "source": "1000*(1 - u)", "initial": "cos(2*pi*x)"}
+    problem = {"conserved": {"u": u}, "boundary": boundary}
+    run = solve(problem=problem, points=16, final_time=8, scheme="BDF3")
+    assert run.u[-1].values == pytest.approx(1, abs=1e-12)

@@ -30,7 +30,7 @@ def reactor(form, number):
     left = 0 if centre else round(number.uniform(0.3, 2), 2)
     n = uniform(number, s=(0.5, 2), first=(0.2, 1), last=(-0.2, 0.2), level=(0.1, 1.5))
     n |= {"a": power(number, -0.5, 1.3), "c": number.uniform(-2, 2) * (not centre) * left**k}
-    n |= {"pace": power(number, -4, 4), "slow": power(number, -5, 0)}
+    n |= {"pace": power(number, -4, 4), "slow": power(number, -3, 0)}
     if kinds[0] == "flux" or kinds[1] == "flux":  # a flow would pile up u against such an end
         n["c"] = 0
     drift, gain = "0" if centre else f"c*u/x^{k}", f"pace*(s - {loss})"

@@ -349,8 +349,21 @@ class Analysis:
         return growth
 
     def modes(self, points: int) -> np.ndarray:
+        """Return the values of ξ = kΔx to analyse.
+
+        An explicit source acts alone on a mode that is too long for the diffusion to damp. Such a
+        mode is constant, or a quarter of a wave if one end has given values.
+        """
         points = max(points, round(points * self.case.aspect))
-        return _modes(points if self.case.problem.periodic else 2 * points)
+        modes = _modes(points if self.case.problem.periodic else 2 * points)
+        return kept_on(self.memo, (_modes, points), lambda: self._with_the_longest(modes, points))
+
+    def _with_the_longest(self, modes: np.ndarray, points: int) -> np.ndarray:
+        axes = plain(self.case).model.system.axes
+        held = max(sum(bool(end.given) for end in system.ends) for system in axes)
+        if held == 2 or not self.frozen["growth"].any():
+            return modes
+        return np.append(modes, max(held, 1e-3) * math.pi / 2 / points)
 
 
 def _may_disperse(s: Split) -> bool:

@@ -9,6 +9,7 @@ system regular as ε → 0.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,11 +29,17 @@ from imexcore.symbolic.expr import Expr, rewrite, symbol, unmarked, walk
 ITERATIONS = 200
 STALE = 12  # iterations, after which a Jacobian from an earlier stage is taken again
 LARGEST_JACOBIAN = 4e7  # values, for all points together; beyond, only its diagonal is used
+HUGE = 2.0**100  # a step beside which the constant part of a linear term is lost in round-off
 CHUNK = 1_000_000  # values that are evaluated at a time for a Jacobian
 
 Read = Callable[[Expr, int], np.ndarray]  # a row at a level, on (point, velocity or 1)
 Write = Callable[[Expr, np.ndarray], None]  # the newest level of a row
 Preconditioner = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def _times(matrices: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Multiply y at each point by that point's matrix, or by the one that all points share."""
+    return y @ matrices[0].T if len(matrices) == 1 else (matrices @ y[..., None])[..., 0]
 
 
 class CollisionSolver:
@@ -111,6 +118,8 @@ class CollisionSolver:
 
     def _stacked(self, parts: Sequence[Any], narrow: bool = False) -> np.ndarray:
         """Join one array per equation along the last axis. With `narrow`, its length may stay 1."""
+        if len(parts) == 1 and np.shape(parts[0]) == (len(self.at["x"]), self.widths[0]):
+            return np.asarray(parts[0])
         lead = np.broadcast_shapes((len(self.at["x"]),), *(np.shape(q)[:-1] for q in parts))
         if len(parts) == 1:
             width = np.shape(np.atleast_1d(parts[0]))[-1] if narrow else self.widths[0]
@@ -118,9 +127,12 @@ class CollisionSolver:
         full = [np.broadcast_to(q, (*lead, n)) for q, n in zip(parts, self.widths, strict=True)]
         return np.concatenate(full, axis=-1)
 
+    def _apart(self, y: np.ndarray) -> list[np.ndarray]:
+        return np.split(y, self.edges, axis=-1) if len(self.edges) else [y]
+
     def _values(self, formulas: tuple[Expr, ...], y: np.ndarray, narrow: bool = False) -> list[Any]:
         """Evaluate the formulas at y, and stack each group of one formula per equation."""
-        state = dict(zip(self.names, np.split(y, self.edges, axis=-1), strict=True))
+        state = dict(zip(self.names, self._apart(y), strict=True))
         found, count = evaluate(formulas, self.at | state), len(self.names)
         return [self._stacked(found[j : j + count], narrow) for j in range(0, len(found), count)]
 
@@ -130,7 +142,7 @@ class CollisionSolver:
         return self._stacked([self.at[name] for name in self.names])
 
     def _store(self, rows: Mapping[Expr, Expr], values: np.ndarray) -> None:
-        for e, q in zip(self.rows.equations, np.split(values, self.edges, axis=-1), strict=True):
+        for e, q in zip(self.rows.equations, self._apart(values), strict=True):
             if e.unknown in rows:
                 self.write(rows[e.unknown], q)
 
@@ -163,6 +175,9 @@ class CollisionSolver:
             balance = (change + h_gamma * others) @ self.invariants.T
             return precondition(change + e * rest + h_gamma * whole, balance)
 
+        if self.is_steady and self.is_dense and not self.rows.rests:
+            self._store(self.unknowns, self._solved_directly(guess, star, h_gamma))
+            return
         sizes = [np.abs(q).max(axis=1, keepdims=True) for q in np.split(guess, self.edges, axis=1)]
         floor = 1e-3 * max(q.max() for q in sizes) + 1e-100
         scale = self._stacked([q + floor for q in sizes], narrow=True)
@@ -181,6 +196,18 @@ class CollisionSolver:
         self._store(self.unknowns, y)
         if self.rows.evaluated and self.rows.rests:
             self._store(self.rows.star, star + rest)
+
+    def _solved_directly(self, y: np.ndarray, star: np.ndarray, h_gamma: float) -> np.ndarray:
+        """Solve a stage whose terms are linear and constant in time, by one Newton step from y."""
+        precondition = self._dense(y, h_gamma)
+        whole, others = map(np.add, (_times(q, y) for q in self.jacobians[:2]), self.at_zero)
+        change = self.jacobians[2] * (star - y)
+        balance = (change + h_gamma * others) @ self.invariants.T
+        return np.asarray(y + precondition(change + h_gamma * whole, balance))
+
+    @cached_property
+    def at_zero(self) -> list[np.ndarray]:
+        return self._values(self.terms, np.zeros((len(self.at["x"]), sum(self.widths))))
 
     def finish(self) -> None:
         """Evaluate, once for the new level, what later stages will read of it."""
@@ -234,10 +261,7 @@ class CollisionSolver:
         inverse = np.linalg.inv(scales[..., None] * matrix)[:, :size] * scales[:, None]
 
         def precondition(residual: np.ndarray, balance: np.ndarray) -> np.ndarray:
-            right = np.hstack([residual, balance])
-            return (
-                right @ inverse[0].T if len(inverse) == 1 else (inverse @ right[..., None])[..., 0]
-            )
+            return _times(inverse, np.hstack([residual, balance]))
 
         self.inverse = h_gamma, precondition
         return precondition
@@ -248,7 +272,7 @@ class CollisionSolver:
         If they are the same at every point, only one is kept.
         """
         size = np.abs(y).max() or 1.0
-        y, step = (0 * y, size) if self.is_steady else (y, (1.0 if self.is_linear else 1e-7) * size)
+        y, step = (0 * y, HUGE) if self.is_steady else (y, (1.0 if self.is_linear else 1e-7) * size)
         *base, e = self._values(self.terms, y)
         found = np.empty((2, *y.shape, y.shape[1]))
         units, chunk = np.eye(y.shape[1])[:, None], max(CHUNK // y.size, 1)
