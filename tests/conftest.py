@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from imexcore.answers import cheapest
 from imexcore.cli import main
 from imexcore.config.reading import parse_yaml
 from imexcore.pipeline.sweep import Sweep
@@ -32,6 +33,13 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if name := config.getoption("--switch-off"):
         switch_off(name)
+
+
+@pytest.fixture
+def monkeypatch(monkeypatch):
+    """A test that patches the solver must not be given a plan that was made before."""
+    monkeypatch.setattr(cheapest, "_kept_plan", cheapest.first_plan)
+    return monkeypatch
 
 
 #: Each distinct system takes a second or two to compile, so the tests share these.

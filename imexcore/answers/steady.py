@@ -77,7 +77,7 @@ def settle(asked: Case, host: Host, warn: Callable[[str], None]) -> Solution:
         runs = [runs[0], _summed(runs[1], run)] if runs else [run, run]
         length = elapsed = elapsed + length
         enough = runs[1].steps > max(20_000, 200 * max(case.grid.shape))
-        enough = is_static or (enough and elapsed > diffusion_time)
+        enough = is_static or (enough and elapsed > 10 * diffusion_time)
         if _has_settled(spans, asked.residual, run.steps, enough):
             break
         if enough and (endless := _endless(spans, run.steps)):

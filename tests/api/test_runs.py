@@ -58,3 +58,13 @@ def test_spectral_runs_in_threads_restore_the_callers_blas():
             threads.map(lambda k: solve(**WAVE, scheme="spectral", final_time=k / 50), range(1, 9))
         )
         assert threadpool_info() == before
+
+
+def test_a_repeated_call_reuses_its_plan_and_nothing_of_its_result():
+    problem = {"conserved": {"u": {"flux": "u^2/2", "initial": "sin(2*pi*x)"}}}
+    keys = {"points": 32, "final_time": 0.3}
+    first = solve(problem=problem, **keys)
+    kept = first.copy(deep=True)
+    first["u"] *= 2
+    assert solve(problem=problem, **keys).identical(kept)
+    assert solve(problem=problem, **keys, scheme="BDF3").method != kept.method

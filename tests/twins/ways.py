@@ -40,6 +40,8 @@ def twin(problem, form, parts=True):
     share = pick(form, 0.5, 1) * (chance["marks"] < 0.55)
     marks = [pick(form, *["implicit"] * 5, "explicit") for _ in range(20)]
     marks = [mark if form.random() < share else "" for mark in marks]
+    if "vector Laplacian" in problem.features:  # which is refused if it is explicit
+        marks = [mark and "implicit" for mark in marks]
     unmarked, typed = marked(typed), marked(typed, lambda _: marks.pop())
     if typed != unmarked:
         features.add("marks")

@@ -66,7 +66,7 @@ class Plan:
         arguments = setup.case, setup.scheme, steps, self.analysis, setup.initial
         return kept_on(self.memo, steps, lambda: startup.schedule(*arguments))
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         """A hash of all that a ladder decides for this run: equal hashes give the same run."""
         setup, states = self.setup, self.analysis.states
