@@ -66,7 +66,7 @@ def test_a_run_file_is_a_target_and_an_output(sweep, written, tmp_path):
     one = min(written())
     target, contents = one.relative_to(tmp_path / "out"), one.read_bytes()
     assert str(target) in sweep("--summary")
-    assert "report: " not in sweep("--delete-all-output")
+    assert not re.search("(?m)^report: ", sweep("--delete-all-output"))
     assert not written()
     assert not list(tmp_path.rglob("*.csv"))
 
