@@ -22,6 +22,7 @@ from imexcore.case.spatial import order_of
 from imexcore.case.stiffness import has_jumps
 from imexcore.exceptions import InputError, RunError
 from imexcore.solver.analysis.forcing import switching_error
+from imexcore.solver.core.settings import VERDICT
 from imexcore.solver.runtime.passes import Host
 
 SAFETY = 1.5  # on Richardson's estimate of the error in space
@@ -228,6 +229,8 @@ def verified(
     rough = {k: 2 * q.change if math.isnan(q.whole) else q.whole for k, q in found.parts.items()}
     verdict, doubt = second_opinion(solution, {name: rough[name] for name in found.sizes}, host)
     warnings = [text for text in (found.lacking, doubt) if text]
+    if found.share() >= VERDICT.hopeless:
+        warnings.append("the estimated error is as large as the solution")
     for text in warnings:
         warn(text)
     errors |= {name: errors[name] * case.grid.extent for name in case.variables}

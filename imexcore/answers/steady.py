@@ -33,8 +33,8 @@ FIRST_STEPS = 1000  # the most that stability may ask of the first span
 LOOKS = (0.5, 0.563, 0.647, 0.739, 0.811, 0.917)
 SPANS = 80  # the most; the last is 1e24 times as long as the first
 HOPELESS = 5  # spans in a row without progress, after which a run may give up
-#: A decay slows to under this share of its speed within half a span, and a drift does not.
-SLOWING = 0.85
+#: Between the last two looks, a decay slows to under this share of its speed. A drift does not.
+SLOWING = 0.965
 #: The switches and limiters of a method can keep a flow ringing. Up to this share, it only warns.
 RINGING = 1e-3
 ROUNDING = 1e-14  # of the size, which grows with the root of the steps
@@ -122,7 +122,7 @@ def _with_equal_steps_if_better(
     assert case.tolerance
     scheme = BDF[1] if asked.scheme is AUTO_ORDER else asked.scheme
     equal = replace(case, tolerance=None, scheme=scheme)
-    if left.oscillates and left.change < 10 * case.tolerance:
+    if left.oscillates and _noise(steps) < left.change < 10 * case.tolerance:
         return equal
     stuck = steps > max(FIRST_STEPS, 1.5 * steps_before)
     return equal if stuck and first_plan(equal).steps <= 2 * steps else case
@@ -171,7 +171,8 @@ def _measured(run: Solution, largest: dict[str, float]) -> Span:
         q, size = run.values[name][1:], _size(name, largest)
         apart, moves = norms(q - q[-1]), norms(np.diff(q, axis=0))
         oscillates = moves.sum() > 1.5 * apart[0]
-        slows = moves[-1] / times[-1] < SLOWING * moves[0] / times[0]
+        slows = moves[-1] / times[-1] < SLOWING * moves[-2] / times[-2]
+        slows |= moves[-1] <= _noise(run.steps) * size
         found.append(_Motion(name, float(apart.max() / size), apart.max(), oscillates, slows))
     return found
 
@@ -209,7 +210,7 @@ def _has_settled(spans: list[Span], residual: float, steps: int, enough: bool) -
         for before, now in zip(*spans[-2:], strict=True)
     )
     *earlier, last = (_worst(span).change for span in spans)
-    return last <= residual and resting and (enough or max(earlier) > 10 * last)
+    return last <= residual and resting and (enough or max(earlier) > 10 * (last + _noise(steps)))
 
 
 def _only_rings(span: Span, residual: float) -> bool:

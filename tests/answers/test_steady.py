@@ -71,6 +71,19 @@ def test_a_slow_process_beside_a_fast_one_is_not_missed():
     assert run.c[-1].values == pytest.approx(2)
 
 
+def test_a_slow_leak_behind_a_fast_decay_is_not_missed():
+    u = {"flux": "-diff(u, x)", "source": "1e-9*(2 - u)", "initial": "1 + cos(pi*x)/2"}
+    run = solve(problem={"conserved": {"u": u}, "boundary": "wall"}, points=16, final_time="steady")
+    assert run.u[-1].values == pytest.approx(2)
+
+
+def test_a_change_that_begins_under_the_round_off_is_not_missed():
+    """The Earth is heated from within, in SI units."""
+    u = {"flux": "-1e-6*diff(u, x)", "source": 1e-15, "initial": 300}
+    run = solve(problem=BALL, conserved={"u": u}, domain=[0, 6.4e6], boundary={"dirichlet": 300})
+    np.testing.assert_allclose(run.u[-1], 300 + 1e-9 * (6.4e6**2 - run.x**2) / 6, rtol=1e-9)
+
+
 def test_a_slow_part_of_one_unknown_is_not_missed():
     u = {"source": "where(x < 0.5, 1, 1e-10)*(2 - u)", "initial": 1}
     run = solve(problem={"relaxing": {"u": u}}, points=8, final_time="steady")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import sici
 
 from imexcore import NumericsWarning, RunError, solve
 
@@ -199,3 +200,21 @@ def test_a_front_between_given_ends_leaves_the_drift_through_two_layers_alone():
     )
     v = 1 / (0.1 * (np.exp(0.5) - 1) + 25 * (np.e - np.exp(0.5)))
     assert np.median(abs(run.v[-1] / v - 1)) < 2e-3
+
+
+@pytest.mark.parametrize("points", [1, 8])
+@pytest.mark.parametrize(("scheme", "allowed"), [("BDF3", 1e-7), ("ARS(4,4,3)", 1e-10)])
+def test_a_denominator_may_pass_through_zero(points, scheme, allowed):
+    """The rates of Hodgkin and Huxley have such removable singularities."""
+    unknowns = {"V": {"source": 1, "initial": -1.003}, "n": {"source": "sin(V)/V", "initial": 0}}
+    keys = {"points": points, "scheme": scheme, "dt": 0.01, "final_time": 2}
+    run = solve(problem={"conserved": unknowns}, **keys)
+    assert abs(run.V[-1] - 0.997).max() < 1e-13
+    assert abs(run.n[-1] - sici(0.997)[0] - sici(1.003)[0]).max() < allowed
+
+
+def test_a_diffusion_in_tiny_units_of_length_has_a_step():
+    u = {"flux": "-1e-14*diff(u, x)", "initial": "cos(pi*x/5e-6)"}
+    problem = {"domain": [0, 5e-6], "boundary": "wall", "conserved": {"u": u}}
+    run = solve(problem=problem, points=16, final_time=500)
+    assert abs(run.u[-1] - run.u[0] * np.exp(-0.2 * np.pi**2)).max() < 1e-4

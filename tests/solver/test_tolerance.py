@@ -233,3 +233,17 @@ def test_a_late_switch_is_passed_though_time_has_few_digits_left(scheme):
     assert run.c[-1].item() == pytest.approx(
         1000 * np.expm1(0.005) * np.exp(-ages / 10).sum(), 1e-7
     )
+
+
+@pytest.mark.parametrize("keys", [{}, {"scheme": "ARK4(3)6L", "tolerance": 1e-8}])
+def test_an_unknown_that_all_but_dies_out_recovers(keys):
+    """It falls to 2e-22, and is back at 1 at the end."""
+    problem = {"conserved": {"u": {"source": "(t - 10)*u", "initial": 1}}}
+    run = solve(problem=problem, points=1, final_time=20, formulation="classical", **keys)
+    assert run.u[-1].item() == pytest.approx(1, rel=3e-6)
+
+
+def test_one_that_falls_too_far_to_recover_warns():
+    problem = {"conserved": {"u": {"source": "(t - 25)*u", "initial": 1}}}
+    with pytest.warns(NumericsWarning, match="recovery may be lost"):
+        solve(problem=problem, points=1, final_time=50)

@@ -98,6 +98,21 @@ def laws(form, number):
     )
 
 
+def vessel(form, number):
+    """A suspension settles in a closed vessel, into a clear part and a packed one."""
+    flux, way = pick(form, "u*(1 - u)", "u*(1 - u)*(2 - u)"), pick(form, 1, -1)
+    values = uniform(number, a=(0.2, 0.8))
+    u = {"flux": f"[{way}*{flux}]", "initial": pick(form, "a", "a + cos(pi*x)/10")}
+    typed = {"boundary": {"flux": 0}, "parameters": values, "conserved": {"u": u}}
+
+    def truth(x):
+        depth = 1 - x if way > 0 else x
+        return {"u": np.clip(0.5 + (values["a"] - depth) * len(x), 0, 1)}
+
+    features = {"a closed vessel", "end: flux"}
+    return Problem([typed], {"final_time": 8}, {"u": 1}, features, ROUGH, (40, 160), truth)
+
+
 def smooth_waves(form, number):
     return pick(form, _standing, _steepening)(form, number)
 

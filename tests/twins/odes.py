@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 
 from tests.hunt.draws import pick, power, uniform
 from tests.twins.problems import SMOOTH, Problem
@@ -91,6 +91,20 @@ def ignition(form, number):
     )
 
 
+def recovery(form, number):
+    """A population all but dies out and recovers, at a rate with a removable singularity."""
+    n, time = uniform(number, depth=(5, 120), late=(0.9, 1.1)), 2.0
+    gate = pick(form, "sin(V)/V", "V/(1 - exp(-V))")
+    V = {"source": 1, "initial": "-late"}
+    u = {"source": f"[(2*depth*(t - 1) + {gate})*u]", "initial": 1}
+    spellings = [{"conserved": {"V": V, "u": u}}, {"conserved": {"V": V}, "relaxing": {"u": u}}]
+    rate = (lambda V: np.sin(V) / V) if "sin" in gate else (lambda V: -V / np.expm1(-V))
+    last = {"u": np.exp(quad(rate, -n["late"], time - n["late"])[0])}
+    return _problem(
+        [q | {"parameters": n} for q in spellings], {"final_time": time}, last, "recovery"
+    )
+
+
 def gas(form, number):
     """Two beams relax to one Maxwellian, so their fourth moment decays exponentially."""
     n, time = uniform(number, a=(0.5, 1.2)), number.uniform(0.3, 1)
@@ -120,10 +134,10 @@ def _problem(spellings, keys, last, feature):
 def ways(problem, form):
     """The default way, one with other keys, and one on a line along which nothing varies.
 
-    Equal steps cannot follow an ignition, and on a line a relaxing unknown may not grow.
+    Equal steps cannot follow an ignition or a recovery, and on a line a relaxing unknown may not grow.
     """
     found = [WayInTime(problem.keys | {"problem": marked(problem.spellings[0])}, {"default"})]
-    ignites = "ignition" in problem.features
+    ignites = bool(problem.features & {"ignition", "recovery"})
     for points in (1, 1 if ignites else pick(form, 1, 8)):
         mark = pick(form, "", "", "implicit")
         keys = {"problem": marked(pick(form, *problem.spellings), lambda _, q=mark: q)}

@@ -21,6 +21,8 @@ from imexcore.solver.core.settings import AUTOMATIC
 from imexcore.symbolic.evaluation import D_DX
 
 LATTICE = 2**0.25
+#: Without waves, the step is that of the speed 1, unless this would cross the domain more often.
+MOST_CROSSINGS = 1e4
 
 
 class NoStableStep(InputError):
@@ -52,7 +54,8 @@ def _automatic_step(
 ) -> float:
     """Find `auto` on the coarsest grid, stable on all `rungs`: (points, multiple of `auto`)."""
     coarsest = rungs[0][0]
-    crossing = case.problem.length / coarsest / (max(analysis.speed, analysis.followed) or 1.0)
+    nominal = min(1.0, MOST_CROSSINGS * case.problem.length / case.duration)
+    crossing = case.problem.length / coarsest / (max(analysis.speed, analysis.followed) or nominal)
     ceiling = min(crossing, case.duration, forcing(case).uniform, source_step(analysis))
     ceiling /= scheme.span
 

@@ -328,8 +328,23 @@ class EndValues(ABC):
             if passes and not equation.relaxing:
                 steps *= where(steps * POINTS > ENDS.thin_layer * size, 0.1, 1)
             verdict *= is_smooth(bend, steps, largest(size, self.parts.swing(index)), leeway)
+        verdict *= self._meets_given_fluxes()
         verdict = where(scalar(state.INNER_STAGE), side.smooth, verdict)
         return side.loop({side.smooth: verdict, **seen, **_refactor(abs(verdict - side.smooth))})
+
+    def _meets_given_fluxes(self) -> Expr:
+        """Whether the state at the end has the fluxes that are given for hyperbolic unknowns.
+
+        It has not where all waves leave, as at a red light. Only a rough end then imposes them.
+        """
+        split, fields, met = self.parts.split, self.parts.fields, ONE
+        for i, e in enumerate(split.system.conserved):
+            given = self.side.end.value_of(e.flux)
+            if given is not None and split.is_hyperbolic(i) and e.flux is not ZERO:
+                slopes = ((self.lower(derivative(e.flux, u)), fields.of[u].size) for u in split.u)
+                scale = abs(self.lower(e.flux)) + total(abs(q) * size for q, size in slopes)
+                met *= apply("le", abs(self.lower(e.flux - given)), ENDS.negligible_bend * scale)
+        return met
 
 
 class GivenEnd(EndValues):

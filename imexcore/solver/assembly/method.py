@@ -43,6 +43,7 @@ class Method:
     inflected: bool = False
     collisions_in_numpy: bool = False  # whether the implicit sources are solved there
     positive: tuple[Expr, ...] = ()
+    crossing: bool = False  # whether denominators may change sign
     # The fields from `levels` to `undamped` describe the run's time schemes.
     levels: int = 2  # the most past levels that one reads
     order: int = 1

@@ -77,10 +77,12 @@ DAMPING = 29
 INNER_STAGE = 30
 #: This is the time of the first level that had a front.
 FRONT_TIME = 31
+#: This flag is set if a denominator has changed its sign in spite of the limiter.
+CROSSED = 34
 #: Each of these begins a block with one entry per level. The blocks hold the scheme's weights -a,
 #: b, c and w, the weights b/Σb for extrapolation, the weights of a divided difference, and the
 #: times.
-MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(34, 34 + 7 * MAX_LEVELS, MAX_LEVELS)
+MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(35, 35 + 7 * MAX_LEVELS, MAX_LEVELS)
 #: Each of these begins a block with one entry per unknown q. FREE is the first unused index.
 #: HIGH, MINUS_LOW and SIZE hold max q, max(-q) and Σ|q|.
 #: CHANGE holds the L1 norm of the difference in time that estimates the error, and DRIVEN holds the
@@ -94,7 +96,7 @@ HIGH, MINUS_LOW, SIZE, CHANGE, DRIVEN, KEPT, LOST, GRID_ERROR, NOISE, UPDATE, IT
 
 _SINGLE = """h γ dx duration dissipation length weno_scale given slopes drift refactor outside share
 neglected courant_squared fronts limiting due round unfit broken linear_saves front_speed diagonal
-rate_only unsolved front_rate dy height damping inner_stage front_time final contraction"""
+rate_only unsolved front_rate dy height damping inner_stage front_time final contraction crossed"""
 _BY_LEVEL = ("minus_a", "b", "c", "w", "mean", "difference", "t")
 _BY_UNKNOWN = "max max_negative size change driven kept lost grid_error noise update iterate"
 
@@ -132,13 +134,15 @@ ADDRESSES = (
 )
 
 RUNNING, FINISHED, OUT_OF_RANGE, NEWTON_FAILED, OUT_OF_DOMAIN, WANTS_ANALYSIS, STALLED = range(7)
-TOO_STIFF, KERNEL_FAILED, INADMISSIBLE = 7, 8, 9
+TOO_STIFF, KERNEL_FAILED, INADMISSIBLE, CROSSED_ZERO = range(7, 11)
 
 #: A run with a tolerance begins with this many IMEX Euler steps. After them, the history no longer
 #: holds the initial data, which may be far from equilibrium.
 FIRST_STEPS = 3
 #: An unknown's size is taken to be at least this, which is far above what a step flushes to zero.
 LEAST_SIZE = 1e-50
+#: An unknown that may grow again is followed down to this size, under which it loses digits.
+EXTINCT = 1e-65
 #: The controller tests, and remembers, the stability of this many step sizes per factor of two.
 STEPS_AN_OCTAVE = 4
 
@@ -261,7 +265,7 @@ CONTROL = _record(
     integers="scheme left wait failures changes analysed distrusted changed_at",
     numbers="tolerance h shortest longest recent transient discounted",
     flags="free_order lowered",
-    numbers_by_unknown="first_size size credited most_credit",
+    numbers_by_unknown="first_size size credited most_credit may_regrow",
 )
 
 #: These are the coefficients of the pair of linear equations that the stability analysis studies,

@@ -29,6 +29,7 @@ class Lessons:
     states: States | None = None
     halvings: int = 0  # of the automatic step
     shortened: bool = False  # whether this run itself has had to shorten it
+    crossing: bool = False  # whether a denominator passes through zero
 
     def with_choice(self, key: str, value: Any, reason: str) -> Lessons:
         return replace(self, choices={**self.choices, key: Choice(value, reason)})

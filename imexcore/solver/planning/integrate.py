@@ -33,6 +33,7 @@ from imexcore.solver.runtime.checkpoints import Checkpoints
 from imexcore.solver.runtime.guard import Guard
 from imexcore.solver.runtime.passes import (
     Breakdown,
+    Crossed,
     Host,
     Outgrown,
     Setback,
@@ -171,6 +172,8 @@ class _Run:
         lessons = self.plan.lessons
         if isinstance(setback, Outgrown):
             return replace(lessons, states=setback.states, shortened=True)
+        if isinstance(setback, Crossed):
+            return replace(lessons, crossing=True)
         if isinstance(setback, Steepened):
             return lessons.with_choice("fronts", "always", "a front formed in implicit waves")
         if isinstance(setback, Stiffened):

@@ -15,6 +15,7 @@ from imexcore.solver.analysis import timestep
 from imexcore.solver.analysis.forcing import switching_error
 from imexcore.solver.analysis.inflows import overdetermined_end, reflecting_end, undetermined_end
 from imexcore.solver.analysis.reactions import reacting, unresolved_reaction
+from imexcore.solver.analysis.regrowth import lost_seed
 from imexcore.solver.analysis.velocities import unfit_velocities
 from imexcore.solver.core import state
 from imexcore.solver.core.settings import DISSIPATION, VERDICT
@@ -56,6 +57,7 @@ def solution_of(
         _grown_on_the_grid(plan, stepper),
         _swamped(plan, stepper, errors),
         _unresolved(plan, stepper),
+        lost_seed(case.model.system, initial.at, case.saved_times, stepper.results),
         unfit_velocities(case, initial.at) or unfit_velocities(case, at_the_end),
         undetermined_end(case, at_the_end),
         overdetermined_end(case, at_the_end),

@@ -162,6 +162,7 @@ def _choose_parts(
         fixed_weno_scale=case.weno_scale is not None,
         collisions_in_numpy=is_solved_in_numpy(asked, partition_of(case)),
         positive=tuple(case.model.meanings[name] for name in case.positive),
+        crossing=lessons.crossing,
         cross_dissipation=DISSIPATIONS[along_y[0]] if along_y else None,
     )
     if case.diffusion == "weno" and additive:

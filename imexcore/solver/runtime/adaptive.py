@@ -18,6 +18,7 @@ from imexcore.memo import kept_on
 from imexcore.settings import values_of
 from imexcore.solver.analysis import timestep
 from imexcore.solver.analysis.forcing import forcing
+from imexcore.solver.analysis.regrowth import may_regrow
 from imexcore.solver.analysis.stability import Analysis
 from imexcore.solver.analysis.states import initial_states
 from imexcore.solver.core import state as k
@@ -34,6 +35,10 @@ from imexcore.solver.runtime.passes import (
 #: The share of the limit on steps over which a run's pace is measured. If the whole run would pass
 #: the limit at that pace, it fails now and not hours later.
 PACE_SAMPLE = 1e-3
+_STIFF = (
+    "If a source is stiff, mark it `implicit`, or list its unknown under `relaxing`; if the true "
+    "solution becomes singular, end the run earlier"
+)
 
 
 @lru_cache(maxsize=64)
@@ -106,6 +111,8 @@ class Adaptive:
         control["recent"] = TOLERANCE.aim * self.embedded
         control["first_size"] = record["largest"]
         control["most_credit"] = math.inf if sizes is None else sizes
+        regrowing, rows = may_regrow(plain(case).model.system), self.stepper.rows
+        control["may_regrow"][: len(rows)] = [name in regrowing for name in rows]
         record["steps"] = 0
         self.paced = np.array(
             [0, case.start_time]
@@ -151,7 +158,7 @@ class Adaptive:
         if taken >= PACE_SAMPLE * limits.MAX_STEPS:
             if taken * self.setup.case.duration > limits.MAX_STEPS * lasted:
                 cause = f"the steps became too short to finish within {limits.MAX_STEPS:,} of them"
-                raise Breakdown(cause, stepper.time, self.control["h"])
+                raise Breakdown(cause, stepper.time, self.control["h"], _STIFF)
             self.paced += taken, lasted
         return True
 

@@ -79,6 +79,10 @@ class Uncoupled(Setback):
     """A relaxation rate has come to vary so much that it can no longer be frozen for a step."""
 
 
+class Crossed(Setback):
+    """A denominator has passed through zero, so the limiter must not try to keep its sign."""
+
+
 class Steepened(Setback):
     """A front has formed in implicit waves, which the step was too long to damp."""
 
@@ -224,6 +228,8 @@ def stop_if_needed(status: int, stepper: Stepper, dt: float) -> None:
     stepper.check()
     if status == k.TOO_STIFF:
         raise Stiffened
+    if status == k.CROSSED_ZERO:
+        raise Crossed
     if status in _CAUSES:
         cause, advice = _CAUSES[status]
         raise Breakdown(cause, stepper.time, dt, advice)

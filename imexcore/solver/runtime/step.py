@@ -9,6 +9,7 @@ from imexcore.solver.core.history import drop, move_slot, show_levels, time_of
 from imexcore.solver.core.jit import call, kernel, pointer
 from imexcore.solver.core.state import (
     BROKEN,
+    CROSSED,
     DIAGONAL,
     DRIFT,
     DUE,
@@ -96,7 +97,7 @@ def take_stages(
 ) -> bool:
     """Step to time t through these stages. Returns whether each could be completed."""
     scalars, start, converged = pointer(s.scalars), time_of(s, 0), True
-    scalars[BROKEN] = 0.0
+    scalars[BROKEN], scalars[CROSSED] = 0.0, 0.0
     for k in range(first, last):
         stage = stages[k]
         push(s, t if k == last - 1 else start + h * stage.time)

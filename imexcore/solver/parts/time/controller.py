@@ -19,6 +19,7 @@ from imexcore.solver.core.state import (
     DRIFT,
     DRIVEN,
     DX,
+    EXTINCT,
     FIRST_STEPS,
     FRONT_RATE,
     FRONT_SPEED,
@@ -66,8 +67,12 @@ def size_of(s: State, c: Any, q: int) -> float:
     a tenth of what it would reach before it relaxes or the run ends: at its present rate, or as a
     power of t if that is less. A source that has just been switched on shows only in the error.
     A repeated pass is never credited with more than the first one reached.
+
+    One that may grow again from however little is left is measured against its present size.
     """
     scalars, t = pointer(s.scalars), time_of(s, 0)
+    if c.may_regrow[q] and scalars[SIZE + q] < s.largest[q]:
+        return max(scalars[SIZE + q], EXTINCT)
     size = max(s.largest[q], scalars[SIZE + q], LEAST_SIZE)
     so_far = size
     gain = max(scalars[SIZE + q] - s.largest[q], 0.0)

@@ -10,6 +10,8 @@ from imexcore.solver.core.history import age_of, show_levels, time_of
 from imexcore.solver.core.jit import call, kernel, pointer
 from imexcore.solver.core.state import (
     CHANGE,
+    CROSSED,
+    CROSSED_ZERO,
     DIFFERENCE,
     FRONT_SPEED,
     HIGH,
@@ -91,6 +93,8 @@ def inspect(s: State) -> int:
         if not ((inside or scalars[FRONT_SPEED] <= s.fastest) and math.isfinite(size)):
             status = OUT_OF_RANGE
         s.largest[q] = max(s.largest[q], size)
+    if scalars[CROSSED]:
+        return CROSSED_ZERO
     if scalars[NEGLECTED] > 1:
         return TOO_STIFF
     return OUT_OF_DOMAIN if scalars[OUTSIDE] > s.watch.undershoot else status
