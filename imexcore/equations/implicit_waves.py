@@ -80,6 +80,21 @@ def parted_at_an_end(partition: Partition) -> str:
 
 
 @lru_cache(maxsize=256)
+def blocked_at_an_end(partition: Partition) -> str:
+    """Name an unknown that carries itself by an implicit flux, to an end that gives that flux.
+
+    The implicit solve takes from an end only what its entering waves carry, which may be nothing.
+    """
+    for axis, along in enumerate(partition.whole.axes):
+        implicit = {e.name for e in partition.spatial if e.fluxes[axis].uses(e.name)}
+        for e in (e for e in along.conserved if e.name in implicit):
+            given = any(end.value_of(e.flux) is not None for end in along.ends)
+            if given and e.unknown in undamped(along):
+                return e.name
+    return ""
+
+
+@lru_cache(maxsize=256)
 def left_explicit(partition: Partition) -> str:
     """Name an unknown in an undamped implicit wave whose own derivatives are all explicit."""
     implicit = {e.unknown: e.with_terms(unmarked) for e in partition.spatial}

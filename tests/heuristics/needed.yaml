@@ -60,6 +60,7 @@ TOLERANCE.overestimate: heuristics/test_needed.py::test_a_tolerance_holds_where_
 TOLERANCE.reject: solver/test_tolerance.py::test_it_holds_through_an_initial_layer
 TOLERANCE.shortest: problems/test_geometry.py::test_a_tolerance_passes_the_projection_of_data_on_a_stretched_plane
 TOLERANCE.stiff: runs/test_store.py::test_runs_of_format_versions_2_and_3_still_open
+TOLERANCE.interpolation: solver/test_tolerance.py::test_an_algebraic_unknown_is_right_at_the_saved_times
 TOLERANCE.switch_wavenumber: heuristics/test_needed.py::test_a_tolerance_finds_a_flux_that_is_switched_on
 TOLERANCE.thinnest: solver/test_forcing.py::test_a_tolerance_passes_a_switch_in_a_stiff_rate
 TOLERANCE.wave_time: solver/test_splittings.py::test_schemes_that_are_not_a_stable_keep_to_what_is_stable

@@ -242,10 +242,11 @@ def test_a_flux_end_recovers_from_data_that_do_not_meet_it():
     assert abs(run.u[-1] - (1 - run.x)).max() < 1e-10
 
 
-def test_cars_queue_at_a_red_light():
+@pytest.mark.parametrize("formulation", ["implicit", "classical"])
+def test_cars_queue_at_a_red_light(formulation):
     """No wave enters at that end until its flux is imposed."""
     problem = {"conserved": {"u": {"flux": "u*(1 - u)", "initial": 1 / 3}}}
     problem["boundary"] = [{"dirichlet": 1 / 3}, {"flux": 0}]
-    run = solve(problem=problem, points=100, final_time=1.2)
+    run = solve(problem=problem, points=100, final_time=1.2, formulation=formulation)
     assert run.u[-1].mean() == pytest.approx(0.6, abs=1e-9)
     assert abs(run.u[-1] - np.where(run.x > 0.6, 1, 1 / 3)).mean() < 0.01

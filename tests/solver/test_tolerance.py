@@ -247,3 +247,29 @@ def test_one_that_falls_too_far_to_recover_warns():
     problem = {"conserved": {"u": {"source": "(t - 25)*u", "initial": 1}}}
     with pytest.warns(NumericsWarning, match="recovery may be lost"):
         solve(problem=problem, points=1, final_time=50)
+
+
+@pytest.mark.parametrize("scheme", ["auto", "ARK4(3)6L"])
+def test_an_algebraic_unknown_is_right_at_the_saved_times(scheme):
+    """The other unknown is linear in time, so it would allow steps of any length."""
+    problem = {"conserved": {"b": {"source": 1, "initial": 0}}}
+    problem["relaxing"] = {"y": {"inertia": 0, "source": "sin(b) - y", "initial": 0}}
+    run = solve(problem=problem, points=1, final_time=20, scheme=scheme, tolerance=1e-6)
+    assert abs(run.y - np.sin(run.time)).max() < 6e-6
+
+
+def test_a_titration_stays_on_its_branch():
+    """Past the equivalence point, the equation also has a negative root close by."""
+    H = {"inertia": 0, "source": "1e-14/H + 1.8e-6/(1.8e-5 + H) - H - b", "initial": 1.33e-3}
+    problem = {"conserved": {"b": {"source": 1e-3, "initial": 0}}, "relaxing": {"H": H}}
+    run = solve(problem=problem, points=1, final_time=200)
+    assert run.H[-1].item() == pytest.approx(1e-13, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("diffusion", ["explicit", "implicit"])
+def test_a_flash_through_a_flux_end_brings_all_its_heat(diffusion):
+    problem = {"conserved": {"T": {"flux": "-2.5*diff(T, x)", "initial": 0}}}
+    problem["boundary"] = [{"flux": "1000*(0.01 < t < 0.011)"}, {"flux": 0}]
+    keys = {"scheme": "auto", "tolerance": 1e-5, "second_derivatives": diffusion}
+    run = solve(problem=problem, points=50, final_time=0.11, **keys)
+    assert run["T"][-1].mean() == pytest.approx(1, abs=5e-3)

@@ -134,7 +134,7 @@ def _problem(spellings, keys, last, feature):
 def ways(problem, form):
     """The default way, one with other keys, and one on a line along which nothing varies.
 
-    Equal steps cannot follow an ignition or a recovery, and on a line a relaxing unknown may not grow.
+    Equal steps cannot follow a vast growth, and on a line a relaxing unknown may not grow.
     """
     found = [WayInTime(problem.keys | {"problem": marked(problem.spellings[0])}, {"default"})]
     ignites = bool(problem.features & {"ignition", "recovery"})

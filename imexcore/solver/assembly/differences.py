@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from imexcore.codegen.loops import Loop, past, scalar
+from dataclasses import replace
+from itertools import product
+
+from imexcore.codegen.loops import ONCE, Loop, past, scalar
 from imexcore.equations.speeds import lifetimes
 from imexcore.equations.split import Terms, joined, summed
 from imexcore.solver.assembly.complete import magnitude
@@ -52,16 +55,42 @@ def _switched(parts: Discretization, i: int) -> Expr:
     return change
 
 
+def _at_given_fluxes(parts: Discretization) -> list[Loop]:
+    """Return the loops that add the error from given boundary fluxes that change in time.
+
+    They are extrapolated, so the unknowns would show a switch only one step too late.
+    """
+    memory, loops = parts.memory, []
+    for own, (i, e) in product(parts.axes, enumerate(parts.split.system.conserved)):
+        for side in own.open_sides:
+            given = dict(side.end.fluxes).get(e.unknown, own.given_flux(i, side))
+            if given is None or not given.uses("t"):
+                continue
+            now, *older = (memory.lower(given, j) for j in range(parts.method.order + 2))
+            change = total(
+                scalar(state.DIFFERENCE + j) * (q - now) for j, q in enumerate(older, start=1)
+            )
+            error = memory.scalar("error of a given flux")
+            passed = abs(H / DX * own.per_volume * side.value(change))
+            loops += own.placed([replace(side.loop({}), sums={error: passed})])
+            loops.append(Loop({(q := scalar(state.CHANGE + i)): q + error}, ONCE))
+    return loops
+
+
 def estimate(parts: Discretization) -> list[Loop]:
-    """Return the loop that sums each unknown's |difference in time| into CHANGE.
+    """Return the loops that sum each unknown's |difference in time| into CHANGE.
 
     A relaxing unknown keeps only the fraction θ of an error in a step, so its difference is scaled
     by θ. Since its errors decay, each step may also use 1 - θ of the tolerance, if that exceeds the
     step's usual share. The error from its source gets neither discount, since it is of one order
     less than the difference.
+
+    An unknown that is solved at each point may keep no error at all, but it is still interpolated
+    to the saved times. So under a tolerance, where the share is below 1, its weight has a floor.
     """
     share, damping = scalar(state.SHARE), scalar(state.DAMPING)
     system, node, sums, maxima = parts.split.system, parts.coefficients.node, {}, {}
+    local = [e.name for e in parts.partition.pointwise] if parts.partition else []
     lasting = lifetimes(node.e, node.sigma, DURATION)
     for index, equation in enumerate(system.equations):
         change = _difference(parts, parts.memory.unknowns[equation.unknown])
@@ -69,7 +98,10 @@ def estimate(parts: Discretization) -> list[Loop]:
             maxima[scalar(state.LOST + index)] = apply("top", 1 - theta)
             theta = largest(theta, damping)
             maxima[scalar(state.KEPT + index)] = apply("top", theta)
-            change *= theta * share / largest(share, 1 - theta)
+            weight = theta * share / largest(share, 1 - theta)
+            if equation.name in local:
+                weight = largest(weight, TOLERANCE.interpolation * share * (1 - share))
+            change *= weight
         elif equation.relaxing:
             j = index - len(system.conserved)
             theta = apply("min", abs(node.theta(j)), 1)
@@ -85,7 +117,7 @@ def estimate(parts: Discretization) -> list[Loop]:
                 driven = H * _difference(parts, parts.gains[index])
                 sums[scalar(state.DRIVEN + index)] = abs(driven)
         sums[scalar(state.CHANGE + index)] = magnitude(parts, change)
-    return [Loop(sums=sums, maxima=maxima)]
+    return [*parts.placed([Loop(sums=sums, maxima=maxima)]), *_at_given_fluxes(parts)]
 
 
 def gap(parts: Discretization) -> list[Loop]:

@@ -26,7 +26,7 @@ from imexcore.solver.assembly.fields import Fields
 from imexcore.solver.assembly.method import Method
 from imexcore.solver.core import state
 from imexcore.solver.core.memory import DURATION, DX, H_GAMMA, TINY, H, Memory, turned
-from imexcore.solver.parts.space.boundaries import Open, boundary
+from imexcore.solver.parts.space.boundaries import Boundary, Open, boundary
 from imexcore.solver.parts.space.dissipation import Speeds
 from imexcore.solver.parts.space.stencils import across
 from imexcore.symbolic.evaluation import D_DX, calls_in
@@ -145,6 +145,16 @@ class Discretization:
     def continued(self, side: Open, row: Expr, cells: float) -> Expr:
         """Extrapolate an explicit row by `cells` beyond a rough end."""
         return side.continued(row, cells) if self.holds_slopes else row
+
+    def given_flux(self, i: int, side: Boundary) -> Expr | None:
+        """Return the value that an end gives to the flux of u_i, if all of that is explicit here.
+
+        It is looked up by the flux as typed, since a splitting rearranges the terms.
+        """
+        name = self.split.u[i].data
+        flux = next(e.flux for e in self.whole_split.system.equations if e.name == name)
+        own = self.split.system.conserved[i].flux
+        return side.end.value_of(own if name in self.moved else flux)
 
     def declare_area(self, row: Expr, formula: Expr) -> None:
         """Tell the boundaries how a row grows with the area beyond an outflow end."""

@@ -308,7 +308,7 @@ class EndValues(ABC):
         """
         side, verdict, split, seen = self.side, ONE, self.parts.split, {}
         leeway = where(largest(side.smooth, GIVEN), 1, ENDS.hysteresis)
-        passes = any(side.end.value_of(e.flux) is not None for e in split.system.conserved)
+        passes = any(self.parts.given_flux(i, side) is not None for i in range(len(split.u)))
         for index, equation in enumerate(split.system.equations):
             field = self.parts.fields.of[equation.unknown]
             bend, steps = side.bends(field.node)
@@ -339,7 +339,7 @@ class EndValues(ABC):
         """
         split, fields, met = self.parts.split, self.parts.fields, ONE
         for i, e in enumerate(split.system.conserved):
-            given = self.side.end.value_of(e.flux)
+            given = self.parts.given_flux(i, self.side)
             if given is not None and split.is_hyperbolic(i) and e.flux is not ZERO:
                 slopes = ((self.lower(derivative(e.flux, u)), fields.of[u].size) for u in split.u)
                 scale = abs(self.lower(e.flux)) + total(abs(q) * size for q, size in slopes)
@@ -396,7 +396,7 @@ class GivenEnd(EndValues):
     def forced_flux(self, i: int) -> tuple[Expr, Expr] | None:
         parts, memory = self.parts, self.parts.memory
         flux = parts.split.system.conserved[i].flux
-        if (value := self.side.end.value_of(flux)) is not None:
+        if (value := parts.given_flux(i, self.side)) is not None:
             past_weights = state.B if parts.method.splitting.additive else state.C
             weights = enumerate([GAMMA, *memory.weights(past_weights)])
             given = total(w * memory.lower(value, level) for level, w in weights)

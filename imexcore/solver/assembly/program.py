@@ -104,7 +104,7 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
         "limit": limiter.limit(),
         "settle": parts.placed(limiter.finish()),
         "complete": [*complete(axes, calls), *parts.placed(limiter.watch())],
-        "estimate": parts.placed(differences.estimate(parts)),
+        "estimate": differences.estimate(parts),
         "gap": [] if method.multistep else parts.placed(differences.gap(parts)),
         "grid_error": parts.placed(differences.grid_error(parts)),
         # This comes last, since the others add to it.

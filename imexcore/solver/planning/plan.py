@@ -17,7 +17,12 @@ from imexcore.case.stepped import partition_of, plain, stepped, stepped_data
 from imexcore.case.stiffness import choose_splitting, has_jumps, is_layered, limit_warnings
 from imexcore.equations.admissible import DRY, divisors
 from imexcore.equations.collisions import moving_operators
-from imexcore.equations.implicit_waves import damped, left_explicit, parted_at_an_end
+from imexcore.equations.implicit_waves import (
+    blocked_at_an_end,
+    damped,
+    left_explicit,
+    parted_at_an_end,
+)
 from imexcore.equations.partition import has_marks
 from imexcore.exceptions import InputError
 from imexcore.files import digest
@@ -187,6 +192,8 @@ def _parted(setup: Setup) -> str:
         return ""
     if pair := parted_at_an_end(partition):
         return f"an end's condition needs the fluxes of {pair} to be implicit together"
+    if name := blocked_at_an_end(partition):
+        return f"an implicit flux of {name} cannot impose the flux that an end gives"
     if (name := left_explicit(partition)) and is_layered(plain(setup.case)):
         return f"a wave that meets a jump in the medium needs the flux of {name} implicit too"
     return ""

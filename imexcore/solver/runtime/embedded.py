@@ -19,8 +19,10 @@ from imexcore.solver.core.jit import call, kernel, pointer
 from imexcore.solver.core.state import (
     CHANGE,
     DRIFT,
+    KEPT,
     LEAST_SIZE,
     RUNNING,
+    SHARE,
     SIZE,
     STALLED,
     State,
@@ -64,6 +66,23 @@ def distance(s: State, table: Any, c: Any, stage: Any, t: float) -> float:
 
 
 @kernel
+def ratio_to_interpolate(s: State, table: Any, c: Any, order: int) -> float:
+    """Return the factor on the step with which stiff unknowns could be interpolated in time.
+
+    The embedded result says nothing about them, since they keep no error from step to step.
+    """
+    scalars, worst = pointer(s.scalars), 1e-300
+    scalars[SHARE] = 0.5
+    watch.difference(s, table, order, c.h)
+    scalars[SHARE] = 1.0
+    for q in range(s.unknowns):
+        if scalars[KEPT + q] < c.settings.interpolation / 4:
+            allowed = loosened(s, c, c.tolerance, 1.0) * c.size[q]
+            worst = max(worst, scalars[CHANGE + q] / allowed)
+    return float(worst ** (-1 / order))
+
+
+@kernel
 def step(s: State, table: Any, c: Any, stages: Any) -> int:
     """Attempt one step, choose the next, and return a status.
 
@@ -91,6 +110,8 @@ def step(s: State, table: Any, c: Any, stages: Any) -> int:
             0.4 * power
         )
         c.recent = error
+        if s.additive and s.known > stages[0].order + 1 and s.steps > stages[0].order + 1:
+            ratio = min(ratio, ratio_to_interpolate(s, table, c, stages[0].order + 1))
     else:
         drop(s, 0)
         scalars[DRIFT], ratio = 1.0, (c.settings.aim / error) ** power

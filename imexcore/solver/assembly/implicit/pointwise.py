@@ -8,6 +8,7 @@ to the number of velocities. A derivative along them makes their part of the Jac
 from __future__ import annotations
 
 from imexcore.codegen.loops import Call, Loop, scalar
+from imexcore.equations.admissible import divisors
 from imexcore.equations.speeds import inverse, times
 from imexcore.equations.split import summed
 from imexcore.equations.system import Equation
@@ -113,6 +114,9 @@ def relax(stage: Stage, calls: list[LaneSolve]) -> list[Loop | Call]:
         memory.unknowns[e.unknown]: memory.unknowns[e.unknown] + updates[e.unknown]
         for e in equations
     }
+    for e in (e for e in narrow if _has_a_pole(sources[e], e.unknown)):
+        old = memory.unknowns[e.unknown]
+        stores[old] = old * largest(stores[old] / old, 0.1)  # a root beyond it is another branch
     exact = is_affine_in([*sources.values()], names) and not any(
         node.op == "lane" for node in walk(moments)
     )
@@ -124,6 +128,12 @@ def relax(stage: Stage, calls: list[LaneSolve]) -> list[Loop | Call]:
         size = abs(new) + 1e-3 * field.size + TINY
         worst = largest(worst, apply("top", abs(updates[e.unknown]) / size))
     return [*loops, *stage.parts.placed([Loop(stores, maxima={scalar(state.UPDATE): worst})])]
+
+
+def _has_a_pole(source: Expr, q: Expr) -> bool:
+    """Whether the source has a term such as 1/q, which is infinite where q is zero."""
+    quotients = (node for node in walk([source]) if node.op == "div")
+    return any(q in divisors([node]) and not node.args[0].uses(q.data) for node in quotients)
 
 
 def _banded(
