@@ -421,3 +421,10 @@ def test_bondis_accretion_stays_between_two_ends_that_reflect():
     problem["boundary"] = [{"dirichlet": q} for q in ends]
     run = solve(problem=problem, points=96, final_time=30)
     assert np.abs(run.rho[-1] / density(run.x.values) - 1).max() < 1e-5
+
+
+def test_a_ball_takes_in_the_heat_of_a_flux_that_changes_in_time():
+    problem = {"geometry": "spherical", "boundary": {"flux": "-sin(t)"}}
+    problem["conserved"] = {"u": {"flux": "-diff(u, x)", "initial": 0}}
+    run = solve(problem=problem, points=40, final_time=2)
+    assert (run.u[-1] * run["cell-volume"]).sum() == pytest.approx(1 - np.cos(2), rel=1e-3)

@@ -6,6 +6,7 @@ from scipy.sparse.linalg import splu
 
 from tests.hunt.draws import pick, power, uniform
 from tests.twins.geometry import GEOMETRIES
+from tests.twins.parabolic import LIMIT
 from tests.twins.problems import ROUGH, SMOOTH, Problem, kinds_of
 
 
@@ -39,6 +40,29 @@ def swirl(form, number):
         SMOOTH,
         (16, 64),
         truth,
+        may_be_embedded=False,
+    )
+
+
+def heating(form, number):
+    """Heat enters for a while, and then spreads evenly, so the last state tells how much it was."""
+    k, left = pick(form, 0, 1, 2), pick(form, 0, 0, 0.5)
+    n = uniform(number, on=(0.05, 0.3)) | {"width": power(number, -2, -1)}
+    pulse = pick(form, "(on < t < on + width)", "max(0, 1 - abs(t - on - width)/width)")
+    boundary = ["wall", {"flux": {"u": f"-{pulse}/width"}}]
+    u = {"flux": "[-diff(u, x)]", "initial": 0}
+    v = {"inertia": 1e-12, "gradient": "u", "source": "-v", "odd": True, "initial": 0}
+    relaxed = {"conserved": {"u": u | {"flux": "v"}}, "relaxing": {"v": v}, "description": LIMIT}
+    shared = {"geometry": GEOMETRIES[k], "domain": [left, 1], "boundary": boundary, "parameters": n}
+    last = (k + 1) / (1 - left ** (k + 1))
+    return Problem(
+        [shared | {"conserved": {"u": u}}, shared | relaxed],
+        {"final_time": 1.5},
+        {"u": last},
+        {"a pulse at an end", GEOMETRIES[k], "end: flux"},
+        ROUGH,
+        (12, 48),
+        lambda x: {"u": last + 0 * x},
         may_be_embedded=False,
     )
 

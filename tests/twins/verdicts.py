@@ -39,15 +39,8 @@ GEOMETRY = 2_000_000  # and from this one on, the usual draws are stretched or r
 SPECIAL = 3_000_000  # and from this one on, the families are these:
 SPECIAL_FAMILIES = (
     *(steady.reactor, odes.pair, radial.transport, steady.river, radial.swirl),
-    *(
-        steady.reactor,
-        odes.pair,
-        radial.transport,
-        odes.gas,
-        odes.ignition,
-        odes.recovery,
-        hyperbolic.vessel,
-    ),
+    *(steady.reactor, odes.pair, radial.transport, odes.gas, odes.ignition),
+    *(odes.recovery, hyperbolic.vessel, radial.heating),
 )
 #: From the best to the worst. A draw has the outcome of its worst way.
 OUTCOMES = ("right", "warned", "refused", "failed", "WRONG")

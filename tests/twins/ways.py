@@ -51,6 +51,9 @@ def twin(problem, form, parts=True):
     too_fast = formulation == "classical" and "diffusive limit" in typed.get("description", "")
     impossible = formulation == "explicit" and "constraints" in problem.features
     impossible |= formulation == "classical" and "incompressible flow" in problem.features
+    impossible |= (
+        formulation == "explicit" and bool(share) and "steady diffusion" in problem.features
+    )
     if chance["split"] < 0.4 and not (too_fast or impossible):
         keys["formulation"] = formulation
         features.add(f"formulation: {formulation}")

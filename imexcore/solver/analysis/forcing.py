@@ -18,6 +18,7 @@ from imexcore.solver.analysis.pulses import witnesses
 from imexcore.solver.core.settings import AUTOMATIC
 from imexcore.symbolic.evaluation import calls_in, evaluate
 from imexcore.symbolic.expr import ONE, Expr, apply, substitute, walk
+from imexcore.symbolic.metric import without_metric
 
 #: A formula is sampled twice: at many times in a few places, and at fewer times in many.
 SAMPLINGS = ((4096, 16), (256, 256))
@@ -157,7 +158,7 @@ def _with_parts(formulas: Sequence[Expr], unknowns: tuple[str, ...]) -> list[Exp
 
     A factor that is zero on the initial data or at the sample points would hide those parts.
     """
-    found = formulas = [q for q in formulas if q.uses("t")]
+    found = formulas = [without_metric(q) for q in formulas if q.uses("t")]
     for names in (unknowns, ("x", *unknowns)):
         holders = (q for q in walk(formulas) if q.uses(*names))
         found = found + [part for q in holders for part in q.args if not part.uses(*names)]

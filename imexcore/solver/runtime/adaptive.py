@@ -36,7 +36,8 @@ from imexcore.solver.runtime.passes import (
 #: the limit at that pace, it fails now and not hours later.
 PACE_SAMPLE = 1e-3
 _STIFF = (
-    "If a source is stiff, mark it `implicit`, or list its unknown under `relaxing`; if the true "
+    "If a source is stiff, mark it `implicit`, or list its unknown under `relaxing`; if a "
+    "switch such as sign(v) flips back and forth, smooth it, as in tanh(v/1e-4); and if the true "
     "solution becomes singular, end the run earlier"
 )
 
