@@ -123,6 +123,7 @@ def test_only_a_refusal_is_right_for_ill_posed_ends():
         pytest.param(82561, id="a layer of two cells at a flux end"),
         pytest.param(90226, id="HLL beside an implicit part of its wave"),
         pytest.param(82858, id="an equilibrium that is not convex, in the classical splitting"),
+        pytest.param(50030, id="a standing wave that is typed as products, and starts at rest"),
         pytest.param(32197, id="friction at an outflow end"),
     ],
 )

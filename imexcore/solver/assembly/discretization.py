@@ -26,7 +26,7 @@ from imexcore.solver.assembly.fields import Fields
 from imexcore.solver.assembly.method import Method
 from imexcore.solver.core import state
 from imexcore.solver.core.memory import DURATION, DX, H_GAMMA, TINY, H, Memory, turned
-from imexcore.solver.parts.space.boundaries import Boundary, Open, boundary
+from imexcore.solver.parts.space.boundaries import Boundary, Open, boundary, near
 from imexcore.solver.parts.space.dissipation import Speeds
 from imexcore.solver.parts.space.stencils import across
 from imexcore.symbolic.evaluation import D_DX, calls_in
@@ -145,6 +145,11 @@ class Discretization:
     def continued(self, side: Open, row: Expr, cells: float) -> Expr:
         """Extrapolate an explicit row by `cells` beyond a rough end."""
         return side.continued(row, cells) if self.holds_slopes else row
+
+    def at_a_rough_end(self, side: Open, row: Expr) -> Expr:
+        """Extrapolate an unknown to a rough end. If there are signs to keep, it keeps its own."""
+        found = self.continued(side, row, 0.5)
+        return near(found, row) if self.constraints else found
 
     def given_flux(self, i: int, side: Boundary) -> Expr | None:
         """Return the value that an end gives to the flux of u_i, if all of that is explicit here.
@@ -282,9 +287,8 @@ class Discretization:
         least = scalar(state.LENGTH) / DURATION
         moved /= largest(self.axes[0].first_speed, scalar(state.FRONT_SPEED), least)
         unknown = self.split.system.equations[index].unknown
-        # A flux that depends on x can be constant though its unknowns are not.
-        varies = not self.split.v and any(q.uses("x") for q in self.split.system.formulas)
-        for own in self.axes if self.partition or varies else ():
+        # A wave may also come from products, or from a flux that is constant as its factors vary.
+        for own in self.axes if self.partition or not self.split.v else ():
             unknowns, matrix = wave_matrix(own.whole_split.system)
             if unknown in unknowns:
                 matrix = tuple(tuple(map(self.lower_whole, row)) for row in matrix)

@@ -64,8 +64,8 @@ class EndValues(ABC):
         self.outer = {q: side.extrapolated(row) for q, row in memory.unknowns.items()}
         for i, u in enumerate(split.u if parts.holds_slopes else ()):
             if not (u in parts.solved_rows or any(q is not ZERO for q in split.A[i])):
-                row = memory.unknowns[u]
-                self.outer[u] = where(side.smooth, self.outer[u], side.coefficient(row))
+                rough = parts.at_a_rough_end(side, memory.unknowns[u])
+                self.outer[u] = where(side.smooth, self.outer[u], rough)
         conditions = self.conditions = self._conditions()
         self.stated = dict(self.given)
         self.given |= self._admitted()

@@ -30,7 +30,7 @@ from imexcore.solver.core.memory import DURATION, DX, FRONTS, GIVEN, POINTS, TIN
 from imexcore.solver.core.settings import ENDS, FRONT
 from imexcore.solver.parts.fluxes import numerical_flux
 from imexcore.solver.parts.space import riemann, stencils
-from imexcore.solver.parts.space.boundaries import Boundary, Open, fill, is_smooth, near
+from imexcore.solver.parts.space.boundaries import Boundary, Open, fill, is_smooth
 from imexcore.solver.parts.space.dissipation import faster
 from imexcore.solver.parts.space.face_flux import FaceFlux, Stencil
 from imexcore.solver.parts.space.reconstruction import SHARP
@@ -359,7 +359,7 @@ class Fronts:
         if isinstance(side, Open) and side.end.kind == "open":
             calm = side.smooth if self.parts.method.reconstruction.order > 1 else ZERO
             outside = self.ends[side.index].outside
-            inner = {i: near(self.parts.continued(side, q, 0.5), q) for i, q in inner.items()}
+            inner = {i: self.parts.at_a_rough_end(side, q) for i, q in inner.items()}
             rows = () if self.parts.split.v else self.memory.given.values()
             given = {q: side.value(q) for q in rows if q.op == "cell"}
             fluxes = {
