@@ -339,6 +339,21 @@ def is_layered(case: Case) -> bool:
         return any(_jumps(case, data, q + 0 * data.at["x"]) for q in evaluate(entries, data.at))
 
 
+def mixed_warnings(case: Case, additive: str) -> list[str]:
+    """Warn of a mixed derivative at a jump in the medium, which `coupled` does not scale down."""
+    split = case.model.split
+    if additive not in ("coupled", "implicit") or not any(own.crossed for own in split.axes):
+        return []
+    data, rates = sample_of(case), [q for row in split.sigma for q in row]
+    media = [q for q in map(without_metric, (*rates, *split.k)) if q.uses("x") and not q.wide]
+    with np.errstate(all="ignore"):
+        layered = any(_jumps(case, data, q + 0 * data.at["x"]) for q in evaluate(media, data.at))
+    return [
+        "with this splitting, a mixed derivative can overshoot beside a jump in the medium; "
+        "compare the result with a finer grid's"
+    ] * layered
+
+
 def _has_jumps(case: Case, data: Initial, later: bool = True) -> bool:
     pairs = product(_with_end_values(case, data, later), case.model.system.names)
     return any(_jumps(case, data, states.get(name, data.at[name])) for states, name in pairs)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from imexcore import solve
+from imexcore import NumericsWarning, solve
 from tests.twins.verdicts import (
     COLLISIONS,
     FAMILIES,
@@ -98,6 +98,13 @@ def test_steady_states_odes_and_round_terms_are_right_and_a_planted_fault_is_cau
     results = verdict(seed)
     assert worst(results) == "right", [(q.features, q.remark) for q in results]
     assert worst(verdict(seed, scaled)) == "WRONG"
+
+
+@pytest.mark.slow
+def test_a_coupled_mixed_derivative_beside_a_jump_warns_of_its_overshoot():
+    problem, ways = draw(60360)
+    with pytest.warns(NumericsWarning, match="mixed derivative can overshoot"):
+        assert solve(**ways[2].keys_on(problem.grids[0])).u.max() > 1.1
 
 
 def test_only_a_refusal_is_right_for_ill_posed_ends():

@@ -14,7 +14,13 @@ from imexcore.case.initial import initial_data
 from imexcore.case.ladders import SHORTENED
 from imexcore.case.schemes import RungeKutta, Scheme, Spectral
 from imexcore.case.stepped import partition_of, plain, stepped, stepped_data
-from imexcore.case.stiffness import choose_splitting, has_jumps, is_layered, limit_warnings
+from imexcore.case.stiffness import (
+    choose_splitting,
+    has_jumps,
+    is_layered,
+    limit_warnings,
+    mixed_warnings,
+)
 from imexcore.equations.admissible import DRY, divisors
 from imexcore.equations.collisions import moving_operators
 from imexcore.equations.implicit_waves import (
@@ -133,6 +139,7 @@ def make_plan(case: Case, lessons: Lessons) -> Plan:
     degenerate = relaxation.has_cold_front(setup.case, setup.shared)
     method = replace(setup.method, linearize=linearize, degenerate=degenerate)
     warnings = (*setup.initial.warnings, *choices.warnings, *limit_warnings(case, scheme, additive))
+    warnings += tuple(mixed_warnings(case, additive))
     return Plan(case, lessons, choices, warnings, additive, replace(setup, method=method), steps)
 
 
