@@ -266,7 +266,8 @@ def _joined(
     for text in warnings:
         warn(text)
     chosen = (key for key in _OPEN if getattr(last.case, key) != getattr(case, key))
-    reasons = last.method["reasons"] | dict.fromkeys(chosen, "it lets the steps grow")
+    reason = "it lets the steps grow, or settle to equal ones"
+    reasons = last.method["reasons"] | {key: reason for key in chosen if key in last.method}
     return replace(
         last,
         case=case,

@@ -134,6 +134,11 @@ def _read_end(
     return Boundary("open", tuple(conditions), short)
 
 
+def _names_in(value: Any) -> frozenset[str]:
+    """At an end, `e` is Euler's number even if an unknown has that name."""
+    return parse_formula(value or 0, calling=True).names - {"e"}
+
+
 def _read_entries(
     key: str,
     spec: Any,
@@ -171,7 +176,7 @@ def _read_entries(
     entries = []
     for name, value in values.mapping(spec, known).items():
         with located(name):
-            if key == "flux" and parse_formula(value or 0, calling=True).names & {*plain}:
+            if key == "flux" and _names_in(value).intersection(plain):
                 raise InputError(
                     "a given flux cannot use an unknown; for Newton's cooling, type the flux as a "
                     "relaxing unknown with `inertia: 0`, and use `robin`"
