@@ -18,7 +18,7 @@ def main(argv: list[str] | None = None) -> int:
     arguments = parse(sys.argv[1:] if argv is None else argv)
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    gc.set_threshold(50_000, 20, 20)  # or a quarter of the imports' time goes into collections
+    gc.set_threshold(200_000, 20, 20)  # or a quarter of the imports' time goes into collections
     atexit.register(gc.freeze)  # the last collection would spend a second on imported modules
     shelter_libraries()
     module, function = arguments.command.split(":")
