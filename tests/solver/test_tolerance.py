@@ -273,3 +273,10 @@ def test_a_flash_through_a_flux_end_brings_all_its_heat(diffusion):
     keys = {"scheme": "auto", "tolerance": 1e-5, "second_derivatives": diffusion}
     run = solve(problem=problem, points=50, final_time=0.11, **keys)
     assert run["T"][-1].mean() == pytest.approx(1, abs=5e-3)
+
+
+@pytest.mark.parametrize("scheme", ["auto", "ARK4(3)6L"])
+def test_an_algebraic_unknown_that_is_only_round_off_does_not_shorten_the_steps(scheme):
+    problem = {"conserved": {"a": {"source": "cos(t)", "initial": 0}}}
+    problem["relaxing"] = {"y": {"inertia": 0, "source": "sin(a)^2 + cos(a)^2 - 1 - y"}}
+    assert solve(problem=problem, points=1, final_time=2, scheme=scheme, tolerance=1e-6).steps < 200

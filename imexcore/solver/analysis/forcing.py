@@ -17,8 +17,9 @@ from imexcore.memo import remembered
 from imexcore.solver.analysis.pulses import witnesses
 from imexcore.solver.core.settings import AUTOMATIC
 from imexcore.symbolic.evaluation import calls_in, evaluate
-from imexcore.symbolic.expr import ONE, Expr, apply, substitute, walk
+from imexcore.symbolic.expr import ONE, Expr, substitute, walk
 from imexcore.symbolic.metric import without_metric
+from imexcore.symbolic.rounding import size_of_terms
 
 #: A formula is sampled twice: at many times in a few places, and at fewer times in many.
 SAMPLINGS = ((4096, 16), (256, 256))
@@ -65,7 +66,7 @@ def _forcing(case: Case, points: int) -> Forcing:
     uniform = pulse = switched = math.inf
     spans: dict[Expr, float] = {}
     for q, at in _histories(case.equations(points)):
-        held, terms = map(np.asarray, evaluate((q, _size_of_terms(q)), at))
+        held, terms = map(np.asarray, evaluate((q, size_of_terms(q)), at))
         interval = np.ptp(at["t"]) / (len(held) - 1)
         span = spans[q] = max(np.ptp(held), spans.get(q, 0))  # a closer look sees only a part
         rounding = max(1e-12 * np.abs(held).max(), 1e-14 * terms.max())
@@ -78,18 +79,6 @@ def _forcing(case: Case, points: int) -> Forcing:
                 samples = _pulse_length(held, AUTOMATIC.forcing_share * span, len(held) // 8)
                 switched = min(switched, samples * interval, case.duration)
     return Forcing(uniform, min(max(10 * uniform, case.duration / LEAST_SAMPLES), pulse), switched)
-
-
-@lru_cache(maxsize=256)
-def _size_of_terms(root: Expr) -> Expr:
-    """Return the expression's size if no terms cancelled, which sets the scale of its round-off."""
-    sizes: dict[Expr, Expr] = {}
-    for node in walk([root]):
-        own, op = [sizes[arg] for arg in node.args], "add" if node.op == "sub" else node.op
-        sizes[node] = (
-            apply(op, *own) if op in ("add", "mul") else own[0] if op == "neg" else abs(node)
-        )
-    return sizes[root]
 
 
 def _pulse_length(held: np.ndarray, height: float, most: int) -> float:

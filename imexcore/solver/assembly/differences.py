@@ -11,9 +11,23 @@ from imexcore.equations.split import Terms, joined, summed
 from imexcore.solver.assembly.complete import magnitude
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.core import state
-from imexcore.solver.core.memory import DIAGONAL, DURATION, DX, H_GAMMA, H
+from imexcore.solver.core.memory import DIAGONAL, DURATION, DX, H_GAMMA, TINY, H
 from imexcore.solver.core.settings import TOLERANCE
-from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, largest, substitute, total
+from imexcore.symbolic.calculus import derivative
+from imexcore.symbolic.expr import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    largest,
+    substitute,
+    total,
+    unmarked,
+    where,
+)
+from imexcore.symbolic.rounding import size_of_terms
+
+SHORTEST = 1e-5  # of the run, for a step that only serves the interpolation to saved times
 
 
 def _difference(parts: Discretization, row: Expr) -> Expr:
@@ -77,6 +91,23 @@ def _at_given_fluxes(parts: Discretization) -> list[Loop]:
     return loops
 
 
+def _interpolated(parts: Discretization, name: str, difference: Expr) -> Expr:
+    """Return the error of interpolating an unknown in time, if it is solved at each point.
+
+    No step could resolve the round-off of its source, so that is left out. Other noise can only
+    shorten the step to SHORTEST.
+    """
+    local = parts.partition.pointwise if parts.partition else ()
+    e = next((e for e in local if e.name == name), None)
+    if e is None or parts.split.system.velocity is not None:
+        return ZERO
+    source = unmarked(e.source)
+    terms, rate = map(parts.lower_whole, (size_of_terms(source), derivative(source, e.unknown)))
+    noise = 1e-15 * 2 ** (parts.method.order + 1) * terms / (abs(rate) + TINY)
+    error = TOLERANCE.interpolation * largest(abs(difference) - noise, 0)
+    return where(H > SHORTEST * DURATION, error, 0)
+
+
 def estimate(parts: Discretization) -> list[Loop]:
     """Return the loops that sum each unknown's |difference in time| into CHANGE.
 
@@ -90,7 +121,6 @@ def estimate(parts: Discretization) -> list[Loop]:
     """
     share, damping = scalar(state.SHARE), scalar(state.DAMPING)
     system, node, sums, maxima = parts.split.system, parts.coefficients.node, {}, {}
-    local = [e.name for e in parts.partition.pointwise] if parts.partition else []
     lasting = lifetimes(node.e, node.sigma, DURATION)
     for index, equation in enumerate(system.equations):
         change = _difference(parts, parts.memory.unknowns[equation.unknown])
@@ -98,10 +128,10 @@ def estimate(parts: Discretization) -> list[Loop]:
             maxima[scalar(state.LOST + index)] = apply("top", 1 - theta)
             theta = largest(theta, damping)
             maxima[scalar(state.KEPT + index)] = apply("top", theta)
-            weight = theta * share / largest(share, 1 - theta)
-            if equation.name in local:
-                weight = largest(weight, TOLERANCE.interpolation * share * (1 - share))
-            change *= weight
+            floor = _interpolated(parts, equation.name, change)
+            change *= theta * share / largest(share, 1 - theta)
+            if floor is not ZERO:
+                change = largest(abs(change), share * (1 - share) * floor)
         elif equation.relaxing:
             j = index - len(system.conserved)
             theta = apply("min", abs(node.theta(j)), 1)
