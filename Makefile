@@ -61,6 +61,7 @@ twins: $(READY)
 	$(BIN)/python -m tests.twins 60 1000000 --every 10
 	$(BIN)/python -m tests.twins 300 2000000 --every 10
 	$(BIN)/python -m tests.twins 260 3000000 --every 10
+	$(BIN)/python -m tests.twins 400 4000000 --every 10
 
 error-bars: $(READY)
 	$(BIN)/python -m tests.bars

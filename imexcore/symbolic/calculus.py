@@ -108,7 +108,7 @@ def _rule(node: Expr, inner: list[Expr]) -> Expr:
         case "mul" | "chain":
             return _times(da, b) + _times(a, db)
         case "div":
-            return da / b - _times(a / b**2, db)
+            return (da - _times(node, db)) / b  # b² could underflow
         case "pow":
             return _times(b * a ** (b - 1), da) + _times(_times(node, apply("log", a)), db)
         case "where" | "rarely":

@@ -23,7 +23,8 @@ pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
     [
         {"problem": "linear-wave"},
         {"problem": "linear-wave", "points": 50, "scheme": "ARS(2,2,2)", "dt": 0.01},
-        {"problem": "broadwell", "scheme": "auto", "tolerance": 1e-5},
+        {"problem": "broadwell", "scheme": "auto", "tolerance": 1e-4},
+        {"problem": "broadwell", "scheme": "auto", "tolerance": 1e-7},
         {"problem": "shock-tube", "points": 200},
         {"problem": "oblique-wave", "points": 32},
     ],

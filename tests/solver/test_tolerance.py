@@ -235,6 +235,25 @@ def test_a_late_switch_is_passed_though_time_has_few_digits_left(scheme):
     )
 
 
+@pytest.mark.parametrize("epsilon", [5e-8, 1e-14, 1e-20])
+@pytest.mark.parametrize("scheme", ["BDF4", "ARK4(3)6L"])
+def test_a_layer_thinner_than_the_round_off_of_time_is_passed(scheme, epsilon):
+    z = {"source": "implicit(((t > 0.313) - z)/epsilon)", "initial": 0.01}
+    problem = {"conserved": {"y": {"source": "z - y", "initial": 1}, "z": z}}
+    keys = {"scheme": scheme, "tolerance": 1e-6, "epsilon": epsilon}
+    run = solve(problem=problem, points=1, final_time=0.6, **keys)
+    assert run.y[-1].item() == pytest.approx(np.exp(-0.6) - np.expm1(-0.287), abs=3e-7)
+
+
+@pytest.mark.parametrize("mark", ["", "implicit"])
+@pytest.mark.parametrize("scheme", ["ARK3(2)4L", "ARK4(3)6L", "ARK5(4)8L"])
+def test_a_pair_meets_its_tolerance_over_many_periods(scheme, mark):
+    a, b = {"source": f"{mark}(b)", "initial": 1}, {"source": f"{mark}(-a)", "initial": 0}
+    keys = {"scheme": scheme, "tolerance": 1e-5, "points": 1, "final_time": 1000}
+    run = solve(problem={"conserved": {"a": a, "b": b}}, **keys)
+    assert abs(run.a - np.cos(run.time)).max() < 2.5e-4
+
+
 @pytest.mark.parametrize("keys", [{}, {"scheme": "ARK4(3)6L", "tolerance": 1e-8}])
 def test_an_unknown_that_all_but_dies_out_recovers(keys):
     """It falls to 2e-22, and is back at 1 at the end."""
@@ -249,11 +268,12 @@ def test_one_that_falls_too_far_to_recover_warns():
         solve(problem=problem, points=1, final_time=50)
 
 
+@pytest.mark.parametrize("inertia", [0, 1e-8])
 @pytest.mark.parametrize("scheme", ["auto", "ARK4(3)6L"])
-def test_an_algebraic_unknown_is_right_at_the_saved_times(scheme):
+def test_an_algebraic_unknown_is_right_at_the_saved_times(scheme, inertia):
     """The other unknown is linear in time, so it would allow steps of any length."""
     problem = {"conserved": {"b": {"source": 1, "initial": 0}}}
-    problem["relaxing"] = {"y": {"inertia": 0, "source": "sin(b) - y", "initial": 0}}
+    problem["relaxing"] = {"y": {"inertia": inertia, "source": "sin(b) - y", "initial": 0}}
     run = solve(problem=problem, points=1, final_time=20, scheme=scheme, tolerance=1e-6)
     assert abs(run.y - np.sin(run.time)).max() < 6e-6
 

@@ -54,3 +54,8 @@ def test_bounds_hold_every_value(formula, low, width):
 def test_the_text_of_an_expression_reads_back_as_it(formula):
     q, at = expression(parse_formula(formula), {}), {"u": 0.3, "x": 0.8}
     assert parse_formula(text(q))(**at) == pytest.approx(value(q, at), rel=1e-13)
+
+
+def test_the_derivative_of_a_quotient_is_finite_where_the_square_of_its_divisor_underflows():
+    u = symbol("u")
+    assert value(derivative(u / (u + 1e-200), u), {"u": 1e-200}) == pytest.approx(2.5e199)

@@ -26,6 +26,8 @@ class Problem:
     bounds: dict = field(default_factory=dict)
     #: Its ends have too many or too few conditions, so only a refusal is right.
     ill_posed: bool = False
+    #: Every saved time is compared, and not only the last. `truth` then has time as its first axis.
+    timed: bool = False
     may_be_embedded: bool = True  # in a plane, on which nothing depends on the other axis
 
 

@@ -11,6 +11,8 @@ from tests.twins.verdicts import (
     GROUP,
     SPECIAL,
     SPECIAL_FAMILIES,
+    TIMED,
+    TIMED_FAMILIES,
     draw,
     verdict,
     worst,
@@ -101,6 +103,19 @@ def test_steady_states_odes_and_round_terms_are_right_and_a_planted_fault_is_cau
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("group", range(2 * len(TIMED_FAMILIES)))
+def test_every_saved_time_is_right_and_a_fault_at_one_of_them_is_caught(group):
+    def spoiled(**keys):
+        run = solve(**keys).assign_attrs(warnings="none")
+        return run.where(run.time != run.time[1], 1.1 * run + 0.1)
+
+    seed = TIMED + group * GROUP
+    results = verdict(seed)
+    assert worst(results) == "right", [(q.features, q.remark) for q in results]
+    assert worst(verdict(seed, spoiled)) == "WRONG"
+
+
+@pytest.mark.slow
 def test_a_coupled_mixed_derivative_beside_a_jump_warns_of_its_overshoot():
     problem, ways = draw(60360)
     with pytest.warns(NumericsWarning, match="mixed derivative can overshoot"):
@@ -131,6 +146,9 @@ def test_only_a_refusal_is_right_for_ill_posed_ends():
         pytest.param(90226, id="HLL beside an implicit part of its wave"),
         pytest.param(82858, id="an equilibrium that is not convex, in the classical splitting"),
         pytest.param(50030, id="a standing wave that is typed as products, and starts at rest"),
+        pytest.param(50160, id="a Jacobian at the foot of a front, where u is 1e-80"),
+        pytest.param(3070870, id="a late switch in a stiff source"),
+        pytest.param(3072390, id="a pair over 200 lifetimes"),
         pytest.param(32197, id="friction at an outflow end"),
     ],
 )

@@ -21,6 +21,7 @@ from tests.twins import (
     parabolic,
     radial,
     steady,
+    timed,
     ways,
     wide,
 )
@@ -41,6 +42,11 @@ SPECIAL_FAMILIES = (
     *(steady.reactor, odes.pair, radial.transport, steady.river, radial.swirl),
     *(steady.reactor, odes.pair, radial.transport, odes.gas, odes.ignition),
     *(odes.recovery, hyperbolic.vessel, radial.heating),
+)
+TIMED = 4_000_000  # and from this one on, these are compared at every saved time:
+TIMED_FAMILIES = (
+    *(timed.follower, timed.orbit, timed.enzyme, timed.immigrants),
+    *(timed.gate, timed.follower, timed.flash, timed.doses),
 )
 #: From the best to the worst. A draw has the outcome of its worst way.
 OUTCOMES = ("right", "warned", "refused", "failed", "WRONG")
@@ -69,6 +75,9 @@ class Result:
 def draw(seed, parts=True):
     group = seed // GROUP
     form, number = np.random.default_rng([2, group]), np.random.default_rng([3, seed])
+    if seed >= TIMED:
+        problem = TIMED_FAMILIES[group % len(TIMED_FAMILIES)](form, number)
+        return problem, timed.ways(problem, form)
     if seed >= SPECIAL:
         problem = SPECIAL_FAMILIES[group % len(SPECIAL_FAMILIES)](form, number)
         if problem.keys.get("points") == 1:
@@ -126,7 +135,8 @@ def _solved(problem, way, grids, solve):
     bounded = [{name: _last(run[name], way.axis) for name in problem.bounds} for run in runs]
     runs = [geometry.on_the_uniform_grid(run, typed, smooth) for run in runs]
     result.x = [run[way.axis or "x"].values for run in runs]
-    result.values = [{name: _last(run[name], way.axis) for name in problem.sizes} for run in runs]
+    chosen = (lambda q: q.values[1:]) if problem.timed else (lambda q: _last(q, way.axis))
+    result.values = [{name: chosen(run[name]) for name in problem.sizes} for run in runs]
     for name, (low, high) in problem.bounds.items():
         for values, run in zip(bounded, runs, strict=True):
             excess = np.max([low - values[name], values[name] - high]) / (high - low)
@@ -173,11 +183,17 @@ def _compare(problem, results):
                 _blame(result, fault)
 
 
+def _distance(one, two, timed):
+    """The mean distance, at the worst time if there are several."""
+    gaps = np.abs(one - two)
+    return gaps.reshape(len(gaps), -1).mean(axis=1).max() if timed else gaps.mean()
+
+
 def _faults(problem, one, two):
     allowed = problem.allowed * max(one.leeway, two.leeway)
     for name, size in problem.sizes.items():
         coarse, fine = (
-            np.abs(a[name] - b[name]).mean() / size
+            _distance(a[name], b[name], problem.timed) / size
             for a, b in zip(one.values, two.values, strict=True)
         )
         near, falling = fine <= allowed, fine <= FALL * coarse + NEGLIGIBLE * problem.allowed

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 
@@ -30,9 +31,10 @@ from imexcore.symbolic.rounding import size_of_terms
 SHORTEST = 1e-5  # of the run, for a step that only serves the interpolation to saved times
 
 
-def _difference(parts: Discretization, row: Expr) -> Expr:
+def _difference(parts: Discretization, q: Expr, at: Callable[[Expr, int], Expr] = past) -> Expr:
+    """Return the divided difference in time of q, whose value at level j is `at(q, j)`."""
     older = range(1, parts.method.order + 2)
-    return total(scalar(state.DIFFERENCE + j) * (past(row, j) - row) for j in older)
+    return total(scalar(state.DIFFERENCE + j) * (at(q, j) - at(q, 0)) for j in older)
 
 
 def _forced(parts: Discretization, j: int) -> Expr:
@@ -80,10 +82,7 @@ def _at_given_fluxes(parts: Discretization) -> list[Loop]:
             given = dict(side.end.fluxes).get(e.unknown, own.given_flux(i, side))
             if given is None or not given.uses("t"):
                 continue
-            now, *older = (memory.lower(given, j) for j in range(parts.method.order + 2))
-            change = total(
-                scalar(state.DIFFERENCE + j) * (q - now) for j, q in enumerate(older, start=1)
-            )
+            change = _difference(parts, given, memory.lower)
             error = memory.scalar("error of a given flux")
             passed = abs(H / DX * own.per_volume * side.value(change))
             loops += own.placed([replace(side.loop({}), sums={error: passed})])
@@ -103,9 +102,8 @@ def _interpolated(parts: Discretization, name: str, difference: Expr) -> Expr:
         return ZERO
     source = unmarked(e.source)
     terms, rate = map(parts.lower_whole, (size_of_terms(source), derivative(source, e.unknown)))
-    noise = 1e-15 * 2 ** (parts.method.order + 1) * terms / (abs(rate) + TINY)
-    error = TOLERANCE.interpolation * largest(abs(difference) - noise, 0)
-    return where(H > SHORTEST * DURATION, error, 0)
+    noise = state.ROUNDING * 2 ** (parts.method.order + 1) * terms / (abs(rate) + TINY)
+    return where(H > SHORTEST * DURATION, largest(abs(difference) - noise, 0), 0)
 
 
 def estimate(parts: Discretization) -> list[Loop]:
@@ -117,7 +115,7 @@ def estimate(parts: Discretization) -> list[Loop]:
     less than the difference.
 
     An unknown that is solved at each point may keep no error at all, but it is still interpolated
-    to the saved times. So under a tolerance, where the share is below 1, its weight has a floor.
+    to the saved times. So under a tolerance its weight has a floor.
     """
     share, damping = scalar(state.SHARE), scalar(state.DAMPING)
     system, node, sums, maxima = parts.split.system, parts.coefficients.node, {}, {}
@@ -131,7 +129,7 @@ def estimate(parts: Discretization) -> list[Loop]:
             floor = _interpolated(parts, equation.name, change)
             change *= theta * share / largest(share, 1 - theta)
             if floor is not ZERO:
-                change = largest(abs(change), share * (1 - share) * floor)
+                change = largest(abs(change), share * scalar(state.INTERPOLATION) * floor)
         elif equation.relaxing:
             j = index - len(system.conserved)
             theta = apply("min", abs(node.theta(j)), 1)

@@ -8,7 +8,7 @@ from numba import carray
 
 from imexcore.codegen.loops import LEVELS, MAX_LEVELS
 from imexcore.solver.core.jit import Pointer, kernel, pointer, scratch
-from imexcore.solver.core.state import TIMES, H, State
+from imexcore.solver.core.state import TIMES, State
 
 BLOCK = 256  # values that are resampled at a time
 _ROOM = MAX_LEVELS * BLOCK
@@ -21,8 +21,23 @@ def level(s: State, j: int) -> int:
 
 
 @kernel
-def time_of(s: State, j: int) -> float:
+def clock_of(s: State, j: int) -> float:
+    """Return the time of level j, measured from the origin."""
     return s.times[s.slots[j]]
+
+
+@kernel
+def time_of(s: State, j: int) -> float:
+    return s.origin + clock_of(s, j)
+
+
+@kernel
+def move_origin(s: State) -> None:
+    """Measure the times from the newest level, so that a step may be shorter than t's round-off."""
+    shift = time_of(s, 0) - s.origin
+    s.origin = time_of(s, 0)
+    for j in range(s.known):
+        s.times[s.slots[j]] -= shift
 
 
 @kernel
@@ -54,12 +69,8 @@ def show_levels(s: State, table: Any, count: int) -> None:
 
 @kernel
 def age_of(s: State, j: int) -> float:
-    """Return the time from level j to the newest level, as exactly j·h if within round-off.
-
-    In a thin layer the steps are so short that round-off in t would look like a time error.
-    """
-    age, h = time_of(s, 0) - time_of(s, j), pointer(s.scalars)[H]
-    return j * h if abs(age - j * h) <= 4e-16 * j * time_of(s, 0) else age
+    """Return the time from level j to the newest level."""
+    return clock_of(s, 0) - clock_of(s, j)
 
 
 @kernel
@@ -116,5 +127,5 @@ def resample(s: State, count: int, h: float) -> None:
             for i in range(size):
                 out[i] += newest[i]
     for m in range(1, count):
-        s.times[s.slots[m]] = time_of(s, 0) - m * h
+        s.times[s.slots[m]] = clock_of(s, 0) - m * h
     s.known = count

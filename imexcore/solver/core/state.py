@@ -79,10 +79,13 @@ INNER_STAGE = 30
 FRONT_TIME = 31
 #: This flag is set if a denominator has changed its sign in spite of the limiter.
 CROSSED = 34
+#: This is the weight of the error from interpolating a stiff unknown. It is 0 with equal steps
+#: and for a Runge-Kutta pair.
+INTERPOLATION = 35
 #: Each of these begins a block with one entry per level. The blocks hold the scheme's weights -a,
 #: b, c and w, the weights b/Σb for extrapolation, the weights of a divided difference, and the
 #: times.
-MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(35, 35 + 7 * MAX_LEVELS, MAX_LEVELS)
+MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(36, 36 + 7 * MAX_LEVELS, MAX_LEVELS)
 #: Each of these begins a block with one entry per unknown q. FREE is the first unused index.
 #: HIGH, MINUS_LOW and SIZE hold max q, max(-q) and Σ|q|.
 #: CHANGE holds the L1 norm of the difference in time that estimates the error, and DRIVEN holds the
@@ -96,7 +99,8 @@ HIGH, MINUS_LOW, SIZE, CHANGE, DRIVEN, KEPT, LOST, GRID_ERROR, NOISE, UPDATE, IT
 
 _SINGLE = """h γ dx duration dissipation length weno_scale given slopes drift refactor outside share
 neglected courant_squared fronts limiting due round unfit broken linear_saves front_speed diagonal
-rate_only unsolved front_rate dy height damping inner_stage front_time final contraction crossed"""
+rate_only unsolved front_rate dy height damping inner_stage front_time final contraction crossed
+interpolation"""
 _BY_LEVEL = ("minus_a", "b", "c", "w", "mean", "difference", "t")
 _BY_UNKNOWN = "max max_negative size change driven kept lost grid_error noise update iterate"
 
@@ -139,6 +143,8 @@ TOO_STIFF, KERNEL_FAILED, INADMISSIBLE, CROSSED_ZERO = range(7, 11)
 #: A run with a tolerance begins with this many IMEX Euler steps. After them, the history no longer
 #: holds the initial data, which may be far from equilibrium.
 FIRST_STEPS = 3
+#: This is the round-off of one value. A difference of order m magnifies it 2^m times.
+ROUNDING = 1e-15
 #: An unknown's size is taken to be at least this, which is far above what a step flushes to zero.
 LEAST_SIZE = 1e-50
 #: An unknown that may grow again is followed down to this size, under which it loses digits.
@@ -196,6 +202,7 @@ STATE = _record(
     ),
     numbers=(
         "start_time duration tick_length newton_tolerance "
+        "origin "  # The levels' `times` are measured from this one. It is 0 with equal steps.
         "prepared "  # This is the hγ for which the coefficients were last computed.
         "fastest "  # The bounds `low` and `high` are ignored while FRONT_SPEED is at most this.
         "sawteeth_since sawtooth_size"
@@ -260,12 +267,15 @@ PHASE = _record(integers="first_stage last_stage ticks steps ring keep_every thi
 #: the transient from a change of step, whose strength is `transient`.
 #: `lowered` is set if the last decision lowered the order. If a step is then rejected, only
 #: stability may lower the order again until the step count reaches `distrusted`.
+#: `left` steps lead to the `target`. That is the final time, or the next saved one if a Runge-Kutta
+#: pair `lands` on it. `spent` sums a pair's local errors, as multiples of the tolerance, and
+#: `distance` is that of its last step from the embedded result.
 CONTROL = _record(
     ("settings", TOLERANCE),
     integers="scheme left wait failures changes analysed distrusted changed_at",
-    numbers="tolerance h shortest longest recent transient discounted",
-    flags="free_order lowered",
-    numbers_by_unknown="first_size size credited most_credit may_regrow",
+    numbers="tolerance h target shortest longest recent transient discounted",
+    flags="free_order lowered lands",
+    numbers_by_unknown="first_size size credited most_credit may_regrow spent distance",
 )
 
 #: These are the coefficients of the pair of linear equations that the stability analysis studies,

@@ -23,7 +23,7 @@ from imexcore.solver.analysis.stability import Analysis
 from imexcore.solver.analysis.states import initial_states
 from imexcore.solver.core import state as k
 from imexcore.solver.core.settings import TOLERANCE
-from imexcore.solver.parts.time.stages import embedded_stage, stages_of
+from imexcore.solver.parts.time.stages import embedded_stage, linear_constant, stages_of
 from imexcore.solver.runtime.calls import march_by_estimate, march_by_tolerance
 from imexcore.solver.runtime.passes import (
     Breakdown,
@@ -82,6 +82,7 @@ class Adaptive:
             self.stages = np.concatenate([stages_of(scheme), embedded_stage(scheme)]).astype(
                 k.STAGE
             )
+            self.stages["constant"] = linear_constant(scheme)
             slots += len(self.stages)
         else:
             self.stages = _ladder_to(scheme)[
@@ -105,6 +106,8 @@ class Adaptive:
         control["settings"] = values_of(TOLERANCE)
         control["tolerance"], control["longest"] = case.tolerance, longest
         control["h"], control["left"] = case.duration / left, left
+        control["target"] = case.duration
+        self.stepper.scalars[k.INTERPOLATION] = TOLERANCE.interpolation * (not self.embedded)
         if multipliers_of(plain(case).model.system):
             # Data meet a constraint only to the grid's error, which a step of any length removes.
             control["shortest"] = TOLERANCE.shortest * control["h"]

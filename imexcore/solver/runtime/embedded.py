@@ -1,8 +1,8 @@
 """Choose each step of a Runge-Kutta pair by the distance to its embedded result.
 
-That distance is of the order of the scheme's error over the whole run, so each step may use the
-whole tolerance. With E the distance over what is allowed, and q the embedded order, the next step
-is
+That distance is about the scheme's error over one time scale of the solution, so each step may use
+the whole tolerance. With E the distance over what is allowed, and q the embedded order, the next
+step is
 
     h · (aim/E)^(0.7/(q + 1)) · (E_before/aim)^(0.4/(q + 1))
 
@@ -14,11 +14,14 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from imexcore.solver.core.history import drop, show_levels, time_of
+from imexcore.solver.core.history import age_of, drop, show_levels, time_of
 from imexcore.solver.core.jit import call, kernel, pointer
 from imexcore.solver.core.state import (
     CHANGE,
+    DAMPING,
+    DIAGONAL,
     DRIFT,
+    FRONTS,
     KEPT,
     LEAST_SIZE,
     RUNNING,
@@ -29,8 +32,16 @@ from imexcore.solver.core.state import (
 )
 from imexcore.solver.parts.linear.newton import solve_derivatives
 from imexcore.solver.parts.time import watch
-from imexcore.solver.parts.time.controller import loosened, size_of
-from imexcore.solver.runtime.saver import save
+from imexcore.solver.parts.time.controller import (
+    STALLING,
+    allowed_change,
+    end_of_step,
+    estimate,
+    loosened,
+    set_step,
+    size_of,
+)
+from imexcore.solver.runtime.saver import LANDED, next_saved_time, save
 from imexcore.solver.runtime.step import push, set_weights, take_stages
 
 
@@ -66,61 +77,89 @@ def distance(s: State, table: Any, c: Any, stage: Any, t: float) -> float:
 
 
 @kernel
-def ratio_to_interpolate(s: State, table: Any, c: Any, order: int) -> float:
-    """Return the factor on the step with which stiff unknowns could be interpolated in time.
+def ratio_for_a_long_run(s: State, table: Any, c: Any, stage: Any) -> float:
+    """Return the factor on the step that keeps the sum of the local errors near the tolerance.
 
-    The embedded result says nothing about them, since they keep no error from step to step.
+    Once an unknown's errors have used it up, each step gets only its share, as in a multistep
+    scheme. That does not hold with a front, where the local errors cancel.
     """
     scalars, worst = pointer(s.scalars), 1e-300
-    scalars[SHARE] = 0.5
-    watch.difference(s, table, order, c.h)
-    scalars[SHARE] = 1.0
+    if scalars[FRONTS] or min(s.known, s.steps) <= stage.order + 1:
+        return math.inf
+    scalars[DIAGONAL] = c.h * s.additive  # which decides the θ of a whole step
+    estimate(s, table, c, stage)
     for q in range(s.unknowns):
-        if scalars[KEPT + q] < c.settings.interpolation / 4:
-            allowed = loosened(s, c, c.tolerance, 1.0) * c.size[q]
-            worst = max(worst, scalars[CHANGE + q] / allowed)
-    return float(worst ** (-1 / order))
+        error = scalars[CHANGE + q] / allowed_change(s, c, stage, q)
+        c.spent[q] = (c.spent[q] + error * scalars[SHARE] / watch.weight(s, q)) * scalars[KEPT + q]
+        if c.spent[q] > c.settings.reject:
+            worst = max(worst, error)
+    return float(worst ** (-1 / (stage.order + 1)))
+
+
+@kernel
+def can_interpolate(s: State, table: Any, c: Any, order: int) -> bool:
+    """Whether interpolation within the newest step meets the tolerance.
+
+    The embedded result does not say so for a stiff unknown, which is right after any step.
+    """
+    scalars, factor = pointer(s.scalars), 1.0
+    if s.known <= order + 1:
+        return False
+    scalars[SHARE], scalars[DAMPING] = 1.0, 1.0  # no difference is discounted
+    watch.difference(s, table, order + 1, c.h)
+    for j in range(order + 1):
+        factor *= abs(age_of(s, j) / c.h - 0.5) / (j + 1)
+    for q in range(s.unknowns):
+        if factor * scalars[CHANGE + q] > c.tolerance * c.size[q]:
+            return bool(scalars[FRONTS])
+    return True
 
 
 @kernel
 def step(s: State, table: Any, c: Any, stages: Any) -> int:
     """Attempt one step, choose the next, and return a status.
 
-    The last stage is the embedded one.
+    The last stage is the embedded one. A step that has passed a saved time, and is too long to
+    interpolate to it, is taken again so that it lands there.
     """
-    count, now, embedded = len(stages) - 1, time_of(s, 0), stages[-1]
-    t = s.duration if c.left == 1 else now + c.h
+    count, embedded, t = len(stages) - 1, stages[-1], end_of_step(s, c)
     s.newton_tolerance = max(1e-14, 1e-3 * c.tolerance)
     converged = take_stages(s, table, stages, 0, count, c.h, t)
     error = max(distance(s, table, c, embedded, t), 1e-10) if converged else math.inf
     for _ in range(count - 1):
         drop(s, 1)
     scalars, status, power = pointer(s.scalars), RUNNING, 1 / (embedded.order + 1)
-    if error <= 1:
+    saved_time, arrived = next_saved_time(s), c.left == 1
+    for q in range(s.unknowns):
+        c.distance[q] = scalars[CHANGE + q]
+    if error <= 1 and saved_time < min(time_of(s, 0) * (1 + LANDED), s.duration):
+        c.lands = not can_interpolate(s, table, c, stages[0].order)
+    if error > 1:
+        drop(s, 0)
+        scalars[DRIFT], ratio = 1.0, (c.settings.aim / error) ** power
+    elif c.lands and saved_time < min(c.target, time_of(s, 0)):
+        drop(s, 0)
+        scalars[DRIFT], ratio = 1.0, 1.0
+    else:
         s.steps += 1
         for q in range(s.unknowns):
-            s.time_error[q] += scalars[CHANGE + q]
+            s.time_error[q] += c.distance[q]
             c.credited[q] = max(c.credited[q], c.size[q])
         status = watch.inspect(s)
-        save(s, stages[0].order, c.left == 1)
-        if c.left == 1:
+        save(s, stages[0].order, arrived and c.target == s.duration)
+        if s.next_save == s.saves and arrived:
             c.left = 0
             return status
         ratio = (c.settings.aim / error) ** (0.7 * power) * (c.recent / c.settings.aim) ** (
             0.4 * power
         )
-        c.recent = error
-        if s.additive and s.known > stages[0].order + 1 and s.steps > stages[0].order + 1:
-            ratio = min(ratio, ratio_to_interpolate(s, table, c, stages[0].order + 1))
-    else:
-        drop(s, 0)
-        scalars[DRIFT], ratio = 1.0, (c.settings.aim / error) ** power
-    h, remaining = min(c.h * min(max(ratio, 0.1), 3.0), c.longest), s.duration - time_of(s, 0)
-    if h < max(4e-16 * now, 1e-60 * s.duration):
+        c.recent, ratio = error, min(ratio, ratio_for_a_long_run(s, table, c, stages[0]))
+        if not arrived and c.h <= min(ratio * c.h, c.longest) < c.settings.worthwhile * c.h:
+            c.left -= 1  # a step that stays as it is keeps its factors
+            return status
+    h = min(c.h * min(max(ratio, 0.1), 3.0), c.longest)
+    if h < STALLING * s.duration:
         return STALLED
-    if error > 1 or not c.h <= h < c.settings.worthwhile * c.h:
-        c.left = math.ceil(min(remaining / h, 1e18) * (1 - 1e-12))
-        c.h = remaining / c.left if c.left < 1e15 else h
-    else:  # a step that stays as it is keeps its factors
-        c.left -= 1
+    c.target = next_saved_time(s) if c.lands else s.duration
+    set_step(s, c, h)
     return status

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numba import carray, int64
 
-from imexcore.solver.core.history import drop, level, move_slot, time_of
+from imexcore.solver.core.history import clock_of, drop, level, move_slot
 from imexcore.solver.core.jit import kernel, pointer
 from imexcore.solver.core.state import (
     BROKEN,
@@ -39,7 +39,7 @@ def rearrange(s: State, phase: Any) -> None:
         source, target = pointer(level(s, 0)), pointer(level(s, phase.stash))
         for i in range(s.level_size):
             target[i] = source[i]
-        s.times[s.slots[phase.stash]] = time_of(s, 0)
+        s.times[s.slots[phase.stash]] = clock_of(s, 0)
     for j in range(phase.recall):
         move_slot(s, phase.ring + j, 0)
         s.known = j + 1
@@ -107,7 +107,7 @@ def march_by_tolerance(
         if c.left == 0:
             return FINISHED
         s.newton_tolerance = controller.newton_tolerance(s, c)
-        t = s.duration if c.left == 1 else time_of(s, 0) + c.h
+        t = controller.end_of_step(s, c)
         converged = take_step(s, table, stages, c.scheme, c.scheme + 1, c.h, t)
         error = controller.judge(s, table, c, stages[c.scheme], converged)
         if error <= c.settings.reject:

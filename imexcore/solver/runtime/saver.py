@@ -1,10 +1,17 @@
-"""Save the unknowns at the times asked for. It only reads the history, so it changes no step."""
+"""Save the unknowns at the times asked for. It only reads the history."""
 
 from __future__ import annotations
 
 from imexcore.solver.core.history import interpolate, time_of
 from imexcore.solver.core.jit import call, kernel, pointer
 from imexcore.solver.core.state import LINEAR_SAVES, State
+
+LANDED = 1e-13  # the relative distance within which a level counts as lying at a saved time
+
+
+@kernel
+def next_saved_time(s: State) -> float:
+    return pointer(s.save_times)[s.next_save] if s.next_save < s.saves - 1 else s.duration
 
 
 @kernel
@@ -21,7 +28,7 @@ def save(s: State, order: int, finished: bool) -> None:
         total += s.count[q]
     while s.next_save < s.saves:
         t = times[s.next_save]
-        landed = abs(t - now) <= 1e-13 * t or (finished and s.next_save == s.saves - 1)
+        landed = abs(t - now) <= LANDED * t or (finished and s.next_save == s.saves - 1)
         if not (landed or finished or (t < now and s.known > order)):
             return
         if s.staged == s.capacity:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from imexcore.codegen.loops import MAX_LEVELS
-from imexcore.solver.core.history import drop, move_slot, show_levels, time_of
+from imexcore.solver.core.history import clock_of, drop, move_slot, show_levels
 from imexcore.solver.core.jit import call, kernel, pointer
 from imexcore.solver.core.state import (
     BROKEN,
@@ -36,7 +36,7 @@ LOOK_EVERY = 8  # steps, for a state that comes near to the edge of what is admi
 
 @kernel
 def push(s: State, t: float) -> None:
-    """Make the oldest slot the newest level."""
+    """Make the oldest slot the newest level, at the time t after the origin."""
     move_slot(s, s.ring - 1, 0)
     s.times[s.slots[0]], s.known = t, min(s.known + 1, s.ring)
 
@@ -96,7 +96,7 @@ def take_stages(
     s: State, table: Any, stages: Any, first: int, last: int, h: float, t: float
 ) -> bool:
     """Step to time t through these stages. Returns whether each could be completed."""
-    scalars, start, converged = pointer(s.scalars), time_of(s, 0), True
+    scalars, start, converged = pointer(s.scalars), clock_of(s, 0), True
     scalars[BROKEN], scalars[CROSSED] = 0.0, 0.0
     for k in range(first, last):
         stage = stages[k]

@@ -320,7 +320,8 @@ class Stepper:
 
     @property
     def time(self) -> float:
-        return float(self.case.start_time + self.record["times"][self.record["slots"][0]])
+        clock = self.record["times"][self.record["slots"][0]]
+        return float(self.case.start_time + (self.record["origin"] + clock))
 
 
 def _aligned(size: int) -> tuple[np.ndarray, int]:

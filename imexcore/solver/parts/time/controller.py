@@ -10,7 +10,14 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from imexcore.solver.core.history import drop, resample, show_levels, time_of
+from imexcore.solver.core.history import (
+    clock_of,
+    drop,
+    move_origin,
+    resample,
+    show_levels,
+    time_of,
+)
 from imexcore.solver.core.jit import call, kernel, pointer
 from imexcore.solver.core.state import (
     CHANGE,
@@ -29,6 +36,7 @@ from imexcore.solver.core.state import (
     LEAST_SIZE,
     LOST,
     NOISE,
+    ROUNDING,
     RUNNING,
     SHARE,
     SIZE,
@@ -41,8 +49,27 @@ from imexcore.solver.core.state import (
 from imexcore.solver.parts.time.amplification import grows
 from imexcore.solver.parts.time.watch import difference, weight
 
-ROUNDING = 1e-15  # of one value; a difference of order m magnifies it 2^m times
 OVERHEAD = 200  # of a step, in values
+STALLING = 1e-60  # the share of the run below which a step counts as nothing
+
+
+@kernel
+def time_left(s: State, c: Any) -> float:
+    return c.target - s.origin - clock_of(s, 0)
+
+
+@kernel
+def end_of_step(s: State, c: Any) -> float:
+    """Move the origin to the present, and return the time after it at which the next step ends."""
+    move_origin(s)
+    return clock_of(s, 0) + (time_left(s, c) if c.left == 1 else c.h)
+
+
+@kernel
+def set_step(s: State, c: Any, h: float) -> None:
+    """Choose a step of at most h that lands on the target."""
+    c.left = math.ceil(min(time_left(s, c) / h, 1e18) * (1 - 1e-12))
+    c.h = time_left(s, c) / c.left if c.left < 1e15 else h
 
 
 @kernel
@@ -90,13 +117,9 @@ def loosened(s: State, c: Any, allowed: float, size: float) -> float:
 
     That is so below the `shortest` step, and at fronts, where no step resolves a flux's switching.
     There it grows as the Courant number falls below `least_courant`, up to the error that a flux
-    which flips in every step would show. It also grows, up to half the digits, where t is too
-    coarse to place a step closer to a switch.
+    which flips in every step would show.
     """
     allowed *= max(c.shortest / c.h, 1.0) ** 6
-    coarseness = 10 * ROUNDING * time_of(s, 0) / c.h
-    if coarseness > 1:
-        allowed = max(allowed, min(allowed * coarseness**6, math.sqrt(ROUNDING) * size))
     scalars = pointer(s.scalars)
     if not (scalars[FRONTS] and scalars[FRONT_SPEED] > 0):
         return allowed
@@ -111,8 +134,20 @@ def estimate(s: State, table: Any, c: Any, stage: Any) -> None:
     Only BDF damps a stiff unknown's error at once. In other schemes a change of step excites it,
     which DAMPING accounts for.
     """
-    pointer(s.scalars)[DAMPING] = stage.damping
+    scalars = pointer(s.scalars)
+    scalars[SHARE], scalars[DAMPING] = share(s, c), stage.damping
     difference(s, table, stage.order + 1, c.h)
+
+
+@kernel
+def allowed_change(s: State, c: Any, stage: Any, q: int) -> float:
+    """Return the CHANGE in unknown q that would use up the step's share of the tolerance."""
+    scalars = pointer(s.scalars)
+    rounding = ROUNDING * 2.0 ** (stage.order + 2) * (c.size[q] + 5 * scalars[NOISE + q])
+    allowed = c.tolerance * scalars[SHARE] / stage.constant * c.size[q] + rounding
+    if scalars[LOST + q] > 0:
+        allowed *= max(c.settings.thinnest * time_of(s, 0) / c.h, 1.0) ** 6
+    return loosened(s, c, allowed, c.size[q])
 
 
 @kernel
@@ -123,11 +158,7 @@ def error_of(s: State, c: Any, stage: Any) -> float:
         if stage.undamped and scalars[LOST + q] > 0.5:
             s.uncontrolled = True  # its error is a sawtooth, which no shorter step removes
             continue
-        rounding = ROUNDING * 2.0 ** (stage.order + 2) * (c.size[q] + 5 * scalars[NOISE + q])
-        allowed = c.tolerance * scalars[SHARE] / stage.constant * c.size[q] + rounding
-        if scalars[LOST + q] > 0:
-            allowed *= max(c.settings.thinnest * time_of(s, 0) / c.h, 1.0) ** 6
-        allowed = loosened(s, c, allowed, c.size[q])
+        allowed = allowed_change(s, c, stage, q)
         worst = max(worst, scalars[CHANGE + q] / allowed)
         transient = c.transient * scalars[GRID_ERROR + q] * weight(s, q)
         c.discounted = max(
@@ -146,7 +177,6 @@ def judge(s: State, table: Any, c: Any, stage: Any, converged: bool) -> float:
         scalars[CHANGE + q] = 0.0
     if s.known <= stage.order + 1:
         return 0.0
-    scalars[SHARE] = share(s, c)
     estimate(s, table, c, stage)
     for q in range(s.unknowns):
         c.size[q] = size_of(s, c, q)
@@ -157,9 +187,8 @@ def judge(s: State, table: Any, c: Any, stage: Any, converged: bool) -> float:
 @kernel
 def change(s: State, table: Any, c: Any, stages: Any, scheme: int, h: float) -> None:
     """Go on with this scheme, and with a step of at most h that lands on the final time."""
-    remaining = s.duration - time_of(s, 0)
-    c.left = math.ceil(min(remaining / h, 1e18) * (1 - 1e-12))
-    c.h, c.scheme = remaining / c.left if c.left < 1e15 else h, scheme
+    set_step(s, c, h)
+    c.scheme = scheme
     count = min(max(stages[scheme].levels, stages[scheme].order + 1), s.known)
     if count > 1:
         resample(s, count, c.h)
@@ -204,7 +233,7 @@ def reject(s: State, table: Any, c: Any, stages: Any, error: float) -> int:
     elif c.failures > 4:  # a kink, which a scheme of lower order passes better
         scheme = max(scheme - 1, 0)
     h = c.h * min(max(ratio, 1e-3 if starting else 0.2), 0.7)
-    if h < max(4e-16 * time_of(s, 0), 1e-60 * s.duration):
+    if h < STALLING * s.duration:
         return STALLED
     change(s, table, c, stages, scheme, h)
     c.wait = FIRST_STEPS if starting else c.wait

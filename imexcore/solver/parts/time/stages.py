@@ -94,6 +94,18 @@ def _runge_kutta(scheme: RungeKutta) -> Iterator[tuple[Weights, Weights, Weights
         yield *step(rest, [zero] * len(rest), zero, 0), Fraction(1)
 
 
+@lru_cache(maxsize=64)
+def linear_constant(scheme: RungeKutta) -> float:
+    """Return C in the local error C·(λh)^(p+1) for q' = λq, in whichever part it is larger."""
+    errors, order = [1e-9], scheme.order
+    for part in (scheme.explicit, scheme.implicit):
+        a, b = np.array(part.a, float), np.array(part.b, float)
+        errors.append(
+            abs((b @ np.linalg.matrix_power(a, order)).sum() - 1 / math.factorial(order + 1))
+        )
+    return float(max(errors))
+
+
 def embedded_stage(scheme: RungeKutta) -> np.ndarray:
     """Return the stage that forms the embedded solution, to follow those of `stages_of`."""
     zero, own = [Fraction(0)], int(scheme.implicit.a[0][0] != 0)
