@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from imexcore.equations import speeds
 from imexcore.equations.characteristics import Waves, block, groups
+from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split
-from imexcore.symbolic.evaluation import D_DX
-from imexcore.symbolic.expr import ONE, ZERO, Expr, symbol, walk
+from imexcore.equations.system import System
+from imexcore.symbolic.evaluation import D_DX, FUNCTION
+from imexcore.symbolic.expr import ONE, ZERO, Expr, symbol, unmarked, walk
 
 DRY = 1e-60  # what stands for zero in an unknown that a formula divides by
 
@@ -55,6 +58,22 @@ def divisors(formulas: Sequence[Expr]) -> list[Expr]:
             pending.append(node.args[0])
         elif node.op not in ("exp", "cosh"):
             found.append(node)
+    return found
+
+
+@lru_cache(maxsize=256)
+def denominators(system: System, partition: Partition | None) -> dict[Expr, list[Expr]]:
+    """Return each divisor that depends on the unknowns at one point, and the formulas that have it.
+
+    With a `partition`, the system is its explicit part.
+    """
+    implicit = (q for e in (partition.implicit if partition else ()) for q in (*e.fluxes, e.source))
+    wide = [e.name for e in system.equations if e.unknown.wide]
+    found: dict[Expr, list[Expr]] = {}
+    for formula in dict.fromkeys(map(unmarked, (*system.formulas, *implicit))):
+        for q in dict.fromkeys(divisors([formula])):
+            if q.uses(*system.names) and not (q.wide or q.uses(*wide, D_DX.data, FUNCTION)):
+                found.setdefault(q, []).append(formula)
     return found
 
 

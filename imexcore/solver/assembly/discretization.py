@@ -57,7 +57,7 @@ def discretize(
     memory = Memory(split.system, method.levels, implicit)
     moved = [e.name for e in partition.spatial] if partition else []
     kept = constraints(split, method.positive, implicit, moved)
-    kept = [q for q in kept if q.required or not (q.strict and method.crossing)]
+    kept = [q for q in kept if q.required or q.formula not in method.removable]
     axes = [
         Discretization(own, method.along(k), memory, partition, kept)
         for k, own in enumerate(split.axes)

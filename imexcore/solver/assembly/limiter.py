@@ -49,7 +49,6 @@ GENTLE_ROUNDS = 3  # after which a cell that is still unfit takes the first-orde
 #: without this margin the upstream flux would cancel to round-off.
 SPEED_MARGIN = 1 + 1e-6
 FILM = 1e-8  # the share of its largest value under which a divisor counts as beside a vacuum
-UNDERSHOOT = 1e-6  # the share of its largest value by which round-off may make a divisor negative
 FINE, UNFIT_CELL, EXHAUSTED = 0.0, 1.0, 2.0  # what a cell may be
 Stores = dict[Expr, Expr]
 LAPSE = clip(scalar(state.TIMES) - scalar(state.TIMES + 1), 0, H)  # for a stage it may be 0
@@ -259,22 +258,10 @@ class Limiter:
         )
 
     def finish(self) -> list[Loop]:
-        """Return the loops that flag the constraints still broken after the last round.
-
-        A denominator that even first-order fluxes cannot hold back truly passes through zero.
-        """
+        """Return the loops that flag the constraints still broken after the last round."""
         broken = [self._value(k) < 0 for k, q in enumerate(self.constraints) if q.required]
-        maxima, crossed = {BROKEN: largest(*broken)} if broken else {}, ZERO
-        for k, constraint in enumerate(self.constraints):
-            if constraint.strict and not constraint.required:
-                high, minus_low = map(self.memory.scalar, ("max denominator", "max -denominator"))
-                maxima |= {high: self._value(k), minus_low: -self._value(k)}
-                crossed = largest(crossed, minus_low > UNDERSHOOT * abs(high))
-        loops = [
-            Loop(maxima=maxima),
-            Loop({LINEAR_SAVES: ONE, scalar(state.CROSSED): crossed}, ONCE),
-        ]
-        return loops if self.constraints else []
+        maxima = {BROKEN: largest(*broken)} if broken else {}
+        return [Loop(maxima=maxima), Loop({LINEAR_SAVES: ONE}, ONCE)] if self.constraints else []
 
     def _kept(self) -> Expr:
         """Return the fraction of its excess fluxes that an inadmissible cell may keep.

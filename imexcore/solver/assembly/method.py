@@ -43,7 +43,10 @@ class Method:
     inflected: bool = False
     collisions_in_numpy: bool = False  # whether the implicit sources are solved there
     positive: tuple[Expr, ...] = ()
-    crossing: bool = False  # whether denominators may change sign
+    #: The denominators that may change their sign, and those that are known to mark a pole.
+    removable: tuple[Expr, ...] = ()
+    poles: tuple[Expr, ...] = ()
+    jumps: bool = False  # whether a denominator is watched, and the data have a jump
     # The fields from `levels` to `undamped` describe the run's time schemes.
     levels: int = 2  # the most past levels that one reads
     order: int = 1

@@ -31,7 +31,7 @@ from imexcore.codegen.loops import CELL, FACES, ONCE, Call, Loop
 from imexcore.equations.partition import Partition
 from imexcore.equations.split import split
 from imexcore.equations.system import System
-from imexcore.solver.assembly import differences
+from imexcore.solver.assembly import differences, poles
 from imexcore.solver.assembly.complete import complete, pieces
 from imexcore.solver.assembly.discretization import Discretization, discretize
 from imexcore.solver.assembly.functions import FunctionCall, Supply
@@ -103,7 +103,10 @@ def compile_step(system: System, method: Method, partition: Partition | None = N
         "check": [*diffusing, *limiter.check(implicit)] if limiter.constraints else [],
         "limit": limiter.limit(),
         "settle": parts.placed(limiter.finish()),
-        "complete": [*complete(axes, calls), *parts.placed(limiter.watch())],
+        "complete": [
+            *complete(axes, calls),
+            *parts.placed([*limiter.watch(), *poles.watch(parts)]),
+        ],
         "estimate": differences.estimate(parts),
         "gap": [] if method.multistep else parts.placed(differences.gap(parts)),
         "grid_error": parts.placed(differences.grid_error(parts)),

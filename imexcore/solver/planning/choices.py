@@ -10,6 +10,7 @@ from imexcore.case.case import Case
 from imexcore.case.ladders import BY_THE_LADDER
 from imexcore.exceptions import InputError
 from imexcore.solver.analysis.states import States
+from imexcore.symbolic.expr import Expr
 
 DEFAULT = "it is the default"
 
@@ -29,7 +30,9 @@ class Lessons:
     states: States | None = None
     halvings: int = 0  # of the automatic step
     shortened: bool = False  # whether this run itself has had to shorten it
-    crossing: bool = False  # whether a denominator passes through zero
+    #: Of the denominators that have changed their sign, those that may, and those that must not.
+    removable: tuple[Expr, ...] = ()
+    poles: tuple[Expr, ...] = ()
 
     def with_choice(self, key: str, value: Any, reason: str) -> Lessons:
         return replace(self, choices={**self.choices, key: Choice(value, reason)})

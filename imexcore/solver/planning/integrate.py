@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,12 @@ from imexcore.case.schemes import Spectral
 from imexcore.case.solution import Solution
 from imexcore.case.stepped import partition_of
 from imexcore.case.stiffness import CONTRAST, may_have_contrast, starts_with_a_jump
+from imexcore.equations.admissible import denominators
 from imexcore.equations.implicit_waves import can_steepen
 from imexcore.exceptions import InputError, RunError
 from imexcore.memo import remembered
 from imexcore.solver.analysis import timestep
+from imexcore.solver.analysis.poles import is_a_pole
 from imexcore.solver.core import state
 from imexcore.solver.core.settings import AUTOMATIC, VERDICT
 from imexcore.solver.planning import cost
@@ -134,6 +137,21 @@ def _taught_by(coarsest: Case) -> Lessons:
     return replace(run.plan.lessons, shortened=False)
 
 
+def _after_crossing(plan: Plan, now: Mapping[str, Any]) -> Lessons:
+    """Sort the denominators that have changed their sign into poles and removable ones."""
+    case, lessons = plan.setup.case, plan.lessons
+    first = plan.setup.initial.at | {"t": case.start_time}
+    watched = denominators(case.model.system, partition_of(case))
+    known = lessons.poles + lessons.removable
+    found = {q: is_a_pole(q, own, first, now) for q, own in watched.items() if q not in known}
+    crossed = [q for q in found if found[q] is not None] or found  # one may be back on its side
+    return replace(
+        lessons,
+        poles=lessons.poles + tuple(q for q in crossed if found[q]),
+        removable=lessons.removable + tuple(q for q in crossed if not found[q]),
+    )
+
+
 class _Run:
     def __init__(self, plan: Plan, host: Host, tell: Callable[[str], None]) -> None:
         self.plan, self.first, self.host, self.tell = plan, plan, host, tell
@@ -173,7 +191,7 @@ class _Run:
         if isinstance(setback, Outgrown):
             return replace(lessons, states=setback.states, shortened=True)
         if isinstance(setback, Crossed):
-            return replace(lessons, crossing=True)
+            return _after_crossing(self.plan, setback.now)
         if isinstance(setback, Steepened):
             return lessons.with_choice("fronts", "always", "a front formed in implicit waves")
         if isinstance(setback, Stiffened):

@@ -21,7 +21,7 @@ from imexcore.case.stiffness import (
     limit_warnings,
     mixed_warnings,
 )
-from imexcore.equations.admissible import DRY, divisors
+from imexcore.equations.admissible import DRY, denominators, divisors
 from imexcore.equations.collisions import moving_operators
 from imexcore.equations.implicit_waves import (
     blocked_at_an_end,
@@ -174,7 +174,9 @@ def _choose_parts(
         fixed_weno_scale=case.weno_scale is not None,
         collisions_in_numpy=is_solved_in_numpy(asked, partition_of(case)),
         positive=tuple(case.model.meanings[name] for name in case.positive),
-        crossing=lessons.crossing,
+        removable=lessons.removable,
+        poles=lessons.poles,
+        jumps=bool(denominators(case.model.system, partition_of(case))) and has_jumps(asked),
         cross_dissipation=DISSIPATIONS[along_y[0]] if along_y else None,
     )
     if case.diffusion == "weno" and additive:

@@ -10,6 +10,7 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.catalogue import AUTO_ORDER, BDF
+from imexcore.case.initial import initial_data
 from imexcore.case.schemes import RungeKutta, Scheme
 from imexcore.case.stepped import partition_of, plain
 from imexcore.config import limits
@@ -18,7 +19,7 @@ from imexcore.memo import kept_on
 from imexcore.settings import values_of
 from imexcore.solver.analysis import timestep
 from imexcore.solver.analysis.forcing import forcing
-from imexcore.solver.analysis.regrowth import may_regrow
+from imexcore.solver.analysis.regrowth import least_sizes
 from imexcore.solver.analysis.stability import Analysis
 from imexcore.solver.analysis.states import initial_states
 from imexcore.solver.core import state as k
@@ -115,8 +116,10 @@ class Adaptive:
         control["recent"] = TOLERANCE.aim * self.embedded
         control["first_size"] = record["largest"]
         control["most_credit"] = math.inf if sizes is None else sizes
-        regrowing, rows = may_regrow(plain(case).model.system), self.stepper.rows
-        control["may_regrow"][: len(rows)] = [name in regrowing for name in rows]
+        least = least_sizes(plain(case).model.system, initial_data(plain(case)).at, case.duration)
+        control["least_size"][: len(self.stepper.rows)] = [
+            least.get(name, math.inf) for name in self.stepper.rows
+        ]
         record["steps"] = 0
         self.paced = np.array(
             [0, case.start_time]

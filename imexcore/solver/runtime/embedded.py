@@ -68,7 +68,7 @@ def distance(s: State, table: Any, c: Any, stage: Any, t: float) -> float:
     s.prepared = 0.0
     for q in range(s.unknowns):
         c.size[q] = max(s.largest[q], scalars[SIZE + q], LEAST_SIZE)
-        if s.largest[q] <= LEAST_SIZE or c.may_regrow[q]:
+        if s.largest[q] <= LEAST_SIZE or c.least_size[q] < c.size[q]:
             c.size[q] = size_of(s, c, q)
         share = scalars[CHANGE + q] / c.size[q]
         allowed = loosened(s, c, c.tolerance, 1.0)

@@ -27,6 +27,7 @@ from imexcore.solver.parts.time.splitting import Splitting
 from imexcore.solver.parts.time.stages import stages_of
 from imexcore.solver.runtime.checkpoints import Checkpoints
 from imexcore.solver.runtime.stepper import Stepper
+from imexcore.symbolic.text import text
 
 # Values times steps in one compiled call: about 0.1 s, after which Ctrl-C and progress are served.
 VALUES_A_CALL = 20_000_000
@@ -35,6 +36,10 @@ LEAST_KRYLOV_STEPS = 16  # in a call, since each call makes its preconditioner a
 SINGULAR = (
     "If the true solution becomes singular, end the run earlier; otherwise check the sign of each "
     "source and each diffusion"
+)
+_POLE = (
+    "The equations are infinite there. If the true solution stays short of it, mark the source "
+    "`implicit`, or give `scheme: auto` with a `tolerance`"
 )
 #: For each status, what has happened and what to do about it.
 _CAUSES = {
@@ -80,7 +85,10 @@ class Uncoupled(Setback):
 
 
 class Crossed(Setback):
-    """A denominator has passed through zero, so the limiter must not try to keep its sign."""
+    """A denominator has passed through zero on the way to the values `now`."""
+
+    def __init__(self, now: Mapping[str, Any]) -> None:
+        self.now = now
 
 
 class Steepened(Setback):
@@ -229,7 +237,10 @@ def stop_if_needed(status: int, stepper: Stepper, dt: float) -> None:
     if status == k.TOO_STIFF:
         raise Stiffened
     if status == k.CROSSED_ZERO:
-        raise Crossed
+        raise Crossed(stepper.level() | {"t": stepper.time})
+    if status in _CAUSES and stepper.scalars[k.CROSSED] == k.AT_A_POLE:
+        poles = " or ".join(map(text, stepper.program.method.poles))
+        raise Breakdown(f"the denominator {poles} passed through zero", stepper.time, dt, _POLE)
     if status in _CAUSES:
         cause, advice = _CAUSES[status]
         raise Breakdown(cause, stepper.time, dt, advice)

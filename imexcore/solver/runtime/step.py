@@ -8,6 +8,7 @@ from imexcore.codegen.loops import MAX_LEVELS
 from imexcore.solver.core.history import clock_of, drop, move_slot, show_levels
 from imexcore.solver.core.jit import call, kernel, pointer
 from imexcore.solver.core.state import (
+    AT_A_POLE,
     BROKEN,
     CROSSED,
     DIAGONAL,
@@ -17,6 +18,7 @@ from imexcore.solver.core.state import (
     GIVEN,
     INNER_STAGE,
     LIMITING,
+    LOOK,
     MEAN,
     MINUS_A,
     REFACTOR,
@@ -98,6 +100,7 @@ def take_stages(
     """Step to time t through these stages. Returns whether each could be completed."""
     scalars, start, converged = pointer(s.scalars), clock_of(s, 0), True
     scalars[BROKEN], scalars[CROSSED] = 0.0, 0.0
+    scalars[LOOK] = s.steps % LOOK_EVERY == 0 or s.origin + t + h / 2 > s.duration
     for k in range(first, last):
         stage = stages[k]
         push(s, t if k == last - 1 else start + h * stage.time)
@@ -125,7 +128,7 @@ def take_stages(
         scalars[DUE], scalars[INNER_STAGE] = s.evaluations % LOOK_EVERY == 0, k < last - 1
         call(s.complete, s.table, s.scalars)
         s.evaluations += 1
-    return converged
+    return converged and scalars[CROSSED] < AT_A_POLE
 
 
 @kernel

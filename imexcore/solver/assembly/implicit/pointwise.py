@@ -25,10 +25,12 @@ from imexcore.symbolic.expr import (
     apply,
     largest,
     rewrite,
+    smallest,
     substitute,
     symbol,
     total,
     walk,
+    where,
 )
 
 
@@ -110,13 +112,7 @@ def relax(stage: Stage, calls: list[LaneSolve]) -> list[Loop | Call]:
     updates |= zip(
         w, map(Expr.__sub__, free, times(followers, changes)) if z else free, strict=True
     )
-    stores = {
-        memory.unknowns[e.unknown]: memory.unknowns[e.unknown] + updates[e.unknown]
-        for e in equations
-    }
-    for e in (e for e in narrow if _has_a_pole(sources[e], e.unknown)):
-        old = memory.unknowns[e.unknown]
-        stores[old] = old * largest(stores[old] / old, 0.1)  # a root beyond it is another branch
+    stores = _short_of_poles(stage, {e.unknown: updates[e.unknown] for e in equations}, sources)
     exact = is_affine_in([*sources.values()], names) and not any(
         node.op == "lane" for node in walk(moments)
     )
@@ -130,10 +126,24 @@ def relax(stage: Stage, calls: list[LaneSolve]) -> list[Loop | Call]:
     return [*loops, *stage.parts.placed([Loop(stores, maxima={scalar(state.UPDATE): worst})])]
 
 
-def _has_a_pole(source: Expr, q: Expr) -> bool:
-    """Whether the source has a term such as 1/q, which is infinite where q is zero."""
-    quotients = (node for node in walk([source]) if node.op == "div")
-    return any(q in divisors([node]) and not node.args[0].uses(q.data) for node in quotients)
+def _short_of_poles(stage: Stage, updates: Stores, sources: dict[Equation, Expr]) -> Stores:
+    """Return the next iterate, which goes at most nine tenths of the way to any pole.
+
+    A root beyond a pole belongs to another branch. The poles are those that an earlier pass has
+    crossed, and those of terms such as 1/q.
+    """
+    rows, poles = stage.memory.unknowns, list(stage.parts.method.poles)
+    for e, source in sources.items():
+        q, quotients = e.unknown, (node for node in walk([source]) if node.op == "div")
+        if any(q in divisors([node]) and not node.args[0].uses(q.data) for node in quotients):
+            poles += [q] * (not q.wide)
+    whole = {q: rows[q] + update for q, update in updates.items()}
+    shares = dict.fromkeys(updates, ONE)
+    for pole in dict.fromkeys(poles):
+        ratio = stage.lower(pole, whole) / stage.lower(pole)
+        for q in (q for q in updates if pole.uses(q.data)):
+            shares[q] = smallest(shares[q], where(ratio < 0.1, 0.9 / (1 - ratio), 1))
+    return {rows[q]: rows[q] + shares[q] * update for q, update in updates.items()}
 
 
 def _banded(

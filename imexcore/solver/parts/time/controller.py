@@ -26,7 +26,6 @@ from imexcore.solver.core.state import (
     DRIFT,
     DRIVEN,
     DX,
-    EXTINCT,
     FIRST_STEPS,
     FRONT_RATE,
     FRONT_SPEED,
@@ -98,8 +97,9 @@ def size_of(s: State, c: Any, q: int) -> float:
     One that may grow again from however little is left is measured against its present size.
     """
     scalars, t = pointer(s.scalars), time_of(s, 0)
-    if c.may_regrow[q] and scalars[SIZE + q] < s.largest[q]:
-        return max(scalars[SIZE + q], EXTINCT)
+    present = max(scalars[SIZE + q], c.least_size[q])
+    if present < s.largest[q]:
+        return present
     size = max(s.largest[q], scalars[SIZE + q], LEAST_SIZE)
     so_far = size
     gain = max(scalars[SIZE + q] - s.largest[q], 0.0)
