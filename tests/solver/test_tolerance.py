@@ -1,5 +1,7 @@
 """Steps chosen by a tolerance, `scheme: auto`, and saving that leaves the steps alone."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -217,9 +219,13 @@ def test_a_pair_keeps_to_stable_steps(scheme):
 
 @pytest.mark.parametrize(("seed", "keys"), [(1e-9, {}), (1e-6, {"tolerance": 1e-5})])
 def test_a_flame_ignites_on_time(seed, keys):
-    """Its errors are measured against its size so far, which is far below its final one."""
+    """Its errors are measured against its size so far, which is far below its final one.
+
+    The value at the very moment of ignition is too sensitive to be right.
+    """
     problem = {"relaxing": {"u": {"source": "u^2 - u^3", "initial": seed}}}
-    run = solve(problem=problem, points=1, final_time=2 / seed, **keys)
+    with pytest.warns(NumericsWarning, match="magnify small errors"):
+        run = solve(problem=problem, points=1, final_time=2 / seed, **keys)
     np.testing.assert_allclose(run.u[[50, -1], 0], [2 * seed, 1], rtol=2e-5)
 
 
@@ -299,4 +305,20 @@ def test_a_flash_through_a_flux_end_brings_all_its_heat(diffusion):
 def test_an_algebraic_unknown_that_is_only_round_off_does_not_shorten_the_steps(scheme):
     problem = {"conserved": {"a": {"source": "cos(t)", "initial": 0}}}
     problem["relaxing"] = {"y": {"inertia": 0, "source": "sin(a)^2 + cos(a)^2 - 1 - y"}}
-    assert solve(problem=problem, points=1, final_time=2, scheme=scheme, tolerance=1e-6).steps < 200
+    run = solve(problem=problem, points=1, final_time=2, scheme=scheme, tolerance=1e-6)
+    assert run.steps < 2 * len(run.time)  # it may land on each saved time
+
+
+@pytest.mark.parametrize(("time", "warns"), [(3, False), (40, True)])
+def test_an_ode_that_magnifies_its_errors_warns(time, warns):
+    sources = {"a": "10*(b - a)", "b": "a*(28 - c) - b", "c": "a*b - 8/3*c"}
+    lorenz = {"conserved": {name: {"source": q, "initial": 1} for name, q in sources.items()}}
+    with warnings.catch_warnings(action="ignore"):
+        run = solve(problem=lorenz, points=1, final_time=time)
+    assert ("magnify small errors" in run.warnings) == warns
+
+
+def test_a_trickle_of_immigrants_decides_a_recovery():
+    problem = {"conserved": {"u": {"source": "(t - 10)*u + 1e-15", "initial": 1}}}
+    run = solve(problem=problem, points=8, final_time=20, scheme="auto", tolerance=1e-8)
+    assert run.u[-1].values == pytest.approx(1 + 1e-15 * np.sqrt(2 * np.pi) * np.exp(50), rel=3e-5)

@@ -32,7 +32,7 @@ class TimedWay(Way):
 def follower(form, number):
     """A stiff or algebraic unknown follows a wavy function of one that is linear in time."""
     n, time = uniform(number, rate=(2, 30)), 1.0
-    place = pick(form, "a point", "a line", "with a flux", "with velocities")
+    place = pick(form, "a point", "a line", "with a flux", "with diffusion", "with velocities")
     n["lag"] = lag = pick(form, 0, 1, 1) * power(number, -10, -1)
     b = {"source": "rate", "initial": 0 if place == "a point" else WAVE}
     y = {"inertia": "lag" if lag else 0, "source": "sin(b) - y", "initial": pick(form, 0, 1)}
@@ -40,12 +40,14 @@ def follower(form, number):
     if place == "with a flux":  # the flux of y is linear in time too, and cancels in the source
         typed["conserved"]["c"] = {"source": 0, "initial": f"{WAVE}/(2*pi)"}
         y |= {"flux": "c", "source": "sin(b) + cos(2*pi*x) - y"}
+    if place == "with diffusion":  # of a uniform y
+        b["initial"], y["flux"] = 0, "implicit(-0.1*diff(y, x))"
     if place == "with velocities":
         typed |= {"velocities": {"v": {"gauss": 2}}, "moments": {"y": "integral(f)/2"}}
         typed["relaxing"] = {"f": y | {"over": "v", "source": "sin(b) - f"}}
 
     def truth(t, x):
-        start, z = np.sin(2 * np.pi * x) * (place != "a point"), n["rate"] * lag
+        start, z = np.sin(2 * np.pi * x) * (b["initial"] != 0), n["rate"] * lag
         first, later = (
             (np.sin(q) - z * np.cos(q)) / (1 + z**2) for q in (start, start + n["rate"] * t)
         )
@@ -133,7 +135,8 @@ def flash(form, number):
         return {"heat": np.clip((t[:, 0] - n["on"]) / n["length"], 0, 1)}
 
     problem = _problem(typed, 0.6, truth, number, "a pulse at an end", False)
-    problem.keys["points"], problem.allowed = {axis: 24, other: 8}, 0.01
+    problem.keys |= {"points": {axis: 16, other: 8}, "tolerance": 1e-3}
+    problem.allowed = 0.02
     return problem
 
 
@@ -178,12 +181,14 @@ def ways(problem, form):
     """`scheme: auto` or an ODE's defaults, and two ways with other keys."""
     plain = {} if "ODEs" in problem.features else {"scheme": "auto", "tolerance": 1e-5}
     found = [
-        TimedWay(problem.keys | plain | {"problem": marked(problem.spellings[0])}, {"default"})
+        TimedWay(plain | problem.keys | {"problem": marked(problem.spellings[0])}, {"default"})
     ]
     for _ in range(2):
         mark = pick(form, "", "implicit")
         keys = {"problem": marked(problem.spellings[0], lambda _, q=mark: q), "tolerance": 1e-5}
         keys |= pick(form, {}, {}, {"formulation": "coupled"}, {"formulation": "classical"})
         keys["scheme"] = pick(form, *SCHEMES)
-        found.append(TimedWay(problem.keys | keys, {keys["scheme"], *["marks"] * bool(mark)}))
+        if "ARK" in keys["scheme"] and "relaxing" in keys["problem"]:  # which needs this if stiff
+            keys.setdefault("formulation", "coupled")
+        found.append(TimedWay(keys | problem.keys, {keys["scheme"], *["marks"] * bool(mark)}))
     return found

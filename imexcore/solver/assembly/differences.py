@@ -12,9 +12,8 @@ from imexcore.equations.split import Terms, joined, summed
 from imexcore.solver.assembly.complete import magnitude
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.core import state
-from imexcore.solver.core.memory import DIAGONAL, DURATION, DX, H_GAMMA, TINY, H
+from imexcore.solver.core.memory import DIAGONAL, DURATION, DX, H_GAMMA, H
 from imexcore.solver.core.settings import TOLERANCE
-from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.expr import (
     ONE,
     ZERO,
@@ -23,12 +22,7 @@ from imexcore.symbolic.expr import (
     largest,
     substitute,
     total,
-    unmarked,
-    where,
 )
-from imexcore.symbolic.rounding import size_of_terms
-
-SHORTEST = 1e-5  # of the run, for a step that only serves the interpolation to saved times
 
 
 def _difference(parts: Discretization, q: Expr, at: Callable[[Expr, int], Expr] = past) -> Expr:
@@ -90,22 +84,6 @@ def _at_given_fluxes(parts: Discretization) -> list[Loop]:
     return loops
 
 
-def _interpolated(parts: Discretization, name: str, difference: Expr) -> Expr:
-    """Return the error of interpolating an unknown in time, if it is solved at each point.
-
-    No step could resolve the round-off of its source, so that is left out. Other noise can only
-    shorten the step to SHORTEST.
-    """
-    local = parts.partition.pointwise if parts.partition else ()
-    e = next((e for e in local if e.name == name), None)
-    if e is None or parts.split.system.velocity is not None:
-        return ZERO
-    source = unmarked(e.source)
-    terms, rate = map(parts.lower_whole, (size_of_terms(source), derivative(source, e.unknown)))
-    noise = state.ROUNDING * 2 ** (parts.method.order + 1) * terms / (abs(rate) + TINY)
-    return where(H > SHORTEST * DURATION, largest(abs(difference) - noise, 0), 0)
-
-
 def estimate(parts: Discretization) -> list[Loop]:
     """Return the loops that sum each unknown's |difference in time| into CHANGE.
 
@@ -113,9 +91,6 @@ def estimate(parts: Discretization) -> list[Loop]:
     by θ. Since its errors decay, each step may also use 1 - θ of the tolerance, if that exceeds the
     step's usual share. The error from its source gets neither discount, since it is of one order
     less than the difference.
-
-    An unknown that is solved at each point may keep no error at all, but it is still interpolated
-    to the saved times. So under a tolerance its weight has a floor.
     """
     share, damping = scalar(state.SHARE), scalar(state.DAMPING)
     system, node, sums, maxima = parts.split.system, parts.coefficients.node, {}, {}
@@ -126,10 +101,7 @@ def estimate(parts: Discretization) -> list[Loop]:
             maxima[scalar(state.LOST + index)] = apply("top", 1 - theta)
             theta = largest(theta, damping)
             maxima[scalar(state.KEPT + index)] = apply("top", theta)
-            floor = _interpolated(parts, equation.name, change)
             change *= theta * share / largest(share, 1 - theta)
-            if floor is not ZERO:
-                change = largest(abs(change), share * scalar(state.INTERPOLATION) * floor)
         elif equation.relaxing:
             j = index - len(system.conserved)
             theta = apply("min", abs(node.theta(j)), 1)

@@ -25,7 +25,7 @@ SOURCES = (
     *(f"solver/core/{name}.py" for name in ("state", "jit", "history", "settings")),
     *(f"solver/parts/time/{name}.py" for name in ("amplification", "controller", "watch")),
     *(f"solver/parts/linear/{name}.py" for name in ("banded", "direct", "newton")),
-    *(f"solver/runtime/{name}.py" for name in ("march", "step", "saver", "embedded")),
+    *(f"solver/runtime/{name}.py" for name in ("march", "step", "saver", "embedded", "landing")),
     *("solver/parts/space/circulant.py", "codegen/loops.py", "config/limits.py"),
 )
 _TYPES = {"p": c_void_p, "i": c_int64, "d": c_double}

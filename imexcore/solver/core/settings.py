@@ -306,9 +306,9 @@ class Tolerance:
     #: The error of a growing unknown is measured against a prediction of its size. The run is
     #: repeated if that prediction exceeded the size actually reached by more than this factor.
     overestimate: float = tuned(5.0, off=inf)
-    #: The error of interpolating a stiff unknown in time is taken to be this multiple of the local
-    #: error that it would have if it were not stiff. It may be as large as the whole tolerance.
-    interpolation: float = tuned(0.5, off=0.0)
+    #: A step lands on a saved time if interpolating to it would err by this many tolerances. From
+    #: the square of this number on, the run lands on all later saved times.
+    interpolation: float = tuned(3.0, off=inf)
     #: To estimate the error from a flux that switches in time, its derivative in x is taken to be
     #: the flux times this number, divided by the length of the domain.
     switch_wavenumber: float = tuned(6.0, off=0.0)

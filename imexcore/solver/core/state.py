@@ -80,14 +80,11 @@ FRONT_TIME = 31
 #: This is nonzero if a denominator has changed its sign, and AT_A_POLE if that is a known pole.
 CROSSED, AT_A_POLE = 34, 2
 #: This flag is set in the steps that look at the signs of all denominators.
-LOOK = 36
-#: This is the weight of the error from interpolating a stiff unknown. It is 0 with equal steps
-#: and for a Runge-Kutta pair.
-INTERPOLATION = 35
+LOOK = 35
 #: Each of these begins a block with one entry per level. The blocks hold the scheme's weights -a,
 #: b, c and w, the weights b/Σb for extrapolation, the weights of a divided difference, and the
 #: times.
-MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(37, 37 + 7 * MAX_LEVELS, MAX_LEVELS)
+MINUS_A, B, C, W, MEAN, DIFFERENCE, TIMES = range(36, 36 + 7 * MAX_LEVELS, MAX_LEVELS)
 #: Each of these begins a block with one entry per unknown q. FREE is the first unused index.
 #: HIGH, MINUS_LOW and SIZE hold max q, max(-q) and Σ|q|.
 #: CHANGE holds the L1 norm of the difference in time that estimates the error, and DRIVEN holds the
@@ -102,7 +99,7 @@ HIGH, MINUS_LOW, SIZE, CHANGE, DRIVEN, KEPT, LOST, GRID_ERROR, NOISE, UPDATE, IT
 _SINGLE = """h γ dx duration dissipation length weno_scale given slopes drift refactor outside share
 neglected courant_squared fronts limiting due round unfit broken linear_saves front_speed diagonal
 rate_only unsolved front_rate dy height damping inner_stage front_time final contraction crossed
-interpolation look"""
+look"""
 _BY_LEVEL = ("minus_a", "b", "c", "w", "mean", "difference", "t")
 _BY_UNKNOWN = "max max_negative size change driven kept lost grid_error noise update iterate"
 
@@ -211,7 +208,7 @@ STATE = _record(
     ),
     flags=(
         "periodic linear moving_inertia factored uncontrolled sampled "
-        "additive constrained keeps_rates sources_first"
+        "relaxes additive constrained keeps_rates sources_first"
     ),
     integers_by_unknown="offset count solve_rows",
     numbers_by_unknown="low high largest time_error",
@@ -269,15 +266,15 @@ PHASE = _record(integers="first_stage last_stage ticks steps ring keep_every thi
 #: the transient from a change of step, whose strength is `transient`.
 #: `lowered` is set if the last decision lowered the order. If a step is then rejected, only
 #: stability may lower the order again until the step count reaches `distrusted`.
-#: `left` steps lead to the `target`. That is the final time, or the next saved one if a Runge-Kutta
-#: pair `lands` on it. `spent` sums a pair's local errors, as multiples of the tolerance, and
-#: `distance` is that of its last step from the embedded result.
+#: `left` steps lead to the `target`, which is the final time, or the next saved one if the run
+#: `lands` on it. `spent` sums a Runge-Kutta pair's local errors, as multiples of the tolerance.
+#: An unknown's error is measured against its present size down to its `least_size`.
 CONTROL = _record(
     ("settings", TOLERANCE),
     integers="scheme left wait failures changes analysed distrusted changed_at",
     numbers="tolerance h target shortest longest recent transient discounted",
-    flags="free_order lowered lands",
-    numbers_by_unknown="first_size size credited most_credit least_size spent distance",
+    flags="free_order lowered lands missed",
+    numbers_by_unknown="first_size size credited most_credit least_size spent",
 )
 
 #: These are the coefficients of the pair of linear equations that the stability analysis studies,

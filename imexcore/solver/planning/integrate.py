@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -225,7 +226,33 @@ class _Run:
                 f"{self.case.scheme.name} does not damp the error in a stiff unknown, so the steps "
                 "ignore it, and may miss the tolerance; `scheme: auto` has no such limit"
             )
+        if self.case.points == 1 and self.host.doubts and not self.case.is_steady:
+            self.check_sensitivity(stepper)
         return self.finish(stepper, None)
+
+    def check_sensitivity(self, stepper: Stepper) -> None:
+        """Warn if an ODE has magnified its errors so much that half the digits asked for are lost.
+
+        No estimate within a run can show that, and a second run of an ODE costs little.
+        """
+        setup, tolerance = self.plan.setup, self.case.tolerance or 0.0
+        finer = replace(setup, case=replace(setup.case, tolerance=max(tolerance / 10, 1e-14)))
+        controller = Adaptive(finer, lambda: self.plan.analysis, stepper.record["largest"])
+        try:
+            make_pass(controller, self.host)
+        except Setback as setback:
+            if not isinstance(setback, Breakdown):
+                raise
+            self.warn(f"the run may have lost its accuracy; with a smaller tolerance {setback}")
+            return
+        changes = error_estimates.measured_errors(stepper, controller.stepper, 1) / 2
+        sizes = error_estimates.sizes(stepper)
+        changes[sizes < 1e3 * state.ROUNDING * sizes.max()] = 0  # it may be round-off alone
+        if changes.max() > max(math.sqrt(tolerance), 30 * tolerance):
+            self.warn(
+                f"the equations magnify small errors: a tenth of the tolerance changes "
+                f"{list(stepper.rows)[changes.argmax()]} by {changes.max():.2g} of its size"
+            )
 
     def take(self, steps: int, first_steps: int | None = None) -> Stepper:
         """Run once with `steps` equal steps, and return the stepper.

@@ -100,7 +100,8 @@ def choose_space(case: Case, choices: Choices, lessons: Lessons) -> tuple[str, U
     if hides_waves(plain(case).model.system):
         flow = _without_known_waves(case, flow)
     given = case.given_reconstruction
-    name = given or "weno5-js"
+    # A wider stencil would read ghosts that a single point cannot fill.
+    name = "first-order" if case.points == 1 else given or "weno5-js"
     choices.take("reconstruction", as_key(given), name)
     if case.weno_scale and not name.startswith("weno"):
         choices.overrule("weno_scale", f"{case.weno_scale:g}", f"{name} has no WENO weights")

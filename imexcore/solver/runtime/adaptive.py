@@ -101,14 +101,14 @@ class Adaptive:
         self.stepper = setup.stepper(self.stages, slots)
         self.controls, record = np.zeros(1, k.CONTROL), self.stepper.record
         self.control = control = self.controls[0]
-        left = math.ceil(
-            case.duration / min(0.01 * math.sqrt(case.tolerance) * case.duration, longest)
-        )
+        first = min(0.01 * math.sqrt(case.tolerance) * case.duration, longest)
+        if record["additive"] and not self.embedded:  # whose first steps cannot land
+            first = min(first, self.stepper.recorder.times[1] / (k.FIRST_STEPS + 1))
+        left = math.ceil(case.duration / first)
         control["settings"] = values_of(TOLERANCE)
         control["tolerance"], control["longest"] = case.tolerance, longest
         control["h"], control["left"] = case.duration / left, left
         control["target"] = case.duration
-        self.stepper.scalars[k.INTERPOLATION] = TOLERANCE.interpolation * (not self.embedded)
         if multipliers_of(plain(case).model.system):
             # Data meet a constraint only to the grid's error, which a step of any length removes.
             control["shortest"] = TOLERANCE.shortest * control["h"]

@@ -14,11 +14,10 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from imexcore.solver.core.history import age_of, drop, show_levels, time_of
+from imexcore.solver.core.history import drop, show_levels
 from imexcore.solver.core.jit import call, kernel, pointer
 from imexcore.solver.core.state import (
     CHANGE,
-    DAMPING,
     DIAGONAL,
     DRIFT,
     FRONTS,
@@ -41,7 +40,8 @@ from imexcore.solver.parts.time.controller import (
     set_step,
     size_of,
 )
-from imexcore.solver.runtime.saver import LANDED, next_saved_time, save
+from imexcore.solver.runtime import landing
+from imexcore.solver.runtime.saver import save
 from imexcore.solver.runtime.step import push, set_weights, take_stages
 
 
@@ -59,7 +59,7 @@ def distance(s: State, table: Any, c: Any, stage: Any, t: float) -> float:
     call(s.predict, s.table, s.scalars)
     if s.additive:
         call(s.begin, s.table, s.scalars)
-    elif s.solves or s.operands:
+    elif s.relaxes or s.solves or s.operands:
         s.factored = False
         solve_derivatives(s)
         call(s.complete, s.table, s.scalars)
@@ -97,30 +97,10 @@ def ratio_for_a_long_run(s: State, table: Any, c: Any, stage: Any) -> float:
 
 
 @kernel
-def can_interpolate(s: State, table: Any, c: Any, order: int) -> bool:
-    """Whether interpolation within the newest step meets the tolerance.
-
-    The embedded result does not say so for a stiff unknown, which is right after any step.
-    """
-    scalars, factor = pointer(s.scalars), 1.0
-    if s.known <= order + 1:
-        return False
-    scalars[SHARE], scalars[DAMPING] = 1.0, 1.0  # no difference is discounted
-    watch.difference(s, table, order + 1, c.h)
-    for j in range(order + 1):
-        factor *= abs(age_of(s, j) / c.h - 0.5) / (j + 1)
-    for q in range(s.unknowns):
-        if factor * scalars[CHANGE + q] > c.tolerance * c.size[q]:
-            return bool(scalars[FRONTS])
-    return True
-
-
-@kernel
 def step(s: State, table: Any, c: Any, stages: Any) -> int:
     """Attempt one step, choose the next, and return a status.
 
-    The last stage is the embedded one. A step that has passed a saved time, and is too long to
-    interpolate to it, is taken again so that it lands there.
+    The last stage is the embedded one.
     """
     count, embedded, t = len(stages) - 1, stages[-1], end_of_step(s, c)
     s.newton_tolerance = max(1e-14, 1e-3 * c.tolerance)
@@ -129,22 +109,17 @@ def step(s: State, table: Any, c: Any, stages: Any) -> int:
     for _ in range(count - 1):
         drop(s, 1)
     scalars, status, power = pointer(s.scalars), RUNNING, 1 / (embedded.order + 1)
-    saved_time, arrived = next_saved_time(s), c.left == 1
-    for q in range(s.unknowns):
-        c.distance[q] = scalars[CHANGE + q]
-    if error <= 1 and saved_time < min(time_of(s, 0) * (1 + LANDED), s.duration):
-        c.lands = not can_interpolate(s, table, c, stages[0].order)
+    arrived = c.left == 1
+    for q in range(s.unknowns if error <= 1 else 0):
+        s.time_error[q] += scalars[CHANGE + q]
+        c.credited[q] = max(c.credited[q], c.size[q])
     if error > 1:
         drop(s, 0)
         scalars[DRIFT], ratio = 1.0, (c.settings.aim / error) ** power
-    elif c.lands and saved_time < min(c.target, time_of(s, 0)):
-        drop(s, 0)
-        scalars[DRIFT], ratio = 1.0, 1.0
+    elif landing.takes_back(s, table, c, stages[0].order):
+        ratio = 1.0
     else:
         s.steps += 1
-        for q in range(s.unknowns):
-            s.time_error[q] += c.distance[q]
-            c.credited[q] = max(c.credited[q], c.size[q])
         status = watch.inspect(s)
         save(s, stages[0].order, arrived and c.target == s.duration)
         if s.next_save == s.saves and arrived:
@@ -160,6 +135,6 @@ def step(s: State, table: Any, c: Any, stages: Any) -> int:
     h = min(c.h * min(max(ratio, 0.1), 3.0), c.longest)
     if h < STALLING * s.duration:
         return STALLED
-    c.target = next_saved_time(s) if c.lands else s.duration
+    landing.aim(s, c)
     set_step(s, c, h)
     return status

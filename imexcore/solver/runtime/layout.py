@@ -78,6 +78,7 @@ def layout_of(program: Program, shape: tuple[int, ...], width: int) -> Layout:
         "periodic": all(along.periodic for along in program.memory.system.axes),
         "linear": program.linear,
         "moving_inertia": program.moving_inertia,
+        "relaxes": bool(program.memory.system.relaxing),
         "additive": (partition := program.partition) is not None,
         "constrained": bool(partition and any(e.inertia is ZERO for e in partition.implicit)),
         "sources_first": bool(partition and partition.sources_first),

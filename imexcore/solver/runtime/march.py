@@ -23,7 +23,7 @@ from imexcore.solver.core.state import (
     State,
 )
 from imexcore.solver.parts.time import controller, watch
-from imexcore.solver.runtime import embedded
+from imexcore.solver.runtime import embedded, landing
 from imexcore.solver.runtime.saver import save
 from imexcore.solver.runtime.step import take_given, take_step
 
@@ -85,6 +85,33 @@ def march(states: Any, table: Any, schedule: Any, length: int, stage_list: Any, 
     return FINISHED
 
 
+@kernel
+def accept(
+    s: State, table: Any, c: Any, stages: Any, error: float, frozen: Any, modes: Any, verdicts: Any
+) -> int:
+    """Keep a step that meets the tolerance, unless it must land on a saved time instead.
+
+    Only an additive splitting ever must. In the others, the error estimate follows every unknown.
+    """
+    stage, h = stages[c.scheme], c.h
+    watch.add_error(s, stage.constant, 1)
+    if s.additive and landing.takes_back(s, table, c, stage.order):
+        landing.aim(s, c)
+        controller.change(s, table, c, stages, c.scheme, h)
+        return RUNNING
+    s.steps, c.left = s.steps + 1, c.left - 1
+    status = watch.inspect(s)
+    save(s, stage.order, c.left == 0 and c.target == s.duration)
+    if c.left == 0 and s.next_save < s.saves:
+        landing.aim(s, c)
+        controller.set_step(s, c, h)
+        if abs(c.h - h) > 1e-9 * h:
+            controller.change(s, table, c, stages, c.scheme, h)
+    elif status == RUNNING:
+        status = controller.plan(s, table, c, stages, error, frozen, modes, verdicts)
+    return status
+
+
 def march_by_tolerance(
     states: Any,
     table: Any,
@@ -111,12 +138,7 @@ def march_by_tolerance(
         converged = take_step(s, table, stages, c.scheme, c.scheme + 1, c.h, t)
         error = controller.judge(s, table, c, stages[c.scheme], converged)
         if error <= c.settings.reject:
-            s.steps, c.left = s.steps + 1, c.left - 1
-            watch.add_error(s, stages[c.scheme].constant, 1)
-            status = watch.inspect(s)
-            save(s, stages[c.scheme].order, c.left == 0)
-            if status == RUNNING:
-                status = controller.plan(s, table, c, stages, error, frozen, modes, verdicts)
+            status = accept(s, table, c, stages, error, frozen, modes, verdicts)
         else:
             status = controller.reject(s, table, c, stages, error)
         if status != RUNNING:
