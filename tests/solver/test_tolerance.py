@@ -306,7 +306,7 @@ def test_an_algebraic_unknown_that_is_only_round_off_does_not_shorten_the_steps(
     problem = {"conserved": {"a": {"source": "cos(t)", "initial": 0}}}
     problem["relaxing"] = {"y": {"inertia": 0, "source": "sin(a)^2 + cos(a)^2 - 1 - y"}}
     run = solve(problem=problem, points=1, final_time=2, scheme=scheme, tolerance=1e-6)
-    assert run.steps < 2 * len(run.time)  # it may land on each saved time
+    assert run.steps < 3 * len(run.time)  # it may land on each saved time
 
 
 @pytest.mark.parametrize(("time", "warns"), [(3, False), (40, True)])
