@@ -86,6 +86,26 @@ def file_digest(path: Path) -> str:
 
 
 @cache
+def installed_version(package: str) -> str:
+    """Read the version from the name of the package's metadata folder, if it has the usual one.
+
+    `importlib.metadata` would take a tenth of a sweep that has nothing to do.
+    """
+    for folder in sys.path:
+        for name in _listing(folder):
+            if name.startswith(f"{package}-") and name.endswith(".dist-info"):
+                return name[len(package) + 1 : -len(".dist-info")]
+    from importlib.metadata import version
+
+    return version(package)
+
+
+@cache
+def _listing(folder: str) -> list[str]:
+    return os.listdir(folder) if os.path.isdir(folder) else []
+
+
+@cache
 def source_digest(*parts: str) -> str:
     """The fingerprint of the named files and folders of this package.
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
-import gc
 import os
 import sys
 from importlib import import_module
@@ -11,6 +9,7 @@ from importlib import import_module
 from imexcore.cache import shelter_libraries
 from imexcore.cli.parser import parse
 from imexcore.exceptions import InputError, RunError
+from imexcore.garbage import collect_rarely
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -18,8 +17,7 @@ def main(argv: list[str] | None = None) -> int:
     arguments = parse(sys.argv[1:] if argv is None else argv)
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    gc.set_threshold(200_000, 20, 20)  # or a quarter of the imports' time goes into collections
-    atexit.register(gc.freeze)  # the last collection would spend a second on imported modules
+    collect_rarely()
     shelter_libraries()
     module, function = arguments.command.split(":")
     try:

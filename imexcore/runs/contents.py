@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import platform
 from functools import cache
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from imexcore.case.stored import FIELD, LOCAL_ERROR, RESTART, VOLUME, sample_nam
 from imexcore.config import limits
 from imexcore.config.formula import Formula
 from imexcore.data.samples import Samples
-from imexcore.files import source_digest
+from imexcore.files import installed_version, source_digest
 from imexcore.symbolic.operators import operators_in
 
 if TYPE_CHECKING:
@@ -41,7 +40,7 @@ def numerics_digest() -> str:
 
 @cache
 def versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("numpy", "scipy", "numba")}
+    libraries = {name: installed_version(name) for name in ("numpy", "scipy", "numba")}
     return {"imexcore": __version__, "python": platform.python_version(), **libraries}
 
 

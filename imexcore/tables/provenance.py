@@ -6,11 +6,10 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from imexcore.files import file_digest, source_digest, write_atomically
+from imexcore.files import file_digest, installed_version, source_digest, write_atomically
 from imexcore.runs import contents
 from imexcore.runs.store import OUTSIDE
 from imexcore.study.study import Study
@@ -21,7 +20,7 @@ FORMAT_VERSION = 1
 @cache
 def versions() -> dict[str, str]:
     libraries = ("llvmlite", "pandas", "matplotlib", "snakemake")
-    return contents.versions() | {name: version(name) for name in libraries}
+    return contents.versions() | {name: installed_version(name) for name in libraries}
 
 
 def write(study: Study, folder: Path, fingerprint: str, counts: Mapping[str, int]) -> None:

@@ -1,4 +1,5 @@
 import shutil
+from importlib.metadata import version
 
 import netCDF4
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 
 import imexcore
 from imexcore.case.reading import read_case
-from imexcore.files import code_digest
+from imexcore.files import code_digest, installed_version
 from imexcore.runs import store
 from imexcore.runs.execute import compute_run
 from imexcore.solver.planning.integrate import integrate
@@ -184,3 +185,8 @@ def test_a_released_sweep_opens_and_goes_on(root, cli, tmp_path, version, variab
     np.testing.assert_array_equal(imexcore.read_errors(study).l1_error[kept], before.l1_error[kept])
     words = "check", folder / "sweep.yaml", "-d", folder, "--history", folder / "history.jsonl"
     assert cli(*words)[0] == 0
+
+
+@pytest.mark.parametrize("package", ["numpy", "snakemake", "PyYAML"])
+def test_the_recorded_versions_are_those_of_the_metadata(package):
+    assert installed_version(package) == version(package)
