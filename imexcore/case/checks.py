@@ -43,6 +43,10 @@ def require(holds: Any, message: str, at: dict[str, Any]) -> None:
         raise InputError(f"{message} at {place_of(at, point)}")
 
 
+#: Each array has the points as its first axis.
+Linearized = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
 def check_equations(case: Case, at: dict[str, Any]) -> list[str]:
     """Check the equations on the initial data `at`. Return warnings, or raise InputError."""
     if isinstance(case.alpha, Formula):
@@ -269,7 +273,8 @@ def _check_system(system: System, at: dict[str, Any]) -> list[str]:
     nc = len(system.conserved)
     bound = [e.name for e in constraints_of(system)]
     free, growing = ~np.isin(owners, bound), []
-    for x, e, J, S in _linearized(system, y, at):
+    linearized = _linearized(system, y, at)
+    for x, e, J, S in zip(*linearized, strict=True):
         sigma = -S[free][:, free][nc:, nc:]
         if _may_multiply(system) and (np.diag(sigma) > 0).all():
             sigma = np.diag(np.diag(sigma))
@@ -294,20 +299,20 @@ def _check_system(system: System, at: dict[str, Any]) -> list[str]:
     if bound:
         return []
     for _ in range(RELAXATIONS):  # the condition concerns the equilibrium, which y may be far from
-        failing = [x for x, e, J, S in _linearized(system, y, at) if _outruns(e, J, S, nc)]
-        if not failing:
+        if not len(failing := _outrunning(*linearized, nc)):
             return []
         sigma = np.nan_to_num(-numerical.jacobian(system, "source", y, at)[:, nc:, nc:])
         residual = np.nan_to_num(numerical.terms(system, "source", y, at)[:, nc:, None])
         y[:, nc:] += (np.linalg.pinv(sigma) @ residual)[..., 0]
+        linearized = _linearized(system, y, at)
     return [
         f"the subcharacteristic condition fails at {failing[0]}: the equilibrium is faster "
         "than every wave, so the equations themselves may be unstable"
     ]
 
 
-def _linearized(system: System, y: np.ndarray, at: dict[str, Any]) -> list[tuple[Any, ...]]:
-    """Return (position, inertias, Jacobian of factor·flux, source Jacobian) for each point.
+def _linearized(system: System, y: np.ndarray, at: dict[str, Any]) -> Linearized:
+    """Return the positions, the inertias, and the Jacobians of factor·flux and of the source.
 
     Points at which a Jacobian is not finite are left out.
     """
@@ -318,7 +323,7 @@ def _linearized(system: System, y: np.ndarray, at: dict[str, Any]) -> list[tuple
         axis=(1, 2)
     )  # a slope may be infinite, as at a dry state
     places = np.array([place_of(at, point) for point in range(len(y))])
-    return list(zip(*(q[finite] for q in (places, inertia, flux, source)), strict=True))
+    return places[finite], inertia[finite], flux[finite], source[finite]
 
 
 def _worst(matrix: np.ndarray, badness: Any, owners: np.ndarray) -> str | None:
@@ -369,10 +374,14 @@ def _check_waves(x: str, e: np.ndarray, J: np.ndarray, owners: np.ndarray) -> No
         )
 
 
-def _outruns(e: np.ndarray, J: np.ndarray, S: np.ndarray, nc: int) -> bool:
-    """Whether the equilibrium system has a faster wave than the full system."""
-    if nc in (0, len(e)) or not (e > 0).all() or np.linalg.cond(S[nc:, nc:]) > 1e12:
-        return False
-    relaxed = J[:nc, :nc] - J[:nc, nc:] @ np.linalg.solve(S[nc:, nc:], S[nc:, :nc])
-    equilibrium, fastest = (np.abs(np.linalg.eigvals(q)).max() for q in (relaxed, J / e[:, None]))
-    return bool(equilibrium > (1 + SLACK) * fastest + 1e-9)
+def _outrunning(x: np.ndarray, e: np.ndarray, J: np.ndarray, S: np.ndarray, nc: int) -> np.ndarray:
+    """Return the positions at which the equilibrium has a faster wave than the full system."""
+    if nc in (0, e.shape[1]) or not len(x):
+        return x[:0]
+    regular = (e > 0).all(axis=1) & ~(np.linalg.cond(S[:, nc:, nc:]) > 1e12)
+    x, e, J, S = (q[regular] for q in (x, e, J, S))
+    relaxed = J[:, :nc, :nc] - J[:, :nc, nc:] @ np.linalg.solve(S[:, nc:, nc:], S[:, nc:, :nc])
+    equilibrium, fastest = (
+        np.abs(np.linalg.eigvals(q)).max(axis=1) for q in (relaxed, J / e[:, :, None])
+    )
+    return np.asarray(x[equilibrium > (1 + SLACK) * fastest + 1e-9])
