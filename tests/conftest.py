@@ -38,7 +38,7 @@ def pytest_configure(config):
 @pytest.fixture
 def monkeypatch(monkeypatch):
     """A test that patches the solver must not be given a plan that was made before."""
-    monkeypatch.setattr(cheapest, "_kept_plan", cheapest.first_plan)
+    monkeypatch.setattr(cheapest, "plan_alone", cheapest.plan_alone.__wrapped__)
     return monkeypatch
 
 

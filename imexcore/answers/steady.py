@@ -49,6 +49,7 @@ class _Motion(NamedTuple):
     distance: float  # the same in its own units
     oscillates: bool
     slows: bool
+    present: float  # its size at the end, in its own units
 
 
 Span = list[_Motion]
@@ -161,19 +162,16 @@ def _end_of(run: Solution) -> Restart:
 def _measured(run: Solution, largest: dict[str, float]) -> Span:
     """An unknown that decays to zero is measured against the `largest` size that it has had."""
     names, found, times = [q.name for q in run.case.problem.unknowns], [], np.diff([*LOOKS, 1])
-
-    def norms(q: np.ndarray) -> np.ndarray:
-        return run.case.grid.mean(np.abs(q)).reshape(len(q), -1).mean(axis=1)
-
     for name in names:
-        largest[name] = max(largest.get(name, 0.0), norms(run.values[name]).max())
+        largest[name] = max(largest.get(name, 0.0), _norms(run, run.values[name]).max())
     for name in names:
         q, size = run.values[name][1:], _size(name, largest)
-        apart, moves = norms(q - q[-1]), norms(np.diff(q, axis=0))
+        apart, moves = _norms(run, q - q[-1]), _norms(run, np.diff(q, axis=0))
         oscillates = moves.sum() > 1.5 * apart[0]
         slows = moves[-1] / times[-1] < SLOWING * moves[-2] / times[-2]
         slows |= moves[-1] <= _noise(run.steps) * size
-        found.append(_Motion(name, float(apart.max() / size), apart.max(), oscillates, slows))
+        change, present = float(apart.max() / size), float(_norms(run, q[-1:])[0])
+        found.append(_Motion(name, change, apart.max(), oscillates, slows, present))
     return found
 
 
@@ -181,11 +179,16 @@ def _measured_first(run: Solution, largest: dict[str, float]) -> list[Span]:
     """The way from the data counts as a span, since the first one may already hold all of it."""
     span, way = _measured(run, largest), []
     for motion in span:
-        first, *_, last = run.values[motion.name]
-        distance = float(run.case.grid.mean(np.abs(last - first)[None]).mean())
+        q = run.values[motion.name]
+        distance = float(_norms(run, q[-1:] - q[0])[0])
         change = distance / _size(motion.name, largest)
         way.append(motion._replace(change=change, distance=distance))
     return [way, span]
+
+
+def _norms(run: Solution, q: np.ndarray) -> np.ndarray:
+    """Return the mean of |q| at each time."""
+    return np.asarray(run.case.grid.mean(np.abs(q)).reshape(len(q), -1).mean(axis=1))
 
 
 def _size(name: str, largest: dict[str, float]) -> float:
@@ -210,7 +213,20 @@ def _has_settled(spans: list[Span], residual: float, steps: int, enough: bool) -
         for before, now in zip(*spans[-2:], strict=True)
     )
     *earlier, last = (_worst(span).change for span in spans)
-    return last <= residual and resting and (enough or max(earlier) > 10 * (last + _noise(steps)))
+    arrived = max(earlier) > 10 * (last + _noise(steps)) and not _shrinks(spans, residual, steps)
+    return last <= residual and resting and (enough or arrived)
+
+
+def _shrinks(spans: list[Span], residual: float, steps: int) -> bool:
+    """Whether an unknown is small beside its past, but still has far to go beside its own size.
+
+    It may be on its way to zero, so it is followed only to the square of the residual.
+    """
+    return any(
+        now.distance > math.sqrt(residual) * now.present
+        and max(residual**2, _noise(steps)) < now.change < 0.9 * before.change
+        for before, now in zip(*spans[-2:], strict=True)
+    )
 
 
 def _only_rings(span: Span, residual: float) -> bool:

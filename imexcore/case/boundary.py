@@ -169,7 +169,9 @@ def _read_entries(
             raise InputError("expected coefficients and a value, as in {u: 1, v: 2, value: 0}")
         spec = {**spec, "value": spec.get("value")}
     elif not isinstance(spec, Mapping):
-        names = wide if known is wide else conserved
+        names = (
+            wide if known is wide else conserved or plain * (key == "dirichlet" and len(plain) == 1)
+        )
         if not names or (len(names) > 1 and spec is not None and key != "inflow"):
             raise InputError(f"name the unknowns, as in {{{key}: {{{(known or wide)[0]}: 0}}}}")
         spec = dict.fromkeys(names, spec)

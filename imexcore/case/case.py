@@ -387,6 +387,12 @@ class Case:
         """ε and the problem's parameters, as formulas name them."""
         return {"epsilon": self.epsilon, **dict(self.problem.parameters)}
 
+    @property
+    def has_outside_parts(self) -> bool:
+        """Whether data, a restart or Python code make it more than its keys say."""
+        own = self.problem
+        return bool(own.samples or own.programs or own.functions or own.fields or self.restart)
+
     def equations(self, points: int) -> Case:
         """This case without its method: a key for the work that all schemes can share."""
         keys = self.problem, Spectral(), self.epsilon, self.alpha, points, self.final_time

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Iterator
 
-from imexcore.answers.cheapest import cheaper_keys, reasons_for
+from imexcore.answers.cheapest import cheaper_keys, plan_alone, reasons_for
 from imexcore.cli.run import read_command_case
 from imexcore.codegen.cache import assembly
 from imexcore.codegen.listing import listing
@@ -31,9 +31,10 @@ the opposite velocity, and $1 is a temporary. The values at the ends themselves 
 
 def explain(arguments: Namespace) -> int:
     case = read_command_case(arguments.case, arguments.config)
-    plan, reasons = first_plan(case), dict[str, str]()
+    plan, reasons = plan_alone(case)
     if cheaper := cheaper_keys(plan):
-        plan, reasons = first_plan(case := cheaper.case), reasons_for(cheaper)
+        plan, reasons = first_plan(cheaper.case), reasons | reasons_for(cheaper)
+    case = plan.asked.as_typed if reasons else case
     stepper = first_level(plan)
     program = stepper.program
     if arguments.llvm:

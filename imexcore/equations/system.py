@@ -208,6 +208,18 @@ def constraints_of(system: System) -> list[Equation]:
     return found if coupled or multipliers_of(system) else []
 
 
+def is_a_switch(q: Expr) -> bool:
+    """Whether this node can jump as time passes."""
+    return q.op in ("lt", "le", "floor", "sign") and q.uses("t")
+
+
+@lru_cache(maxsize=256)
+def switches_in(system: System) -> list[Expr]:
+    """Return the nodes of the equations and the boundary values that can jump as time passes."""
+    formulas = (*system.formulas, *(q for end in system.all_ends for q in end.data))
+    return [q for q in walk(formulas) if is_a_switch(q)]
+
+
 @lru_cache(maxsize=256)
 def multipliers_of(system: System) -> list[Equation]:
     """The equations without inertia that restrict other unknowns alone, as div u = 0 does.

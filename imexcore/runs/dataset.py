@@ -21,8 +21,7 @@ def as_dataset(solution: Solution) -> xr.Dataset:
     """Building xarray's indexes can cost more than a small run, so runs on one grid share them."""
     case, variables = solution.case, contents.variables(solution)
     size = sum(values.size for values in solution.values.values())
-    given = case.problem.samples or case.problem.programs or case.problem.fields or case.restart
-    plain = not (given or case.problem.cross or solution.bars)
+    plain = not (case.has_outside_parts or case.problem.cross or solution.bars)
     if not plain or size > _SMALL or any("coordinates" in own for *_, own in variables.values()):
         beside = {q for *_, own in variables.values() for q in own.pop("coordinates", "").split()}
         return xr.Dataset(variables, attrs=contents.attributes(solution)).set_coords(beside)

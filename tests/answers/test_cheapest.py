@@ -4,8 +4,9 @@ import json
 
 import numpy as np
 import pytest
+from scipy.special import exp1
 
-from imexcore import solve, stored_case
+from imexcore import InputError, solve, stored_case
 from imexcore.case.reading import read_case
 from imexcore.config.reading import parse_yaml
 from imexcore.solver.planning import cost, integrate
@@ -101,3 +102,19 @@ def test_collisions_stay_partly_explicit_where_the_transport_needs_short_steps_a
     chosen, whole = solve(**keys), solve(**keys, formulation="classical")
     assert "times faster" in json.loads(chosen.attrs["method"])["reasons"]["formulation"]
     assert abs(chosen.rho[-1] - whole.rho[-1]).max() < 2e-6
+
+
+def test_defaults_that_could_never_finish_give_way_at_once():
+    """This is Theis's well, whose smallest cell would need 2e9 explicit steps."""
+    problem = {
+        "geometry": "cylindrical",
+        "domain": [0.1, 1000],
+        "stretch": "(10000^s - 1)/9999",
+        "boundary": [{"flux": 10}, {"dirichlet": 0}],
+        "conserved": {"u": {"flux": "-diff(u, x)", "initial": 0}},
+    }
+    run = solve(problem=problem, points=100, final_time=1e4)
+    assert np.abs(run.u[-1] - exp1(run.x**2 / 4e4) / 2).max() < 2e-5
+    assert "too many steps" in run.attrs["method"]
+    with pytest.raises(InputError, match="no stable step"):
+        solve(problem=problem, points=100, final_time=1e4, scheme="BDF3")

@@ -32,6 +32,21 @@ def test_the_steady_state_is_found_in_any_unit_of_time(diffusivity):
     assert run.attrs["steps"] < 3000
 
 
+@pytest.mark.parametrize(("supply", "initial"), [(1e-6, 1e6), (1, 1e9)])
+def test_a_steady_state_far_below_the_data_is_found(supply, initial):
+    problem = {"relaxing": {"a": {"source": "supply - a^2", "initial": "first"}}}
+    problem["parameters"] = {"supply": supply, "first": initial}
+    run = solve(problem=problem, points=1, final_time="steady")
+    assert run.a[-1].item() == pytest.approx(supply**0.5, rel=2e-6)
+
+
+def test_the_only_unknown_needs_no_name_at_an_end_though_it_relaxes():
+    u = {"inertia": "1 - x^2", "flux": "-diff(u, x)", "source": 1, "initial": 0}
+    problem = {"geometry": "cylindrical", "relaxing": {"u": u}, "boundary": {"dirichlet": 0}}
+    run = solve(problem=problem, points=16, final_time="steady")
+    assert np.abs(run.u[-1] - (1 - run.x**2) / 4).max() < 5e-4
+
+
 def test_a_first_span_that_holds_the_whole_way_ends_the_run():
     u = {"flux": "-2000*diff(u, x)", "source": "2000*(1 - u)", "initial": 0}
     run = solve(problem={"conserved": {"u": u}, "boundary": "wall"}, points=8, final_time="steady")

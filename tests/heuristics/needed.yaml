@@ -52,6 +52,7 @@ STIFFNESS.contrast: solver/test_balance_laws.py::test_marshaks_wave_as_a_nonline
 STIFFNESS.cross_diffusion: heuristics/test_needed.py::test_cross_diffusion_near_its_limit_takes_the_usual_step
 STIFFNESS.wave: solver/test_splittings.py::test_by_default_a_stiff_wave_is_implicit_at_a_step_that_does_not_depend_on_it
 TOLERANCE.aim: solver/test_tolerance.py::test_the_time_error_is_within_ten_tolerances
+TOLERANCE.at_a_switch: solver/test_scalar_odes.py::test_a_pair_meets_its_tolerance_at_switches
 TOLERANCE.decay: solver/test_tolerance.py::test_a_steady_state_on_a_fine_grid_takes_few_steps
 TOLERANCE.fading: solver/test_forcing.py::test_a_pulse_at_one_point_is_found
 TOLERANCE.head_start: solver/test_tolerance.py::test_the_noise_of_an_unstable_step_is_not_excused_as_an_error_of_the_grid

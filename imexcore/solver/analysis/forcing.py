@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from imexcore.case.case import Case
 from imexcore.case.initial import initial_data
 from imexcore.data.grid import picked
+from imexcore.equations.system import is_a_switch, switches_in
 from imexcore.memo import remembered
 from imexcore.solver.analysis.pulses import witnesses
 from imexcore.solver.core.settings import AUTOMATIC
@@ -51,14 +51,9 @@ def switching_error(case: Case, steps: int) -> float:
 
     The run's own error monitor samples every eighth step, and so would mostly miss it.
     """
-    system = case.model.system
-    formulas = (*system.formulas, *(q for end in system.all_ends for q in end.data))
-    return case.duration / steps / forcing(case).switched if _may_jump(formulas) else 0.0
-
-
-@lru_cache(maxsize=256)
-def _may_jump(formulas: tuple[Expr, ...]) -> bool:
-    return any(q.op in ("lt", "le", "floor", "sign") and q.uses("t") for q in walk(formulas))
+    if not switches_in(case.model.system):
+        return 0.0
+    return case.duration / steps / forcing(case).switched
 
 
 @remembered(lambda case, points: (case.equations_key, points))
@@ -75,7 +70,7 @@ def _forcing(case: Case, points: int) -> Forcing:
             most = min(round(case.duration / LEAST_SAMPLES / interval), len(held) // 4)
             samples = _pulse_length(held, AUTOMATIC.forcing_share * span, most)
             pulse = min(pulse, samples * interval)
-            if 2 * fastest > span and _may_jump((q,)):
+            if 2 * fastest > span and any(map(is_a_switch, walk([q]))):
                 samples = _pulse_length(held, AUTOMATIC.forcing_share * span, len(held) // 8)
                 switched = min(switched, samples * interval, case.duration)
     return Forcing(uniform, min(max(10 * uniform, case.duration / LEAST_SAMPLES), pulse), switched)

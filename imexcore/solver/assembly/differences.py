@@ -9,11 +9,13 @@ from itertools import product
 from imexcore.codegen.loops import ONCE, Loop, past, scalar
 from imexcore.equations.speeds import lifetimes
 from imexcore.equations.split import Terms, joined, summed
+from imexcore.equations.system import switches_in
 from imexcore.solver.assembly.complete import magnitude
 from imexcore.solver.assembly.discretization import Discretization
 from imexcore.solver.core import state
 from imexcore.solver.core.memory import DIAGONAL, DURATION, DX, H_GAMMA, H
 from imexcore.solver.core.settings import TOLERANCE
+from imexcore.symbolic.evaluation import COORDINATES, FUNCTION
 from imexcore.symbolic.expr import (
     ONE,
     ZERO,
@@ -22,6 +24,7 @@ from imexcore.symbolic.expr import (
     largest,
     substitute,
     total,
+    where,
 )
 
 
@@ -84,6 +87,11 @@ def _at_given_fluxes(parts: Discretization) -> list[Loop]:
     return loops
 
 
+def _both(own: Expr, added: Expr) -> Expr:
+    """Add two estimates so that they cannot cancel, as they would for q' = -q with a step of 1."""
+    return own if added is ZERO else largest(abs(own + added), abs(own) / 2)
+
+
 def estimate(parts: Discretization) -> list[Loop]:
     """Return the loops that sum each unknown's |difference in time| into CHANGE.
 
@@ -110,9 +118,9 @@ def estimate(parts: Discretization) -> list[Loop]:
             if parts.split.is_coupled(j):
                 theta = largest(theta, 1 - H_GAMMA / (lasting[j] + H_GAMMA))
             maxima[scalar(state.KEPT + index)] = apply("top", theta)
-            change = change * (theta * share / largest(share, 1 - theta)) + _forced(parts, j)
+            change = _both(change * (theta * share / largest(share, 1 - theta)), _forced(parts, j))
         else:
-            change += _switched(parts, index)
+            change = _both(change, _switched(parts, index))
             if parts.split.g[index].uses("t"):  # no transient accounts for this
                 driven = H * _difference(parts, parts.gains[index])
                 sums[scalar(state.DRIVEN + index)] = abs(driven)
@@ -120,17 +128,28 @@ def estimate(parts: Discretization) -> list[Loop]:
     return [*parts.placed([Loop(sums=sums, maxima=maxima)]), *_at_given_fluxes(parts)]
 
 
+def _has_switched(parts: Discretization) -> Expr:
+    """Return whether a switch that depends on t alone has flipped within the step."""
+    system = parts.partition.whole if parts.partition else parts.split.system
+    others = (*(q.data for q in COORDINATES), FUNCTION, *system.names)
+    timed = (q for q in switches_in(system) if not (q.wide or q.uses(*others)))
+    before = scalar(state.TIMES) - 1.001 * H  # so that round-off hides no switch at the start
+    return total(abs(parts.memory.lower(q) - parts.memory.lower(q, t=before)) for q in timed) > 0
+
+
 def gap(parts: Discretization) -> list[Loop]:
     """Return the loop that sums |newest level - previous level| of each unknown into CHANGE.
 
-    A stiff unknown's difference is scaled by θ, the fraction of it that survives a step.
+    A stiff unknown's difference is scaled by θ, the fraction of it that survives a step. At a
+    switch, the two results of a pair can be far closer to each other than to the solution.
     """
     node, conserved, sums = parts.coefficients.node, len(parts.split.u), {}
+    factor = where(_has_switched(parts), TOLERANCE.at_a_switch, 1)
     for index, (q, row) in enumerate(parts.memory.unknowns.items()):
         theta = substitute(past(parts.kept.get(q, ONE), 1), {DIAGONAL: H})
         if (j := index - conserved) >= 0 and q not in parts.kept:
             theta = node.e[j] / (node.e[j] + H * abs(node.sigma[j][j]))
-        sums[scalar(state.CHANGE + index)] = magnitude(parts, theta * (row - past(row, 1)))
+        sums[scalar(state.CHANGE + index)] = magnitude(parts, factor * theta * (row - past(row, 1)))
     return [Loop(sums=sums)]
 
 

@@ -309,6 +309,9 @@ class Tolerance:
     #: A step lands on a saved time if interpolating to it would err by this many tolerances. From
     #: the square of this number on, the run lands on all later saved times.
     interpolation: float = tuned(3.0, off=inf)
+    #: In a step in which a formula switches, a pair's error is taken to be this many times the
+    #: distance to its embedded result. For ARK4(3)6L it can be 370 times.
+    at_a_switch: float = tuned(300.0, off=1.0)
     #: To estimate the error from a flux that switches in time, its derivative in x is taken to be
     #: the flux times this number, divided by the length of the domain.
     switch_wavenumber: float = tuned(6.0, off=0.0)

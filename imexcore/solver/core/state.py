@@ -185,7 +185,7 @@ def _record(*settings: tuple[str, Any], **fields: str) -> np.dtype:
 #: This record holds the state of the time loop. Its times are measured from `start_time`. Level j
 #: of the history is stored in the slot `slots[j]`, and is valid if j < `known`. The flag
 #: `uncontrolled` is set once the controller has had to leave a stiff unknown out of its error
-#: estimate.
+#: estimate. `leap` is an unknown's largest abrupt change among levels that were interpolated.
 STATE = _record(
     *(("newton", NEWTON), ("watch", WATCH), ("relaxation", RELAXATION)),
     integers=(
@@ -211,7 +211,7 @@ STATE = _record(
         "relaxes additive constrained keeps_rates sources_first"
     ),
     integers_by_unknown="offset count solve_rows",
-    numbers_by_unknown="low high largest time_error",
+    numbers_by_unknown="low high largest time_error leap leap_time",
     integers_by_slot="slots",
     numbers_by_slot="times",
 )

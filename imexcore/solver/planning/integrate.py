@@ -46,7 +46,7 @@ from imexcore.solver.runtime.passes import (
     Uncoupled,
     make_pass,
 )
-from imexcore.solver.runtime.scheduled import Scheduled
+from imexcore.solver.runtime.scheduled import Schedule, Scheduled
 from imexcore.solver.runtime.stepper import Stepper
 
 LONG = 10.0  # predicted seconds, from which a run looks for better keys than those it was given
@@ -254,8 +254,10 @@ class _Run:
                 f"{list(stepper.rows)[changes.argmax()]} by {changes.max():.2g} of its size"
             )
 
-    def take(self, steps: int, first_steps: int | None = None) -> Stepper:
-        """Run once with `steps` equal steps, and return the stepper.
+    def take(
+        self, steps: int, first_steps: int | None = None, schedule: Schedule | None = None
+    ) -> Stepper:
+        """Run once with `steps` equal steps, by their usual schedule or the given one.
 
         `first_steps` is the count that `dt: auto` first chose. If it is given, the run stops when
         the solution reaches states for which the step lacks its stability margin.
@@ -263,9 +265,8 @@ class _Run:
         plan = self.plan
         growth = VERDICT.predicted_blow_up if self.unstable else VERDICT.blow_up
         guard = Guard(plan.setup, plan.analysis, steps, first_steps, growth)
-        make_pass(
-            controller := Scheduled(plan.setup, plan.schedule(steps), steps, guard), self.host
-        )
+        controller = Scheduled(plan.setup, schedule or plan.schedule(steps), steps, guard)
+        make_pass(controller, self.host)
         self.steps_held &= not guard.consulted
         return controller.stepper
 
@@ -294,10 +295,10 @@ class _Run:
             return self.finish(stepper, None)
         if (errors := self.cleared(stepper, steps)) is not None:
             return self.finish(stepper, errors)
-        while error_estimates.needs_checking(stepper):
-            dt, finer_steps = case.duration / steps, 2 * steps
+        while error_estimates.needs_checking(stepper) or self.may_hide_errors(steps):
+            dt = case.duration / steps
             try:
-                finer = self.take(finer_steps)
+                finer = self.take(2 * steps, schedule=(halved := self.plan.halved(steps)))
             except (Breakdown, InputError) as error:
                 self.steps_held = False
                 if self.retries > 0:
@@ -311,13 +312,25 @@ class _Run:
             self.steps_held = False
             if self.retries > 0 and (error_estimates.has_sawtooth(stepper) or not case.ladder):
                 steps = self.shorten(steps)
-                stepper = finer if steps == finer_steps else self.take(steps)
+                stepper = finer if halved is self.plan.schedule(steps) else self.take(steps)
                 continue
             if not errors.max() < VERDICT.hopeless:
                 raise Breakdown(f"{fault},", case.final_time, dt, _SENSITIVE)
             self.warn(fault)
             return self.finish(stepper, errors)
         return self.finish(stepper, None)
+
+    def may_hide_errors(self, steps: int) -> bool:
+        """Whether a single run with a given step is checked, whatever its estimate says.
+
+        A step that outlasts an explicit source can give a smooth and wrong result. For an ODE, the
+        check costs too little to ask.
+        """
+        case = self.case
+        if self.automatic or case.ladder:
+            return False
+        rate = np.abs(self.plan.analysis.frozen["growth"]).max()
+        return bool(case.points == 1 or rate * case.duration > steps)
 
     def shorten(self, steps: int) -> int:
         """Halve the plan's step, and go on halving it through a band of unstable steps."""
@@ -335,7 +348,11 @@ class _Run:
         """
         setup, analysis = self.plan.setup, self.plan.analysis
         doubtful = self.plan.additive and error_estimates.needs_checking(stepper)
-        if not doubtful or error_estimates.has_sawtooth(stepper):
+        if (
+            not doubtful
+            or error_estimates.has_sawtooth(stepper)
+            or self.plan.is_mostly_start(steps)
+        ):
             return None
         for ratio in (4, 2):
             fewer = steps // ratio

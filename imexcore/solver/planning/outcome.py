@@ -57,6 +57,7 @@ def solution_of(
         _grown_on_the_grid(plan, stepper),
         _swamped(plan, stepper, errors),
         _unresolved(plan, stepper),
+        _leapt(plan, stepper),
         lost_seed(case.model.system, initial.at, case.saved_times, stepper.results),
         unfit_velocities(case, initial.at) or unfit_velocities(case, at_the_end),
         undetermined_end(case, at_the_end),
@@ -154,6 +155,23 @@ def _swamped(plan: Plan, stepper: Stepper, errors: np.ndarray) -> str | None:
         "the errors of the steps add up to the size of the solution, so it may be wrong; "
         "compare it with a run at a smaller tolerance, or with another scheme"
     )
+
+
+def _leapt(plan: Plan, stepper: Stepper) -> str | None:
+    """Return a warning if a saved time was interpolated across a layer that the steps leap over."""
+    case, record = plan.asked, stepper.record
+    sizes = record["largest"] + 1e-6 * record["largest"].max()
+    for k, (name, q) in enumerate(stepper.results.items()):
+        if record["leap"][k] > VERDICT.inaccurate * sizes[k] * q.shape[2]:
+            after = record["leap_time"][k]
+            ways = ["`start: graded`"] if after < 6 * case.duration / plan.steps else []
+            ways.append(timestep.ways_to_choose_steps(case)[-1])
+            return (
+                f"{name} changes too abruptly near t = {case.start_time + after:.3g} to be "
+                "interpolated between the steps, so its saved values there may be wrong; "
+                f"use {' or '.join(ways)}"
+            )
+    return None
 
 
 def _unresolved(plan: Plan, stepper: Stepper) -> str | None:

@@ -77,6 +77,19 @@ class Plan:
         arguments = setup.case, setup.scheme, steps, self.analysis, setup.initial
         return kept_on(self.memo, steps, lambda: startup.schedule(*arguments))
 
+    def is_mostly_start(self, steps: int) -> bool:
+        """Whether a graded start covers much of the run. Its steps hardly depend on Δt."""
+        graded = self.setup.case.actual_start == "graded"
+        return graded and steps <= 8 * self.schedule(steps).start_steps
+
+    def halved(self, steps: int) -> Schedule:
+        """Build the schedule that checks a run of `steps` steps, with half of each step."""
+        if not self.is_mostly_start(steps):
+            return self.schedule(2 * steps)
+        setup = self.setup
+        case = replace(setup.case, start_steps=2 * self.schedule(steps).start_steps)
+        return startup.schedule(case, setup.scheme, 2 * steps, self.analysis, setup.initial)
+
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all that a ladder decides for this run: equal hashes give the same run."""

@@ -102,7 +102,7 @@ class Adaptive:
         self.controls, record = np.zeros(1, k.CONTROL), self.stepper.record
         self.control = control = self.controls[0]
         first = min(0.01 * math.sqrt(case.tolerance) * case.duration, longest)
-        if record["additive"] and not self.embedded:  # whose first steps cannot land
+        if not self.embedded:  # the first steps could leap over a layer, and cannot land
             first = min(first, self.stepper.recorder.times[1] / (k.FIRST_STEPS + 1))
         left = math.ceil(case.duration / first)
         control["settings"] = values_of(TOLERANCE)

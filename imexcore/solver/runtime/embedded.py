@@ -44,6 +44,8 @@ from imexcore.solver.runtime import landing
 from imexcore.solver.runtime.saver import save
 from imexcore.solver.runtime.step import push, set_weights, take_stages
 
+NEGLIGIBLE = 1e-6  # the share of its new size under which an unknown's past counts as nothing
+
 
 @kernel
 def distance(s: State, table: Any, c: Any, stage: Any, t: float) -> float:
@@ -68,7 +70,8 @@ def distance(s: State, table: Any, c: Any, stage: Any, t: float) -> float:
     s.prepared = 0.0
     for q in range(s.unknowns):
         c.size[q] = max(s.largest[q], scalars[SIZE + q], LEAST_SIZE)
-        if s.largest[q] <= LEAST_SIZE or c.least_size[q] < c.size[q]:
+        from_nothing = s.largest[q] <= LEAST_SIZE + NEGLIGIBLE * scalars[SIZE + q]
+        if from_nothing or c.least_size[q] < c.size[q]:
             c.size[q] = size_of(s, c, q)
         share = scalars[CHANGE + q] / c.size[q]
         allowed = loosened(s, c, c.tolerance, 1.0)
