@@ -12,9 +12,9 @@ import numpy as np
 
 from imexcore.case.case import Case
 from imexcore.case.checks import check_equations, require
+from imexcore.case.edges import add_edge_values
 from imexcore.case.equilibrium import equilibrium
 from imexcore.case.functions import Function, OnTheGrid
-from imexcore.case.model import edge_name
 from imexcore.case.operators import check_sizes
 from imexcore.case.probing import hidden_scales
 from imexcore.collisions.redistribution import redistribution
@@ -24,7 +24,7 @@ from imexcore.data.planes import onto
 from imexcore.data.samples import Samples, unused_columns
 from imexcore.equations.admissible import DRY, divisors
 from imexcore.equations.geometry import REDISTRIBUTION
-from imexcore.equations.system import End, System
+from imexcore.equations.system import System
 from imexcore.exceptions import InputError, located
 from imexcore.memo import remembered
 from imexcore.symbolic.calculus import exact_derivatives
@@ -129,7 +129,7 @@ def _evaluate(case: Case) -> Initial:
                 {problem.initial_key(name): data for name, data in problem.samples.items()}
             )
             warnings += _fresh(case, at, formulas)
-        at |= _edge_values(case, at, formulas)
+        warnings += add_edge_values(case, at, formulas)
         warnings += check_equations(case, at)
         at |= hidden_scales(case.model.system, case.grid, at, case.duration)
         for t in (case.start_time, case.final_time):
@@ -232,42 +232,6 @@ def _restarted(case: Case, at: dict[str, Any]) -> list[str]:
         rows = arrays[q.name] if q.over else [arrays[q.name]]
         at[q.name] = np.stack([onto(Samples("", row, None), case.grid) for row in rows], axis=-1)
     return []
-
-
-def _edge_values(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) -> dict[str, Any]:
-    """Return the initial value of each unknown at each open end, for Dirichlet conditions.
-
-    It comes from the initial formula if there is one, and else from the outermost grid values.
-    """
-    found, grid, samples = {}, case.grid, case.problem.samples
-    for axis, along in enumerate(case.model.system.axes):
-        for side in (side for side, end in enumerate(along.ends) if end.kind == "open"):
-            nodes, places = grid.end(axis, side)
-            there = at | places | {"t": 0.0}
-            for q in (e.unknown for e in along.equations if not e.unknown.wide):
-                if q.data in case.problem.programs and _is_held(
-                    along.ends[side], edge_name(q.data, axis, side)
-                ):
-                    raise InputError(
-                        f"boundary: the initial {q.data} is a function on the grid, so its value "
-                        f"at an end is not known; give it, as in {{dirichlet: {{{q.data}: 0}}}}"
-                    )
-                if q in formulas:
-                    held = filled(value(formulas[q], there), False, there)[:, 0]
-                elif case.restart and q.data in samples:
-                    held = onto(samples[q.data], grid)[nodes]
-                else:
-                    held = at[q.data][nodes, 0]
-                found[edge_name(q.data, axis, side)] = (
-                    partial(np.interp, xp=grid.coordinates[1 - axis], fp=held)
-                    if case.problem.cross
-                    else held[0]
-                )
-    return found
-
-
-def _is_held(end: End, name: str) -> bool:
-    return any(q.uses(name) for q in end.data)
 
 
 def _cropping(case: Case) -> list[str]:

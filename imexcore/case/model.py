@@ -20,7 +20,7 @@ from imexcore.equations.split import Split, split
 from imexcore.equations.system import End, Equation, System, T, residuals
 from imexcore.exceptions import InputError, located
 from imexcore.memo import remembered
-from imexcore.symbolic.calculus import exact_derivatives
+from imexcore.symbolic.calculus import exact_derivatives, is_affine_in
 from imexcore.symbolic.evaluation import (
     COORDINATES,
     D_DX,
@@ -62,6 +62,8 @@ class Model:
     balance: dict[Expr, Expr]  # the steady state's formulas; `initial` gives the others
     meanings: dict[str, Expr]  # of the unknowns, and of the names under `define`
     forcing: dict[str, Expr]  # what each source has gained, for a manufactured solution to hold
+    #: The conditions whose zeros are the values of some `edge_name`s, on the physical grid.
+    inverted: dict[str, Expr]
 
 
 def edge_name(name: str, axis: int, side: int) -> str:
@@ -159,6 +161,7 @@ def model_of(problem: Problem, alpha: Formula | None) -> Model:
         balance,
         meanings,
         forcing,
+        reader.inverted,
     )
 
 
@@ -177,6 +180,7 @@ class _Reader:
         self.unknowns = {q.name: symbol(q.name, bool(q.over)) for q in problem.unknowns}
         self.meanings = dict(self.unknowns)
         self.velocity = self.cross_velocity = None
+        self.inverted: dict[str, Expr] = {}
         if problem.cross:
             self.meanings["y"] = Y
         if problem.velocities:
@@ -299,6 +303,13 @@ class _Reader:
                 "use periodic ends or walls, or type the flux as a formula"
             )
 
+    def _inverts(self, condition: Expr, is_a_flux: bool) -> str | None:
+        """Return the one unknown of a nonlinear condition that can be solved before the run."""
+        used = [name for name in self.unknowns if condition.uses(name)]
+        if len(used) != 1 or self.unknowns[used[0]].wide or is_affine_in([condition], used):
+            return None
+        return None if is_a_flux or condition.uses("t", D_DX.data, FUNCTION) else used[0]
+
     def end(
         self,
         axis: int,
@@ -315,8 +326,13 @@ class _Reader:
                 )
             if key != "dirichlet":
                 raise InputError(f"{key}: it needs a value, unless the problem is `manufactured`")
-            held = symbol(edge_name(name, axis, side))
-            return apply("call", COORDINATES[1 - axis], held) if self.problem.cross else held
+            if name not in self.unknowns:
+                raise InputError(f"{key}: it needs a value")
+            return held(name)
+
+        def held(name: str) -> Expr:
+            q = symbol(edge_name(name, axis, side))
+            return apply("call", COORDINATES[1 - axis], q) if self.problem.cross else q
 
         end, given, conditions, inflow = self.problem.axes[axis].boundary[side], [], [], []
         fluxes = {equation.name: unmarked(equation.fluxes[axis]) for equation in equations}
@@ -330,8 +346,18 @@ class _Reader:
             q = self.meanings[name]
             if name in self.unknowns:
                 given.append((q, value_of(q, formula, "dirichlet", name)))
+                continue
+            condition = q - value_of(q, formula, f"dirichlet: {name}", name)
+            own = self._inverts(condition, q in fluxes.values())
+            if (
+                own
+                and own not in dict(kinds["dirichlet"])
+                and own not in (p.data for p, _ in given)
+            ):
+                self.inverted[edge_name(own, axis, side)] = condition
+                given.append((self.unknowns[own], held(own)))
             else:
-                conditions.append(q - value_of(q, formula, f"dirichlet: {name}", name))
+                conditions.append(condition)
         viscous = []
         for name, formula in kinds.get("flux", ()):
             equation = next(e for e in equations if e.name == name)

@@ -260,6 +260,15 @@ def test_a_pair_meets_its_tolerance_over_many_periods(scheme, mark):
     assert abs(run.a - np.cos(run.time)).max() < 2.5e-4
 
 
+def test_the_two_ends_of_a_flash_do_not_cancel_in_the_estimate():
+    """If they did, the steps would bring up to 23% too much at one tolerance in eight."""
+    ends = [{"flux": "(0.171 < t < 0.17159)/5.9e-4"}, {"flux": 0}]
+    problem = {"conserved": {"T": {"flux": "-0.1*diff(T, x)", "initial": 0}}, "boundary": ends}
+    for tolerance in np.geomspace(1e-3, 1e-6, 25):
+        run = solve(problem=problem, points=16, final_time=0.6, scheme="auto", tolerance=tolerance)
+        assert run["T"][-1].mean().item() == pytest.approx(1, abs=1.5e-3)
+
+
 @pytest.mark.parametrize("keys", [{}, {"scheme": "ARK4(3)6L", "tolerance": 1e-8}])
 def test_an_unknown_that_all_but_dies_out_recovers(keys):
     """It falls to 2e-22, and is back at 1 at the end."""

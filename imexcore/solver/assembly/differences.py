@@ -71,7 +71,8 @@ def _switched(parts: Discretization, i: int) -> Expr:
 def _at_given_fluxes(parts: Discretization) -> list[Loop]:
     """Return the loops that add the error from given boundary fluxes that change in time.
 
-    They are extrapolated, so the unknowns would show a switch only one step too late.
+    They are extrapolated, so the unknowns would show a switch only one step too late. A switch
+    counts in full, since the two ends of a pulse can cancel in a difference.
     """
     memory, loops = parts.memory, []
     for own, (i, e) in product(parts.axes, enumerate(parts.split.system.conserved)):
@@ -79,7 +80,8 @@ def _at_given_fluxes(parts: Discretization) -> list[Loop]:
             given = dict(side.end.fluxes).get(e.unknown, own.given_flux(i, side))
             if given is None or not given.uses("t"):
                 continue
-            change = _difference(parts, given, memory.lower)
+            jump = _has_switched(parts) * (memory.lower(given) - memory.lower(given, 1))
+            change = largest(abs(_difference(parts, given, memory.lower)), abs(jump))
             error = memory.scalar("error of a given flux")
             passed = abs(H / DX * own.per_volume * side.value(change))
             loops += own.placed([replace(side.loop({}), sums={error: passed})])

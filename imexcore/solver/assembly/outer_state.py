@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 
+from imexcore.case.roots import NEWTON_STEPS
 from imexcore.equations.speeds import Rows, inverse, product, times
 from imexcore.equations.split import is_affine
 from imexcore.solver.core.memory import TINY
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.expr import ONE, ZERO, Expr, where
 
-NEWTON_STEPS = 4  # for a condition that is nonlinear in the state
 OTHER_WAVES = 1e-4  # the weight of a change that no entering wave can make
 State = dict[int, Expr]
 #: Each condition, with the index of the unknown that it sets.

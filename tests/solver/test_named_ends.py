@@ -1,0 +1,83 @@
+"""A Dirichlet value for a nonlinear name under `define`, against the same value for the unknown."""
+
+import numpy as np
+import pytest
+
+from imexcore import InputError, NumericsWarning, solve
+from tests.hunt.draws import pick
+
+pytestmark = pytest.mark.filterwarnings("error::imexcore.NumericsWarning")
+
+#: Each formula comes with the range of initial values, and the range of values at the end.
+NAMES = {
+    "5.67e-8*u^4": ((0, 3000), (10, 3000)),
+    "u^2": ((-2, -0.1), (-3, -0.1)),
+    "exp(u)": ((-5, 5), (-20, 20)),
+    "1/u": ((0.1, 5), (0.01, 50)),
+    "max(u - 1, 0)": ((0, 3), (1.1, 3)),
+    "min(u, 0)/2e6 + max(u - 3.34e8, 0)/4e6": ((0, 4e8), (-3e7, -1)),
+}
+
+
+def bar(name, end, initial, **more):
+    u = {"flux": "-diff(u, x)", "initial": "first"}
+    numbers = {"parameters": {"first": initial, "wall": more.pop("wall", 0)}}
+    ends = ["wall", {"dirichlet": end}]
+    return {"conserved": {"u": u}, "define": {"T": name}, "boundary": ends} | numbers | more
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_constant_value_is_the_same_as_that_of_the_unknown(name):
+    random = np.random.default_rng(len(name))
+    more = pick(random, {}, {"geometry": "spherical"}, {"stretch": "sinh(s)/sinh(1)"})
+    for _ in range(8):
+        initial, wall = (random.uniform(*own) for own in NAMES[name])
+        ends = {"T": name.replace("u", "wall")}, {"u": "wall"}
+        named, plain = (
+            solve(problem=bar(name, end, initial, wall=wall, **more), points=16, final_time=0.05).u
+            for end in ends
+        )
+        assert np.abs(named - plain).max() <= 1e-12 * np.abs(plain).max(), (initial, wall)
+
+
+def test_on_a_plane_the_value_may_vary_along_the_end():
+    def plate(end):
+        u = {"flux": {"x": "-diff(u, x)", "y": "-diff(u, y)"}, "initial": 0}
+        problem = {"domain": {"x": [0, 1], "y": [0, 1]}, "conserved": {"u": u}}
+        problem |= {"define": {"T": "u^2"}, "boundary": {"x": {"dirichlet": end}, "y": "wall"}}
+        return solve(problem=problem, points=12, final_time=0.02).u
+
+    assert np.abs(plate({"T": "(2 + y)^2"}) - plate({"u": "2 + y"})).max() < 1e-12
+
+
+def test_water_freezes_from_a_wall_as_neumann_found():
+    problem = {
+        "conserved": {"H": {"flux": "-2*diff(T, x)", "initial": 3.34e8}},
+        "define": {"T": "min(H, 0)/2e6 + max(H - 3.34e8, 0)/4e6"},
+        "domain": [0, 0.1],
+        "boundary": [{"dirichlet": {"T": -10}}, "wall"],
+        "quantities": {"ice": "total(1 - clip(H/3.34e8, 0, 1))"},
+    }
+    run = solve(problem=problem, points=50, final_time=36000)
+    assert run.ice[-1].item() == pytest.approx(0.0650, rel=5e-3)
+
+
+def test_a_value_that_no_state_has_is_refused():
+    with pytest.raises(InputError, match="no value of u makes"):
+        solve(problem=bar("u^2", {"T": -1}, 1), points=16, final_time=0.05)
+
+
+def test_a_value_that_changes_gently_is_followed():
+    named, plain = (
+        solve(problem=bar("u^4", end, 300), points=32, final_time=0.2).u
+        for end in ({"T": "(300 + 3000*t)^4"}, {"u": "300 + 3000*t"})
+    )
+    assert np.abs(named - plain).max() < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("u^4", "1 + 1e4*(t > 0.01)"), ("min(u, 0) + max(u - 9, 0)", "-t")]
+)
+def test_a_value_that_newtons_method_could_lose_warns(name, value):
+    with pytest.raises(NumericsWarning, match="give u itself"):
+        solve(problem=bar(name, {"T": value}, 1), points=16, final_time=0.05)
