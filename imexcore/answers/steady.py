@@ -23,6 +23,7 @@ from imexcore.case.schemes import Multistep, RungeKutta
 from imexcore.case.solution import Solution
 from imexcore.equations.partition import with_implicit_diffusion
 from imexcore.exceptions import RunError
+from imexcore.solver.analysis.branches import changed_branch
 from imexcore.solver.planning.integrate import first_plan, follow, ignore
 from imexcore.solver.runtime.passes import Host, TooLong
 from imexcore.symbolic.expr import ZERO
@@ -273,7 +274,10 @@ def _joined(
     """It has the data and the steady state, with the warnings that concern those two."""
     names = (*case.variables, *dict(case.problem.quantities))
     values = {name: np.stack([first.values[name][0], last.values[name][-1]]) for name in names}
-    warnings = tuple(dict.fromkeys((*initial_data(case).warnings, *last.warnings)))
+    plain = {q.name: values[q.name][..., None] for q in case.problem.unknowns if not q.over}
+    moved = changed_branch(case, initial_data(case).at, plain)
+    found = (*initial_data(case).warnings, *last.warnings, moved)
+    warnings = tuple(dict.fromkeys(filter(None, found)))
     if left.change > case.residual:
         warnings += (
             f"{left.name} keeps oscillating by {left.change:.2g} of its size, so it is steady only "

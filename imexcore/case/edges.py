@@ -45,12 +45,12 @@ def add_edge_values(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) 
                     else held[0, 0]
                 )
             if end.conditions and not case.problem.manufactured:
-                times = np.linspace(case.start_time, case.final_time, 33)[:, None, None]
+                times = np.linspace(case.start_time, case.final_time, 33)
                 fluxes = [e.flux for e in along.equations]
                 warnings += [
                     f"the value of {name} that meets the condition at {place_of(places, 0, 4)} may "
                     f"not be found, so the result may be wrong; give {name} itself there"
-                    for name in hard_conditions(end, fluxes, unknowns, there | {"t": times})
+                    for name in hard_conditions(end, fluxes, unknowns, there, times)
                 ]
     return warnings
 

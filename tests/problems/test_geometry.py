@@ -286,6 +286,16 @@ def test_particles_in_a_sphere_are_conserved_and_fly_straight():
     assert np.ptp(run.mass_history.values) < 1e-15
 
 
+def test_a_sphere_that_absorbs_an_inflow_is_accurate_though_its_end_is_rough():
+    problem = {"geometry": "spherical", "velocities": {"mu": {"gauss": 16}}}
+    problem["relaxing"] = {"f": {"over": "mu", "flux": "mu*f", "source": "-f", "initial": 0}}
+    problem |= {"moments": {"u": "mean(f)"}, "boundary": {"inflow": {"f": 1}}}
+    run = solve(problem=problem, points=30, final_time=8)
+    x, (mu, weights) = run.x[15].item(), np.polynomial.legendre.leggauss(40)
+    exact = weights @ np.exp(-x * mu - np.sqrt(1 - x**2 * (1 - mu**2))) / 2
+    assert run.u[-1, 15].item() == pytest.approx(exact, abs=7e-4)
+
+
 def test_a_cylinder_on_a_plane_against_a_manufactured_solution():
     u = {"flux": {"x": "x*u - diff(u, x)/20", "y": "u^2/2"}}
     problem = {"domain": {"x": [0, 1], "y": [0, 1]}, "conserved": {"u": u}}

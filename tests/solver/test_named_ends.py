@@ -14,6 +14,7 @@ NAMES = {
     "u^2": ((-2, -0.1), (-3, -0.1)),
     "exp(u)": ((-5, 5), (-20, 20)),
     "1/u": ((0.1, 5), (0.01, 50)),
+    "u/(2*(5 - u))": ((0, 4), (4.1, 4.99)),
     "max(u - 1, 0)": ((0, 3), (1.1, 3)),
     "min(u, 0)/2e6 + max(u - 3.34e8, 0)/4e6": ((0, 4e8), (-3e7, -1)),
 }
@@ -67,10 +68,11 @@ def test_a_value_that_no_state_has_is_refused():
         solve(problem=bar("u^2", {"T": -1}, 1), points=16, final_time=0.05)
 
 
-def test_a_value_that_changes_gently_is_followed():
+@pytest.mark.parametrize("value", ["300 + 3000*t", "1200 - 900*exp(-300*t)"])
+def test_a_value_that_changes_smoothly_is_followed(value):
     named, plain = (
         solve(problem=bar("u^4", end, 300), points=32, final_time=0.2).u
-        for end in ({"T": "(300 + 3000*t)^4"}, {"u": "300 + 3000*t"})
+        for end in ({"T": f"({value})^4"}, {"u": value})
     )
     assert np.abs(named - plain).max() < 1e-3
 
@@ -81,3 +83,27 @@ def test_a_value_that_changes_gently_is_followed():
 def test_a_value_that_newtons_method_could_lose_warns(name, value):
     with pytest.raises(NumericsWarning, match="give u itself"):
         solve(problem=bar(name, {"T": value}, 1), points=16, final_time=0.05)
+
+
+@pytest.mark.parametrize("time", [1, "steady"])
+def test_conditions_that_end_on_another_root_warn(time):
+    def salt(initial):
+        unknowns = {q: {"flux": f"-diff({q}, x)", "initial": "first"} for q in "ub"}
+        problem = {"conserved": unknowns, "define": {"K": "u*b", "d": "u - b"}}
+        problem |= {"boundary": {"dirichlet": {"K": 4, "d": 0}}, "parameters": {"first": initial}}
+        return solve(problem=problem | {"geometry": "spherical"}, points=50, final_time=time)
+
+    assert salt(1.5).u[-1].values == pytest.approx(2, abs=2e-4)
+    with pytest.raises(NumericsWarning, match="u and b may have moved to another root"):
+        salt(0.1)
+
+
+def test_a_constraint_that_leaps_to_another_root_warns():
+    def titrated(source):
+        problem = {"conserved": {"d": {"source": 1e-4, "initial": -1e-3}}}
+        problem["relaxing"] = {"u": {"inertia": 0, "source": source, "initial": 1e-11}}
+        return solve(problem=problem, points=1, final_time=20)
+
+    assert titrated("d - u + 1e-14/u").u[-1].item() == pytest.approx(1e-3, rel=1e-6)
+    with pytest.raises(NumericsWarning, match="another root of the equations without inertia"):
+        titrated("d*u - u^2 + 1e-14")

@@ -105,8 +105,13 @@ def _round(way, power, radius, by_hand):
     held = {q for end in _ends(typed) if isinstance(end, dict) for q in _named(end.get("flux"))}
     for name, e in (typed.get("conserved", {}) | typed.get("relaxing", {})).items():
         if "flux" in e and e.get("odd") and not held & {name, None}:
-            carried = re.fullmatch(r"(m\^2/\w+|m\*u) \+ (.*)", str(whole := e.pop("flux")))
-            e |= {"flux": carried[1], "gradient": carried[2]} if carried else {"gradient": whole}
+            whole = e.pop("flux")
+            radial = whole.get("x") if isinstance(whole, dict) else whole
+            parts = {"gradient": whole}
+            if carried := re.fullmatch(r"(m\^2/\w+|m\*u) \+ (.*)", str(radial)):
+                pairs = ("flux", carried[1]), ("gradient", carried[2])
+                parts = {key: {"x": q} if way.axis else q for key, q in pairs}
+            e |= parts
         elif e.get("odd"):
             e["gradient"] = 0
         if "flux" in e and by_hand:

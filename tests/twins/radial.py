@@ -68,18 +68,23 @@ def heating(form, number):
 
 
 def transport(form, number):
-    """Isotropic scattering in a bare slab or sphere, which absorbs or multiplies."""
+    """Isotropic scattering in a slab or sphere, which absorbs or multiplies.
+
+    It is bare, or lies in a bath that raises the whole solution by a constant.
+    """
     k, steady = pick(form, 0, 2, 2), form.random() < 0.4
     n = uniform(number, gain=(-2, 0.3 if steady else 2), s=(0.5, 2))
     epsilon, time = power(number, -1, 0), None if steady else number.uniform(0.2, 0.8)
     scattered = pick(form, "mean(psi)", "scatter(1/2, psi)")
     psi = {"over": "mu", "inertia": "epsilon^2", "flux": "epsilon*mu*psi"}
-    psi["initial"] = "cos(pi*x/2)^2"
+    n["bath"] = bath = pick(number, 0, 1) * number.uniform(-0.3, 1)
+    psi["initial"] = "cos(pi*x/2)^2 + bath"
     sources = (
-        f"{scattered} - psi + epsilon^2*([gain*mean(psi)] + s)",
-        f"(1 + epsilon^2*gain)*{scattered} - psi + epsilon^2*s",
+        f"{scattered} - psi + epsilon^2*([gain*mean(psi)] + s - gain*bath)",
+        f"(1 + epsilon^2*gain)*{scattered} - psi + epsilon^2*(s - gain*bath)",
     )
-    shared = {"geometry": GEOMETRIES[k], "boundary": ["wall", "vacuum"], "parameters": n}
+    outer = {"inflow": {"psi": "bath"}} if bath else "vacuum"
+    shared = {"geometry": GEOMETRIES[k], "boundary": ["wall", outer], "parameters": n}
     shared |= {"velocities": {"mu": {"gauss": 16}}, "moments": {"phi": "mean(psi)"}}
     shared["description"] = "a diffusive limit"
     nodes, phi = _slab(k // 2, epsilon, n["gain"], n["s"], time)
@@ -91,7 +96,7 @@ def transport(form, number):
         features | ({"a multiplying medium"} if n["gain"] > 0 else set()),
         ROUGH / 2,
         (12, 48),
-        lambda x: {"phi": np.interp(x, nodes, phi)},
+        lambda x: {"phi": np.interp(x, nodes, phi) + bath},
         may_be_embedded=False,
     )
 

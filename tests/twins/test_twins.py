@@ -116,6 +116,14 @@ def test_every_saved_time_is_right_and_a_fault_at_one_of_them_is_caught(group):
 
 
 @pytest.mark.slow
+def test_a_stream_that_enters_through_an_outflow_end_warns_of_its_drift():
+    first, *others = verdict(2030400)
+    assert first.outcome == "warned"
+    assert "all waves enter at the `outflow` end" in first.remark
+    assert worst(others) == "right"
+
+
+@pytest.mark.slow
 def test_a_coupled_mixed_derivative_beside_a_jump_warns_of_its_overshoot():
     problem, ways = draw(60360)
     with pytest.warns(NumericsWarning, match="mixed derivative can overshoot"):
@@ -147,6 +155,8 @@ def test_only_a_refusal_is_right_for_ill_posed_ends():
         pytest.param(82858, id="an equilibrium that is not convex, in the classical splitting"),
         pytest.param(50030, id="a standing wave that is typed as products, and starts at rest"),
         pytest.param(50160, id="a Jacobian at the foot of a front, where u is 1e-80"),
+        pytest.param(2031310, id="a round dam on a plane"),
+        pytest.param(4011740, id="a flash whose two ends cancel in a difference"),
         pytest.param(3070870, id="a late switch in a stiff source"),
         pytest.param(3072390, id="a pair over 200 lifetimes"),
         pytest.param(32197, id="friction at an outflow end"),

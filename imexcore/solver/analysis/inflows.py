@@ -23,7 +23,7 @@ from imexcore.equations.system import System
 from imexcore.equations.waves import wave_matrix
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import evaluate, value
-from imexcore.symbolic.expr import Expr
+from imexcore.symbolic.expr import ZERO, Expr
 
 STANDING = 0.05  # a wave that is slower than this share of the fastest does not count
 MISSED = 0.01  # the share of its size by which a given quantity may be off
@@ -42,15 +42,7 @@ def undetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
             continue
         if (given := len(end.given) + len(end.conditions)) >= count and not end.conditions:
             continue
-        nodes, places = case.grid.end(axis, side, 64)
-        there = {
-            **at,
-            **picked(at, nodes),
-            **{name: at[name][nodes] for name in split.system.names},
-        }
-        entries = [q for row in with_products(split, jacobian(split.F, split.u), "uu") for q in row]
-        speeds = _speeds(entries, count, there, places)
-        entering = ((1 - 2 * side) * speeds > STANDING * np.abs(speeds).max()).sum(axis=1)
+        entering, places = _entering(case, at, axis, side), case.grid.end(axis, side, 64)[1]
         if entering.max() > given:
             return (
                 f"{entering.max()} waves enter at {place_of(places, entering.argmax(), 4)}, but "
@@ -60,6 +52,41 @@ def undetermined_end(case: Case, at: Mapping[str, Any]) -> str | None:
             return (
                 f"the solution does not meet the values at {place_of(places, 0, 4)}, so it may be "
                 "wrong; take more points, or give other quantities there"
+            )
+    return None
+
+
+def _entering(case: Case, at: Mapping[str, Any], axis: int, side: int) -> np.ndarray:
+    """Count the waves of a purely hyperbolic system that enter at some points of an end."""
+    split, (nodes, places) = case.model.split.axes[axis], case.grid.end(axis, side, 64)
+    there = {**at, **picked(at, nodes), **{name: at[name][nodes] for name in split.system.names}}
+    entries = [q for row in with_products(split, jacobian(split.F, split.u), "uu") for q in row]
+    speeds = _speeds(entries, len(split.u), there, places)
+    return np.asarray(((1 - 2 * side) * speeds > STANDING * np.abs(speeds).max()).sum(axis=1))
+
+
+def drifting_end(
+    case: Case, at: Mapping[str, Any], results: Mapping[str, np.ndarray]
+) -> str | None:
+    """Return a warning if all waves enter at an outflow end, where a source has built a slope.
+
+    Nothing says what flows in there, so that slope and the drift of the state depend on the grid.
+    """
+    split = case.model.split
+    if split.v or case.problem.cross or all(q is ZERO for q in split.g):
+        return None
+    for side in (k for k, end in enumerate(split.system.ends) if end.kind == "outflow"):
+        near = slice(-LAYER, None) if side else slice(LAYER)
+        sloped = (
+            np.ptp((q[-1] - q[0])[near]) * case.points / LAYER > 10 * MISSED * np.abs(q).max()
+            for q in results.values()
+        )
+        waves = all(map(split.is_hyperbolic, range(len(split.u))))
+        if waves and any(sloped) and _entering(case, at, 0, side)[0] == len(split.u):
+            place = place_of(case.grid.end(0, side)[1], 0, 4)
+            return (
+                f"all waves enter at the `outflow` end at {place}, so its state is not determined, "
+                "and it drifts; give its values with `dirichlet`"
             )
     return None
 

@@ -12,8 +12,14 @@ from imexcore.case.problem import HISTORY
 from imexcore.case.schemes import RungeKutta
 from imexcore.case.solution import Solution, variables
 from imexcore.solver.analysis import timestep
+from imexcore.solver.analysis.branches import changed_branch
 from imexcore.solver.analysis.forcing import switching_error
-from imexcore.solver.analysis.inflows import overdetermined_end, reflecting_end, undetermined_end
+from imexcore.solver.analysis.inflows import (
+    drifting_end,
+    overdetermined_end,
+    reflecting_end,
+    undetermined_end,
+)
 from imexcore.solver.analysis.reactions import reacting, unresolved_reaction
 from imexcore.solver.analysis.regrowth import lost_seed
 from imexcore.solver.analysis.velocities import unfit_velocities
@@ -62,6 +68,8 @@ def solution_of(
         unfit_velocities(case, initial.at) or unfit_velocities(case, at_the_end),
         undetermined_end(case, at_the_end),
         overdetermined_end(case, at_the_end),
+        drifting_end(case, at_the_end, stepper.results),
+        changed_branch(case, initial.at, stepper.results),
         reflecting_end(case, at_the_end, stepper.results),
         doubt_about_waves(case.model.system, case.grid, initial.at, at_the_end, case.duration),
     )

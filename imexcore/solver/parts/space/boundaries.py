@@ -68,11 +68,14 @@ class Boundary(ABC):
 
         A power of the area in q is extrapolated, not mirrored.
         """
+        return [image * self.growth(q, 2 * k + 1) for k, image in enumerate(self.images(q))]
+
+    def growth(self, q: Expr, cells: float) -> Expr:
+        """Return the factor by which the area in q grows over so many cells outwards."""
         if q not in self.areas:
-            return self.images(q)
+            return ONE
         area, power = self.areas[q]
-        growth = (area / self.inner(area, 1)) ** power
-        return [image * growth ** (2 * k + 1) for k, image in enumerate(self.images(q))]
+        return ((area / self.inner(area, 1)) ** power) ** cells
 
     def neighbour(self, q: Expr) -> Expr:
         """Return the first ghost of an even row, such as a speed, without extrapolating."""
@@ -194,6 +197,8 @@ class Open(Boundary):
         for k, image in enumerate(self.images(q)):
             constant = q.wide or q in self.upwinded
             rough = image if edge is None else edge if constant else 2 * edge - image
+            if q.wide:
+                rough *= self.growth(q, 2 * k + 1 if edge is None else k + 0.5)
             found.append(where(self.smooth, self._polynomial(q, edge, -1 - k), rough))
         return found
 
