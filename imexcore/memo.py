@@ -2,15 +2,33 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 from collections.abc import Callable, Hashable
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 _MISSING = object()
 _MEMO_SIZE = 256
+
+
+if TYPE_CHECKING or sys.version_info >= (3, 12):
+    from functools import cached_property as cached_property
+else:
+
+    class cached_property:
+        """The one in functools, without the lock that makes it slow before Python 3.12."""
+
+        def __init__(self, function: Callable[[Any], Any]) -> None:
+            self.function, self.__doc__ = function, function.__doc__
+
+        def __get__(self, instance: Any, owner: Any = None) -> Any:
+            if instance is None:
+                return self
+            result = instance.__dict__[self.function.__name__] = self.function(instance)
+            return result
 
 
 def remembered(key: Callable[..., Hashable], size: int = 256) -> Callable[[Function], Function]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 from dataclasses import MISSING, dataclass, field, fields, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +29,7 @@ from imexcore.data.grid import Grid
 from imexcore.equations.partition import with_implicit_diffusion
 from imexcore.exceptions import InputError
 from imexcore.files import digest
+from imexcore.memo import cached_property
 
 Ladder = tuple[tuple[int, float], ...]
 AUTO = parse_formula("auto")
@@ -392,6 +392,12 @@ class Case:
         """Whether data, a restart or Python code make it more than its keys say."""
         own = self.problem
         return bool(own.samples or own.programs or own.functions or own.fields or self.restart)
+
+    def on_a_ladder(self, rungs: tuple[tuple[int, float], ...]) -> Case:
+        """A sweep does this to every case, so it avoids the cost of `dataclasses.replace`."""
+        found, known = object.__new__(Case), vars(self)
+        vars(found).update({name: known[name] for name in self.__dataclass_fields__}, ladder=rungs)
+        return found
 
     def equations(self, points: int) -> Case:
         """This case without its method: a key for the work that all schemes can share."""

@@ -38,7 +38,7 @@ def require(holds: Any, message: str, at: dict[str, Any]) -> None:
 
     `holds` is one boolean, or an array with the axes (point, velocity or 1).
     """
-    if not np.all(holds):
+    if not np.asarray(holds).all():
         point = np.argmin(np.all(holds, axis=-1)) if np.ndim(holds) == 2 else 0
         raise InputError(f"{message} at {place_of(at, point)}")
 

@@ -12,7 +12,7 @@ import dataclasses
 import json
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
@@ -37,6 +37,7 @@ from imexcore.data.fields import Field, Interpolant, read_field
 from imexcore.data.samples import Samples
 from imexcore.data.stretch import Stretch
 from imexcore.exceptions import InputError, located
+from imexcore.memo import cached_property
 from imexcore.symbolic.expr import OVER_VELOCITIES
 
 #: Keys of a case for which a problem may give a default.

@@ -13,11 +13,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
 from itertools import count, product
 from typing import Any
 
 import numpy as np
+
+from imexcore.memo import cached_property
 
 Row = tuple[Fraction, ...]
 ROUNDING = 1e-13  # admits coefficients that are typed as long decimals

@@ -7,7 +7,7 @@ splitting, the model's system is the explicit part alone.
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from imexcore.equations.collisions import with_implicit_lanes
 from imexcore.equations.partition import Partition, as_one, partition, without_marked_fluxes
 from imexcore.equations.split import Splitter, split
 from imexcore.equations.system import System
-from imexcore.memo import kept_on
+from imexcore.memo import cached_property, kept_on
 from imexcore.symbolic.evaluation import COORDINATES, evaluate, value
 from imexcore.symbolic.expr import Expr, apply, largest, symbol, where
 

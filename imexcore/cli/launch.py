@@ -9,7 +9,6 @@ import re
 from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import nullcontext, redirect_stderr
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from imexcore.cli.paths import check_folder
 from imexcore.config.reading import read_yaml
 from imexcore.exceptions import InputError, located
 from imexcore.files import shipped
+from imexcore.memo import cached_property
 from imexcore.pipeline import caller, settings
 from imexcore.pipeline.invocation import check_storage, submits
 from imexcore.pipeline.recipes import Recipe

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from imexcore.collisions.maxwellian import Maxwellian
+from imexcore.memo import cached_property
 
 
 class Operators:

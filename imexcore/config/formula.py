@@ -9,7 +9,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache, reduce
+from functools import lru_cache, reduce
 from itertools import islice
 from typing import Any
 
@@ -20,6 +20,7 @@ from imexcore.config.hints import intended
 from imexcore.config.meaning import CALL, OPERATORS, REDUCTIONS, TESTS, meaning
 from imexcore.config.notation import DEFINITIONS, fortran_letters, plain_syntax
 from imexcore.exceptions import InputError
+from imexcore.memo import cached_property
 from imexcore.symbolic.calculus import exact_derivatives
 from imexcore.symbolic.evaluation import ELEMENTARY, WEIGHT, evaluate
 from imexcore.symbolic.expr import OVER_VELOCITIES, Expr, unmarked

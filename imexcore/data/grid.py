@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
 from imexcore.data.stretch import Stretch
+from imexcore.memo import cached_property
 from imexcore.symbolic.evaluation import COORDINATES
 from imexcore.symbolic.metric import KINDS, metric_name
 

@@ -8,9 +8,9 @@ other waves all move with the flow.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 
 from imexcore.equations.speeds import Rows, product
+from imexcore.memo import cached_property
 from imexcore.symbolic.expr import ONE, ZERO, Expr, largest, sqrt, total, where
 
 #: A speed has been found if Newton's last update is under this share of the spread of all speeds.

@@ -13,13 +13,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 
 from imexcore.equations.admissible import divisors
 from imexcore.equations.derivatives import outermost
 from imexcore.equations.split import Splitter
 from imexcore.equations.system import End, Equation, System
 from imexcore.exceptions import InputError
+from imexcore.memo import cached_property
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import COORDINATES, SPACINGS, WEIGHT, X, axis_of, diff
 from imexcore.symbolic.expr import (

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 
 from imexcore.equations.characteristics import moving_groups
 from imexcore.equations.collisions import has_lanes
@@ -19,6 +19,7 @@ from imexcore.equations.split import Splitter, joined
 from imexcore.equations.system import VANISHING, End, Equation, System
 from imexcore.equations.waves import undamped, wave_matrix
 from imexcore.exceptions import InputError
+from imexcore.memo import cached_property
 from imexcore.symbolic.calculus import derivative
 from imexcore.symbolic.evaluation import D_DX, FUNCTION, axis_of, diff
 from imexcore.symbolic.expr import (

@@ -12,10 +12,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 from imexcore.equations.derivatives import first_order, gradients, outermost, second_order
 from imexcore.equations.system import System
+from imexcore.memo import cached_property
 from imexcore.symbolic.calculus import derivative, through_moments
 from imexcore.symbolic.evaluation import axis_of
 from imexcore.symbolic.expr import ONE, ZERO, Expr, apply, substitute, total, walk

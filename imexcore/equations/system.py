@@ -8,8 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
+from imexcore.memo import cached_property
 from imexcore.symbolic.calculus import derivative, exact_derivatives
 from imexcore.symbolic.evaluation import COORDINATES
 from imexcore.symbolic.expr import ONE, ZERO, Expr, substitute, symbol, total, unmarked, walk

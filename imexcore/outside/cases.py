@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 from imexcore.case.case import Case
@@ -13,6 +12,7 @@ from imexcore.config import values
 from imexcore.config.formula import Formula, parse_formula
 from imexcore.exceptions import InputError, located
 from imexcore.files import digest
+from imexcore.memo import cached_property
 from imexcore.outside.solvers import OUTPUT, Solver
 
 

@@ -9,7 +9,6 @@ import re
 import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from imexcore import usercode
 from imexcore.config import values
 from imexcore.exceptions import InputError, located
 from imexcore.files import digest
+from imexcore.memo import cached_property
 
 BUILT_IN = "imexcore"
 FORMATS = ("csv", "tsv", "txt", "dat", "nc", "npy", "npz", "mat")

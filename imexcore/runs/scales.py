@@ -43,6 +43,7 @@ def _rounded(case: Case) -> tuple[float, float]:
     return float(f"{case.epsilon:.2g}"), case.start_time + float(f"{case.duration:.2g}")
 
 
+@remembered(lambda case: case.digest, 16)
 def additive_splitting(case: Case) -> str:
     try:
         return choose_splitting(case)[0]

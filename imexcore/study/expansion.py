@@ -200,7 +200,7 @@ def _ladder(cells: list[Cell]) -> Ladder:
         return tuple(cells)
     if all(case.dt.names == {"auto"} for case in cases):
         rungs = tuple((cell.case.points, nominal[id(cell)]) for cell in cells)
-        cases = [replace(case, ladder=rungs) for case in cases]
+        cases = [case.on_a_ladder(rungs) for case in cases]
     elif not any(case.dt.uses("auto") for case in cases):
         steps = [case.steps_for(case.requested_dt()) for case in cases]
         if steps[0] < 8 * GRADED_STEPS:  # a start of fixed length would distort the rates

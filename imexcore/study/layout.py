@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ import numpy as np
 from imexcore.case.schemes import Spectral
 from imexcore.config import values
 from imexcore.exceptions import InputError, located
+from imexcore.memo import cached_property
 from imexcore.study.axes import UNSET, Axes, Setting
 
 Settings = dict[str, Setting]

@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +19,7 @@ from imexcore.data.samples import Samples, name_columns, path_of, read_all_sampl
 from imexcore.data.textfiles import bare
 from imexcore.exceptions import InputError, located
 from imexcore.files import digest
+from imexcore.memo import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import pickle
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from imexcore.case.case import Case
 from imexcore.exceptions import located
+from imexcore.memo import cached_property
 from imexcore.outside.cases import Task
 from imexcore.study.axes import Axes
 from imexcore.study.cells import Cell, Ladder, runs_of

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 from imexcore.case.probing import at_least_hidden
 from imexcore.codegen.loops import CELL, Loop, Span, padded, scalar, shift
@@ -21,6 +20,7 @@ from imexcore.equations.partition import Partition
 from imexcore.equations.split import Split, summed
 from imexcore.equations.split import split as split_of
 from imexcore.equations.waves import wave_matrix
+from imexcore.memo import cached_property
 from imexcore.solver.assembly.coefficients import Coefficients, smoothness
 from imexcore.solver.assembly.fields import Fields
 from imexcore.solver.assembly.method import Method

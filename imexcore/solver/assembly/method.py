@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal, NamedTuple
 
+from imexcore.memo import cached_property
 from imexcore.solver.core.interfaces import Reconstruction
 from imexcore.solver.parts.space.dissipation import Dissipation
 from imexcore.solver.parts.space.face_flux import FaceFlux

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 from imexcore.citation import Source
 from imexcore.equations.characteristics import Waves
 from imexcore.equations.speeds import Rows
+from imexcore.memo import cached_property
 from imexcore.symbolic.expr import Expr
 
 #: One value for each of the unknowns that share their waves.

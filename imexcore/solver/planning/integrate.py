@@ -101,9 +101,11 @@ def first_plan(case: Case) -> Plan:
     plan = make_plan(case, lessons := Lessons.of_the_ladder(case))
     if not (case.ladder and _is_automatic(case)):
         return plan
+    if not any(map(plan.analysis.depends_on, case.model.system.names)):
+        return plan
     alone = replace(case, snapshots=2, times=())
     coarsest = replace(alone, points=len(plan.setup.shared.x), dt=AUTO)
-    if coarsest == alone or not any(map(plan.analysis.depends_on, case.model.system.names)):
+    if coarsest == alone:
         return plan
     kept = tuple(pair for pair in case.from_ladder if pair[0] != "dt")
     taught = _taught_by(replace(coarsest, from_ladder=kept))

@@ -168,6 +168,8 @@ def _swamped(plan: Plan, stepper: Stepper, errors: np.ndarray) -> str | None:
 def _leapt(plan: Plan, stepper: Stepper) -> str | None:
     """Return a warning if a saved time was interpolated across a layer that the steps leap over."""
     case, record = plan.asked, stepper.record
+    if not record["leap"].any():
+        return None
     sizes = record["largest"] + 1e-6 * record["largest"].max()
     for k, (name, q) in enumerate(stepper.results.items()):
         if record["leap"][k] > VERDICT.inaccurate * sizes[k] * q.shape[2]:

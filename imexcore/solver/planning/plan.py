@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 from imexcore.case.case import CASE_KEYS, Case
@@ -32,7 +31,7 @@ from imexcore.equations.implicit_waves import (
 from imexcore.equations.partition import has_marks
 from imexcore.exceptions import InputError
 from imexcore.files import digest
-from imexcore.memo import kept_on
+from imexcore.memo import cached_property, kept_on
 from imexcore.solver.analysis import timestep
 from imexcore.solver.analysis.convexity import inflected_states, suspects
 from imexcore.solver.analysis.stability import Analysis

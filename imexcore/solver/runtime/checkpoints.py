@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import errno
 import math
+import os
 import shutil
 import sys
 import time
@@ -36,17 +37,19 @@ class Checkpoints:
     """
 
     def __init__(self, output: Path, key: str, seconds: float | None = None) -> None:
-        self.folder, self.key = Path(f"{output}{SUFFIX}"), f"{FORMAT_VERSION} {key}"
+        self.folder, self.key = f"{output}{SUFFIX}", f"{FORMAT_VERSION} {key}"
         self.seconds = SECONDS if seconds is None else seconds
         self.passes, self.resumed = 0, False
         self.saved_at, self.writing = time.monotonic(), 0.0
 
     @property
     def _file(self) -> Path:
-        return self.folder / f"pass-{self.passes}.npz"
+        return Path(self.folder, f"pass-{self.passes}.npz")
 
     def next_pass(self) -> Snapshot | None:
         self.passes += 1
+        if not os.access(self.folder, os.F_OK):
+            return None
         try:
             with open(self._file, "rb") as stream, np.load(stream) as file:
                 snapshot = dict(file)
@@ -92,12 +95,12 @@ class Checkpoints:
         try:
             write()
         except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not self.folder.is_dir():
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not os.path.isdir(self.folder):
                 raise
             self.remove()
             write()
         self.remove()
 
     def remove(self) -> None:
-        if self.folder.is_dir():
+        if os.access(self.folder, os.F_OK):
             shutil.rmtree(self.folder, ignore_errors=True)

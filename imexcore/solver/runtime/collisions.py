@@ -9,7 +9,6 @@ system regular as ε → 0.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from imexcore.case.invariants import Conservation
 from imexcore.codegen.loops import MAX_LEVELS
 from imexcore.equations.collisions import penalised
 from imexcore.equations.system import VANISHING
+from imexcore.memo import cached_property
 from imexcore.solver.assembly.implicit.collisions import Collisions
 from imexcore.solver.core import state as k
 from imexcore.solver.parts.linear.anderson import fixed_point

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
 
 from imexcore.exceptions import InputError
+from imexcore.memo import cached_property
 from imexcore.solver.analysis import timestep
 from imexcore.solver.analysis.stability import Analysis
 from imexcore.solver.analysis.states import States

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from imexcore.memo import cached_property
 from imexcore.reference.exact import exact_start
 from imexcore.solver.core import state as k
 from imexcore.solver.runtime.guard import Guard

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from imexcore.case.stepped import plain
 from imexcore.codegen import loops, threads
 from imexcore.data.grid import positions
 from imexcore.equations.numerical import reflections
+from imexcore.memo import cached_property
 from imexcore.solver.analysis.inflows import ends_at_rest
 from imexcore.solver.assembly.functions import FunctionCall, Supply
 from imexcore.solver.assembly.implicit.collisions import CollisionCall

@@ -7,12 +7,13 @@ Making them raises LinAlgError if the matrix is singular. Within this file, a ve
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from imexcore.memo import cached_property
 from imexcore.solver.parts.linear.form import Lattice, Product
 
 FREE = 1e-12  # a mode whose scaled residual is below this counts as a null vector

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 
 from imexcore.codegen.loops import CELL, shift
+from imexcore.memo import cached_property
 from imexcore.symbolic.expr import Expr, clip, dot, largest, rewrite, smallest, total, where
 from imexcore.symbolic.polynomials import lagrange
 
