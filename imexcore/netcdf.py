@@ -16,6 +16,7 @@ import struct
 import threading
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from itertools import starmap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -75,15 +76,17 @@ _name = lru_cache(maxsize=1024)(_text)
 
 
 def _attributes(attributes: Mapping[str, Any]) -> bytes:
-    parts = [_TWO.pack(_ATTRIBUTES if attributes else 0, len(attributes))]
-    for name, value in attributes.items():
-        if isinstance(value, str):
-            parts += _name(name), _ONE.pack(_CHAR), _text(value)
-        elif isinstance(value, float) or value >= 2**31:
-            parts += _name(name), struct.pack(">IId", _DOUBLE, 1, value)
-        else:
-            parts += _name(name), struct.pack(">IIi", _INT, 1, value)
-    return b"".join(parts)
+    start = _TWO.pack(_ATTRIBUTES if attributes else 0, len(attributes))
+    return start + b"".join(starmap(_attribute, attributes.items()))
+
+
+@lru_cache(maxsize=512, typed=True)  # most are the same in all the files of a sweep
+def _attribute(name: str, value: Any) -> bytes:
+    if isinstance(value, str):
+        return _name(name) + _ONE.pack(_CHAR) + _text(value)
+    if isinstance(value, float) or value >= 2**31:
+        return _name(name) + struct.pack(">IId", _DOUBLE, 1, value)
+    return _name(name) + struct.pack(">IIi", _INT, 1, value)
 
 
 def header(file: File) -> bytes:

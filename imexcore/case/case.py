@@ -393,10 +393,10 @@ class Case:
         own = self.problem
         return bool(own.samples or own.programs or own.functions or own.fields or self.restart)
 
-    def on_a_ladder(self, rungs: tuple[tuple[int, float], ...]) -> Case:
-        """A sweep does this to every case, so it avoids the cost of `dataclasses.replace`."""
-        found, known = object.__new__(Case), vars(self)
-        vars(found).update({name: known[name] for name in self.__dataclass_fields__}, ladder=rungs)
+    def copy(self, **changes: Any) -> Case:
+        """A quick `dataclasses.replace`, for what a sweep does to every one of its cases."""
+        found, known = object.__new__(type(self)), vars(self)
+        vars(found).update({name: known[name] for name in self.__dataclass_fields__}, **changes)
         return found
 
     def equations(self, points: int) -> Case:

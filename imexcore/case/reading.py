@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -118,6 +119,21 @@ def read_case(spec: Mapping[str, Any], folder: Path = Path()) -> Case:
         return case if case.scheme is default else replace(case, scheme=default)
     shows_it = case.scheme is default
     return replace(case, not_given=" ".join(["scheme", *not_given])) if shows_it else case
+
+
+def with_points(case: Case, points: Any) -> Case | None:
+    """Return the case that another value of `points` would give, if nothing else depends on it.
+
+    Otherwise return None, as also for a bad value, whose error `read_case` will report.
+    """
+    depends = case.problem.cross or case.restart or case.accuracy or case.points == 1
+    depends = depends or not case.gives("scheme")  # its default may look at the data on the grid
+    with suppress(InputError):
+        if not depends and type(points) is int and READERS["points"](points) > 1:
+            check_together(found := case.copy(points=points))
+            _check_linear_order(found, "")
+            return found
+    return None
 
 
 def _defaults_of_an_ode(given: Mapping[str, Any]) -> dict[str, Any]:

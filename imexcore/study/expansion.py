@@ -8,7 +8,7 @@ from typing import Any
 
 from imexcore.case.case import CASE_KEYS, GRADED_STEPS, Case, refined_start
 from imexcore.case.problem import Problem
-from imexcore.case.reading import read_case
+from imexcore.case.reading import read_case, with_points
 from imexcore.case.schemes import Spectral
 from imexcore.config.values import show
 from imexcore.exceptions import InputError, located
@@ -40,6 +40,7 @@ class Builder:
         self.not_of_a_case = self.of_the_table | (foreign - axes.parameters)
         self.references: dict[tuple[Any, ...], Task] = {}
         self.files: dict[tuple[Any, ...], Published] = {}
+        self.last: tuple[Settings, Case] | None = None  # the case that was read last
 
     def ladders(self, family: Iterable[tuple[Settings, float, str]]) -> list[Ladder]:
         groups: dict[tuple[Label, ...], dict[Label, Cell]] = {}
@@ -83,6 +84,18 @@ class Builder:
         return outside.case_beside(solver, self.case(shared), given, swept, axes.own.free or ())
 
     def case(self, settings: Settings) -> Case:
+        """A case that differs from the last one only in its points is not read again."""
+        if self.last and "points" in settings and "points" not in self.axes.parameters:
+            before, case = self.last
+            alike = before.keys() == settings.keys() and all(
+                before[key] is setting or key == "points" for key, setting in settings.items()
+            )
+            if alike and (found := with_points(case, settings["points"].value)):
+                return found
+        self.last = settings, self._read(settings)
+        return self.last[1]
+
+    def _read(self, settings: Settings) -> Case:
         spec = {key: s.value for key, s in settings.items() if key not in self.not_of_a_case}
         own = [key for key in spec if key in CASE_KEYS and key not in self.axes.parameters]
         variant = tuple((k, settings[k].label) for k in spec if k == "problem" or k not in own)
@@ -200,7 +213,7 @@ def _ladder(cells: list[Cell]) -> Ladder:
         return tuple(cells)
     if all(case.dt.names == {"auto"} for case in cases):
         rungs = tuple((cell.case.points, nominal[id(cell)]) for cell in cells)
-        cases = [case.on_a_ladder(rungs) for case in cases]
+        cases = [case.copy(ladder=rungs) for case in cases]
     elif not any(case.dt.uses("auto") for case in cases):
         steps = [case.steps_for(case.requested_dt()) for case in cases]
         if steps[0] < 8 * GRADED_STEPS:  # a start of fixed length would distort the rates
@@ -208,7 +221,10 @@ def _ladder(cells: list[Cell]) -> Ladder:
                 _with_refined_start(case, n / steps[0])
                 for case, n in zip(cases, steps, strict=True)
             ]
-    return tuple(replace(cell, task=case) for cell, case in zip(cells, cases, strict=True))
+    return tuple(
+        Cell(cell.labels, case, cell.reference, cell.expected_order, cell.weight)
+        for cell, case in zip(cells, cases, strict=True)
+    )
 
 
 def _fineness(cell: Cell) -> tuple[float, ...]:

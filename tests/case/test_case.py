@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from imexcore import InputError, NumericsWarning, solve
 from imexcore.case.initial import initial_data
 from imexcore.case.problem import built_in_problems
-from imexcore.case.reading import read_case
+from imexcore.case.reading import read_case, with_points
 from imexcore.data.grid import grid, transfer
 from imexcore.runs.store import run_path
 
@@ -168,3 +168,23 @@ def test_cropped_data_warn():
     wide = xr.DataArray(np.arange(50.0), {"x": np.arange(50) / 25}, "x")
     with pytest.warns(NumericsWarning, match="only the part"):
         solve(problem={"u0": wide, "boundary": "wall"}, **PLAIN)
+
+
+@pytest.mark.parametrize("points", [1, 4, 10, 64, 64.0, 10**9, "many"])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"problem": "rw-smooth", "scheme": "BDF2", "dt": "dx/4"},
+        {"problem": "rw-smooth", "scheme": "BDF4", "space_order": 9},
+        {"problem": "sod", "scheme": "auto", "tolerance": 1e-4},
+        {"problem": "vortex", "scheme": "BDF3"},
+        {"problem": "kdv"},
+    ],
+)
+def test_the_quick_way_to_another_grid_gives_the_case_that_reading_gives(keys, points):
+    quick = with_points(read_case(keys | {"points": 32}), points)
+    if quick is None:
+        assert not (type(points) is int and points == 64 and keys["problem"] == "rw-smooth")
+    else:
+        read = read_case(keys | {"points": points})
+        assert (quick, quick.text, quick.digest) == (read, read.text, read.digest)
