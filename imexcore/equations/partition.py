@@ -167,8 +167,11 @@ def partition(marked: System, formulation: str) -> Partition:
             return atom.uses(*carriers)
 
         def in_source(atom: Expr, e: Equation = e, local: bool = local) -> bool:
+            if not e.relaxing:  # a round domain's gradient is split as a flat one's flux is
+                pushed = any(q.uses(*carriers) for q in outermost(atom))
+                return pushed and e.gradient.uses(*carriers) and formulation != "classical"
             shifted = has_lanes(atom) and not operators_in([atom])
-            return e.relaxing and not shifted and not (local and atom.uses(D_DX.data))
+            return not shifted and not (local and atom.uses(D_DX.data))
 
         rules = [(q, partial(in_flux, axis=axis)) for axis, q in enumerate(e.fluxes)]
         rules.append((e.source, partial(in_source)))

@@ -157,6 +157,7 @@ def test_only_a_refusal_is_right_for_ill_posed_ends():
         pytest.param(50160, id="a Jacobian at the foot of a front, where u is 1e-80"),
         pytest.param(2031310, id="a round dam on a plane"),
         pytest.param(4011740, id="a flash whose two ends cancel in a difference"),
+        pytest.param(3090660, id="the gradient of a relaxing unknown at a centre"),
         pytest.param(3070870, id="a late switch in a stiff source"),
         pytest.param(3072390, id="a pair over 200 lifetimes"),
         pytest.param(32197, id="friction at an outflow end"),
