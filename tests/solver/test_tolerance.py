@@ -260,6 +260,16 @@ def test_a_pair_meets_its_tolerance_over_many_periods(scheme, mark):
     assert abs(run.a - np.cos(run.time)).max() < 2.5e-4
 
 
+def test_the_end_of_a_flash_is_not_excused_as_an_error_of_the_grid():
+    v = {"inertia": 1e-12, "flux": "u", "source": "-v", "odd": True, "initial": 0}
+    problem = {"conserved": {"u": {"flux": "v", "initial": 0}}, "relaxing": {"v": v}}
+    problem["boundary"] = ["wall", {"flux": {"u": "-(0.06 < t < 0.1)/0.04"}}]
+    keys = {"points": 48, "final_time": 1.5, "scheme": "auto", "reconstruction": "minmod"}
+    for tolerance in np.geomspace(3e-4, 1e-5, 6):
+        run = solve(problem=problem, tolerance=tolerance, **keys)
+        assert run.u[-1].mean().item() == pytest.approx(1, abs=1e-4)
+
+
 def test_the_two_ends_of_a_flash_do_not_cancel_in_the_estimate():
     """If they did, the steps would bring up to 23% too much at one tolerance in eight."""
     ends = [{"flux": "(0.171 < t < 0.17159)/5.9e-4"}, {"flux": 0}]

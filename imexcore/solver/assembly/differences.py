@@ -72,9 +72,11 @@ def _at_given_fluxes(parts: Discretization) -> list[Loop]:
     """Return the loops that add the error from given boundary fluxes that change in time.
 
     They are extrapolated, so the unknowns would show a switch only one step too late. A switch
-    counts in full, since the two ends of a pulse can cancel in a difference.
+    counts in full, since the two ends of a pulse can cancel in a difference. No transient accounts
+    for this error, so it is DRIVEN too.
     """
     memory, loops = parts.memory, []
+    driven = {i for i, g in enumerate(parts.split.g) if g.uses("t")}
     for own, (i, e) in product(parts.axes, enumerate(parts.split.system.conserved)):
         for side in own.open_sides:
             given = dict(side.end.fluxes).get(e.unknown, own.given_flux(i, side))
@@ -85,7 +87,10 @@ def _at_given_fluxes(parts: Discretization) -> list[Loop]:
             error = memory.scalar("error of a given flux")
             passed = abs(H / DX * own.per_volume * side.value(change))
             loops += own.placed([replace(side.loop({}), sums={error: passed})])
-            loops.append(Loop({(q := scalar(state.CHANGE + i)): q + error}, ONCE))
+            whole, part = scalar(state.CHANGE + i), scalar(state.DRIVEN + i)
+            so_far = part if i in driven else ZERO
+            loops.append(Loop({whole: whole + error, part: so_far + error}, ONCE))
+            driven.add(i)
     return loops
 
 
