@@ -326,8 +326,6 @@ class _Reader:
                 )
             if key != "dirichlet":
                 raise InputError(f"{key}: it needs a value, unless the problem is `manufactured`")
-            if name not in self.unknowns:
-                raise InputError(f"{key}: it needs a value")
             return held(name)
 
         def held(name: str) -> Expr:

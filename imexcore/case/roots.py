@@ -13,6 +13,7 @@ from imexcore.equations.system import End
 from imexcore.symbolic.calculus import derivative, is_affine_in
 from imexcore.symbolic.evaluation import value
 from imexcore.symbolic.expr import Expr
+from imexcore.symbolic.rounding import size_of_terms
 
 #: Within a step, Newton's method takes this many iterations for a nonlinear condition.
 NEWTON_STEPS = 4
@@ -49,7 +50,9 @@ def nearest_root(condition: Expr, name: str, at: Mapping[str, Any]) -> np.ndarra
         for _ in range(90):
             beyond = has_passed(middle := (near + far) / 2)
             near, far = np.where(beyond, near, middle), np.where(beyond, middle, far)
-        found = np.isfinite(distances.min(axis=0)) & (abs(misfit(far)) <= 1e-6 * abs(misfit(start)))
+        rounding = 1e-12 * np.nan_to_num(value(size_of_terms(condition), {**at, name: start}))
+        found = np.isfinite(distances.min(axis=0))
+        found &= abs(misfit(far)) <= 1e-6 * abs(misfit(start)) + rounding  # unlike at a pole
         best = np.where(found & ~(_remoteness(best, start) <= _remoteness(far, start)), far, best)
     return best
 

@@ -41,6 +41,13 @@ def test_a_constant_value_is_the_same_as_that_of_the_unknown(name):
         assert np.abs(named - plain).max() <= 1e-12 * np.abs(plain).max(), (initial, wall)
 
 
+def test_a_value_that_the_data_already_meet_to_round_off_is_kept():
+    for initial in np.linspace(250, 350, 21).tolist():
+        problem = bar("5.67e-8*u^4", {"T": "wall"}, initial, wall=5.67e-8 * initial**2 * initial**2)
+        run = solve(problem=problem, points=16, final_time=0.01)
+        assert run.u[-1].values == pytest.approx(initial, rel=1e-13)
+
+
 def test_on_a_plane_the_value_may_vary_along_the_end():
     def plate(end):
         u = {"flux": {"x": "-diff(u, x)", "y": "-diff(u, y)"}, "initial": 0}
