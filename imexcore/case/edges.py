@@ -12,6 +12,7 @@ from imexcore.case.model import edge_name
 from imexcore.case.roots import hard_conditions, nearest_root
 from imexcore.data.grid import place_of
 from imexcore.data.planes import onto
+from imexcore.equations.system import conditions_on_values
 from imexcore.exceptions import InputError
 from imexcore.symbolic.evaluation import value
 from imexcore.symbolic.expr import Expr
@@ -44,13 +45,12 @@ def add_edge_values(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) 
                     if case.problem.cross
                     else held[0, 0]
                 )
-            if end.conditions and not case.problem.manufactured:
+            if (conditions := conditions_on_values(along, side)) and not case.problem.manufactured:
                 times = np.linspace(case.start_time, case.final_time, 33)
-                fluxes = [e.flux for e in along.equations]
                 warnings += [
                     f"the value of {name} that meets the condition at {place_of(places, 0, 4)} may "
                     f"not be found, so the result may be wrong; give {name} itself there"
-                    for name in hard_conditions(end, fluxes, unknowns, there, times)
+                    for name in hard_conditions(conditions, unknowns, there, times)
                 ]
     return warnings
 
@@ -58,7 +58,7 @@ def add_edge_values(case: Case, at: dict[str, Any], formulas: dict[Expr, Expr]) 
 def _initial(
     case: Case, q: Expr, there: dict[str, Any], nodes: np.ndarray, formulas: dict[Expr, Expr]
 ) -> np.ndarray:
-    """It comes from the initial formula if there is one, and else from the outermost points."""
+    """Return the initial value of q at an end, from its formula or else from the nearest points."""
     if q in formulas:
         return np.asarray(value(formulas[q], there) + np.zeros((len(nodes), 1)))
     if case.restart and q.data in case.problem.samples:

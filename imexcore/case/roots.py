@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from imexcore.equations.admissible import divisors
-from imexcore.equations.system import End
 from imexcore.symbolic.calculus import derivative, is_affine_in
 from imexcore.symbolic.evaluation import value
 from imexcore.symbolic.expr import Expr
@@ -62,14 +61,13 @@ def _remoteness(q: np.ndarray, start: np.ndarray) -> np.ndarray:
 
 
 def hard_conditions(
-    end: End, fluxes: list[Expr], unknowns: list[Expr], at: Mapping[str, Any], times: np.ndarray
+    conditions: list[Expr], unknowns: list[Expr], at: Mapping[str, Any], times: np.ndarray
 ) -> Iterator[str]:
     """Yield each unknown that Newton's method could lose as a condition on it changes in time.
 
-    In `at`, the unknowns have their initial values at the end. A condition on one of the `fluxes`
-    is imposed as it is, so it is left out.
+    In `at`, the unknowns have their initial values at the end.
     """
-    for condition in (q for q in end.conditions if not any(own in fluxes for own in (q, *q.args))):
+    for condition in conditions:
         used = [q for q in unknowns if condition.uses(q.data)]
         if len(used) != 1 or not condition.uses("t") or is_affine_in([condition], [used[0].data]):
             continue

@@ -209,6 +209,12 @@ def constraints_of(system: System) -> list[Equation]:
     return found if coupled or multipliers_of(system) else []
 
 
+def conditions_on_values(system: System, side: int) -> list[Expr]:
+    """Return the conditions at an end, without those that prescribe a flux."""
+    fluxes = [e.flux for e in system.equations]
+    return [q for q in system.ends[side].conditions if not any(p in fluxes for p in (q, *q.args))]
+
+
 def is_a_switch(q: Expr) -> bool:
     """Whether this node can jump as time passes."""
     return q.op in ("lt", "le", "floor", "sign") and q.uses("t")

@@ -84,7 +84,7 @@ class Builder:
         return outside.case_beside(solver, self.case(shared), given, swept, axes.own.free or ())
 
     def case(self, settings: Settings) -> Case:
-        """A case that differs from the last one only in its points is not read again."""
+        """Build a case. If only its points differ from the last one's, it is copied from that."""
         if self.last and "points" in settings and "points" not in self.axes.parameters:
             before, case = self.last
             alike = before.keys() == settings.keys() and all(

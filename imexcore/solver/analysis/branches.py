@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imexcore.case.case import Case
-from imexcore.equations.system import System
+from imexcore.equations.system import System, conditions_on_values
 from imexcore.symbolic.calculus import derivative, is_affine_in
 from imexcore.symbolic.evaluation import D_DX, FUNCTION, evaluate
 from imexcore.symbolic.expr import ZERO, Expr, unmarked
@@ -28,7 +28,10 @@ class _Equations(NamedTuple):
 def changed_branch(
     case: Case, at: Mapping[str, Any], results: Mapping[str, np.ndarray]
 ) -> str | None:
-    """`at` holds the initial data, and `results` the saved unknowns."""
+    """Return a warning if a saved state lies on another branch than an earlier one, or else None.
+
+    `at` holds the initial data, and `results` holds the unknowns at the saved times.
+    """
     for names, jacobian, end in _nonlinear(case.model.system):
         nodes, places = case.grid.end(*end, 64) if end else (slice(None), {})
         there = {**at, **places, **{name: q[:, nodes] for name, q in results.items()}}
@@ -52,9 +55,8 @@ def _nonlinear(system: System) -> list[_Equations]:
     local = [e for e in system.relaxing if e.inertia is ZERO and all(q is ZERO for q in e.fluxes)]
     found = [*_square([unmarked(e.source) for e in local], [e.unknown for e in local], None)]
     for axis, along in enumerate(system.axes):
-        fluxes = [e.flux for e in along.equations]
         for side, end in enumerate(along.ends):
-            own = [q for q in end.conditions if not any(p in fluxes for p in (q, *q.args))]
+            own = conditions_on_values(along, side)
             free = [e.unknown for e in along.equations if e.unknown not in dict(end.given)]
             used = [p for p in free if any(q.uses(p.data) for q in own)]
             found += _square(own, used, (axis, side)) if len(used) > 1 else ()
